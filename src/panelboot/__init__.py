@@ -1,0 +1,29 @@
+"""Fast bootstrap tests and Monte Carlo studies for panel data. Everything public is listed in `__all__`."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from panelboot.errors import PanelbootError, PanelbootWarning
+
+if TYPE_CHECKING:
+    from panelboot.api import fit, run
+    from panelboot.estimators.fit import Fit
+    from panelboot.panel.panel import Panel
+    from panelboot.panel.read import read_panel
+
+__all__ = ["Fit", "Panel", "PanelbootError", "PanelbootWarning", "fit", "read_panel", "run"]
+
+# Loaded on first use, so that `panelboot --help` does not wait for pandas and numba.
+_HOMES = {"fit": "api", "run": "api", "Fit": "estimators.fit", "Panel": "panel.panel", "read_panel": "panel.read"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("panelboot")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'panelboot' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"panelboot.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

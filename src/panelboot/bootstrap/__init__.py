@@ -1,0 +1,1 @@
+"""Random streams, resampling schemes, p-values and intervals. Estimators hand this package a sampler."""

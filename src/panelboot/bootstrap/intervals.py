@@ -1,0 +1,58 @@
+"""Confidence intervals for one coefficient. Failed draws are NaN, and widen an interval at both ends."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from panelboot.bootstrap.p_values import Tails, chi_square_critical_value, critical_value
+from panelboot.kernels.lanes import Floats
+
+# In standard errors: how precisely an inverted interval's ends are found, and where the search gives up.
+_PRECISION = 1e-4
+_FARTHEST = 1e4
+
+
+def percentile_t(estimate: float, se: float, t_ratios: Floats, level: float, tails: Tails) -> tuple[float, float]:
+    if tails == "symmetric":
+        below = above = critical_value(np.abs(t_ratios), level)
+    else:
+        below, above = critical_value(t_ratios, level / 2), critical_value(-t_ratios, level / 2)
+    return estimate - below * se, estimate + above * se
+
+
+def percentile(estimate: float, deviations: Floats, level: float) -> tuple[float, float]:
+    return estimate - critical_value(-deviations, level / 2), estimate + critical_value(deviations, level / 2)
+
+
+def normal(estimate: float, se: float, level: float) -> tuple[float, float]:
+    margin = math.sqrt(chi_square_critical_value(level, 1)) * se
+    return estimate - margin, estimate + margin
+
+
+def inverted(estimate: float, se: float, accepts: Callable[[float], bool]) -> tuple[float, float]:
+    """The values around the estimate that a test accepts. Contains zero exactly when the test accepts zero."""
+    return _boundary(estimate, -se, accepts), _boundary(estimate, se, accepts)
+
+
+def _boundary(estimate: float, se: float, accepts: Callable[[float], bool]) -> float:
+    """Search in the direction of the signed `se`: double the step until a value is rejected, then bisect."""
+    inside, outside = estimate, None
+    # A bootstrap p-value need not fall steadily with distance, so zero is tried first and the search built on it.
+    if estimate * se < 0:
+        if accepts(0.0):
+            inside = 0.0
+        else:
+            outside = 0.0
+    step = 2 * se
+    while outside is None or abs(outside - inside) > abs(step):
+        if abs(step) > _FARTHEST * abs(se) and outside is None:
+            return math.copysign(math.inf, se)
+        if accepts(inside + step):
+            inside, step = inside + step, 2 * step
+        else:
+            outside = inside + step
+            break
+    while abs(outside - inside) > _PRECISION * abs(se) and (middle := (inside + outside) / 2) not in (inside, outside):
+        inside, outside = (middle, outside) if accepts(middle) else (inside, middle)
+    return inside

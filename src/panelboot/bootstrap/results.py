@@ -1,0 +1,102 @@
+"""What a test and a bootstrap of all coefficients return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from panelboot.display.table import Probability, ShownAsTable, Table
+
+
+@dataclass(frozen=True, repr=False)
+class WaldTest(ShownAsTable):
+    """The test of a linear hypothesis, from `Fit.test`.
+
+    Attributes:
+        statistic: The Wald statistic, which has `df` degrees of freedom.
+        p_value: From the bootstrap, or the asymptotic one when `bootstrap` is "none".
+        asymptotic_p_value: From the chi-square distribution.
+        critical_value: What the statistic must exceed to reject at `level`.
+        draws, failed: How many draws were made, and how many of them could not be fitted.
+        seed: Reproduces the draws. None without a bootstrap.
+        notes: What else the reader should know.
+    """
+
+    hypothesis: str
+    statistic: float
+    df: int
+    p_value: float
+    asymptotic_p_value: float
+    critical_value: float
+    level: float
+    bootstrap: str
+    draws: int
+    failed: int
+    seed: int | None
+    notes: tuple[str, ...]
+
+    def _table(self) -> Table:
+        return tests_table([self])
+
+
+def tests_table(tests: Sequence[WaldTest]) -> Table:
+    """Tests that share their settings."""
+    first = tests[0]
+    columns = "hypothesis", "Wald", "df", f"{first.level * 100:g}% critical value", "p-value", "asymptotic p-value"
+    rows = [
+        (t.hypothesis, t.statistic, t.df, t.critical_value, Probability(t.p_value), Probability(t.asymptotic_p_value))
+        for t in tests
+    ]
+    method = "no bootstrap" if first.seed is None else _method(first.bootstrap, first.draws, first.seed)
+    return Table(columns, rows, f"Wald test, {method}", list(dict.fromkeys(note for t in tests for note in t.notes)))
+
+
+@dataclass(frozen=True, repr=False)
+class CoefficientBootstrap(ShownAsTable):
+    """Bootstrap inference on every coefficient, from `Fit.bootstrap`.
+
+    Attributes:
+        p_value: For each term, that of testing it against zero with that null imposed.
+        se: The standard deviation of each coefficient over unrestricted draws.
+        interval: Columns `lower` and `upper`, with confidence 1 - `level`.
+        draws: How many draws each p-value and interval rests on.
+        failed: How many draws could not be fitted, over the p-values and the unrestricted draws together.
+        seed: Reproduces the draws.
+        notes: What else the reader should know.
+    """
+
+    bootstrap: str
+    draws: int
+    failed: int
+    seed: int
+    level: float
+    notes: tuple[str, ...]
+    _interval_kind: str
+    _rows: tuple[tuple[str, float, float, float, float, float], ...]
+
+    def tidy(self) -> pd.DataFrame:
+        """One row for each term: estimate, std_error, p_value, lower and upper."""
+        columns = ["term", "estimate", "std_error", "p_value", "lower", "upper"]
+        return pd.DataFrame(self._rows, columns=columns).set_index("term")
+
+    @property
+    def p_value(self) -> pd.Series:
+        return self.tidy()["p_value"]
+
+    @property
+    def se(self) -> pd.Series:
+        return self.tidy()["std_error"]
+
+    @property
+    def interval(self) -> pd.DataFrame:
+        return self.tidy()[["lower", "upper"]]
+
+    def _table(self) -> Table:
+        rows = [(term, estimate, se, Probability(p), low, high) for term, estimate, se, p, low, high in self._rows]
+        intervals = f"{(1 - self.level) * 100:g}% {self._interval_kind} intervals."
+        title = f"Coefficients, {_method(self.bootstrap, self.draws, self.seed)}"
+        return Table(("term", "estimate", "std. error", "p-value", "lower", "upper"), rows, title, (intervals, *self.notes))
+
+
+def _method(scheme: str, draws: int, seed: int) -> str:
+    return f"{scheme} bootstrap ({draws:,} draws, seed {seed})"

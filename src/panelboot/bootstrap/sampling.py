@@ -1,0 +1,103 @@
+"""Run a sampler over a range of draws, on one thread or several, with the same result."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, Protocol
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from panelboot.bootstrap.streams import BLOCK, Stream
+from panelboot.kernels.lanes import WIDTH, Floats
+from panelboot.kernels.status import OK
+
+# Below this much work, in simulated observations, starting a thread costs more than it saves.
+_OBSERVATIONS_PER_THREAD = 50_000
+
+
+class Statistics(NamedTuple):
+    """What each of a run of samples gave for q contrasts of the coefficients."""
+
+    wald: Floats  # (count,)
+    estimates: Floats  # (count, q), less their value under the null
+    variances: Floats  # (count, q)
+    status: NDArray[np.int8]  # (count,)
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        return np.asarray(self.status != OK)
+
+    def usable_wald(self) -> Floats:
+        """The Wald statistics, NaN where the fit failed."""
+        return np.where(self.failed, np.nan, self.wald)
+
+    def t_ratios(self) -> Floats:
+        """(count, q), NaN where the fit failed."""
+        return self.estimates / np.sqrt(np.where(self.failed[:, None], np.nan, self.variances))
+
+    @staticmethod
+    def join(parts: Iterable["Statistics"]) -> "Statistics":
+        return Statistics(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+
+class Sampler(Protocol):
+    """Turns random numbers into the statistics of bootstrap samples. Must be safe to call from several threads."""
+
+    @property
+    def observations(self) -> int:
+        """The size of one sample."""
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]: ...
+
+    def evaluate(self, noise: NDArray[Any]) -> Statistics: ...
+
+
+def run_draws(
+    sampler: Sampler,
+    stream: Stream,
+    start: int,
+    stop: int,
+    threads: int = 1,
+    on_progress: Callable[[int], None] = lambda count: None,
+) -> Statistics:
+    """The statistics of draws `start` to `stop`."""
+    count = stop - start
+    threads = min(threads, max(count * sampler.observations // _OBSERVATIONS_PER_THREAD, 1))
+    # Whole blocks waste no random numbers; smaller tasks are for when there are too few blocks to share out.
+    size = BLOCK if threads == 1 or count >= 4 * BLOCK * threads else _whole_groups(count / threads, most=BLOCK)
+    # A batch of samples should stay in the processor's cache between being made and being fitted.
+    batch = _whole_groups(2**16 / sampler.observations, most=BLOCK)
+
+    def task(first: int) -> Statistics:
+        noise = stream.take(sampler.noise, max(first, start), min(first + size, stop))
+        parts = [sampler.evaluate(noise[at : at + batch]) for at in range(0, len(noise), batch)]
+        return parts[0] if len(parts) == 1 else Statistics.join(parts)
+
+    def collect(results: Iterable[Statistics]) -> Statistics:
+        parts = []
+        for part in results:
+            parts.append(part)
+            on_progress(len(part.status))
+        return Statistics.join(parts)
+
+    firsts = range(start - start % size, stop, size)
+    if threads == 1:
+        return collect(map(task, firsts))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return collect(pool.map(task, firsts))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def default_threads() -> int:
+    """The cores that this process may use, within NUMBA_NUM_THREADS and OMP_NUM_THREADS."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    cores: int = numba.config.NUMBA_NUM_THREADS
+    return min(cores, max(int(limit), 1)) if limit.isdecimal() else cores
+
+
+def _whole_groups(draws: float, most: int) -> int:
+    return min(int(-(-draws // WIDTH)) * WIDTH, most)

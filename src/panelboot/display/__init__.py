@@ -1,0 +1,1 @@
+"""Showing things to people: tables in several formats, progress, and the plot style."""

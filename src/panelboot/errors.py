@@ -1,0 +1,48 @@
+"""What a user can get wrong, and the wording that those messages share."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class PanelbootError(Exception):
+    """Base of every error that a user can cause. The message says what is wrong, where, and what to do."""
+
+
+class DataError(PanelbootError):
+    """The data cannot be read, or do not have the shape that the method needs."""
+
+
+class FormulaError(PanelbootError):
+    """A formula, hypothesis or row filter cannot be understood."""
+
+
+class OptionError(PanelbootError):
+    """An argument, flag or study key is unknown or has an impossible value."""
+
+
+class EstimationError(PanelbootError):
+    """The estimator does not exist on these data."""
+
+
+class RunError(PanelbootError):
+    """A study stopped for a reason other than its input: a failed job, a full disk, a damaged file."""
+
+
+class PanelbootWarning(UserWarning):
+    """The result stands, but something about it should be known. The result's `notes` repeat it."""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items with commas, and count those past `most` instead of naming them."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(name: object, valid: Sequence[str]) -> str:
+    """A sentence that offers the valid names nearest to a misspelt one, or else lists them."""
+    by_folded = {choice.casefold(): choice for choice in valid}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=3)
+    if nearest:
+        return f"Did you mean {' or '.join(repr(by_folded[match]) for match in nearest)}?"
+    return f"Choose from: {listing(valid, most=12)}."

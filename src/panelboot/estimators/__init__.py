@@ -1,0 +1,20 @@
+"""The estimators. Python, the command line and study files all take names and options from this registry."""
+
+from collections.abc import Mapping
+
+from panelboot.estimators.model import Model
+from panelboot.estimators.parks import Parks
+from panelboot.estimators.parks_comparators import ParksKnown, ParksPcse
+from panelboot.options import Options, choose, parse
+
+ESTIMATORS: dict[str, type[Model]] = {model.name: model for model in (Parks, ParksKnown, ParksPcse)}
+
+
+def estimator_names(in_study: bool = False) -> list[str]:
+    return [name for name, model in ESTIMATORS.items() if in_study or not model.study_only]
+
+
+def resolve_estimator(name: object, options: Mapping[str, object], in_study: bool = False) -> tuple[type[Model], Options]:
+    """An estimator's class and its validated options."""
+    model = ESTIMATORS[choose("estimator", name, estimator_names(in_study))]
+    return model, parse(model.options_type, dict(options), f"Options of {model.name}")

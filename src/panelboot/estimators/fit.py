@@ -1,0 +1,139 @@
+"""The Fit: estimates, and the way to tests and bootstraps."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from panelboot.bootstrap.p_values import chi_square_p_value
+from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
+from panelboot.display.table import Probability, ShownAsTable, Table
+from panelboot.errors import PanelbootWarning
+from panelboot.estimators.inference import CoefficientOptions, DrawOptions, bootstrap_coefficients, wald_test
+from panelboot.estimators.model import Estimate, Model
+from panelboot.options import parse
+from panelboot.panel.hypothesis import parse_hypothesis
+from panelboot.stats.basis import unpack
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(ShownAsTable):
+    """A fitted model, from `fit`. Its pandas attributes are keyed by term or by unit, and each is a fresh copy."""
+
+    _model: Model
+    _estimate: Estimate
+
+    @property
+    def coef(self) -> pd.Series:
+        return pd.Series(self._estimate.coefficients, self._terms(), name="estimate", copy=True)
+
+    @property
+    def se(self) -> pd.Series:
+        """Asymptotic standard errors."""
+        return pd.Series(np.sqrt(np.diag(self._estimate.covariance)), self._terms(), name="std_error")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        return pd.DataFrame(self._estimate.covariance, self._terms(), self._terms(), copy=True)
+
+    @property
+    def nobs(self) -> int:
+        return len(self._model.design.y)
+
+    @property
+    def rho(self) -> pd.Series:
+        """Each unit's error autocorrelation."""
+        design = self._model.design
+        return pd.Series(self._estimate.errors.rho, design.units, name="rho").take(design.shown_units)
+
+    @property
+    def sigma(self) -> pd.DataFrame:
+        """The covariance across units of the errors' innovations."""
+        design = self._model.design
+        sigma = pd.DataFrame(unpack(self._estimate.errors.sigma), pd.Index(design.units), pd.Index(design.units))
+        return sigma.take(design.shown_units).take(design.shown_units, axis=1)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to get these estimates that the reader should know, such as rows left out."""
+        return (*self._model.design.notes, *self._estimate.notes)
+
+    def tidy(self) -> pd.DataFrame:
+        """One row for each term: estimate, std_error, statistic (z) and the asymptotic p_value."""
+        z = self.coef / self.se
+        return pd.concat([self.coef, self.se], axis=1).assign(statistic=z, p_value=chi_square_p_value(z.to_numpy() ** 2, 1))
+
+    def test(
+        self,
+        hypothesis: str,
+        bootstrap: str | None = None,
+        draws: int = 999,
+        seed: int | None = None,
+        *,
+        level: float = 0.05,
+        signs: str | None = None,
+        fixed_regressors: bool = False,
+        threads: int | None = None,
+    ) -> WaldTest:
+        """Test linear equations on the terms, such as "value = 0, capital = 2 * Intercept".
+
+        Args:
+            hypothesis: One equation, or several joined by commas.
+            bootstrap: "wild", "parametric", "residual" or "none". By default, the estimator's own.
+            draws: How many bootstrap samples. Choose it so that level * (draws + 1) is a whole number.
+            seed: Fixes the draws. Without one, a seed is drawn and the result shows it.
+            level: The significance level of the critical value.
+            signs: What shares one random sign in the wild bootstrap.
+            fixed_regressors: Hold a lagged outcome fixed across draws instead of refusing.
+            threads: How many cores to use; by default, all. It never changes the result.
+        """
+        given = {name: value for name, value in locals().items() if name in DrawOptions.model_fields}
+        restriction = parse_hypothesis(hypothesis, self._model.terms)
+        result = wald_test(self._model, restriction, parse(DrawOptions, given, "test"))
+        warn(note for note in result.notes if note not in self._model.caution())
+        return result
+
+    def bootstrap(
+        self,
+        bootstrap: str | None = None,
+        draws: int = 999,
+        seed: int | None = None,
+        *,
+        interval: str = "percentile-t",
+        tails: str = "symmetric",
+        level: float = 0.05,
+        signs: str | None = None,
+        fixed_regressors: bool = False,
+        threads: int | None = None,
+    ) -> CoefficientBootstrap:
+        """A bootstrap p-value, standard error and confidence interval for every coefficient.
+
+        Args:
+            interval: "percentile-t", "percentile" or "normal", from unrestricted draws; or "inverted", which inverts
+                the test and so agrees with its p-value, at some forty times the cost.
+            tails: "symmetric" or "equal", for the p-values and the percentile-t and inverted intervals.
+            level: The intervals have confidence 1 - level. The other arguments are those of `test`.
+        """
+        given = {name: value for name, value in locals().items() if name in CoefficientOptions.model_fields}
+        result = bootstrap_coefficients(self._model, self._estimate, parse(CoefficientOptions, given, "bootstrap"))
+        warn(note for note in result.notes if note not in self.notes)
+        return result
+
+    def _terms(self) -> pd.Index:
+        return pd.Index(self._model.terms, name="term")
+
+    def _table(self) -> Table:
+        model, (units, periods) = self._model, self._model.design.shape
+        options = "".join(f", {name}: {value}" for name, value in model.options)
+        title = f"{model.title}: {model.design.formula} (N = {units}, T = {periods}{options})"
+        rows = [(term, estimate, se, z, Probability(p)) for term, estimate, se, z, p in self.tidy().itertuples()]
+        columns = "term", "estimate", "std. error", "z", "asymptotic p-value"
+        return Table(columns, rows, title, (*self.notes, *model.caution()))
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Raise notes as warnings against the line that called the public function."""
+    for note in notes:
+        warnings.warn(note, PanelbootWarning, stacklevel=3)

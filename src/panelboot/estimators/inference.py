@@ -1,0 +1,172 @@
+"""Test hypotheses on a fitted model, whatever its estimator."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+import pydantic
+
+from panelboot.bootstrap import intervals, p_values
+from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
+from panelboot.bootstrap.sampling import Sampler, Statistics, default_threads, run_draws
+from panelboot.bootstrap.streams import Stream, fresh_seed
+from panelboot.display.progress import Progress
+from panelboot.errors import EstimationError, OptionError, listing
+from panelboot.estimators.model import Estimate, Model, NullFit, Tester
+from panelboot.kernels.status import CAUSES, OK
+from panelboot.options import Options, choose
+from panelboot.panel.hypothesis import Restriction, term_equals
+
+
+class DrawOptions(Options):
+    bootstrap: str | None
+    draws: int = pydantic.Field(ge=1, le=10**8)
+    seed: int | None = pydantic.Field(ge=0)
+    level: float = pydantic.Field(gt=0, le=0.5)
+    signs: str | None
+    fixed_regressors: bool
+    threads: int | None = pydantic.Field(ge=1)
+
+
+class CoefficientOptions(DrawOptions):
+    interval: Literal["percentile-t", "percentile", "normal", "inverted"]
+    tails: p_values.Tails
+
+
+def wald_test(model: Model, restriction: Restriction, options: DrawOptions) -> WaldTest:
+    tester, degrees = model.tester(restriction), len(restriction.values)
+    statistic = float(observe(model, tester, restriction).wald[0])
+    p_value = asymptotic = float(p_values.chi_square_p_value(statistic, degrees))
+    critical = p_values.chi_square_critical_value(options.level, degrees)
+    scheme, count, failed, seed, notes = model.choose_scheme(options.bootstrap), 0, 0, None, model.caution()
+    if scheme != "none":
+        with Progress("Bootstrap", options.draws) as progress:
+            run = _Draws(model, options, progress.advance)
+            null = fit_null(model, tester, restriction)
+            draws = run.draw(null.sampler(scheme)).usable_wald()
+        p_value, critical = p_values.upper_p_value(statistic, draws), p_values.critical_value(draws, options.level)
+        count, failed, seed, notes = options.draws, run.failures.total(), run.seed, (*null.notes, *run.notes())
+    return WaldTest(
+        hypothesis=restriction.text,
+        statistic=statistic,
+        df=degrees,
+        p_value=p_value,
+        asymptotic_p_value=asymptotic,
+        critical_value=critical,
+        level=options.level,
+        bootstrap=scheme,
+        draws=count,
+        failed=failed,
+        seed=seed,
+        notes=notes,
+    )
+
+
+def bootstrap_coefficients(model: Model, estimate: Estimate, options: CoefficientOptions) -> CoefficientBootstrap:
+    if model.choose_scheme(options.bootstrap) == "none":
+        raise OptionError(f"Choose a bootstrap: {listing(scheme for scheme in model.schemes if scheme != 'none')}.")
+    rows, null_notes = [], []
+    with Progress("Bootstrap", len(model.terms)) as progress:
+        run = _Draws(model, options)
+        spread = run.draw(model.unrestricted_sampler(estimate, run.scheme))
+        deviations, t_ratios = np.where(spread.failed[:, None], np.nan, spread.estimates), spread.t_ratios()
+        usable = spread.estimates[~spread.failed]
+        for index, term in enumerate(model.terms):
+            value, se = float(estimate.coefficients[index]), float(np.sqrt(estimate.covariance[index, index]))
+            bootstrap_se = float(usable[:, index].std(ddof=1)) if len(usable) > 1 else np.nan
+            p_value, null = _term_p_value(model, index, 0.0, run, options.tails)
+            match options.interval:
+                case "percentile-t":
+                    ends = intervals.percentile_t(value, se, t_ratios[:, index], options.level, options.tails)
+                case "percentile":
+                    ends = intervals.percentile(value, deviations[:, index], options.level)
+                case "normal":
+                    ends = intervals.normal(value, bootstrap_se, options.level)
+                case "inverted":
+                    ends = intervals.inverted(value, se, _acceptance(model, index, options, run.seed))
+            rows.append((term, value, bootstrap_se, p_value, *ends))
+            null_notes += [(term, note) for note in null.notes]
+            progress.advance(1)
+    notes = (*estimate.notes, *_condensed(null_notes), *run.notes())
+    failed = run.failures.total()
+    return CoefficientBootstrap(
+        run.scheme, options.draws, failed, run.seed, options.level, notes, options.interval, tuple(rows)
+    )
+
+
+def observe(model: Model, tester: Tester, restriction: Restriction) -> Statistics:
+    """The statistic of the observed data."""
+    observed = tester.statistics(model.design.y[None])
+    _require(int(observed.status[0]), f"{restriction.text!r} cannot be tested")
+    return observed
+
+
+def fit_null(model: Model, tester: Tester, restriction: Restriction) -> NullFit:
+    """The observed data, fitted with the hypothesis imposed."""
+    [null] = tester.null_fits(model.design.y[None])
+    _require(null.status, f"The model cannot be fitted with {restriction.text!r} imposed")
+    return null
+
+
+def _require(code: int, problem: str) -> None:
+    if code != OK:
+        raise EstimationError(f"{problem}: {CAUSES[code]}. Check the hypothesis's numbers, or use fewer units.")
+
+
+class _Draws:
+    """Runs samplers with one seed, and keeps count of the draws that fail."""
+
+    def __init__(
+        self, model: Model, options: DrawOptions, on_progress: Callable[[int], None] = lambda count: None
+    ) -> None:
+        self.scheme = model.choose_scheme(options.bootstrap)
+        if options.signs is not None:
+            if self.scheme != "wild":
+                raise OptionError(f"signs applies to the wild bootstrap, not to {self.scheme}. Leave it out.")
+            choose(f"signs for {model.name}:", options.signs, model.wild_signs)
+        self.seed = fresh_seed() if options.seed is None else options.seed
+        self.failures: Counter[int] = Counter()
+        self._options, self._on_progress, self._made = options, on_progress, 0
+        self._fixed = model.check_regressors_fixed(options.fixed_regressors)
+
+    def draw(self, sampler: Sampler) -> Statistics:
+        stream, threads = Stream(self.seed, self.scheme), self._options.threads or default_threads()
+        draws = run_draws(sampler, stream, 0, self._options.draws, threads, self._on_progress)
+        self.failures.update(draws.status[draws.failed].tolist())
+        self._made += self._options.draws
+        return draws
+
+    def notes(self) -> tuple[str, ...]:
+        notes = [
+            f"{count:,} of {self._made:,} draws failed because {CAUSES[code]}; they count against rejecting."
+            for code, count in self.failures.items()
+        ]
+        if self._options.draws < (fewest := p_values.fewest_draws(self._options.level)):
+            notes.append(f"A test at level {self._options.level:g} cannot reject with fewer than {fewest} draws.")
+        return (*self._fixed, *notes)
+
+
+def _condensed(notes: list[tuple[str, str]]) -> list[str]:
+    """One note for all the terms' tests, where each would say much the same."""
+    others = f" The tests of {listing((term for term, _ in notes[1:]), most=4)} are similar." if notes[1:] else ""
+    return [f"Test of {term}: {note}{others}" for term, note in notes[:1]]
+
+
+def _term_p_value(model: Model, index: int, value: float, run: _Draws, tails: p_values.Tails) -> tuple[float, NullFit]:
+    restriction = term_equals(model.terms, index, value)
+    tester = model.tester(restriction)
+    observed, null = float(observe(model, tester, restriction).t_ratios()[0, 0]), fit_null(model, tester, restriction)
+    return p_values.two_sided_p_value(observed, run.draw(null.sampler(run.scheme)).t_ratios()[:, 0], tails), null
+
+
+def _acceptance(model: Model, index: int, options: CoefficientOptions, seed: int) -> Callable[[float], bool]:
+    search = _Draws(model, options.model_copy(update={"seed": seed}))
+
+    def accepts(value: float) -> bool:
+        try:
+            return _term_p_value(model, index, value, search, options.tails)[0] > options.level
+        except EstimationError:  # A value that cannot be tested has not been rejected.
+            return True
+
+    return accepts

@@ -1,0 +1,99 @@
+"""What an estimator provides, so that fits, bootstraps and studies need know nothing else about it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple, Protocol
+
+from panelboot.bootstrap.sampling import Sampler, Statistics
+from panelboot.bootstrap.schemes import ErrorProcess
+from panelboot.errors import EstimationError, OptionError, listing, suggestion
+from panelboot.kernels.lanes import Floats
+from panelboot.options import Options
+from panelboot.panel.design import Design
+from panelboot.panel.hypothesis import Restriction
+
+
+class Estimate(NamedTuple):
+    """A fit to the observed data, in the order of the model's terms."""
+
+    coefficients: Floats
+    covariance: Floats
+    errors: ErrorProcess
+    notes: tuple[str, ...]
+
+
+class NullFit(Protocol):
+    """One sample, fitted with a hypothesis imposed."""
+
+    @property
+    def status(self) -> int: ...
+
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+    def sampler(self, scheme: str) -> Sampler:
+        """Draws of the test statistic in a world where the hypothesis is true."""
+
+
+class Tester(Protocol):
+    """One hypothesis on one design, for any outcomes (samples, the design's rows)."""
+
+    def statistics(self, outcomes: Floats) -> Statistics: ...
+
+    def null_fits(self, outcomes: Floats) -> Sequence[NullFit]: ...
+
+
+class Model(ABC):
+    """An estimator with its options, prepared for one design. Constructing it refuses a design that cannot work."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    options_type: ClassVar[type[Options]]
+    # The first is the default, and only a scheme whose size has been measured may stand there.
+    schemes: ClassVar[tuple[str, ...]] = ("none",)
+    wild_signs: ClassVar[tuple[str, ...]] = ("period",)
+    study_only: ClassVar[bool] = False
+
+    terms: tuple[str, ...]
+
+    def __init__(self, design: Design, options: Options) -> None:
+        self.design, self.options = design, options
+
+    @abstractmethod
+    def estimate(self) -> Estimate: ...
+
+    @abstractmethod
+    def predict(self, coefficients: Floats) -> Floats:
+        """The mean of the outcome in each of the design's rows."""
+
+    @abstractmethod
+    def tester(self, restriction: Restriction, truth: ErrorProcess | None = None) -> Tester:
+        """`truth` is the process that a study simulates, for infeasible estimators that are meant to know it."""
+
+    @abstractmethod
+    def unrestricted_sampler(self, estimate: Estimate, scheme: str) -> Sampler:
+        """Draws of every coefficient's distance from its estimate, with its variance."""
+
+    @abstractmethod
+    def cost(self) -> float:
+        """Roughly how many multiplications one fit takes."""
+
+    def caution(self) -> tuple[str, ...]:
+        """What a reader of the asymptotic p-values should know."""
+        return ()
+
+    @classmethod
+    def choose_scheme(cls, scheme: str | None) -> str:
+        if scheme is not None and scheme not in cls.schemes:
+            raise OptionError(f"{cls.name} has no bootstrap {scheme!r}. {suggestion(scheme, cls.schemes)}")
+        return scheme or cls.schemes[0]
+
+    def check_regressors_fixed(self, allowed: bool) -> tuple[str, ...]:
+        """Refuse to hold a lagged outcome fixed across draws unless that was asked for, and then say so."""
+        lags = listing(self.design.lags_of_outcome)
+        if lags and not allowed:
+            raise EstimationError(
+                f"{lags} lags the outcome, but simulated samples for {self.name} keep the regressors as they are, which "
+                "hides the bias of a dynamic model. Remove the lag, or set fixed_regressors to accept that."
+            )
+        return (f"{lags} lags the outcome, but is held fixed in simulated samples.",) if lags else ()

@@ -1,0 +1,98 @@
+"""How kernels are compiled and cached.
+
+numba checks only the file of the function that it caches, so an edit to a callee would leave old machine code in
+use. Our cache folder is therefore named after all the kernel sources and the processor. Each kernel has one
+signature and numba writes by renaming, so processes that compile at once can only write equal files.
+"""
+
+import functools
+import hashlib
+import os
+import shutil
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+CPU_NAME: str = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+CPU_FEATURES: str = (
+    llvmlite.binding.get_host_cpu_features().flatten()
+    if numba.config.CPU_FEATURES is None
+    else numba.config.CPU_FEATURES
+)
+
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Python cannot box lanes, and reference counting would cost more than the arithmetic of a small matrix.
+_INNER = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
+_first_call = threading.Lock()
+_compile_announced = threading.Event()
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only other compiled functions call. It cannot allocate."""
+    return cast(Function, numba.njit(**_INNER)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a routine into each of its callers."""
+    return cast(Function, numba.njit(**_INNER, forceinline=True)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point on first use and cache it. Callers must always pass the same types."""
+    compiled: Any = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            with _first_call:
+                compiled = compiled or _load(function, tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(Function, call)
+
+
+def cache_folder() -> Path:
+    """Where the machine code for these sources and this processor is kept."""
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {CPU_NAME} {CPU_FEATURES}".encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    return Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir()) / "panelboot" / digest.hexdigest()[:16]
+
+
+def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    folder = cache_folder() / function.__name__
+    if not any(folder.glob("*/*.nbc")) and not _compile_announced.is_set():
+        _compile_announced.set()
+        print("Compiling kernels for this processor. This happens once.", file=sys.stderr)
+    try:
+        return _compile(function, signature, folder)
+    except numba.core.errors.NumbaError:
+        raise
+    except Exception:  # A damaged cache fails in many ways, and an unwritable one must not stop the work.
+        shutil.rmtree(folder, ignore_errors=True)
+        return _compile(function, signature, None)
+
+
+def _compile(function: Callable[..., Any], signature: tuple[Any, ...], folder: Path | None) -> Any:
+    dispatcher = numba.njit(**_COMMON, nogil=True)(function)
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            raise PermissionError(folder)  # numba would fall back on a folder that is not keyed by our sources
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    return dispatcher

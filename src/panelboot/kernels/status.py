@@ -1,0 +1,10 @@
+"""Why a fit failed. Results store these numbers, so they never change their meaning."""
+
+OK = 0
+SINGULAR_SIGMA = 1
+NOT_FINITE = 2
+
+CAUSES = {
+    SINGULAR_SIGMA: "the estimated Sigma is singular",
+    NOT_FINITE: "the transformed regressors are collinear, or the statistic is not finite",
+}

@@ -1,0 +1,63 @@
+"""Typed options, and validation errors in the user's terms."""
+
+import types
+import typing
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import pydantic
+
+from panelboot.errors import OptionError, suggestion
+
+
+class Options(pydantic.BaseModel):
+    """Base of every set of options: immutable, and a misspelt key is an error."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict) and cls.model_config.get("extra") == "forbid":
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key {key!r}. {suggestion(key, list(cls.model_fields))}")
+        return given
+
+
+Parsed = TypeVar("Parsed", bound=Options)
+
+
+def parse(schema: type[Parsed], given: object, where: str) -> Parsed:
+    """Validate `given`, naming `where` it came from in any error."""
+    try:
+        return schema.model_validate(given)
+    except pydantic.ValidationError as error:
+        raise OptionError("\n".join(f"{where}: {_reword(problem)}" for problem in error.errors())) from None
+
+
+def choose(what: str, name: object, valid: Sequence[str]) -> str:
+    """Return `name` if it is one of the valid ones."""
+    if not isinstance(name, str) or name not in valid:
+        raise OptionError(f"Unknown {what} {name!r}. {suggestion(name, valid)}")
+    return name
+
+
+def choices(annotation: Any) -> list[Any]:
+    """The values that a Literal annotation allows, optional or not."""
+    if typing.get_origin(annotation) in (typing.Union, types.UnionType):
+        return [value for member in typing.get_args(annotation) for value in choices(member)]
+    return list(typing.get_args(annotation)) if typing.get_origin(annotation) is typing.Literal else []
+
+
+def _reword(problem: Any) -> str:
+    path = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in problem["loc"]).lstrip(".")
+    if problem["type"] == "missing":
+        return f"{path} is missing; add it."
+    if problem["type"] == "value_error":
+        message = str(problem["ctx"]["error"])
+    elif problem["type"] in ("model_type", "dict_type"):
+        message = f"expected `key: value` entries, not {problem['input']!r:.80}."
+    else:
+        message = f"{problem['msg'].replace('Input should', 'should')}, not {problem['input']!r:.80}."
+    return f"{path}: {message}" if path else message

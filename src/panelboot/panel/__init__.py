@@ -1,0 +1,1 @@
+"""From a file to arrays: reading, the Panel, formulas and hypotheses."""

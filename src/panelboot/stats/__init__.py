@@ -1,0 +1,1 @@
+"""Building blocks in numpy that several estimators share."""

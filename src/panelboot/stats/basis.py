@@ -1,0 +1,55 @@
+"""Orthonormal coordinates for a design, in which the regressors' units of measurement no longer matter."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from panelboot.kernels.lanes import Floats
+from panelboot.kernels.regression import MOMENTS, Regressors
+
+# The sine of the angle between a column and the span of those before it, below which it adds nothing.
+COLLINEARITY_TOLERANCE = 1e-10
+
+
+def dependent_column(matrix: Floats) -> tuple[int, list[int]] | None:
+    """The first column that is a combination of earlier ones, and which those are. None if the rank is full."""
+    largest = np.abs(matrix).max(axis=0)
+    scaled = matrix / np.where(largest > 0, largest, 1)
+    triangle = np.linalg.qr(scaled, mode="r")
+    norms = np.linalg.norm(scaled, axis=0)
+    for column in range(matrix.shape[1]):
+        if column >= len(triangle) or abs(triangle[column, column]) <= COLLINEARITY_TOLERANCE * norms[column]:
+            weights = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
+            return column, np.flatnonzero(np.abs(weights) > 1e-7).tolist()
+    return None
+
+
+def orthonormalise(x: Floats, unit_slopes: bool) -> tuple[Regressors, Floats]:
+    """Regressors for the kernels from x (units, periods, k), and the matrix that maps their coefficients to x's."""
+    units, periods, k = x.shape
+    basis, triangles = np.linalg.qr(x if unit_slopes else x.reshape(1, units * periods, k))
+    basis = np.ascontiguousarray(basis.reshape(x.shape).transpose(0, 2, 1))
+    regressors = Regressors(basis, _cross_moments(basis, unit_slopes), k if unit_slopes else 0)
+    return regressors, block_diag(*np.linalg.inv(triangles))
+
+
+def _cross_moments(basis: Floats, unit_slopes: bool) -> Floats:
+    units, k, _ = basis.shape
+    current, lagged, first = basis[..., 1:], basis[..., :-1], basis[..., :1]
+    factors = (current, current), (current, lagged), (lagged, current), (lagged, lagged), (first, first)
+    moments = np.empty((units * (units + 1) // 2, k, k, MOMENTS))
+    for i in range(units):
+        pairs = moments[i * (i + 1) // 2 :][: i + 1]
+        for index, (left, right) in enumerate(factors):
+            pairs[..., index] = left[i] @ right[: i + 1].transpose(0, 2, 1)
+        if not unit_slopes:  # The pair (j, i) lands on the same coefficients, transposed.
+            pairs[:i] += pairs[:i].transpose(0, 2, 1, 3)
+    return moments
+
+
+def unpack(triangle: Floats) -> Floats:
+    """The symmetric matrices (..., n, n) behind packed lower triangles (..., n(n+1)/2)."""
+    size = int(np.sqrt(2 * triangle.shape[-1]))
+    rows, columns = np.tril_indices(size)
+    square = np.empty((*triangle.shape[:-1], size, size))
+    square[..., rows, columns] = square[..., columns, rows] = triangle
+    return square

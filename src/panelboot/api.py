@@ -1,10 +1,17 @@
 """The entry points of the library."""
 
+import os
+from typing import TYPE_CHECKING
+
+from panelboot import bundle
 from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
 from panelboot.estimators.fit import Fit, warn
 from panelboot.panel.design import build_design
 from panelboot.panel.panel import Panel
+
+if TYPE_CHECKING:
+    from panelboot.report.outcome import DryRun, StudyResults
 
 
 def fit(formula: str, panel: Panel, estimator: str | None = None, **options: object) -> Fit:
@@ -25,3 +32,44 @@ def fit(formula: str, panel: Panel, estimator: str | None = None, **options: obj
     result = Fit(model, model.estimate())
     warn(result.notes)
     return result
+
+
+def run(
+    study: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    cores: int | None = None,
+    ranks: int | None = None,
+    shards: int | None = None,
+    profile: str | os.PathLike[str] = "local",
+    dry_run: bool = False,
+) -> "StudyResults | DryRun":
+    """Run a study, computing only what its folder does not hold yet.
+
+    Args:
+        study: A study file, or the name of a shipped study such as "quick".
+        out: The folder for results; by default results/STUDY.
+        cores: The most cores in use at once; by default, all.
+        ranks: MPI ranks in each shard.
+        shards: How many jobs to cut the work into. Neither this nor `ranks` changes a result.
+        profile: The name of a shipped Snakemake profile, or the folder of one's own.
+        dry_run: Only work out the shards and their cost.
+
+    Returns:
+        An object with `tables` (a DataFrame for each experiment), `report` and `folder`.
+    """
+    # Fitting a model should not wait for HDF5 and the rest of the pipeline to load.
+    from panelboot.experiments.study import load_study
+    from panelboot.pipeline import controller, plan, settings
+    from panelboot.pipeline.folder import Folder
+    from panelboot.report.outcome import DryRun, StudyResults
+
+    folder = Folder.for_study(bundle.locate_study(study), out)
+    profile_folder = controller.locate_profile(profile)
+    chosen = settings.local_settings(cores=cores, ranks=ranks, shards=shards)
+    loaded = load_study(study)
+    warn(dict.fromkeys(note for cell in loaded.cells for note in cell.details.get("notes", ())))
+    if dry_run:
+        return DryRun(plan.make_plan(loaded, folder, chosen)[0])
+    controller.run_workflow(loaded, folder, chosen, profile_folder)
+    return StudyResults.read(folder)

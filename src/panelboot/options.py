@@ -3,9 +3,11 @@
 import types
 import typing
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 import pydantic
+import yaml
 
 from panelboot.errors import OptionError, suggestion
 
@@ -61,3 +63,24 @@ def _reword(problem: Any) -> str:
     else:
         message = f"{problem['msg'].replace('Input should', 'should')}, not {problem['input']!r:.80}."
     return f"{path}: {message}" if path else message
+
+
+def read_yaml(path: Path) -> Any:
+    try:
+        return yaml.load(path.read_bytes(), _StrictLoader)
+    except (OSError, yaml.YAMLError, ValueError, RecursionError) as error:
+        reason = " ".join(str(error).replace('in "<byte string>", ', "at ").split())
+        raise OptionError(f"Cannot read {path}: {reason} Correct the file; quote text that has : # [ or {{.") from None
+
+
+class _StrictLoader(yaml.SafeLoader):
+    """YAML itself lets a repeated key silently replace the first."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise ValueError(f"the key {key.value!r} is repeated in line {key.start_mark.line + 1}.")
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)

@@ -88,7 +88,7 @@ def bootstrap_coefficients(model: Model, estimate: Estimate, options: Coefficien
             rows.append((term, value, bootstrap_se, p_value, *ends))
             null_notes += [(term, note) for note in null.notes]
             progress.advance(1)
-    notes = (*estimate.notes, *_condensed(null_notes), *run.notes())
+    notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *run.notes())
     failed = run.failures.total()
     return CoefficientBootstrap(
         run.scheme, options.draws, failed, run.seed, options.level, notes, options.interval, tuple(rows)

@@ -1,0 +1,18 @@
+"""Run a study: snakemake --config study=FILE [out=DIR] [ranks=N] [shards=N]"""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/plan.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/reduce.smk"
+include: "workflow/rules/report.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        lambda wildcards: f"rounds/{RUN.round}/done/report",

@@ -1,0 +1,5 @@
+import sys
+
+from panelboot.cli import main
+
+sys.exit(main())

@@ -1,0 +1,68 @@
+"""The command line. Each command is a module with `add_arguments` and `main`, loaded only when it is used."""
+
+import argparse
+import atexit
+import gc
+import importlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+
+import panelboot
+from panelboot.errors import PanelbootError, PanelbootWarning, RunError, suggestion
+
+COMMANDS = {
+    "run": "run a study, and write its tables and report",
+    "fit": "fit a model to a data file, and test hypotheses",
+    "benchmark": "measure speed on this machine",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    parser = argparse.ArgumentParser(prog="panelboot", description=(panelboot.__doc__ or "").split(". ")[0] + ".")
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    parsers = {name: commands.add_parser(name, help=text, description=text, allow_abbrev=False) for name, text in COMMANDS.items()}
+    if not arguments or arguments[0].startswith("-"):
+        if parser.parse_args(arguments[:1]).version:
+            print(panelboot.__version__)
+            return 0
+        parser.print_help(sys.stderr)
+        return 2
+    if arguments[0] not in COMMANDS:
+        parser.error(f"unknown command {arguments[0]!r}. {suggestion(arguments[0], list(COMMANDS))}")
+    spare_the_collector()
+    command = importlib.import_module(f"panelboot.cli.{arguments[0]}")
+    command.add_arguments(parsers[arguments[0]])
+    parsed = parser.parse_args(arguments)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that jobs are stopped and work is saved
+    return exit_status(lambda: command.main(parsed))
+
+
+def spare_the_collector() -> None:
+    """Loading numba and pandas makes a million lasting objects; scanning them is a quarter of a short command's time."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
+def exit_status(action: Callable[[], None]) -> int:
+    """Run a command, with its warnings and errors as plain lines on standard error: 0, 2 for bad input, else 1."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PanelbootWarning)
+        warnings.showwarning = lambda message, *details, **more: print(f"warning: {message}", file=sys.stderr)
+        try:
+            action()
+            sys.stdout.flush()
+        except BrokenPipeError:  # as in `panelboot fit ... | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except (PanelbootError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 1 if isinstance(error, RunError | OSError) else 2
+        except KeyboardInterrupt:
+            print("Interrupted. A study keeps its finished work, and goes on if you run it again.", file=sys.stderr)
+            return 1
+    return 0

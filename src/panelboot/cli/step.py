@@ -1,0 +1,61 @@
+"""The workflow's rules call `python -m panelboot.cli.step ROUND STEP ...` inside the output folder. Not for users."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+from panelboot.cli import exit_status, spare_the_collector
+from panelboot.pipeline.folder import Folder, Round
+from panelboot.pipeline.signals import Signals
+
+_THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
+
+
+def main(round_number: str, step: str, *numbers: str) -> None:
+    # Before numpy loads: its BLAS would start a thread for every core of the node, in every rank.
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    spare_the_collector()
+    round_ = Round(Folder(Path.cwd()), int(round_number))
+    if step == "simulate":
+        signals = Signals().catch()
+        from panelboot.pipeline.rank import run_shard
+
+        shard, ranks = map(int, numbers)
+        run_shard(round_, shard, ranks, signals)
+        return
+
+    from panelboot.pipeline import rounds
+
+    began = time.perf_counter()
+    with rounds.working_on(round_):
+        outputs = _run(round_, step)
+        rounds.mark_done(round_, step, outputs, time.perf_counter() - began)
+
+
+def _run(round_: Round, step: str) -> list[Path]:
+    """Each step loads only what it needs."""
+    match step:
+        case "plan":
+            from panelboot.pipeline.plan import store_plan
+
+            print("\n".join(store_plan(round_).notes))
+            return []
+        case "merge":
+            from panelboot.pipeline.merge import merge
+
+            merge(round_)
+            return [round_.folder.results]
+        case "tables":
+            from panelboot.pipeline.tables import write_tables
+
+            return write_tables(round_)
+        case "report":
+            from panelboot.report.page import write_report
+
+            return write_report(round_.folder)
+    raise ValueError(f"no step {step!r}")
+
+
+if __name__ == "__main__":
+    sys.exit(exit_status(lambda: main(*sys.argv[1:])))

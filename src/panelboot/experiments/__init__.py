@@ -1,0 +1,1 @@
+"""Study files, and the kinds of experiment that they can ask for."""

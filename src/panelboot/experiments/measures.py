@@ -1,0 +1,39 @@
+"""Summaries of replications, each with its Monte Carlo standard error."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from panelboot.bootstrap.p_values import critical_value
+from panelboot.kernels.lanes import Floats
+
+
+def rate(events: NDArray[np.bool_]) -> tuple[float, float]:
+    share = float(events.mean()) if len(events) else math.nan
+    return share, rate_se(share, len(events))
+
+
+def rate_se(share: float, count: int) -> float:
+    return math.sqrt(share * (1 - share) / count) if count else math.nan
+
+
+def mean(values: Floats) -> tuple[float, float]:
+    if len(values) < 2 or not np.isfinite(values).all():
+        return (float(values.mean()) if len(values) else math.nan), math.nan
+    return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
+
+
+def standard_deviation(values: Floats) -> tuple[float, float]:
+    """Its error allows for heavy tails, by the delta method on the squared deviations."""
+    if len(values) < 2:
+        return math.nan, math.nan
+    deviation = float(values.std(ddof=1))
+    return deviation, mean((values - values.mean()) ** 2)[1] / (2 * deviation)
+
+
+def upper_quantile(draws: Floats, level: float) -> tuple[float, float]:
+    """A critical value. Its error is half the spread of the draws one binomial standard error to each side."""
+    shift = rate_se(level, len(draws))
+    spread = critical_value(draws, max(level - shift, 0)) - critical_value(draws, level + shift)
+    return critical_value(draws, level), spread / 2 if math.isfinite(spread) else math.nan

@@ -1,0 +1,170 @@
+"""The study keys that several kinds of experiment share."""
+
+import itertools
+import re
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
+
+import pydantic
+
+from panelboot.bootstrap.p_values import fewest_draws
+from panelboot.errors import OptionError, PanelbootError
+from panelboot.estimators import ESTIMATORS, estimator_names, resolve_estimator
+from panelboot.estimators.model import Model
+from panelboot.experiments.cell import Experiment
+from panelboot.options import Options, choose
+from panelboot.panel.design import Design, build_design
+from panelboot.panel.read import locate_data, read_panel
+
+Item = TypeVar("Item")
+OneOrMore = Annotated[
+    list[Item],
+    pydantic.BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
+    pydantic.Field(min_length=1),
+]
+Count = Annotated[int, pydantic.Field(ge=1, le=10**9, strict=True)]
+Label = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
+
+
+class DataSpec(Options):
+    file: str
+    unit: str
+    time: str
+    where: str | None = None
+
+
+class GridEntry(Options):
+    periods: OneOrMore[Count] | None = None
+    units: OneOrMore[Count] | None = None
+
+
+class ModelSpec(Options):
+    """An estimator, with its options as further keys."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+    estimator: str
+
+    def build(self, design: Design) -> Model:
+        model_type, options = resolve_estimator(self.estimator, self.model_extra or {}, in_study=True)
+        return model_type(design, options)
+
+    def resolved(self) -> "ModelSpec":
+        """With the defaults written out, so that spelling one out changes no fingerprint."""
+        _, options = resolve_estimator(self.estimator, self.model_extra or {}, in_study=True)
+        return ModelSpec(estimator=self.estimator, **options.model_dump())
+
+
+class MethodSpec(Options):
+    name: Label
+    model: ModelSpec | None = None
+    bootstrap: str | None = None
+
+    @pydantic.model_validator(mode="wrap")
+    @classmethod
+    def _from_name(cls, given: Any, validate: Any) -> Any:
+        return validate({"name": given} if isinstance(given, str) else given)
+
+
+class Method(Options):
+    """A way to test, with nothing left to defaults."""
+
+    name: str
+    model: ModelSpec
+    bootstrap: str
+
+
+class ExperimentSpec(Options):
+    """Base of every kind's keys."""
+
+    name: Label
+    kind: str
+    description: str = ""
+
+    @pydantic.field_validator("name")
+    @classmethod
+    def _names_a_file(cls, name: str) -> str:
+        if not re.fullmatch(r"\w[\w .-]{0,79}", name):
+            raise ValueError(f"{name!r} cannot name a file. Use up to 80 letters, digits, spaces, dots and hyphens.")
+        return name
+
+    @abstractmethod
+    def build(self, seed: int, folder: Path) -> Experiment:
+        """Read the data, relative to `folder`, and refuse now whatever would fail in every replication."""
+
+
+class PanelExperimentSpec(ExperimentSpec):
+    """An experiment that tests a model on parts of a real panel."""
+
+    data: DataSpec
+    formula: str
+    model: ModelSpec
+    grid: OneOrMore[GridEntry] = [GridEntry()]  # noqa: RUF012 (pydantic copies defaults)
+    methods: OneOrMore[MethodSpec] | None = None
+    draws: Count = 999
+    level: float = pydantic.Field(0.05, gt=0, le=0.5)
+    fixed_regressors: bool = False
+
+    @pydantic.model_validator(mode="after")
+    def _can_reject(self) -> Self:
+        if self.draws < (fewest := fewest_draws(self.level)):
+            raise ValueError(f"a test at level {self.level:g} cannot reject with {self.draws} draws. Use {fewest} or more.")
+        return self
+
+    def designs(self, folder: Path) -> list[Design]:
+        """One for each point of the grid."""
+        data = self.data
+        panel = read_panel(locate_data(data.file, folder), data.unit, data.time, where=data.where)
+        designs: dict[tuple[int, int], Design] = {}
+        for entry in self.grid:
+            for periods, units in itertools.product(entry.periods or [0], entry.units or [0]):
+                with located(f"periods {periods or 'all'}, units {units or 'all'}"):
+                    design = build_design(self.formula, panel.first_units(units) if units else panel, periods or None)
+                    if design.shape in designs:
+                        raise OptionError("The grid has this cell twice. Remove one.")
+                designs[design.shape] = design
+        return list(designs.values())
+
+    def resolved_methods(self) -> list[Method]:
+        schemes = ESTIMATORS[self.model.resolved().estimator].schemes
+        by_default = dict.fromkeys(["asymptotic", schemes[0].replace("none", "asymptotic")])
+        methods = [self._resolve(method) for method in self.methods or [MethodSpec(name=name) for name in by_default]]
+        names = [method.name for method in methods]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise OptionError(f"More than one method is called {repeated[0]!r}. Give each its own name.")
+        return methods
+
+    def _resolve(self, method: MethodSpec) -> Method:
+        model, scheme = method.model or self.model, method.bootstrap
+        if method.model is None and scheme is None:  # a bare name
+            schemes = [name for name in ESTIMATORS[model.estimator].schemes if name != "none"]
+            comparators = [name for name in estimator_names(in_study=True) if ESTIMATORS[name].study_only]
+            choose("method", method.name, ["asymptotic", *schemes, *comparators])
+            scheme = method.name if method.name in schemes else "none"
+            if method.name in comparators:
+                model = model.model_copy(update={"estimator": method.name})
+        model = model.resolved()
+        return Method(name=method.name, model=model, bootstrap=ESTIMATORS[model.estimator].choose_scheme(scheme))
+
+
+def grid_values(design: Design) -> dict[str, Any]:
+    units, periods = design.shape
+    return {"periods": periods, "units": units}
+
+
+def build_models(methods: list[Method], design: Design) -> list[Model]:
+    """Each method's model. Methods with equal models get the same object, so that they can share its fits."""
+    distinct = {method.model.model_dump_json(): method.model for method in methods}
+    models = {key: spec.build(design) for key, spec in distinct.items()}
+    return [models[method.model.model_dump_json()] for method in methods]
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Say in which part of a study an error arose."""
+    try:
+        yield
+    except PanelbootError as error:
+        raise type(error)(f"{where}: {error}") from None

@@ -1,0 +1,57 @@
+"""Read a study file into experiments and their cells."""
+
+import os
+from collections.abc import Hashable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pydantic
+import yaml
+
+from panelboot import bundle
+from panelboot.errors import OptionError, listing
+from panelboot.experiments.cell import Cell, Experiment
+from panelboot.experiments.one_sample import BootstrapSpec
+from panelboot.experiments.rejection import RejectionSpec
+from panelboot.experiments.schema import ExperimentSpec, located
+from panelboot.options import Options, choose, parse, read_yaml
+
+KINDS: dict[str, type[ExperimentSpec]] = {"rejection": RejectionSpec, "bootstrap": BootstrapSpec}
+
+
+class StudySpec(Options):
+    seed: int = pydantic.Field(ge=0, strict=True)
+    title: str = ""
+    description: str = ""
+    experiments: list[dict[str, Any]] = pydantic.Field(min_length=1)
+
+
+@dataclass(frozen=True)
+class Study:
+    resolved: dict[str, Any]  # the file with its defaults written out
+    experiments: tuple[Experiment, ...]
+
+    @property
+    def cells(self) -> list[Cell]:
+        return [cell for experiment in self.experiments for cell in experiment.cells]
+
+
+def load_study(name: str | os.PathLike[str]) -> Study:
+    """Read a study and its data, and refuse whatever can be known to fail before any work starts."""
+    path = bundle.locate_study(name)
+    study = parse(StudySpec, read_yaml(path), path.name)
+    specs: dict[str, ExperimentSpec] = {}
+    for number, entry in enumerate(study.experiments, 1):
+        where = f"{path.name}, experiment {entry.get('name', number)}"
+        with located(where):
+            kind = KINDS[choose("kind", entry.get("kind", ""), list(KINDS))]
+        spec = parse(kind, entry, where)
+        if specs.setdefault(spec.name.casefold(), spec) is not spec:
+            raise OptionError(f"{where}: another experiment has this name. Give each its own.")
+    experiments = []
+    for spec in specs.values():
+        with located(f"{path.name}, experiment {spec.name}"):
+            experiments.append(spec.build(study.seed, path.parent))
+    resolved = {"title": study.title or path.stem, "experiments": [s.model_dump(mode="json") for s in specs.values()]}
+    return Study(study.model_dump() | resolved, tuple(experiments))

@@ -1,0 +1,1 @@
+"""A study's report, from its tables and results.h5."""

@@ -1,0 +1,71 @@
+"""What `run` returns."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from panelboot.display.progress import duration
+from panelboot.display.table import ShownAsTable, Table
+from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.results import Results, open_results
+from panelboot.pipeline.shards import Plan
+from panelboot.pipeline.tables import read_table
+from panelboot.report.one_sample import BootstrapSection
+from panelboot.report.rejection import RejectionSection
+from panelboot.report.section import Section
+
+SECTIONS: dict[str, type[Section]] = {"rejection": RejectionSection, "bootstrap": BootstrapSection}
+
+
+def sections(folder: Folder, results: Results) -> list[Section]:
+    return [SECTIONS[e.kind](e, read_table(folder.table(e.name))) for e in results.experiments]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StudyResults:
+    """A finished study.
+
+    Attributes:
+        folder: Where its files are.
+        report: The path of its HTML report.
+    """
+
+    folder: Path
+    report: Path
+    _frames: dict[str, pd.DataFrame]
+    _summaries: tuple[Table, ...]
+
+    @staticmethod
+    def read(folder: Folder) -> "StudyResults":
+        with open_results(folder.results) as results:
+            parts = sections(folder, results)
+            frames = {part.experiment.name: part.table for part in parts}
+            return StudyResults(folder.path, folder.report, frames, tuple(part.summary() for part in parts))
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each experiment's tidy table, by name."""
+        return {name: frame.copy() for name, frame in self._frames.items()}
+
+    def __repr__(self) -> str:
+        return "\n\n".join([*(table.text() for table in self._summaries), f"Report: {self.report}"])
+
+    def _repr_html_(self) -> str:
+        return "\n".join(table.html() for table in self._summaries)
+
+
+@dataclass(frozen=True, repr=False)
+class DryRun(ShownAsTable):
+    """The shards that a run would start."""
+
+    _plan: Plan
+
+    def _table(self) -> Table:
+        plan = self._plan
+        rows = [
+            (shard, plan.ranks, sum(t.stop - t.start for t in tasks), duration(plan.seconds(shard) / plan.ranks))
+            for shard, tasks in enumerate(plan.shards)
+        ]
+        cost = f"Estimated from a pilot on this machine: {plan.total_seconds() / 3600:.3g} core-hours."
+        return Table(("shard", "ranks", "replications", "time"), rows, "Dry run", [*plan.notes, cost])

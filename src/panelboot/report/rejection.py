@@ -1,0 +1,124 @@
+"""Report size and power, beside published rates where the study names some."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from panelboot.display.table import Rate, Table
+from panelboot.pipeline.results import StoredExperiment
+from panelboot.report.section import Section
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class RejectionSection(Section):
+    def __init__(self, experiment: StoredExperiment, table: pd.DataFrame) -> None:
+        super().__init__(experiment, table)
+        self.level: float = experiment.details["level"]
+        self.rates = self._with_published(self.measure("rejection_rate"), "rejection_rate")
+        self.methods = list(self.rates["method"].unique())
+        under_null = self.rates["alternative"] == 0 if "alternative" in self.rates else self.rates["value"].map(lambda _: True)
+        self.sizes, self.powers = self.rates[under_null], self.rates[~under_null]
+
+    def finding(self) -> str:
+        sentences = [
+            f"At the {self.level * 100:g}% level, {truth} hypotheses are rejected at these rates: {_ranges(rates)}."
+            for truth, rates in (("true", self.sizes), ("false", self.powers))
+            if len(rates)
+        ]
+        both = self.rates.dropna(subset=["value", "published"])
+        if len(both):
+            variance = both["mc_se"] ** 2 + both["published"] * (1 - both["published"]) / both["published_replications"]
+            near = ((both["value"] - both["published"]).abs() <= 4 * np.sqrt(variance)).sum()
+            sentences.append(f"{near} of {len(both)} published rates lie within four joint standard errors of ours.")
+        return " ".join(sentences)
+
+    def summary(self) -> Table:
+        rates, failed_draws = self.rates, self.measure("failed_draw_share")["value"]
+        notes = [
+            f"{rates['replications'].max():,} replications a cell; "
+            f"Monte Carlo standard errors are at most {rates['mc_se'].max():.3f}.",
+            f"Failed replications, which the rates leave out: {rates['failed'].sum():,}.",
+        ]
+        if failed_draws.max() > 0:
+            notes.append(f"At most {failed_draws.max():.3%} of a cell's draws failed; they count against rejecting.")
+        return self._by_method(rates, Rate, f"{self.experiment.name}: rejection rates", notes)
+
+    def further_tables(self) -> Iterator[Table]:
+        values = self._with_published(self.measure("mean_critical_value"), "mean_critical_value")
+        yield self._by_method(values, float, "Mean critical values", [])
+
+    def figures(self) -> Iterator[tuple[str, "Figure"]]:
+        bands = "Bars are two Monte Carlo standard errors to each side, and the dashed line is the nominal level."
+        if len(self.sizes):
+            published = " Hollow marks are the published rates." if self.sizes["published"].notna().any() else ""
+            yield f"How often a true hypothesis is rejected. {bands}{published}", self._size_figure()
+        if len(self.powers):
+            yield f"Power against the distance from the hypothesis. {bands}", self._power_figure()
+
+    def _with_published(self, rows: pd.DataFrame, measure: str) -> pd.DataFrame:
+        keys = [*self.keys, "method"]
+        published = {tuple(row[key] for key in keys): row for row in self.experiment.details["published"]}
+        matches = [published.get(key, {}) for key in rows[keys].itertuples(index=False, name=None)]
+        return rows.assign(
+            published=np.array([match.get(measure) for match in matches], dtype=float),
+            published_replications=np.array([match.get("replications") for match in matches], dtype=float),
+        )
+
+    def _by_method(self, rows: pd.DataFrame, number: type[float], title: str, notes: list[str]) -> Table:
+        columns: list[str] = list(self.keys)
+        body: list[list[Any]] = [list(key) for key in rows[self.keys].drop_duplicates().itertuples(index=False)]
+        for method in self.methods:
+            own = rows[rows["method"] == method]
+            for heading, values in (method, own["value"]), ("published", own["published"]):
+                if values.notna().any() or heading == method:
+                    columns.append(heading)
+                    for line, value in zip(body, values, strict=True):
+                        line.append(number(value))
+        return Table(columns, body, title, notes)
+
+    def _size_figure(self) -> "Figure":
+        from panelboot.display import plots
+
+        cells = self.sizes[["periods", "units", "test"]].drop_duplicates()
+        figure = plots.new_figure(height=1.2 + 0.22 * len(cells))
+        panels = figure.subplots(1, len(self.methods), sharey=True, squeeze=False)[0]
+        places = np.arange(len(cells))
+        for index, (method, axes) in enumerate(zip(self.methods, panels, strict=True)):
+            own, style = self.sizes[self.sizes["method"] == method], plots.series_style(index)
+            axes.axvline(self.level, color="#777777", linestyle="--", linewidth=1)
+            axes.errorbar(own["value"], places, xerr=2 * own["mc_se"], linestyle="none", linewidth=1, **style)
+            axes.plot(own["published"], places, linestyle="none", markerfacecolor="none", **style | {"markersize": 7})
+            axes.set(title=method, xlabel="rejection rate", xlim=(0, max(axes.get_xlim()[1], 2 * self.level)))
+            axes.locator_params(axis="x", nbins=4)
+        panels[0].set_yticks(places, [f"T={t}, N={n}, {test}" for t, n, test in cells.itertuples(index=False)])
+        panels[0].set_ylim(len(cells) - 0.5, -0.5)
+        return figure
+
+    def _power_figure(self) -> "Figure":
+        from panelboot.display import plots
+
+        curves = list(self.rates.groupby(["periods", "units", "test"], sort=False))
+        across = min(len(curves), 3)
+        down = -(-len(curves) // across)
+        figure = plots.new_figure(height=0.6 + 2.4 * down)
+        for place, ((periods, units, test), rows) in enumerate(curves, 1):
+            axes, lines = figure.add_subplot(down, across, place), []
+            axes.axhline(self.level, color="#777777", linestyle="--", linewidth=1)
+            for index, method in enumerate(self.methods):
+                own = rows[rows["method"] == method].sort_values("alternative")
+                style = plots.series_style(index)
+                lines.append(axes.errorbar(own["alternative"], own["value"], 2 * own["mc_se"], linewidth=1, **style))
+            axes.set(title=f"T={periods}, N={units}, {test}", xlabel="alternative", ylabel="rejection rate", ylim=(0, 1.02))
+        figure.legend(lines, self.methods, loc="outside upper center", ncols=min(len(lines), 5))
+        return figure
+
+
+def _ranges(rates: pd.DataFrame) -> str:
+    ends = rates.groupby("method", sort=False)["value"].agg(["min", "max"])
+    return "; ".join(
+        f"{method} {low:.1%}" + (f" to {high:.1%}" if high > low else "") for method, low, high in ends.itertuples()
+    )

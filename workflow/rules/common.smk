@@ -1,0 +1,21 @@
+# Rules work inside the output folder and name only files of their round, so no path or label of the user's
+# reaches a shell. Their outputs are completion markers, because Snakemake deletes the outputs of a failed job.
+import shlex
+import sys
+
+from panelboot.pipeline.workflow import WorkflowRun
+
+RUN = WorkflowRun(config)
+STEP = shlex.join([sys.executable, "-P", "-m", "panelboot.cli.step"])
+
+
+workdir: RUN.folder.path
+
+
+wildcard_constraints:
+    round=r"\d+",
+    shard=r"\d+",
+
+
+onstart:
+    RUN.begin(workflow.cores)

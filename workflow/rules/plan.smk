@@ -1,0 +1,14 @@
+checkpoint plan:
+    """Verify the partials, time a pilot, and cut the missing replications into shards of about equal cost."""
+    localrule: True
+    output:
+        "rounds/{round}/done/plan",
+    log:
+        "rounds/{round}/logs/plan.log",
+    shell:
+        "{STEP} {wildcards.round} plan 2>&1 | tee {log}"
+
+
+def shard_markers(wildcards):
+    checkpoints.plan.get(round=wildcards.round)
+    return [f"rounds/{wildcards.round}/done/shard-{shard}" for shard in range(len(RUN.plan(wildcards).shards))]

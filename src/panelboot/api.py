@@ -68,7 +68,7 @@ def run(
     profile_folder = controller.locate_profile(profile)
     chosen = settings.local_settings(cores=cores, ranks=ranks, shards=shards)
     loaded = load_study(study)
-    warn(dict.fromkeys(note for cell in loaded.cells for note in cell.details.get("notes", ())))
+    warn(loaded.notes())
     if dry_run:
         return DryRun(plan.make_plan(loaded, folder, chosen)[0])
     controller.run_workflow(loaded, folder, chosen, profile_folder)

@@ -24,4 +24,6 @@ def locate_study(name: str | os.PathLike[str]) -> Path:
         return path.absolute()
     if str(name) in studies:
         return studies[str(name)]
-    raise OptionError(f"There is no study file {path}, and no shipped study of that name. {suggestion(name, list(studies))}")
+    raise OptionError(
+        f"There is no study file {path}, and no shipped study of that name. {suggestion(name, list(studies))}"
+    )

@@ -45,5 +45,5 @@ def dense_parks(outcome: Floats, x: Floats) -> DenseFit:
     transformation[:, 0, :, 0] = cholesky(sigma) @ inv(cholesky(sigma / (1 - np.outer(rho, rho))))  # (A.13), (A.14)
     x_star = p @ x
     instruments = weighted(x_star, sigma)
-    covariance = inv(instruments @ x_star)  # (A.20)
+    covariance = np.asarray(inv(instruments @ x_star), dtype=float)  # (A.20)
     return DenseFit(covariance @ (instruments @ (p @ y)), covariance, rho, sigma, p)

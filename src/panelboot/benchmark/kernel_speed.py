@@ -21,12 +21,12 @@ def kernel_speed(repeats: int) -> Iterator[dict[str, object]]:
             test = partial(fit.test, f"{fit.coef.index[1]} = 0", "wild", DRAWS, seed=1, threads=1)
             dense = partial(dense_parks, *shape.dense_arrays())
             # In turns, so that a busy spell on the machine slows both.
-            turns = [(median_seconds(dense, 9), median_seconds(test, 1) / DRAWS) for _ in range(repeats)]
+            turns = [(median_seconds(dense, 9), median_seconds(test, 3) / DRAWS) for _ in range(repeats)]
             dense_seconds, draw_seconds = map(statistics.median, zip(*turns, strict=True))
             yield shape._asdict() | {
                 "dense_us": 1e6 * dense_seconds,
                 "draw_us": 1e6 * draw_seconds,
-                "times_faster": dense_seconds / draw_seconds,
+                "times_faster": statistics.median(slow / fast for slow, fast in turns),
             }
 
 

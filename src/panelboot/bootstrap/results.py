@@ -95,7 +95,9 @@ class CoefficientBootstrap(ShownAsTable):
         rows = [(term, estimate, se, Probability(p), low, high) for term, estimate, se, p, low, high in self._rows]
         intervals = f"{(1 - self.level) * 100:g}% {self._interval_kind} intervals."
         title = f"Coefficients, {_method(self.bootstrap, self.draws, self.seed)}"
-        return Table(("term", "estimate", "std. error", "p-value", "lower", "upper"), rows, title, (intervals, *self.notes))
+        return Table(
+            ("term", "estimate", "std. error", "p-value", "lower", "upper"), rows, title, (intervals, *self.notes)
+        )
 
 
 def _method(scheme: str, draws: int, seed: int) -> str:

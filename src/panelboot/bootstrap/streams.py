@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 # Raise this with any change to which random numbers a draw or replication gets.
 STREAM_VERSION = 1
 # A generator costs as much to set up as tens of draws, so consecutive draws share one.
-BLOCK = 512
+BLOCK = 1024
 
 # Makes the random numbers for the next so many draws, one row each. A shorter run must be a prefix of a longer one.
 Noise = Callable[[np.random.Generator, int], NDArray[Any]]

@@ -25,7 +25,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="panelboot", description=(panelboot.__doc__ or "").split(". ")[0] + ".")
     parser.add_argument("--version", action="store_true", help="show the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    parsers = {name: commands.add_parser(name, help=text, description=text, allow_abbrev=False) for name, text in COMMANDS.items()}
+    parsers = {
+        name: commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        for name, text in COMMANDS.items()
+    }
     if not arguments or arguments[0].startswith("-"):
         if parser.parse_args(arguments[:1]).version:
             print(panelboot.__version__)
@@ -43,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def spare_the_collector() -> None:
-    """Loading numba and pandas makes a million lasting objects; scanning them is a quarter of a short command's time."""
+    """Loading numba and pandas makes a million lasting objects; scanning them would slow every short command."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 

@@ -58,7 +58,7 @@ def main(arguments: argparse.Namespace) -> None:
     panel = panelboot.read_panel(arguments.data, arguments.unit, arguments.time, where=arguments.where)
     fit = panelboot.fit(arguments.formula, panel, arguments.estimator, **given(*_ESTIMATOR_OPTIONS))
     asked = given(*_DRAW_OPTIONS, *_INTERVAL_OPTIONS)
-    options = {"seed": fresh_seed()} | asked  # one seed reproduces the whole command
+    options: dict[str, Any] = {"seed": fresh_seed()} | asked  # one seed reproduces the whole command
     tests = [fit.test(hypothesis, **options) for hypothesis in arguments.test]
     bootstrap = fit.bootstrap(**options) if asked and not tests and arguments.bootstrap != "none" else None
 
@@ -75,7 +75,10 @@ def _as_json(fit: Fit, bootstrap: CoefficientBootstrap | None, tests: list[WaldT
     coefficients, notes = fit.tidy(), fit.notes
     content: dict[str, Any] = {"nobs": fit.nobs}
     if bootstrap:
-        coefficients, notes = coefficients.join(bootstrap.tidy().drop(columns="estimate").add_prefix("bootstrap_")), bootstrap.notes
+        coefficients, notes = (
+            coefficients.join(bootstrap.tidy().drop(columns="estimate").add_prefix("bootstrap_")),
+            bootstrap.notes,
+        )
         content |= {name: getattr(bootstrap, name) for name in ("bootstrap", "draws", "failed", "seed", "level")}
     content["coefficients"] = [_finite(row) for row in coefficients.reset_index().to_dict("records")]
     return content | {"tests": [_finite(dataclasses.asdict(test)) for test in tests], "notes": notes}

@@ -18,4 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> None:
-    print(panelboot.run(**{name: value for name, value in vars(arguments).items() if name not in ("command", "version")}))
+    print(
+        panelboot.run(**{name: value for name, value in vars(arguments).items() if name not in ("command", "version")})
+    )

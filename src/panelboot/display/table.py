@@ -111,6 +111,13 @@ class Rounded(float):
         return f"{self:.{self.decimals}f}"
 
 
+class Exact(Rounded):
+    """A number that the user chose, shown as it was typed."""
+
+    def __str__(self) -> str:
+        return f"{self:.12g}"
+
+
 class Rate(Rounded):
     decimals = 3
 

@@ -14,7 +14,9 @@ def estimator_names(in_study: bool = False) -> list[str]:
     return [name for name, model in ESTIMATORS.items() if in_study or not model.study_only]
 
 
-def resolve_estimator(name: object, options: Mapping[str, object], in_study: bool = False) -> tuple[type[Model], Options]:
+def resolve_estimator(
+    name: object, options: Mapping[str, object], in_study: bool = False
+) -> tuple[type[Model], Options]:
     """An estimator's class and its validated options."""
     model = ESTIMATORS[choose("estimator", name, estimator_names(in_study))]
     return model, parse(model.options_type, dict(options), f"Options of {model.name}")

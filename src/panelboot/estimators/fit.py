@@ -63,7 +63,9 @@ class Fit(ShownAsTable):
     def tidy(self) -> pd.DataFrame:
         """One row for each term: estimate, std_error, statistic (z) and the asymptotic p_value."""
         z = self.coef / self.se
-        return pd.concat([self.coef, self.se], axis=1).assign(statistic=z, p_value=chi_square_p_value(z.to_numpy() ** 2, 1))
+        return pd.concat([self.coef, self.se], axis=1).assign(
+            statistic=z, p_value=chi_square_p_value(z.to_numpy() ** 2, 1)
+        )
 
     def test(
         self,

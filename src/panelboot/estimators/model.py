@@ -93,7 +93,7 @@ class Model(ABC):
         lags = listing(self.design.lags_of_outcome)
         if lags and not allowed:
             raise EstimationError(
-                f"{lags} lags the outcome, but simulated samples for {self.name} keep the regressors as they are, which "
-                "hides the bias of a dynamic model. Remove the lag, or set fixed_regressors to accept that."
+                f"{lags} lags the outcome, but simulated samples for {self.name} keep the regressors as they are, "
+                "which hides the bias of a dynamic model. Remove the lag, or set fixed_regressors to accept that."
             )
         return (f"{lags} lags the outcome, but is held fixed in simulated samples.",) if lags else ()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pydantic
@@ -32,7 +32,7 @@ class Parks(Model):
     name = "parks"
     title = "Parks FGLS"
     options_type = ParksOptions
-    schemes: tuple[str, ...] = ("wild", "parametric", "residual", "none")  # type: ignore[misc]
+    schemes: ClassVar[tuple[str, ...]] = "wild", "parametric", "residual", "none"
 
     def __init__(self, design: Design, options: ParksOptions) -> None:
         super().__init__(design, options)

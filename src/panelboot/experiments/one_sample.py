@@ -56,7 +56,10 @@ class _DrawsCell(Cell):
         self.fingerprint = fingerprint(spec.kind, self.seed, design.digest(), method.model_dump(), subject)
 
     def prepare(self) -> Simulate:
-        samplers, stream = self._samplers(self.method.model.build(self.design)), Stream(self.seed, self.method.bootstrap)
+        samplers, stream = (
+            self._samplers(self.method.model.build(self.design)),
+            Stream(self.seed, self.method.bootstrap),
+        )
         return lambda start, stop: self._arrays([run_draws(sampler, stream, start, stop) for sampler in samplers])
 
     def _describe(self, model: Model) -> str:
@@ -129,7 +132,11 @@ class CoefficientsCell(_DrawsCell):
     def _describe(self, model: Model) -> str:
         estimate = model.estimate()
         errors = np.sqrt(np.diag(estimate.covariance))
-        self.details |= {"terms": model.terms, "estimates": estimate.coefficients.tolist(), "std_errors": errors.tolist()}
+        self.details |= {
+            "terms": model.terms,
+            "estimates": estimate.coefficients.tolist(),
+            "std_errors": errors.tolist(),
+        }
         return ""
 
     def _samplers(self, model: Model) -> list[Sampler]:

@@ -50,8 +50,8 @@ class RejectionSpec(PanelExperimentSpec):
         methods = self.resolved_methods()
         points = itertools.product(self.designs(folder), self.tests, alternatives)
         cells = tuple(RejectionCell(self, seed, methods, *point) for point in points)
-        published = read_published(folder / self.published, list(cells[0].values)) if self.published else []
-        return Experiment(self.name, self.kind, cells, {"level": self.level, "published": published})
+        published = read_published(folder / self.published, list(cells[0].values)) if self.published else {}
+        return Experiment(self.name, self.kind, cells, {"level": self.level, **published})
 
 
 class RejectionCell(Cell):
@@ -162,4 +162,6 @@ def _moved(estimate: Estimate, restriction: Restriction, distance: float) -> Flo
     """The nearest coefficients, in the estimate's own metric, for which each equation's sides differ by `distance`."""
     matrix, covariance = restriction.matrix, estimate.covariance
     excess = matrix @ estimate.coefficients - restriction.values - distance
-    return np.asarray(estimate.coefficients - covariance @ matrix.T @ np.linalg.solve(matrix @ covariance @ matrix.T, excess))
+    return np.asarray(
+        estimate.coefficients - covariance @ matrix.T @ np.linalg.solve(matrix @ covariance @ matrix.T, excess)
+    )

@@ -110,7 +110,9 @@ class PanelExperimentSpec(ExperimentSpec):
     @pydantic.model_validator(mode="after")
     def _can_reject(self) -> Self:
         if self.draws < (fewest := fewest_draws(self.level)):
-            raise ValueError(f"a test at level {self.level:g} cannot reject with {self.draws} draws. Use {fewest} or more.")
+            raise ValueError(
+                f"a test at level {self.level:g} cannot reject with {self.draws} draws. Use {fewest} or more."
+            )
         return self
 
     def designs(self, folder: Path) -> list[Design]:

@@ -1,16 +1,14 @@
 """Read a study file into experiments and their cells."""
 
 import os
-from collections.abc import Hashable
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pydantic
-import yaml
 
 from panelboot import bundle
-from panelboot.errors import OptionError, listing
+from panelboot.errors import OptionError
 from panelboot.experiments.cell import Cell, Experiment
 from panelboot.experiments.one_sample import BootstrapSpec
 from panelboot.experiments.rejection import RejectionSpec
@@ -35,6 +33,14 @@ class Study:
     @property
     def cells(self) -> list[Cell]:
         return [cell for experiment in self.experiments for cell in experiment.cells]
+
+    def notes(self) -> Iterator[str]:
+        """For each experiment whose cells have notes, the first of them."""
+        for experiment in self.experiments:
+            notes = dict.fromkeys(note for cell in experiment.cells for note in cell.details.get("notes", ()))
+            if notes:
+                more = f" The report has {len(notes) - 1} more such note(s)." if len(notes) > 1 else ""
+                yield f"{experiment.name}: {next(iter(notes))}{more}"
 
 
 def load_study(name: str | os.PathLike[str]) -> Study:

@@ -22,7 +22,8 @@ from numpy.typing import NDArray
 
 from panelboot.kernels.jit import CPU_FEATURES
 
-WIDTH = 8 if "+avx512f" in CPU_FEATURES else 4
+# Two AVX-512 registers halve the share of loop overhead in small panels; AVX2 has too few registers for that.
+WIDTH = 16 if "+avx512f" in CPU_FEATURES else 4
 
 Floats: TypeAlias = NDArray[np.float64]
 # These exist only in compiled code.
@@ -165,14 +166,16 @@ def as_lanes(typing_context: Any, array: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         source = make_array(array)(context, builder, args[0])
         # The caller keeps its argument alive, so the view owns nothing.
-        return _lane_array(context, builder, result, source.data, cgutils.unpack_tuple(builder, source.shape)[:-1], None)
+        return _lane_array(
+            context, builder, result, source.data, cgutils.unpack_tuple(builder, source.shape)[:-1], None
+        )
 
     return result(array), lower
 
 
 @intrinsic
 def allocate(typing_context: Any, shape: Any) -> Any:
-    """An uninitialised lane array. A `Row` does not keep it alive: take rows inside the routines that it is passed to."""
+    """An uninitialised lane array. A `Row` does not keep it alive: take rows only in routines that are given it."""
     result = types.Array(_lanes, len(shape), "C")
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -223,6 +226,8 @@ def _offset(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @lower_builtin(operator.getitem, _RowType, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    # Loops over rows are short: unrolling them gains nothing, and makes compiling half as long again.
+    builder.function.attributes.add("optsize")
     return builder.load(_offset(context, builder, signature, args), align=8)
 
 

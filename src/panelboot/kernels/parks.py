@@ -61,7 +61,7 @@ class ParksErrors(NamedTuple):
 
 
 def parks_tests(regressors: Regressors, samples: Floats, count: int, contrasts: Floats, joint: bool) -> ParksTests:
-    """Fit `count` samples, given as groups (groups, units, periods, WIDTH), and estimate contrasts (q, coefficients)."""
+    """Fit `count` samples, given as (groups, units, periods, WIDTH), and estimate contrasts (q, coefficients)."""
     q = len(contrasts)
     out = empty_groups(count, 2 + q + (q * (q + 1) // 2 if joint else q))
     _fit_groups(*regressors, samples, contrasts, _JOINT if joint else _SEPARATE, out)

@@ -36,7 +36,7 @@ def _ordinals(times: pd.Index, column: str) -> tuple[NDArray[np.int64], list[str
         values = times.to_numpy(dtype=float)
         unfit = times[~np.isfinite(values) | (values != np.round(values))]
     else:
-        unfit = times[pd.isna(pd.to_numeric(times, errors="coerce"))].append(times)
+        unfit = times[pd.isna(pd.to_numeric(times.to_numpy(), errors="coerce"))].append(times)
     if len(unfit):
         raise DataError(
             f"The time column {column!r} holds {str(unfit[0])!r}, which is not a whole number. "

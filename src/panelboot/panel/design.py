@@ -56,7 +56,7 @@ class Design:
         if len(jumps):
             raise DataError(
                 f"No unit has a complete row between {periods[jumps[0]]} and {periods[jumps[0] + 1]}, and {estimator} "
-                "needs consecutive periods. Keep one side of the gap with a row filter (where), or renumber the periods."
+                "needs consecutive periods. Keep one side of the gap with a row filter (where), or renumber them."
             )
 
     def _absent_periods(self, unit: int) -> list[str]:

@@ -48,7 +48,7 @@ class _Parser:
 
     def __init__(self, text: str, terms: Sequence[str]) -> None:
         self.text, self.terms, self.at = text, terms, 0
-        self.constant = np.eye(1, len(terms) + 1, len(terms))[0]
+        self.constant: NDArray[np.float64] = np.eye(1, len(terms) + 1, len(terms))[0]
 
     def equations(self) -> list[NDArray[np.float64]]:
         rows = []
@@ -81,8 +81,10 @@ class _Parser:
                 raise self.error("it is not linear, since terms can only be multiplied or divided by numbers")
             if operator == "/":
                 left = left / right[-1]
+            elif right[:-1].any():
+                left = right * left[-1]
             else:
-                left = right * left[-1] if right[:-1].any() else left * right[-1]
+                left = left * right[-1]
         return left
 
     def atom(self) -> NDArray[np.float64]:
@@ -90,7 +92,7 @@ class _Parser:
         name = self.name_ahead()
         if (index := self.find_term(name)) is not None:
             self.at += len(name)
-            return np.eye(1, len(self.terms) + 1, index)[0]
+            return np.eye(1, len(self.terms) + 1, index).ravel()
         if sign := self.take("+-"):
             return self.atom() if sign == "+" else -self.atom()
         if self.take("("):

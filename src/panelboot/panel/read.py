@@ -46,9 +46,11 @@ def locate_data(name: str | os.PathLike[str], relative_to: Path = Path()) -> Pat
 
 def _read_csv(path: Path, unit: str) -> pd.DataFrame:
     try:
-        _refuse_repeated_columns(pd.Index(pd.read_csv(path, header=None, nrows=1, dtype=str).iloc[0].dropna()))
-        # The converter keeps a unit's label as it is written: NA is Namibia, and 01 is not 1.
-        frame = pd.read_csv(path, converters={unit: lambda label: label or None}, float_precision="round_trip")
+        header = pd.Index(pd.read_csv(path, header=None, nrows=1, dtype=str).iloc[0].dropna())
+        _refuse_repeated_columns(header)
+        # A unit's label stays as it is written: NA is Namibia, and 01 is not 1.
+        missing = {name: [""] if name == unit else ["", "NA", "NaN", "nan"] for name in header}
+        frame = pd.read_csv(path, dtype={unit: str}, keep_default_na=False, na_values=missing, low_memory=False)
     except (OSError, ValueError) as error:
         reason = str(error).strip()
         raise DataError(f"Cannot read {path} ({reason}). Save it as UTF-8 CSV with one header row.") from None

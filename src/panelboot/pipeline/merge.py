@@ -1,5 +1,6 @@
 """Merge partials into results.h5, one file at a time, and refuse unless they fit the study exactly."""
 
+import itertools
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -55,7 +56,7 @@ def _cut(block: Block, piece: Piece) -> Block:
 
 def _check_exact_cover(cell: dict[str, Any], held: list[tuple[int, int, Path]]) -> None:
     where = f"{cell['experiment']} ({', '.join(f'{name} {value}' for name, value in cell['values'].items())})"
-    for (_, stop, path), (start, _, next_path) in zip(held, held[1:], strict=False):
+    for (_, stop, path), (start, _, next_path) in itertools.pairwise(held):
         if start < stop:
             raise RunError(f"The partials {path} and {next_path} overlap at replication {start} of {where}. {_REMEDY}")
     if missing := gaps(0, cell["replications"], [(start, stop) for start, stop, _ in held]):

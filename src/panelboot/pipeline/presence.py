@@ -57,7 +57,9 @@ def present(folder: Folder, role: str, pid: int | None = None) -> Iterator[Path]
     """Keep a card for this process, or for the child `pid`."""
     process, host = psutil.Process(pid), socket.gethostname()
     path = folder.path / ".live" / f"{role}-{host}-{process.pid}"
-    write_json(path, {"folder": str(folder.path.resolve()), "host": host, "pid": process.pid, "started": process.create_time()})
+    write_json(
+        path, {"folder": str(folder.path.resolve()), "host": host, "pid": process.pid, "started": process.create_time()}
+    )
     leaving = threading.Event()
 
     def beat() -> None:

@@ -39,7 +39,11 @@ def run_shard(round_: Round, shard: int, ranks: int, signals: Signals) -> None:
     try:
         with rounds.working_on(round_):
             frozen, tasks, settings = world.read_once(
-                lambda: (round_.study.read_bytes(), Plan.load(round_.plan).shards[shard], Settings.load(round_.settings))
+                lambda: (
+                    round_.study.read_bytes(),
+                    Plan.load(round_.plan).shards[shard],
+                    Settings.load(round_.settings),
+                )
             )
             rank = _Rank(round_, shard, world.rank, settings, signals)
             finished = rank.work(pickle.loads(frozen), list(share_of_rank(tasks, world.rank, world.size)))
@@ -104,11 +108,19 @@ class _Rank:
         elapsed = time.time() - psutil.Process().create_time()
         self._seconds["start_up"] = elapsed - self._seconds["kernels"] - self._seconds["writing"]
         node = os.environ.get("SLURMD_NODENAME") or socket.gethostname()
-        return {"shard": self._shard, "rank": self._rank, "node": node, "memory_mb": pilot.peak_memory_mb(), **self._seconds}
+        return {
+            "shard": self._shard,
+            "rank": self._rank,
+            "node": node,
+            "memory_mb": pilot.peak_memory_mb(),
+            **self._seconds,
+        }
 
     def _keep(self, block: Block, fraction_done: float) -> None:
         now = time.monotonic()
-        interval = min(self._settings.checkpoint_seconds, 1) if self._signals.warned else self._settings.checkpoint_seconds
+        interval = (
+            min(self._settings.checkpoint_seconds, 1) if self._signals.warned else self._settings.checkpoint_seconds
+        )
         with self._writing():
             self._writer.add(block)
             if now - self._saved_at >= interval:

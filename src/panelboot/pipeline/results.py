@@ -79,7 +79,9 @@ class ResultsWriter:
                 group = self._groups[cell["fingerprint"]] = parent.create_group(str(index))
                 group.attrs.update(cell | {name: json.dumps(cell[name]) for name in ("values", "details")})
                 data_hashes.add(cell["details"].get("data_hash", ""))
-        versions = {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _PACKAGES}
+        versions = {"python": platform.python_version()} | {
+            name: importlib.metadata.version(name) for name in _PACKAGES
+        }
         file.attrs.update(
             format_version=FORMAT_VERSION,
             stream_version=manifest["stream_version"],

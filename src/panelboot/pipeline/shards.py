@@ -1,6 +1,6 @@
 """A plan: the missing replications, cut into shards of about equal cost."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple

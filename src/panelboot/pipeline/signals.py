@@ -1,4 +1,4 @@
-"""Signals that a rank acts on between steps of its work. Importing this module costs nothing, so they are caught early."""
+"""Signals that a rank acts on between steps of its work. This module loads at once, so they are caught early."""
 
 import signal
 import time

@@ -30,7 +30,7 @@ def write_tables(round_: Round) -> list[Path]:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    return pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, plain_text), float_precision="round_trip")
+    return pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, plain_text))
 
 
 def _row(labels: dict[str, object]) -> dict[str, object]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from panelboot.display.table import Rate, Table
+from panelboot.display.table import Exact, Rate, Table
 from panelboot.pipeline.results import StoredExperiment
 from panelboot.report.section import Section
 
@@ -20,7 +20,7 @@ class RejectionSection(Section):
         self.level: float = experiment.details["level"]
         self.rates = self._with_published(self.measure("rejection_rate"), "rejection_rate")
         self.methods = list(self.rates["method"].unique())
-        under_null = self.rates["alternative"] == 0 if "alternative" in self.rates else self.rates["value"].map(lambda _: True)
+        under_null = self.rates.reindex(columns=["alternative"], fill_value=0)["alternative"] == 0
         self.sizes, self.powers = self.rates[under_null], self.rates[~under_null]
 
     def finding(self) -> str:
@@ -34,6 +34,7 @@ class RejectionSection(Section):
             variance = both["mc_se"] ** 2 + both["published"] * (1 - both["published"]) / both["published_replications"]
             near = ((both["value"] - both["published"]).abs() <= 4 * np.sqrt(variance)).sum()
             sentences.append(f"{near} of {len(both)} published rates lie within four joint standard errors of ours.")
+            sentences.append(f"Their source: {self.experiment.details['published_source']}")
         return " ".join(sentences)
 
     def summary(self) -> Table:
@@ -43,6 +44,8 @@ class RejectionSection(Section):
             f"Monte Carlo standard errors are at most {rates['mc_se'].max():.3f}.",
             f"Failed replications, which the rates leave out: {rates['failed'].sum():,}.",
         ]
+        if "published" in self.experiment.details:
+            notes.append(f"Published: {self.experiment.details['published_source']}")
         if failed_draws.max() > 0:
             notes.append(f"At most {failed_draws.max():.3%} of a cell's draws failed; they count against rejecting.")
         return self._by_method(rates, Rate, f"{self.experiment.name}: rejection rates", notes)
@@ -61,7 +64,7 @@ class RejectionSection(Section):
 
     def _with_published(self, rows: pd.DataFrame, measure: str) -> pd.DataFrame:
         keys = [*self.keys, "method"]
-        published = {tuple(row[key] for key in keys): row for row in self.experiment.details["published"]}
+        published = {tuple(row[key] for key in keys): row for row in self.experiment.details.get("published", ())}
         matches = [published.get(key, {}) for key in rows[keys].itertuples(index=False, name=None)]
         return rows.assign(
             published=np.array([match.get(measure) for match in matches], dtype=float),
@@ -70,7 +73,8 @@ class RejectionSection(Section):
 
     def _by_method(self, rows: pd.DataFrame, number: type[float], title: str, notes: list[str]) -> Table:
         columns: list[str] = list(self.keys)
-        body: list[list[Any]] = [list(key) for key in rows[self.keys].drop_duplicates().itertuples(index=False)]
+        keys = rows[self.keys].drop_duplicates().itertuples(index=False)
+        body: list[list[Any]] = [[Exact(part) if isinstance(part, float) else part for part in key] for key in keys]
         for method in self.methods:
             own = rows[rows["method"] == method]
             for heading, values in (method, own["value"]), ("published", own["published"]):
@@ -112,8 +116,12 @@ class RejectionSection(Section):
                 own = rows[rows["method"] == method].sort_values("alternative")
                 style = plots.series_style(index)
                 lines.append(axes.errorbar(own["alternative"], own["value"], 2 * own["mc_se"], linewidth=1, **style))
-            axes.set(title=f"T={periods}, N={units}, {test}", xlabel="alternative", ylabel="rejection rate", ylim=(0, 1.02))
-        figure.legend(lines, self.methods, loc="outside upper center", ncols=min(len(lines), 5))
+            axes.set(
+                title=f"T={periods}, N={units}, {test}", xlabel="alternative", ylabel="rejection rate", ylim=(0, 1.02)
+            )
+        figure.legend(
+            [bars.lines[0] for bars in lines], self.methods, loc="outside upper center", ncols=min(len(lines), 5)
+        )
         return figure
 
 

@@ -14,7 +14,7 @@ def dependent_column(matrix: Floats) -> tuple[int, list[int]] | None:
     """The first column that is a combination of earlier ones, and which those are. None if the rank is full."""
     largest = np.abs(matrix).max(axis=0)
     scaled = matrix / np.where(largest > 0, largest, 1)
-    triangle = np.linalg.qr(scaled, mode="r")
+    triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
     norms = np.linalg.norm(scaled, axis=0)
     for column in range(matrix.shape[1]):
         if column >= len(triangle) or abs(triangle[column, column]) <= COLLINEARITY_TOLERANCE * norms[column]:

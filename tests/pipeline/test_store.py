@@ -1,0 +1,142 @@
+"""Partials, resuming and the merge."""
+
+import shutil
+import tracemalloc
+from dataclasses import replace
+
+import h5py
+import pytest
+import steps
+from support import bootstrap_experiment, experiment, tables, write_study
+
+import panelboot as pb
+from panelboot.pipeline.merge import merge
+from panelboot.pipeline.partials import Block, PartialWriter, read_partial, write_partial
+from panelboot.pipeline.rank import run_shard
+from panelboot.pipeline.signals import Signals
+
+
+@pytest.fixture
+def study(tmp_path):
+    return write_study(tmp_path)
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+def refused(pattern):
+    return pytest.raises(pb.PanelbootError, match=pattern)
+
+
+def test_the_merge_refuses_a_missing_partial(study, out):
+    round_, _ = steps.simulate(study, out, shards=3)
+    round_.partial(1, 0, 0).unlink()
+    with refused(r"Replications \d+ to \d+ of size \(periods 20, units \d, test equal\) are missing"):
+        merge(round_)
+    assert sorted(path.name for path in out.iterdir()) == [".live", "rounds", "shards"]
+
+
+def test_the_merge_refuses_overlapping_partials(study, out):
+    round_, _ = steps.simulate(study, out, shards=3)
+    shutil.copy(round_.partial(1, 0, 0), out / "shards" / "copy.h5")
+    with refused("copy.h5 and .*shard1.* overlap"):
+        merge(round_)
+    assert steps.computed(steps.run(study, out)) == 0
+
+
+def test_the_merge_refuses_foreign_partials(study, out, tmp_path):
+    round_, _ = steps.simulate(study, out)
+    other, _ = steps.simulate(write_study(tmp_path, seed=6, name="other.yaml"), tmp_path / "other")
+    stray = shutil.copy(other.partial(0, 0, 0), out / "shards" / "stray.h5")
+    with refused("stray.h5 is foreign"):
+        merge(round_)
+    stray.unlink()
+    own = round_.partial(0, 0, 0)
+    write_partial(own, [replace(block, stream_version=0) for block in read_partial(own)])
+    with refused("foreign: its random streams"):
+        merge(round_)
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[:-100])
+
+
+def flip_a_bit(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+def edit_a_number(path):
+    with h5py.File(path, "r+") as file:
+        block = next(iter(file.values()))
+        block[0] = block[1]
+
+
+@pytest.mark.parametrize("damage", [truncate, flip_a_bit, edit_a_number])
+def test_a_damaged_partial_is_refused_then_named_and_recomputed(study, out, tmp_path, damage):
+    round_, first = steps.simulate(study, out, shards=3)
+    damage(path := round_.partial(1, 0, 0))
+    with refused(f"{path.name} is damaged"):
+        merge(round_)
+    second = steps.run(study, out)
+    assert path.name in second.notes[0]
+    assert steps.computed(second) == sum(task.stop - task.start for task in first.shards[1])
+    assert (out / "shards" / "damaged" / path.name).exists()
+    steps.run(study, tmp_path / "fresh")
+    assert tables(out) == tables(tmp_path / "fresh")
+
+
+def test_a_block_has_a_checksum_of_its_own(study, out, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Block, "checksum", lambda block: "wrong")
+        round_, _ = steps.simulate(study, out)
+    with refused("fails its checksum"):
+        merge(round_)
+
+
+@pytest.mark.parametrize(
+    ("changes", "new"),
+    [
+        ({"replications": 50}, 2 * 13),
+        ({"replications": 20}, 0),
+        ({"grid": [{"units": [4, 5, 3]}]}, 37),
+        ({"tests": experiment()["tests"] | {"zero": "capital[US Steel] = 0"}}, 2 * 37),
+        ({"draws": 59}, 2 * 37),
+        ({"name": "renamed"}, 2 * 37),
+    ],
+)
+def test_a_changed_study_computes_only_what_is_new_and_equals_a_fresh_run(study, out, tmp_path, changes, new):
+    steps.run(study, out, shards=3)
+    changed = write_study(tmp_path, experiment(**changes))
+    assert steps.computed(steps.run(changed, out, shards=2)) == new
+    steps.run(changed, tmp_path / "fresh")
+    assert tables(out) == tables(tmp_path / "fresh")
+
+
+def test_a_retried_shard_goes_on_from_its_partials(study, out, tmp_path):
+    round_, _ = steps.simulate(study, out)
+    path = round_.partial(0, 0, 0)
+    write_partial(path, [replace(block, records=block.records[:30]) for block in read_partial(path)])
+    run_shard(round_, 0, 1, Signals())
+    assert [(block.start, block.stop) for block in read_partial(round_.partial(0, 0, 1))] == [(30, 37)] * 2
+
+
+def test_memory_does_not_grow_with_replications(tmp_path, monkeypatch):
+    monkeypatch.setattr(PartialWriter, "LARGEST_BYTES", 2**17)
+
+    def peak(draws):
+        study = write_study(tmp_path, bootstrap_experiment(draws=draws, grid=[{"units": 2}], methods=["wild"]))
+        round_, _ = steps.plan(study, tmp_path / str(draws))
+        peaks = []
+        for step in (lambda: run_shard(round_, 0, 1, Signals())), (lambda: merge(round_)):
+            tracemalloc.start()
+            step()
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        return peaks
+
+    few, many = peak(50_000), peak(1_000_000)  # the second makes 9 MB of results
+    assert all(large < small + 500_000 for small, large in zip(few, many, strict=True))

@@ -1,0 +1,37 @@
+"""An installed package has no checkout beside it, and must bring its workflow, studies and data."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("a venv")
+    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    return folder / "bin"
+
+
+def install_and_run(environment, requirement, folder):
+    pip = [environment / "python", "-m", "pip", "--quiet"]
+    subprocess.run([*pip, "uninstall", "--yes", "panelboot"], check=True)
+    subprocess.run([*pip, "install", "--constraint", ROOT / "constraints.txt", requirement], check=True)
+    folder.mkdir()
+    done = subprocess.run([environment / "panelboot", "run", "quick"], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert (folder / "results" / "quick" / "report.html").exists()
+
+
+def test_a_wheel_built_from_the_source_distribution(environment, tmp_path):
+    subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], check=True, capture_output=True)
+    install_and_run(environment, str(next(tmp_path.glob("*.whl"))), tmp_path / "empty")
+
+
+@pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="not a git checkout")
+def test_a_git_url_with_mpi(environment, tmp_path):
+    install_and_run(environment, f"panelboot[mpich] @ git+{ROOT.as_uri()}", tmp_path / "empty")

@@ -30,7 +30,7 @@ def test_shipped_studies_load(name, cells):
         ({"tests": {"t": "value[Ford] = 0"}}, "test t: .*not a term"),
         ({"draws": 9}, "Use 19 or more"),
         ({"innovations": "cauchy"}, "Choose from: normal"),
-        ({"formula": "invest ~ lag(invest) + value"}, "fixed_regressors"),
+        ({"formula": "invest ~ lag(invest) + value", "grid": None}, "fixed_regressors"),
         ({"data": {"file": "nowhere.csv", "unit": "firm", "time": "year"}}, "no file"),
         ({"published": "nowhere.csv"}, "Cannot read the published rates"),
     ],

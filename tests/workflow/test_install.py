@@ -17,10 +17,10 @@ def environment(tmp_path_factory):
     return folder / "bin"
 
 
-def install_and_run(environment, requirement, folder):
+def install_and_run(environment, folder, *requirements):
     pip = [environment / "python", "-m", "pip", "--quiet"]
     subprocess.run([*pip, "uninstall", "--yes", "panelboot"], check=True)
-    subprocess.run([*pip, "install", "--constraint", ROOT / "constraints.txt", requirement], check=True)
+    subprocess.run([*pip, "install", "--constraint", ROOT / "constraints.txt", *requirements], check=True)
     folder.mkdir()
     done = subprocess.run([environment / "panelboot", "run", "quick"], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -29,9 +29,9 @@ def install_and_run(environment, requirement, folder):
 
 def test_a_wheel_built_from_the_source_distribution(environment, tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], check=True, capture_output=True)
-    install_and_run(environment, str(next(tmp_path.glob("*.whl"))), tmp_path / "empty")
+    install_and_run(environment, tmp_path / "empty", next(tmp_path.glob("*.whl")))
 
 
 @pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="not a git checkout")
 def test_a_git_url_with_mpi(environment, tmp_path):
-    install_and_run(environment, f"panelboot[mpich] @ git+{ROOT.as_uri()}", tmp_path / "empty")
+    install_and_run(environment, tmp_path / "empty", f"git+{ROOT.as_uri()}", "mpich")

@@ -45,7 +45,15 @@ def locate_profile(name: str | os.PathLike[str]) -> Path:
 
 def _run_snakemake(round_: Round, settings: Settings, profile: Path) -> int:
     # Snakemake works inside the folder and is told only a number, so no path of the user's reaches a rule.
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(bundle.SNAKEFILE), "--profile", str(profile)]
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "--snakefile",
+        str(bundle.SNAKEFILE),
+        "--workflow-profile",
+        str(profile),
+    ]
     command += ["--cores", str(settings.cores), "--nolock", "--config", f"round={round_.number}"]
     round_.log("snakemake").parent.mkdir(exist_ok=True)
     with round_.log("snakemake").open("w") as log:

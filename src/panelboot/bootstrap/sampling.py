@@ -13,8 +13,8 @@ from panelboot.bootstrap.streams import BLOCK, Stream
 from panelboot.kernels.lanes import WIDTH, Floats
 from panelboot.kernels.status import OK
 
-# Below this much work, in simulated observations, starting a thread costs more than it saves.
-_OBSERVATIONS_PER_THREAD = 50_000
+# Below this many multiplications, about a millisecond's worth, starting a thread costs more than it saves.
+_WORK_PER_THREAD = 3e7
 
 
 class Statistics(NamedTuple):
@@ -39,7 +39,8 @@ class Statistics(NamedTuple):
 
     @staticmethod
     def join(parts: Iterable["Statistics"]) -> "Statistics":
-        return Statistics(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+        first, *rest = parts
+        return Statistics(*map(np.concatenate, zip(first, *rest, strict=True))) if rest else first
 
 
 class Sampler(Protocol):
@@ -64,7 +65,6 @@ def run_draws(
 ) -> Statistics:
     """The statistics of draws `start` to `stop`."""
     count = stop - start
-    threads = min(threads, max(count * sampler.observations // _OBSERVATIONS_PER_THREAD, 1))
     # Whole blocks waste no random numbers; smaller tasks are for when there are too few blocks to share out.
     size = BLOCK if threads == 1 or count >= 4 * BLOCK * threads else _whole_groups(count / threads, most=BLOCK)
     # A batch of samples should stay in the processor's cache between being made and being fitted.
@@ -72,8 +72,7 @@ def run_draws(
 
     def task(first: int) -> Statistics:
         noise = stream.take(sampler.noise, max(first, start), min(first + size, stop))
-        parts = [sampler.evaluate(noise[at : at + batch]) for at in range(0, len(noise), batch)]
-        return parts[0] if len(parts) == 1 else Statistics.join(parts)
+        return Statistics.join(sampler.evaluate(noise[at : at + batch]) for at in range(0, len(noise), batch))
 
     def collect(results: Iterable[Statistics]) -> Statistics:
         parts = []
@@ -92,10 +91,10 @@ def run_draws(
         pool.shutdown(cancel_futures=True)
 
 
-def default_threads() -> int:
-    """The cores that this process may use, within NUMBA_NUM_THREADS and OMP_NUM_THREADS."""
+def default_threads(multiplications: float) -> int:
+    """The cores that this much work can use, within NUMBA_NUM_THREADS and OMP_NUM_THREADS."""
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    cores: int = numba.config.NUMBA_NUM_THREADS
+    cores: int = min(numba.config.NUMBA_NUM_THREADS, 1 + int(multiplications / _WORK_PER_THREAD))
     return min(cores, max(int(limit), 1)) if limit.isdecimal() else cores
 
 

@@ -94,7 +94,7 @@ class Fit(ShownAsTable):
         given = {name: value for name, value in locals().items() if name in DrawOptions.model_fields}
         restriction = parse_hypothesis(hypothesis, self._model.terms)
         result = wald_test(self._model, restriction, parse(DrawOptions, given, "test"))
-        warn(note for note in result.notes if note not in self._model.caution())
+        warn(result.notes if result.draws else ())
         return result
 
     def bootstrap(

@@ -128,11 +128,12 @@ class _Draws:
         self.seed = fresh_seed() if options.seed is None else options.seed
         self.failures: Counter[int] = Counter()
         self._options, self._on_progress, self._made = options, on_progress, 0
+        self._threads = options.threads or default_threads(options.draws * model.cost())
         self._fixed = model.check_regressors_fixed(options.fixed_regressors)
 
     def draw(self, sampler: Sampler) -> Statistics:
-        stream, threads = Stream(self.seed, self.scheme), self._options.threads or default_threads()
-        draws = run_draws(sampler, stream, 0, self._options.draws, threads, self._on_progress)
+        stream = Stream(self.seed, self.scheme)
+        draws = run_draws(sampler, stream, 0, self._options.draws, self._threads, self._on_progress)
         self.failures.update(draws.status[draws.failed].tolist())
         self._made += self._options.draws
         return draws

@@ -1,7 +1,6 @@
 """A balanced design's regressors, with common or unit slopes, in the kernels' coordinates and in the user's."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from panelboot.errors import EstimationError, listing
 from panelboot.kernels.lanes import Floats
@@ -43,7 +42,7 @@ class FixedRegressors:
     def centre(self, restriction: Restriction) -> tuple[Floats, Floats]:
         """Orthonormal contrasts for a hypothesis, and a mean (units, periods) that satisfies it."""
         columns, triangle = np.linalg.qr((restriction.matrix @ self.to_terms).T)
-        point = columns @ solve_triangular(triangle, restriction.values, trans="T", check_finite=False)
+        point = columns @ np.linalg.solve(triangle.T, restriction.values)
         contrasts = np.ascontiguousarray((columns * np.sign(np.diag(triangle))).T)  # the sign keeps t ratios' own
         return contrasts, self._fitted(point)
 

@@ -48,15 +48,17 @@ def to_groups(replications: Floats) -> Floats:
     """(count, ...) to (groups, ..., WIDTH). Spare lanes repeat the last replication."""
     count, *shape = replications.shape
     groups = empty_groups(count, *shape)
-    picks = np.minimum(np.arange(len(groups) * WIDTH), count - 1).reshape(-1, WIDTH)
-    groups[:] = np.moveaxis(replications[picks], 1, -1)
+    _lanes_second(groups)[:] = replications.take(np.arange(len(groups) * WIDTH).reshape(-1, WIDTH), axis=0, mode="clip")
     return groups
 
 
 def from_groups(groups: Floats, count: int) -> Floats:
     """(groups, ..., WIDTH) to (count, ...)."""
-    lanes_second = groups.transpose(0, -1, *range(1, groups.ndim - 1))
-    return lanes_second.reshape(len(groups) * WIDTH, *groups.shape[1:-1])[:count]
+    return _lanes_second(groups).reshape(len(groups) * WIDTH, *groups.shape[1:-1])[:count]
+
+
+def _lanes_second(groups: Floats) -> Floats:
+    return groups.transpose(0, -1, *range(1, groups.ndim - 1))
 
 
 class _LanesType(types.Type):

@@ -97,7 +97,7 @@ class RejectionSection(Section):
             axes.errorbar(own["value"], places, xerr=2 * own["mc_se"], linestyle="none", linewidth=1, **style)
             axes.plot(own["published"], places, linestyle="none", markerfacecolor="none", **style | {"markersize": 7})
             axes.set(title=method, xlabel="rejection rate", xlim=(0, max(axes.get_xlim()[1], 2 * self.level)))
-            axes.locator_params(axis="x", nbins=4)
+            axes.locator_params(axis="x", nbins=3)
         panels[0].set_yticks(places, [f"T={t}, N={n}, {test}" for t, n, test in cells.itertuples(index=False)])
         panels[0].set_ylim(len(cells) - 0.5, -0.5)
         return figure

@@ -39,10 +39,14 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def nearest(name: object, valid: Sequence[str]) -> list[str]:
+    """Up to three valid names that resemble a misspelt one."""
+    by_folded = {choice.casefold(): choice for choice in valid}
+    return [by_folded[match] for match in difflib.get_close_matches(str(name).casefold()[:200], by_folded, n=3)]
+
+
 def suggestion(name: object, valid: Sequence[str]) -> str:
     """A sentence that offers the valid names nearest to a misspelt one, or else lists them."""
-    by_folded = {choice.casefold(): choice for choice in valid}
-    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=3)
-    if nearest:
-        return f"Did you mean {' or '.join(repr(by_folded[match]) for match in nearest)}?"
+    if matches := nearest(name, valid):
+        return f"Did you mean {' or '.join(map(repr, matches))}?"
     return f"Choose from: {listing(valid, most=12)}."

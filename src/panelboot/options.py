@@ -1,5 +1,7 @@
 """Typed options, and validation errors in the user's terms."""
 
+import functools
+import re
 import types
 import typing
 from collections.abc import Sequence
@@ -9,7 +11,8 @@ from typing import Any, TypeVar
 import pydantic
 import yaml
 
-from panelboot.errors import OptionError, suggestion
+from panelboot import limits
+from panelboot.errors import OptionError, nearest, suggestion
 
 
 class Options(pydantic.BaseModel):
@@ -45,11 +48,18 @@ def choose(what: str, name: object, valid: Sequence[str]) -> str:
     return name
 
 
+def alternatives(annotation: Any) -> list[Any]:
+    """The members of a union, or else the one type, without their constraints."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin in (typing.Union, types.UnionType):
+        return [member for argument in arguments for member in alternatives(argument)]
+    return alternatives(arguments[0]) if origin is typing.Annotated else [annotation]
+
+
 def choices(annotation: Any) -> list[Any]:
     """The values that a Literal annotation allows, optional or not."""
-    if typing.get_origin(annotation) in (typing.Union, types.UnionType):
-        return [value for member in typing.get_args(annotation) for value in choices(member)]
-    return list(typing.get_args(annotation)) if typing.get_origin(annotation) is typing.Literal else []
+    literals = (member for member in alternatives(annotation) if typing.get_origin(member) is typing.Literal)
+    return [value for literal in literals for value in typing.get_args(literal)]
 
 
 def _reword(problem: Any) -> str:
@@ -62,11 +72,15 @@ def _reword(problem: Any) -> str:
         message = f"expected `key: value` entries, not {problem['input']!r:.80}."
     else:
         message = f"{problem['msg'].replace('Input should', 'should')}, not {problem['input']!r:.80}."
+        if problem["type"] == "literal_error":
+            valid = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+            message += f" {suggestion(problem['input'], valid)}" if nearest(problem["input"], valid) else ""
     return f"{path}: {message}" if path else message
 
 
 def read_yaml(path: Path) -> Any:
     try:
+        limits.STUDY_BYTES.check(path.stat().st_size, str(path))
         return yaml.load(path.read_bytes(), _StrictLoader)
     except (OSError, yaml.YAMLError, ValueError, RecursionError) as error:
         reason = " ".join(str(error).replace('in "<byte string>", ', "at ").split())
@@ -74,7 +88,16 @@ def read_yaml(path: Path) -> Any:
 
 
 class _StrictLoader(yaml.SafeLoader):
-    """YAML itself lets a repeated key silently replace the first."""
+    """YAML itself lets a repeated key silently replace the first, and nested aliases grow without bound."""
+
+    def construct_document(self, node: yaml.Node) -> Any:
+        @functools.cache
+        def size(part: yaml.Node | tuple[yaml.Node, yaml.Node]) -> int:
+            inner = part if isinstance(part, tuple) else () if isinstance(part, yaml.ScalarNode) else part.value
+            return sum(map(size, inner)) or 1
+
+        limits.STUDY_VALUES.check(size(node), "The file")
+        return super().construct_document(node)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()

@@ -66,7 +66,7 @@ def test_text_never_runs_as_code(code, tmp_path):
         ("invest ~ valeu", "no column 'valeu'. Did you mean 'value'"),
         ("invest ~ lg(value)", "Unknown function 'lg'"),
         ("invest ~ np.log(value)", "Unknown function 'np.log'"),
-        ("invest ~ firm", r"holds 'Atlantic Refining' in row 80.*C\(firm\)"),
+        ("invest ~ firm", r"holds 'General Motors' in row 0.*C\(firm\)"),
         ("invest ~ log(capital - 3)", r"undefined for .*, 19\d\d, where it is given -"),
         ("invest ~ lag(value, -1)", "whole number of periods"),
         ("invest ~ lag(value, 30)", "Every row lacks"),

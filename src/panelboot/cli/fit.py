@@ -1,40 +1,41 @@
 """panelboot fit"""
 
 import argparse
-import dataclasses
+import itertools
 import json
-import math
 from typing import Any
 
 import panelboot
-from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest, tests_table
+from panelboot.bootstrap.results import tests_table
 from panelboot.bootstrap.streams import fresh_seed
-from panelboot.display.table import Table
+from panelboot.cli.flags import FORMATS, add_data_arguments, add_option_flags, given, option_names, read_data
+from panelboot.display.table import json_value
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
-from panelboot.estimators.fit import Fit
-from panelboot.options import choices
+from panelboot.options import choose
+from panelboot.report.comparison import Column, from_records, side_by_side
 
-_ESTIMATOR_OPTIONS = {
-    option: field for name in estimator_names() for option, field in ESTIMATORS[name].options_type.model_fields.items()
-}
+_SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names()}
 _DRAW_OPTIONS = "bootstrap", "draws", "seed", "level", "signs", "fixed_regressors"
 _INTERVAL_OPTIONS = "interval", "tails"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", metavar="DATA", help="a CSV file, or a bundled panel such as grunfeld")
-    parser.add_argument("formula", metavar="FORMULA", help="such as 'invest ~ value + capital'")
-    parser.add_argument("--unit", required=True, help="the column that names each row's unit")
-    parser.add_argument("--time", required=True, help="the column that gives each row's period")
-    parser.add_argument("--where", metavar="CONDITION", help="keep only these rows, such as 'year >= 1960'")
-    parser.add_argument("--format", choices=["text", "json", "csv", "markdown", "latex"], default="text")
+    add_data_arguments(parser)
+    parser.add_argument(
+        "formulas",
+        metavar="FORMULA",
+        nargs="+",
+        help="such as 'invest ~ value + capital'; several are set side by side",
+    )
+    parser.add_argument("--format", choices=FORMATS, default="text")
 
-    model = parser.add_argument_group("estimator")
-    model.add_argument("--estimator", required=True, metavar="|".join(estimator_names()))
-    for name, field in _ESTIMATOR_OPTIONS.items():
-        values = "|".join(map(str, choices(field.annotation))) or None
-        model.add_argument(f"--{name.replace('_', '-')}", metavar=values, help=field.description)
+    model = parser.add_argument_group("estimator", "Each option goes to the estimators that have it.")
+    names = "|".join(_SCHEMAS)
+    model.add_argument(
+        "--estimator", required=True, action="append", metavar=names, help="repeat it to compare several"
+    )
+    add_option_flags(model, _SCHEMAS)
 
     about = "Each --test is bootstrapped. Without one, any other of these flags bootstraps every coefficient."
     draws = parser.add_argument_group("inference", about)
@@ -50,48 +51,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> None:
-    def given(*names: str) -> dict[str, Any]:
-        return {name: value for name in names if (value := getattr(arguments, name)) is not None}
-
-    if given(*_INTERVAL_OPTIONS) and (arguments.test or arguments.bootstrap == "none"):
+    if given(arguments, _INTERVAL_OPTIONS) and (arguments.test or arguments.bootstrap == "none"):
         raise OptionError("--interval and --tails are for the bootstrap of every coefficient. Leave out --test.")
-    panel = panelboot.read_panel(arguments.data, arguments.unit, arguments.time, where=arguments.where)
-    fit = panelboot.fit(arguments.formula, panel, arguments.estimator, **given(*_ESTIMATOR_OPTIONS))
-    asked = given(*_DRAW_OPTIONS, *_INTERVAL_OPTIONS)
-    options: dict[str, Any] = {"seed": fresh_seed()} | asked  # one seed reproduces the whole command
-    tests = [fit.test(hypothesis, **options) for hypothesis in arguments.test]
-    bootstrap = fit.bootstrap(**options) if asked and not tests and arguments.bootstrap != "none" else None
-
-    if arguments.format == "json":
-        print(json.dumps(_as_json(fit, bootstrap, tests), indent=2))
-    elif arguments.format == "csv":
-        print(_as_one_table(_as_json(fit, bootstrap, tests)).csv(), end="")
-    else:
-        tables = [(bootstrap or fit)._table(), *([tests_table(tests)] if tests else [])]
-        print("\n\n".join(getattr(table, arguments.format)() for table in tables))
+    estimators, panel = _estimators(arguments), read_data(arguments)
+    asked = given(arguments, (*_DRAW_OPTIONS, *_INTERVAL_OPTIONS))
+    draws: dict[str, Any] = {"seed": fresh_seed()} | asked  # one seed reproduces the whole command
+    columns = []
+    for number, (formula, (estimator, options)) in enumerate(itertools.product(arguments.formulas, estimators), 1):
+        fit = panelboot.fit(formula, panel, estimator, **options)
+        tests = [fit.test(hypothesis, **draws) for hypothesis in arguments.test]
+        bootstrap = fit.bootstrap(**draws) if asked and not tests and arguments.bootstrap != "none" else None
+        columns.append(Column(f"({number})", fit, bootstrap, tests))
+    shown = _one(columns[0], arguments.format) if len(columns) == 1 else _several(columns, arguments)
+    print(shown.rstrip("\n"))
 
 
-def _as_json(fit: Fit, bootstrap: CoefficientBootstrap | None, tests: list[WaldTest]) -> dict[str, Any]:
-    coefficients, notes = fit.tidy(), fit.notes
-    content: dict[str, Any] = {"nobs": fit.nobs}
-    if bootstrap:
-        coefficients, notes = (
-            coefficients.join(bootstrap.tidy().drop(columns="estimate").add_prefix("bootstrap_")),
-            bootstrap.notes,
-        )
-        content |= {name: getattr(bootstrap, name) for name in ("bootstrap", "draws", "failed", "seed", "level")}
-    content["coefficients"] = [_finite(row) for row in coefficients.reset_index().to_dict("records")]
-    return content | {"tests": [_finite(dataclasses.asdict(test)) for test in tests], "notes": notes}
+def _estimators(arguments: argparse.Namespace) -> list[tuple[str, dict[str, Any]]]:
+    """Each with its options. One that none of them has goes to all, which refuse it."""
+    schemas = [_SCHEMAS[choose("estimator", name, list(_SCHEMAS))] for name in arguments.estimator]
+    options, known = given(arguments, option_names(_SCHEMAS.values())), option_names(schemas)
+    return [
+        (name, {key: value for key, value in options.items() if key in schema.model_fields or key not in known})
+        for name, schema in zip(arguments.estimator, schemas, strict=True)
+    ]
 
 
-def _finite(record: dict[Any, Any]) -> dict[str, Any]:
-    """JSON has no infinity, so an unbounded value is null."""
-    return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in record.items()}
+def _one(column: Column, form: str) -> str:
+    if form == "json":
+        return _json(column.content())
+    if form == "csv":
+        return from_records(column.records()).csv()
+    tables = [(column.bootstrap or column.fit)._table(), *([tests_table(column.tests)] if column.tests else [])]
+    return "\n\n".join(getattr(table, form)() for table in tables)
 
 
-def _as_one_table(content: dict[str, Any]) -> Table:
-    """A CSV file is one table, so tests follow the coefficients as further rows."""
-    draws = {name: content[name] for name in ("bootstrap", "draws", "failed", "seed") if name in content}
-    rows = [row | draws for row in content["coefficients"]] + content["tests"]
-    columns = [column for column in dict.fromkeys(column for row in rows for column in row) if column != "notes"]
-    return Table(columns, [[row.get(column) for column in columns] for row in rows])
+def _several(columns: list[Column], arguments: argparse.Namespace) -> str:
+    if arguments.format != "json":
+        return str(getattr(side_by_side(columns), arguments.format)())
+    models = zip(itertools.product(arguments.formulas, arguments.estimator), columns, strict=True)
+    return _json({"models": [{"formula": f, "estimator": e, **column.content()} for (f, e), column in models]})
+
+
+def _json(content: dict[str, Any]) -> str:
+    def plain(value: object) -> object:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        return list(map(plain, value)) if isinstance(value, list | tuple) else json_value(value)
+
+    return json.dumps(plain(content), indent=2)

@@ -1,22 +1,26 @@
-"""The plot style, and figures as inline SVG. Uses no display and none of matplotlib's global state."""
+"""The plot style, and figures as inline SVG and as PDF. Uses no display and none of matplotlib's global state."""
 
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; markers differ too, for print.
 COLOURS = "#D55E00", "#0072B2", "#009E73", "#222222", "#CC79A7", "#E69F00", "#56B4E9"
 MARKERS = "o", "s", "^", "D", "v", "P", "X"
+PAGE_WIDTH = 9  # inches
 
 _STYLE: Any = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "text.parse_math": False,  # a $ in a label is a dollar sign
+    "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
     "svg.fonttype": "none",
     "svg.hashsalt": "panelboot",
     "axes.spines.top": False,
@@ -32,16 +36,31 @@ _STYLE: Any = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Figures must be both made and saved inside this."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # A browser draws it in a font of its own.
         yield
 
 
 def new_figure(height: float) -> Figure:
-    return Figure(figsize=(9, height), layout="constrained")
+    return Figure(figsize=(PAGE_WIDTH, height), layout="constrained")
+
+
+def new_panels(count: int, height: float, extra: float = 0) -> tuple[Figure, list[Axes]]:
+    """A figure of so many panels of one height, up to three across, with `extra` inches for a legend."""
+    across = min(count, 3)
+    down = -(-count // across)
+    figure = Figure(figsize=(min(PAGE_WIDTH, 3 + 2.5 * across), extra + height * down), layout="constrained")
+    return figure, [figure.add_subplot(down, across, place + 1) for place in range(count)]
 
 
 def series_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "markersize": 4}
+
+
+def pdf(figure: Figure) -> bytes:
+    out = io.BytesIO()
+    figure.savefig(out, format="pdf", metadata={"CreationDate": None})  # so that equal results are equal files
+    return out.getvalue()
 
 
 def inline_svg(figure: Figure) -> str:

@@ -1,92 +1,127 @@
-"""One table as text, Markdown, LaTeX, HTML or CSV. Whatever a label contains, it stays text in each."""
+"""One table as text, Markdown, LaTeX, HTML, CSV or JSON. Whatever a label contains, it stays text in each."""
 
 import csv
 import html
 import io
+import json
 import math
 import numbers
+import os
 import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+
+from panelboot.display import latex
+from panelboot.errors import OptionError, listing
 
 _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: "{" + character + "}" for character in "[]*"},  # after \\ these would be read as its arguments
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
+_FORMAT_OF_SUFFIX = {
+    ".txt": "text",
+    ".md": "markdown",
+    ".tex": "latex",
+    ".html": "html",
+    ".csv": "csv",
+    ".json": "json",
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Table:
-    """Rows of labels and numbers, with a title above and notes below."""
+    """Rows of labels and numbers, with a title above and notes below. Each format's method returns text."""
 
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
     title: str = ""
     notes: Sequence[str] = ()
+    rules: Sequence[int] = ()  # the rows that have a line above them
+    data: "Table | None" = None  # what CSV and JSON hold, where this table is laid out for the eye
 
     def text(self) -> str:
         grid = [[_one_line(name) for name in self.columns], *self._cells()]
-        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-        pads = [str.rjust if numeric else str.ljust for numeric in self._numeric()]
-        head, *body = ("  ".join(pad(c, w) for c, w, pad in zip(row, widths, pads, strict=True)) for row in grid)
-        notes = [textwrap.fill(_one_line(note), max(len(head), 100)) for note in self.notes]
-        lines = [_one_line(self.title), head, "-" * len(head), *body, *notes]
+        widths = [max(map(_width, column)) for column in zip(*grid, strict=True)]
+        aligned = list(zip(self._alignments(), widths, strict=True))
+        head, *body = ("  ".join(_padded(c, *how) for c, how in zip(row, aligned, strict=True)) for row in grid)
+        rule = "-" * _width(head)
+        body = [line for at, row in enumerate(body) for line in ([rule, row] if at in self.rules else [row])]
+        notes = [textwrap.fill(_one_line(note), max(len(rule), 100)) for note in self.notes]
+        lines = [_one_line(self.title), head, rule, *body, *notes]
         return "\n".join(line.rstrip() for line in lines if line)
 
     def markdown(self) -> str:
         def line(cells: Sequence[str]) -> str:
             return "| " + " | ".join(map(_escape_markdown, cells)) + " |"
 
-        rule = "|" + "|".join("--:" if numeric else ":--" for numeric in self._numeric()) + "|"
+        marks = {"left": ":--", "center": ":-:", "right": "--:"}
+        rule = "|" + "|".join(marks[alignment] for alignment in self._alignments()) + "|"
         table = "\n".join([line(self.columns), rule, *map(line, self._cells())])
-        title = [f"**{_escape_markdown(self.title)}**"] if self.title else []
-        return "\n\n".join([*title, table, *map(_escape_markdown, self.notes)])
+        title = [f"**{_escape_markdown(self.title.strip())}**"] if self.title.strip() else []
+        # A note could otherwise start a list or a heading.
+        notes = (re.sub(r"^(\d*)([-+=.)])", r"\1\\\2", _escape_markdown(note.strip())) for note in self.notes)
+        return "\n\n".join([*title, table, *notes])
 
     def latex(self) -> str:
-        """A table float for the booktabs package."""
-
-        def line(cells: Sequence[str]) -> str:
-            return " & ".join(map(_escape_latex, cells)) + r" \\"
-
-        alignment = "".join("r" if numeric else "l" for numeric in self._numeric())
-        caption = [rf"\caption{{{_escape_latex(self.title)}}}"] if self.title else []
-        notes = [rf"\par\smallskip{{\footnotesize {_escape_latex(' '.join(self.notes))}\par}}"] if self.notes else []
-        head = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(self.columns), r"\midrule"]
-        body = [*map(line, self._cells()), r"\bottomrule", r"\end{tabular}"]
-        return "\n".join([r"\begin{table}", r"\centering", *caption, *head, *body, *notes, r"\end{table}"])
+        """Table floats that need only the booktabs package."""
+        cells = [
+            [latex.Cell(text, isinstance(value, numbers.Real)) for text, value in zip(texts, row, strict=True)]
+            for texts, row in zip(self._cells(), self.rows, strict=True)
+        ]
+        head, alignment = list(map(_one_line, self.columns)), "".join(name[0] for name in self._alignments())
+        return latex.floats(_one_line(self.title), head, alignment, cells, self.rules, _one_line(" ".join(self.notes)))
 
     def html(self) -> str:
-        styles = [f' style="text-align:{"right" if numeric else "left"}"' for numeric in self._numeric()]
+        styles = [f' style="text-align:{alignment}"' for alignment in self._alignments()]
 
-        def line(tag: str, cells: Sequence[str]) -> str:
+        def line(tag: str, cells: Sequence[str], ruled: bool = False) -> str:
             inner = "".join(f"<{tag}{style}>{html.escape(c)}</{tag}>" for c, style in zip(cells, styles, strict=True))
-            return f"<tr>{inner}</tr>"
+            return f'<tr style="border-top:1px solid">{inner}</tr>' if ruled else f"<tr>{inner}</tr>"
 
         caption = f"<caption>{html.escape(self.title)}</caption>" if self.title else ""
-        body = "\n".join(line("td", row) for row in self._cells())
+        body = "\n".join(line("td", row, at in self.rules) for at, row in enumerate(self._cells()))
         notes = "".join(f'\n<p class="note">{html.escape(note)}</p>' for note in self.notes)
         return f"<table>{caption}\n<thead>{line('th', self.columns)}</thead>\n<tbody>\n{body}\n</tbody></table>{notes}"
 
     def csv(self) -> str:
         """The header and rows alone, with numbers in full."""
-        out = io.StringIO()
+        table, out = self.data or self, io.StringIO()
         writer = csv.writer(out, lineterminator="\n")
-        writer.writerows([_spreadsheet_cell(value) for value in row] for row in [self.columns, *self.rows])
+        writer.writerows([_spreadsheet_cell(value) for value in row] for row in [table.columns, *table.rows])
         return out.getvalue()
+
+    def json(self) -> str:
+        """An object with the title, the notes, and the rows as objects with numbers in full."""
+        table = self.data or self
+        rows = [dict(zip(table.columns, map(json_value, row), strict=True)) for row in table.rows]
+        return json.dumps({"title": self.title, "rows": rows, "notes": list(self.notes)}, indent=2)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the format that the name ends in: .txt, .md, .tex, .html, .csv or .json."""
+        path = Path(path).expanduser()
+        if path.suffix.lower() not in _FORMAT_OF_SUFFIX:
+            raise OptionError(f"Cannot tell a format from the name {path}. End it in {listing(_FORMAT_OF_SUFFIX)}.")
+        content = getattr(self, _FORMAT_OF_SUFFIX[path.suffix.lower()])()
+        try:
+            path.write_text(content.rstrip("\n") + "\n", encoding="utf-8")
+        except OSError as error:
+            raise OptionError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        return self.html()
 
     def _cells(self) -> list[list[str]]:
         return [[_shown(value) for value in row] for row in self.rows]
 
-    def _numeric(self) -> list[bool]:
-        return [any(isinstance(row[at], numbers.Real) for row in self.rows) for at in range(len(self.columns))]
+    def _alignments(self) -> list[str]:
+        def has(kind: type, at: int) -> bool:
+            return any(isinstance(row[at], kind) for row in self.rows)
+
+        columns = range(len(self.columns))
+        return ["center" if has(Marked, at) else "right" if has(numbers.Real, at) else "left" for at in columns]
 
 
 class ShownAsTable:
@@ -127,9 +162,30 @@ class Probability(Rounded):
         return "<0.0001" if 0 <= self < 1e-4 else super().__str__()
 
 
+class Marked(float):
+    """A number that is shown in a pattern, such as "({})" or "{}**"."""
+
+    text: str
+
+    @staticmethod
+    def of(number: float, pattern: str) -> "Marked":
+        marked = Marked(number)
+        marked.text = pattern.format(_shown(number))
+        return marked
+
+
+def json_value(value: object) -> object:
+    """JSON has no infinity, so an unbounded value is null."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return int(value) if isinstance(value, numbers.Integral) and not isinstance(value, bool) else value
+
+
 def _shown(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
+    if isinstance(value, Marked):
+        return value.text
     if isinstance(value, float) and not isinstance(value, Rounded):
         return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.4g}".rstrip(".")
     return _one_line(str(value))
@@ -143,8 +199,17 @@ def _escape_markdown(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|~&$#]", r"\\\g<0>", _one_line(text))
 
 
-def _escape_latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in _one_line(text))
+def _width(text: str) -> int:
+    """In a terminal, where Chinese characters take two places and combining accents none."""
+    if text.isascii():
+        return len(text)
+    return sum((unicodedata.east_asian_width(c) in "WF") + (not unicodedata.combining(c)) for c in text)
+
+
+def _padded(text: str, alignment: str, width: int) -> str:
+    spare = width - _width(text)
+    before = {"left": 0, "center": spare // 2, "right": spare}[alignment]
+    return " " * before + text + " " * (spare - before)
 
 
 def _spreadsheet_cell(value: object) -> object:

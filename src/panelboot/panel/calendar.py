@@ -1,12 +1,17 @@
 """Place time values on a regular calendar, so that lags and gaps mean the same for every unit."""
 
+import datetime
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from panelboot.errors import DataError
+from panelboot.errors import DataError, listing
+from panelboot.panel.names import label
+from panelboot.panel.periods import Period, Unreadable, parse_times
+
+_Placed = tuple[NDArray[np.int64], list[str]]  # each value's count of some small unit of time, and its label
 
 
 @dataclass(frozen=True)
@@ -16,30 +21,84 @@ class Calendar:
     labels: tuple[str, ...]
     positions: NDArray[np.int64]  # in steps from the first; a jump of more than 1 is a period that no unit has
 
+    @staticmethod
+    def with_largest_step(labels: list[str], ordinals: NDArray[np.int64]) -> "Calendar":
+        steps = ordinals - ordinals[0]
+        return Calendar(tuple(labels), steps // max(np.gcd.reduce(steps), 1))
 
-def place_on_calendar(times: pd.Series) -> tuple[Calendar, NDArray[np.intp]]:
+    def gaps(self) -> list[tuple[str, str]]:
+        """The periods on either side of each jump."""
+        return [(self.labels[at], self.labels[at + 1]) for at in np.flatnonzero(np.diff(self.positions) > 1)]
+
+    def absent(self, present: NDArray[np.intp]) -> str:
+        """All other periods in words, such as "1935 to 1938, 1950"."""
+        others = np.delete(np.arange(len(self.labels)), present)
+        runs = np.split(others, np.flatnonzero(np.diff(others) > 1) + 1)
+        named = ([self.labels[at] for at in run] for run in runs)
+        return listing((f"{run[0]} to {run[-1]}" if len(run) > 2 else listing(run) for run in named), most=4)
+
+
+def place_on_calendar(times: pd.Series, time_format: str | None = None) -> tuple[Calendar, NDArray[np.intp]]:
     """The calendar of a time column, and each row's index into it. The step is the largest that fits all values."""
-    codes, distinct = pd.factorize(times, sort=True)
-    ordinals, labels = _ordinals(pd.Index(distinct), str(times.name))
-    steps = ordinals - ordinals[0]
-    return Calendar(tuple(labels), steps // max(np.gcd.reduce(steps), 1)), codes
+    codes, distinct = pd.factorize(times)
+    try:
+        ordinals, labels = _place(pd.Index(distinct.tolist()), time_format)
+    except Unreadable as fault:
+        row = times.index[int(np.argmax(codes == fault.position))]
+        value = label(distinct[fault.position])
+        raise DataError(f"The time column {times.name!r} holds {value!r} in row {row}, {fault.problem}") from None
+    ordered, first, places = np.unique(ordinals, return_index=True, return_inverse=True)
+    return Calendar.with_largest_step([labels[at] for at in first], ordered), places[codes]
 
 
-def _ordinals(times: pd.Index, column: str) -> tuple[NDArray[np.int64], list[str]]:
-    if isinstance(times, pd.DatetimeIndex):
-        dates = times.tz_localize(None)
-        monthly = not dates.to_period("M").has_duplicates
-        return np.array([date.ordinal for date in dates.to_period("M" if monthly else "s")]), list(dates.astype(str))
+def _place(times: pd.Index, time_format: str | None) -> _Placed:
     if isinstance(times, pd.PeriodIndex):
+        if times.freqstr[0] not in "YQM":
+            return _place_dates(times.to_timestamp())
         return np.array([period.ordinal for period in times]), list(times.astype(str))
-    if pd.api.types.is_numeric_dtype(times):
-        values = times.to_numpy(dtype=float)
-        unfit = times[~np.isfinite(values) | (values != np.round(values))]
+    if isinstance(times, pd.DatetimeIndex):
+        local = times.tz_localize(None)
+        within_days = times.tz is not None and local.normalize().has_duplicates
+        return _place_dates(times.tz_convert(None) if within_days else local)  # UTC has no repeated hour
+    parsed = parse_times([label(time) for time in times], time_format)
+    if isinstance(parsed, list):
+        return _place_periods(parsed)
+    return _place_dates(parsed) if isinstance(parsed, pd.DatetimeIndex) else _place_numbers(parsed.to_numpy(float))
+
+
+def _place_numbers(values: NDArray[np.float64]) -> _Placed:
+    if np.abs(values).max() > 2**53:
+        raise Unreadable(int(np.argmax(np.abs(values))), "which is too large to count periods by. Renumber them.")
+    # R writes quarters and months as 2001.25 and 2001.083.
+    for per_year, tolerance in (1, 0.0), (4, 0.0), (12, 0.01):
+        ordinals = np.round(values * per_year)
+        if (np.abs(values * per_year - ordinals) <= tolerance).all():
+            return ordinals.astype(np.int64), [label(round(value, 3)) for value in values.tolist()]
+    raise Unreadable(
+        int(np.argmax(values != np.round(values))),
+        "which is not a whole number. Number the periods, or set time_format, such as %Y.%q for quarters.",
+    )
+
+
+def _place_periods(periods: list[Period]) -> _Placed:
+    if any(period.part == 53 for period in periods):  # ISO weeks; Stata's years have 52
+        ordinals = [datetime.date.fromisocalendar(period.year, period.part, 1).toordinal() for period in periods]
     else:
-        unfit = times[pd.isna(pd.to_numeric(times.to_numpy(), errors="coerce"))].append(times)
-    if len(unfit):
-        raise DataError(
-            f"The time column {column!r} holds {str(unfit[0])!r}, which is not a whole number. "
-            "Number the periods, or pass a DataFrame whose time column has a date or period type."
-        )
-    return values.astype(np.int64), [f"{value:.0f}" for value in values]
+        ordinals = [period.year * period.per_year + period.part for period in periods]
+    return np.array(ordinals), list(map(str, periods))
+
+
+def _place_dates(dates: pd.DatetimeIndex) -> _Placed:
+    """Count in months, in working days or in plain time: whichever leaves the fewest gaps."""
+    moments = dates.to_numpy().astype("datetime64[us]")
+    days = moments.astype("datetime64[D]")
+    counts = [moments.astype("datetime64[M]").astype(np.int64), moments.astype(np.int64), days.astype(np.int64)]
+    if np.is_busday(days).all():
+        counts.append(np.busday_count(days.min(), days))
+
+    def length(ordinals: NDArray[np.int64]) -> int:
+        steps = ordinals - ordinals.min()
+        return int(steps.max() // max(np.gcd.reduce(steps), 1))
+
+    distinct = len(np.unique(moments))
+    return min((count for count in counts if len(np.unique(count)) == distinct), key=length), list(dates.astype(str))

@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from panelboot.errors import DataError, FormulaError, listing
+from panelboot import limits
+from panelboot.errors import DataError, FormulaError
+from panelboot.panel.balance import balance_choices
 from panelboot.panel.calendar import Calendar
+from panelboot.panel.evaluation import evaluate
 from panelboot.panel.panel import Panel
+from panelboot.panel.sample import choose_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,79 +46,68 @@ class Design:
 
     def require_balanced(self, estimator: str) -> None:
         """Refuse unless every unit has the same consecutive periods, so that rows reshape to (units, periods)."""
-        periods = self.calendar.labels
-        short = np.flatnonzero(np.bincount(self.unit_codes) < len(periods))
+        periods, counts = self.calendar.labels, np.bincount(self.unit_codes)
+        short = self.shown_units[counts[self.shown_units] < len(periods)]
         if len(short):
-            gaps = [f"{self.units[unit]} lacks {listing(self._absent_periods(unit), most=4)}" for unit in short[:5]]
+            gaps = [
+                f"{self.units[unit]} lacks {self.calendar.absent(self.period_codes[self.unit_codes == unit])}"
+                for unit in short[:5]
+            ]
             more = [f"{len(short) - 5:,} more units have gaps"] if len(short) > 5 else []
             raise DataError(
                 f"The panel is unbalanced, and {estimator} needs every unit in every period: {'; '.join(gaps + more)}. "
                 f"{''.join(note + ' ' for note in self.notes)}"
-                "Leave out those units or periods with a row filter (where), or fill in the data."
+                f"Set balance to {balance_choices(self.unit_codes, self.calendar.positions[self.period_codes])}; "
+                "or leave rows out with a row filter (where)."
             )
-        jumps = np.flatnonzero(np.diff(self.calendar.positions) > 1)
-        if len(jumps):
+        if jumps := self.calendar.gaps():
             raise DataError(
-                f"No unit has a complete row between {periods[jumps[0]]} and {periods[jumps[0] + 1]}, and {estimator} "
-                "needs consecutive periods. Keep one side of the gap with a row filter (where), or renumber them."
+                f"No unit has a complete row between {jumps[0][0]} and {jumps[0][1]}, and {estimator} needs "
+                "consecutive periods. Set balance to largest-block, keep one side of the gap with a row filter "
+                "(where), or renumber the periods."
             )
 
-    def _absent_periods(self, unit: int) -> list[str]:
-        return list(np.delete(self.calendar.labels, self.period_codes[self.unit_codes == unit]))
 
-
-def build_design(formula: str, panel: Panel, first_periods: int | None = None) -> Design:
-    """Evaluate a formula. `first_periods` keeps that many periods, counted among those with complete rows."""
+def build_design(
+    formula: str, panel: Panel, first_periods: int | None = None, first_units: int | None = None
+) -> Design:
+    """Evaluate a formula. The first so many periods and units are counted among the complete, balanced rows."""
     from panelboot.panel.formula import parse_formula  # Ranks are handed designs, and need not load formulaic.
 
     parsed = parse_formula(formula)
-    y = parsed.outcome.evaluate(panel)
+    limits.REGRESSOR_CELLS.check(len(parsed.factors) * len(panel.frame), "The formula")
+    y = evaluate(parsed.outcome, panel)
     if isinstance(y, pd.Categorical):
         raise FormulaError(f"The outcome {parsed.outcome.text} is categorical. Use a number.")
-    factors = pd.DataFrame({name: f.evaluate(panel) for name, f in parsed.factors.items()}, index=pd.RangeIndex(len(y)))
-    missing = factors.isna().assign(**{parsed.outcome.text: np.isnan(y)})
-    keep = ~missing.any(axis=1).to_numpy()
-    if not keep.any():
-        raise DataError(f"Every row lacks one of {listing(missing.columns[missing.any()])}. Check those columns.")
-    wanted = _first_periods(panel, keep, first_periods)
-    keep &= wanted
+    values = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
+    factors = pd.DataFrame(values, index=pd.RangeIndex(len(y)), copy=False)
+    missing = {name: np.asarray(pd.isna(column)) for name, column in (values | {parsed.outcome.text: y}).items()}
+    keep, notes = choose_rows(panel, missing, first_periods, first_units)
 
-    rows = factors[keep]
+    rows = factors[keep].reset_index(drop=True)
     for name in rows.select_dtypes("category"):
         rows[name] = rows[name].cat.remove_unused_categories()
-    regressors = parsed.encode(rows)
-    units, unit_codes = np.unique(panel.unit_codes[keep], return_inverse=True)
-    periods, period_codes = np.unique(panel.period_codes[keep], return_inverse=True)
-    labels = tuple(panel.sorted_units[unit] for unit in units)
+    terms, x = parsed.encode(rows)
+    units, unit_codes = _renumbered(panel.unit_codes[keep])
+    periods, period_codes = _renumbered(panel.period_codes[keep])
+    labels = tuple(panel.sorted_units[unit] for unit in units.tolist())
     shown = pd.Index(labels).get_indexer(pd.Index(panel.units))
-    lost_units = [panel.units[at] for at in np.flatnonzero(shown < 0)]
     return Design(
         formula=formula,
-        terms=tuple(regressors.columns),
+        terms=terms,
         y=y[keep],
-        x=np.ascontiguousarray(regressors.to_numpy(dtype=float)),
+        x=x,
         units=labels,
         shown_units=shown[shown >= 0],
         unit_codes=unit_codes,
         calendar=Calendar(tuple(panel.periods[period] for period in periods), panel.calendar.positions[periods]),
         period_codes=period_codes,
-        lags_of_outcome=parsed.lags_of_outcome(),
-        notes=_dropped_rows(missing[wanted], lost_units),
+        lags_of_outcome=parsed.lags_of_outcome(list(panel.frame.columns)),
+        notes=(*panel.sample_notes, *notes),
     )
 
 
-def _first_periods(panel: Panel, complete: NDArray[np.bool_], count: int | None) -> NDArray[np.bool_]:
-    if count is None:
-        return np.ones_like(complete)
-    usable = np.unique(panel.period_codes[complete])
-    if count > len(usable):
-        raise DataError(f"The formula leaves {len(usable)} periods, so there are no first {count}. Ask for fewer.")
-    return np.asarray(panel.period_codes <= usable[count - 1])
-
-
-def _dropped_rows(missing: pd.DataFrame, lost_units: list[str]) -> tuple[str, ...]:
-    dropped = int(missing.any(axis=1).sum())
-    causes = listing(f"{name} in {count:,}" for name, count in missing.sum().items() if count)
-    rows = [f"{dropped:,} of {len(missing):,} rows are left out for missing values ({causes})."] if dropped else []
-    units = [f"No complete row is left of {listing(lost_units)}."] if lost_units else []
-    return (*rows, *units)
+def _renumbered(codes: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The codes that occur, and each row's index into them."""
+    occurs = np.bincount(codes) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]

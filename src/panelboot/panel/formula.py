@@ -1,17 +1,24 @@
-"""Parse a formula and encode its terms. formulaic does the algebra of terms, but is never allowed to evaluate."""
+"""Parse a formula and encode its terms. formulaic does the algebra of terms, on names that stand in for the user's."""
 
-from collections.abc import Mapping
+import math
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import formulaic
+import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Factor, Term, Token
+from numpy.typing import NDArray
 
+from panelboot import limits
 from panelboot.errors import FormulaError
 from panelboot.panel.expressions import Expression, column_expression, parse_expression
+from panelboot.panel.names import find_column
 
 
 @dataclass(frozen=True)
@@ -22,51 +29,112 @@ class Formula:
     factors: Mapping[str, Expression]  # by the name under which they are shown
     terms: tuple[Term, ...]  # in which every factor is a look-up by that name
 
-    def encode(self, factors: pd.DataFrame) -> pd.DataFrame:
-        """The regressors, from complete rows of evaluated factors."""
+    def encode(self, factors: pd.DataFrame) -> tuple[tuple[str, ...], NDArray[np.float64]]:
+        """The regressors' names and values, from complete rows of evaluated factors."""
+        levels = {name: len(factors[name].cat.categories) for name in factors.select_dtypes("category")}
+        most = sum(math.prod(levels.get(factor.expr, 1) for factor in term.factors) for term in self.terms)
+        limits.COEFFICIENTS.check(most, "With a dummy for every category, the formula")
+        limits.REGRESSOR_CELLS.check(most * len(factors), "The formula")
         terms = formulaic.SimpleFormula(self.terms, _ordering="none")
-        return pd.DataFrame(terms.get_model_matrix(factors, context={}, na_action="raise"))
+        with np.errstate(over="ignore", invalid="ignore"):
+            matrix = terms.get_model_matrix(factors, context={}, na_action="ignore", output="numpy")
+        names, values = tuple(matrix.model_spec.column_names), np.ascontiguousarray(matrix, dtype=float)
+        if not names:
+            raise FormulaError("The formula has no regressors, since its categories have one level. Add one.")
+        if not np.isfinite(values).all():
+            raise FormulaError(f"{names[np.isfinite(values).all(axis=0).argmin()]} overflows. Rescale its columns.")
+        return names, values
 
-    def lags_of_outcome(self) -> tuple[str, ...]:
+    def lags_of_outcome(self, columns: Collection[str]) -> tuple[str, ...]:
         """The factors that read an earlier value of what the outcome is made from."""
+
+        def reads(expression: Expression) -> list[tuple[str, int]]:
+            return [(find_column(name, columns), back) for name, back in expression.reads()]
+
         latest: dict[str, int] = {}
-        for column, back in self.outcome.reads():
+        for column, back in reads(self.outcome):
             latest[column] = min(back, latest.get(column, back))
         return tuple(
             name
             for name, factor in self.factors.items()
-            if any(back > latest.get(column, back) for column, back in factor.reads())
+            if any(back > latest.get(column, back) for column, back in reads(factor))
         )
 
 
 def parse_formula(text: str) -> Formula:
     if not isinstance(text, str):
         raise FormulaError(f"A formula is text such as 'invest ~ value + capital', not {text!r:.60}.")
+    limits.FORMULA_LENGTH.check(len(text), "The formula")
+    subject = f"formula {text if len(text) < 200 else text[:197] + '...'!r}"
+    stand_ins: dict[str, Expression] = {}
     try:
-        # formulaic may evaluate a token while it is only parsing, so each is checked first.
-        for token in tokenize(text):
-            if token.kind is Token.Kind.PYTHON:
-                parse_expression(token.token)
-        parsed: Any = formulaic.Formula(text)
-    except (FormulaicError, SyntaxError, RecursionError) as error:
-        reason = str(error).splitlines()[0].rstrip(".")
-        raise FormulaError(f"Cannot read the formula {text!r}: {reason}. Write it as 'y ~ x1 + x2'.") from None
+        skeleton = _with_stand_ins(text, stand_ins)
+        _count_terms(DefaultFormulaParser().get_ast(skeleton))
+        parsed: Any = formulaic.Formula(skeleton)
+    except RecursionError:
+        raise FormulaError(f"The {subject} has too many terms or parentheses. Use fewer.") from None
+    except (FormulaicError, SyntaxError, ValueError, AttributeError, TypeError, StopIteration) as error:
+        reason = re.sub(r"factor_\d+", lambda name: stand_ins[name[0]].text, str(error).partition("\n")[0])
+        raise FormulaError(
+            f"Cannot read the {subject}: {reason.rstrip('.') or 'it is incomplete'}. "
+            "Write it as 'y ~ x1 + x2', with a column name that has spaces or symbols in `backticks`."
+        ) from None
     left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
     if not isinstance(left, formulaic.SimpleFormula) or not isinstance(right, formulaic.SimpleFormula):
-        raise FormulaError(f"The formula {text!r} needs an outcome, one ~ and regressors, as in 'y ~ x1 + x2'.")
+        raise FormulaError(f"The {subject} needs an outcome, one ~ and regressors, as in 'y ~ x1 + x2'.")
     if len(left) != 1 or len(left[0].factors) != 1 or left[0].degree != 1:
-        raise FormulaError(f"The formula {text!r} needs one outcome left of the ~. For arithmetic write I(a - b).")
+        raise FormulaError(f"The {subject} needs one outcome left of the ~. For arithmetic write I(a - b).")
     if not len(right):
-        raise FormulaError(f"The formula {text!r} has no regressors. Add one, or keep the intercept.")
-    factors = {f.expr: _expression(f) for term in right for f in term.factors if not _is_literal(f)}
-    terms = tuple(Term(f if _is_literal(f) else Factor(f.expr, eval_method="lookup") for f in t.factors) for t in right)
-    return Formula(_expression(left[0].factors[0]), factors, terms)
+        raise FormulaError(f"The {subject} has no regressors. Add one, or keep the intercept.")
+
+    def named(factor: Factor) -> Factor:
+        return Factor(stand_ins[factor.expr].text, eval_method="lookup") if factor.expr in stand_ins else factor
+
+    used = [stand_ins[factor.expr] for term in right for factor in term.factors if factor.expr in stand_ins]
+    terms = tuple(Term(map(named, term.factors)) for term in right)
+    return Formula(stand_ins[left[0].factors[0].expr], {factor.text: factor for factor in used}, terms)
 
 
-def _is_literal(factor: Factor) -> bool:
-    return factor.eval_method is Factor.EvalMethod.LITERAL
+def _with_stand_ins(text: str, stand_ins: dict[str, Expression]) -> str:
+    """The formula with a plain name for each factor. formulaic runs whatever else it is given as Python."""
+    names: dict[str, str] = {}
+    parts = []
+    for token in tokenize(text):
+        if token.kind in (Token.Kind.NAME, Token.Kind.PYTHON):
+            factor = (column_expression if token.kind is Token.Kind.NAME else parse_expression)(token.token)
+            if factor.text in ("Intercept", "1"):
+                raise FormulaError(f"{factor.text!r} is the constant's name. Leave it out, or rename that column.")
+            parts.append(names.setdefault(factor.text, f"factor_{len(names)}"))
+            stand_ins[parts[-1]] = factor
+        elif token.token == ".":
+            raise FormulaError("A formula cannot use '.' for all other columns. Name each of them.")
+        elif re.fullmatch(r"[-+*/:^~|()\d.]+|in", token.token):
+            parts.append("%in%" if token.token == "in" else token.token)
+        else:
+            raise SyntaxError(f"{token.token} is not allowed there; a comparison goes inside I()")
+    return " ".join(parts)
 
 
-def _expression(factor: Factor) -> Expression:
-    is_column = factor.eval_method is Factor.EvalMethod.LOOKUP
-    return column_expression(factor.expr) if is_column else parse_expression(factor.expr)
+def _count_terms(node: Any) -> int:
+    """At most how many terms multiplying out makes, which can be exponential in the formula's length."""
+    count = 0
+    while getattr(node, "args", None) and node.operator.symbol in "+-" and len(node.args) == 2:  # sums are long
+        node, last = node.args
+        count += _count_terms(last)
+    sizes = [_count_terms(argument) for argument in getattr(node, "args", ())]
+    match sizes and node.operator.symbol:
+        case ":":
+            count += math.prod(sizes)
+        case "*":
+            count += math.prod(sizes) + sum(sizes)
+        case "**" | "^":
+            power = getattr(node.args[1], "token", "")
+            if not power.isdecimal() or not 0 < int(power) < 10:
+                raise SyntaxError("the power of a sum of terms is a number from 1 to 9")
+            if sizes[0] == 1:  # The algebra of terms would read x**2 as x.
+                raise SyntaxError("a power goes inside I(), as in I(x**2)")
+            count += sizes[0] ** int(power)
+        case _:
+            count += max(sum(sizes), 1)
+    limits.FORMULA_TERMS.check(count, "The formula")
+    return count

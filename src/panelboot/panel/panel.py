@@ -1,5 +1,6 @@
 """The Panel: a table whose rows are known by unit and period."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from panelboot.display.table import ShownAsTable, Table
-from panelboot.errors import DataError, listing, suggestion
+from panelboot.errors import DataError, listing
 from panelboot.panel.calendar import Calendar, place_on_calendar
+from panelboot.panel.cells import MISSING, NO_LABEL
+from panelboot.panel.names import as_numbers, find_column, label, sorted_labels
+from panelboot.panel.read_options import Balance
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -19,6 +23,7 @@ class Panel(ShownAsTable):
         unit, time: The names of the two columns that identify a row.
         units: The units' labels, in order of first appearance.
         periods: The periods' labels, in time order.
+        notes: What was guessed, and which rows were left out, in reading it.
     """
 
     unit: str
@@ -30,83 +35,112 @@ class Panel(ShownAsTable):
     unit_codes: NDArray[np.intp]  # into sorted_units
     calendar: Calendar
     period_codes: NDArray[np.intp]  # into the calendar
+    balance: Balance | None = None  # applied once a formula shows which rows are complete
+    file_notes: tuple[str, ...] = ()
+    sample_notes: tuple[str, ...] = ()  # these belong under every result
 
     @property
     def periods(self) -> tuple[str, ...]:
         return self.calendar.labels
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.file_notes, *self.sample_notes)
+
+    @property
+    def positions(self) -> NDArray[np.int64]:
+        """Each row's place on the calendar."""
+        return self.calendar.positions[self.period_codes]
+
     def column(self, name: str) -> pd.Series:
-        return _column(self.frame, name)
+        return self.frame[find_column(name, self.frame.columns)]
 
     def describe_row(self, row: int) -> str:
         return f"{self.sorted_units[self.unit_codes[row]]}, {self.periods[self.period_codes[row]]}"
 
     def rows_shifted(self, steps: int) -> NDArray[np.intp]:
         """For each row, the row of the same unit `steps` periods earlier, or -1 if there is none."""
-        positions = self.calendar.positions[self.period_codes]
-        rows = pd.MultiIndex.from_arrays([self.unit_codes, positions])
-        return rows.get_indexer(pd.MultiIndex.from_arrays([self.unit_codes, positions - steps]))
+        places = self.calendar.positions
+        earlier = pd.Index(places).get_indexer(pd.Index(places - steps))[self.period_codes]
+        first_key = self.unit_codes * len(places)
+        keys, wanted = first_key + self.period_codes, first_key + earlier
+        rows = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where((earlier >= 0) & (keys[rows] == wanted), rows, -1)
 
     def select(self, keep: NDArray[np.bool_]) -> "Panel":
         """The panel of some of these rows, with units shown in the same order."""
-        appearance = pd.Index(self.units).get_indexer(pd.Index(self.sorted_units))[self.unit_codes[keep]]
-        return make_panel(self.frame[keep].iloc[np.argsort(appearance, kind="stable")], self.unit, self.time)
+        units, unit_codes = np.unique(self.unit_codes[keep], return_inverse=True)
+        periods, period_codes = np.unique(self.period_codes[keep], return_inverse=True)
+        kept = dict.fromkeys(self.sorted_units[unit] for unit in units.tolist())
+        return dataclasses.replace(
+            self,
+            units=tuple(unit for unit in self.units if unit in kept),
+            frame=self.frame[keep],
+            sorted_units=tuple(kept),
+            unit_codes=unit_codes,
+            calendar=Calendar.with_largest_step([self.periods[at] for at in periods], self.calendar.positions[periods]),
+            period_codes=period_codes,
+        )
 
     def first_units(self, count: int) -> "Panel":
         if count > len(self.units):
             raise DataError(f"The panel has {len(self.units)} units, so it has no first {count}. Ask for fewer.")
         return self.select(pd.Index(self.sorted_units).isin(self.units[:count])[self.unit_codes])
 
+    def refuse_repeats(self) -> None:
+        repeats = np.flatnonzero((np.diff(self.unit_codes) == 0) & (np.diff(self.period_codes) == 0))
+        if len(repeats):
+            first, second = self.frame.index[repeats[0] : repeats[0] + 2]
+            more = f" ({len(repeats):,} rows repeat another)" if len(repeats) > 1 else ""
+            raise DataError(
+                f"Rows {first} and {second} are both {self.describe_row(repeats[0])}{more}. A panel has one row for "
+                f"each unit and period: remove one of them, choose among them with a row filter (where), or check "
+                f"that {self.unit!r} and {self.time!r} are the right columns."
+            )
+
     def _table(self) -> Table:
         rows = [
             (f"units ({self.unit})", len(self.units), listing(self.units, most=4)),
             (f"periods ({self.time})", len(self.periods), f"{self.periods[0]} to {self.periods[-1]}"),
+            ("absent rows", len(self.units) * len(self.periods) - len(self.frame), ""),
             ("columns", len(self.frame.columns), listing(self.frame.columns)),
         ]
-        return Table(("", "count", ""), rows, title=f"Panel of {len(self.frame):,} rows")
+        pending = [f"Each formula's complete rows will be balanced by {self.balance}."] if self.balance else []
+        return Table(("", "count", ""), rows, f"Panel of {len(self.frame):,} rows", (*self.notes, *pending))
 
 
-def make_panel(frame: pd.DataFrame, unit: str, time: str) -> Panel:
-    """Check and sort a frame. Errors name rows by the frame's index."""
+def make_panel(frame: pd.DataFrame, unit: str, time: str, time_format: str | None = None) -> Panel:
+    """Sort a frame by its keys, which may still repeat. Errors name rows by the frame's index."""
     if unit == time:
         raise DataError(f"The unit and time columns are both {unit!r}. Name two different columns.")
-    for name in unit, time:
-        empty = frame.index[_column(frame, name).isna()]
-        if len(empty):
-            raise DataError(f"Column {name!r} is empty in row {listing(empty)}. Fill it in, or remove the row.")
     if frame.empty:
-        raise DataError("The data have no rows. Check the file, and any row filter.")
-    appearance, distinct = pd.factorize(frame[unit])
-    labels = [_label(value) for value in distinct]
-    sorted_units = _sorted_labels(set(labels))
-    unit_codes = pd.Index(sorted_units).get_indexer(pd.Index(labels))[appearance]
-    calendar, period_codes = place_on_calendar(frame[time])
+        raise DataError("The data have no rows below their header. Check the file.")
+    units, appearance = unit_labels(frame[unit])
+    sorted_units = sorted_labels(units)
+    unit_codes = pd.Index(sorted_units).get_indexer(pd.Index(units))[appearance]
+    _refuse_empty(frame[time], (frame[time].isna() | frame[time].isin(MISSING)).to_numpy())
+    calendar, period_codes = place_on_calendar(frame[time], time_format)
 
-    order = np.lexsort((period_codes, unit_codes))
-    unit_codes, period_codes = unit_codes[order], period_codes[order]
-    units = tuple(dict.fromkeys(labels))
-    panel = Panel(unit, time, units, frame.iloc[order], sorted_units, unit_codes, calendar, period_codes)
-    repeats = np.flatnonzero((np.diff(unit_codes) == 0) & (np.diff(period_codes) == 0))
-    if len(repeats):
-        first, second = panel.frame.index[repeats[0] : repeats[0] + 2]
+    order = np.argsort(unit_codes * len(calendar.labels) + period_codes, kind="stable")
+    frame, unit_codes, period_codes = frame.take(order), unit_codes[order], period_codes[order]
+    frame[unit] = pd.Categorical.from_codes(unit_codes, pd.Index(sorted_units))
+    numbers = as_numbers(calendar.labels)
+    dated = pd.Categorical.from_codes(period_codes, pd.Index(calendar.labels), ordered=True)
+    frame[time] = dated if np.isnan(numbers).any() else numbers[period_codes]
+    return Panel(unit, time, units, frame, sorted_units, unit_codes, calendar, period_codes)
+
+
+def unit_labels(column: pd.Series) -> tuple[tuple[str, ...], NDArray[np.intp]]:
+    """The labels in order of first appearance, and each row's index into them."""
+    codes, distinct = pd.factorize(column)
+    labels = pd.Index([label(value) for value in distinct.tolist()], dtype=object)
+    _refuse_empty(column, np.append(labels.isin(NO_LABEL), True)[codes])
+    merged, units = pd.factorize(labels)
+    return tuple(units), merged[codes]
+
+
+def _refuse_empty(column: pd.Series, empty: NDArray[np.bool_]) -> None:
+    if empty.any():
         raise DataError(
-            f"Rows {first} and {second} are both {panel.describe_row(repeats[0])}. A panel has one row for each unit "
-            f"and period: remove one of them, or check that {unit!r} and {time!r} are the right columns."
+            f"Column {column.name!r} is empty in row {listing(column.index[empty])}. Fill it in, or remove the row."
         )
-    return panel
-
-
-def _column(frame: pd.DataFrame, name: str) -> pd.Series:
-    if name not in frame.columns:
-        raise DataError(f"The data have no column {name!r}. {suggestion(name, list(frame.columns))}")
-    return frame[name]
-
-
-def _label(value: object) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-
-def _sorted_labels(labels: set[str]) -> tuple[str, ...]:
-    """Numbers sort as numbers, whether a file or a DataFrame held them."""
-    by_text = sorted(labels)
-    return tuple(sorted(by_text, key=int) if all(label.isdecimal() for label in labels) else by_text)

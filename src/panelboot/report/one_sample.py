@@ -1,15 +1,22 @@
 """Report the bootstrap of one sample."""
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from panelboot.display.table import Probability, Table
+from panelboot.pipeline.results import StoredCell
 from panelboot.report.section import Section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PANELS_IN_A_FIGURE = 9
+_MOST_TERMS_SHOWN = 36
+_MOST_DRAWS_SHOWN = 1_000_000
 
 
 class BootstrapSection(Section):
@@ -39,19 +46,28 @@ class BootstrapSection(Section):
     def figures(self) -> Iterator[tuple[str, "Figure"]]:
         from panelboot.display import plots
 
-        cells = [cell for cell in self.experiment.cells if "statistic" in cell.details]
-        for first in range(0, len(cells), 9):
-            shown = cells[first : first + 9]
-            across = min(len(shown), 3)
-            down = -(-len(shown) // across)
-            figure = plots.new_figure(height=2.4 * down)
-            for place, cell in enumerate(shown, 1):
-                draws, observed = cell.arrays["statistic"][:1_000_000], cell.details["statistic"]
+        caption = "The statistic's bootstrap distribution under the null. The line is the observed value."
+        if any(len(cell.details.get("terms", ())) > _MOST_TERMS_SHOWN for cell in self.experiment.cells):
+            caption += f" Only the first {_MOST_TERMS_SHOWN} terms are drawn."
+        panels = (panel for cell in self.experiment.cells for panel in _distributions(cell))
+        while shown := list(itertools.islice(panels, _PANELS_IN_A_FIGURE)):
+            figure, grid = plots.new_panels(len(shown), height=2.4)
+            for (title, statistic, draws, observed), axes in zip(shown, grid, strict=True):
                 draws = draws[np.isfinite(draws)]
-                reach = max(np.quantile(draws, 0.99) if len(draws) else 0, 1.1 * observed)
-                axes = figure.add_subplot(down, across, place)
-                axes.stairs(*np.histogram(draws, bins=50, range=(0, reach)), fill=True, color=plots.COLOURS[1])
+                reach = max(np.quantile(np.abs(draws), 0.99) if len(draws) else 0, 1.1 * abs(observed))
+                ends = (-reach if statistic == "t ratio" else 0), reach
+                axes.stairs(*np.histogram(draws, bins=60, range=ends), fill=True, color=plots.COLOURS[1])
                 axes.axvline(observed, color=plots.COLOURS[0])
-                title = "T={periods}, N={units}, {test}, {method}".format(**cell.values)
-                axes.set(title=title, xlabel="Wald statistic", ylabel="draws")
-            yield "The statistic's bootstrap distribution under the null. The line is the observed value.", figure
+                axes.set(title=title, xlabel=f"{statistic} (observed: {observed:.3g})", ylabel="draws")
+            yield caption, figure
+
+
+def _distributions(cell: StoredCell) -> Iterator[tuple[str, str, NDArray[np.float64], float]]:
+    """A title, the statistic's name, its draws and its observed value: for the cell's test, or for each term."""
+    where, details = "T={periods}, N={units}, {method}".format(**cell.values), cell.details
+    if "statistic" in details:
+        draws = cell.arrays["statistic"][:_MOST_DRAWS_SHOWN]
+        yield f"{cell.values['test']}\n{where}", "Wald statistic", draws, details["statistic"]
+    for at, term in enumerate(details.get("terms", ())[:_MOST_TERMS_SHOWN]):
+        observed = details["estimates"][at] / details["std_errors"][at]
+        yield f"{term} = 0\n{where}", "t ratio", cell.arrays["null_t"][:_MOST_DRAWS_SHOWN, at], observed

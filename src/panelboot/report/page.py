@@ -1,16 +1,26 @@
-"""Write report.html: one file that opens offline."""
+"""Write report.html, one file that opens offline, and each figure and table in it as a file for a paper."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 from markupsafe import Markup
 
 from panelboot.display import plots
 from panelboot.display.progress import duration
-from panelboot.pipeline.files import write_bytes
+from panelboot.display.table import Table
+from panelboot.pipeline.files import try_json, write_bytes
 from panelboot.pipeline.folder import Folder
 from panelboot.pipeline.results import open_results
 from panelboot.report.outcome import sections
+from panelboot.report.section import Section
+
+
+class _SavedFigure(NamedTuple):
+    caption: str
+    svg: Markup
+    share_of_page: int  # in percent, so that type is one size in all figures
+    file: Path  # within the folder
 
 
 def write_report(folder: Folder) -> list[Path]:
@@ -18,16 +28,53 @@ def write_report(folder: Folder) -> list[Path]:
         loader=jinja2.PackageLoader("panelboot.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     # Tables and figures escape their own labels.
-    environment.filters.update(
-        table=lambda table: Markup(table.html()), svg=lambda figure: Markup(plots.inline_svg(figure)), duration=duration
-    )
+    environment.filters.update(table=lambda table: Markup(table.html()), duration=duration)
     with open_results(folder.results) as results, plots.styled():
+        parts = sections(folder, results)
+        figures = [_save_figures(section, folder) for section in parts]
+        written = [path for section in parts for path in _save_tables(section, folder)]
         page = environment.get_template("page.html").render(
             study=results.study,
-            parts=list(zip(results.study["experiments"], sections(folder, results), strict=True)),
+            parts=list(zip(results.study["experiments"], parts, strict=True)),
+            figures=figures,
             versions=results.versions,
             about=results.file.attrs,
             seconds=results.file["timings"].attrs["kernels"],
         )
     write_bytes(folder.report, page.encode())
-    return [folder.report]
+    written += [folder.report, *(folder.path / figure.file for own in figures for figure in own)]
+    _remove_outdated(folder, written)
+    return written
+
+
+def _save_figures(section: Section, folder: Folder) -> list[_SavedFigure]:
+    saved = []
+    for number, (caption, figure) in enumerate(section.figures(), 1):
+        file = Path("figures", f"{section.experiment.name}-{number}.pdf")
+        write_bytes(folder.path / file, plots.pdf(figure))
+        figure.set_layout_engine("none")  # Laying it out once is enough, and is most of the work.
+        share = round(100 * figure.get_figwidth() / plots.PAGE_WIDTH)
+        saved.append(_SavedFigure(caption, Markup(plots.inline_svg(figure)), share, file))
+    return saved
+
+
+def _save_tables(section: Section, folder: Folder) -> list[Path]:
+    shown = [section.summary(), *section.further_tables()]
+    tidy = Table(list(section.table.columns), list(section.table.itertuples(index=False)), section.experiment.name)
+    texts = {
+        ".tex": "\n\n".join(table.latex() for table in shown),
+        ".md": "\n\n".join(table.markdown() for table in shown),
+        ".json": tidy.json(),
+    }
+    paths = [folder.table(section.experiment.name).with_suffix(suffix) for suffix in texts]
+    for path, text in zip(paths, texts.values(), strict=True):
+        write_bytes(path, f"{text}\n".encode())
+    return paths
+
+
+def _remove_outdated(folder: Folder, current: list[Path]) -> None:
+    """The files of experiments that have left the study would pass for results. Only our own are removed."""
+    ours = {name for r in folder.rounds() for name in (try_json(r.marker("report")) or {}).get("outputs", ())}
+    for path in [*folder.path.glob("figures/*"), *folder.path.glob("tables/*")]:
+        if str(path.relative_to(folder.path)) in ours and not any(map(path.samefile, current)):
+            path.unlink()

@@ -11,7 +11,11 @@ from panelboot.pipeline.results import StoredExperiment
 from panelboot.report.section import Section
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_NOMINAL: dict[str, Any] = {"color": "#777777", "linestyle": "--", "linewidth": 1}
+_BAND: dict[str, Any] = {"color": "#777777", "alpha": 0.15, "linewidth": 0}
 
 
 class RejectionSection(Section):
@@ -55,12 +59,15 @@ class RejectionSection(Section):
         yield self._by_method(values, float, "Mean critical values", [])
 
     def figures(self) -> Iterator[tuple[str, "Figure"]]:
-        bands = "Bars are two Monte Carlo standard errors to each side, and the dashed line is the nominal level."
+        bars = "Bars are two Monte Carlo standard errors to each side, and the dashed line is the nominal level."
+        bands = f"{bars} An exact test would fall in the grey band about 19 times in 20."
         if len(self.sizes):
             published = " Hollow marks are the published rates." if self.sizes["published"].notna().any() else ""
             yield f"How often a true hypothesis is rejected. {bands}{published}", self._size_figure()
+        if (self.sizes["periods"] / self.sizes["units"]).nunique() > 1:
+            yield f"The same rates against the number of periods for each unit. {bands}", self._ratio_figure()
         if len(self.powers):
-            yield f"Power against the distance from the hypothesis. {bands}", self._power_figure()
+            yield f"Power against the distance from the hypothesis. {bars}", self._power_figure()
 
     def _with_published(self, rows: pd.DataFrame, measure: str) -> pd.DataFrame:
         keys = [*self.keys, "method"]
@@ -93,7 +100,8 @@ class RejectionSection(Section):
         places = np.arange(len(cells))
         for index, (method, axes) in enumerate(zip(self.methods, panels, strict=True)):
             own, style = self.sizes[self.sizes["method"] == method], plots.series_style(index)
-            axes.axvline(self.level, color="#777777", linestyle="--", linewidth=1)
+            axes.axvspan(*self._noise_around_level(), **_BAND)
+            axes.axvline(self.level, **_NOMINAL)
             axes.errorbar(own["value"], places, xerr=2 * own["mc_se"], linestyle="none", linewidth=1, **style)
             axes.plot(own["published"], places, linestyle="none", markerfacecolor="none", **style | {"markersize": 7})
             axes.set(title=method, xlabel="rejection rate", xlim=(0, max(axes.get_xlim()[1], 2 * self.level)))
@@ -102,27 +110,45 @@ class RejectionSection(Section):
         panels[0].set_ylim(len(cells) - 0.5, -0.5)
         return figure
 
+    def _ratio_figure(self) -> "Figure":
+        from panelboot.display import plots
+
+        tests = list(self.sizes.assign(ratio=self.sizes["periods"] / self.sizes["units"]).groupby("test", sort=False))
+        figure, panels = plots.new_panels(len(tests), height=2.8, extra=0.4)
+        for (test, rows), axes in zip(tests, panels, strict=True):
+            # Cells with one ratio may differ in T, so they are not joined by a line.
+            self._plot_methods(axes, rows, "ratio", linestyle="none")
+            axes.axhspan(*self._noise_around_level(), **_BAND)
+            axes.set(title=test, xlabel="T/N", ylim=(0, None))
+        return self._with_legend(figure)
+
     def _power_figure(self) -> "Figure":
         from panelboot.display import plots
 
         curves = list(self.rates.groupby(["periods", "units", "test"], sort=False))
-        across = min(len(curves), 3)
-        down = -(-len(curves) // across)
-        figure = plots.new_figure(height=0.6 + 2.4 * down)
-        for place, ((periods, units, test), rows) in enumerate(curves, 1):
-            axes, lines = figure.add_subplot(down, across, place), []
-            axes.axhline(self.level, color="#777777", linestyle="--", linewidth=1)
-            for index, method in enumerate(self.methods):
-                own = rows[rows["method"] == method].sort_values("alternative")
-                style = plots.series_style(index)
-                lines.append(axes.errorbar(own["alternative"], own["value"], 2 * own["mc_se"], linewidth=1, **style))
-            axes.set(
-                title=f"T={periods}, N={units}, {test}", xlabel="alternative", ylabel="rejection rate", ylim=(0, 1.02)
-            )
-        figure.legend(
-            [bars.lines[0] for bars in lines], self.methods, loc="outside upper center", ncols=min(len(lines), 5)
-        )
+        figure, panels = plots.new_panels(len(curves), height=2.6, extra=0.4)
+        for ((periods, units, test), rows), axes in zip(curves, panels, strict=True):
+            self._plot_methods(axes, rows, "alternative", linestyle="-")
+            axes.set(title=f"T={periods}, N={units}, {test}", xlabel="alternative", ylim=(0, 1.02))
+        return self._with_legend(figure)
+
+    def _plot_methods(self, axes: "Axes", rows: pd.DataFrame, against: str, linestyle: str) -> None:
+        from panelboot.display import plots
+
+        axes.axhline(self.level, **_NOMINAL)
+        for index, method in enumerate(self.methods):
+            own, style = rows[rows["method"] == method].sort_values(against), plots.series_style(index)
+            axes.errorbar(own[against], own["value"], 2 * own["mc_se"], linestyle=linestyle, linewidth=1, **style)
+        axes.set_ylabel("rejection rate")
+
+    def _with_legend(self, figure: "Figure") -> "Figure":
+        marks = [bars[0] for bars in figure.axes[0].containers]
+        figure.legend(marks, self.methods, loc="outside upper center", ncols=min(len(marks), 4))
         return figure
+
+    def _noise_around_level(self) -> tuple[float, float]:
+        margin = 2 * np.sqrt(self.level * (1 - self.level) / self.sizes["replications"].min())
+        return max(self.level - margin, 0), self.level + margin
 
 
 def _ranges(rates: pd.DataFrame) -> str:

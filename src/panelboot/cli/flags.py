@@ -1,0 +1,78 @@
+"""Flags made from Options classes, so that the command line never lists or checks an option itself."""
+
+import argparse
+import contextlib
+import functools
+import typing
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from panelboot.options import Options, alternatives, choices
+from panelboot.panel.panel import Panel
+from panelboot.panel.read import read_panel
+from panelboot.panel.read_options import ReadOptions
+
+FORMATS = "text", "json", "csv", "markdown", "latex"
+
+_SEQUENCES = list, tuple
+
+
+def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    """DATA, and a flag for each option of `read_panel`."""
+    kinds = "CSV, TSV, Excel, Stata, SPSS, SAS or Parquet"
+    parser.add_argument("data", metavar="DATA", help=f"a {kinds} file, or a bundled panel such as grunfeld")
+    about = "What is left out is taken from the file, and any guess is reported."
+    add_option_flags(parser.add_argument_group("data", about), {"data": ReadOptions})
+
+
+def read_data(arguments: argparse.Namespace) -> Panel:
+    return read_panel(arguments.data, **given(arguments, ReadOptions.model_fields))
+
+
+def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Only the flags that were typed, so that defaults stay with their options."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def option_names(schemas: Iterable[type[Options]]) -> list[str]:
+    return list(dict.fromkeys(name for schema in schemas for name in schema.model_fields))
+
+
+def add_option_flags(group: "argparse._ActionsContainer", schemas: Mapping[str, type[Options]]) -> None:
+    """One flag for each option of any of these schemas, which may share a name and differ in its values."""
+    for name in option_names(schemas.values()):
+        fields = {owner: schema.model_fields[name] for owner, schema in schemas.items() if name in schema.model_fields}
+        kinds = {kind for field in fields.values() for kind in _kinds(field.annotation)}
+        values = dict.fromkeys(str(value) for field in fields.values() for value in choices(field.annotation))
+        about = next((field.description for field in fields.values() if field.description), "")
+        about += f" ({', '.join(fields)})" if len(schemas) > 1 else ""
+        flag: dict[str, Any] = {"dest": name, "help": about.replace("%", "%%")}
+        if kinds == {bool}:
+            flag["action"] = argparse.BooleanOptionalAction
+        else:
+            flag |= {"metavar": "|".join(values) or None, "type": functools.partial(_typed, kinds)}
+            flag |= {"action": "append"} if kinds & set(_SEQUENCES) else {}
+            flag |= {"nargs": "?", "const": True} if bool in kinds else {}
+        group.add_argument(f"--{name.replace('_', '-')}", **flag)
+
+
+def _kinds(annotation: Any) -> set[type]:
+    """The types of the values that an annotation allows, and of their items."""
+    kinds = {type(value) for value in choices(annotation)}
+    for member in alternatives(annotation):
+        if (origin := typing.get_origin(member)) in _SEQUENCES:
+            kinds |= {origin, *_kinds(typing.get_args(member)[0])}
+        elif isinstance(member, type) and member is not type(None):
+            kinds.add(member)
+    return kinds
+
+
+def _typed(kinds: set[type], text: str) -> object:
+    """Text that fits none of the kinds is passed on, for its option to refuse in its own words."""
+    if bool in kinds and text in ("true", "false"):
+        return text == "true"
+    for kind in int, float:
+        if kind in kinds:
+            with contextlib.suppress(ValueError):
+                return kind(text)
+    return text

@@ -1,0 +1,173 @@
+"""Give a checked expression a value in each row of a panel. It is missing wherever an input is."""
+
+import ast
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from panelboot.errors import DataError, FormulaError, suggestion
+from panelboot.panel.expressions import (
+    ARITHMETIC,
+    COMPARISONS,
+    ELEMENTWISE,
+    SHIFTS,
+    Expression,
+    function_name,
+    parse_expression,
+    steps_back,
+)
+from panelboot.panel.names import as_numbers, label, sorted_labels
+from panelboot.panel.panel import Panel
+from panelboot.panel.periods import year_span
+
+Numbers = NDArray[np.float64]
+
+
+def evaluate(expression: Expression, panel: Panel) -> Numbers | pd.Categorical:
+    tree = expression.tree
+    if isinstance(tree, ast.Call) and function_name(tree) == "C":
+        return _categories(tree.args[0], panel)
+    return _numbers(tree, panel)
+
+
+def rows_where(condition: str, panel: Panel) -> NDArray[np.bool_]:
+    """The rows that meet a condition. One that is missing what the condition needs does not meet it."""
+    tree = parse_expression(condition).tree
+    if not isinstance(tree, ast.Compare | ast.BoolOp) and not isinstance(getattr(tree, "op", None), ast.Not):
+        raise FormulaError(f"The row filter {condition!r} is not a condition. Write one such as 'year >= 1960'.")
+    if any(function_name(node) in SHIFTS for node in ast.walk(tree)):
+        panel.refuse_repeats()
+    return np.asarray(_numbers(tree, panel) == 1)
+
+
+def _categories(node: ast.expr, panel: Panel) -> "pd.Categorical[Any]":
+    """Levels are labels in sorted order, unless a DataFrame's own categories give another."""
+    if isinstance(node, ast.Call) and function_name(node) in ("lag", "lead"):
+        return _categories(node.args[0], panel).take(panel.rows_shifted(steps_back(node)), allow_fill=True)
+    values = panel.column(node.id) if isinstance(node, ast.Name) else pd.Series(_numbers(node, panel))
+    has_order = isinstance(values.dtype, pd.CategoricalDtype)
+    codes, distinct = (values.cat.codes.to_numpy(), values.cat.categories) if has_order else pd.factorize(values)
+    labels = [label(value) for value in distinct.tolist()]
+    levels = pd.Index(list(dict.fromkeys(labels) if has_order else sorted_labels(labels)))
+    return pd.Categorical.from_codes(np.append(levels.get_indexer(pd.Index(labels)), -1)[codes], levels)
+
+
+def _numbers(node: ast.expr, panel: Panel) -> Numbers:
+    match node:
+        case ast.Name(id=name):
+            return _numeric_column(name, panel)
+        case ast.Constant(value=int() | float() as number):
+            return np.full(len(panel.frame), float(number))
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            return 1 - np.abs(np.sign(_numbers(operand, panel)))
+        case ast.UnaryOp(op=op, operand=operand):
+            return _apply(ARITHMETIC[type(op)], [operand], node, panel)
+        case ast.BinOp(left=left, op=op, right=right):
+            return _apply(ARITHMETIC[type(op)], [left, right], node, panel)
+        case ast.BoolOp(op=op, values=operands):
+            truths = (np.abs(np.sign(_numbers(operand, panel))) for operand in operands)
+            return functools.reduce(functools.partial(_join, float(isinstance(op, ast.Or))), truths)
+        case ast.Compare(left=left, ops=ops, comparators=rest):
+            pairs = zip(ops, itertools.pairwise([left, *rest]), strict=True)
+            return functools.reduce(functools.partial(_join, 0.0), (_compare(op, *sides, panel) for op, sides in pairs))
+        case ast.Call() if function_name(node) in SHIFTS:
+            values, rows = _numbers(node.args[0], panel), panel.rows_shifted(steps_back(node))
+            shifted = np.where(rows >= 0, values[rows], np.nan)
+            return values - shifted if function_name(node) == "diff" else shifted
+        case ast.Call() if function_name(node) in ELEMENTWISE:
+            return _apply(ELEMENTWISE[function_name(node)], node.args, node, panel)
+        case ast.Call() if function_name(node) == "trend":
+            return panel.positions.astype(float) + 1
+    raise FormulaError(f"{ast.unparse(node)} is not a number. Name a column without quotes, or in `backticks`.")
+
+
+def _join(deciding: float, left: Numbers, right: Numbers) -> Numbers:
+    """`or` if a true operand decides, `and` if a false one does: even when the other is missing."""
+    return np.where((left == deciding) | (right == deciding), deciding, np.maximum(left, right))
+
+
+def _apply(function: Callable[..., Any], operands: list[ast.expr], node: ast.expr, panel: Panel) -> Numbers:
+    inputs = [_numbers(operand, panel) for operand in operands]
+    with np.errstate(all="ignore"):
+        result: Numbers = function(*inputs)
+    missing = functools.reduce(np.logical_or, map(np.isnan, inputs))
+    undefined = np.flatnonzero(~np.isfinite(result) & ~missing)
+    if len(undefined):
+        given = " and ".join(f"{values[undefined[0]]:g}" for values in inputs)
+        raise DataError(
+            f"{ast.unparse(node)} is undefined for {panel.describe_row(undefined[0])}, where it is given {given} "
+            f"({len(undefined):,} such rows). Correct the data, filter those rows out, or change the formula."
+        )
+    return np.where(missing, np.nan, result)
+
+
+def _compare(op: ast.cmpop, left: ast.expr, right: ast.expr, panel: Panel) -> Numbers:
+    holds = COMPARISONS[type(op)]
+    for subject, constant, direction in (left, right, 1), (right, left, -1):
+        if not isinstance(constant, ast.Constant):
+            continue
+        if isinstance(subject, ast.Name) and _is_dated_time(subject.id, panel):
+            order = _against_period(label(constant.value), panel)
+        elif isinstance(constant.value, str):
+            order = _against_text(label(constant.value), subject, panel, isinstance(op, ast.Eq | ast.NotEq))
+        else:
+            continue
+        return np.where(np.isnan(order), np.nan, holds(direction * order, 0))
+    first, second = _numbers(left, panel), _numbers(right, panel)
+    return np.where(np.isnan(first) | np.isnan(second), np.nan, holds(first, second))
+
+
+def _is_dated_time(name: str, panel: Panel) -> bool:
+    column = panel.column(name)
+    return column.name == panel.time and isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _against_period(text: str, panel: Panel) -> Numbers:
+    """-1, 0 or 1 as each row's period starts before, within or after the one named: 2001Q3 is equal to 2001."""
+    span, own = year_span(text), [year_span(period) for period in panel.periods]
+    if span is None or None in own:
+        raise FormulaError(f"{text!r} is not a period. Write one such as {panel.periods[0]!r}, or a year.")
+    return np.array([(p[0] >= span[1]) - (p[0] < span[0]) for p in own if p], dtype=float)[panel.period_codes]
+
+
+def _against_text(text: str, subject: ast.expr, panel: Panel, must_occur: bool) -> Numbers:
+    """-1, 0 or 1 as each row's label sorts before, with or after the text."""
+    values = _categories(subject, panel)
+    levels = values.categories.tolist()
+    if must_occur and text not in levels:
+        raise FormulaError(f"{ast.unparse(subject)} is never {text!r}. {suggestion(text, levels)}")
+    if not must_occur and np.isfinite(as_numbers(levels)).all():
+        raise FormulaError(f"{ast.unparse(subject)} holds numbers, and {text!r} is text. Write a number, unquoted.")
+    order: Numbers = np.array([*((level > text) - (level < text) for level in levels), np.nan])
+    return order[values.codes]
+
+
+def _numeric_column(name: str, panel: Panel) -> Numbers:
+    column, quoted = panel.column(name), name if name.isidentifier() else f"`{name}`"
+    if _is_dated_time(name, panel):
+        raise DataError(f"{name!r} holds periods, not numbers. Write trend() for a trend, or C({quoted}) for dummies.")
+    if column.dtype.kind in "Mmc":
+        raise DataError(
+            f"Column {name!r} holds {column.dtype} values. Convert it to plain numbers, or use C({quoted})."
+        )
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        numbers: Numbers = np.append(as_numbers(column.cat.categories), np.nan)[column.cat.codes]
+    elif pd.api.types.is_numeric_dtype(column):
+        numbers = column.to_numpy(dtype=float, na_value=np.nan)
+    else:  # Reading has converted all text that is a number in this file's notation.
+        numbers = as_numbers(None if isinstance(cell, str) else cell for cell in column.tolist())
+    unfit = np.flatnonzero(~np.isfinite(numbers) & column.notna().to_numpy())
+    if len(unfit):
+        first = unfit[column.index[unfit].argmin()] if column.index.dtype.kind == "i" else unfit[0]
+        more = f" (nor are {len(unfit) - 1:,} more)" if len(unfit) > 1 else ""
+        raise DataError(
+            f"Column {name!r} holds {str(column.iloc[first])!r} in row {column.index[first]} "
+            f"({panel.describe_row(first)}), which is not a number{more}. Correct it, list it in na_values if it "
+            f"means missing, or write C({quoted}) for categories."
+        )
+    return numbers

@@ -1,0 +1,63 @@
+"""Labels and column names, as people type them."""
+
+import datetime
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from panelboot.errors import DataError, listing, suggestion
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u00ad"))
+
+
+def label(value: object) -> str:
+    """A cell as text, the same whichever kind of file held it: 7.0 is 7, and stray spaces are gone."""
+    if value is None or value is pd.NA or value != value:
+        return ""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else str(value)
+    if isinstance(value, datetime.date):
+        return str(value).removesuffix(" 00:00:00")
+    text = str(value)
+    return " ".join((text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE)).split())
+
+
+def folded(name: object) -> str:
+    """What two spellings of one name have in common."""
+    return unicodedata.normalize("NFKC", label(name)).casefold()
+
+
+def sorted_labels(labels: Iterable[str]) -> tuple[str, ...]:
+    """Numbers sort as numbers, whether a file or a DataFrame held them."""
+    by_text = sorted(set(labels))
+    numbers = as_numbers(by_text)
+    return (
+        tuple(by_text[at] for at in np.argsort(numbers, kind="stable"))
+        if np.isfinite(numbers).all()
+        else tuple(by_text)
+    )
+
+
+def as_numbers(labels: Iterable[object]) -> NDArray[np.float64]:
+    """Missing for a label that is not a number."""
+    return np.asarray(pd.to_numeric(np.fromiter(labels, dtype=object), errors="coerce"), dtype=float)
+
+
+def match_column(name: str | None, columns: Iterable[str]) -> str | None:
+    """The column that `name` means, in any letter case, if there is one."""
+    names, wanted = list(columns), folded(name)
+    if name is None or name in names:
+        return name
+    matches = [column for column in names if folded(column) == wanted]
+    if len(matches) > 1:
+        raise DataError(f"{name!r} could be any of the columns {listing(matches)}. Write it in the same letter case.")
+    return matches[0] if matches else None
+
+
+def find_column(name: str, columns: Iterable[str]) -> str:
+    if (found := match_column(name, columns)) is None:
+        raise DataError(f"The data have no column {name!r}. {suggestion(name, list(columns))}")
+    return found

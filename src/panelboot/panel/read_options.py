@@ -1,0 +1,50 @@
+"""How to read a panel. `read_panel`, the command line and a study's `data` all take their options from here."""
+
+from typing import Annotated, Literal
+
+import pydantic
+
+from panelboot.options import Options
+
+Balance = Literal["drop-units", "drop-periods", "largest-block"]
+Decimal = Literal[".", ","]
+Text = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
+
+_NAMED_DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
+
+
+class ReadOptions(Options):
+    unit: Text | None = pydantic.Field(None, description="the column that names each row's unit")
+    time: Text | None = pydantic.Field(None, description="the column that gives each row's period")
+    where: str | None = pydantic.Field(None, description="keep only these rows, such as 'year >= 1960'")
+    balance: Balance | None = pydantic.Field(None, description="how to balance the rows that a formula can use")
+    sheet: Text | None = pydantic.Field(None, description="the name of a workbook's sheet")
+    header: int | None = pydantic.Field(None, ge=1, le=500, description="the row that names the columns, from 1")
+    encoding: Text | None = pydantic.Field(None, description="of the file's text, such as cp1250")
+    delimiter: str | None = pydantic.Field(None, description="between fields: one character, tab or space")
+    decimal: Decimal | None = pydantic.Field(None, description="the decimal mark; the other one marks thousands")
+    na_values: tuple[Text, ...] = pydantic.Field((), description="a further mark of a missing value, such as -999")
+    time_format: Text | None = pydantic.Field(None, description="such as %d/%m/%Y, %Y%m or, for quarters, %Y%q")
+    series: Text | None = pydantic.Field(None, description="in a wide file, the column that names each row's variable")
+
+    @pydantic.field_validator("na_values", mode="before")
+    @classmethod
+    def _one_or_more(cls, given: object) -> object:
+        return [given] if isinstance(given, str | int | float) else given
+
+    @pydantic.field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        delimiter = given and _NAMED_DELIMITERS.get(given, given)
+        if delimiter is not None and (len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0'):
+            raise ValueError(f"{given!r} cannot separate fields. Give one character, such as ';', or tab or space.")
+        return delimiter
+
+    @pydantic.field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, given: str | None) -> str | None:
+        try:
+            "a".encode(given or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"{given!r} is not an encoding. Name one such as utf-8, cp1252 or cp1251.") from None
+        return given

@@ -1,0 +1,174 @@
+"""Models side by side, as a paper prints them."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
+from panelboot.display.table import Marked, Probability, Table
+from panelboot.errors import OptionError
+from panelboot.estimators.fit import Fit
+
+Results = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
+
+_STAR_LEVELS = 0.1, 0.05, 0.01
+
+
+def table(*models: Results | Mapping[str, Results], title: str = "", stars: bool = True) -> Table:
+    """A table with a column for each model.
+
+    Args:
+        *models: Each is a fit, or a list of a fit with its bootstrap and tests. A dict of them gives their headings.
+        title: The caption.
+        stars: Mark p-values of at most 0.1, 0.05 and 0.01.
+
+    Returns:
+        An object that prints, and has `latex`, `markdown`, `html`, `text`, `csv`, `json` and `save(path)`.
+    """
+    named: list[tuple[object, Results]] = []
+    for model in models:
+        named += model.items() if isinstance(model, Mapping) else [(f"({len(named) + 1})", model)]
+    if not named:
+        raise OptionError("A table needs at least one fit, as in table(fit) or table({'Pooled': fit}).")
+    return side_by_side([_column(str(name), results) for name, results in named], title, stars)
+
+
+@dataclass(frozen=True)
+class Column:
+    """One model, with whatever inference was done on it."""
+
+    name: str
+    fit: Fit
+    bootstrap: CoefficientBootstrap | None
+    tests: Sequence[WaldTest]
+
+    def content(self) -> dict[str, Any]:
+        """Every number in full."""
+        coefficients = self.fit.tidy()
+        content: dict[str, Any] = {"nobs": self.fit.nobs}
+        if self.bootstrap:
+            coefficients = coefficients.join(self.bootstrap.tidy().drop(columns="estimate").add_prefix("bootstrap_"))
+            content |= {key: getattr(self.bootstrap, key) for key in ("bootstrap", "draws", "failed", "seed", "level")}
+        return content | {
+            "coefficients": coefficients.reset_index().to_dict("records"),
+            "tests": [dataclasses.asdict(test) for test in self.tests],
+            "notes": (self.bootstrap or self.fit).notes,
+        }
+
+    def records(self) -> list[dict[str, Any]]:
+        """A CSV file is one table, so tests follow the coefficients as further rows."""
+        content = self.content()
+        draws = {key: content[key] for key in ("bootstrap", "draws", "failed", "seed") if key in content}
+        rows = [row | draws for row in content["coefficients"]] + content["tests"]
+        return [{key: value for key, value in row.items() if key != "notes"} for row in rows]
+
+
+def from_records(records: Sequence[Mapping[str, object]]) -> Table:
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    return Table(columns, [[record.get(key) for key in columns] for record in records])
+
+
+def side_by_side(columns: Sequence[Column], title: str = "", stars: bool = True) -> Table:
+    terms = _aligned(_term_cells(column, stars) for column in columns)
+    tests = _aligned({test.hypothesis: _test_cells(test) for test in column.tests} for column in columns)
+    facts = _aligned(_facts(column) for column in columns)
+    records = [{"model": c.name, **record, "nobs": c.fit.nobs} for c in columns for record in c.records()]
+    return Table(
+        ["", *(column.name for column in columns)],
+        [*terms, *tests, *facts],
+        title,
+        list(_notes(columns, stars)),
+        rules=(len(terms), len(terms) + len(tests)),
+        data=from_records(records),
+    )
+
+
+def _column(name: str, results: Results) -> Column:
+    parts = list(results) if isinstance(results, list | tuple) else [results]
+    fits = [part for part in parts if isinstance(part, Fit)]
+    bootstraps = [part for part in parts if isinstance(part, CoefficientBootstrap)]
+    tests = [part for part in parts if isinstance(part, WaldTest)]
+    if len(fits) != 1 or len(bootstraps) > 1 or len(parts) > 1 + len(bootstraps) + len(tests):
+        raise OptionError(
+            f"Model {name} must be one fit, or a list such as [fit, fit.bootstrap(), fit.test(...)]. "
+            "Pass several models as separate arguments, or as a dict."
+        )
+    if bootstraps and bootstraps[0].tidy()["estimate"].to_dict() != fits[0].coef.to_dict():
+        raise OptionError(f"The bootstrap of model {name} is of another fit. Pair each fit with its own.")
+    if len({test.hypothesis for test in tests}) < len(tests):
+        raise OptionError(f"Model {name} has two tests of one hypothesis. Give each a column of its own.")
+    return Column(name, fits[0], next(iter(bootstraps), None), tests)
+
+
+def _aligned(columns: Iterable[Mapping[str, Sequence[object]]]) -> list[list[object]]:
+    """Rows for each label in any column. A label may have several lines, and is shown on its first."""
+    cells = list(columns)
+    rows = []
+    for label in dict.fromkeys(label for column in cells for label in column):
+        lines = itertools.zip_longest(*(column.get(label, ()) for column in cells))
+        rows += [[label if at == 0 else "", *line] for at, line in enumerate(lines)]
+    return rows
+
+
+def _term_cells(column: Column, stars: bool) -> dict[str, list[Marked]]:
+    cells = {}
+    for term, row in (column.bootstrap or column.fit).tidy().iterrows():
+        marks = "*" * sum(stars and row["p_value"] <= level for level in _STAR_LEVELS)
+        cells[str(term)] = [Marked.of(row["estimate"], "{}" + marks), Marked.of(row["std_error"], "({})")]
+        if column.bootstrap:
+            cells[str(term)].append(Marked.of(Probability(row["p_value"]), "[{}]"))
+    return cells
+
+
+def _test_cells(test: WaldTest) -> list[float]:
+    return [test.statistic, Marked.of(Probability(test.p_value), "[{}]")]
+
+
+def _facts(column: Column) -> dict[str, list[object]]:
+    model = column.fit._model
+    units, periods = model.design.shape
+    facts = {
+        "Outcome": model.design.formula.partition("~")[0].strip(),
+        "Estimator": model.title,
+        "Units": units,
+        "Periods": periods,
+        "Observations": column.fit.nobs,
+    }
+    return {label: [value] for label, value in facts.items()}
+
+
+def _notes(columns: Sequence[Column], stars: bool) -> Iterator[str]:
+    """Each note once, with the names of its models unless it is about them all."""
+    owners: dict[str, list[str]] = {}
+    for column in columns:
+        for note in dict.fromkeys(_own_notes(column)):
+            owners.setdefault(note, []).append(column.name)
+    yield from (note if len(names) == len(columns) else f"{', '.join(names)}: {note}" for note, names in owners.items())
+    if stars:
+        yield (
+            "Stars mark p-values of at most "
+            + ", ".join(f"{level} ({'*' * count})" for count, level in enumerate(_STAR_LEVELS, 1))
+            + "."
+        )
+
+
+def _own_notes(column: Column) -> Iterator[str]:
+    model, bootstrap = column.fit._model, column.bootstrap
+    if bootstrap:
+        yield f"Standard errors in parentheses and p-values in brackets are from {_method(bootstrap)}."
+    else:
+        yield "Asymptotic standard errors are in parentheses."
+    for test in column.tests:
+        source = _method(test) if test.draws else "their asymptotic distribution"
+        yield f"Hypotheses have Wald statistics, with p-values in brackets from {source}."
+    if options := [f"{name} {value}" for name, value in model.options if value is not None]:
+        yield f"Options: {', '.join(options)}."
+    yield from (bootstrap or column.fit).notes
+    yield from (note for test in column.tests for note in test.notes)
+    yield from () if bootstrap else model.caution()
+
+
+def _method(result: CoefficientBootstrap | WaldTest) -> str:
+    return f"the {result.bootstrap} bootstrap ({result.draws:,} draws, seed {result.seed})"

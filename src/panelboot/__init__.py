@@ -10,11 +10,19 @@ if TYPE_CHECKING:
     from panelboot.estimators.fit import Fit
     from panelboot.panel.panel import Panel
     from panelboot.panel.read import read_panel
+    from panelboot.report.comparison import table
 
-__all__ = ["Fit", "Panel", "PanelbootError", "PanelbootWarning", "fit", "read_panel", "run"]
+__all__ = ["Fit", "Panel", "PanelbootError", "PanelbootWarning", "fit", "read_panel", "run", "table"]
 
 # Loaded on first use, so that `panelboot --help` does not wait for pandas and numba.
-_HOMES = {"fit": "api", "run": "api", "Fit": "estimators.fit", "Panel": "panel.panel", "read_panel": "panel.read"}
+_HOMES = {
+    "fit": "api",
+    "run": "api",
+    "Fit": "estimators.fit",
+    "Panel": "panel.panel",
+    "read_panel": "panel.read",
+    "table": "report.comparison",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,6 +5,7 @@ import atexit
 import gc
 import importlib
 import os
+import re
 import signal
 import sys
 import warnings
@@ -16,6 +17,8 @@ from panelboot.errors import PanelbootError, PanelbootWarning, RunError, suggest
 COMMANDS = {
     "run": "run a study, and write its tables and report",
     "fit": "fit a model to a data file, and test hypotheses",
+    "describe": "show a data file's units, periods, gaps and missing cells",
+    "init": "write a commented study for a data file",
     "benchmark": "measure speed on this machine",
 }
 
@@ -40,7 +43,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     spare_the_collector()
     command = importlib.import_module(f"panelboot.cli.{arguments[0]}")
     command.add_arguments(parsers[arguments[0]])
-    parsed = parser.parse_args(arguments)
+    parsed, unknown = parser.parse_known_args(arguments)
+    if unknown:
+        own = parsers[arguments[0]]
+        hint = suggestion(unknown[0].partition("=")[0], re.findall(r"--[\w-]+", own.format_usage()))
+        hint = hint if unknown[0].startswith("-") else "Put quotes around anything that has spaces."
+        own.exit(2, f"error: unknown argument {unknown[0]!r}. {hint}\n")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that jobs are stopped and work is saved
     return exit_status(lambda: command.main(parsed))
 

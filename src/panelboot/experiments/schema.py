@@ -17,7 +17,9 @@ from panelboot.estimators.model import Model
 from panelboot.experiments.cell import Experiment
 from panelboot.options import Options, choose
 from panelboot.panel.design import Design, build_design
+from panelboot.panel.panel import Panel
 from panelboot.panel.read import locate_data, read_panel
+from panelboot.panel.read_options import ReadOptions
 
 Item = TypeVar("Item")
 OneOrMore = Annotated[
@@ -29,11 +31,15 @@ Count = Annotated[int, pydantic.Field(ge=1, le=10**9, strict=True)]
 Label = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
 
 
-class DataSpec(Options):
+class DataSpec(ReadOptions):
+    """A study is meant to last, so it names its keys and does not leave them to a guess."""
+
     file: str
-    unit: str
-    time: str
-    where: str | None = None
+    unit: Label
+    time: Label
+
+    def read(self, folder: Path) -> Panel:
+        return read_panel(locate_data(self.file, folder), **self.model_dump(exclude={"file"}))
 
 
 class GridEntry(Options):
@@ -117,13 +123,12 @@ class PanelExperimentSpec(ExperimentSpec):
 
     def designs(self, folder: Path) -> list[Design]:
         """One for each point of the grid."""
-        data = self.data
-        panel = read_panel(locate_data(data.file, folder), data.unit, data.time, where=data.where)
+        panel = self.data.read(folder)
         designs: dict[tuple[int, int], Design] = {}
         for entry in self.grid:
             for periods, units in itertools.product(entry.periods or [0], entry.units or [0]):
                 with located(f"periods {periods or 'all'}, units {units or 'all'}"):
-                    design = build_design(self.formula, panel.first_units(units) if units else panel, periods or None)
+                    design = build_design(self.formula, panel, periods or None, units or None)
                     if design.shape in designs:
                         raise OptionError("The grid has this cell twice. Remove one.")
                 designs[design.shape] = design

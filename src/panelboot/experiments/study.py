@@ -13,6 +13,7 @@ from panelboot.experiments.cell import Cell, Experiment
 from panelboot.experiments.one_sample import BootstrapSpec
 from panelboot.experiments.rejection import RejectionSpec
 from panelboot.experiments.schema import ExperimentSpec, located
+from panelboot.experiments.size import check_size
 from panelboot.options import Options, choose, parse, read_yaml
 
 KINDS: dict[str, type[ExperimentSpec]] = {"rejection": RejectionSpec, "bootstrap": BootstrapSpec}
@@ -55,6 +56,7 @@ def load_study(name: str | os.PathLike[str]) -> Study:
         spec = parse(kind, entry, where)
         if specs.setdefault(spec.name.casefold(), spec) is not spec:
             raise OptionError(f"{where}: another experiment has this name. Give each its own.")
+    check_size(specs.values(), path.name)
     experiments = []
     for spec in specs.values():
         with located(f"{path.name}, experiment {spec.name}"):

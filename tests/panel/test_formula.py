@@ -75,8 +75,78 @@ def test_text_never_runs_as_code(code, tmp_path):
         ("invest ~ 0", "no regressors"),
         ("invest ~ value +", "Cannot read the formula"),
         ("invest ~ (value", "Cannot read the formula"),
+        ("invest ~ value**2", r"inside I\(\)"),
+        ("invest ~ value capital", "between `value` and `capital`.*backticks"),
+        ("invest ~ value > 5", r"comparison goes inside I\(\)"),
+        ("invest ~ .", "Name each of them"),
+        ("invest ~ I(value.__class__)", "no column 'value.__class__'"),
+        ("invest ~ I(log(value).real)", "is not allowed"),
     ],
 )
 def test_refusals(formula, pattern):
     with pytest.raises(pb.PanelbootError, match=pattern):
         design(formula)
+
+
+def random_expression(generator, wide, depth):
+    """Some text, and its value on a table of periods by units."""
+    if depth == 0:
+        name = generator.choice(list(wide))
+        return generator.choice([f"`{name}`", f"`{name.upper()}`"]), wide[name]
+    (text, value), (other_text, other) = (random_expression(generator, wide, d) for d in (depth - 1, depth // 2))
+    steps, space = int(generator.integers(1, 3)), " " * generator.integers(2)
+    forms = [
+        (f"lag({text},{space}{steps})", value.shift(steps)),
+        (f"lead({space}{text})", value.shift(-1)),
+        (f"diff({text}, {steps})", value.diff(steps)),
+        (f"log(1{space}+ abs({text}))", np.log(1 + value.abs())),
+        (f"I({text} - 2*{other_text})", value - 2 * other),
+        (f"I({text} / (1 + {other_text}**2))", value / (1 + other**2)),
+    ]
+    return forms[generator.integers(len(forms))]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_formulas_match_pandas(seed):
+    generator, names = np.random.default_rng(seed), {"value": "valeur réelle", "capital": "k (1990 $) ~ x"}
+    frame = grunfeld_frame().sample(frac=0.95, random_state=seed).rename(columns=names)
+    wide = {name: frame.pivot(index="year", columns="firm", values=name) for name in ("invest", *names.values())}
+    wide = {name: table.reindex(range(1920, 1970)) for name, table in wide.items()}
+    (first, one), (second, other) = (random_expression(generator, wide, depth) for depth in (3, 2))
+    expected = pd.concat([table.unstack() for table in (wide["invest"], one, one * other)], axis=1).dropna()
+    found = design(f"invest ~ 0 + {first} + {first}:{second}", frame)
+    assert_allclose(np.c_[found.y, found.x], expected)
+
+
+def test_random_text_is_read_or_refused_but_never_crashes():
+    generator, panel = np.random.default_rng(0), pb.read_panel(grunfeld_frame(units=2), "firm", "year")
+    pieces = [*"+-*/:^~|()[]{}`'.,=%012 ", "**", "%in%", "value", "firm", "log(", "C(", "lag(value)", "trend()", " in "]
+    outcomes = set()
+    for _ in range(1500):
+        text = "".join(generator.choice(pieces, generator.integers(1, 7)))
+        try:
+            build_design(generator.choice([f"invest ~ {text}", f"invest ~ I({text})", f"{text} ~ value"]).item(), panel)
+            outcomes.add("read")
+        except pb.PanelbootError:
+            outcomes.add("refused")
+    assert outcomes == {"read", "refused"}
+
+
+def test_unit_dummies_and_unit_trends_on_any_calendar():
+    frame = grunfeld_frame(units=2, periods=3).assign(year=["2001Q3", "2001Q4", "2002Q2"] * 2)
+    found = design("invest ~ 0 + C(firm) + C(firm):trend()", frame)
+    assert found.terms[1:3] == ("C(firm)[US Steel]", "C(firm)[General Motors]:trend()")
+    assert_allclose(found.x, np.c_[np.kron(np.eye(2), [[1], [1], [1]]), np.kron(np.eye(2), [[1], [2], [4]])])
+    with pytest.raises(pb.PanelbootError, match=r"holds periods, not numbers. Write trend\(\)"):
+        design("invest ~ year", frame)
+
+
+def test_categories_are_named_alike_from_whole_numbers_and_floats():
+    frame = grunfeld_frame(units=2, periods=4).assign(size=[9.0, 10.0, np.nan, 9.0] * 2, région=list("nnss" * 2))
+    assert design("invest ~ C(size)", frame).terms == ("Intercept", "C(size)[T.10]")
+    assert list(design("invest ~ C(lag(région))", frame).x[:3, 1]) == [0, 0, 1]
+
+
+def test_a_lagged_outcome_is_seen_in_any_letter_case():
+    assert design("INVEST ~ lag(invest) + lag(value)").lags_of_outcome == ("lag(invest)",)
+    assert design("invest ~ lag(INVEST)", grunfeld_frame().assign(INVEST=1.0)).lags_of_outcome == ()

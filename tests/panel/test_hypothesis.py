@@ -57,3 +57,62 @@ def test_spaces_in_terms_do_not_matter_and_equations_chain():
 def test_refusals(text, pattern):
     with pytest.raises(pb.PanelbootError, match=pattern):
         parse_hypothesis(text, TERMS)
+
+
+UNITS = "IBM", "a, b = c", "x[1]", "T.Rowe*"
+SLOPES = tuple(f"{term}[{unit}]" for unit in UNITS for term in ("Intercept", "x", "X", "lag(x, 1)", "x:z", "C(g)[T.b]"))
+DUMMIES = ("Intercept", "C(g)[T.b]", "C(g)[T.c]", "C(g)[a]:trend()", "C(g)[b]:trend()", "x:C(g)[T.b]", "x:C(g)[T.c]")
+
+
+def all_equal(term):
+    return " = ".join(f"{term}[{unit}]" for unit in UNITS)
+
+
+@pytest.mark.parametrize(
+    ("terms", "short", "in_full"),
+    [
+        (SLOPES, "equal(x)", all_equal("x")),
+        (SLOPES, "equal( x[*] , lag(x) ), X[IBM] = 1", f"{all_equal('x')}, {all_equal('lag(x, 1)')}, X[IBM] = 1"),
+        (SLOPES, "equal(x:z)", all_equal("x:z")),
+        (SLOPES, "equal(C(g)[b])", all_equal("C(g)[T.b]")),
+        (SLOPES, "x[*] = 2", f"{all_equal('x')} = 2"),
+        (SLOPES, "x[*] + 2 * X[*] = 1", ", ".join(f"x[{unit}] + 2 * X[{unit}] = 1" for unit in UNITS)),
+        (SLOPES, "LAG(x)[ibm] = 0", "lag(x, 1)[IBM] = 0"),
+        (DUMMIES, "C(g)[b] = C(g)[T.c]", "C(g)[T.b] = C(g)[T.c]"),
+        (DUMMIES, "equal(C(g))", "C(g)[T.b] = C(g)[T.c] = 0"),
+        (DUMMIES, "equal(x:C(g))", "x:C(g)[T.b] = x:C(g)[T.c] = 0"),
+        (DUMMIES, "equal(C(g):trend())", "C(g)[a]:trend() = C(g)[b]:trend()"),
+        (("a-b", "log(`a b`)"), "`a-b` = log(a b)", "a-b = log(`a b`)"),
+    ],
+)
+def test_short_forms_say_the_same_as_the_long(terms, short, in_full):
+    found, expected = (np.c_[r.matrix, r.values] for r in (parse_hypothesis(text, terms) for text in (short, in_full)))
+    assert len(found) == len(expected) == np.linalg.matrix_rank(np.r_[found, expected])
+
+
+@pytest.mark.parametrize(
+    ("terms", "text", "pattern"),
+    [
+        (SLOPES, "x = 0", r"such as x\[IBM\].*equal\(x\)"),
+        (SLOPES, "equal(Intercep)", "Did you mean 'Intercept'"),
+        (SLOPES, "equal(x", r"expected \)"),
+        (SLOPES[:6], "equal(x)", "only one term"),
+        (("Intercept", "x"), "equal(x)", "unit slopes"),
+        (("a[1]", "a[2]", "b[1]", "b[2]", "b[3]"), "a[*] = b[*]", "2 terms and another for 3"),
+    ],
+)
+def test_refusals_of_short_forms(terms, text, pattern):
+    with pytest.raises(pb.PanelbootError, match=pattern):
+        parse_hypothesis(text, terms)
+
+
+def test_random_text_is_read_or_refused_but_never_crashes():
+    generator, outcomes = np.random.default_rng(0), set()
+    pieces = [*"+-*/=,()[]`0 ", "1.5", "x[IBM]", "x[*]", "X[*]", "equal(", "x", "=", "="]
+    for _ in range(2000):
+        try:
+            found = parse_hypothesis("".join(generator.choice(pieces, generator.integers(1, 7))), SLOPES)
+            outcomes.add(np.linalg.matrix_rank(found.matrix) == len(found.values))
+        except pb.PanelbootError:
+            outcomes.add("refused")
+    assert outcomes == {True, "refused"}

@@ -53,6 +53,30 @@ def test_refusals(tmp_path, text, pattern):
         read_text(tmp_path, text)
 
 
+def test_a_filter_is_counted_and_can_choose_among_repeated_rows(tmp_path):
+    panel = read_text(
+        tmp_path, "unit,year,kind\na,5,x\na,5,y\na,6,y\na,10,z\n", where="kind in ('x', 'z') and year % 5 == 0"
+    )
+    assert list(panel.calendar.positions) == [0, 1]
+    assert panel.notes[0].endswith("leaves out 2 of 4 rows.")
+
+
+@pytest.mark.parametrize(
+    ("where", "pattern"),
+    [
+        ("firm != 'IMB'", "firm is never 'IMB'. Did you mean 'IBM'"),
+        ("firm == IBM", "no column 'IBM'"),
+        ("year = 1950", "Compare with =="),
+        ("value > '900'", "holds numbers"),
+        ("year > 2000", "leaves no rows"),
+        ("-year", "not a condition"),
+    ],
+)
+def test_bad_filters(where, pattern):
+    with pytest.raises(pb.PanelbootError, match=pattern):
+        pb.read_panel("grunfeld", "firm", "year", where=where)
+
+
 def test_a_missing_file():
     with pytest.raises(pb.PanelbootError, match="no file grunfelt.*grunfeld"):
         pb.read_panel("grunfelt", "firm", "year")

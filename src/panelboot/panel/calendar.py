@@ -92,7 +92,10 @@ def _place_dates(dates: pd.DatetimeIndex) -> _Placed:
     """Count in months, in working days or in plain time: whichever leaves the fewest gaps."""
     moments = dates.to_numpy().astype("datetime64[us]")
     days = moments.astype("datetime64[D]")
-    counts = [moments.astype("datetime64[M]").astype(np.int64), moments.astype(np.int64), days.astype(np.int64)]
+    counts = [moments.astype(np.int64), days.astype(np.int64)]
+    # Every fourth week may fall in a month of its own for a while, but is not monthly.
+    if dates.day_of_week.nunique() > 1 or _keep_their_place_in_the_month(dates):
+        counts.append(moments.astype("datetime64[M]").astype(np.int64))
     if np.is_busday(days).all():
         counts.append(np.busday_count(days.min(), days))
 
@@ -102,3 +105,8 @@ def _place_dates(dates: pd.DatetimeIndex) -> _Placed:
 
     distinct = len(np.unique(moments))
     return min((count for count in counts if len(np.unique(count)) == distinct), key=length), list(dates.astype(str))
+
+
+def _keep_their_place_in_the_month(dates: pd.DatetimeIndex) -> bool:
+    """As the first of each month does, or its first Monday or last Friday."""
+    return bool(min(np.ptp(dates.day), np.ptp(dates.days_in_month - dates.day)) < 7)

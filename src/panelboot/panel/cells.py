@@ -64,12 +64,12 @@ def convert_cells(frame: pd.DataFrame, keys: Collection[str | None], options: Re
         frame[name] = pd.Series(converted, frame.index, dtype=converted.dtype)
     codes_for_missing = _converted(np.array(options.na_values, dtype=object), decimal or ".").tolist()
     for name in values if options.na_values else ():
-        frame[name] = frame[name].mask(frame[name].isin(codes_for_missing).to_numpy())
+        frame[name] = frame[name].mask(frame[name].astype(object).isin(codes_for_missing).to_numpy())
     return frame
 
 
 def _may_hold_text(column: pd.Series) -> bool:
-    return column.dtype == object or isinstance(column.dtype, pd.StringDtype)
+    return pd.api.types.is_string_dtype(column.dtype)  # which includes object
 
 
 def _distinct(column: pd.Series, missing: set[str]) -> tuple[NDArray[np.intp], NDArray[Any]]:

@@ -47,7 +47,7 @@ def rows_where(condition: str, panel: Panel) -> NDArray[np.bool_]:
 
 def _categories(node: ast.expr, panel: Panel) -> "pd.Categorical[Any]":
     """Levels are labels in sorted order, unless a DataFrame's own categories give another."""
-    if isinstance(node, ast.Call) and function_name(node) in ("lag", "lead"):
+    if isinstance(node, ast.Call) and function_name(node) in SHIFTS:
         return _categories(node.args[0], panel).take(panel.rows_shifted(steps_back(node)), allow_fill=True)
     values = panel.column(node.id) if isinstance(node, ast.Name) else pd.Series(_numbers(node, panel))
     has_order = isinstance(values.dtype, pd.CategoricalDtype)
@@ -77,12 +77,11 @@ def _numbers(node: ast.expr, panel: Panel) -> Numbers:
             return functools.reduce(functools.partial(_join, 0.0), (_compare(op, *sides, panel) for op, sides in pairs))
         case ast.Call() if function_name(node) in SHIFTS:
             values, rows = _numbers(node.args[0], panel), panel.rows_shifted(steps_back(node))
-            shifted = np.where(rows >= 0, values[rows], np.nan)
-            return values - shifted if function_name(node) == "diff" else shifted
+            return np.where(rows >= 0, values[rows], np.nan)
         case ast.Call() if function_name(node) in ELEMENTWISE:
             return _apply(ELEMENTWISE[function_name(node)], node.args, node, panel)
         case ast.Call() if function_name(node) == "trend":
-            return panel.positions.astype(float) + 1
+            return np.asarray(panel.positions + 1, dtype=float)
     raise FormulaError(f"{ast.unparse(node)} is not a number. Name a column without quotes, or in `backticks`.")
 
 
@@ -118,7 +117,7 @@ def _compare(op: ast.cmpop, left: ast.expr, right: ast.expr, panel: Panel) -> Nu
         else:
             continue
         return np.where(np.isnan(order), np.nan, holds(direction * order, 0))
-    first, second = _numbers(left, panel), _numbers(right, panel)
+    second, first = _numbers(right, panel), _numbers(left, panel)  # In firm == IBM, the fault is on the right.
     return np.where(np.isnan(first) | np.isnan(second), np.nan, holds(first, second))
 
 
@@ -132,7 +131,8 @@ def _against_period(text: str, panel: Panel) -> Numbers:
     span, own = year_span(text), [year_span(period) for period in panel.periods]
     if span is None or None in own:
         raise FormulaError(f"{text!r} is not a period. Write one such as {panel.periods[0]!r}, or a year.")
-    return np.array([(p[0] >= span[1]) - (p[0] < span[0]) for p in own if p], dtype=float)[panel.period_codes]
+    order = [(start >= span[1]) - (start < span[0]) for start, _ in filter(None, own)]
+    return np.array(order, dtype=float).take(panel.period_codes)
 
 
 def _against_text(text: str, subject: ast.expr, panel: Panel, must_occur: bool) -> Numbers:
@@ -143,8 +143,8 @@ def _against_text(text: str, subject: ast.expr, panel: Panel, must_occur: bool) 
         raise FormulaError(f"{ast.unparse(subject)} is never {text!r}. {suggestion(text, levels)}")
     if not must_occur and np.isfinite(as_numbers(levels)).all():
         raise FormulaError(f"{ast.unparse(subject)} holds numbers, and {text!r} is text. Write a number, unquoted.")
-    order: Numbers = np.array([*((level > text) - (level < text) for level in levels), np.nan])
-    return order[values.codes]
+    order = np.array([*((level > text) - (level < text) for level in levels), np.nan])
+    return np.asarray(order[values.codes])
 
 
 def _numeric_column(name: str, panel: Panel) -> Numbers:

@@ -51,6 +51,7 @@ _NODES = (
 # Text in quotes is matched only to be passed over. Then a name in backticks, and a name with dots, such as NY.GDP.PCAP.
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`(?P<quoted>[^`]*)`|(?<![\w.])(?P<dotted>[^\W\d]\w*(?:\.\w+)+)""")
 _DEEPEST = 100
+_MOST_DIFFERENCES = 5  # within one another, since each doubles the work
 
 
 @dataclass(frozen=True)
@@ -98,12 +99,14 @@ def parse_expression(text: str) -> Expression:
             node.id = match["dotted"] or match["quoted"]
     for node in ast.walk(tree):
         _check(node, text, outermost=node is tree)
-    return Expression(shown, tree)
+    return Expression(shown, _shifting_innermost(tree))
 
 
 def function_name(node: ast.AST) -> str:
     """Empty unless the node is a call."""
-    return ast.unparse(node.func) if isinstance(node, ast.Call) else ""
+    if not isinstance(node, ast.Call):
+        return ""
+    return node.func.id if isinstance(node.func, ast.Name) else ast.unparse(node.func)
 
 
 def steps_back(call: ast.Call) -> int:
@@ -163,19 +166,34 @@ def _check_call(call: ast.Call, text: str, outermost: bool) -> None:
         raise FormulaError(f"In {text!r}, C() must be a term of its own. For an interaction write C(g):x.")
 
 
+def _shifting_innermost(node: ast.expr, back: int = 0, differences: int = 0) -> ast.expr:
+    """The same value, with no shift inside another: lag(lag(x)) is lag(x, 2), even if the row between is absent."""
+    name = function_name(node)
+    if isinstance(node, ast.Call) and name in SHIFTS:
+        inner, differences = node.args[0], differences + (name == "diff")
+        if differences > _MOST_DIFFERENCES:
+            raise FormulaError(f"diff() nests more than {_MOST_DIFFERENCES} deep. Compute part of it as a column.")
+        shifted = _shifting_innermost(inner, back + steps_back(node), differences)
+        return (
+            ast.BinOp(_shifting_innermost(inner, back, differences), ast.Sub(), shifted) if name == "diff" else shifted
+        )
+    if not any(function_name(part) in SHIFTS for part in ast.walk(node)):
+        if back == 0 or isinstance(node, ast.Constant):
+            return node
+        return ast.Call(ast.Name("lag" if back > 0 else "lead"), [node, ast.Constant(abs(back))], [])
+
+    def moved(field: str, part: Any) -> Any:
+        if isinstance(part, list):
+            return [moved(field, item) for item in part]
+        return _shifting_innermost(part, back, differences) if isinstance(part, ast.expr) and field != "func" else part
+
+    return type(node)(**{field: moved(field, part) for field, part in ast.iter_fields(node)})
+
+
 def _reads(node: ast.AST) -> set[tuple[str, int]]:
     if isinstance(node, ast.Name):
         return {(node.id, 0)}
     if not isinstance(node, ast.Call):
         return set().union(*map(_reads, ast.iter_child_nodes(node)))
-    inner, name = set().union(*map(_reads, node.args)), function_name(node)
-    if name not in SHIFTS:
-        return inner
-    shifted = {(column, back + steps_back(node)) for column, back in inner}
-    if name != "diff":
-        return shifted
-    # Only each column's nearest and furthest periods matter, and nested differences would double the rest each time.
-    backs: dict[str, list[int]] = {}
-    for column, back in inner | shifted:
-        backs.setdefault(column, []).append(back)
-    return {(column, end(own)) for column, own in backs.items() for end in (min, max)}
+    steps = steps_back(node) if function_name(node) in SHIFTS else 0
+    return {(column, back + steps) for argument in node.args for column, back in _reads(argument)}

@@ -44,4 +44,4 @@ def _holds_periods(column: pd.Series) -> bool:
 
 
 def _holds_labels(column: pd.Series) -> bool:
-    return bool(column.notna().any() and (column.dtype.kind != "f" or (column.dropna() % 1 == 0).all()))
+    return bool(column.notna().any() and (column.dtype.kind != "f" or (column.dropna().astype(float) % 1 == 0).all()))

@@ -53,7 +53,7 @@ class Panel(ShownAsTable):
         return self.calendar.positions[self.period_codes]
 
     def column(self, name: str) -> pd.Series:
-        return self.frame[find_column(name, self.frame.columns)]
+        return self.frame[name if name in self.frame else find_column(name, self.frame.columns)]
 
     def describe_row(self, row: int) -> str:
         return f"{self.sorted_units[self.unit_codes[row]]}, {self.periods[self.period_codes[row]]}"
@@ -118,7 +118,8 @@ def make_panel(frame: pd.DataFrame, unit: str, time: str, time_format: str | Non
     units, appearance = unit_labels(frame[unit])
     sorted_units = sorted_labels(units)
     unit_codes = pd.Index(sorted_units).get_indexer(pd.Index(units))[appearance]
-    _refuse_empty(frame[time], (frame[time].isna() | frame[time].isin(MISSING)).to_numpy())
+    codes, times = pd.factorize(frame[time])
+    _refuse_empty(frame[time], np.array([*(label(value) in MISSING for value in times.tolist()), True])[codes])
     calendar, period_codes = place_on_calendar(frame[time], time_format)
 
     order = np.argsort(unit_codes * len(calendar.labels) + period_codes, kind="stable")

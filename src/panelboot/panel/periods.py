@@ -76,7 +76,8 @@ def parse_times(texts: Sequence[str], time_format: str | None) -> pd.Index | lis
     readings = {form: _dates(texts, form) for form in ("ISO8601", *_DATE_FORMATS)}
     if complete := [(form, dates) for form, dates in readings.items() if not dates.hasnans]:
         return _only_reading(complete)
-    commonest = max([is_number, *kinds, *(dates.notna() for dates in readings.values())], key=np.count_nonzero)
+    fitting = np.array([is_number, *kinds, *(dates.notna() for dates in readings.values())])
+    commonest = fitting[fitting.sum(axis=1).argmax()]
     like = f"a period like {texts[int(np.argmax(commonest))]!r}" if commonest.any() else "a period"
     raise Unreadable(
         int(np.argmin(commonest)),

@@ -35,6 +35,8 @@ def read_statistical(content: bytes, kind: str, options: ReadOptions) -> pd.Data
         reader = getattr(pyreadstat, f"read_{kind}")
         return reader(io.BytesIO(content), encoding=options.encoding, disable_datetime_conversion=True, **more)
 
+    if kind == "xport" and len(content) % 80:  # It does not record how many rows it has.
+        raise ValueError("it ends within a record")
     about = read(metadataonly=True)[1]
     limits.FILE_CELLS.check((about.number_rows or 0) * about.number_columns, "The file")
     frame: pd.DataFrame = read()[0]

@@ -28,6 +28,10 @@ def period_columns(names: Iterable[str]) -> dict[str, tuple[str, str]]:
 def to_long(frame: pd.DataFrame, unit: str, time: str, series: str | None, notes: list[str]) -> pd.DataFrame:
     """Other columns are kept if they are constant within each unit."""
     headings = period_columns(frame.columns)
+    first_with: dict[tuple[str, str], str] = {}
+    for heading, parts in headings.items():
+        if first_with.setdefault(parts, heading) != heading:
+            raise DataError(f"The columns {first_with[parts]!r} and {heading!r} hold the same period. Remove one.")
     periods = list(dict.fromkeys(period for _, period in headings.values()))
     known = (match_column(name, frame.columns) for name in _WORLD_BANK_SERIES)
     series = find_column(series, frame.columns) if series else next(filter(None, known), None)
@@ -47,7 +51,9 @@ def to_long(frame: pd.DataFrame, unit: str, time: str, series: str | None, notes
                 variables[name] = np.full((len(labels), len(periods)), np.nan)
             variables[name][units[rows], at] = cells[rows]
 
-    others = frame.drop(columns=[*headings, *([series] if series else []), *variables], errors="ignore")
+    others = frame.drop(columns=[*headings, *([series] if series else [])])
+    if clashes := set(variables) & {*others, time}:
+        raise DataError(f"Reshaped, this wide table would have two columns called {min(clashes)!r}. Rename one.")
     constant = [name for name in others if name == unit or others[name].groupby(units).nunique().max() <= 1]
     constant = [name for name in constant if name not in _WORLD_BANK_SERIES]
     first_rows = np.unique(units, return_index=True)[1]

@@ -7,6 +7,7 @@ from panelboot import bundle
 from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
 from panelboot.estimators.fit import Fit, warn
+from panelboot.options import parse
 from panelboot.panel.design import build_design
 from panelboot.panel.panel import Panel
 
@@ -42,6 +43,9 @@ def run(
     ranks: int | None = None,
     shards: int | None = None,
     profile: str | os.PathLike[str] = "local",
+    site: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    dated: bool = False,
     dry_run: bool = False,
 ) -> "StudyResults | DryRun":
     """Run a study, computing only what its folder does not hold yet.
@@ -52,7 +56,10 @@ def run(
         cores: The most cores in use at once; by default, all.
         ranks: MPI ranks in each shard.
         shards: How many jobs to cut the work into. Neither this nor `ranks` changes a result.
-        profile: The name of a shipped Snakemake profile, or the folder of one's own.
+        profile: "local", "slurm", "allocation", or the folder of a Snakemake profile of one's own.
+        site: The file of the cluster's settings; by default the user's own.
+        force: Compute everything again.
+        dated: Also keep a dated copy of the results, with what has moved since the last one.
         dry_run: Only work out the shards and their cost.
 
     Returns:
@@ -60,16 +67,19 @@ def run(
     """
     # Fitting a model should not wait for HDF5 and the rest of the pipeline to load.
     from panelboot.experiments.study import load_study
-    from panelboot.pipeline import controller, plan, settings
+    from panelboot.pipeline import controller, launch, plan
     from panelboot.pipeline.folder import Folder
+    from panelboot.pipeline.site import load_site
     from panelboot.report.outcome import DryRun, StudyResults
 
     folder = Folder.for_study(bundle.locate_study(study), out)
-    profile_folder = controller.locate_profile(profile)
-    chosen = settings.local_settings(cores=cores, ranks=ranks, shards=shards)
+    profile_folder, mode = launch.locate_profile(profile)
+    request = parse(launch.Request, {"cores": cores, "ranks": ranks, "shards": shards}, "run")
+    settings = launch.choose_settings(request, mode, load_site(site))
     loaded = load_study(study)
     warn(loaded.notes())
     if dry_run:
-        return DryRun(plan.make_plan(loaded, folder, chosen)[0])
-    controller.run_workflow(loaded, folder, chosen, profile_folder)
+        return DryRun(plan.make_plan(loaded, None if force else folder, settings)[0], settings)
+    settings = launch.fit_to_cluster(settings, folder) if mode == "slurm" else settings
+    controller.run_workflow(loaded, folder, settings, profile_folder, force, dated)
     return StudyResults.read(folder)

@@ -14,9 +14,9 @@ from numpy.testing import assert_array_equal
 from support import ROOT, bootstrap_experiment, experiment, grunfeld_frame, panelboot, tables, write_study
 
 import panelboot as pb
-from panelboot.pipeline.settings import find_mpiexec
+from panelboot.pipeline.launch import mpi_vendor
 
-needs_mpi = pytest.mark.skipif(find_mpiexec() is None, reason="no MPI is installed")
+needs_mpi = pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed")
 MARKUP = "<script>document.body.remove()</script>$x^$"
 
 

@@ -3,8 +3,10 @@
 import shlex
 import sys
 
+from panelboot.pipeline.quoting import mend_quoting
 from panelboot.pipeline.workflow import WorkflowRun
 
+mend_quoting()
 RUN = WorkflowRun(config)
 STEP = shlex.join([sys.executable, "-P", "-m", "panelboot.cli.step"])
 
@@ -15,7 +17,8 @@ workdir: RUN.folder.path
 wildcard_constraints:
     round=r"\d+",
     shard=r"\d+",
+    group=r"\d+",
 
 
 onstart:
-    RUN.begin(workflow.cores)
+    RUN.begin(workflow)

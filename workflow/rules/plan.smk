@@ -7,8 +7,3 @@ checkpoint plan:
         "rounds/{round}/logs/plan.log",
     shell:
         "{STEP} {wildcards.round} plan 2>&1 | tee {log}"
-
-
-def shard_markers(wildcards):
-    checkpoints.plan.get(round=wildcards.round)
-    return [f"rounds/{wildcards.round}/done/shard-{shard}" for shard in range(len(RUN.plan(wildcards).shards))]

@@ -1,5 +1,6 @@
 rule report_page:
     """report.html, from the tables and results.h5."""
+    localrule: True
     input:
         "rounds/{round}/done/tables",
     output:

@@ -1,14 +1,17 @@
 rule simulate:
-    """One shard, as MPI ranks that each write their own HDF5 partial."""
+    """One shard, as MPI ranks that each write their own HDF5 partial. A retry goes on from the last checkpoint."""
     input:
         "rounds/{round}/done/plan",
     output:
         "rounds/{round}/done/shard-{shard}",
     log:
         "rounds/{round}/logs/shard-{shard}.log",
-    threads: lambda wildcards: RUN.settings(wildcards).ranks
+    retries: RUN.retries
+    threads: RUN.threads
+    resources:
+        **RUN.shard_resources(),
     params:
-        launcher=RUN.launcher,
+        launch=RUN.launch,
         ranks=lambda wildcards: RUN.settings(wildcards).ranks,
     shell:
-        "{params.launcher} {STEP} {wildcards.round} simulate {wildcards.shard} {params.ranks} >> {log} 2>&1"
+        "exec >> {log} 2>&1; {params.launch} {STEP} {wildcards.round} simulate {wildcards.shard} {params.ranks}"

@@ -16,6 +16,9 @@ from panelboot.errors import PanelbootError, PanelbootWarning, RunError, suggest
 COMMANDS = {
     "run": "run a study, and write its tables and report",
     "fit": "fit a model to a data file, and test hypotheses",
+    "submit": "hand a study to Slurm and detach, once or on a schedule",
+    "status": "say what a study has done, is doing and has failed at",
+    "site": "create or check the file of your cluster's settings, and print its path",
     "benchmark": "measure speed on this machine",
 }
 
@@ -41,8 +44,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     command = importlib.import_module(f"panelboot.cli.{arguments[0]}")
     command.add_arguments(parsers[arguments[0]])
     parsed = parser.parse_args(arguments)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that jobs are stopped and work is saved
     return exit_status(lambda: command.main(parsed))
+
+
+def stop_once_on(*numbers: signal.Signals) -> list[int]:
+    """Make the first of these signals a KeyboardInterrupt, and spare the clean-up the rest. Returns those received."""
+    received: list[int] = []
+
+    def stop(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:
+            raise KeyboardInterrupt
+
+    for number in numbers:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, stop)
+    return received
 
 
 def spare_the_collector() -> None:

@@ -1,15 +1,43 @@
 """panelboot benchmark"""
 
 import argparse
+import signal
+from pathlib import Path
 
-from panelboot.benchmark.kernel_speed import kernel_speed
-from panelboot.display.table import Table
+from panelboot.benchmark.record import summary_file
+from panelboot.benchmark.suite import MEASUREMENTS, run_benchmarks
+from panelboot.cli import stop_once_on
+from panelboot.errors import OptionError
+from panelboot.options import parse
+from panelboot.pipeline import launch
+from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.site import load_site
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    pass
+    extra = ", ".join(name for name, measurement in MEASUREMENTS.items() if not measurement.by_default)
+    parser.add_argument(
+        "names", metavar="NAME", nargs="*", help=f"{', '.join(MEASUREMENTS)} (default: all but {extra})"
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", help="where tables, plots and the history go (default: results/benchmark)"
+    )
+    parser.add_argument("--ranks", metavar="N", type=int, help="the most ranks to scale to")
+    parser.add_argument("--profile", metavar="NAME|DIR", default="local", help="local (default), slurm or allocation")
+    parser.add_argument("--site", metavar="FILE", help="the cluster's settings (default: those of `panelboot site`)")
+    parser.add_argument("--effort", metavar="X", type=float, default=1.0, help="scale repeats and sizes, as by 0.1")
 
 
 def main(arguments: argparse.Namespace) -> None:
-    rows = list(kernel_speed(repeats=7))
-    print(Table(list(rows[0]), [list(row.values()) for row in rows], "One wild draw against one dense fit").text())
+    stop_once_on(signal.SIGTERM, signal.SIGHUP)
+    if not 0 < arguments.effort <= 10:
+        raise OptionError(f"An effort of {arguments.effort:g} is impossible. Give a number above 0 and at most 10.")
+    folder, (profile, mode) = (
+        Folder.for_study(Path("benchmark"), arguments.out),
+        launch.locate_profile(arguments.profile),
+    )
+    request = parse(launch.Request, {"ranks": arguments.ranks}, "benchmark")
+    settings = launch.choose_settings(request, mode, load_site(arguments.site))
+    settings = launch.fit_to_cluster(settings, folder) if mode == "slurm" else settings
+    round_ = run_benchmarks(arguments.names, folder, settings, profile, arguments.effort)
+    print(f"{summary_file(round_).read_text()}\n\nTables, plots and history: {folder.path}")

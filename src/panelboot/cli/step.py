@@ -12,7 +12,7 @@ from panelboot.pipeline.signals import Signals
 _THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 
 
-def main(round_number: str, step: str, *numbers: str) -> None:
+def main(round_number: str, step: str, *arguments: str) -> None:
     # Before numpy loads: its BLAS would start a thread for every core of the node, in every rank.
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     spare_the_collector()
@@ -21,16 +21,24 @@ def main(round_number: str, step: str, *numbers: str) -> None:
         signals = Signals().catch()
         from panelboot.pipeline.rank import run_shard
 
-        shard, ranks = map(int, numbers)
+        shard, ranks = map(int, arguments)
         run_shard(round_, shard, ranks, signals)
         return
 
     from panelboot.pipeline import rounds
 
     began = time.perf_counter()
-    with rounds.working_on(round_):
-        outputs = _run(round_, step)
-        rounds.mark_done(round_, step, outputs, time.perf_counter() - began)
+    with rounds.working_on(round_, "-".join([step, *arguments])):
+        if step == "gather":
+            from panelboot.pipeline.gather import gather
+
+            gather(round_, int(arguments[0]))
+        elif step == "measure":
+            from panelboot.benchmark.suite import measure
+
+            measure(round_, arguments[0])
+        else:
+            rounds.mark_done(round_, step, _run(round_, step), time.perf_counter() - began)
 
 
 def _run(round_: Round, step: str) -> list[Path]:
@@ -54,6 +62,10 @@ def _run(round_: Round, step: str) -> list[Path]:
             from panelboot.report.page import write_report
 
             return write_report(round_.folder)
+        case "benchmarks":
+            from panelboot.benchmark.record import record
+
+            return record(round_)
     raise ValueError(f"no step {step!r}")
 
 

@@ -2,102 +2,119 @@
 
 import contextlib
 import os
-import shutil
-import signal
 import subprocess
 import sys
+import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from panelboot import bundle
 from panelboot.display.progress import Progress, say
-from panelboot.errors import OptionError, RunError, suggestion
+from panelboot.errors import RunError
 from panelboot.experiments.study import Study
-from panelboot.pipeline import presence
-from panelboot.pipeline.files import try_json
+from panelboot.pipeline import history, presence, rounds, slurm
 from panelboot.pipeline.folder import Folder, Round
-from panelboot.pipeline.rounds import begin_round, is_up_to_date
+from panelboot.pipeline.launch import usable_cores
 from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.shards import Plan
+from panelboot.pipeline.status import explain_failure, seconds_done
 
-_NEARLY_FULL_BYTES = 8 * 2**20
+# The Slurm plugin waits for ever for a job that it has lost sight of, but polls at least every three minutes.
+_STALLED_SECONDS = 600
 
 
-def run_workflow(study: Study, folder: Folder, settings: Settings, profile: Path) -> None:
+def run_workflow(
+    study: Study, folder: Folder, settings: Settings, profile: Path, force: bool = False, dated: bool = False
+) -> None:
     """Bring a folder up to date with a study."""
     with presence.sole_controller(folder):
-        if is_up_to_date(folder, study):
+        if not force and rounds.is_up_to_date(folder, study):
             say(f"Nothing to do: {folder.path} is up to date.")
-            return
-        round_ = folder.next_round()
-        begin_round(round_, study, settings)
-        if _run_snakemake(round_, settings, profile) != 0 or not round_.marker("report").exists():
-            raise RunError(_explain_failure(round_))
+        else:
+            round_ = folder.next_round()
+            rounds.begin_round(round_, study, settings, discard_partials=force)
+            with running_snakemake(round_, settings, profile) as child:
+                _watch(round_, settings, child)
+            if child.returncode != 0 or not round_.marker("report").exists():
+                raise RunError(explain_failure(round_))
+        if dated:
+            say(history.record(folder, [experiment.name for experiment in study.experiments]))
 
 
-def locate_profile(name: str | os.PathLike[str]) -> Path:
-    shipped = {path.parent.name: path.parent for path in sorted(bundle.ROOT.glob("profiles/*/config.yaml"))}
-    if (Path(name) / "config.yaml").is_file():
-        return Path(name).absolute()
-    if str(name) in shipped:
-        return shipped[str(name)]
-    raise OptionError(f"{name} is neither a folder with a config.yaml nor a profile. {suggestion(name, list(shipped))}")
+@contextlib.contextmanager
+def running_snakemake(
+    round_: Round, settings: Settings, profile: Path, *config: str
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """Unless Snakemake has succeeded by the end of this context, it and all its jobs are stopped."""
+    child = _start_snakemake(round_, settings, profile, [f"round={round_.number}", *config])
+    try:
+        with presence.present(round_.folder, "scheduler", pid=child.pid):
+            yield child
+    finally:
+        if child.poll() != 0:
+            child.kill()  # It holds nothing worth saving, and would otherwise start new jobs.
+            child.wait()
+            rounds.end_round(round_)
 
 
-def _run_snakemake(round_: Round, settings: Settings, profile: Path) -> int:
-    # Snakemake works inside the folder and is told only a number, so no path of the user's reaches a rule.
-    command = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "--snakefile",
-        str(bundle.SNAKEFILE),
-        "--workflow-profile",
-        str(profile),
-    ]
-    command += ["--cores", str(settings.cores), "--nolock", "--config", f"round={round_.number}"]
+def _start_snakemake(round_: Round, settings: Settings, profile: Path, config: list[str]) -> "subprocess.Popen[bytes]":
+    """Snakemake works inside the folder and is told only numbers, so no path of the user's reaches a rule."""
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(bundle.SNAKEFILE), "--nolock"]
+    command += ["--workflow-profile", str(profile), "--config", *config]
+    environment = dict(os.environ)
+    if settings.mode == "slurm":
+        site, environment["PATH"] = settings.site, slurm.path_that_keeps_configuration(round_, os.getenv("SLURM_CONF"))
+        command += [f"--jobs={settings.cores // settings.ranks}", f"--local-cores={usable_cores()}"]
+        command += [f"--slurm-jobname-prefix={slurm.job_name(round_.folder, 'shard')}"]
+        command += [f"--slurm-logdir={round_.slurm_logs.relative_to(round_.folder.path)}"]
+        command += [f"--slurm-status-command={site.status_command}"]
+        command += [f"--slurm-init-seconds-before-status-checks={site.poll_seconds}"]
+    else:
+        command += [f"--cores={settings.cores}"]
     round_.log("snakemake").parent.mkdir(exist_ok=True)
     with round_.log("snakemake").open("w") as log:
-        child = subprocess.Popen(command, cwd=round_.folder.path, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-    try:
-        with presence.present(round_.folder, "worker", child.pid):
-            _show_progress(round_, child)
-    finally:
-        if child.poll() is None:
-            child.send_signal(signal.SIGINT)  # On SIGTERM Snakemake would wait for its jobs instead of cancelling them.
-        presence.stop_workers(round_.folder)
-        child.wait()
-    return child.returncode
+        # In a session of its own, so that Ctrl-C reaches only us, and ranks are asked to save instead of being killed.
+        return subprocess.Popen(
+            command,
+            cwd=round_.folder.path,
+            env=environment,
+            start_new_session=True,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
 
 
-def _show_progress(round_: Round, child: "subprocess.Popen[bytes]") -> None:
-    while not _has_ended(child, within=0.1) and not round_.plan.exists():
+def _watch(round_: Round, settings: Settings, child: "subprocess.Popen[bytes]") -> None:
+    while not has_ended(child, within=0.1) and not round_.plan.exists():
         pass
     if not round_.plan.exists():
         return
-    plan = Plan.load(round_.plan)
+    plan, busy_at = Plan.load(round_.plan), time.monotonic()
     for note in plan.notes:
         say(note)
     with Progress("Simulating", plan.total_seconds()) as progress:
-        while not _has_ended(child, within=max(0.5, len(plan.shards) / 500)):
-            progress.update(sum(plan.seconds(s) * _fraction_done(round_, s) for s in range(len(plan.shards))))
+        while not has_ended(child, within=max(0.5, len(plan.shards) / 500)):
+            progress.update(seconds_done(round_, plan))
+            if settings.mode == "slurm" and time.monotonic() - busy_at > _STALLED_SECONDS:
+                _refuse_if_stalled(round_)
+                busy_at = time.monotonic()
 
 
-def _has_ended(child: "subprocess.Popen[bytes]", within: float) -> bool:
+def _refuse_if_stalled(round_: Round) -> None:
+    quiet = time.time() - max(path.stat().st_mtime for path in (round_.log("snakemake"), round_.marker("plan").parent))
+    try:
+        busy = presence.live_cards(round_.folder, "worker") or slurm.queue(slurm.job_name(round_.folder, "shard"))
+    except RunError:  # Slurm's controller is away, and the jobs may well be running.
+        return
+    if quiet > _STALLED_SECONDS and not busy:
+        raise RunError(
+            "Snakemake is waiting for jobs that have left Slurm's queue. Finished work is saved: run the same command "
+            "again. If this recurs, change status_command in the site file."
+        )
+
+
+def has_ended(child: "subprocess.Popen[bytes]", within: float) -> bool:
     with contextlib.suppress(subprocess.TimeoutExpired):
         child.wait(within)
     return child.returncode is not None
-
-
-def _fraction_done(round_: Round, shard: int) -> float:
-    return 1.0 if round_.marker(f"shard-{shard}").exists() else try_json(round_.progress(shard)) or 0.0
-
-
-def _explain_failure(round_: Round) -> str:
-    again = "Finished work is saved: run the same command again to go on."
-    if shutil.disk_usage(round_.folder.path).free < _NEARLY_FULL_BYTES:
-        return f"The disk that holds {round_.folder.path} is full. Free some space. {again}"
-    logs = [log for log in round_.log("plan").parent.glob("*.log") if not round_.marker(log.stem).exists()]
-    telling = [log for log in sorted(logs) if log.stem != "snakemake" and log.stat().st_size]
-    log = telling[0] if telling else round_.log("snakemake")
-    tail = "\n".join(f"  {line}" for line in log.read_text(errors="replace").strip().splitlines()[-15:])
-    return f"The study stopped. The end of {log}:\n{tail}\n{again}"

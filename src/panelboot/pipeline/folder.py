@@ -5,6 +5,7 @@ markers. Snakemake sees only those markers, so it never deletes a result, and a 
 incomplete file in the way of the next.
 """
 
+import itertools
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -84,6 +85,20 @@ class Round:
     def inventory(self) -> Path:
         return self.path / "inventory.json"
 
+    @property
+    def benchmarks(self) -> Path:
+        """What a round of benchmarks has instead of a study."""
+        return self.path / "benchmarks.json"
+
+    @property
+    def slurm_logs(self) -> Path:
+        return self.path / "logs" / "slurm"
+
+    @property
+    def ended(self) -> Path:
+        """Once this exists, the round's workers save their work and stop, wherever they are."""
+        return self.path / "ended"
+
     def marker(self, step: str) -> Path:
         return self.path / "done" / step
 
@@ -95,3 +110,10 @@ class Round:
 
     def partial(self, shard: int, rank: int, part: int) -> Path:
         return self.folder.shards / f"round{self.number}-shard{shard}-rank{rank}-part{part}.h5"
+
+    def partials_of(self, shard: int, rank: int) -> list[Path]:
+        """What a rank has written so far, without listing a folder that may hold tens of thousands of files."""
+        return list(itertools.takewhile(Path.exists, (self.partial(shard, rank, part) for part in itertools.count())))
+
+    def gathered(self, group: int, part: int) -> Path:
+        return self.folder.shards / f"round{self.number}-gather{group}-part{part}.h5"

@@ -11,6 +11,7 @@ from typing import Any
 from panelboot.errors import RunError
 from panelboot.pipeline.files import read_json, try_json
 from panelboot.pipeline.folder import Round
+from panelboot.pipeline.gather import gathered_files
 from panelboot.pipeline.inventory import Inventory, Piece, gaps
 from panelboot.pipeline.partials import Block, read_partial
 from panelboot.pipeline.results import writing_results
@@ -22,8 +23,9 @@ def merge(round_: Round) -> None:
     began, manifest = time.perf_counter(), read_json(round_.manifest)
     cells = {c["fingerprint"]: c | {"experiment": e["name"]} for e in manifest["experiments"] for c in e["cells"]}
     held: dict[str, list[tuple[int, int, Path]]] = defaultdict(list)
+    packed = gathered_files(round_)
     with writing_results(round_.folder.results, manifest) as results:
-        for path, block in _blocks(round_):
+        for path, block in _blocks(round_, packed):
             if block.stream_version != manifest["stream_version"]:
                 raise RunError(f"The partial {path} is foreign: its random streams are of another version. {_REMEDY}")
             if block.fingerprint not in cells or block.stop > cells[block.fingerprint]["replications"]:
@@ -34,12 +36,14 @@ def merge(round_: Round) -> None:
             _check_exact_cover(cell, sorted(held[fingerprint]))
         ranks = [rank for marker in round_.marker("shard").parent.glob("shard-*") for rank in try_json(marker) or []]
         results.put_timings(ranks, time.perf_counter() - began)
+    for name in packed:
+        (round_.folder.shards / name).unlink(missing_ok=True)
 
 
-def _blocks(round_: Round) -> Iterator[tuple[Path, Block]]:
+def _blocks(round_: Round, packed: set[str]) -> Iterator[tuple[Path, Block]]:
     """What the plan chose from the partials that it saw, and all of every partial that has come since."""
     inventory = Inventory.load(round_.inventory)
-    chosen: dict[str, dict[str, Piece]] = {name: {} for name in inventory.files}
+    chosen: dict[str, dict[str, Piece]] = {name: {} for name in [*inventory.files, *packed]}
     for piece in inventory.pieces:
         chosen[piece.file][piece.block] = piece
     for path in round_.folder.partials():

@@ -20,10 +20,12 @@ def store_plan(round_: Round) -> Plan:
     return plan
 
 
-def make_plan(study: Study, folder: Folder, settings: Settings) -> tuple[Plan, Inventory]:
-    """Plan the replications that the folder lacks. Changes nothing on disk."""
+def make_plan(study: Study, folder: Folder | None, settings: Settings) -> tuple[Plan, Inventory]:
+    """Plan the replications that the folder lacks, or all of them. Changes nothing on disk."""
     cells = study.cells
-    inventory = take_inventory(folder, {cell.fingerprint: cell.replications for cell in cells})
+    inventory = (
+        take_inventory(folder, {cell.fingerprint: cell.replications for cell in cells}) if folder else Inventory()
+    )
     held = inventory.ranges()
     missing = {at: gaps(0, cell.replications, held.get(cell.fingerprint, [])) for at, cell in enumerate(cells)}
     seconds = pilot.seconds_per_replication({at: cells[at] for at, ranges in missing.items() if ranges})

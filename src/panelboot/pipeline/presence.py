@@ -7,59 +7,65 @@ is never a lock to clear, and nothing relies on file locking, which cluster file
 import contextlib
 import os
 import random
+import signal
 import socket
 import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import psutil
 
 from panelboot.errors import RunError
+from panelboot.pipeline import slurm
 from panelboot.pipeline.files import try_json, write_json
 from panelboot.pipeline.folder import Folder
 
-_HEARTBEAT_SECONDS = 5
+# A controller owns the folder, its scheduler is Snakemake, and workers are the steps that Snakemake starts.
+Role = Literal["controller", "scheduler", "worker"]
+
+_HEARTBEAT_SECONDS = 15
 # A process on another host is taken for dead once its card has gone untouched for this long.
-_SILENCE_SECONDS = 90
-_SECONDS_TO_SAVE = 15
+_SILENCE_SECONDS = 120
 
 
 @dataclass(frozen=True)
 class Card:
     path: Path
     folder: str
+    step: str
     host: str
     pid: int
     started: float
+    job: str | None
+
+    def is_local(self) -> bool:
+        return self.host == socket.gethostname()
 
     def process(self) -> psutil.Process | None:
         """The live process, if it is on this host. Its start time tells it from a later one with the same id."""
         with contextlib.suppress(psutil.NoSuchProcess):
-            if self.host == socket.gethostname():
+            if self.is_local():
                 process = psutil.Process(self.pid)
                 if abs(process.create_time() - self.started) < 2 and process.status() != psutil.STATUS_ZOMBIE:
                     return process
         return None
 
-    def is_alive(self) -> bool:
-        if self.host == socket.gethostname():
-            return self.process() is not None
-        try:
-            return time.time() - self.path.stat().st_mtime < _SILENCE_SECONDS
-        except FileNotFoundError:
-            return False
+    def send(self, number: signal.Signals) -> None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if process := self.process():
+                process.send_signal(number)
 
 
 @contextlib.contextmanager
-def present(folder: Folder, role: str, pid: int | None = None) -> Iterator[Path]:
+def present(folder: Folder, role: Role, step: str = "", pid: int | None = None) -> Iterator[Path]:
     """Keep a card for this process, or for the child `pid`."""
     process, host = psutil.Process(pid), socket.gethostname()
-    path = folder.path / ".live" / f"{role}-{host}-{process.pid}"
-    write_json(
-        path, {"folder": str(folder.path.resolve()), "host": host, "pid": process.pid, "started": process.create_time()}
-    )
+    path = folder.path / ".live" / f"{role}-{host}-{process.pid}-{threading.get_ident()}"
+    about = {"folder": str(folder.path.resolve()), "step": step, "job": os.environ.get("SLURM_JOB_ID")}
+    write_json(path, about | {"host": host, "pid": process.pid, "started": process.create_time()})
     leaving = threading.Event()
 
     def beat() -> None:
@@ -75,11 +81,22 @@ def present(folder: Folder, role: str, pid: int | None = None) -> Iterator[Path]
         path.unlink(missing_ok=True)
 
 
-def live_cards(folder: Folder, role: str) -> list[Card]:
+def live_cards(folder: Folder, role: Role) -> list[Card]:
     stored = ((path, try_json(path)) for path in (folder.path / ".live").glob(f"{role}-*"))
-    cards = (Card(path, **fields) for path, fields in stored if fields)
     # A copy of a folder holds the cards of the original's processes.
-    return [card for card in cards if _same_folder(card.folder, folder.path) and card.is_alive()]
+    cards = [Card(path, **fields) for path, fields in stored if fields and _same_folder(fields["folder"], folder.path)]
+    remote = [card for card in cards if not card.is_local() and not _is_silent(card.path)]
+    if any(card.job for card in remote) and slurm.is_available():
+        with contextlib.suppress(RunError):  # Without Slurm's word, the heartbeat decides.
+            jobs = slurm.running_ids()
+            remote = [card for card in remote if card.job is None or card.job in jobs]
+    return [card for card in cards if card.process()] + remote
+
+
+def discard_dead_cards(folder: Folder) -> None:
+    for path in (folder.path / ".live").glob("*"):
+        if _is_silent(path, for_seconds=24 * 3600):
+            path.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
@@ -92,35 +109,20 @@ def sole_controller(folder: Folder) -> Iterator[None]:
                 yield
                 return
         time.sleep(random.SystemRandom().uniform(0.02, 0.3))
-    raise RunError(
-        f"Another run is using {folder.path} (process {others[0].pid} on {others[0].host}). "
-        "Wait for it, stop it, or choose another folder with --out."
+    raise in_use(folder, f"process {others[0].pid} on {others[0].host}")
+
+
+def in_use(folder: Folder, by: str) -> RunError:
+    return RunError(
+        f"Another run is using {folder.path} ({by}). Wait for it, stop it, or choose another folder with --out."
     )
 
 
-def stop_workers(folder: Folder) -> None:
-    """Ask the folder's workers on this host to save their work and end; kill those that do not."""
-    deadline, asked = time.monotonic() + _SECONDS_TO_SAVE, set()
-    while processes := [process for card in live_cards(folder, "worker") if (process := card.process())]:
-        for process in processes:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                if time.monotonic() > deadline:
-                    process.kill()
-                elif process.pid not in asked:
-                    process.terminate()
-                    asked.add(process.pid)
-        time.sleep(0.05)
-    live = {card.path for role in ("worker", "controller") for card in live_cards(folder, role)}
-    for path in set((folder.path / ".live").glob("[wc]*")) - live:
-        if time.time() - _modified(path) > _SILENCE_SECONDS:
-            path.unlink(missing_ok=True)
-
-
-def _modified(path: Path) -> float:
+def _is_silent(path: Path, for_seconds: float = _SILENCE_SECONDS) -> bool:
     try:
-        return path.stat().st_mtime
+        return time.time() - path.stat().st_mtime > for_seconds
     except FileNotFoundError:
-        return 0.0
+        return True
 
 
 def _same_folder(recorded: str, path: Path) -> bool:

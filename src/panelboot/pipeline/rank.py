@@ -31,13 +31,15 @@ from panelboot.pipeline.world import World
 _STEP_SECONDS = 0.25
 _STEP_REPLICATIONS = 8192
 _SECONDS_FOR_OTHERS_TO_SAVE = 10
+# How often a rank looks at the folder, when thousands may share its file system.
+_SHARED_DISK_SECONDS = 5
 
 
 def run_shard(round_: Round, shard: int, ranks: int, signals: Signals) -> None:
     """Run on every rank of a shard. The first writes the completion marker once all have finished."""
     world = World(ranks)
     try:
-        with rounds.working_on(round_):
+        with rounds.working_on(round_, f"shard-{shard}"):
             frozen, tasks, settings = world.read_once(
                 lambda: (
                     round_.study.read_bytes(),
@@ -69,13 +71,12 @@ class _Rank:
         self._round, self._shard, self._rank, self._settings, self._signals = round_, shard, rank, settings, signals
         self._seconds = dict.fromkeys(("start_up", "kernels", "writing"), 0.0)
         # A retried shard finds the files of its earlier attempts, and carries on after them.
-        parts = (round_.partial(shard, rank, part) for part in itertools.count())
+        earlier = round_.partials_of(shard, rank)
         self._held: dict[str, list[tuple[int, int]]] = {}
-        while (path := next(parts)).exists():
-            for block in read_partial(path):
-                self._held.setdefault(block.fingerprint, []).append((block.start, block.stop))
-        self._writer = PartialWriter(itertools.chain([path], parts))
-        self._saved_at, self._shown_at = time.monotonic(), 0.0
+        for block in itertools.chain.from_iterable(map(read_partial, earlier)):
+            self._held.setdefault(block.fingerprint, []).append((block.start, block.stop))
+        self._writer = PartialWriter(round_.partial(shard, rank, part) for part in itertools.count(len(earlier)))
+        self._saved_at, self._looked_at = time.monotonic(), 0.0
 
     def work(self, study: Study, tasks: list[Task]) -> bool:
         """Compute the tasks, and return whether all are done. Finished work is saved however this ends."""
@@ -117,21 +118,19 @@ class _Rank:
         }
 
     def _keep(self, block: Block, fraction_done: float) -> None:
-        now = time.monotonic()
-        interval = (
-            min(self._settings.checkpoint_seconds, 1) if self._signals.warned else self._settings.checkpoint_seconds
-        )
+        now, interval = time.monotonic(), self._settings.site.checkpoint_seconds
         with self._writing():
             self._writer.add(block)
-            if now - self._saved_at >= interval:
+            if now - self._saved_at >= (min(interval, 1) if self._signals.warned else interval):
                 self._writer.save()
                 self._saved_at = now
-                rounds.refuse_if_superseded(self._round)
-            # Ranks have equal slices, so the first speaks for all.
-            if self._rank == 0 and now - self._shown_at >= max(self._settings.checkpoint_seconds / 30, 0.5):
-                self._round.progress(self._shard).parent.mkdir(exist_ok=True)
-                self._round.progress(self._shard).write_text(json.dumps(fraction_done))
-                self._shown_at = now
+            if now - self._looked_at >= (0.5 if self._settings.mode == "local" else _SHARED_DISK_SECONDS):
+                self._looked_at = now
+                if self._round.ended.exists():
+                    self._signals.stop()
+                if self._rank == 0:  # Ranks have equal slices, so the first speaks for all.
+                    self._round.progress(self._shard).parent.mkdir(exist_ok=True)
+                    self._round.progress(self._shard).write_text(json.dumps(fraction_done))
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:

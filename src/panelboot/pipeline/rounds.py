@@ -4,13 +4,16 @@ import hashlib
 import importlib.metadata
 import json
 import pickle
+import signal
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from panelboot.display.progress import say
 from panelboot.errors import RunError
-from panelboot.pipeline import presence
+from panelboot.pipeline import presence, slurm
 from panelboot.pipeline.files import TEMPORARY, file_digest, try_json, write_bytes, write_json
 from panelboot.pipeline.folder import Folder, Round
 from panelboot.pipeline.inventory import take_inventory
@@ -20,33 +23,55 @@ if TYPE_CHECKING:
     from panelboot.experiments.study import Study
 
 STEPS_WITH_OUTPUTS = "merge", "tables", "report"
+_SECONDS_TO_SAVE = 20
+_SECONDS_TO_STOP = 300
 
 
-def begin_round(round_: Round, study: "Study", settings: Settings) -> None:
+def begin_round(round_: Round, study: "Study", settings: Settings, discard_partials: bool = False) -> None:
     """Freeze the study with its data, so that editing either while jobs wait or run changes nothing."""
-    round_.path.mkdir(parents=True, exist_ok=True)  # from here on, workers of earlier rounds know that they are late
-    presence.stop_workers(round_.folder)
-    for folder in round_.folder.path, round_.folder.shards:
-        for leftover in folder.glob(f".*{TEMPORARY}"):
-            leftover.unlink(missing_ok=True)
-    for earlier in round_.folder.rounds():
-        earlier.study.unlink(missing_ok=True)
+    folder = round_.folder
+    for earlier in folder.rounds()[-1:]:
+        if earlier != round_:
+            end_round(earlier)
+            earlier.study.unlink(missing_ok=True)
+    presence.discard_dead_cards(folder)
+    leftovers = [*folder.path.glob(f".*{TEMPORARY}"), *folder.shards.glob(f".*{TEMPORARY}")]
+    for path in leftovers + (folder.partials() if discard_partials else []):
+        path.unlink(missing_ok=True)
     write_bytes(round_.study, pickle.dumps(study))
     write_json(round_.manifest, manifest(study))
     settings.save(round_.settings)
 
 
+def end_round(round_: Round) -> None:
+    """Return once nothing of the round is running, whether its controller is this process or has died."""
+    folder = round_.folder
+    with suppress(OSError):  # On a full disk, the signals below have to do.
+        round_.ended.touch()
+    for card in presence.live_cards(folder, "scheduler"):
+        card.send(signal.SIGKILL)
+    if round_.slurm_logs.exists() and not round_.marker("merge").exists() and slurm.is_available():
+        try:
+            slurm.cancel_and_wait(slurm.job_name(folder, "shard"))
+        except RunError as error:
+            say(f"{error} Any jobs that are left will see that their round has ended, and stop.")
+    began = time.monotonic()
+    while workers := presence.live_cards(folder, "worker"):
+        waited = time.monotonic() - began
+        if waited > _SECONDS_TO_STOP:
+            raise presence.in_use(folder, f"process {workers[0].pid} on {workers[0].host}, which does not stop")
+        for card in workers:
+            card.send(signal.SIGTERM if waited < _SECONDS_TO_SAVE else signal.SIGKILL)
+        time.sleep(0.1 if all(card.is_local() for card in workers) else 2)
+
+
 @contextmanager
-def working_on(round_: Round) -> Iterator[None]:
-    """Show a worker's card, and then check the round: a new controller either sees the card or is seen here."""
-    with presence.present(round_.folder, "worker"):
-        refuse_if_superseded(round_)
+def working_on(round_: Round, step: str) -> Iterator[None]:
+    """Show a worker's card, and then check the round: whoever ends it either sees the card or is seen here."""
+    with presence.present(round_.folder, "worker", step):
+        if round_.ended.exists():
+            raise RunError("This run has been stopped, or a later one has taken over the folder.")
         yield
-
-
-def refuse_if_superseded(round_: Round) -> None:
-    if Round(round_.folder, round_.number + 1).path.exists():
-        raise RunError("A later run has taken over this folder.")
 
 
 def frozen_study(round_: Round) -> "Study":

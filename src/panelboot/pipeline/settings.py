@@ -1,37 +1,45 @@
 """How a study is run. None of this can change a result."""
 
-import os
-import shutil
-import subprocess
-import sys
+import math
 from pathlib import Path
+from typing import Literal
 
-import psutil
 import pydantic
 
-from panelboot.display.progress import say
-from panelboot.errors import OptionError
-from panelboot.options import Options, parse
+from panelboot.options import Options
 from panelboot.pipeline.files import read_json, write_json
+from panelboot.pipeline.site import Site
 
+# On this machine; as one Slurm job for each shard; or as steps of the Slurm job that we are in.
+Mode = Literal["local", "slurm", "allocation"]
 
-class Request(Options):
-    """What the user asked for."""
-
-    cores: int | None = pydantic.Field(None, ge=1)
-    ranks: int | None = pydantic.Field(None, ge=1)
-    shards: int | None = pydantic.Field(None, ge=1, le=100_000)
+# Each job also holds two Snakemake processes, which take this long to start and this much room.
+_JOB_SECONDS = 120
+_JOB_MEMORY_MB = 300
 
 
 class Settings(Options):
     cores: int
     ranks: int
     shards: int | None = None
-    launcher: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
-    checkpoint_seconds: float = 30
+    mode: Mode = "local"
+    launcher: tuple[str, ...] = ()
+    site: Site = pydantic.Field(default_factory=Site)
 
     def count_shards(self, seconds: float) -> int:
+        """For work of so much processor time."""
+        if self.mode == "slurm":
+            minutes = min(self.site.shard_minutes, self.site.max_minutes / 2)
+            return self.shards or max(math.ceil(seconds / (60 * minutes * self.ranks)), 1)
         return self.shards or self.cores // self.ranks
+
+    def minutes(self, seconds: float, attempt: int = 1) -> int:
+        """The time limit for a job that the pilot expects to take so long. Compute nodes may be slower than ours."""
+        return min(math.ceil((2 * seconds + _JOB_SECONDS) / 60) << (attempt - 1), self.site.max_minutes)
+
+    def memory_mb(self, measured_mb: int, attempt: int = 1) -> int:
+        """For each rank. Any of them may be the only one beside Snakemake on its node."""
+        return math.ceil((1.25 * measured_mb + _JOB_MEMORY_MB) * 1.5 ** (attempt - 1))
 
     def save(self, path: Path) -> None:
         write_json(path, self.model_dump())
@@ -39,30 +47,3 @@ class Settings(Options):
     @staticmethod
     def load(path: Path) -> "Settings":
         return Settings(**read_json(path))
-
-
-def local_settings(**asked: object) -> Settings:
-    """By default one shard with a rank on every core, or, without MPI, a one-process shard on every core."""
-    request = parse(Request, asked, "run")
-    if request.cores and request.ranks and request.ranks > request.cores:
-        raise OptionError(f"{request.ranks} ranks do not fit in {request.cores} core(s). Lower ranks or raise cores.")
-    cores = request.cores or max(usable_cores(), request.ranks or 1)
-    ranks = request.ranks or max(cores // (request.shards or 1), 1)
-    mpiexec = find_mpiexec() if ranks > 1 else None
-    if ranks > 1 and mpiexec is None:
-        say("No MPI was found, so shards run as single processes. To add one: pip install mpich")
-        ranks = 1
-    return Settings(cores=cores, ranks=ranks, shards=request.shards, launcher=[mpiexec] if mpiexec else [])
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else psutil.cpu_count() or 1
-
-
-def find_mpiexec() -> str | None:
-    """The launcher beside this Python comes first, because mpi4py loads that environment's library first."""
-    mpiexec = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or shutil.which("mpiexec")
-    probe = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI"
-    # In another process, so that the caller's own use of MPI is not disturbed.
-    loads = mpiexec and subprocess.run([sys.executable, "-c", probe], capture_output=True).returncode == 0
-    return mpiexec if loads else None

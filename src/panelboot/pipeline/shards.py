@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from panelboot.pipeline.files import read_json, write_json
 
+MOST_PARTIALS_FOR_ONE_REDUCER = 2000
+
 
 class Task(NamedTuple):
     cell: int  # its place in the study
@@ -32,6 +34,13 @@ class Plan:
 
     def total_seconds(self) -> float:
         return sum(map(self.seconds, range(len(self.shards))))
+
+    def groups(self) -> list[range]:
+        """The shards of each gathering job; none if one reducer can take all the partials."""
+        if len(self.shards) * self.ranks <= MOST_PARTIALS_FOR_ONE_REDUCER:
+            return []
+        size = max(MOST_PARTIALS_FOR_ONE_REDUCER // 2 // self.ranks, 1)
+        return [range(first, min(first + size, len(self.shards))) for first in range(0, len(self.shards), size)]
 
     def save(self, path: Path) -> None:
         write_json(path, vars(self))

@@ -12,12 +12,12 @@ class Signals:
         self.warned = False
 
     def catch(self) -> "Signals":
-        signal.signal(signal.SIGTERM, self._stop)
-        signal.signal(signal.SIGINT, self._stop)
+        signal.signal(signal.SIGTERM, self.stop)
+        signal.signal(signal.SIGINT, self.stop)
         signal.signal(signal.SIGUSR1, self._warn)
         return self
 
-    def _stop(self, *details: object) -> None:
+    def stop(self, *details: object) -> None:
         self.stopped_at = self.stopped_at or time.monotonic()
 
     def _warn(self, *details: object) -> None:

@@ -9,6 +9,7 @@ from panelboot.display.progress import duration
 from panelboot.display.table import ShownAsTable, Table
 from panelboot.pipeline.folder import Folder
 from panelboot.pipeline.results import Results, open_results
+from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.shards import Plan
 from panelboot.pipeline.tables import read_table
 from panelboot.report.one_sample import BootstrapSection
@@ -60,12 +61,15 @@ class DryRun(ShownAsTable):
     """The shards that a run would start."""
 
     _plan: Plan
+    _settings: Settings
 
     def _table(self) -> Table:
-        plan = self._plan
-        rows = [
-            (shard, plan.ranks, sum(t.stop - t.start for t in tasks), duration(plan.seconds(shard) / plan.ranks))
-            for shard, tasks in enumerate(plan.shards)
-        ]
+        plan, settings, rows = self._plan, self._settings, []
+        for shard, tasks in enumerate(plan.shards):
+            seconds = plan.seconds(shard) / plan.ranks
+            asked = f"{settings.minutes(seconds)} min", f"{settings.memory_mb(plan.rank_memory_mb)} MB"
+            rows.append((shard, plan.ranks, sum(task.stop - task.start for task in tasks), duration(seconds), *asked))
+        shown = 6 if settings.mode == "slurm" else 4
+        columns = "shard", "ranks", "replications", "time", "time limit", "memory a rank"
         cost = f"Estimated from a pilot on this machine: {plan.total_seconds() / 3600:.3g} core-hours."
-        return Table(("shard", "ranks", "replications", "time"), rows, "Dry run", [*plan.notes, cost])
+        return Table(columns[:shown], [row[:shown] for row in rows], "Dry run", [*plan.notes, cost])

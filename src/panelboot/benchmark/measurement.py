@@ -1,0 +1,49 @@
+"""What a benchmark consists of."""
+
+import statistics
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from panelboot.pipeline.settings import Settings
+
+Row = dict[str, object]
+
+
+class Bench(NamedTuple):
+    """What a measurement may use."""
+
+    settings: Settings
+    scratch: Path
+    effort: float  # scales repeats and sizes; 1 is what the manual's figures use
+
+
+class Plot(NamedTuple):
+    x: str
+    y: str
+    series: str | None = None
+
+
+@dataclass(frozen=True)
+class Measurement:
+    title: str
+    rows: Callable[[Bench], Iterable[Row]]
+    case: tuple[str, ...]  # the columns that tell its rows apart
+    time: str  # the column that the history watches
+    plots: tuple[Plot, ...] = ()
+    by_default: bool = True
+
+
+def median_seconds(action: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def repeats(usual: int, bench: Bench) -> int:
+    return max(round(usual * bench.effort), 1)

@@ -1,0 +1,65 @@
+"""The benchmarks, and running them as rules of the workflow."""
+
+import shutil
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+from panelboot.benchmark.kernel_speed import KERNELS
+from panelboot.benchmark.large_plans import LARGE_PLANS
+from panelboot.benchmark.measurement import Bench, Measurement
+from panelboot.benchmark.processor import processor_name
+from panelboot.benchmark.scaling import LONG_STUDY, SCALING
+from panelboot.benchmark.thesis_times import REGRESSORS, UNITS
+from panelboot.display.progress import say
+from panelboot.errors import RunError
+from panelboot.options import choose
+from panelboot.pipeline import controller, presence, rounds
+from panelboot.pipeline.files import read_json, write_json
+from panelboot.pipeline.folder import Folder, Round
+from panelboot.pipeline.settings import Settings
+from panelboot.pipeline.status import log_ending
+
+MEASUREMENTS: dict[str, Measurement] = {
+    "kernels": KERNELS,
+    "units": UNITS,
+    "regressors": REGRESSORS,
+    "scaling": SCALING,
+    "large-plans": LARGE_PLANS,
+    "long-study": LONG_STUDY,
+}
+
+
+def run_benchmarks(names: Sequence[str], folder: Folder, settings: Settings, profile: Path, effort: float) -> Round:
+    names = [choose("benchmark", name, list(MEASUREMENTS)) for name in dict.fromkeys(names)]
+    names = names or [name for name, measurement in MEASUREMENTS.items() if measurement.by_default]
+    with presence.sole_controller(folder):
+        if earlier := folder.latest_round():
+            rounds.end_round(earlier)
+        round_ = folder.next_round()
+        settings.save(round_.settings)
+        write_json(round_.benchmarks, {"names": names, "effort": effort})
+        with controller.running_snakemake(round_, settings, profile, "benchmark=1") as child:
+            _announce(round_, names, child)
+    if child.returncode:
+        unfinished = [n for n in [*names, "benchmarks"] if round_.log(n).exists() and not round_.marker(n).exists()]
+        raise RunError(f"The benchmarks stopped. {log_ending(round_.log([*unfinished, 'snakemake'][0]))}")
+    return round_
+
+
+def measure(round_: Round, name: str) -> None:
+    """Run one benchmark. Its completion marker holds its rows."""
+    bench = Bench(
+        Settings.load(round_.settings), round_.path / "scratch" / name, read_json(round_.benchmarks)["effort"]
+    )
+    rows = list(MEASUREMENTS[name].rows(bench))
+    shutil.rmtree(bench.scratch, ignore_errors=True)
+    write_json(round_.marker(name), {"processor": processor_name(), "rows": rows})
+
+
+def _announce(round_: Round, names: Sequence[str], child: "subprocess.Popen[bytes]") -> None:
+    waiting = list(names)
+    while not controller.has_ended(child, within=1):
+        for name in [name for name in waiting if round_.log(name).exists()]:
+            waiting.remove(name)
+            say(f"Measuring {name} ({len(names) - len(waiting)} of {len(names)}).")

@@ -1,0 +1,15 @@
+"""panelboot status"""
+
+import argparse
+from pathlib import Path
+
+from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.status import status
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", type=Path, help="a study's output folder, such as results/quick")
+
+
+def main(arguments: argparse.Namespace) -> None:
+    print(status(Folder(arguments.folder.absolute())))

@@ -1,4 +1,7 @@
-"""A small panel, and ways to write it down, for the tests of reading."""
+"""A small panel, and ways to write it down, for the tests of reading; and LaTeX, for those of tables."""
+
+import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -43,3 +46,17 @@ def assert_reads_as(panel, frame=None):
 
 def refused(pattern):
     return pytest.raises(pb.PanelbootError, match=pattern)
+
+
+needs_latex = pytest.mark.skipif(
+    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="pdflatex or pdftotext is not installed"
+)
+
+
+def typeset(folder, *bodies):
+    """Compile an article, and return the text of its pages."""
+    preamble = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs}\begin{document}"
+    (folder / "paper.tex").write_text("\n".join([preamble, *bodies, r"\end{document}"]))
+    done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper"], cwd=folder, capture_output=True)
+    assert done.returncode == 0, done.stdout.decode(errors="replace")
+    return subprocess.run(["pdftotext", "-layout", "paper.pdf", "-"], cwd=folder, capture_output=True, text=True).stdout

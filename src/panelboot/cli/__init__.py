@@ -4,6 +4,7 @@ import argparse
 import atexit
 import gc
 import importlib
+import io
 import os
 import re
 import signal
@@ -43,6 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     if arguments[0] not in COMMANDS:
         parser.error(f"unknown command {arguments[0]!r}. {suggestion(arguments[0], list(COMMANDS))}")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A label that the terminal cannot show must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     spare_the_collector()
     command = importlib.import_module(f"panelboot.cli.{arguments[0]}")
     command.add_arguments(parsers[arguments[0]])

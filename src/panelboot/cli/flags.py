@@ -29,6 +29,13 @@ def read_data(arguments: argparse.Namespace) -> Panel:
     return read_panel(arguments.data, **given(arguments, ReadOptions.model_fields))
 
 
+def data_words(arguments: argparse.Namespace) -> tuple[str, ...]:
+    """DATA and its flags, as another command would be given them."""
+    options = given(arguments, ReadOptions.model_fields).items()
+    pairs = ((name, item) for name, value in options for item in (value if isinstance(value, list) else [value]))
+    return arguments.data, *(f"--{name.replace('_', '-')}={value}" for name, value in pairs)
+
+
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Only the flags that were typed, so that defaults stay with their options."""
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
@@ -51,9 +58,18 @@ def add_option_flags(group: "argparse._ActionsContainer", schemas: Mapping[str, 
             flag["action"] = argparse.BooleanOptionalAction
         else:
             flag |= {"metavar": "|".join(values) or None, "type": functools.partial(_typed, kinds)}
-            flag |= {"action": "append"} if kinds & set(_SEQUENCES) else {}
+            flag |= {"action": _Append} if kinds & set(_SEQUENCES) else {}
             flag |= {"nargs": "?", "const": True} if bool in kinds else {}
         group.add_argument(f"--{name.replace('_', '-')}", **flag)
+
+
+class _Append(argparse.Action):
+    """Repeated values make a list, but a bare switch stays a switch."""
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest)
+        items = [*(earlier if isinstance(earlier, list) else []), value]
+        setattr(namespace, self.dest, value if isinstance(value, bool) else items)
 
 
 def _kinds(annotation: Any) -> set[type]:

@@ -1,9 +1,12 @@
 """Write a first study for a panel: one that is known to run, with comments on what to change."""
 
+import contextlib
 import dataclasses
 import itertools
 import keyword
 from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,17 +14,21 @@ import yaml
 
 from panelboot.bootstrap.streams import fresh_seed
 from panelboot.errors import DataError, EstimationError, PanelbootError
-from panelboot.estimators import resolve_estimator
+from panelboot.estimators import ESTIMATORS
 from panelboot.estimators.inference import fit_null
 from panelboot.estimators.model import Estimate, Model
+from panelboot.experiments.schema import ModelSpec
 from panelboot.panel.design import Design, build_design
 from panelboot.panel.hypothesis import term_equals
 from panelboot.panel.panel import Panel
+from panelboot.panel.read_options import Balance
 
-_MOST_UNITS, _MOST_PERIODS = 20, 200  # so that the first run takes seconds
+# So that the first run takes seconds.
+_MOST_UNITS = {"parks": 30, "fe": 200}
+_MOST_PERIODS = 100
 
 _TEMPLATE = """\
-# A first study of {name}. Run it with `panelboot run`, and open the report that it names.
+# Run this file with `panelboot run`, and open the report that it names.
 # Change what you like and run it again: only what is new gets computed.
 title: {title}
 seed: {seed}  # fixes every random number
@@ -34,8 +41,8 @@ experiments:
 {data}
     # It may use log(x), lag(x), diff(x), C(group), trend() and x:z.
     formula: &formula {formula}
-    model: &model {{estimator: parks}}  # add `slopes: unit` for each unit's own coefficients
-    # The first so many units and periods; here there are N = {units} and T = {periods}. Parks FGLS needs T > N.
+    model: &model {model}  # `panelboot fit --help` lists the estimators and their options
+    # The first so many units and periods; the data have N = {units} and T = {periods}. Without a grid, all are used.
     grid: &grid {grid}
     methods: [wild]
     draws: 999
@@ -49,7 +56,7 @@ experiments:
     grid: {size_grid}
     tests: &tests  # linear equations on the terms, each with a name
       zero: {hypothesis}
-    methods: [asymptotic, parametric, wild]
+    methods: [asymptotic, wild]
     replications: 500  # enough for a first look; 10000 bring the Monte Carlo error down to 0.002
     draws: 199
 
@@ -68,14 +75,26 @@ experiments:
 """
 
 
+class _Plan(NamedTuple):
+    model: dict[str, str]
+    balance: Balance | None
+    units: int
+    periods: int
+
+
 def starter_study(panel: Panel, data: Mapping[str, object], formula: str | None) -> str:
     """`data` holds the study keys by which the panel was read."""
-    refusals = []
+    refusals: list[str] = []
     for candidate in [formula] if formula else _formulas(panel):
         try:
-            return _study(panel, data, candidate)
-        except (DataError, EstimationError) as error:
-            refusals.append(f"With {candidate!r}: {error}")
+            plans = list(_plans(panel, candidate))
+        except DataError as error:
+            plans, refusals = [], [*refusals, f"With {candidate!r}: {error}"]
+        for plan in plans:
+            try:
+                return _study(dataclasses.replace(panel, balance=plan.balance), data, candidate, plan)
+            except (DataError, EstimationError) as error:
+                refusals.append(f"With {candidate!r}: {error}")
     reason = refusals[0] if refusals else "No column of numbers varies within units."
     raise DataError(f"Cannot write a study that would run on these data. {reason}")
 
@@ -99,58 +118,59 @@ def _is_plain(name: str) -> bool:
     return name.isidentifier() and not keyword.iskeyword(name)
 
 
-def _study(panel: Panel, data: Mapping[str, object], formula: str) -> str:
-    whole = build_design(formula, panel)
-    if panel.balance is None and not _is_balanced(whole):
-        panel, data = dataclasses.replace(panel, balance="largest-block"), {**data, "balance": "largest-block"}
-        whole = build_design(formula, panel)
-    if whole.lags_of_outcome:
-        raise EstimationError("It lags the outcome, which simulated samples would hold fixed. Leave out that lag.")
-    all_units, all_periods = whole.shape
-    periods = min(all_periods, _MOST_PERIODS)
-    units = max(min(all_units, periods // 2, _MOST_UNITS), 1)
-    model, estimate = _fitted(build_design(formula, panel, periods, units))
+def _plans(panel: Panel, formula: str) -> Iterator[_Plan]:
+    """Parks FGLS if the panel is long enough for it, else fixed effects, else Parks FGLS on some of the units."""
+    design, balance = build_design(formula, panel), panel.balance
+    if len(design.y) < np.prod(design.shape) or design.calendar.gaps():
+        balance = "largest-block"
+        design = build_design(formula, dataclasses.replace(panel, balance=balance))
+    units, periods = design.shape[0], min(design.shape[1], _MOST_PERIODS)
+    if units < periods:
+        yield _Plan({"estimator": "parks"}, balance, min(units, _MOST_UNITS["parks"]), periods)
+    if "fe" in ESTIMATORS:
+        yield _Plan({"estimator": "fe", "cov": "cluster-unit"}, balance, min(units, _MOST_UNITS["fe"]), periods)
+    yield _Plan({"estimator": "parks"}, balance, max(min(units, periods // 2, _MOST_UNITS["parks"]), 1), periods)
+
+
+def _study(panel: Panel, data: Mapping[str, object], formula: str, plan: _Plan) -> str:
+    spec, whole = ModelSpec.model_validate(plan.model), build_design(formula, panel)
+    model, estimate = _fitted(spec, build_design(formula, panel, plan.periods, plan.units))
+    sizes = [plan.units]
+    with contextlib.suppress(PanelbootError):
+        _fitted(spec, build_design(formula, panel, plan.periods, half := max(plan.units // 2, 1)))
+        sizes = sorted({half, plan.units})
     tested = _tested(model)
-    sizes = [n for n in sorted({max(units // 2, 1), units}) if _can_fit(build_design(formula, panel, periods, n))]
     step = float(f"{1.5 * np.sqrt(estimate.covariance[tested, tested]):.1g}")
-    name = _inline(data["file"])
-    return _TEMPLATE.format(
-        name=name,
-        title=_inline(f"A first study of {data['file']}"),
-        seed=fresh_seed(),
-        data="\n".join(f"      {key}: {_inline(value)}" for key, value in data.items()),
-        formula=_inline(formula),
-        units=all_units,
-        periods=all_periods,
-        grid=_inline({"units": units, "periods": periods}),
-        size_grid=_inline({"units": sizes, "periods": periods}),
-        hypothesis=_inline(f"{model.terms[tested]} = 0"),
-        alternatives=_inline([float(f"{step * count:.2g}") for count in range(5)]),
-    )
+    keys = {**data, "balance": plan.balance} if plan.balance else data
+    values = {
+        "title": f"A first study of {Path(str(data['file'])).name}",
+        "seed": fresh_seed(),
+        "formula": formula,
+        "model": plan.model,
+        "units": whole.shape[0],
+        "periods": whole.shape[1],
+        "grid": {"units": plan.units, "periods": plan.periods},
+        "size_grid": {"units": sizes, "periods": plan.periods},
+        "hypothesis": f"{model.terms[tested]} = 0",
+        "alternatives": [float(f"{step * count:.2g}") for count in range(5)],
+    }
+    data_lines = "\n".join(f"      {key}: {_inline(value)}" for key, value in keys.items())
+    return _TEMPLATE.format(data=data_lines, **{name: _inline(value) for name, value in values.items()})
 
 
-def _fitted(design: Design) -> tuple[Model, Estimate]:
-    model_type, options = resolve_estimator("parks", {})
-    model = model_type(design, options)
-    estimate, zero = model.estimate(), term_equals(model.terms, _tested(model), 0)
-    fit_null(model, model.tester(zero), zero)
+def _fitted(spec: ModelSpec, design: Design) -> tuple[Model, Estimate]:
+    """Refuses whatever the study would."""
+    model = spec.build(design)
+    model.check_regressors_fixed(allowed=False)
+    estimate = model.estimate()
+    for index in range(len(model.terms)):
+        zero = term_equals(model.terms, index, 0)
+        fit_null(model, model.tester(zero), zero)
     return model, estimate
 
 
 def _tested(model: Model) -> int:
     return int(model.terms[0] == "Intercept" and len(model.terms) > 1)
-
-
-def _can_fit(design: Design) -> bool:
-    try:
-        _fitted(design)
-    except PanelbootError:
-        return False
-    return True
-
-
-def _is_balanced(design: Design) -> bool:
-    return len(design.y) == np.prod(design.shape) and not design.calendar.gaps()
 
 
 def _inline(value: object) -> str:

@@ -56,10 +56,12 @@ def _columns(panel: Panel) -> Table:
         with np.errstate(all="ignore"):
             moments = [float(value) for value in numbers.agg(["mean", "std", "min", "max"])]
         kind = "number" if is_numeric else "date" if column.dtype.kind == "M" else "text"
-        body.append((name, kind, len(column) - len(present), *moments))
+        holes = np.flatnonzero(column.isna())
+        examples = "; ".join(map(panel.describe_row, holes[:2])) + ("; ..." if len(holes) > 2 else "")
+        body.append((name, kind, *moments, len(holes), examples))
         texts = present[[isinstance(cell, str) for cell in present]] if column.dtype == object else ()
         if isinstance(texts, pd.Series) and 0 < len(texts) < len(present):
             notes.append(
                 f"{name} has text among its numbers, such as {label(texts.iloc[0])!r} in row {texts.index[0]}."
             )
-    return Table(("column", "type", "missing", "mean", "std. dev.", "min", "max"), body, "Columns", notes)
+    return Table(("column", "type", "mean", "std. dev.", "min", "max", "missing", "where"), body, "Columns", notes)

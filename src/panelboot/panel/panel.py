@@ -82,11 +82,6 @@ class Panel(ShownAsTable):
             period_codes=period_codes,
         )
 
-    def first_units(self, count: int) -> "Panel":
-        if count > len(self.units):
-            raise DataError(f"The panel has {len(self.units)} units, so it has no first {count}. Ask for fewer.")
-        return self.select(pd.Index(self.sorted_units).isin(self.units[:count])[self.unit_codes])
-
     def refuse_repeats(self) -> None:
         repeats = np.flatnonzero((np.diff(self.unit_codes) == 0) & (np.diff(self.period_codes) == 0))
         if len(repeats):
@@ -127,7 +122,8 @@ def make_panel(frame: pd.DataFrame, unit: str, time: str, time_format: str | Non
     frame[unit] = pd.Categorical.from_codes(unit_codes, pd.Index(sorted_units))
     numbers = as_numbers(calendar.labels)
     dated = pd.Categorical.from_codes(period_codes, pd.Index(calendar.labels), ordered=True)
-    frame[time] = dated if np.isnan(numbers).any() else numbers[period_codes]
+    are_whole = (numbers % 1 == 0).all()
+    frame[time] = dated if np.isnan(numbers).any() else numbers.astype(np.int64 if are_whole else float)[period_codes]
     return Panel(unit, time, units, frame, sorted_units, unit_codes, calendar, period_codes)
 
 

@@ -48,6 +48,13 @@ def test_notes_say_which_model_they_are_about(models):
     assert "Options: slopes common." in notes
 
 
+def test_labels_and_short_notes_for_a_paper(models):
+    table = pb.table(models, labels={"value": "Market value"}, notes=False, stars=False)
+    assert (table.rows[3][0], len(table.notes)) == ("Market value", 3)
+    with refused("Did you mean 'value'"):
+        pb.table(models, labels={"valeu": "Market value"})
+
+
 def test_csv_and_json_hold_every_number_in_full(models):
     table = pickle.loads(pickle.dumps(pb.table(models)))
     for found in pd.read_csv(io.StringIO(table.csv())), pd.DataFrame(json.loads(table.json())["rows"]):

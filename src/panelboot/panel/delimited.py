@@ -12,9 +12,9 @@ from panelboot import limits
 from panelboot.errors import DataError
 from panelboot.panel.cells import MISSING, evident_decimal
 from panelboot.panel.encoding import as_utf8
-from panelboot.panel.layout import HEAD_ROWS, Header, cut_table, find_header, no_header, unnamed
+from panelboot.panel.layout import Header, cut_table, find_header, no_header, unnamed
 from panelboot.panel.names import folded
-from panelboot.panel.read_options import ReadOptions
+from panelboot.panel.read_options import HEAD_ROWS, ReadOptions
 
 _EXTRA_FIELDS = "Put quotes around a value that contains {!r}, give every column a name, or set delimiter or header."
 

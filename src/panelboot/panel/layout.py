@@ -9,9 +9,8 @@ import pandas as pd
 from panelboot.errors import DataError, listing
 from panelboot.panel.cells import is_number
 from panelboot.panel.names import folded, label, match_column
-from panelboot.panel.read_options import ReadOptions
+from panelboot.panel.read_options import HEAD_ROWS, ReadOptions
 
-HEAD_ROWS = 600  # searched for the header, as are as many at the end for notes
 _OPENS_NOTE = re.compile(r"(sources?|notes?)\b|(grand )?totals?$|[#*]|[^\d:]+:( |$)", re.IGNORECASE)
 
 

@@ -10,6 +10,7 @@ Balance = Literal["drop-units", "drop-periods", "largest-block"]
 Decimal = Literal[".", ","]
 Text = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
 
+HEAD_ROWS = 600  # searched for the header, as are as many at the end for notes
 _NAMED_DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 
 
@@ -19,7 +20,7 @@ class ReadOptions(Options):
     where: str | None = pydantic.Field(None, description="keep only these rows, such as 'year >= 1960'")
     balance: Balance | None = pydantic.Field(None, description="how to balance the rows that a formula can use")
     sheet: Text | None = pydantic.Field(None, description="the name of a workbook's sheet")
-    header: int | None = pydantic.Field(None, ge=1, le=500, description="the row that names the columns, from 1")
+    header: int | None = pydantic.Field(None, ge=1, le=HEAD_ROWS, description="the row that names the columns, from 1")
     encoding: Text | None = pydantic.Field(None, description="of the file's text, such as cp1250")
     delimiter: str | None = pydantic.Field(None, description="between fields: one character, tab or space")
     decimal: Decimal | None = pydantic.Field(None, description="the decimal mark; the other one marks thousands")

@@ -11,8 +11,8 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 from panelboot import limits
 from panelboot.errors import DataError, listing
 from panelboot.options import choose
-from panelboot.panel.layout import HEAD_ROWS, Header, cut_table, find_header, no_header
-from panelboot.panel.read_options import ReadOptions
+from panelboot.panel.layout import Header, cut_table, find_header, no_header
+from panelboot.panel.read_options import HEAD_ROWS, ReadOptions
 
 
 def read_workbook(content: bytes, options: ReadOptions, notes: list[str]) -> pd.DataFrame:

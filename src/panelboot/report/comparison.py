@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,19 +11,28 @@ from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
 from panelboot.display.table import Marked, Probability, Table
 from panelboot.errors import OptionError
 from panelboot.estimators.fit import Fit
+from panelboot.options import choose
 
 Results = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
 
 _STAR_LEVELS = 0.1, 0.05, 0.01
 
 
-def table(*models: Results | Mapping[str, Results], title: str = "", stars: bool = True) -> Table:
+def table(
+    *models: Results | Mapping[str, Results],
+    title: str = "",
+    labels: Mapping[str, str] | None = None,
+    stars: bool = True,
+    notes: bool = True,
+) -> Table:
     """A table with a column for each model.
 
     Args:
         *models: Each is a fit, or a list of a fit with its bootstrap and tests. A dict of them gives their headings.
         title: The caption.
+        labels: What to print for some terms or hypotheses, such as {"log(k)": "Capital"}.
         stars: Mark p-values of at most 0.1, 0.05 and 0.01.
+        notes: Print each model's options and notes, and not only how to read the table.
 
     Returns:
         An object that prints, and has `latex`, `markdown`, `html`, `text`, `csv`, `json` and `save(path)`.
@@ -32,7 +42,7 @@ def table(*models: Results | Mapping[str, Results], title: str = "", stars: bool
         named += model.items() if isinstance(model, Mapping) else [(f"({len(named) + 1})", model)]
     if not named:
         raise OptionError("A table needs at least one fit, as in table(fit) or table({'Pooled': fit}).")
-    return side_by_side([_column(str(name), results) for name, results in named], title, stars)
+    return side_by_side([_column(str(name), results) for name, results in named], title, labels, stars, notes)
 
 
 @dataclass(frozen=True)
@@ -70,16 +80,22 @@ def from_records(records: Sequence[Mapping[str, object]]) -> Table:
     return Table(columns, [[record.get(key) for key in columns] for record in records])
 
 
-def side_by_side(columns: Sequence[Column], title: str = "", stars: bool = True) -> Table:
+def side_by_side(
+    columns: Sequence[Column],
+    title: str = "",
+    labels: Mapping[str, str] | None = None,
+    stars: bool = True,
+    notes: bool = True,
+) -> Table:
     terms = _aligned(_term_cells(column, stars) for column in columns)
     tests = _aligned({test.hypothesis: _test_cells(test) for test in column.tests} for column in columns)
     facts = _aligned(_facts(column) for column in columns)
     records = [{"model": c.name, **record, "nobs": c.fit.nobs} for c in columns for record in c.records()]
     return Table(
         ["", *(column.name for column in columns)],
-        [*terms, *tests, *facts],
+        _relabelled([*terms, *tests, *facts], labels or {}),
         title,
-        list(_notes(columns, stars)),
+        list(_notes(columns, stars, notes)),
         rules=(len(terms), len(terms) + len(tests)),
         data=from_records(records),
     )
@@ -112,6 +128,17 @@ def _aligned(columns: Iterable[Mapping[str, Sequence[object]]]) -> list[list[obj
     return rows
 
 
+def _relabelled(rows: list[list[object]], labels: Mapping[str, str]) -> list[list[object]]:
+    """Backticks are for typing a name, not for reading it."""
+
+    def unquoted(name: object) -> str:
+        return re.sub(r"`([^`]+)`", r"\1", str(name))
+
+    names = [unquoted(row[0]) for row in rows]
+    new = {choose("row to label", unquoted(old), list(filter(None, names))): str(text) for old, text in labels.items()}
+    return [[new.get(name, name), *row[1:]] for name, row in zip(names, rows, strict=True)]
+
+
 def _term_cells(column: Column, stars: bool) -> dict[str, list[Marked]]:
     cells = {}
     for term, row in (column.bootstrap or column.fit).tidy().iterrows():
@@ -139,11 +166,11 @@ def _facts(column: Column) -> dict[str, list[object]]:
     return {label: [value] for label, value in facts.items()}
 
 
-def _notes(columns: Sequence[Column], stars: bool) -> Iterator[str]:
+def _notes(columns: Sequence[Column], stars: bool, in_full: bool) -> Iterator[str]:
     """Each note once, with the names of its models unless it is about them all."""
     owners: dict[str, list[str]] = {}
     for column in columns:
-        for note in dict.fromkeys(_own_notes(column)):
+        for note in dict.fromkeys([*_legend(column), *(_remarks(column) if in_full else ())]):
             owners.setdefault(note, []).append(column.name)
     yield from (note if len(names) == len(columns) else f"{', '.join(names)}: {note}" for note, names in owners.items())
     if stars:
@@ -154,15 +181,18 @@ def _notes(columns: Sequence[Column], stars: bool) -> Iterator[str]:
         )
 
 
-def _own_notes(column: Column) -> Iterator[str]:
-    model, bootstrap = column.fit._model, column.bootstrap
-    if bootstrap:
-        yield f"Standard errors in parentheses and p-values in brackets are from {_method(bootstrap)}."
+def _legend(column: Column) -> Iterator[str]:
+    if column.bootstrap:
+        yield f"Standard errors in parentheses and p-values in brackets are from {_method(column.bootstrap)}."
     else:
         yield "Asymptotic standard errors are in parentheses."
     for test in column.tests:
         source = _method(test) if test.draws else "their asymptotic distribution"
         yield f"Hypotheses have Wald statistics, with p-values in brackets from {source}."
+
+
+def _remarks(column: Column) -> Iterator[str]:
+    model, bootstrap = column.fit._model, column.bootstrap
     if options := [f"{name} {value}" for name, value in model.options if value is not None]:
         yield f"Options: {', '.join(options)}."
     yield from (bootstrap or column.fit).notes

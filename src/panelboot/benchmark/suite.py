@@ -9,6 +9,7 @@ from panelboot.benchmark.kernel_speed import KERNELS
 from panelboot.benchmark.large_plans import LARGE_PLANS
 from panelboot.benchmark.measurement import Bench, Measurement
 from panelboot.benchmark.processor import processor_name
+from panelboot.benchmark.reading import READING
 from panelboot.benchmark.scaling import LONG_STUDY, SCALING
 from panelboot.benchmark.thesis_times import REGRESSORS, UNITS
 from panelboot.display.progress import say
@@ -26,6 +27,7 @@ MEASUREMENTS: dict[str, Measurement] = {
     "regressors": REGRESSORS,
     "scaling": SCALING,
     "large-plans": LARGE_PLANS,
+    "reading": READING,
     "long-study": LONG_STUDY,
 }
 

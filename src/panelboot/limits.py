@@ -19,6 +19,7 @@ class Limit(NamedTuple):
 
 _SMALLER = "Save only the rows and columns that you need."
 FILE_BYTES = Limit(2 * 10**9, "bytes", DataError, _SMALLER)
+FILE_COLUMNS = Limit(40_000, "columns", DataError, _SMALLER)
 FILE_CELLS = Limit(250 * 10**6, "cells", DataError, _SMALLER)
 
 FORMULA_LENGTH = Limit(20_000, "characters", FormulaError, "Compute long expressions as columns of the data.")

@@ -78,6 +78,7 @@ def test_text_never_runs_as_code(code, tmp_path):
         ("invest ~ value**2", r"inside I\(\)"),
         ("invest ~ value capital", "between `value` and `capital`.*backticks"),
         ("invest ~ value > 5", r"comparison goes inside I\(\)"),
+        ("invest ~ log(value) + `log(value)`", "both a column and an expression"),
         ("invest ~ .", "Name each of them"),
         ("invest ~ I(value.__class__)", "no column 'value.__class__'"),
         ("invest ~ I(log(value).real)", "is not allowed"),

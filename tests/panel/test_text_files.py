@@ -149,10 +149,12 @@ def test_text_in_a_used_column_is_an_error_with_its_row(style, cell, tmp_path):
         ("A title\n" + CLEAN + CLEAN.splitlines()[3], "Rows 5 and 27 are both Zürich Süd, 2003"),
         (CLEAN.replace("NA,2003", "NA,.."), "'year' is empty in row 10"),
         (CLEAN.replace("sales,price", "Shop,SHOP").replace("shop", "x"), "could be any of the columns Shop, SHOP"),
+        ("shop;year;x;z\na;1;1.234;0,5\na;2;2.345;1.5\n", "point, such as '1.5', and others a decimal comma.*'0,5'"),
+        ("a," * 100_000, "100,001 columns, and the limit is 40,000"),
         (gzip.compress(CLEAN.encode())[:-20], "Cannot read.*Check that it is complete"),
         ("shop,year\n" + "".join(f"a,{t}\n" for t in range(700)) + "b,1,2\n" + "\n" * 30, "Row 702 has 3 fields"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_refusals(content, pattern, tmp_path):
     with refused(pattern):

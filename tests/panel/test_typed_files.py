@@ -158,6 +158,7 @@ FRAMES = {
     "a repeated index": clean_frame().set_axis([0] * 24),
     "text": clean_frame().astype(str),
     "objects": clean_frame().astype(object),
+    "a column of lists": clean_frame().assign(tags=[["a"]] * 24),
     "nullable": clean_frame().convert_dtypes(),
     "arrow": clean_frame().convert_dtypes(dtype_backend="pyarrow"),
     "categories": clean_frame().astype({"shop": "category", "year": "category"}),

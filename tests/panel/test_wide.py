@@ -57,6 +57,10 @@ def test_a_single_variable_is_called_value(tmp_path):
     assert list(panel.column("value")) == pytest.approx([1, 2, 3, np.nan], nan_ok=True)
 
 
+def test_a_row_of_totals_is_pointed_out(tmp_path):
+    assert "'Total' is read as a unit" in read(write(tmp_path, "shop,2001,2002\na,1,2\nb,3,4\nTotal,4,6\n")).notes[-1]
+
+
 @pytest.mark.parametrize(
     ("text", "pattern"),
     [

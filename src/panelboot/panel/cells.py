@@ -38,16 +38,22 @@ def is_number(cell: str) -> bool:
 
 
 def evident_decimal(cells: Iterable[object]) -> Decimal | None:
-    """The mark of most of the numbers that can be read in only one way: 1,5 and 1.234,5 can, and 1,234 cannot."""
-    votes = dict.fromkeys(_NUMBERS, 0)
+    """The mark of nearly all numbers that can be read in only one way: 1,5 and 1.234,5 can, and 1,234 cannot."""
+    evidence: dict[Decimal, list[str]] = {".": [], ",": []}
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
             readings = [decimal for decimal, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
             if len(readings) == 1:
-                votes[readings[0]] += 1
-                if votes[readings[0]] == _ENOUGH_EVIDENCE:
+                evidence[readings[0]].append(cell)
+                if len(evidence[readings[0]]) == _ENOUGH_EVIDENCE:
                     break
-    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+    rare, usual = sorted(evidence, key=lambda decimal: len(evidence[decimal]))
+    if len(evidence[rare]) > len(evidence[usual]) / 10:
+        raise DataError(
+            f"Some numbers have a decimal point, such as {evidence['.'][0]!r}, and others a decimal comma, such as "
+            f"{evidence[','][0]!r}. Write them in one way, or set decimal to the mark of the columns that you use."
+        )
+    return usual if evidence[usual] else None
 
 
 def convert_cells(frame: pd.DataFrame, keys: Collection[str | None], options: ReadOptions) -> pd.DataFrame:
@@ -74,7 +80,10 @@ def _may_hold_text(column: pd.Series) -> bool:
 
 def _distinct(column: pd.Series, missing: set[str]) -> tuple[NDArray[np.intp], NDArray[Any]]:
     """Each row's index into the distinct cells, which end with a missing one for the index -1."""
-    codes, distinct = pd.factorize(column)
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:  # cells that are lists, say
+        codes, distinct = pd.factorize(column.map(str, na_action="ignore"))
     stripped = (cell.strip() if isinstance(cell, str) else cell for cell in distinct.tolist())
     cells = [np.nan if cell in missing else cell for cell in stripped]
     return codes, np.fromiter([*cells, np.nan], dtype=object)

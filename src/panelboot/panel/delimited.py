@@ -50,6 +50,7 @@ def read_delimited(content: bytes, options: ReadOptions, notes: list[str]) -> tu
     last_lines = content[-20_000:].split(b"\n")[-HEAD_ROWS:]
     spare = max(line.count(split.delimiter.encode()) + 1 for line in last_lines[-20:])
     width = max(spare, *map(len, split.rows[header.row :]))
+    limits.FILE_COLUMNS.check(width, "A row")
     limits.FILE_CELLS.check(width * content.count(b"\n"), "The file")
     stream = io.BytesIO(content)
     stream.seek(sum(map(len, lines[: split.header_ends])))
@@ -67,6 +68,8 @@ def _best_split(lines: list[str], options: ReadOptions) -> _Split:
 
 
 def _split(lines: list[str], delimiter: str, options: ReadOptions) -> _Split | None:
+    if delimiter != " ":  # Spaces come in runs.
+        limits.FILE_COLUMNS.check(max((line.count(delimiter) + 1 for line in lines), default=0), "A row")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         numbered = [(row, reader.line_num) for row in reader]

@@ -105,7 +105,8 @@ def _with_stand_ins(text: str, stand_ins: dict[str, Expression]) -> str:
             if factor.text in ("Intercept", "1"):
                 raise FormulaError(f"{factor.text!r} is the constant's name. Leave it out, or rename that column.")
             parts.append(names.setdefault(factor.text, f"factor_{len(names)}"))
-            stand_ins[parts[-1]] = factor
+            if type(stand_ins.setdefault(parts[-1], factor).tree) is not type(factor.tree):
+                raise FormulaError(f"{factor.text} is both a column and an expression here. Rename that column.")
         elif token.token == ".":
             raise FormulaError("A formula cannot use '.' for all other columns. Name each of them.")
         elif re.fullmatch(r"[-+*/:^~|()\d.]+|in", token.token):

@@ -11,7 +11,7 @@ from panelboot.panel.cells import is_number
 from panelboot.panel.names import folded, label, match_column
 from panelboot.panel.read_options import HEAD_ROWS, ReadOptions
 
-_OPENS_NOTE = re.compile(r"(sources?|notes?)\b|(grand )?totals?$|[#*]|[^\d:]+:( |$)", re.IGNORECASE)
+_OPENS_NOTE = re.compile(r"(sources?|notes?)\b|(grand )?totals?$|[#*]+ |[^\d:]+:( |$)", re.IGNORECASE)
 
 
 class Header(NamedTuple):
@@ -22,7 +22,7 @@ class Header(NamedTuple):
 
 def find_header(rows: Sequence[Sequence[object]], options: ReadOptions) -> Header | None:
     """The first row that names the unit and time columns, or failing that the first that is about as full as any."""
-    cells = [[label(cell) for cell in row] for row in rows[:HEAD_ROWS]]
+    cells = [[label(cell) for cell in row] for row in rows[: options.header or _rows_to_search(rows)]]
     filled = [sum(map(bool, row)) for row in cells]
     keys = {folded(name) for name in (options.unit, options.time) if name}
     full = max(filled, default=0) - (max(filled, default=0) > 3)  # a column of row names has no heading
@@ -60,14 +60,19 @@ def no_header(options: ReadOptions, remedy: str) -> DataError:
     return DataError(f"{problem} two or more columns. {remedy}")
 
 
+def _rows_to_search(rows: Sequence[Sequence[object]]) -> int:
+    """Fewer in a very wide table, where looking at them all would take longer than reading it."""
+    return min(HEAD_ROWS, 20 + 200_000 // max([1, *map(len, rows[:HEAD_ROWS])]))
+
+
 def _end_of_data(body: pd.DataFrame, unit_at: int, time_at: int | None) -> int:
     """Notes hold no figures and belong to no unit, and the first of them is set apart or has no period."""
-    tail = [list(map(label, row)) for row in body.iloc[-HEAD_ROWS:].to_numpy()]
+    upwards = (list(map(label, row)) for row in body.iloc[-HEAD_ROWS:].to_numpy()[::-1])
     units = body.iloc[:, unit_at]
     periods = body.iloc[:HEAD_ROWS, time_at or 0].dropna()
     period_shape = next((_shape(text) for text in map(label, periods) if text), None)
     end = len(body)
-    for position, row in zip(range(len(body) - 1, 0, -1), reversed(tail), strict=False):
+    for position, row in zip(range(len(body) - 1, 0, -1), upwards, strict=False):
         filled = [cell for cell in row if cell]
         figures = any(is_number(cell) for at, cell in enumerate(row) if at not in (unit_at, time_at))
         dated = len(filled) > 1 if time_at is None else _shape(row[time_at]) == period_shape

@@ -65,7 +65,7 @@ def _read(source: Path | pd.DataFrame, options: ReadOptions, guesses: tuple[str,
         return _read(source, options.model_copy(update={"unit": unit, "time": time}), (guess,))
 
     unit = find_column(unit, frame.columns)
-    if match_column(time, frame.columns) is None and period_columns(frame.columns):
+    if match_column(time, frame.columns) is None and period_columns(frame.columns.drop(unit)):
         frame = convert_cells(frame, (unit, match_column(options.series, frame.columns)), settled)
         frame = to_long(frame, unit, time, options.series, notes)
     else:
@@ -111,6 +111,8 @@ def _doubts(panel: Panel) -> Iterator[str]:
         if (other := spellings.setdefault(unit.casefold(), unit)) != unit:
             yield f"{other!r} and {unit!r} are read as two units. If they are one, spell them alike."
             break
+    if total := spellings.get("total") or spellings.get("grand total"):
+        yield f"{total!r} is read as a unit. If it adds up the others, leave it out with a row filter (where)."
     gaps = panel.calendar.gaps()
     if len(gaps) >= len(panel.periods) / 2:
         yield (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelboot import limits
-from panelboot.errors import DataError, listing
+from panelboot.errors import DataError, listing, suggestion
 from panelboot.panel.names import find_column, label, match_column
 from panelboot.panel.panel import unit_labels
 from panelboot.panel.periods import year_span
@@ -27,7 +27,7 @@ def period_columns(names: Iterable[str]) -> dict[str, tuple[str, str]]:
 
 def to_long(frame: pd.DataFrame, unit: str, time: str, series: str | None, notes: list[str]) -> pd.DataFrame:
     """Other columns are kept if they are constant within each unit."""
-    headings = period_columns(frame.columns)
+    headings = period_columns(frame.columns.drop(unit))
     first_with: dict[tuple[str, str], str] = {}
     for heading, parts in headings.items():
         if first_with.setdefault(parts, heading) != heading:
@@ -37,7 +37,7 @@ def to_long(frame: pd.DataFrame, unit: str, time: str, series: str | None, notes
     series = find_column(series, frame.columns) if series else next(filter(None, known), None)
     labels, units = unit_labels(frame[unit])
     kinds, series_names = pd.factorize(frame[series].map(label)) if series else (np.zeros_like(units), pd.Index([""]))
-    _refuse_repeats(frame, unit, series, units * len(series_names) + kinds)
+    _refuse_repeats(frame, unit, time, series, units * len(series_names) + kinds)
     stems = {stem for stem, _ in headings.values()}
     limits.FILE_CELLS.check(len(labels) * len(periods) * len(series_names) * len(stems), "Reshaped, the table")
 
@@ -78,12 +78,13 @@ def _numbers(column: pd.Series) -> np.ndarray:
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
-def _refuse_repeats(frame: pd.DataFrame, unit: str, series: str | None, keys: np.ndarray) -> None:
+def _refuse_repeats(frame: pd.DataFrame, unit: str, time: str, series: str | None, keys: np.ndarray) -> None:
     repeated = np.flatnonzero(pd.Index(keys).duplicated())
     if len(repeated):
         first, second = np.flatnonzero(keys == keys[repeated[0]])[:2]
         both = ", ".join(label(frame[name].iloc[first]) for name in (unit, series) if name)
         raise DataError(
             f"Rows {frame.index[first]} and {frame.index[second]} of this wide table are both {both}. Remove one, "
-            "or set series to the column that names each row's variable."
+            f"or set series to the column that names each row's variable. If it is not meant to be wide, it has no "
+            f"column {time!r}. {suggestion(time, list(frame.columns))}"
         )

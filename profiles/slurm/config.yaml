@@ -12,5 +12,7 @@ keep-going: true
 latency-wait: 60
 # Otherwise the job's command passes through a shell's double quotes.
 slurm-pass-command-as-script: true
+# After preemption or a node's failure, Slurm restarts the job and Snakemake must not submit a second.
+slurm-requeue: true
 slurm-keep-successful-logs: true
 # Do not add slurm-array-jobs: with MPI, every task of an array would run the first shard.

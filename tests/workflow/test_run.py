@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -143,3 +144,22 @@ def test_the_report_opens_offline_in_a_browser_and_labels_stay_text(one_process,
     assert "script" not in page.tags
     assert MARKUP in page.text
     assert all(address.startswith("#") for address in page.addresses)
+
+
+def test_the_merge_tree_gives_the_same_results(study, one_process, tmp_path):
+    # Every Python process of the run reads this, and then gathers two shards at a time.
+    patch = "import panelboot.pipeline.shards as shards; shards.MOST_PARTIALS_FOR_ONE_REDUCER = 4"
+    (tmp_path / "sitecustomize.py").write_text(patch)
+    path = os.pathsep.join(filter(None, [str(tmp_path), os.getenv("PYTHONPATH")]))
+    out = tmp_path / "out"
+    panelboot("run", study, "--out", out, "--ranks", 1, "--shards", 5, env={"PYTHONPATH": path})
+    assert sorted(path.name for path in out.glob("shards/*")) == [f"round1-gather{n}-part0.h5" for n in range(3)]
+    assert tables(out) == tables(one_process)
+    assert steps.computed(steps.run(study, out)) == 0
+
+
+def test_force_computes_again_and_dated_keeps_a_copy(study, one_process, tmp_path):
+    out = shutil.copytree(one_process, tmp_path / "out")
+    assert re.search(r"Computing (\S+) of \1 ", panelboot("run", study, "--out", out, "--force", "--dated").stderr)
+    [dated] = (out / "history").iterdir()
+    assert tables(dated) == tables(one_process)

@@ -6,7 +6,6 @@ rule gather:
         "rounds/{round}/done/gather-{group}",
     log:
         "rounds/{round}/logs/gather-{group}.log",
-    retries: RUN.retries
     resources:
         **RUN.reducer_resources(),
     shell:

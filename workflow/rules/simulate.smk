@@ -6,7 +6,6 @@ rule simulate:
         "rounds/{round}/done/shard-{shard}",
     log:
         "rounds/{round}/logs/shard-{shard}.log",
-    retries: RUN.retries
     threads: RUN.threads
     resources:
         **RUN.shard_resources(),

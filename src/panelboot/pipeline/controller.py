@@ -61,6 +61,8 @@ def _start_snakemake(round_: Round, settings: Settings, profile: Path, config: l
     """Snakemake works inside the folder and is told only numbers, so no path of the user's reaches a rule."""
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(bundle.SNAKEFILE), "--nolock"]
     command += ["--workflow-profile", str(profile), "--config", *config]
+    # A flag, because a rule's own `retries` would apply again inside each job, under the old time limit.
+    command += [f"--retries={0 if settings.mode == 'local' else settings.site.retries}"]
     environment = dict(os.environ)
     if settings.mode == "slurm":
         site, environment["PATH"] = settings.site, slurm.path_that_keeps_configuration(round_, os.getenv("SLURM_CONF"))

@@ -36,20 +36,19 @@ class WorkflowRun:
     """`panelboot run` begins a round itself and passes its number. Under plain Snakemake, this class does."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        for key in config:
+        for key, value in config.items():
             choose("config key", key, ["study", "out", "ranks", "shards", "site", "round", "benchmark"])
+            if isinstance(value, dict | list):
+                raise OptionError(f"Snakemake read the value of {key} as YAML. Give it in a --configfile, quoted.")
         self._config, self._begun = config, "round" in config
         if self._begun:
             self.folder = Folder(Path.cwd())
-            settings = _load_settings(Round(self.folder, self.round).settings)
-            self.retries: int | None = settings.site.retries if settings.mode != "local" else 0
             return
         if "study" not in config:
             raise OptionError("Name a study file or a shipped study, as in: snakemake --config study=quick")
         self._study_path = bundle.locate_study(str(config["study"]))
         self._site, self._slurm_configuration = load_site(config.get("site")), os.getenv("SLURM_CONF")
         self.folder = Folder.for_study(self._study_path, str(config["out"]) if "out" in config else None)
-        self.retries = None  # as Snakemake's own --retries says
 
     @functools.cached_property
     def round(self) -> int:

@@ -1,0 +1,79 @@
+import json
+import os
+import subprocess
+import time
+
+import pytest
+from disturb import write_site
+
+import panelboot as pb
+from panelboot.cli import main
+from panelboot.pipeline import presence
+from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.launch import Request, choose_settings, locate_profile
+from panelboot.pipeline.settings import Settings
+from panelboot.pipeline.site import TEMPLATE, Site, load_site
+from panelboot.pipeline.submit import parse_interval
+
+
+def refused(pattern):
+    return pytest.raises(pb.PanelbootError, match=pattern)
+
+
+def test_the_site_template_shows_every_key_with_its_default(tmp_path):
+    lines = [line[2:] for line in TEMPLATE.read_text().splitlines() if line[2:].split(":")[0] in Site.model_fields]
+    (tmp_path / "site.yaml").write_text("\n".join(lines))
+    assert len(lines) == len(Site.model_fields)
+    assert load_site(tmp_path / "site.yaml") == Site()
+
+
+def test_the_site_command_makes_a_file_once(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    assert main(["site"]) == 0
+    path = tmp_path / "panelboot" / "site.yaml"
+    assert capsys.readouterr().out == f"{path}\n"
+    path.write_text("ranks: 7")
+    assert main(["site"]) == 0
+    assert load_site(None).ranks == 7
+
+
+def test_bad_settings(tmp_path):
+    with refused("Did you mean 'partition'"):
+        load_site(write_site(tmp_path, partiton="a"))
+    with refused("account: .*pattern"):
+        load_site(write_site(tmp_path, account="a; b"))
+    with refused("modules did not load"):
+        choose_settings(Request(), "slurm", Site(modules=("no/such/module",)))
+    with refused("3 ranks do not fit in 2"):
+        choose_settings(Request(cores=2, ranks=3), "local", Site())
+    with refused("as in 7d"):
+        parse_interval("weekly")
+    (tmp_path / "config.yaml").write_text("executor: slurm\nslurm-array-jobs: simulate")
+    with refused("Remove slurm-array-jobs"):
+        locate_profile(tmp_path)
+
+
+def test_modules_and_variables_reach_the_shell_as_text():
+    site = Site(modules=("mpi/4.1", "a b"), environment={"NOTE": "$(exit 1) 'x'"})
+    script = f"""set -euo pipefail; module() {{ printf '%s|' "$@"; }}; {site.prelude()} printenv NOTE"""
+    assert subprocess.check_output(["bash", "-c", script], text=True) == "load|mpi/4.1|a b|$(exit 1) 'x'\n"
+
+
+def test_shards_and_limits_follow_the_pilot():
+    settings = Settings(cores=400, ranks=4, mode="slurm", site=Site(max_minutes=100))
+    assert [settings.count_shards(hours * 3600) for hours in (0, 2, 2.1, 200)] == [1, 1, 2, 100]
+    assert [settings.minutes(600, attempt) for attempt in (1, 2, 3, 4)] == [22, 44, 88, 100]
+    assert settings.memory_mb(200) < settings.memory_mb(200, attempt=2) < settings.memory_mb(2000)
+
+
+def test_a_controller_on_another_host_counts_while_its_heart_beats(tmp_path):
+    folder, card = Folder(tmp_path), tmp_path / ".live" / "controller-far-1"
+    card.parent.mkdir()
+    card.write_text(
+        json.dumps({"folder": str(tmp_path), "step": "", "host": "far", "pid": 1, "started": 0, "job": None})
+    )
+    with refused("process 1 on far"), presence.sole_controller(folder):
+        pass
+    os.utime(card, (time.time() - 600,) * 2)
+    with presence.sole_controller(folder):
+        assert [card.pid for card in presence.live_cards(folder, "controller")] == [os.getpid()]

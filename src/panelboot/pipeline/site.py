@@ -40,7 +40,7 @@ class Site(Options):
         lines = [f"export {name}={shlex.quote(value)}" for name, value in self.environment.items()]
         if self.modules:
             # `module` is a shell function that batch shells may lack, and its scripts do not survive `set -eu`.
-            define = "set +eu; type module >/dev/null 2>&1 || source /etc/profile"
+            define = "set +eu; type module >/dev/null 2>&1 || { kept=$PATH; source /etc/profile; PATH=$kept; }"
             lines.insert(0, f"{define}; module load {shlex.join(self.modules)} || exit; set -eu")
         return "".join(f"{line}; " for line in lines)
 

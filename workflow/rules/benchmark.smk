@@ -9,7 +9,7 @@ rule measure:
         name="(?!benchmarks)[a-z-]+",
     threads: lambda wildcards: 1 if RUN.settings(wildcards).mode == "slurm" else workflow.cores
     resources:
-        **RUN.resources(RUN.benchmark_size),
+        **RUN.benchmark_resources(),
     shell:
         "{STEP} {wildcards.round} measure {wildcards.name} > {log} 2>&1"
 

@@ -52,7 +52,7 @@ def _begin(bench: Bench, shards: int, replications: int, **changes: object) -> R
     round_ = Round(Folder(bench.scratch / "out"), 1)
     shutil.rmtree(round_.folder.path, ignore_errors=True)
     study = load_study(write_study(bench.scratch, replications, **changes))
-    begin_round(round_, study, Settings(cores=1, ranks=1, shards=shards))
+    begin_round(round_, study, Settings(cores=1, ranks=1, shards=shards, mode="slurm"))
     return round_
 
 

@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any
 from panelboot import bundle
 from panelboot.errors import OptionError
 from panelboot.options import choose, parse
+from panelboot.pipeline import resources
 from panelboot.pipeline.files import read_json
 from panelboot.pipeline.folder import Folder, Round
+from panelboot.pipeline.resources import Resources
 from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.shards import Plan
 from panelboot.pipeline.site import load_site
@@ -21,13 +23,6 @@ from panelboot.pipeline.site import load_site
 if TYPE_CHECKING:
     from panelboot.experiments.study import Study
 
-Resources = dict[str, Any]
-
-_SLURM_RESOURCES = (
-    *("slurm_account", "slurm_partition", "qos", "constraint", "slurm_extra"),
-    *("mpi", "tasks", "nodes", "runtime", "mem_mb_per_cpu"),
-)
-_WARNING_SECONDS = 30
 _REDUCER_SECONDS, _REDUCER_MEMORY_MB = 240, 200
 _BENCHMARK_SECONDS, _BENCHMARK_MEMORY_MB = 900, 1000
 
@@ -93,59 +88,46 @@ class WorkflowRun:
         launcher = shlex.join([*settings.launcher, "-n", str(settings.ranks)]) if settings.launcher else ""
         return launcher if settings.mode == "local" else settings.site.prelude() + launcher
 
-    def shard_resources(self) -> Resources:
-        def size(wildcards: Any) -> tuple[int, float, int]:
-            plan = self.plan(wildcards)
-            return plan.ranks, plan.seconds(int(wildcards.shard)) / plan.ranks, plan.rank_memory_mb
-
-        return self.resources(size, warn_ranks=True)
-
-    def reducer_resources(self) -> Resources:
-        return self.resources(lambda wildcards: (1, _REDUCER_SECONDS, _REDUCER_MEMORY_MB))
-
     def benchmarks(self) -> Any:
         return read_json(Round(self.folder, self.round).benchmarks)
 
-    def benchmark_size(self, wildcards: Any) -> tuple[int, float, int]:
-        return self.settings(wildcards).ranks, _BENCHMARK_SECONDS * self.benchmarks()["effort"], _BENCHMARK_MEMORY_MB
+    def shard_resources(self) -> Resources:
+        def seconds(wildcards: Any) -> float:
+            return self.plan(wildcards).seconds(int(wildcards.shard)) / self.plan(wildcards).ranks
 
-    def resources(self, size: Callable[[Any], tuple[int, float, int]], warn_ranks: bool = False) -> Resources:
-        """A rule's Slurm resources, as functions. `size` gives a job's tasks, its seconds and a task's memory."""
+        return self._resources(resources.for_shard, seconds, lambda wildcards: self.plan(wildcards).rank_memory_mb)
 
-        def resource(name: str) -> Callable[[Any, int], Any]:
-            def value(wildcards: Any, attempt: int) -> Any:
-                settings = self.settings(wildcards)
-                if settings.mode != "slurm":
-                    return None
-                request = _request(settings, *size(wildcards), attempt)
-                # The warning goes to the job's steps. Without MPI, that would be Snakemake, which it would kill.
-                if warn_ranks and "mpi" in request:
-                    request["slurm_extra"] = f"--signal=USR1@{_WARNING_SECONDS}"
-                return request.get(name)
+    def reducer_resources(self) -> Resources:
+        return self._resources(resources.for_one_task, lambda _: _REDUCER_SECONDS, lambda _: _REDUCER_MEMORY_MB)
 
-            return value
+    def benchmark_resources(self) -> Resources:
+        seconds = _BENCHMARK_SECONDS * self.benchmarks()["effort"]
+        return self._resources(resources.for_ranks, lambda _: seconds, lambda _: _BENCHMARK_MEMORY_MB)
 
-        return {name: resource(name) for name in _SLURM_RESOURCES}
+    def _resources(
+        self, place: Callable[[Settings], Resources], seconds: Callable[[Any], float], memory_mb: Callable[[Any], int]
+    ) -> Resources:
+        """Snakemake is slow to call a function for each resource of each job, so what is known is a constant."""
+        limits = {
+            "runtime": lambda wildcards, attempt: self.settings(wildcards).minutes(seconds(wildcards), attempt),
+            "mem_mb_per_cpu": lambda wildcards, attempt: self.settings(wildcards).memory_mb(
+                memory_mb(wildcards), attempt
+            ),
+        }
+        if self._begun:
+            settings = _load_settings(Round(self.folder, self.round).settings)
+            return place(settings) | limits if settings.mode == "slurm" else {}
+
+        def once_begun(name: str) -> Callable[[Any], Any]:
+            return lambda wildcards: place(self.settings(wildcards)).get(name)
+
+        return {name: once_begun(name) for name in resources.NAMES} | limits
 
     @functools.cached_property
     def _study(self) -> "Study":
         from panelboot.experiments.study import load_study
 
         return load_study(self._study_path)
-
-
-def _request(settings: Settings, tasks: int, seconds: float, memory_mb: int, attempt: int) -> Resources:
-    site = settings.site
-    where = {
-        "slurm_account": site.account,
-        "slurm_partition": site.partition,
-        "qos": site.qos,
-        "constraint": site.constraint,
-    }
-    limits = {"runtime": settings.minutes(seconds, attempt), "mem_mb_per_cpu": settings.memory_mb(memory_mb, attempt)}
-    # The plugin refuses `mpi` for a single task, and without `mpi` it starts the rule through an srun of its own.
-    spread = {"mpi": "srun", "tasks": tasks, "nodes": site.nodes and min(site.nodes, tasks)} if tasks > 1 else {}
-    return where | limits | spread
 
 
 _load_plan, _load_settings = functools.cache(Plan.load), functools.cache(Settings.load)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from panelboot.benchmark.measurement import Bench, Measurement, Row
+from panelboot.benchmark.measurement import Bench, Measurement, Row, repeats
 from panelboot.errors import RunError
 
 _PERIODS = 20
@@ -53,7 +53,7 @@ def reading(bench: Bench) -> Iterator[Row]:
         earlier: tuple[float, float] | None = None
         for count in units, 10 * units:
             write(_frame(count), path)
-            seconds, megabytes = _measured(small, path)
+            seconds, megabytes = np.median([_measured(small, path) for _ in range(repeats(3, bench))], axis=0).tolist()
             growth = {"time_ratio": seconds / earlier[0], "memory_ratio": megabytes / earlier[1]} if earlier else {}
             yield {"file": kind, "rows": count * _PERIODS, "seconds": seconds, "memory_mb": megabytes, **growth}
             earlier = seconds, megabytes

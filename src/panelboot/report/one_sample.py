@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANELS_IN_A_FIGURE = 9
-_MOST_TERMS_SHOWN = 36
+_MOST_TERMS_SHOWN = 9  # of all cells together, since unit slopes make hundreds
 _MOST_DRAWS_SHOWN = 1_000_000
 
 
@@ -47,9 +47,10 @@ class BootstrapSection(Section):
         from panelboot.display import plots
 
         caption = "The statistic's bootstrap distribution under the null. The line is the observed value."
-        if any(len(cell.details.get("terms", ())) > _MOST_TERMS_SHOWN for cell in self.experiment.cells):
-            caption += f" Only the first {_MOST_TERMS_SHOWN} terms are drawn."
-        panels = (panel for cell in self.experiment.cells for panel in _distributions(cell))
+        cells, most = self.experiment.cells, None
+        if sum(len(cell.details.get("terms", ())) for cell in cells) > _MOST_TERMS_SHOWN:
+            caption, most = f"{caption} Only the first {_MOST_TERMS_SHOWN} terms are drawn.", _MOST_TERMS_SHOWN
+        panels = itertools.islice((panel for cell in cells for panel in _distributions(cell)), most)
         while shown := list(itertools.islice(panels, _PANELS_IN_A_FIGURE)):
             figure, grid = plots.new_panels(len(shown), height=2.4)
             for (title, statistic, draws, observed), axes in zip(shown, grid, strict=True):
@@ -68,6 +69,6 @@ def _distributions(cell: StoredCell) -> Iterator[tuple[str, str, NDArray[np.floa
     if "statistic" in details:
         draws = cell.arrays["statistic"][:_MOST_DRAWS_SHOWN]
         yield f"{cell.values['test']}\n{where}", "Wald statistic", draws, details["statistic"]
-    for at, term in enumerate(details.get("terms", ())[:_MOST_TERMS_SHOWN]):
+    for at, term in enumerate(details.get("terms", ())):
         observed = details["estimates"][at] / details["std_errors"][at]
         yield f"{term} = 0\n{where}", "t ratio", cell.arrays["null_t"][:_MOST_DRAWS_SHOWN, at], observed

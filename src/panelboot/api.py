@@ -1,16 +1,21 @@
 """The entry points of the library."""
 
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from panelboot import bundle
+from panelboot.diagnostics import DIAGNOSTICS, run_diagnostic
+from panelboot.diagnostics.diagnosis import Diagnosis
 from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
 from panelboot.estimators.fit import Fit, warn
+from panelboot.options import choose, parse
 from panelboot.panel.design import build_design
 from panelboot.panel.panel import Panel
 
 if TYPE_CHECKING:
+    from panelboot.advice.results import Advice, WrittenStudy
     from panelboot.report.outcome import DryRun, StudyResults
 
 
@@ -20,18 +25,64 @@ def fit(formula: str, panel: Panel, estimator: str | None = None, **options: obj
     Args:
         formula: Such as "invest ~ value + capital".
         panel: From `read_panel`.
-        estimator: Such as "parks". It must be given, since none suits every panel.
+        estimator: Such as "pcse". It must be given, since none suits every panel.
         **options: The estimator's own, such as slopes="unit".
     """
     if estimator is None:
         raise OptionError(f"Name an estimator, since none suits every panel: {listing(estimator_names(), most=20)}.")
-    if not isinstance(panel, Panel):
-        raise DataError(f"Expected a Panel, not a {type(panel).__name__}. Make one with read_panel(data, unit, time).")
+    _require_panel(panel)
     model_type, parsed = resolve_estimator(estimator, options)
     model = model_type(build_design(formula, panel), parsed)
     result = Fit(model, model.estimate())
     warn(result.notes)
     return result
+
+
+def diagnose(diagnostic: str, formula: str, panel: Panel, **options: object) -> Diagnosis:
+    """Test an assumption of a model.
+
+    Args:
+        diagnostic: Such as "hausman" or "serial-correlation".
+        formula: Such as "invest ~ value + capital".
+        panel: From `read_panel`.
+        **options: The diagnostic's own.
+    """
+    choose("diagnostic", diagnostic, list(DIAGNOSTICS))
+    _require_panel(panel)
+    result = run_diagnostic(diagnostic, build_design(formula, panel), options)
+    warn(result.notes)
+    return result
+
+
+def advise(
+    formula: str,
+    panel: Panel,
+    *,
+    term: str | None = None,
+    replications: int = 1000,
+    draws: int = 99,
+    seed: int | None = None,
+    fixed_regressors: bool = False,
+    study: str | os.PathLike[str] | None = None,
+) -> "Advice | WrittenStudy":
+    """Recommend an estimator and a test, by trying them on simulated panels that resemble this one.
+
+    Args:
+        formula: Such as "invest ~ value + capital".
+        panel: From `read_panel`.
+        term: The slope on which to compare the estimators; by default, the first.
+        replications: How many panels to simulate.
+        draws: How many bootstrap draws each of their tests makes.
+        seed: Fixes the simulation. Without one, a seed is drawn and the result shows it.
+        fixed_regressors: Hold a lagged outcome fixed instead of refusing.
+        study: Simulate nothing, but write the work to this study file, with the data beside it, for `run`.
+    """
+    from panelboot.advice.measure import AdviceOptions, Question
+
+    given = {name: value for name, value in locals().items() if name in AdviceOptions.model_fields}
+    _require_panel(panel)
+    question = Question(formula, panel, parse(AdviceOptions, given, "advise"))
+    return question.answer() if study is None else question.write_study(Path(study))
 
 
 def run(
@@ -73,3 +124,8 @@ def run(
         return DryRun(plan.make_plan(loaded, folder, chosen)[0])
     controller.run_workflow(loaded, folder, chosen, profile_folder)
     return StudyResults.read(folder)
+
+
+def _require_panel(panel: object) -> None:
+    if not isinstance(panel, Panel):
+        raise DataError(f"Expected a Panel, not a {type(panel).__name__}. Make one with read_panel(data, unit, time).")

@@ -8,9 +8,7 @@ from scipy import stats
 from support import EQUAL_SLOPES, fit_grunfeld, grunfeld_frame
 
 import panelboot as pb
-from panelboot.bootstrap import p_values
-from panelboot.bootstrap.schemes import SCHEMES
-from panelboot.estimators import parks
+from panelboot.bootstrap import p_values, schemes
 
 
 @pytest.fixture(scope="module")
@@ -78,13 +76,13 @@ def test_an_inverted_interval_agrees_with_its_test(fit, tails):
 def test_failed_draws_are_counted_and_spare_their_neighbours(fit, monkeypatch):
     clean = fit.test(EQUAL_SLOPES, "parametric", 199, 1)
 
-    class SomeSingular(SCHEMES["parametric"]):
+    class SomeSingular(schemes.Parametric):
         def errors(self, noise):
             errors = super().errors(noise)
             errors[0, 1, :, :3] = 0  # one unit has no errors in three lanes
             return errors
 
-    monkeypatch.setitem(parks.SCHEMES, "parametric", SomeSingular)
+    monkeypatch.setattr(schemes, "Parametric", SomeSingular)
     with pytest.warns(pb.PanelbootWarning, match="3 of 199 draws failed because the estimated Sigma is singular"):
         damaged = fit.test(EQUAL_SLOPES, "parametric", 199, 1)
     assert damaged.failed == 3

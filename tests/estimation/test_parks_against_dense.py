@@ -91,9 +91,7 @@ def test_intervals_come_from_unrestricted_draws(seed):
     dense = dense_parks(problem.y, problem.x)
     mean, se = problem.x @ dense.coefficients, np.sqrt(np.diag(dense.covariance))
     innovations = (dense.transformation @ (problem.y.ravel() - mean)).reshape(problem.y.shape)
-    noises = Stream(seed, "wild").take(
-        problem.model.unrestricted_sampler(problem.fit._estimate, "wild").noise, 0, count
-    )
+    noises = Stream(seed, "wild").take(problem.model.unrestricted_sampler("wild").noise, 0, count)
     errors = (solve(dense.transformation, dense_innovations("wild", n, innovations, None).ravel()) for n in noises)
     fits = [dense_parks((mean + e).reshape(problem.y.shape), problem.x) for e in errors]
     draws = np.array([fit.coefficients for fit in fits])
@@ -120,7 +118,7 @@ def test_comparators(seed):
 
     def statistic(model_type):
         model = model_type(problem.model.design, problem.model.options)
-        return model.tester(problem.restriction, problem.fit._estimate.errors).statistics(other.reshape(1, -1)).wald
+        return model.tester(problem.restriction, problem.model.error_source()).statistics(other.reshape(1, -1)).wald
 
     weights = problem.x.T @ dense.transformation.T @ np.kron(inv(dense.sigma), np.eye(periods)) @ dense.transformation
     known = problem.wald(dense.covariance @ weights @ other.ravel(), dense.covariance)

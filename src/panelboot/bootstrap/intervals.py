@@ -3,9 +3,7 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
-from panelboot.bootstrap.p_values import Tails, chi_square_critical_value, critical_value
+from panelboot.bootstrap.p_values import Tails, critical_range, critical_value, wald_critical_value
 from panelboot.kernels.lanes import Floats
 
 # In standard errors: how precisely an inverted interval's ends are found, and where the search gives up.
@@ -14,11 +12,8 @@ _FARTHEST = 1e4
 
 
 def percentile_t(estimate: float, se: float, t_ratios: Floats, level: float, tails: Tails) -> tuple[float, float]:
-    if tails == "symmetric":
-        below = above = critical_value(np.abs(t_ratios), level)
-    else:
-        below, above = critical_value(t_ratios, level / 2), critical_value(-t_ratios, level / 2)
-    return estimate - below * se, estimate + above * se
+    lowest, highest = critical_range(t_ratios, level, tails)
+    return estimate - highest * se, estimate - lowest * se
 
 
 def percentile(estimate: float, deviations: Floats, level: float) -> tuple[float, float]:
@@ -26,7 +21,7 @@ def percentile(estimate: float, deviations: Floats, level: float) -> tuple[float
 
 
 def normal(estimate: float, se: float, level: float) -> tuple[float, float]:
-    margin = math.sqrt(chi_square_critical_value(level, 1)) * se
+    margin = math.sqrt(wald_critical_value(level, 1)) * se
     return estimate - margin, estimate + margin
 
 

@@ -36,14 +36,26 @@ def critical_value(draws: Floats, level: float) -> float:
     return math.inf if math.isnan(value) else value
 
 
+def critical_range(draws: Floats, level: float, tails: Tails) -> tuple[float, float]:
+    """A signed statistic has a p-value of at most `level` exactly when it lies outside this range."""
+    if tails == "symmetric":
+        return -(reach := critical_value(np.abs(draws), level)), reach
+    return -critical_value(-draws, level / 2), critical_value(draws, level / 2)
+
+
 def fewest_draws(level: float) -> int:
     """How many draws a test needs before it can reject at all."""
     return math.ceil(1 / level - 1e-9) - 1
 
 
-def chi_square_p_value(statistic: float | Floats, degrees: int) -> Floats:
-    return np.asarray(special.chdtrc(degrees, statistic))
+def wald_p_value(statistic: float | Floats, equations: int, residual_degrees: int | None = None) -> Floats:
+    """From the chi-square distribution, or from the F if the residuals have degrees of freedom."""
+    if residual_degrees is None:
+        return np.asarray(special.chdtrc(equations, statistic))
+    return np.asarray(special.fdtrc(equations, residual_degrees, statistic / equations))
 
 
-def chi_square_critical_value(level: float, degrees: int) -> float:
-    return float(special.chdtri(degrees, level))
+def wald_critical_value(level: float, equations: int, residual_degrees: int | None = None) -> float:
+    if residual_degrees is None:
+        return float(special.chdtri(equations, level))
+    return float(equations * special.fdtri(equations, residual_degrees, 1 - level))

@@ -15,7 +15,7 @@ class WaldTest(ShownAsTable):
     Attributes:
         statistic: The Wald statistic, which has `df` degrees of freedom.
         p_value: From the bootstrap, or the asymptotic one when `bootstrap` is "none".
-        asymptotic_p_value: From the chi-square distribution.
+        asymptotic_p_value: From the chi-square distribution, or the F where the estimator has one.
         critical_value: What the statistic must exceed to reject at `level`.
         draws, failed: How many draws were made, and how many of them could not be fitted.
         seed: Reproduces the draws. None without a bootstrap.
@@ -59,6 +59,7 @@ class CoefficientBootstrap(ShownAsTable):
         p_value: For each term, that of testing it against zero with that null imposed.
         se: The standard deviation of each coefficient over unrestricted draws.
         interval: Columns `lower` and `upper`, with confidence 1 - `level`.
+        critical_range: Columns `lower` and `upper`: a term's t ratio is significant at `level` outside them.
         draws: How many draws each p-value and interval rests on.
         failed: How many draws could not be fitted, over the p-values and the unrestricted draws together.
         seed: Reproduces the draws.
@@ -73,6 +74,8 @@ class CoefficientBootstrap(ShownAsTable):
     notes: tuple[str, ...]
     _interval_kind: str
     _rows: tuple[tuple[str, float, float, float, float, float], ...]
+    _tails: str
+    _t_rows: tuple[tuple[float, float, float], ...]  # each term's t ratio and its critical range
 
     def tidy(self) -> pd.DataFrame:
         """One row for each term: estimate, std_error, p_value, lower and upper."""
@@ -91,13 +94,22 @@ class CoefficientBootstrap(ShownAsTable):
     def interval(self) -> pd.DataFrame:
         return self.tidy()[["lower", "upper"]]
 
+    @property
+    def critical_range(self) -> pd.DataFrame:
+        return pd.DataFrame([ends for _, *ends in self._t_rows], self.tidy().index, ["lower", "upper"])
+
     def _table(self) -> Table:
-        rows = [(term, estimate, se, Probability(p), low, high) for term, estimate, se, p, low, high in self._rows]
+        columns = ["term", "estimate", "std. error", "p-value", "lower", "upper"]
+        rows: list[tuple[object, ...]] = [
+            (term, estimate, se, Probability(p), low, high) for term, estimate, se, p, low, high in self._rows
+        ]
         intervals = f"{(1 - self.level) * 100:g}% {self._interval_kind} intervals."
         title = f"Coefficients, {_method(self.bootstrap, self.draws, self.seed)}"
-        return Table(
-            ("term", "estimate", "std. error", "p-value", "lower", "upper"), rows, title, (intervals, *self.notes)
-        )
+        if self._tails == "equal":
+            columns += ["t", "critical low", "critical high"]
+            rows = [(*row, *t_row) for row, t_row in zip(rows, self._t_rows, strict=True)]
+            intervals += " Equal tails: t, on the asymptotic standard error, is significant outside its critical range."
+        return Table(columns, rows, title, (intervals, *self.notes))
 
 
 def _method(scheme: str, draws: int, seed: int) -> str:

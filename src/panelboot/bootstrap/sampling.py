@@ -38,6 +38,13 @@ class Statistics(NamedTuple):
         return self.estimates / np.sqrt(np.where(self.failed[:, None], np.nan, self.variances))
 
     @staticmethod
+    def from_kernel(wald: Floats, estimates: Floats, covariance: Floats, status: NDArray[np.int8]) -> "Statistics":
+        """`covariance` holds either packed triangles or only their diagonals."""
+        q = estimates.shape[1]
+        diagonal = [row * (row + 3) // 2 for row in range(q)] if covariance.shape[1] > q else slice(None)
+        return Statistics(wald, estimates, covariance[:, diagonal], status)
+
+    @staticmethod
     def join(parts: Iterable["Statistics"]) -> "Statistics":
         first, *rest = parts
         return Statistics(*map(np.concatenate, zip(first, *rest, strict=True))) if rest else first

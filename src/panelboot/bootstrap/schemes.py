@@ -1,4 +1,4 @@
-"""Schemes that make new errors from a fitted process of AR(1) errors, correlated across units."""
+"""Schemes that make new errors from fitted ones, which may be AR(1) and correlated across units."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from panelboot.bootstrap.sampling import Statistics
 from panelboot.kernels.ar_errors import coloured_errors, whitened_innovations, wild_errors
 from panelboot.kernels.lanes import Floats
+from panelboot.kernels.transforms import Cells
+from panelboot.stats.error_law import ErrorLaw
+from panelboot.stats.grid import Grid
 
 
 class ErrorProcess(NamedTuple):
@@ -27,18 +30,34 @@ class Scheme(Protocol):
         """As groups of lanes (groups, units, periods, WIDTH)."""
 
 
-class Wild:
-    """The innovations in their own order, each period's whole cross-section times one random sign."""
+class Signs(NamedTuple):
+    """Which cells (units, width) of a sample share a random sign."""
 
-    def __init__(self, process: ErrorProcess) -> None:
-        self._process = process
+    links: Floats
+    clusters: NDArray[np.intp]
+    distinct: int
+
+    @staticmethod
+    def shared_by(name: str, cells: Cells) -> "Signs":
+        if name == "period":
+            return Signs(cells.links, cells.periods, len(cells.positions))
+        if name == "unit":
+            return Signs(cells.links, np.indices(cells.links.shape)[0], len(cells.links))
+        rows = np.maximum(cells.present.cumsum().astype(np.intp) - 1, 0).reshape(cells.links.shape)
+        return Signs(cells.links, rows, int(cells.counts.sum()))
+
+
+class Wild:
+    """The innovations in their own order, each cluster of them times one random sign."""
+
+    def __init__(self, rho: Floats, residuals: Floats, signs: Signs) -> None:
+        self._rho, self._residuals, self._signs = rho, residuals, signs
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
-        periods = self._process.residuals.shape[1]
-        return generator.bit_generator.random_raw((count, -(-periods // 64)))
+        return generator.bit_generator.random_raw((count, -(-self._signs.distinct // 64)))
 
     def errors(self, noise: NDArray[np.uint64]) -> Floats:
-        return wild_errors(self._process.rho, self._process.residuals, noise)
+        return wild_errors(self._rho, self._residuals, *self._signs, noise)
 
 
 class Parametric:
@@ -67,7 +86,37 @@ class Residual:
         return coloured_errors(self._process.rho, self._process.sigma, self._pool.take(noise, axis=0))
 
 
-SCHEMES: dict[str, Callable[[ErrorProcess], Scheme]] = {"wild": Wild, "parametric": Parametric, "residual": Residual}
+def process_scheme(name: str, process: ErrorProcess, signs: Signs) -> Scheme:
+    if name == "wild":
+        return Wild(process.rho, process.residuals, signs)
+    return Parametric(process) if name == "parametric" else Residual(process)
+
+
+@dataclass(frozen=True)
+class Normal:
+    """The parametric scheme where Sigma may be singular or the panel unbalanced."""
+
+    law: ErrorLaw
+    grid: Grid
+
+    def noise(self, generator: np.random.Generator, count: int) -> Floats:
+        return generator.standard_normal((count, self.law.shocks))
+
+    def errors(self, noise: Floats) -> Floats:
+        return self.grid.lanes(self.law.errors(noise))
+
+
+class Periods:
+    """The residual scheme where Sigma may be singular: whole periods of the centred innovations (units, periods)."""
+
+    def __init__(self, law: ErrorLaw, grid: Grid, innovations: Floats) -> None:
+        self._law, self._grid, self._pool = law, grid, innovations.T - innovations.mean(axis=1)
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.int64]:
+        return generator.integers(len(self._pool), size=(count, len(self._pool)))
+
+    def errors(self, noise: NDArray[np.int64]) -> Floats:
+        return self._grid.lanes(self._law.accumulate(self._pool.take(noise, axis=0)))
 
 
 @dataclass(frozen=True)

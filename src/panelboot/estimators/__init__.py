@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 
+from panelboot.estimators.least_squares import Between, FixedEffects, Ols, RandomEffects
 from panelboot.estimators.model import Model
 from panelboot.estimators.parks import Parks
 from panelboot.estimators.parks_comparators import ParksKnown, ParksPcse
+from panelboot.estimators.prais import Fgls, Pcse
 from panelboot.options import Options, choose, parse
 
-ESTIMATORS: dict[str, type[Model]] = {model.name: model for model in (Parks, ParksKnown, ParksPcse)}
+ESTIMATORS: dict[str, type[Model]] = {
+    model.name: model for model in (Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse)
+}
 
 
 def estimator_names(in_study: bool = False) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from panelboot.bootstrap.p_values import chi_square_p_value
+from panelboot.bootstrap.p_values import wald_p_value
 from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import PanelbootWarning
@@ -15,7 +15,6 @@ from panelboot.estimators.inference import CoefficientOptions, DrawOptions, boot
 from panelboot.estimators.model import Estimate, Model
 from panelboot.options import parse
 from panelboot.panel.hypothesis import parse_hypothesis
-from panelboot.stats.basis import unpack
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,17 +42,19 @@ class Fit(ShownAsTable):
         return len(self._model.design.y)
 
     @property
-    def rho(self) -> pd.Series:
-        """Each unit's error autocorrelation."""
-        design = self._model.design
-        return pd.Series(self._estimate.errors.rho, design.units, name="rho").take(design.shown_units)
+    def rho(self) -> pd.Series | None:
+        """Each unit's error autocorrelation; None unless the estimator models it."""
+        design, rho = self._model.design, self._model.rho()
+        return None if rho is None else pd.Series(rho, design.units, name="rho").take(design.shown_units)
 
     @property
-    def sigma(self) -> pd.DataFrame:
-        """The covariance across units of the errors' innovations."""
-        design = self._model.design
-        sigma = pd.DataFrame(unpack(self._estimate.errors.sigma), pd.Index(design.units), pd.Index(design.units))
-        return sigma.take(design.shown_units).take(design.shown_units, axis=1)
+    def sigma(self) -> pd.DataFrame | None:
+        """The covariance across units of the errors' innovations; None unless the estimator models it."""
+        design, sigma = self._model.design, self._model.sigma()
+        if sigma is None:
+            return None
+        frame = pd.DataFrame(sigma, pd.Index(design.units), pd.Index(design.units))
+        return frame.take(design.shown_units).take(design.shown_units, axis=1)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -61,10 +62,10 @@ class Fit(ShownAsTable):
         return (*self._model.design.notes, *self._estimate.notes)
 
     def tidy(self) -> pd.DataFrame:
-        """One row for each term: estimate, std_error, statistic (z) and the asymptotic p_value."""
+        """One row for each term: estimate, std_error, statistic (z or t) and the asymptotic p_value."""
         z = self.coef / self.se
         return pd.concat([self.coef, self.se], axis=1).assign(
-            statistic=z, p_value=chi_square_p_value(z.to_numpy() ** 2, 1)
+            statistic=z, p_value=wald_p_value(z.to_numpy() ** 2, 1, self._model.residual_degrees)
         )
 
     def test(
@@ -87,7 +88,7 @@ class Fit(ShownAsTable):
             draws: How many bootstrap samples. Choose it so that level * (draws + 1) is a whole number.
             seed: Fixes the draws. Without one, a seed is drawn and the result shows it.
             level: The significance level of the critical value.
-            signs: What shares one random sign in the wild bootstrap.
+            signs: What shares one random sign in the wild bootstrap: "period", "unit" or "observation".
             fixed_regressors: Hold a lagged outcome fixed across draws instead of refusing.
             threads: How many cores to use; by default, all. It never changes the result.
         """
@@ -128,10 +129,10 @@ class Fit(ShownAsTable):
 
     def _table(self) -> Table:
         model, (units, periods) = self._model, self._model.design.shape
-        options = "".join(f", {name}: {value}" for name, value in model.options)
+        options = "".join(f", {name}: {value}" for name, value in model.options if value is not None)
         title = f"{model.title}: {model.design.formula} (N = {units}, T = {periods}{options})"
         rows = [(term, estimate, se, z, Probability(p)) for term, estimate, se, z, p in self.tidy().itertuples()]
-        columns = "term", "estimate", "std. error", "z", "asymptotic p-value"
+        columns = "term", "estimate", "std. error", "t" if model.residual_degrees else "z", "asymptotic p-value"
         return Table(columns, rows, title, (*self.notes, *model.caution()))
 
 

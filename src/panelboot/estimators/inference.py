@@ -14,8 +14,9 @@ from panelboot.bootstrap.streams import Stream, fresh_seed
 from panelboot.display.progress import Progress
 from panelboot.errors import EstimationError, OptionError, listing
 from panelboot.estimators.model import Estimate, Model, NullFit, Tester
+from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
-from panelboot.options import Options, choose
+from panelboot.options import Options
 from panelboot.panel.hypothesis import Restriction, term_equals
 
 
@@ -37,14 +38,14 @@ class CoefficientOptions(DrawOptions):
 def wald_test(model: Model, restriction: Restriction, options: DrawOptions) -> WaldTest:
     tester, degrees = model.tester(restriction), len(restriction.values)
     statistic = float(observe(model, tester, restriction).wald[0])
-    p_value = asymptotic = float(p_values.chi_square_p_value(statistic, degrees))
-    critical = p_values.chi_square_critical_value(options.level, degrees)
+    p_value = asymptotic = float(p_values.wald_p_value(statistic, degrees, model.residual_degrees))
+    critical = p_values.wald_critical_value(options.level, degrees, model.residual_degrees)
     scheme, count, failed, seed, notes = model.choose_scheme(options.bootstrap), 0, 0, None, model.caution()
     if scheme != "none":
         with Progress("Bootstrap", options.draws) as progress:
             run = _Draws(model, options, progress.advance)
             null = fit_null(model, tester, restriction)
-            draws = run.draw(null.sampler(scheme)).usable_wald()
+            draws = run.draw(null.sampler(scheme, options.signs)).usable_wald()
         p_value, critical = p_values.upper_p_value(statistic, draws), p_values.critical_value(draws, options.level)
         count, failed, seed, notes = options.draws, run.failures.total(), run.seed, (*null.notes, *run.notes())
     return WaldTest(
@@ -66,16 +67,18 @@ def wald_test(model: Model, restriction: Restriction, options: DrawOptions) -> W
 def bootstrap_coefficients(model: Model, estimate: Estimate, options: CoefficientOptions) -> CoefficientBootstrap:
     if model.choose_scheme(options.bootstrap) == "none":
         raise OptionError(f"Choose a bootstrap: {listing(scheme for scheme in model.schemes if scheme != 'none')}.")
-    rows, null_notes = [], []
+    rows, t_rows, null_notes = [], [], []
     with Progress("Bootstrap", len(model.terms)) as progress:
         run = _Draws(model, options)
-        spread = run.draw(model.unrestricted_sampler(estimate, run.scheme))
+        spread = run.draw(model.unrestricted_sampler(run.scheme, options.signs))
         deviations, t_ratios = np.where(spread.failed[:, None], np.nan, spread.estimates), spread.t_ratios()
         usable = spread.estimates[~spread.failed]
         for index, term in enumerate(model.terms):
             value, se = float(estimate.coefficients[index]), float(np.sqrt(estimate.covariance[index, index]))
             bootstrap_se = float(usable[:, index].std(ddof=1)) if len(usable) > 1 else np.nan
-            p_value, null = _term_p_value(model, index, 0.0, run, options.tails)
+            t_ratio, null_t, null = _term_draws(model, index, 0.0, run)
+            p_value = p_values.two_sided_p_value(t_ratio, null_t, options.tails)
+            t_rows.append((t_ratio, *p_values.critical_range(null_t, options.level, options.tails)))
             match options.interval:
                 case "percentile-t":
                     ends = intervals.percentile_t(value, se, t_ratios[:, index], options.level, options.tails)
@@ -91,7 +94,16 @@ def bootstrap_coefficients(model: Model, estimate: Estimate, options: Coefficien
     notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *run.notes())
     failed = run.failures.total()
     return CoefficientBootstrap(
-        run.scheme, options.draws, failed, run.seed, options.level, notes, options.interval, tuple(rows)
+        run.scheme,
+        options.draws,
+        failed,
+        run.seed,
+        options.level,
+        notes,
+        options.interval,
+        tuple(rows),
+        options.tails,
+        tuple(t_rows),
     )
 
 
@@ -121,10 +133,8 @@ class _Draws:
         self, model: Model, options: DrawOptions, on_progress: Callable[[int], None] = lambda count: None
     ) -> None:
         self.scheme = model.choose_scheme(options.bootstrap)
-        if options.signs is not None:
-            if self.scheme != "wild":
-                raise OptionError(f"signs applies to the wild bootstrap, not to {self.scheme}. Leave it out.")
-            choose(f"signs for {model.name}:", options.signs, model.wild_signs)
+        self.signs = options.signs
+        model.check_signs(self.scheme, self.signs)
         self.seed = fresh_seed() if options.seed is None else options.seed
         self.failures: Counter[int] = Counter()
         self._options, self._on_progress, self._made = options, on_progress, 0
@@ -154,11 +164,12 @@ def _condensed(notes: list[tuple[str, str]]) -> list[str]:
     return [f"Test of {term}: {note}{others}" for term, note in notes[:1]]
 
 
-def _term_p_value(model: Model, index: int, value: float, run: _Draws, tails: p_values.Tails) -> tuple[float, NullFit]:
+def _term_draws(model: Model, index: int, value: float, run: _Draws) -> tuple[float, Floats, NullFit]:
+    """The t ratio for one term having this value, its draws with that imposed, and the fit behind them."""
     restriction = term_equals(model.terms, index, value)
     tester = model.tester(restriction)
     observed, null = float(observe(model, tester, restriction).t_ratios()[0, 0]), fit_null(model, tester, restriction)
-    return p_values.two_sided_p_value(observed, run.draw(null.sampler(run.scheme)).t_ratios()[:, 0], tails), null
+    return observed, run.draw(null.sampler(run.scheme, run.signs)).t_ratios()[:, 0], null
 
 
 def _acceptance(model: Model, index: int, options: CoefficientOptions, seed: int) -> Callable[[float], bool]:
@@ -166,8 +177,9 @@ def _acceptance(model: Model, index: int, options: CoefficientOptions, seed: int
 
     def accepts(value: float) -> bool:
         try:
-            return _term_p_value(model, index, value, search, options.tails)[0] > options.level
+            observed, draws, _ = _term_draws(model, index, value, search)
         except EstimationError:  # A value that cannot be tested has not been rejected.
             return True
+        return p_values.two_sided_p_value(observed, draws, options.tails) > options.level
 
     return accepts

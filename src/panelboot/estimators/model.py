@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 from panelboot.bootstrap.sampling import Sampler, Statistics
-from panelboot.bootstrap.schemes import ErrorProcess
+from panelboot.bootstrap.sources import ErrorSource
 from panelboot.errors import EstimationError, OptionError, listing, suggestion
 from panelboot.kernels.lanes import Floats
-from panelboot.options import Options
+from panelboot.options import Options, choose
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction
 
@@ -18,7 +18,6 @@ class Estimate(NamedTuple):
 
     coefficients: Floats
     covariance: Floats
-    errors: ErrorProcess
     notes: tuple[str, ...]
 
 
@@ -31,7 +30,7 @@ class NullFit(Protocol):
     @property
     def notes(self) -> tuple[str, ...]: ...
 
-    def sampler(self, scheme: str) -> Sampler:
+    def sampler(self, scheme: str, signs: str | None = None) -> Sampler:
         """Draws of the test statistic in a world where the hypothesis is true."""
 
 
@@ -51,10 +50,11 @@ class Model(ABC):
     options_type: ClassVar[type[Options]]
     # The first is the default, and only a scheme whose size has been measured may stand there.
     schemes: ClassVar[tuple[str, ...]] = ("none",)
-    wild_signs: ClassVar[tuple[str, ...]] = ("period",)
     study_only: ClassVar[bool] = False
 
     terms: tuple[str, ...]
+    wild_signs: tuple[str, ...] = ("period",)  # the first is the default
+    residual_degrees: int | None = None  # for t and F tests; without them, tests are normal and chi-square
 
     def __init__(self, design: Design, options: Options) -> None:
         self.design, self.options = design, options
@@ -67,16 +67,32 @@ class Model(ABC):
         """The mean of the outcome in each of the design's rows."""
 
     @abstractmethod
-    def tester(self, restriction: Restriction, truth: ErrorProcess | None = None) -> Tester:
+    def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
         """`truth` is the process that a study simulates, for infeasible estimators that are meant to know it."""
 
     @abstractmethod
-    def unrestricted_sampler(self, estimate: Estimate, scheme: str) -> Sampler:
+    def unrestricted_sampler(self, scheme: str, signs: str | None = None) -> Sampler:
         """Draws of every coefficient's distance from its estimate, with its variance."""
+
+    @abstractmethod
+    def error_source(self) -> ErrorSource:
+        """Errors as the fit to the observed data describes them, for a study to take as the truth."""
 
     @abstractmethod
     def cost(self) -> float:
         """Roughly how many multiplications one fit takes."""
+
+    def contrast_scale(self, restriction: Restriction) -> float:
+        """What a tester's estimates of one equation must be multiplied by to be in that equation's own units."""
+        return 1.0
+
+    def rho(self) -> Floats | None:
+        """Each unit's error autocorrelation, if the estimator has one."""
+        return None
+
+    def sigma(self) -> Floats | None:
+        """The covariance (units, units) of the errors' innovations, if the estimator has one."""
+        return None
 
     def caution(self) -> tuple[str, ...]:
         """What a reader of the asymptotic p-values should know."""
@@ -87,6 +103,12 @@ class Model(ABC):
         if scheme is not None and scheme not in cls.schemes:
             raise OptionError(f"{cls.name} has no bootstrap {scheme!r}. {suggestion(scheme, cls.schemes)}")
         return scheme or cls.schemes[0]
+
+    def check_signs(self, scheme: str, signs: str | None) -> None:
+        if signs is not None:
+            if scheme != "wild":
+                raise OptionError(f"signs applies to the wild bootstrap, not to {scheme}. Leave it out.")
+            choose(f"signs for {self.name}:", signs, self.wild_signs)
 
     def check_regressors_fixed(self, allowed: bool) -> tuple[str, ...]:
         """Refuse to hold a lagged outcome fixed across draws unless that was asked for, and then say so."""

@@ -1,14 +1,15 @@
 """Parks's feasible GLS: each unit has its own AR(1) errors, whose innovations are correlated across units."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar, Literal
 
 import numpy as np
 import pydantic
 
 from panelboot.bootstrap.sampling import Sampler, Statistics
-from panelboot.bootstrap.schemes import SCHEMES, ErrorProcess, ErrorSampler
+from panelboot.bootstrap.schemes import ErrorProcess, ErrorSampler, Signs, process_scheme
+from panelboot.bootstrap.sources import ErrorSource, ProcessSource
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.model import Estimate, Model, Tester
 from panelboot.estimators.regressors import FixedRegressors
@@ -43,13 +44,13 @@ class Parks(Model):
             raise self._singular_sigma()
         self.regressors = FixedRegressors(design, self._unit_slopes)
         self.terms = self.regressors.terms
+        self._signs = Signs.shared_by("period", self.regressors.grid.cells)
 
     def estimate(self) -> Estimate:
         self.regressors.refuse_exact_fit()
         arrays, to_terms = self.regressors.arrays, self.regressors.to_terms
         sample, size = to_groups(self.design.y.reshape(1, *self.design.shape)), len(self.terms)
         fit = parks_tests(arrays, sample, 1, np.eye(size), joint=True)
-        errors = parks_errors(arrays, sample, 1, np.empty((0, size)))
         if fit.status[0] == status.SINGULAR_SIGMA:
             raise self._singular_sigma()
         if fit.status[0] != status.OK:
@@ -57,19 +58,37 @@ class Parks(Model):
                 "The regressors are collinear once the first period is set aside and the rest quasi-differenced. "
                 "Remove any regressor that varies only in the first period, or use fewer regressors."
             )
-        process = ErrorProcess(errors.rho[0], errors.sigma[0], errors.residuals[0])
         covariance = to_terms @ unpack(fit.covariance[0]) @ to_terms.T
-        return Estimate(to_terms @ fit.estimates[0], covariance, process, _clipped(process, self.design, "Rho"))
+        return Estimate(to_terms @ fit.estimates[0], covariance, _clipped(self.process, self.design, "Rho"))
+
+    @cached_property
+    def process(self) -> ErrorProcess:
+        """The errors of the unrestricted fit to the observed data."""
+        sample = to_groups(self.design.y.reshape(1, *self.design.shape))
+        errors = parks_errors(self.regressors.arrays, sample, 1, np.empty((0, len(self.terms))))
+        return ErrorProcess(errors.rho[0], errors.sigma[0], errors.residuals[0])
+
+    def rho(self) -> Floats:
+        return self.process.rho
+
+    def sigma(self) -> Floats:
+        return unpack(self.process.sigma)
+
+    def error_source(self) -> ErrorSource:
+        return ProcessSource(self.process)
+
+    def contrast_scale(self, restriction: Restriction) -> float:
+        return self.regressors.contrast_scale(restriction)
 
     def predict(self, coefficients: Floats) -> Floats:
         return self.regressors.predict(coefficients)
 
-    def tester(self, restriction: Restriction, truth: ErrorProcess | None = None) -> Tester:
-        return ParksTester(self.design, self.regressors.arrays, *self.regressors.centre(restriction))
+    def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
+        return ParksTester(self.design, self.regressors.arrays, self._signs, *self.regressors.centre(restriction))
 
-    def unrestricted_sampler(self, estimate: Estimate, scheme: str) -> Sampler:
+    def unrestricted_sampler(self, scheme: str, signs: str | None = None) -> Sampler:
         fit = partial(_statistics, self.regressors.arrays, self.regressors.to_terms, False)
-        return ErrorSampler(SCHEMES[scheme](estimate.errors), len(self.design.y), fit)
+        return ErrorSampler(process_scheme(scheme, self.process, self._signs), len(self.design.y), fit)
 
     def cost(self) -> float:
         (units, periods), k, size = self.design.shape, len(self.design.terms), len(self.terms)
@@ -89,12 +108,14 @@ class Parks(Model):
         if periods >= units + spare:
             return EstimationError(
                 f"Sigma is singular: the residuals of the {units} units are linearly dependent. Remove any unit that "
-                "copies or totals others, and any period dummies, or use fewer units or regressors."
+                "copies or totals others, and any period dummies, or use fewer units or regressors. "
+                "pcse works with a singular Sigma."
             )
         common = " Common slopes need only one period more than there are units." if periods > units else ""
         return EstimationError(
             f"Sigma is singular: {units} units need at least {units + spare} periods, and there are {periods}. "
-            f"Use more periods{f', or at most {periods - spare} units' if periods > spare else ''}.{common}"
+            f"Use more periods{f', or at most {periods - spare} units' if periods > spare else ''}.{common} "
+            "pcse works with any number of units."
         )
 
 
@@ -102,6 +123,7 @@ class Parks(Model):
 class ParksTester:
     design: Design
     regressors: Regressors
+    signs: Signs
     contrasts: Floats
     null_mean: Floats  # taking it from an outcome turns the hypothesis into contrasts = 0
 
@@ -129,14 +151,13 @@ class ParksNullFit:
     def notes(self) -> tuple[str, ...]:
         return _clipped(self.errors, self.tester.design, "With the null imposed, rho")
 
-    def sampler(self, scheme: str) -> Sampler:
-        return ErrorSampler(SCHEMES[scheme](self.errors), self.errors.residuals.size, self.tester.fit)
+    def sampler(self, scheme: str, signs: str | None = None) -> Sampler:
+        made = process_scheme(scheme, self.errors, self.tester.signs)
+        return ErrorSampler(made, self.errors.residuals.size, self.tester.fit)
 
 
 def _statistics(regressors: Regressors, contrasts: Floats, joint: bool, samples: Floats, count: int) -> Statistics:
-    wald, estimates, covariance, codes = parks_tests(regressors, samples, count, contrasts, joint)
-    diagonal = [row * (row + 3) // 2 for row in range(len(contrasts))] if joint and len(contrasts) > 1 else slice(None)
-    return Statistics(wald, estimates, covariance[:, diagonal], codes)
+    return Statistics.from_kernel(*parks_tests(regressors, samples, count, contrasts, joint))
 
 
 def _clipped(errors: ErrorProcess, design: Design, subject: str) -> tuple[str, ...]:

@@ -6,6 +6,8 @@ import numpy as np
 
 from panelboot.bootstrap.sampling import Statistics
 from panelboot.bootstrap.schemes import ErrorProcess
+from panelboot.bootstrap.sources import ErrorSource, ProcessSource
+from panelboot.errors import OptionError
 from panelboot.estimators.model import Tester
 from panelboot.estimators.parks import Parks, ParksTester
 from panelboot.kernels import status
@@ -23,10 +25,13 @@ class ParksKnown(Parks):
     schemes = ("none",)
     study_only = True
 
-    def tester(self, restriction: Restriction, truth: ErrorProcess | None = None) -> Tester:
-        assert truth is not None
+    def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
+        if not isinstance(truth, ProcessSource):
+            raise OptionError(f"{self.name} needs a rejection experiment whose model is parks. Remove the method.")
         centred = self.regressors.centre(restriction)
-        return _KnownTester(self.design, self.regressors.arrays, *centred, self.regressors.dense(), truth)
+        return _KnownTester(
+            self.design, self.regressors.arrays, self._signs, *centred, self.regressors.dense(), truth.process
+        )
 
 
 class ParksPcse(Parks):
@@ -37,9 +42,9 @@ class ParksPcse(Parks):
     schemes = ("none",)
     study_only = True
 
-    def tester(self, restriction: Restriction, truth: ErrorProcess | None = None) -> Tester:
+    def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
         centred = self.regressors.centre(restriction)
-        return _PcseTester(self.design, self.regressors.arrays, *centred, self.regressors.dense())
+        return _PcseTester(self.design, self.regressors.arrays, self._signs, *centred, self.regressors.dense())
 
 
 @dataclass(frozen=True)

@@ -37,3 +37,21 @@ def upper_quantile(draws: Floats, level: float) -> tuple[float, float]:
     shift = rate_se(level, len(draws))
     spread = critical_value(draws, max(level - shift, 0)) - critical_value(draws, level + shift)
     return critical_value(draws, level), spread / 2 if math.isfinite(spread) else math.nan
+
+
+def rmse_ratio(deviations: Floats, reference: Floats) -> tuple[float, float]:
+    """Of two estimators on the same samples. Its error, by the delta method, allows for their correlation."""
+    if not len(deviations):
+        return math.nan, math.nan
+    own, other = np.mean(deviations**2), np.mean(reference**2)
+    ratio = math.sqrt(own / other)
+    return ratio, ratio * mean(deviations**2 / own - reference**2 / other)[1] / 2
+
+
+def se_ratio(std_errors: Floats, estimates: Floats) -> tuple[float, float]:
+    """The mean reported standard error over the true one, with its error by the delta method."""
+    if len(estimates) < 2:
+        return math.nan, math.nan
+    squares = (estimates - estimates.mean()) ** 2
+    ratio = float(std_errors.mean() / estimates.std(ddof=1))
+    return ratio, ratio * mean(std_errors / std_errors.mean() - squares / (2 * squares.mean()))[1]

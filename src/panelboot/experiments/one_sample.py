@@ -9,26 +9,39 @@ import numpy as np
 from panelboot.bootstrap import p_values
 from panelboot.bootstrap.sampling import Sampler, Statistics, run_draws
 from panelboot.bootstrap.streams import Stream, derive_seed
-from panelboot.errors import OptionError
+from panelboot.errors import OptionError, suggestion
 from panelboot.estimators.inference import fit_null, observe
 from panelboot.estimators.model import Model
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
-from panelboot.experiments.schema import Label, Method, PanelExperimentSpec, grid_values, located
+from panelboot.experiments.schema import (
+    Label,
+    Method,
+    OneOrMore,
+    PanelExperimentSpec,
+    build_models,
+    grid_values,
+    located,
+)
+from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import parse_hypothesis, term_equals
 
 
 class BootstrapSpec(PanelExperimentSpec):
-    tests: dict[Label, str] | None = None  # without them, every coefficient
+    tests: dict[Label, str] | None = None  # without them, the coefficients
+    terms: OneOrMore[str] | None = None  # without them, every coefficient
+    tails: p_values.Tails = "symmetric"
 
     def build(self, seed: int, folder: Path) -> Experiment:
         methods = self.resolved_methods()
         resampled = [method for method in methods if method.bootstrap != "none"]
         # Every table has the asymptotic p-value of each method's own statistic.
         idle = [method for method in methods if all(method.model != other.model for other in resampled)]
-        if idle:
+        if self.tests and (self.terms or self.tails != "symmetric"):
+            raise OptionError("terms and tails are for the bootstrap of coefficients. Leave them out, or else tests.")
+        if idle and (self.tests or not resampled):
             raise OptionError(f"Method {idle[0].name!r} makes no draws. Give it a bootstrap, such as wild.")
         cells: list[Cell] = []
         for design in self.designs(folder):
@@ -36,8 +49,8 @@ class BootstrapSpec(PanelExperimentSpec):
                 if self.tests:
                     cells += [HypothesisCell(self, seed, design, m, test) for test in self.tests for m in resampled]
                 else:
-                    cells += [CoefficientsCell(self, seed, design, method) for method in resampled]
-        return Experiment(self.name, self.kind, tuple(cells), {"level": self.level})
+                    cells += [CoefficientsCell(self, seed, design, m) for m in methods if m in resampled or m in idle]
+        return Experiment(self.name, self.kind, tuple(cells), {"level": self.level, "tails": self.tails})
 
 
 class _DrawsCell(Cell):
@@ -48,10 +61,12 @@ class _DrawsCell(Cell):
         self.values, self.replications = {**grid_values(design), **values}, spec.draws
         self.seed = derive_seed(seed, spec.name, self.values)
         self.values["method"] = method.name
-        model = method.model.build(design)
-        notes = [*design.notes, *model.estimate().notes, *model.check_regressors_fixed(spec.fixed_regressors)]
+        [model] = build_models([method], design)
+        fixed = () if method.bootstrap == "none" else model.check_regressors_fixed(spec.fixed_regressors)
+        notes, self.residual_degrees = [*design.notes, *model.estimate().notes, *fixed], model.residual_degrees
         self.details = {"status_causes": CAUSES, "seed": self.seed, "data_hash": design.digest(), "notes": notes}
-        self.cost = model.cost() * len(self._samplers(model))
+        self.details["held_fixed"] = fixed
+        self.cost = model.cost() * max(len(self._samplers(model)), 1)
         subject = self._describe(model)
         self.fingerprint = fingerprint(spec.kind, self.seed, design.digest(), method.model_dump(), subject)
 
@@ -84,7 +99,10 @@ class HypothesisCell(_DrawsCell):
         found = {
             "statistic": (statistic, 0.0),
             "p_value": (p_value, measures.rate_se(p_value, len(draws))),
-            "asymptotic_p_value": (float(p_values.chi_square_p_value(statistic, self.details["df"])), 0.0),
+            "asymptotic_p_value": (
+                float(p_values.wald_p_value(statistic, self.details["df"], self.residual_degrees)),
+                0.0,
+            ),
             "critical_value": measures.upper_quantile(draws, self.level),
         }
         failed = int(np.isnan(draws).sum())
@@ -100,7 +118,9 @@ class HypothesisCell(_DrawsCell):
 
     def _samplers(self, model: Model) -> list[Sampler]:
         restriction = parse_hypothesis(self.hypothesis, model.terms)
-        return [fit_null(model, model.tester(restriction), restriction).sampler(self.method.bootstrap)]
+        return [
+            fit_null(model, model.tester(restriction), restriction).sampler(self.method.bootstrap, self.method.signs)
+        ]
 
     def _arrays(self, draws: list[Statistics]) -> Arrays:
         return {"statistic": draws[0].usable_wald(), "status": draws[0].status}
@@ -108,47 +128,87 @@ class HypothesisCell(_DrawsCell):
 
 class CoefficientsCell(_DrawsCell):
     def __init__(self, spec: BootstrapSpec, seed: int, design: Design, method: Method) -> None:
+        self.terms, self.tails = spec.terms, spec.tails
         super().__init__(spec, seed, design, method, {})
+        if method.bootstrap == "none":  # It has only its estimates to show, beside the methods that draw.
+            self.replications = 1
 
     def summarise(self, arrays: Mapping[str, Any]) -> Iterator[Measure]:
         usable = arrays["status"][:] == OK
         for column, term in enumerate(self.details["terms"]):
             estimate, se = self.details["estimates"][column], self.details["std_errors"][column]
+            asymptotic = float(p_values.wald_p_value((estimate / se) ** 2, 1, self.residual_degrees))
+            if self.method.bootstrap == "none":
+                yield Measure({"term": term}, "estimate", estimate, 0.0, 0, 0)
+                yield Measure({"term": term}, "asymptotic_p_value", asymptotic, 0.0, 0, 0)
+                continue
             null_t = arrays["null_t"][:, column]
-            p_value = p_values.two_sided_p_value(estimate / se, null_t, "symmetric")
-            margin, margin_se = measures.upper_quantile(np.abs(arrays["t"][:, column]), self.level)
+            p_value = p_values.two_sided_p_value(estimate / se, null_t, self.tails)
+            sides = 1 if self.tails == "symmetric" else 2
+            (lowest, lowest_se), (highest, highest_se) = self._range(arrays["t"][:, column])
             found = {
                 "estimate": (estimate, 0.0),
                 "std_error": measures.standard_deviation(arrays["deviation"][:, column][usable]),
-                "p_value": (p_value, measures.rate_se(p_value, len(usable))),
-                "asymptotic_p_value": (float(p_values.chi_square_p_value((estimate / se) ** 2, 1)), 0.0),
-                "lower": (estimate - margin * se, margin_se * se),
-                "upper": (estimate + margin * se, margin_se * se),
+                "p_value": (p_value, sides * measures.rate_se(p_value / sides, len(usable))),
+                "asymptotic_p_value": (asymptotic, 0.0),
+                "lower": (estimate - highest * se, highest_se * se),
+                "upper": (estimate - lowest * se, lowest_se * se),
             }
+            under_null = ["p_value", "critical_lower", "critical_upper"]
+            if self.tails == "equal":
+                found |= {
+                    "statistic": (estimate / se, 0.0),
+                    **dict(zip(under_null[1:], self._range(null_t), strict=True)),
+                }
             for name, result in found.items():
-                failed = np.isnan(null_t) if name == "p_value" else ~usable
+                failed = np.isnan(null_t) if name in under_null else ~usable
                 yield Measure({"term": term}, name, *result, len(usable), int(failed.sum()))
 
+    def _range(self, t_ratios: Floats) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The ends of the critical range, each with its Monte Carlo error."""
+        if self.tails == "symmetric":
+            below = above = measures.upper_quantile(np.abs(t_ratios), self.level)
+        else:
+            below, above = (measures.upper_quantile(sign * t_ratios, self.level / 2) for sign in (-1, 1))
+        return (-below[0], below[1]), above
+
+    def _columns(self, model: Model) -> list[int]:
+        """Where the chosen terms stand among the model's."""
+        if self.terms is None:
+            return list(range(len(model.terms)))
+        squeezed = [term.replace(" ", "") for term in model.terms]
+        for term in self.terms:
+            if term.replace(" ", "") not in squeezed:
+                raise OptionError(f"{model.name} has no term {term!r}. {suggestion(term, model.terms)}")
+        return list(dict.fromkeys(squeezed.index(term.replace(" ", "")) for term in self.terms))
+
     def _describe(self, model: Model) -> str:
-        estimate = model.estimate()
-        errors = np.sqrt(np.diag(estimate.covariance))
+        estimate, self.columns = model.estimate(), self._columns(model)
         self.details |= {
-            "terms": model.terms,
-            "estimates": estimate.coefficients.tolist(),
-            "std_errors": errors.tolist(),
+            "terms": [model.terms[column] for column in self.columns],
+            "estimates": estimate.coefficients[self.columns].tolist(),
+            "std_errors": np.sqrt(np.diag(estimate.covariance))[self.columns].tolist(),
         }
-        return ""
+        return repr(self.columns)
+
+    def prepare(self) -> Simulate:
+        if self.method.bootstrap == "none":
+            return lambda start, stop: {"status": np.zeros(stop - start, np.int8)}
+        return super().prepare()
 
     def _samplers(self, model: Model) -> list[Sampler]:
-        zeros = (term_equals(model.terms, index, 0.0) for index in range(len(model.terms)))
-        nulls = [fit_null(model, model.tester(zero), zero).sampler(self.method.bootstrap) for zero in zeros]
-        return [model.unrestricted_sampler(model.estimate(), self.method.bootstrap), *nulls]
+        way = self.method.bootstrap, self.method.signs
+        if self.method.bootstrap == "none":
+            return []
+        zeros = (term_equals(model.terms, index, 0.0) for index in self._columns(model))
+        nulls = [fit_null(model, model.tester(zero), zero).sampler(*way) for zero in zeros]
+        return [model.unrestricted_sampler(*way), *nulls]
 
     def _arrays(self, draws: list[Statistics]) -> Arrays:
         spread, *nulls = draws
         return {
-            "deviation": np.where(spread.failed[:, None], np.nan, spread.estimates),
-            "t": spread.t_ratios(),
+            "deviation": np.where(spread.failed[:, None], np.nan, spread.estimates).take(self.columns, axis=1),
+            "t": spread.t_ratios().take(self.columns, axis=1),
             "status": spread.status,
             "null_t": np.hstack([null.t_ratios() for null in nulls]),
             "null_status": np.column_stack([null.status for null in nulls]),

@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 import pydantic
 
-from panelboot.bootstrap import p_values
-from panelboot.bootstrap.sampling import run_draws
-from panelboot.bootstrap.streams import BLOCK, Stream, derive_seed
+from panelboot.bootstrap.streams import derive_seed
 from panelboot.errors import OptionError
-from panelboot.estimators.model import Estimate, NullFit
+from panelboot.estimators.model import Estimate
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
 from panelboot.experiments.innovations import INNOVATIONS
@@ -27,8 +25,8 @@ from panelboot.experiments.schema import (
     grid_values,
     located,
 )
-from panelboot.kernels.ar_errors import coloured_errors
-from panelboot.kernels.lanes import Floats, from_groups
+from panelboot.experiments.trials import Trials, in_blocks
+from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
 from panelboot.options import choose
 from panelboot.panel.design import Design
@@ -69,10 +67,7 @@ class RejectionCell(Cell):
         self.seed = derive_seed(seed, spec.name, grid, test)
         with located(f"periods {grid['periods']}, units {grid['units']}, test {test}"):
             simulation = _Simulation(self)
-        self.cost = sum(
-            model.cost() * (1 if method.bootstrap == "none" else spec.draws + 2)
-            for method, model in zip(methods, simulation.models, strict=True)
-        )
+        self.cost = simulation.trials.cost()
         self.details = {
             "hypothesis": self.hypothesis,
             "methods": [method.name for method in methods],
@@ -81,7 +76,7 @@ class RejectionCell(Cell):
             "data_hash": design.digest(),
             "notes": simulation.notes,
         }
-        ways = [[method.model.model_dump(), method.bootstrap] for method in methods]
+        ways = [method.model_dump(exclude={"name"}) for method in methods]
         truth = spec.model.resolved().model_dump(), self.hypothesis, alternative, spec.innovations
         self.fingerprint = fingerprint(spec.kind, self.seed, design.digest(), truth, ways, spec.draws, spec.level)
 
@@ -111,51 +106,24 @@ class _Simulation:
         model = spec.model.build(cell.design)
         estimate = model.estimate()
         self.notes = [*cell.design.notes, *estimate.notes, *model.check_regressors_fixed(spec.fixed_regressors)]
-        self.truth = estimate.errors
+        self.truth = model.error_source()
         self.mean = model.predict(_moved(estimate, parse_hypothesis(cell.hypothesis, model.terms), cell.alternative))
-        self.models = build_models(cell.methods, cell.design)
-        self.testers = {m: m.tester(parse_hypothesis(cell.hypothesis, m.terms), self.truth) for m in set(self.models)}
-        for other in self.testers:
-            other.estimate()  # refuses a singular Sigma here, rather than in every replication
+        models = build_models(cell.methods, cell.design)
+        testers = {m: m.tester(parse_hypothesis(cell.hypothesis, m.terms), self.truth) for m in dict.fromkeys(models)}
+        self.trials = Trials(cell.methods, models, testers, cell.seed, spec.draws, spec.level)
+        # What would fail in every replication, such as a singular Sigma or a scheme that needs balance, fails here.
+        for method, other in zip(cell.methods, models, strict=True):
+            other.estimate()
+            if method.bootstrap != "none":
+                other.unrestricted_sampler(method.bootstrap, method.signs)
 
     def run(self, start: int, stop: int) -> Arrays:
-        edges = [start, *range(start - start % BLOCK + BLOCK, stop, BLOCK), stop]
-        parts = [self._block(first, last) for first, last in itertools.pairwise(edges)]
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return in_blocks(self._block, len(self.mean), start, stop)
 
     def _block(self, start: int, stop: int) -> Arrays:
-        outcomes, shape = self._outcomes(start, stop), (stop - start, len(self.models))
-        out: Arrays = {name: np.full(shape, np.nan) for name in ("statistic", "p_value", "critical_value")}
-        out |= {"status": np.zeros(shape, np.int8), "failed_draws": np.zeros(shape, np.int32)}
-        for model, tester in self.testers.items():
-            observed, nulls = tester.statistics(outcomes), None
-            degrees = observed.estimates.shape[1]
-            for column in (column for column, used in enumerate(self.models) if used is model):
-                own = {name: array[:, column] for name, array in out.items()}
-                own["statistic"][:], own["status"][:] = observed.usable_wald(), observed.status
-                scheme = self.cell.methods[column].bootstrap
-                if scheme == "none":
-                    own["p_value"][:] = p_values.chi_square_p_value(own["statistic"], degrees)
-                    own["critical_value"][:] = p_values.chi_square_critical_value(self.cell.spec.level, degrees)
-                    continue
-                nulls = nulls or tester.null_fits(outcomes)
-                for row in np.flatnonzero(~observed.failed).tolist():
-                    self._bootstrap(nulls[row], Stream(self.cell.seed, scheme, start + row), own, row)
-        return out
-
-    def _outcomes(self, start: int, stop: int) -> Floats:
-        draw, (units, periods) = INNOVATIONS[self.cell.spec.innovations], self.cell.design.shape
-        shocks = Stream(self.cell.seed, "errors").take(lambda rng, n: draw(rng, (n, periods, units)), start, stop)
-        errors = from_groups(coloured_errors(self.truth.rho, self.truth.sigma, shocks), stop - start)
-        return self.mean + errors.reshape(stop - start, -1)
-
-    def _bootstrap(self, null: NullFit, stream: Stream, out: Arrays, row: int) -> None:
-        out["status"][row] = null.status
-        if null.status == OK:
-            draws = run_draws(null.sampler(stream.purpose), stream, 0, self.cell.spec.draws).usable_wald()
-            out["p_value"][row] = p_values.upper_p_value(out["statistic"][row], draws)
-            out["critical_value"][row] = p_values.critical_value(draws, self.cell.spec.level)
-            out["failed_draws"][row] = np.count_nonzero(np.isnan(draws))
+        errors = self.truth.errors(INNOVATIONS[self.cell.spec.innovations], self.cell.seed, start, stop)
+        out = self.trials.test(self.mean + errors, start)
+        return {name: out[name] for name in ("statistic", "p_value", "critical_value", "status", "failed_draws")}
 
 
 def _moved(estimate: Estimate, restriction: Restriction, distance: float) -> Floats:

@@ -3,7 +3,7 @@
 import itertools
 import re
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
@@ -61,6 +61,7 @@ class MethodSpec(Options):
     name: Label
     model: ModelSpec | None = None
     bootstrap: str | None = None
+    signs: str | None = None
 
     @pydantic.model_validator(mode="wrap")
     @classmethod
@@ -74,6 +75,7 @@ class Method(Options):
     name: str
     model: ModelSpec
     bootstrap: str
+    signs: str | None
 
 
 class ExperimentSpec(Options):
@@ -95,14 +97,12 @@ class ExperimentSpec(Options):
         """Read the data, relative to `folder`, and refuse now whatever would fail in every replication."""
 
 
-class PanelExperimentSpec(ExperimentSpec):
-    """An experiment that tests a model on parts of a real panel."""
+class DataExperimentSpec(ExperimentSpec):
+    """An experiment on parts of a real panel."""
 
     data: DataSpec
     formula: str
-    model: ModelSpec
     grid: OneOrMore[GridEntry] = [GridEntry()]  # noqa: RUF012 (pydantic copies defaults)
-    methods: OneOrMore[MethodSpec] | None = None
     draws: Count = 999
     level: float = pydantic.Field(0.05, gt=0, le=0.5)
     fixed_regressors: bool = False
@@ -129,18 +129,23 @@ class PanelExperimentSpec(ExperimentSpec):
                 designs[design.shape] = design
         return list(designs.values())
 
+
+class PanelExperimentSpec(DataExperimentSpec):
+    """One that tests a model."""
+
+    model: ModelSpec
+    methods: OneOrMore[MethodSpec] | None = None
+
     def resolved_methods(self) -> list[Method]:
         schemes = ESTIMATORS[self.model.resolved().estimator].schemes
         by_default = dict.fromkeys(["asymptotic", schemes[0].replace("none", "asymptotic")])
         methods = [self._resolve(method) for method in self.methods or [MethodSpec(name=name) for name in by_default]]
-        names = [method.name for method in methods]
-        if repeated := [name for name in names if names.count(name) > 1]:
-            raise OptionError(f"More than one method is called {repeated[0]!r}. Give each its own name.")
+        refuse_repeated_names(methods)
         return methods
 
     def _resolve(self, method: MethodSpec) -> Method:
         model, scheme = method.model or self.model, method.bootstrap
-        if method.model is None and scheme is None:  # a bare name
+        if method.model is None and scheme is None and method.signs is None:  # a bare name
             schemes = [name for name in ESTIMATORS[model.estimator].schemes if name != "none"]
             comparators = [name for name in estimator_names(in_study=True) if ESTIMATORS[name].study_only]
             choose("method", method.name, ["asymptotic", *schemes, *comparators])
@@ -148,7 +153,14 @@ class PanelExperimentSpec(ExperimentSpec):
             if method.name in comparators:
                 model = model.model_copy(update={"estimator": method.name})
         model = model.resolved()
-        return Method(name=method.name, model=model, bootstrap=ESTIMATORS[model.estimator].choose_scheme(scheme))
+        scheme = ESTIMATORS[model.estimator].choose_scheme(scheme)
+        return Method(name=method.name, model=model, bootstrap=scheme, signs=method.signs)
+
+
+def refuse_repeated_names(methods: Sequence[Method]) -> None:
+    names = [method.name for method in methods]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise OptionError(f"More than one method is called {repeated[0]!r}. Give each its own name.")
 
 
 def grid_values(design: Design) -> dict[str, Any]:
@@ -160,7 +172,10 @@ def build_models(methods: list[Method], design: Design) -> list[Model]:
     """Each method's model. Methods with equal models get the same object, so that they can share its fits."""
     distinct = {method.model.model_dump_json(): method.model for method in methods}
     models = {key: spec.build(design) for key, spec in distinct.items()}
-    return [models[method.model.model_dump_json()] for method in methods]
+    chosen = [models[method.model.model_dump_json()] for method in methods]
+    for method, model in zip(methods, chosen, strict=True):
+        model.check_signs(method.bootstrap, method.signs)
+    return chosen
 
 
 @contextmanager

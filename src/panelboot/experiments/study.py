@@ -10,12 +10,17 @@ import pydantic
 from panelboot import bundle
 from panelboot.errors import OptionError
 from panelboot.experiments.cell import Cell, Experiment
+from panelboot.experiments.comparison import ComparisonSpec
 from panelboot.experiments.one_sample import BootstrapSpec
 from panelboot.experiments.rejection import RejectionSpec
 from panelboot.experiments.schema import ExperimentSpec, located
 from panelboot.options import Options, choose, parse, read_yaml
 
-KINDS: dict[str, type[ExperimentSpec]] = {"rejection": RejectionSpec, "bootstrap": BootstrapSpec}
+KINDS: dict[str, type[ExperimentSpec]] = {
+    "rejection": RejectionSpec,
+    "bootstrap": BootstrapSpec,
+    "comparison": ComparisonSpec,
+}
 
 
 class StudySpec(Options):

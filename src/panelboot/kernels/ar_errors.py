@@ -12,10 +12,15 @@ from panelboot.kernels.linalg import cholesky, dot, packed, second_moments
 from panelboot.kernels.regression import quasi_difference, stationary_covariance
 
 
-def wild_errors(rho: Floats, residuals: Floats, sign_bits: NDArray[np.uint64]) -> Floats:
-    """Rebuild errors from their own innovations, negating period t where bit t of a draw's words (count, n) is set."""
+def wild_errors(
+    rho: Floats, residuals: Floats, links: Floats, clusters: NDArray[np.intp], count: int, sign_bits: NDArray[np.uint64]
+) -> Floats:
+    """Rebuild errors from their own innovations, negating cluster c of `count` where bit c of a draw's words is set.
+
+    `clusters` gives each residual's cluster, and `links` is zero where a run of consecutive periods starts.
+    """
     out = empty_groups(len(sign_bits), *residuals.shape)
-    _flip_innovations(rho, residuals, sign_bits, out)
+    _flip_innovations(rho, residuals, links, clusters, count, sign_bits, out)
     return out
 
 
@@ -35,21 +40,31 @@ def whitened_innovations(rho: Floats, sigma: Floats, residuals: Floats) -> Float
 
 
 @kernel
-def _flip_innovations(rho: Floats, residuals: Floats, sign_bits: NDArray[np.uint64], out: Floats) -> None:
+def _flip_innovations(
+    rho: Floats,
+    residuals: Floats,
+    links: Floats,
+    clusters: NDArray[np.intp],
+    count: int,
+    sign_bits: NDArray[np.uint64],
+    out: Floats,
+) -> None:
     units, periods = residuals.shape
-    sign_memory = np.empty((periods, WIDTH))
+    sign_memory = np.empty((count, WIDTH))
     for group in range(len(out)):
         for lane in range(WIDTH):
             words = row(sign_bits, min(group * WIDTH + lane, len(sign_bits) - 1))
-            for t in range(periods):
-                sign_memory[t, lane] = 1.0 - 2.0 * ((np.int64(words[t >> 6]) >> (t & 63)) & 1)
+            for c in range(count):
+                sign_memory[c, lane] = 1.0 - 2.0 * ((np.int64(words[c >> 6]) >> (c & 63)) & 1)
         signs = row(as_lanes(sign_memory), 0)
         for i in range(units):
-            e, errors, slope = row(residuals, i), row(as_lanes(out), group) + i * periods, rho[i]
+            e, errors = row(residuals, i), row(as_lanes(out), group) + i * periods
+            cluster, linked = row(clusters, i), row(links, i)
             # A sign commutes with the first period's transformation, so no factor of Sigma is needed.
-            errors[0] = error = signs[0] * e[0]
+            errors[0] = error = signs[cluster[0]] * e[0]
             for t in range(1, periods):
-                errors[t] = error = slope * error + signs[t] * (e[t] - slope * e[t - 1])
+                slope = rho[i] * linked[t]
+                errors[t] = error = slope * error + signs[cluster[t]] * (e[t] - slope * e[t - 1])
 
 
 @kernel

@@ -7,6 +7,9 @@ keeps the reciprocal of its diagonal, so that solving needs no division.
 from panelboot.kernels.jit import inline, routine
 from panelboot.kernels.lanes import LaneArray, Lanes, Row, row, splat, sqrt
 
+# Sigma counts as singular once its correlation matrix has an eigenvalue below about this: four digits are left.
+RANK_TOLERANCE = 1e-12
+
 
 @inline
 def packed(index: int) -> int:

@@ -20,7 +20,18 @@ from panelboot.kernels.lanes import (
     splat,
     where_less,
 )
-from panelboot.kernels.linalg import back_solve, cholesky, copy, dot, fill, invert, multiply, packed, second_moments
+from panelboot.kernels.linalg import (
+    RANK_TOLERANCE,
+    back_solve,
+    cholesky,
+    copy,
+    dot,
+    fill,
+    invert,
+    multiply,
+    packed,
+    second_moments,
+)
 from panelboot.kernels.regression import (
     Regressors,
     add_differenced_block,
@@ -29,6 +40,7 @@ from panelboot.kernels.regression import (
     count_coefficients,
     factor_with_contrasts,
     gls_normal_matrix,
+    least_squares,
     project,
     quasi_difference,
     solve,
@@ -37,9 +49,6 @@ from panelboot.kernels.regression import (
     sur_normal_matrix,
     transposed_difference,
 )
-
-# Sigma counts as singular once its correlation matrix has an eigenvalue below about this: four digits are left.
-RANK_TOLERANCE = 1e-12
 
 
 class ParksTests(NamedTuple):
@@ -123,15 +132,9 @@ def _fit(
     size = count_coefficients(regressors)
     held = len(contrasts) if task == _RESTRICTED else 0
 
-    # 1. OLS, which on orthonormal regressors is a projection, and then SUR.
+    # 1. OLS, and then SUR.
     copy(sample, row(residuals, 0), units * periods)
-    project(regressors, residuals, coefficients)
-    for c in range(held):
-        contrast = row(contrasts, c)
-        excess = dot(contrast, coefficients, size)
-        for j in range(size):
-            coefficients[j] -= excess * contrast[j]
-    subtract_fit(regressors, coefficients, sample, residuals)
+    least_squares(regressors, contrasts, held, coefficients, residuals)
     second_moments(residuals, 0, sigma)
     inflation = invert(sigma, scratch, precision)
     multiply(precision, residuals, weighted)

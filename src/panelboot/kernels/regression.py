@@ -52,6 +52,19 @@ def subtract_fit(regressors: Regressors, coefficients: Row, series: Row, out: La
             source = target
 
 
+@inline
+def least_squares(regressors: Regressors, contrasts: Floats, held: int, coefficients: Row, series: LaneArray) -> None:
+    """OLS, here a projection, with `held` orthonormal contrasts at zero. The series becomes its residuals."""
+    size = count_coefficients(regressors)
+    project(regressors, series, coefficients)
+    for c in range(held):
+        contrast = row(contrasts, c)
+        excess = dot(contrast, coefficients, size)
+        for j in range(size):
+            coefficients[j] -= excess * contrast[j]
+    subtract_fit(regressors, coefficients, row(series, 0), series)
+
+
 @routine
 def autocorrelations(residuals: LaneArray, rho: Row) -> None:
     """Each unit's regression of its residual on the one before, clipped to RHO_BOUND."""

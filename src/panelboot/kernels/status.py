@@ -3,8 +3,12 @@
 OK = 0
 SINGULAR_SIGMA = 1
 NOT_FINITE = 2
+NOT_CONVERGED = 3
+NO_VARIANCE = 4
 
 CAUSES = {
     SINGULAR_SIGMA: "the estimated Sigma is singular",
     NOT_FINITE: "the transformed regressors are collinear, or the statistic is not finite",
+    NOT_CONVERGED: "the iterations did not converge",
+    NO_VARIANCE: "an estimated variance is not positive",
 }

@@ -5,6 +5,7 @@ from scipy.linalg import block_diag
 
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.regression import MOMENTS, Regressors
+from panelboot.kernels.transforms import Cells
 
 # The sine of the angle between a column and the span of those before it, below which it adds nothing.
 COLLINEARITY_TOLERANCE = 1e-10
@@ -23,13 +24,33 @@ def dependent_column(matrix: Floats) -> tuple[int, list[int]] | None:
     return None
 
 
-def orthonormalise(x: Floats, unit_slopes: bool) -> tuple[Regressors, Floats]:
-    """Regressors for the kernels from x (units, periods, k), and the matrix that maps their coefficients to x's."""
+def orthonormalise(x: Floats, unit_slopes: bool, crossed: bool = True) -> tuple[Regressors, Floats]:
+    """Regressors for the kernels from x (units, periods, k), and the matrix that maps their coefficients to x's.
+
+    Only estimators that weight across units need the moments of every pair of units, which `crossed` asks for.
+    """
     units, periods, k = x.shape
     basis, triangles = np.linalg.qr(x if unit_slopes else x.reshape(1, units * periods, k))
     basis = np.ascontiguousarray(basis.reshape(x.shape).transpose(0, 2, 1))
-    regressors = Regressors(basis, _cross_moments(basis, unit_slopes), k if unit_slopes else 0)
-    return regressors, block_diag(*np.linalg.inv(triangles))
+    basis *= np.expand_dims(x.any(axis=2), 1)  # A cell without a row must stay exactly zero.
+    moments = _cross_moments(basis, unit_slopes) if crossed else np.empty((0, k, k, MOMENTS))
+    return Regressors(basis, moments, k if unit_slopes else 0), block_diag(*np.linalg.inv(triangles))
+
+
+def prais_moments(basis: Floats, cells: Cells) -> Floats:
+    """Each unit's X*' X* after Prais-Winsten, as (units, k, k, 3): its terms in 1, 1 - rho and (1 - rho)^2."""
+    links = cells.links[:, None]
+    lagged, starts = np.roll(basis, 1, axis=2) * links, basis * (1 - links)
+    changes = basis * links - lagged
+    mixed, first = changes @ lagged.mT, starts @ starts.mT
+    return np.stack([changes @ changes.mT, mixed + mixed.mT + 2 * first, lagged @ lagged.mT - first], axis=-1)
+
+
+def partial_mean_moments(basis: Floats, cells: Cells) -> Floats:
+    """The same after removing a share theta of each unit's mean."""
+    means = basis.sum(axis=2, keepdims=True) / cells.counts[:, None, None] * cells.present[:, None]
+    within = (basis - means) @ (basis - means).mT
+    return np.stack([within, np.zeros_like(within), means @ means.mT], axis=-1)
 
 
 def _cross_moments(basis: Floats, unit_slopes: bool) -> Floats:

@@ -1,0 +1,143 @@
+"""Run a comparison on one panel in this process, or write it as a study."""
+
+import shlex
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pydantic
+import yaml
+from threadpoolctl import threadpool_limits
+
+from panelboot.advice.candidates import WILD, candidates
+from panelboot.advice.results import Advice, WrittenStudy
+from panelboot.bootstrap.streams import fresh_seed
+from panelboot.diagnostics import DIAGNOSTICS, run_diagnostic
+from panelboot.display.progress import Progress, duration
+from panelboot.errors import DataError, OptionError, PanelbootError, PanelbootWarning, listing
+from panelboot.experiments.calibration import adjusted_law
+from panelboot.experiments.comparison import ComparisonCell, ComparisonSpec, slope_of_interest
+from panelboot.experiments.recommendation import evidence, recommend
+from panelboot.options import Options, parse
+from panelboot.panel.design import build_design
+from panelboot.panel.panel import Panel
+from panelboot.stats import dependence
+from panelboot.stats.effects import Effects
+from panelboot.stats.grid import Grid
+
+# Only for saying beforehand that the wait will be long.
+_MULTIPLICATIONS_A_SECOND = 2e10
+_LONG_SECONDS = 120
+
+
+class AdviceOptions(Options):
+    term: str | None
+    replications: int = pydantic.Field(ge=100, le=10**9)
+    draws: int = pydantic.Field(ge=19, le=10**8)
+    seed: int | None = pydantic.Field(ge=0)
+    fixed_regressors: bool
+
+
+class Question:
+    """A formula on a panel, set up as a comparison."""
+
+    def __init__(self, formula: str, panel: Panel, options: AdviceOptions) -> None:
+        self._panel, self._design = panel, build_design(formula, panel)
+        design, self._seed = self._design, fresh_seed() if options.seed is None else options.seed
+        if len(design.units) < 2 or len(design.y) < 2 * len(design.units):
+            raise DataError("Advice needs at least two units, with two periods each on average. Check unit and time.")
+        term, self._law = slope_of_interest(design, options.term), adjusted_law(design, twoway=False)
+        methods, self._notes = candidates(design, self._law.effect > 0)
+        self._keys: dict[str, Any] = {
+            "name": "advice",
+            "kind": "comparison",
+            "data": {"file": "", "unit": panel.unit, "time": panel.time},
+            "formula": formula,
+            "term": term,
+            "calibration": "adjusted",
+            **options.model_dump(include={"replications", "draws", "fixed_regressors"}),
+            "methods": methods,
+        }
+        self._spec = parse(ComparisonSpec, self._keys, "advise")
+        self._cell = ComparisonCell(self._spec, self._seed, self._law, "unit", "corrected")
+
+    def write_study(self, path: Path) -> WrittenStudy:
+        """With the rows beside it, so that the two files can be copied to a cluster."""
+        data = path.with_name(f"{path.stem}-data.csv")
+        if existing := [file for file in (path, data) if file.exists()]:
+            raise OptionError(f"{existing[0]} exists, and is never overwritten. Choose another name for the study.")
+        keys = self._keys | {"data": self._keys["data"] | {"file": data.name}}
+        study = {"title": f"Which estimator for {self._design.formula}?", "seed": self._seed, "experiments": [keys]}
+        try:
+            self._panel.frame.to_csv(data, index=False)
+            path.write_text(yaml.safe_dump(study, sort_keys=False, default_flow_style=None, width=120), "utf-8")
+        except OSError as error:
+            raise OptionError(f"Cannot write {path} ({error}). Choose a folder that exists and is yours.") from None
+        return WrittenStudy(path, data, shlex.join(["panelboot", "run", str(path)]))
+
+    def answer(self) -> Advice:
+        cell, design = self._cell, self._design
+        rows = self._simulate()
+        chosen = recommend(rows, self._spec.level)
+        method = next(method for method in self._keys["methods"] if method["name"] == chosen.method)
+        options = {name: value for name, value in method["model"].items() if name != "estimator"}
+        unit = self._panel.unit if self._panel.unit.isidentifier() else f"`{self._panel.unit}`"
+
+        diagnoses, skipped = [], []
+        for name in DIAGNOSTICS:
+            try:
+                diagnoses.append(run_diagnostic(name, design, {}))
+            except PanelbootError as error:
+                skipped.append(f"No {name} test. {error}")
+        left_out: dict[str, list[str]] = {}
+        for name, why in cell.details["left_out"].items():
+            left_out.setdefault(why.split(". ")[0].split(":")[0], []).extend([] if name.endswith(WILD) else [name])
+        notes = [note for note in cell.details["notes"] if " is left out. " not in note]
+        notes += [*self._notes, *(f"Not tried: {listing(names)}. {why}." for why, names in left_out.items()), *skipped]
+        return Advice(
+            estimator=method["model"]["estimator"],
+            formula=design.formula + (f" + C({unit})" if method.get("unit_dummies") else ""),
+            bootstrap=method["bootstrap"],
+            term=cell.term,
+            seed=self._seed,
+            notes=tuple(notes),
+            _options=options,
+            _fixed_regressors=bool(design.lags_of_outcome),
+            _recommendation=chosen,
+            _evidence=evidence(rows),
+            _dependence=self._dependence(),
+            _diagnoses=tuple(diagnoses),
+            _spec=self._spec,
+        )
+
+    def _simulate(self) -> pd.DataFrame:
+        cell, count = self._cell, self._cell.replications
+        seconds = cell.cost * count / _MULTIPLICATIONS_A_SECOND
+        if seconds > _LONG_SECONDS:
+            warnings.warn(
+                f"This may take {duration(seconds)}. To use every core or a cluster, write it as a study instead: "
+                "study='advice.yaml', or --study advice.yaml.",
+                PanelbootWarning,
+                stacklevel=4,
+            )
+        simulate, step, parts = cell.prepare(), 128 if seconds < _LONG_SECONDS else 16, []
+        with Progress("Simulating", count) as progress, threadpool_limits(1):
+            for start in range(0, count, step):
+                parts.append(simulate(start, min(start + step, count)))
+                progress.update(start + step)
+        arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return pd.DataFrame(measure.labels | measure._asdict() for measure in cell.summarise(arrays))
+
+    def _dependence(self) -> dict[str, float]:
+        design, grid = self._design, Grid(self._design)
+        residuals = grid.spread(Effects(design).fit(design.y, design.x)[0])
+        return {
+            "units": design.shape[0],
+            "periods": design.shape[1],
+            "rho": float(self._law.rho[0]),
+            "hetcoef": dependence.heteroskedasticity(residuals, grid.cells),
+            "cscorr": dependence.cross_correlation(residuals, grid.cells),
+            "effect_sd": self._law.effect,
+        }

@@ -1,0 +1,125 @@
+"""What `advise` returns."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from panelboot.advice.candidates import WILD
+from panelboot.diagnostics.diagnosis import Diagnosis, diagnoses_table
+from panelboot.display.table import Rate, Table
+from panelboot.experiments.comparison import ComparisonSpec
+from panelboot.experiments.recommendation import Recommendation
+
+_DEPENDENCE = {
+    "units": "N",
+    "periods": "T",
+    "rho": "autocorrelation of the errors, corrected for the bias of short panels",
+    "hetcoef": "upper over lower quartile of the units' standard deviations",
+    "cscorr": "mean absolute correlation between two units",
+    "effect_sd": "standard deviation of unit effects; 0 if the errors' persistence explains the units' levels",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Advice:
+    """A recommended estimator and test, from `advise`.
+
+    Attributes:
+        estimator, formula, options: What to pass to `fit`. The formula may have gained unit dummies.
+        bootstrap: What to pass to `Fit.test`: "wild" or "none".
+        term: The slope on which the estimators were compared.
+        seed: Reproduces the simulation.
+        notes: What else the reader should know.
+    """
+
+    estimator: str
+    formula: str
+    bootstrap: str
+    term: str
+    seed: int
+    notes: tuple[str, ...]
+    _options: dict[str, str]
+    _fixed_regressors: bool
+    _recommendation: Recommendation
+    _evidence: pd.DataFrame
+    _dependence: dict[str, float]
+    _diagnoses: tuple[Diagnosis, ...]
+    _spec: ComparisonSpec
+    _data_arguments: tuple[str, ...] = ()  # from the command line: the data, and the flags for reading them
+
+    @property
+    def options(self) -> dict[str, str]:
+        return dict(self._options)
+
+    @property
+    def evidence(self) -> pd.DataFrame:
+        """For each method: efficiency, size, their Monte Carlo errors, se_ratio and failed."""
+        return self._evidence.copy()
+
+    @property
+    def dependence(self) -> pd.Series:
+        """The panel's units, periods, rho, hetcoef, cscorr and effect_sd."""
+        return pd.Series(self._dependence)
+
+    @property
+    def command(self) -> str:
+        """What to run: Python, or a shell command if the advice was asked for in one."""
+        resampled, fixed = self.bootstrap != "none", self._fixed_regressors
+        options = {"estimator": self.estimator, **self._options}
+        if self._data_arguments:
+            data, *reading = self._data_arguments
+            flags = [word for name, value in options.items() for word in (f"--{name}", value)]
+            flags += ["--bootstrap", self.bootstrap, *["--fixed-regressors"] * fixed] * resampled
+            return shlex.join(["panelboot", "fit", data, self.formula, *reading, *flags])
+        arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        draws = f".bootstrap({self.bootstrap!r}{', fixed_regressors=True' * fixed})" * resampled
+        return f"pb.fit({self.formula!r}, panel, {arguments}){draws}"
+
+    def __repr__(self) -> str:
+        return "\n\n".join([*(table.text() for table in self._tables()), f"Run: {self.command}"])
+
+    def _repr_html_(self) -> str:
+        return "\n".join(table.html() for table in (*self._tables(), Table(["run"], [[self.command]])))
+
+    def _tables(self) -> list[Table]:
+        described = [(name, value, _DEPENDENCE[name]) for name, value in self._dependence.items()]
+        table, spec, chosen = self._evidence, self._spec, self._recommendation
+        names = [name for name in table.index if not name.endswith(WILD)]
+        rows = [
+            (
+                name,
+                float(table["efficiency"][name]),
+                Rate(table["se_ratio"][name]),
+                *(Rate(table["size"][method]) for method in (name, name + WILD)),
+                int(table["failed"][[name, name + WILD]].max()),
+            )
+            for name in names
+        ]
+        columns = "estimator", "efficiency", "SE ratio", "size, asymptotic", "size, wild", "failed"
+        title = f"The slope of {self.term} in {spec.replications:,} simulated panels (seed {self.seed})"
+        key = (
+            f"Efficiency is the root mean squared error, with {names[0]} as 100; lower is better. The SE ratio is the "
+            f"mean reported standard error over the true one. Size is how often a {spec.level * 100:g}% test rejects a "
+            f"true hypothesis, here with {spec.draws} draws. Monte Carlo errors are at most "
+            f"{table['efficiency_mc_se'].max():.1f} for efficiency and {table['size_mc_se'].max():.3f} for size."
+        )
+        verdict = f"Recommended: {chosen.method.replace(WILD, ', with the wild bootstrap')}. {chosen.reason}"
+        return [
+            Table(("measure", "value", "meaning"), described, f"The panel: {spec.formula}"),
+            *([diagnoses_table(self._diagnoses)] if self._diagnoses else []),
+            Table(columns, rows, title, (key, *self.notes, verdict)),
+        ]
+
+
+@dataclass(frozen=True, repr=False)
+class WrittenStudy:
+    """The files of a study that measures what `advise` would, and the command that runs it."""
+
+    study: Path
+    data: Path
+    command: str
+
+    def __repr__(self) -> str:
+        return f"Wrote {self.study} and {self.data}. Its report will give the recommendation.\nRun: {self.command}"

@@ -1,0 +1,42 @@
+"""Where the errors of a study's simulated samples come from."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from panelboot.bootstrap.schemes import ErrorProcess
+from panelboot.bootstrap.streams import Stream
+from panelboot.kernels.ar_errors import coloured_errors
+from panelboot.kernels.lanes import Floats, from_groups
+from panelboot.stats.error_law import ErrorLaw, Shocks
+
+
+class ErrorSource(Protocol):
+    def errors(self, shocks: Shocks, seed: int, start: int, stop: int) -> Floats:
+        """(replications, the design's rows). A replication's errors do not depend on the range."""
+
+
+@dataclass(frozen=True)
+class ProcessSource:
+    """Parks's process, on a balanced panel."""
+
+    process: ErrorProcess
+
+    def errors(self, shocks: Shocks, seed: int, start: int, stop: int) -> Floats:
+        rho, sigma, residuals = self.process
+        drawn = Stream(seed, "errors").take(lambda rng, count: shocks(rng, (count, *residuals.T.shape)), start, stop)
+        return from_groups(coloured_errors(rho, sigma, drawn), stop - start).reshape(stop - start, -1)
+
+
+@dataclass(frozen=True)
+class LawSource:
+    """Each replication has a generator of its own, since a whole block of a large panel would not fit in memory."""
+
+    law: ErrorLaw
+
+    def errors(self, shocks: Shocks, seed: int, start: int, stop: int) -> Floats:
+        def noise(generator: np.random.Generator, count: int) -> Floats:
+            return shocks(generator, (count, self.law.shocks))
+
+        return self.law.errors(np.vstack([Stream(seed, "errors", at).take(noise, 0, 1) for at in range(start, stop)]))

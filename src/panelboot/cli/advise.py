@@ -1,0 +1,37 @@
+"""panelboot advise"""
+
+import argparse
+import dataclasses
+import json
+
+import panelboot
+from panelboot.advice.results import Advice
+from panelboot.cli.data_flags import add_data_arguments, data_words, read_data
+
+_OPTIONS = "term", "replications", "draws", "seed", "fixed_regressors", "study"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data_arguments(parser)
+    parser.add_argument("--term", help="the slope that matters most; default: the first")
+    parser.add_argument("--replications", metavar="R", type=int, help="simulated panels; default: 1000")
+    parser.add_argument("--draws", metavar="B", type=int, help="bootstrap draws for each; default: 99")
+    parser.add_argument("--seed", type=int, help="default: a fresh one, which is shown")
+    parser.add_argument("--fixed-regressors", action="store_true", default=None, help="hold a lagged outcome fixed")
+    parser.add_argument("--study", metavar="FILE", help="simulate nothing, but write a study for `run` or `submit`")
+    parser.add_argument("--format", choices=["text", "json"], default="text")
+
+
+def main(arguments: argparse.Namespace) -> None:
+    given = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
+    result = panelboot.advise(arguments.formula, read_data(arguments), **given)
+    if isinstance(result, Advice):
+        result = dataclasses.replace(result, _data_arguments=data_words(arguments))
+        names = "estimator", "options", "formula", "bootstrap", "command", "term", "seed", "notes"
+        content = {name: getattr(result, name) for name in names} | {
+            "dependence": json.loads(result.dependence.to_json()),
+            "evidence": json.loads(result.evidence.reset_index().to_json(orient="records")),
+        }
+    else:
+        content = dataclasses.asdict(result)
+    print(json.dumps(content, indent=2, default=str) if arguments.format == "json" else result)

@@ -1,0 +1,104 @@
+"""Tests of a static panel regression's effects and errors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from panelboot.diagnostics.diagnosis import Finding
+from panelboot.errors import EstimationError
+from panelboot.estimators.least_squares import FixedEffects, FixedEffectsOptions, OneWayOptions, RandomEffects
+from panelboot.kernels.lanes import Floats
+from panelboot.options import Options
+from panelboot.panel.design import Design
+from panelboot.stats.effects import Effects, span
+from panelboot.stats.grid import follows
+
+
+def unit_effects(design: Design, options: Options) -> Finding:
+    """The F test of fixed effects against pooled OLS."""
+    within, degrees = _within_residuals(design)
+    pooled = span(design.x)
+    restrictions = len(design.y) - pooled.shape[1] - degrees
+    if restrictions < 1:
+        raise EstimationError(
+            "The formula already gives each unit its own intercept, so there are no effects to test. "
+            "Remove any unit dummies, and use at least two units."
+        )
+    gain = design.y - pooled @ (pooled.T @ design.y) - within
+    return Finding.f(gain @ gain / restrictions / (within @ within / degrees), restrictions, degrees)
+
+
+def hausman(design: Design, options: Options) -> Finding:
+    """Fixed against random effects, on the slopes that both estimate, each with its own covariance."""
+    varies = Effects(design).remove_from_regressors(design.x)[1]
+    if not varies.any():
+        raise EstimationError("No regressor varies within units, so fe has no slope to compare. Add one that does.")
+    slopes = replace(design, terms=tuple(np.array(design.terms)[varies].tolist()), x=design.x[:, varies])
+    fixed = FixedEffects(slopes, FixedEffectsOptions()).estimate()
+    random = RandomEffects(design, OneWayOptions()).estimate()
+    scales = np.sqrt(np.diag(fixed.covariance))
+    difference = (fixed.coefficients - random.coefficients[varies]) / scales
+    values, vectors = np.linalg.eigh(
+        (fixed.covariance - random.covariance[np.ix_(varies, varies)]) / np.outer(scales, scales)
+    )
+    kept = np.abs(values) > 1e-12
+    if not kept.any():
+        raise EstimationError("fe and re have the same covariance here, so the test does not exist. Use either.")
+    indefinite = (
+        "The difference of the fe and re covariances is not positive definite, so Hausman's test is unreliable."
+    )
+    notes = (*random.notes, *([] if values[0] > 1e-12 else [indefinite]))
+    return Finding.chi_square(abs(((difference @ vectors[:, kept]) ** 2 / values[kept]).sum()), int(kept.sum()), notes)
+
+
+def serial_correlation(design: Design, options: Options) -> Finding:
+    """Wooldridge's test: differences of uncorrelated errors have an autocorrelation of -0.5."""
+    linked = np.flatnonzero(follows(design))
+    pairs = np.flatnonzero(np.diff(linked) == 1)
+    units = design.unit_codes[linked[pairs]]
+    if len(pairs) < 3 or units[0] == units[-1]:
+        raise EstimationError(
+            "The test of serial correlation needs three consecutive periods in each of several units. Use more data."
+        )
+    changes, outcome = design.x[linked] - design.x[linked - 1], design.y[linked] - design.y[linked - 1]
+    sizes = np.linalg.norm(design.x, axis=0)
+    basis = span(np.column_stack([np.ones(len(linked)), changes]), np.append(np.sqrt(len(linked)), sizes))
+    residuals = outcome - basis @ (basis.T @ outcome)
+    _refuse_exact_fit(residuals, design)
+    earlier, later = (residuals[at] - residuals[at].mean() for at in (pairs, pairs + 1))
+    slope = earlier @ later / (earlier @ earlier)
+    scores = np.bincount(units, earlier * (later - slope * earlier)) / (earlier @ earlier)
+    return Finding.f((slope + 0.5) ** 2 / (scores @ scores), 1, len(pairs) - 2)
+
+
+def heteroskedasticity(design: Design, options: Options) -> Finding:
+    """Koenker's n R^2 of squared fixed-effects residuals on unit dummies, which needs no normal errors."""
+    residuals, counts = _within_residuals(design)[0], np.bincount(design.unit_codes)
+    # With two rows a unit's two squares are equal, and with one they are zero.
+    long = counts[design.unit_codes] > 2
+    if (counts > 2).sum() < 2:
+        raise EstimationError("The test of heteroskedasticity needs two units with three periods each. Use more data.")
+    units, lengths = design.unit_codes[long], counts[design.unit_codes[long]]
+    squares = residuals[long] ** 2 * lengths / (lengths - 1)
+    means = np.bincount(units, squares - squares.mean())[units] / lengths
+    # Demeaning correlates a unit's squares by 1 / (T - 1)^2, which inflates the variance of their mean.
+    statistic = float((means**2 * (lengths - 1) / lengths).sum() / squares.var())
+    short = int((counts <= 2).sum())
+    notes = (f"The test of heteroskedasticity leaves out {short:,} units with under three periods.",) if short else ()
+    return Finding.chi_square(statistic, len(counts) - short - 1, notes)
+
+
+def _within_residuals(design: Design) -> tuple[Floats, int]:
+    """With their degrees of freedom."""
+    effects = Effects(design)
+    residuals, basis = effects.fit(design.y, design.x)
+    _refuse_exact_fit(residuals, design)
+    return residuals, len(residuals) - effects.rank - basis.shape[1]
+
+
+def _refuse_exact_fit(residuals: Floats, design: Design) -> None:
+    if np.abs(residuals).max() <= 1e-13 * np.abs(design.y).max():
+        raise EstimationError(
+            "The regressors and unit effects fit the outcome exactly, so there are no errors to test. "
+            "Use more periods or fewer regressors, and check that the outcome varies within units."
+        )

@@ -1,0 +1,229 @@
+"""Pooled OLS, fixed effects, random effects and the between estimator, each with a choice of covariance."""
+
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+import pydantic
+
+from panelboot.bootstrap.sources import ErrorSource, LawSource
+from panelboot.errors import EstimationError, listing
+from panelboot.estimators.covariances import named_covariance
+from panelboot.estimators.regressors import FixedRegressors
+from panelboot.estimators.static import StaticModel
+from panelboot.kernels.lanes import Floats
+from panelboot.kernels.static import Recipe
+from panelboot.kernels.transforms import PARTIAL_MEAN, Components
+from panelboot.options import Options
+from panelboot.panel.calendar import Calendar
+from panelboot.panel.design import Design
+from panelboot.stats import dependence
+from panelboot.stats.basis import partial_mean_moments
+from panelboot.stats.effects import Effects, span
+from panelboot.stats.error_law import ErrorLaw
+from panelboot.stats.grid import Grid
+
+_COV = "how the coefficients' covariance is estimated"
+_EFFECTS = "effects for units, or for units and periods"
+_SERIAL = "cluster-unit", "cluster-twoway", "driscoll-kraay"
+_CROSSED = "cluster-time", "cluster-twoway", "driscoll-kraay", "pcse"
+
+
+class OlsOptions(Options):
+    cov: Literal["classical", "robust", "cluster-unit", "cluster-time", "cluster-twoway", "pcse", "driscoll-kraay"] = (
+        pydantic.Field("classical", description=_COV)
+    )
+    bandwidth: int | None = pydantic.Field(
+        None, ge=0, le=10**6, description="lags in the Driscoll-Kraay covariance; by default the fourth root of T"
+    )
+    small_sample: bool = pydantic.Field(True, description="scale robust and clustered covariances as Stata does")
+
+    @pydantic.model_validator(mode="after")
+    def _bandwidth_is_used(self) -> Self:
+        if self.bandwidth is not None and self.cov != "driscoll-kraay":
+            raise ValueError(f"bandwidth is for cov 'driscoll-kraay', not {self.cov!r}. Leave it out.")
+        return self
+
+
+class FixedEffectsOptions(OlsOptions):
+    effects: Literal["unit", "twoway"] = pydantic.Field("unit", description=_EFFECTS)
+
+
+class OneWayOptions(FixedEffectsOptions):
+    @pydantic.model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.effects == "twoway":
+            raise ValueError("only fe has two-way effects. Use fe, or add period dummies to the formula with C(...).")
+        return self
+
+
+class _LeastSquares(StaticModel):
+    options: OlsOptions
+    _keeps_units_together = False
+
+    def _regressors(self, design: Design) -> FixedRegressors:
+        return FixedRegressors(design, False, Grid(design, aligned=self.options.cov == "pcse"), crossed=False)
+
+    def _finish(self, regressors: FixedRegressors, absorbed: int = 0, **steps: Any) -> None:
+        rows, k, options = int(regressors.grid.cells.counts.sum()), len(regressors.terms), self.options
+        if rows <= k + absorbed:
+            raise EstimationError(
+                f"{self.name} has {rows} observations for {k + absorbed} coefficients and effects, which leaves none "
+                "for the errors. Use fewer regressors, or more data."
+            )
+        self._covariance = covariance = named_covariance(
+            options.cov,
+            regressors.grid,
+            k + bool(absorbed),
+            rows - k - absorbed,
+            options.small_sample,
+            options.bandwidth,
+        )
+        self.residual_degrees = covariance.degrees
+        if covariance.clusters and options.cov != "cluster-twoway":
+            self.most_equations = covariance.clusters - 1
+        others = () if self._keeps_units_together else (covariance.signs, "period", "observation")
+        self.wild_signs = tuple(dict.fromkeys([*others, "unit"]))
+        self._prepare(regressors, Recipe(covariance.sandwich, **steps))
+
+    def caution(self) -> tuple[str, ...]:
+        return self._covariance.caution()
+
+    def error_source(self) -> ErrorSource:
+        return LawSource(self._law(self.grid.gather(self.fitted.residuals), self._covariance.sandwich.divisor))
+
+    def _law(self, residuals: Floats, degrees: float) -> ErrorLaw:
+        """Errors with the dependence that the covariance allows for, and no more."""
+        grid, cov = Grid(self.design), self.options.cov
+        units, cells, e = grid.shape[0], grid.cells, grid.spread(residuals)
+        if cov == "classical":
+            return ErrorLaw(self.design, np.zeros(units), np.full(units, np.sqrt(residuals @ residuals / degrees)))
+        rho = np.full(units, dependence.pooled_rho(e, cells) if cov in _SERIAL else 0.0)
+        innovations = dependence.prais_winsten(e, rho, cells) / np.sqrt(cells.counts)[:, None]
+        if cov in _CROSSED:
+            return ErrorLaw(self.design, rho, loadings=dependence.cross_product_root(innovations))
+        return ErrorLaw(self.design, rho, np.linalg.norm(innovations, axis=1))
+
+
+class Ols(_LeastSquares):
+    name = "ols"
+    title = "Pooled OLS"
+    options_type = OlsOptions
+
+    def __init__(self, design: Design, options: OlsOptions) -> None:
+        super().__init__(design, options)
+        self._finish(self._regressors(design))
+
+
+class FixedEffects(_LeastSquares):
+    name = "fe"
+    title = "Fixed effects"
+    options_type = FixedEffectsOptions
+
+    def __init__(self, design: Design, options: FixedEffectsOptions) -> None:
+        super().__init__(design, options)
+        self._effects = effects = Effects(design, options.effects == "twoway")
+        self._slopes = np.array([term != "Intercept" for term in design.terms])
+        terms = tuple(term for term in design.terms if term != "Intercept")
+        if not terms:
+            raise EstimationError("The fixed effects absorb the intercept, which leaves nothing. Add a regressor.")
+        within, varies = effects.remove_from_regressors(design.x[:, self._slopes])
+        if not varies.all():
+            kind = "a unit" if options.effects == "unit" else "a unit, or only by period"
+            raise EstimationError(
+                f"The fixed effects absorb {listing(np.array(terms)[~varies])}, which does not vary within {kind}. "
+                "Remove it from the formula, or use re."
+            )
+        regressors = self._regressors(replace(design, terms=terms, x=within, y=effects.remove(design.y)))
+        self._finish(regressors, effects.rank, absorbs=True, period_inverse=effects.period_inverse)
+
+    def predict(self, coefficients: Floats) -> Floats:
+        """With the effects that fit best beside these coefficients."""
+        return self.design.y - self._effects.remove(self.design.y - self.design.x[:, self._slopes] @ coefficients)
+
+
+class _RandomEffectsWorld(_LeastSquares):
+    """Estimators that take each unit's effect to be part of its errors."""
+
+    options_type = OneWayOptions
+    _keeps_units_together = True
+
+    def predict(self, coefficients: Floats) -> Floats:
+        return self.design.x @ coefficients
+
+    def error_source(self) -> ErrorSource:
+        design, effects = self.design, Effects(self.design)
+        within, basis = effects.fit(design.y, design.x)
+        degrees = max(len(within) - effects.rank - basis.shape[1], 1)
+        means = effects.means(design.y - self.predict(self.estimate().coefficients))
+        variance = float(np.mean(means**2 - within @ within / degrees / effects.counts))
+        return LawSource(replace(self._law(within, degrees), effect=max(variance, 0.0) ** 0.5))
+
+
+class RandomEffects(_RandomEffectsWorld):
+    name = "re"
+    title = "Random effects"
+
+    def __init__(self, design: Design, options: OneWayOptions) -> None:
+        super().__init__(design, options)
+        regressors = self._regressors(design)
+        self._finish(
+            regressors,
+            transformation=PARTIAL_MEAN,
+            components=_swamy_arora(design, regressors.grid),
+            unit_moments=partial_mean_moments(regressors.arrays.basis, regressors.grid.cells),
+        )
+        self.residual_degrees = None  # theta is estimated, so no t distribution is exact
+
+    def _notes(self) -> tuple[str, ...]:
+        if self.fitted.parameters.any():
+            return ()
+        return ("The estimated variance of the effects is negative and was set to zero, which gives pooled OLS.",)
+
+
+class Between(_RandomEffectsWorld):
+    name = "between"
+    title = "Between units"
+
+    def __init__(self, design: Design, options: OneWayOptions) -> None:
+        super().__init__(design, options)
+        if options.cov in _CROSSED:
+            raise EstimationError(f"Units' means have no periods for cov={options.cov!r} to use. Use cov='robust'.")
+        self._effects, units = Effects(design), np.arange(len(design.units))
+        x = self._effects.means(design.x.T).T
+        means = replace(
+            design,
+            y=self._effects.means(design.y),
+            x=np.where(np.abs(x).max(axis=0) > 1e-13 * np.abs(design.x).max(axis=0), x, 0),
+            unit_codes=units,
+            period_codes=np.zeros_like(units),
+            calendar=Calendar(design.calendar.labels[:1], design.calendar.positions[:1]),
+        )
+        try:
+            regressors = self._regressors(means)
+        except EstimationError as error:
+            raise EstimationError(f"between sees only the means of the {len(units)} units. {error}") from None
+        self._finish(regressors)
+
+    def arrange(self, outcomes: Floats) -> Floats:
+        return self._effects.means(outcomes)[..., None]
+
+
+def _swamy_arora(design: Design, grid: Grid) -> Components:
+    effects, rows = Effects(design), len(design.y)
+    residuals, within = effects.fit(design.y, design.x)
+    roots = np.sqrt(effects.counts)[:, None]
+    between = span(roots * effects.means(design.x.T).T, np.linalg.norm(design.x, axis=0))
+    within_degrees, between_degrees = rows - effects.rank - within.shape[1], effects.rank - between.shape[1]
+    if between_degrees < 1:
+        raise EstimationError(
+            f"The regressors fit the means of the {effects.rank} units exactly, so the variance of random effects "
+            "cannot be estimated. Use fewer regressors, or fe."
+        )
+    if within_degrees < 1 or np.abs(residuals).max() <= 1e-13 * np.abs(design.y).max():
+        raise EstimationError(
+            "No variation is left within units, so random effects cannot be told from the errors. Use between or ols."
+        )
+    bases = grid.spread(np.vstack([within.T, (between / roots)[design.unit_codes].T])).transpose(1, 0, 2)
+    multiple = rows - float(((roots * between) ** 2).sum())
+    return Components(bases.copy(), within.shape[1], float(within_degrees), float(between_degrees), multiple)

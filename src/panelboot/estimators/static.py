@@ -1,0 +1,157 @@
+"""What the estimators on the static kernel share: fitting, testing and drawing. Each supplies only its recipe."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from panelboot.bootstrap.sampling import Sampler, Statistics
+from panelboot.bootstrap.schemes import ErrorSampler, Scheme, Signs, Wild
+from panelboot.bootstrap.sources import ErrorSource
+from panelboot.errors import EstimationError
+from panelboot.estimators.model import Estimate, Model, Tester
+from panelboot.estimators.regressors import FixedRegressors
+from panelboot.kernels import status
+from panelboot.kernels.lanes import Floats, to_groups
+from panelboot.kernels.sandwich import PANEL_RESIDUALS, PANEL_SIGMA
+from panelboot.kernels.static import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel
+from panelboot.kernels.transforms import PRAIS_WINSTEN
+from panelboot.panel.hypothesis import Restriction
+from panelboot.stats.basis import unpack
+
+
+class FittedErrors(NamedTuple):
+    """One sample's fit, restricted or not."""
+
+    sample: Floats  # (units, width), less any mean that the hypothesis fixes
+    contrasts: Floats  # those held at zero
+    parameters: Floats  # (units,): rho or theta
+    residuals: Floats  # (units, width)
+
+
+class StaticModel(Model):
+    """A subclass's constructor ends by calling `_prepare`."""
+
+    schemes: ClassVar[tuple[str, ...]] = "wild", "none"
+    # A clustered covariance has no more independent directions than this.
+    most_equations: float = np.inf
+
+    def _prepare(self, regressors: FixedRegressors, recipe: Recipe) -> None:
+        self.regressors, self.terms, self.grid = regressors, regressors.terms, regressors.grid
+        self.kernel = StaticKernel(regressors.arrays, self.grid.cells, recipe)
+        self._signs: dict[str, Signs] = {}
+
+    def estimate(self) -> Estimate:
+        self._refuse_exact_fit()
+        fit = self.kernel.tests(to_groups(self.arrange(self.design.y[None])), 1, self.regressors.to_terms, COVARIANCE)
+        covariance = unpack(fit.covariance[0])
+        if fit.status[0] != status.OK:
+            raise self._failure(int(fit.status[0]), covariance)
+        return Estimate(fit.estimates[0].copy(), covariance, self._notes())
+
+    def predict(self, coefficients: Floats) -> Floats:
+        return self.regressors.predict(coefficients)
+
+    def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
+        if len(restriction.values) > self.most_equations:
+            raise EstimationError(
+                f"{restriction.text!r} has {len(restriction.values)} equations, but a covariance from these clusters "
+                f"can test at most {self.most_equations}. Test fewer at once, or choose another cov."
+            )
+        return StaticTester(self, *self.regressors.centre(restriction))
+
+    def contrast_scale(self, restriction: Restriction) -> float:
+        return self.regressors.contrast_scale(restriction)
+
+    def unrestricted_sampler(self, scheme: str, signs: str | None = None) -> Sampler:
+        return self.sampler(self.fitted, self.regressors.to_terms, VARIANCES, scheme, signs)
+
+    def cost(self) -> float:
+        (units, k, width), recipe = self.regressors.arrays.basis.shape, self.kernel.recipe
+        cost = (8 * k + 30) * units * width + 6 * units * k**2 + len(self.terms) ** 3 / 2
+        if recipe.weighting == ACROSS_UNITS:
+            cost += units**2 * (1.5 * width + 2 * k**2 + units / 2)
+        if recipe.sandwich.kind in (PANEL_SIGMA, PANEL_RESIDUALS):
+            cost += units * width * (1.5 * units if recipe.sandwich.kind == PANEL_SIGMA else 4 * width)
+        return float(cost * (100 if recipe.iterates else 1))
+
+    @cached_property
+    def fitted(self) -> FittedErrors:
+        """The unrestricted fit to the observed data."""
+        return self.fit_errors(self.arrange(self.design.y[None]), np.empty((0, len(self.terms))))[0][0]
+
+    def arrange(self, outcomes: Floats) -> Floats:
+        """Outcomes (count, the design's rows) as the kernel's samples (count, units, width)."""
+        return self.grid.spread(outcomes)
+
+    def fit_errors(self, samples: Floats, contrasts: Floats) -> list[tuple[FittedErrors, int]]:
+        fits = self.kernel.errors(to_groups(samples), len(samples), contrasts)
+        return [(FittedErrors(y, contrasts, *fit), int(code)) for y, *fit, code in zip(samples, *fits, strict=True)]
+
+    def sampler(self, fitted: FittedErrors, contrasts: Floats, task: int, scheme: str, signs: str | None) -> Sampler:
+        fit = partial(self.statistics, contrasts, task)
+        return ErrorSampler(self._scheme(fitted, scheme, signs), fitted.residuals.size, fit)
+
+    def statistics(self, contrasts: Floats, task: int, samples: Floats, count: int) -> Statistics:
+        return Statistics.from_kernel(*self.kernel.tests(samples, count, contrasts, task))
+
+    def null_notes(self, fitted: FittedErrors) -> tuple[str, ...]:
+        return ()
+
+    def _scheme(self, fitted: FittedErrors, scheme: str, signs: str | None) -> Scheme:
+        signs = signs or self.wild_signs[0]
+        if signs not in self._signs:
+            self._signs[signs] = Signs.shared_by(signs, self.grid.cells)
+        persistent = self.kernel.recipe.transformation == PRAIS_WINSTEN
+        rho = fitted.parameters if persistent else np.zeros_like(fitted.parameters)
+        return Wild(rho, fitted.residuals, self._signs[signs])
+
+    def _notes(self) -> tuple[str, ...]:
+        return ()
+
+    def _refuse_exact_fit(self) -> None:
+        if self.regressors.fits_exactly(np.abs(self.design.y).max()).all():
+            raise EstimationError(
+                "The model fits the outcome exactly, so there are no errors to estimate. "
+                "Remove any regressor that repeats the outcome, and check that the outcome varies."
+            )
+
+    def _failure(self, code: int, covariance: Floats) -> EstimationError:
+        if code == status.NO_VARIANCE:
+            term = self.terms[int(np.argmin(np.diag(covariance)))]
+            return EstimationError(
+                f"The estimated variance of {term} is not positive, as can happen with two-way clusters, a pairwise "
+                "Sigma, or a dummy for each cluster. Choose another covariance, or remove such dummies."
+            )
+        return EstimationError(f"{self.name} cannot be fitted: {status.CAUSES[code]}. Use fewer regressors.")
+
+
+@dataclass(frozen=True)
+class StaticTester:
+    model: StaticModel
+    contrasts: Floats
+    null_mean: Floats  # taking it from a sample turns the hypothesis into contrasts = 0
+
+    def statistics(self, outcomes: Floats) -> Statistics:
+        return self.model.statistics(self.contrasts, WALD, to_groups(self._centred(outcomes)), len(outcomes))
+
+    def null_fits(self, outcomes: Floats) -> list["StaticNullFit"]:
+        return [StaticNullFit(self, *fit) for fit in self.model.fit_errors(self._centred(outcomes), self.contrasts)]
+
+    def _centred(self, outcomes: Floats) -> Floats:
+        return self.model.arrange(outcomes) - self.null_mean
+
+
+@dataclass(frozen=True)
+class StaticNullFit:
+    tester: StaticTester
+    fitted: FittedErrors
+    status: int
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.tester.model.null_notes(self.fitted)
+
+    def sampler(self, scheme: str, signs: str | None = None) -> Sampler:
+        return self.tester.model.sampler(self.fitted, self.tester.contrasts, WALD, scheme, signs)

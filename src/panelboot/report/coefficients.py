@@ -1,0 +1,67 @@
+"""Report several methods' coefficients side by side, as a paper would."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from panelboot.display.table import Probability, Table
+from panelboot.report.one_sample import BootstrapSection
+
+
+class CoefficientsSection(BootstrapSection):
+    """Experiments with tests, or with one method, are reported as their base class does."""
+
+    def finding(self) -> str:
+        if not self._side_by_side():
+            return super().finding()
+        level = self.experiment.details["level"]
+        counts = (
+            f"{(p <= level).sum()} of {len(p)} by {heading}"
+            for heading, method, measure in self._columns()
+            for p in [self._values(method, measure)]
+        )
+        return f"Coefficients that are significant at the {level * 100:g}% level: {'; '.join(counts)}."
+
+    def summary(self) -> Table:
+        if not self._side_by_side():
+            return super().summary()
+        labels = self.table[self.keys].drop_duplicates()
+        shown = [key for key in self.keys if key == "term" or labels[key].nunique() > 1]
+        columns = list(self._columns())
+        rows = [
+            [
+                *(label for key, label in zip(self.keys, place, strict=True) if key in shown),
+                *(self._entry(method, measure, place) for _, method, measure in columns),
+            ]
+            for place in labels.itertuples(index=False, name=None)
+        ]
+        drawn, tails = self.measure("p_value"), self.experiment.details["tails"]
+        notes = [
+            f"Estimates, with p-values in parentheses: asymptotic, or from {drawn['replications'].max():,} draws with "
+            f"{tails} tails, of which at most {drawn['failed'].max():,} failed.",
+            *dict.fromkeys(note for cell in self.experiment.cells for note in cell.details["held_fixed"]),
+        ]
+        return Table([*shown, *(heading for heading, _, _ in columns)], rows, self.experiment.name, notes)
+
+    def further_tables(self) -> Iterator[Table]:
+        if self._side_by_side():
+            drawn = self.table[self.table["method"].isin(self.measure("p_value")["method"])]
+            yield BootstrapSection(self.experiment, drawn).summary()
+
+    def _side_by_side(self) -> bool:
+        return "term" in self.keys and self.table["method"].nunique() > 1
+
+    def _columns(self) -> Iterator[tuple[str, str, str]]:
+        """Each column's heading, its method, and the measure that is its p-value."""
+        for method, rows in self.table.groupby("method", sort=False):
+            yield str(method), str(method), "asymptotic_p_value"
+            if (rows["measure"] == "p_value").any():
+                yield f"{method} + bootstrap", str(method), "p_value"
+
+    def _values(self, method: str, measure: str) -> pd.Series:
+        rows = self.measure(measure)
+        return rows[rows["method"] == method].set_index(self.keys)["value"]
+
+    def _entry(self, method: str, measure: str, place: tuple[object, ...]) -> str:
+        estimate, p_value = (self._values(method, name).get(place) for name in ("estimate", measure))
+        return "" if estimate is None or p_value is None else f"{estimate:.4g} ({Probability(p_value)})"

@@ -1,0 +1,56 @@
+"""Lay a design's rows out as (units, width), with zeros where a unit has no row."""
+
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from panelboot.kernels.lanes import Floats, to_groups
+from panelboot.kernels.transforms import Cells
+from panelboot.panel.design import Design
+
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+
+class Grid:
+    """If `aligned`, a column is a period. Otherwise each unit's rows start in the first, which wastes less."""
+
+    def __init__(self, design: Design, aligned: bool = True) -> None:
+        self._design, self._counts = design, np.bincount(design.unit_codes)
+        rows = len(design.unit_codes)
+        starts = np.cumsum(self._counts) - self._counts
+        columns = design.period_codes if aligned else np.arange(rows) - starts[design.unit_codes]
+        self.shape = len(self._counts), int(columns.max()) + 1
+        self.full = rows == self.shape[0] * self.shape[1]
+        self._slots = design.unit_codes * self.shape[1] + columns
+
+    @cached_property
+    def cells(self) -> Cells:
+        design = self._design
+        periods = self.spread(design.period_codes.astype(np.intp))
+        present, links = self.spread(np.ones(len(design.y))), self.spread(follows(design).astype(float))
+        return Cells(present, links, periods, self._counts.astype(float), design.calendar.positions.astype(np.int64))
+
+    def spread(self, rows: NDArray[Scalar]) -> NDArray[Scalar]:
+        """(..., rows) to (..., units, width)."""
+        if not self.full:
+            cells = np.zeros((*rows.shape[:-1], self.shape[0] * self.shape[1]), rows.dtype)
+            cells[..., self._slots] = rows
+            rows = cells
+        return rows.reshape(*rows.shape[:-1], *self.shape)
+
+    def gather(self, cells: Floats) -> Floats:
+        """(..., units, width) to (..., rows)."""
+        flat = cells.reshape(*cells.shape[:-2], -1)
+        return flat if self.full else flat[..., self._slots]
+
+    def lanes(self, samples: Floats) -> Floats:
+        """(count, rows) to groups of lanes."""
+        return to_groups(self.spread(samples))
+
+
+def follows(design: Design) -> NDArray[np.bool_]:
+    """Whether each row comes one period after the row before it, in the same unit."""
+    steps = np.diff(design.calendar.positions[design.period_codes])
+    return np.concatenate([[False], (steps == 1) & (np.diff(design.unit_codes) == 0)])

@@ -6,15 +6,23 @@ from typing import TYPE_CHECKING, Any
 from panelboot.errors import PanelbootError, PanelbootWarning
 
 if TYPE_CHECKING:
-    from panelboot.api import fit, run
+    from panelboot.api import advise, diagnose, fit, run
     from panelboot.estimators.fit import Fit
     from panelboot.panel.panel import Panel
     from panelboot.panel.read import read_panel
 
-__all__ = ["Fit", "Panel", "PanelbootError", "PanelbootWarning", "fit", "read_panel", "run"]
+__all__ = ["Fit", "Panel", "PanelbootError", "PanelbootWarning", "advise", "diagnose", "fit", "read_panel", "run"]
 
 # Loaded on first use, so that `panelboot --help` does not wait for pandas and numba.
-_HOMES = {"fit": "api", "run": "api", "Fit": "estimators.fit", "Panel": "panel.panel", "read_panel": "panel.read"}
+_HOMES = {
+    "advise": "api",
+    "diagnose": "api",
+    "fit": "api",
+    "run": "api",
+    "Fit": "estimators.fit",
+    "Panel": "panel.panel",
+    "read_panel": "panel.read",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -16,6 +16,8 @@ from panelboot.errors import PanelbootError, PanelbootWarning, RunError, suggest
 COMMANDS = {
     "run": "run a study, and write its tables and report",
     "fit": "fit a model to a data file, and test hypotheses",
+    "diagnose": "test a model's effects and errors",
+    "advise": "measure which estimator and test suit a data file",
     "benchmark": "measure speed on this machine",
 }
 

@@ -11,11 +11,16 @@ from panelboot.pipeline.folder import Folder
 from panelboot.pipeline.results import Results, open_results
 from panelboot.pipeline.shards import Plan
 from panelboot.pipeline.tables import read_table
-from panelboot.report.one_sample import BootstrapSection
+from panelboot.report.coefficients import CoefficientsSection
+from panelboot.report.comparison import ComparisonSection
 from panelboot.report.rejection import RejectionSection
 from panelboot.report.section import Section
 
-SECTIONS: dict[str, type[Section]] = {"rejection": RejectionSection, "bootstrap": BootstrapSection}
+SECTIONS: dict[str, type[Section]] = {
+    "rejection": RejectionSection,
+    "bootstrap": CoefficientsSection,
+    "comparison": ComparisonSection,
+}
 
 
 def sections(folder: Folder, results: Results) -> list[Section]:

@@ -12,10 +12,10 @@ from panelboot.estimators.covariances import named_covariance, panel_corrected
 from panelboot.estimators.regressors import FixedRegressors
 from panelboot.estimators.static import FittedErrors, StaticModel
 from panelboot.kernels import status, transforms
-from panelboot.kernels.lanes import Floats, to_groups
+from panelboot.kernels.lanes import Floats
 from panelboot.kernels.regression import RHO_BOUND
 from panelboot.kernels.sandwich import CLASSICAL, UNIT_VARIANCES, Sandwich
-from panelboot.kernels.static import ACROSS_UNITS, BY_UNIT, MOST_STEPS, UNWEIGHTED, Recipe
+from panelboot.kernels.static import ACROSS_UNITS, BY_UNIT, MOST_STEPS, UNWEIGHTED, Recipe, as_samples
 from panelboot.options import Options
 from panelboot.panel.design import Design
 from panelboot.stats import dependence
@@ -190,7 +190,7 @@ class Fgls(_Prais):
         recipe = self.kernel.recipe
         if recipe.weighting != UNWEIGHTED and not recipe.iterates:
             unweighted = self.kernel._replace(recipe=recipe._replace(weighting=UNWEIGHTED))
-            residuals = unweighted.errors(to_groups(fitted.sample[None]), 1, fitted.contrasts).residuals[0]
+            residuals = unweighted.errors(as_samples(fitted.sample[None]), 1, fitted.contrasts).residuals[0]
             fitted = fitted._replace(residuals=residuals)
         return super()._sigma_innovations(fitted)
 

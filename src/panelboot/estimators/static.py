@@ -13,9 +13,9 @@ from panelboot.errors import EstimationError
 from panelboot.estimators.model import Estimate, Model, Tester
 from panelboot.estimators.regressors import FixedRegressors
 from panelboot.kernels import status
-from panelboot.kernels.lanes import Floats, to_groups
+from panelboot.kernels.lanes import Floats
 from panelboot.kernels.sandwich import PANEL_RESIDUALS, PANEL_SIGMA
-from panelboot.kernels.static import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel
+from panelboot.kernels.static import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel, as_samples
 from panelboot.kernels.transforms import PRAIS_WINSTEN
 from panelboot.panel.hypothesis import Restriction
 from panelboot.stats.basis import unpack
@@ -44,7 +44,7 @@ class StaticModel(Model):
 
     def estimate(self) -> Estimate:
         self._refuse_exact_fit()
-        fit = self.kernel.tests(to_groups(self.arrange(self.design.y[None])), 1, self.regressors.to_terms, COVARIANCE)
+        fit = self.kernel.tests(as_samples(self.arrange(self.design.y[None])), 1, self.regressors.to_terms, COVARIANCE)
         covariance = unpack(fit.covariance[0])
         if fit.status[0] != status.OK:
             raise self._failure(int(fit.status[0]), covariance)
@@ -86,7 +86,7 @@ class StaticModel(Model):
         return self.grid.spread(outcomes)
 
     def fit_errors(self, samples: Floats, contrasts: Floats) -> list[tuple[FittedErrors, int]]:
-        fits = self.kernel.errors(to_groups(samples), len(samples), contrasts)
+        fits = self.kernel.errors(as_samples(samples), len(samples), contrasts)
         return [(FittedErrors(y, contrasts, *fit), int(code)) for y, *fit, code in zip(samples, *fits, strict=True)]
 
     def sampler(self, fitted: FittedErrors, contrasts: Floats, task: int, scheme: str, signs: str | None) -> Sampler:
@@ -134,7 +134,7 @@ class StaticTester:
     null_mean: Floats  # taking it from a sample turns the hypothesis into contrasts = 0
 
     def statistics(self, outcomes: Floats) -> Statistics:
-        return self.model.statistics(self.contrasts, WALD, to_groups(self._centred(outcomes)), len(outcomes))
+        return self.model.statistics(self.contrasts, WALD, as_samples(self._centred(outcomes)), len(outcomes))
 
     def null_fits(self, outcomes: Floats) -> list["StaticNullFit"]:
         return [StaticNullFit(self, *fit) for fit in self.model.fit_errors(self._centred(outcomes), self.contrasts)]

@@ -48,9 +48,6 @@ def to_groups(replications: Floats) -> Floats:
     """(count, ...) to (groups, ..., WIDTH). Spare lanes repeat the last replication."""
     count, *shape = replications.shape
     groups = empty_groups(count, *shape)
-    if count == 1:  # A large panel's one sample needs no second copy.
-        groups[0] = replications[0, ..., None]
-        return groups
     _lanes_second(groups)[:] = replications.take(np.arange(len(groups) * WIDTH).reshape(-1, WIDTH), axis=0, mode="clip")
     return groups
 

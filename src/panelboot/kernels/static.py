@@ -24,6 +24,7 @@ from panelboot.kernels.lanes import (
     row,
     splat,
     sqrt,
+    to_groups,
     where_less,
 )
 from panelboot.kernels.linalg import (
@@ -103,7 +104,11 @@ class StaticErrors(NamedTuple):
 
 
 class StaticKernel(NamedTuple):
-    """One estimator on one design. Samples are groups (groups, units, width, WIDTH), zero where there is no row."""
+    """One estimator on one design.
+
+    Samples are groups (groups, units, width, WIDTH), zero where there is no row. A single sample may be given as
+    (1, units, width, 1), which spares a large panel a copy in every lane.
+    """
 
     regressors: Regressors
     cells: Cells
@@ -124,6 +129,11 @@ class StaticKernel(NamedTuple):
         fits = np.ascontiguousarray(from_groups(out, count))
         residuals = fits[:, 1 + units :].reshape(count, units, width)
         return StaticErrors(fits[:, 1 : 1 + units], residuals, fits[:, 0].astype(np.int8))
+
+
+def as_samples(samples: Floats) -> Floats:
+    """(count, units, width) in the form that the kernel takes."""
+    return samples[..., None].copy() if len(samples) == 1 else to_groups(samples)
 
 
 class _Memory(NamedTuple):
@@ -166,7 +176,11 @@ def _fit_samples(
     held, observations = q if task == _RESTRICTED else 0, shape[0] * shape[1]
     for group in range(len(samples)):
         result = row(as_lanes(out), group)
-        copy(row(as_lanes(samples), group), row(memory.residuals, 0), observations)
+        if samples.shape[3] == WIDTH:
+            copy(row(as_lanes(samples), group), row(memory.residuals, 0), observations)
+        else:
+            for cell in range(observations):
+                row(memory.residuals, 0)[cell] = splat(row(samples, 0)[cell])
         code = _fit(regressors, cells, recipe, contrasts, held, memory)
         if task == _RESTRICTED:
             copy(row(memory.by_unit, 0), result + 1, shape[0])

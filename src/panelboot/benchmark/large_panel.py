@@ -1,0 +1,68 @@
+"""Fixed effects on a million rows, from a DataFrame to standard errors, against linearmodels if it is installed."""
+
+import importlib
+import importlib.util
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from panelboot.api import fit
+from panelboot.benchmark.kernel_speed import median_seconds
+from panelboot.panel.read import read_panel
+
+UNITS, PERIODS, SLOPES = 50_000, 20, ["x1", "x2", "x3"]
+CASES = ("unit", "classical"), ("unit", "cluster-unit"), ("twoway", "cluster-unit")
+
+
+def large_panel(repeats: int) -> Iterator[dict[str, object]]:
+    libraries = ["panelboot", *(["linearmodels"] if importlib.util.find_spec("linearmodels") else [])]
+    for effects, cov in CASES:
+        found = {}
+        for library in libraries:
+            # Each in a new process, whose peak memory is then its own.
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                found[library] = process.submit(_measure, library, effects, cov, repeats).result()
+        (seconds, peak), (other_seconds, other_peak) = found["panelboot"], found.get("linearmodels", (np.nan, np.nan))
+        yield {
+            "effects": effects,
+            "cov": cov,
+            "seconds": seconds,
+            "peak_mb": peak,
+            "linearmodels_seconds": other_seconds,
+            "linearmodels_peak_mb": other_peak,
+            "times_faster": other_seconds / seconds,
+        }
+
+
+def _measure(library: str, effects: str, cov: str, repeats: int) -> tuple[float, float]:
+    """Seconds after a first fit, and the process's peak megabytes."""
+    unit, time = np.indices((UNITS, PERIODS)).reshape(2, -1)
+    values = np.random.default_rng(0).standard_normal((len(unit), 1 + len(SLOPES)))
+    frame = pd.DataFrame(values, columns=["y", *SLOPES]).assign(unit=unit, time=time)
+
+    def ours() -> object:
+        return fit(f"y ~ {' + '.join(SLOPES)}", read_panel(frame, "unit", "time"), "fe", effects=effects, cov=cov).se
+
+    def theirs() -> object:
+        indexed = frame.set_index(["unit", "time"])
+        model = importlib.import_module("linearmodels.panel").PanelOLS(
+            indexed["y"], indexed[SLOPES], entity_effects=True, time_effects=effects == "twoway"
+        )
+        return model.fit(**({} if cov == "classical" else {"cov_type": "clustered", "cluster_entity": True})).std_errors
+
+    action = ours if library == "panelboot" else theirs
+    with threadpool_limits(1):
+        action()
+        return median_seconds(action, repeats), _peak_megabytes()
+
+
+def _peak_megabytes() -> float:
+    """From Linux's own count, since getrusage includes the peak of the parent process. NaN on other systems."""
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM:")), np.nan)

@@ -1,10 +1,9 @@
 """Laws of errors that resemble those of a real panel."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import special
 
 from panelboot.bootstrap.p_values import wald_p_value
 from panelboot.errors import EstimationError
@@ -16,7 +15,7 @@ from panelboot.stats.effects import Effects, span
 from panelboot.stats.error_law import ErrorLaw
 from panelboot.stats.grid import Grid
 
-# Persistent errors mimic unit effects, and their rho is uncertain, so the evidence for effects must be strong.
+# Persistent errors mimic unit effects, so the evidence for effects must be strong.
 _EFFECTS_LEVEL = 0.01
 
 
@@ -42,36 +41,44 @@ def adjusted_law(design: Design, twoway: bool) -> ErrorLaw:
 
     Removing unit means lowers rho, and chance makes units look unequal and correlated, which would flatter FGLS.
     """
-    grid = Grid(design)
-    cells, residuals = grid.cells, grid.spread(Effects(design, twoway).fit(design.y, design.x)[0])
+    grid, effects = Grid(design), Effects(design, twoway)
+    cells, residuals = grid.cells, grid.spread(effects.fit(design.y, design.x)[0])
     _refuse_no_errors(residuals, design.y)
     rho = _unbiased_rho(dependence.pooled_rho(residuals, cells), cells)
-    innovations = dependence.prais_winsten(residuals, rho, cells)
+    innovations = _net_of_units(dependence.prais_winsten(residuals, rho, cells), rho, cells)
     lengths = np.linalg.norm(innovations, axis=1)
-    informative = lengths > 1e-13 * np.abs(design.y).max()
+    informative = (lengths > 1e-13 * np.abs(design.y).max()) & (cells.counts > 1)
     directions = innovations / np.where(informative, lengths, np.inf)[:, None]
     deviations = _shrunk_deviations(lengths, cells.counts - 1, informative)
-    kept, pair_squares = _correlation_share(directions)
-    law = ErrorLaw(
+    kept, mean_square = _correlation_share(directions[informative], cells.present[informative])
+    return ErrorLaw(
         design,
         np.full(len(lengths), rho),
         deviations * np.sqrt(1 - kept * informative),
         dependence.cross_product_root(directions) * (deviations * np.sqrt(kept))[:, None],
+        _effect_deviation(design, grid, rho, deviations, mean_square),
     )
-    mean_variances = deviations**2 / (1 - rho**2) * _mean_correlation(rho, cells.counts)
-    return replace(law, effect=_effect_deviation(design, mean_variances, kept**2 * pair_squares))
 
 
 def _window_residuals(run: Floats, rho: float, twoway: bool, cells: Cells) -> Floats:
     """OLS after Prais-Winsten. The transformed dummies of a balanced panel can be projected out directly."""
-    series = dependence.prais_winsten(run, rho, cells)
-    constant = dependence.prais_winsten(cells.present, rho, cells)[0]
-    series = series - (series @ constant)[..., None] * constant / (constant @ constant)
-    y, *x = (series - series.mean(axis=1, keepdims=True) if twoway else series).reshape(len(run), -1)
-    basis = span(np.transpose(x), np.linalg.norm(run[1:], axis=(1, 2)))
-    residuals = np.asarray(y - basis @ (basis.T @ y)).reshape(run.shape[1:])
+    series = _net_of_units(dependence.prais_winsten(run, rho, cells), rho, cells)
+    residuals = _regress(series - series.mean(axis=1, keepdims=True) if twoway else series, run)[0]
     _refuse_no_errors(residuals, run[0])
     return residuals
+
+
+def _net_of_units(transformed: Floats, rho: float, cells: Cells) -> Floats:
+    """Project each unit's transformed dummy out of (..., units, periods)."""
+    dummy = dependence.prais_winsten(cells.present, rho, cells)
+    return np.asarray(transformed - (np.vecdot(transformed, dummy) / np.vecdot(dummy, dummy))[..., None] * dummy)
+
+
+def _regress(series: Floats, before: Floats) -> tuple[Floats, int]:
+    """The residuals of the first series on the others, and their rank. One that has all but vanished is ignored."""
+    y, *x = series.reshape(len(series), -1)
+    basis = span(np.transpose(x), np.linalg.norm(before[1:], axis=(1, 2)))
+    return np.asarray(y - basis @ (basis.T @ y)).reshape(series.shape[1:]), basis.shape[1]
 
 
 def _refuse_no_errors(residuals: Floats, y: Floats) -> None:
@@ -82,18 +89,15 @@ def _refuse_no_errors(residuals: Floats, y: Floats) -> None:
         )
 
 
-def _mean_correlation(rho: float | Floats, periods: float | Floats) -> Floats:
-    """The mean entry of an AR(1) correlation matrix, which is the variance of a mean over that of one error."""
-    return np.asarray(((1 + rho) / (1 - rho) - 2 * rho * (1 - rho**periods) / (periods * (1 - rho) ** 2)) / periods)
-
-
 def _unbiased_rho(observed: float, cells: Cells) -> float:
     """The rho for which the pooled estimate from demeaned errors would be about the observed one."""
     periods, links = round(float(cells.counts.mean())), cells.links.sum()
     if periods < 3 or not links:  # After demeaning, two periods have a correlation of -1 whatever rho is.
         return 0.0
     rho = np.linspace(-0.95, 0.98, 194)
-    overall, first_row = _mean_correlation(rho, periods), (1 - rho**periods) / (periods * (1 - rho))
+    # The means of the first row of the errors' correlation matrix, and of all of it.
+    first_row = (1 - rho**periods) / (periods * (1 - rho))
+    overall = (1 + rho - 2 * rho * first_row) / (periods * (1 - rho))
     products = (periods - 1) * (rho + overall) - 2 * (periods * overall - first_row)
     expected = products / (periods - 1) / (1 - overall) * links / cells.counts.sum()
     return float(np.interp(observed, expected, rho))
@@ -101,34 +105,44 @@ def _unbiased_rho(observed: float, cells: Cells) -> float:
 
 def _shrunk_deviations(lengths: Floats, degrees: Floats, informative: NDArray[np.bool_]) -> Floats:
     """Log variances drawn to their mean by the share of their spread that is sampling error."""
-    logs, noise = np.log(lengths[informative] ** 2 / degrees[informative]), 2 / degrees[informative]
+    halves = degrees[informative] / 2
+    logs, noise = np.log(lengths[informative] ** 2 / 2) - special.digamma(halves), special.polygamma(1, halves)
     signal = max(float(logs.var(ddof=1) - noise.mean()), 0.0) if len(logs) > 1 else 0.0
     shrunk = np.full(len(lengths), logs.mean())
     shrunk[informative] += signal / (signal + noise) * (logs - logs.mean())
     return np.asarray(np.exp(shrunk / 2))
 
 
-def _correlation_share(directions: Floats) -> tuple[float, float]:
-    """The share of the squared correlations between units that is not sampling error, and their sum over i != j."""
-    squares = directions**2
+def _correlation_share(directions: Floats, present: Floats) -> tuple[float, float]:
+    """The share of the squared correlations between units that is not sampling error, and their mean without it."""
+    pairs, counts = len(directions) * (len(directions) - 1), present.sum(axis=1, keepdims=True)
     smaller = directions.T @ directions if len(directions) > directions.shape[1] else directions @ directions.T
-    total = float((smaller**2).sum() - squares.sum())
-    noise = float((squares.sum(axis=0) ** 2).sum() - (squares**2).sum()) - total / directions.shape[1]
-    return (float(np.clip(1 - noise / total, 0, 1)), total) if total > 1e-12 else (0.0, 0.0)
+    weights = present / np.sqrt(counts * (counts - 1))
+    # Both are sums over pairs of units. Independent units of T periods each have a squared correlation of 1 / (T - 1).
+    found = float((smaller**2).sum()) - len(directions)
+    chance = float((weights.sum(axis=0) ** 2).sum() - (weights**2).sum())
+    if found <= chance + 1e-9 * pairs or not pairs:
+        return 0.0, 0.0
+    mean_square = (found - chance) / (pairs - chance)
+    return min(mean_square * pairs / found, 1.0), mean_square
 
 
-def _effect_deviation(design: Design, mean_variances: Floats, pair_squares: float) -> float:
-    """How far units' mean residuals spread beyond what the errors explain; zero unless they clearly do."""
-    from scipy.optimize import brentq  # slow to load, and ranks never need it
-
-    effects, scales = Effects(design), np.sqrt(mean_variances)
-    weights = 1 / scales[design.unit_codes]
-    basis = span(design.x * weights[:, None])
-    means = effects.means(design.y - basis @ (basis.T @ (design.y * weights)) / weights)
-    units, ratio = len(means), float(np.mean((means / scales) ** 2))
-    degrees = max(round(units**2 / (units + pair_squares)), 1)  # Satterthwaite's, since the means are correlated
-    if wald_p_value(ratio * degrees, degrees) > _EFFECTS_LEVEL:
+def _effect_deviation(design: Design, grid: Grid, rho: float, deviations: Floats, mean_square: float) -> float:
+    """The spread of the units' effects; zero unless a GLS test finds more than the errors' persistence explains."""
+    cells, units, variances = grid.cells, len(deviations), deviations**2
+    # Too low a rho would pass for effects, so it is raised by about its standard error, which large units dominate.
+    rho = min(rho + 1.3 * float(np.sqrt(np.mean(variances**2) / max(cells.links.sum(), 1)) / variances.mean()), 0.99)
+    series = dependence.prais_winsten(grid.spread(np.vstack([design.y, design.x.T])), rho, cells) / deviations[:, None]
+    pooled, pooled_rank = _regress(series, series)
+    within, within_rank = _regress(_net_of_units(series, rho, cells), series)
+    restrictions = units + within_rank - pooled_rank
+    if restrictions < 1:
         return 0.0
-    largest = float(np.abs(means).max())
-    share = brentq(lambda part: np.mean(means**2 / (mean_variances + (part * largest) ** 2)) - 1, 0, 1)
-    return float(share * largest)
+    left = max(len(design.y) - units - within_rank, 1)
+    ratio = float((pooled**2).sum() / (within**2).sum() - 1) * left / restrictions
+    degrees = max(round(restrictions / (1 + (units - 1) * mean_square)), 1)  # Satterthwaite's, for correlated units
+    if wald_p_value(max(ratio, 0) * degrees, degrees, left) > _EFFECTS_LEVEL:
+        return 0.0
+    # An effect of variance one adds this much to the expected ratio.
+    dummies = dependence.prais_winsten(cells.present, rho, cells) / deviations[:, None]
+    return float(np.sqrt((ratio - 1) / np.vecdot(dummies, dummies).mean()))

@@ -13,9 +13,9 @@ from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.shards import Plan
 from panelboot.pipeline.tables import read_table
 from panelboot.report.coefficients import CoefficientsSection
-from panelboot.report.comparison import ComparisonSection
 from panelboot.report.rejection import RejectionSection
 from panelboot.report.section import Section
+from panelboot.report.which_estimator import ComparisonSection
 
 SECTIONS: dict[str, type[Section]] = {
     "rejection": RejectionSection,

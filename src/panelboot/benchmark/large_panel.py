@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from panelboot.api import fit
-from panelboot.benchmark.kernel_speed import median_seconds
+from panelboot.benchmark.measurement import median_seconds
 from panelboot.panel.read import read_panel
 
 UNITS, PERIODS, SLOPES = 50_000, 20, ["x1", "x2", "x3"]

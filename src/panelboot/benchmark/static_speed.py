@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 from panelboot.api import fit
 from panelboot.benchmark.dense_prais import dense_fgls, dense_pcse
 from panelboot.benchmark.designs import Shape
-from panelboot.benchmark.kernel_speed import DRAWS, median_seconds
+from panelboot.benchmark.kernel_speed import DRAWS
+from panelboot.benchmark.measurement import median_seconds
 from panelboot.panel.read import read_panel
 
 CASES = ("fgls", dense_fgls, 10, 20), ("pcse", dense_pcse, 10, 20), ("pcse", dense_pcse, 48, 17)

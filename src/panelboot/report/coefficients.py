@@ -1,11 +1,16 @@
 """Report several methods' coefficients side by side, as a paper would."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from panelboot.display.table import Probability, Table
 from panelboot.report.one_sample import BootstrapSection
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class CoefficientsSection(BootstrapSection):
@@ -38,15 +43,23 @@ class CoefficientsSection(BootstrapSection):
         drawn, tails = self.measure("p_value"), self.experiment.details["tails"]
         notes = [
             f"Estimates, with p-values in parentheses: asymptotic, or from {drawn['replications'].max():,} draws with "
-            f"{tails} tails, of which at most {drawn['failed'].max():,} failed.",
+            f"{tails} tails. Failed draws, at most: {drawn['failed'].max():,}.",
             *dict.fromkeys(note for cell in self.experiment.cells for note in cell.details["held_fixed"]),
         ]
         return Table([*shown, *(heading for heading, _, _ in columns)], rows, self.experiment.name, notes)
 
     def further_tables(self) -> Iterator[Table]:
         if self._side_by_side():
-            drawn = self.table[self.table["method"].isin(self.measure("p_value")["method"])]
-            yield BootstrapSection(self.experiment, drawn).summary()
+            yield self._drawn().summary()
+
+    def figures(self) -> Iterator[tuple[str, "Figure"]]:
+        return self._drawn().figures()
+
+    def _drawn(self) -> BootstrapSection:
+        """Without the methods that make no draws."""
+        methods = set(self.measure("p_value")["method"])
+        cells = [cell for cell in self.experiment.cells if cell.values["method"] in methods]
+        return BootstrapSection(replace(self.experiment, cells=cells), self.table[self.table["method"].isin(methods)])
 
     def _side_by_side(self) -> bool:
         return "term" in self.keys and self.table["method"].nunique() > 1

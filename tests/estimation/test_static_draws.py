@@ -128,12 +128,15 @@ def test_a_wild_draw_is_a_refit_with_the_null_substituted(options):
         keys = ["unit", "time"] if options.get("effects") else ["unit"]
         dummies = pd.get_dummies(frame[keys], columns=keys).to_numpy(float)
         residuals -= dummies @ pinv(dummies) @ residuals
-    transform = prais_matrix(frame, null.rho)
+    lagged = residuals.shift().where((frame.time.diff() == 1) & (frame.unit.diff() == 0))
+    pooled_rho = pd.Series((lagged * residuals).sum() / (lagged**2).sum(), range(7)).clip(-0.99, 0.99)
 
     model = full._model
     [restricted] = model.tester(parse_hypothesis(hypothesis, model.terms)).null_fits(model.design.y[None])
     for signs in model.wild_signs:
         sampler = restricted.sampler("wild", signs)
+        serial = signs == "period" and options.get("cov") in ("cluster-unit", "driscoll-kraay")
+        transform = prais_matrix(frame, pooled_rho if serial else null.rho)
         cluster = {"unit": frame.unit, "period": frame.time.factorize(sort=True)[0], "observation": frame.index}[signs]
         bits = np.unpackbits(Stream(1, "wild").take(sampler.noise, 17, 18).view(np.uint8), bitorder="little")
         errors = inv(transform) @ (np.where(bits[cluster], -1, 1) * (transform @ residuals))

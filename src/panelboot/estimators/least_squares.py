@@ -10,8 +10,9 @@ from panelboot.bootstrap.sources import ErrorSource, LawSource
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.covariances import named_covariance
 from panelboot.estimators.regressors import FixedRegressors
-from panelboot.estimators.static import StaticModel
+from panelboot.estimators.static import FittedErrors, StaticModel
 from panelboot.kernels.lanes import Floats
+from panelboot.kernels.regression import RHO_BOUND
 from panelboot.kernels.static import Recipe
 from panelboot.kernels.transforms import PARTIAL_MEAN, Components
 from panelboot.options import Options
@@ -91,6 +92,14 @@ class _LeastSquares(StaticModel):
 
     def error_source(self) -> ErrorSource:
         return LawSource(self._law(self.grid.gather(self.fitted.residuals), self._covariance.sandwich.divisor))
+
+    def _wild_rho(self, fitted: FittedErrors, signs: str) -> Floats:
+        """Signs by period would destroy the serial correlation that these covariances allow for."""
+        e, rho = fitted.residuals, 0.0
+        if signs == "period" and self.options.cov in _SERIAL:
+            lagged = e[:, :-1] * self.grid.cells.links[:, 1:]
+            rho = float((lagged * e[:, 1:]).sum() / ((lagged**2).sum() or 1))
+        return np.full(len(e), min(max(rho, -RHO_BOUND), RHO_BOUND))
 
     def _law(self, residuals: Floats, degrees: float) -> ErrorLaw:
         """Errors with the dependence that the covariance allows for, and no more."""

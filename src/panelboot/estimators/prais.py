@@ -124,6 +124,9 @@ class _Prais(StaticModel):
         innovations = dependence.prais_winsten(fitted.residuals, fitted.parameters, self.grid.cells)
         return Periods(ErrorLaw(self.design, fitted.parameters), self.grid, innovations)
 
+    def _wild_rho(self, fitted: FittedErrors, signs: str) -> Floats:
+        return fitted.parameters
+
     def _sigma_innovations(self, fitted: FittedErrors) -> Floats:
         """The transformed residuals from which the estimator takes Sigma."""
         return dependence.prais_winsten(fitted.residuals, fitted.parameters, self.grid.cells)

@@ -1,5 +1,6 @@
 """What the estimators on the static kernel share: fitting, testing and drawing. Each supplies only its recipe."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
@@ -16,7 +17,6 @@ from panelboot.kernels import status
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.sandwich import PANEL_RESIDUALS, PANEL_SIGMA
 from panelboot.kernels.static import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel, as_samples
-from panelboot.kernels.transforms import PRAIS_WINSTEN
 from panelboot.panel.hypothesis import Restriction
 from panelboot.stats.basis import unpack
 
@@ -103,9 +103,11 @@ class StaticModel(Model):
         signs = signs or self.wild_signs[0]
         if signs not in self._signs:
             self._signs[signs] = Signs.shared_by(signs, self.grid.cells)
-        persistent = self.kernel.recipe.transformation == PRAIS_WINSTEN
-        rho = fitted.parameters if persistent else np.zeros_like(fitted.parameters)
-        return Wild(rho, fitted.residuals, self._signs[signs])
+        return Wild(self._wild_rho(fitted, signs), fitted.residuals, self._signs[signs])
+
+    @abstractmethod
+    def _wild_rho(self, fitted: FittedErrors, signs: str) -> Floats:
+        """Each unit's autocorrelation, which the wild bootstrap takes out before the signs and puts back after."""
 
     def _notes(self) -> tuple[str, ...]:
         return ()

@@ -15,13 +15,14 @@ from panelboot.advice.candidates import WILD, candidates
 from panelboot.advice.results import Advice, WrittenStudy
 from panelboot.bootstrap.streams import fresh_seed
 from panelboot.diagnostics import DIAGNOSTICS, run_diagnostic
+from panelboot.diagnostics.diagnosis import Diagnosis
 from panelboot.display.progress import Progress, duration
 from panelboot.errors import DataError, OptionError, PanelbootError, PanelbootWarning, listing
 from panelboot.experiments.calibration import adjusted_law
 from panelboot.experiments.comparison import ComparisonCell, ComparisonSpec, slope_of_interest
 from panelboot.experiments.recommendation import evidence, recommend
 from panelboot.options import Options, parse
-from panelboot.panel.design import build_design
+from panelboot.panel.design import Design, build_design
 from panelboot.panel.panel import Panel
 from panelboot.stats import dependence
 from panelboot.stats.effects import Effects
@@ -30,6 +31,7 @@ from panelboot.stats.grid import Grid
 # Only for saying beforehand that the wait will be long.
 _MULTIPLICATIONS_A_SECOND = 2e10
 _LONG_SECONDS = 120
+_VERY_PERSISTENT = 0.9
 
 
 class AdviceOptions(Options):
@@ -49,7 +51,9 @@ class Question:
         if len(design.units) < 2 or len(design.y) < 2 * len(design.units):
             raise DataError("Advice needs at least two units, with two periods each on average. Check unit and time.")
         term, self._law = slope_of_interest(design, options.term), adjusted_law(design, twoway=False)
-        methods, self._notes = candidates(design, self._law.effect > 0)
+        self._diagnoses, skipped = _diagnose(design)
+        methods, notes = candidates(design, self._has_effects())
+        self._notes = [*notes, *skipped]
         self._keys: dict[str, Any] = {
             "name": "advice",
             "kind": "comparison",
@@ -84,18 +88,11 @@ class Question:
         method = next(method for method in self._keys["methods"] if method["name"] == chosen.method)
         options = {name: value for name, value in method["model"].items() if name != "estimator"}
         unit = self._panel.unit if self._panel.unit.isidentifier() else f"`{self._panel.unit}`"
-
-        diagnoses, skipped = [], []
-        for name in DIAGNOSTICS:
-            try:
-                diagnoses.append(run_diagnostic(name, design, {}))
-            except PanelbootError as error:
-                skipped.append(f"No {name} test. {error}")
         left_out: dict[str, list[str]] = {}
         for name, why in cell.details["left_out"].items():
             left_out.setdefault(why.split(". ")[0].split(":")[0], []).extend([] if name.endswith(WILD) else [name])
         notes = [note for note in cell.details["notes"] if " is left out. " not in note]
-        notes += [*self._notes, *(f"Not tried: {listing(names)}. {why}." for why, names in left_out.items()), *skipped]
+        notes += [*self._notes, *(f"Not tried: {listing(names)}. {why}." for why, names in left_out.items())]
         return Advice(
             estimator=method["model"]["estimator"],
             formula=design.formula + (f" + C({unit})" if method.get("unit_dummies") else ""),
@@ -108,9 +105,14 @@ class Question:
             _recommendation=chosen,
             _evidence=evidence(rows),
             _dependence=self._dependence(),
-            _diagnoses=tuple(diagnoses),
+            _diagnoses=tuple(self._diagnoses),
             _spec=self._spec,
         )
+
+    def _has_effects(self) -> bool:
+        """Very persistent errors cannot be told from effects. Allowing for effects is then the safer mistake."""
+        differ = any(d.diagnostic == "unit-effects" and d.p_value < 0.01 for d in self._diagnoses)
+        return self._law.effect > 0 or (differ and bool(self._law.rho[0] >= _VERY_PERSISTENT))
 
     def _simulate(self) -> pd.DataFrame:
         cell, count = self._cell, self._cell.replications
@@ -141,3 +143,14 @@ class Question:
             "cscorr": dependence.cross_correlation(residuals, grid.cells),
             "effect_sd": self._law.effect,
         }
+
+
+def _diagnose(design: Design) -> tuple[list[Diagnosis], list[str]]:
+    """The diagnostics that can be run, and a note for each of the others."""
+    diagnoses, skipped = [], []
+    for name in DIAGNOSTICS:
+        try:
+            diagnoses.append(run_diagnostic(name, design, {}))
+        except PanelbootError as error:
+            skipped.append(f"No {name} test: {str(error).split('. ')[0].rstrip('.')}.")
+    return diagnoses, skipped

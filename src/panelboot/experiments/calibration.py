@@ -143,6 +143,8 @@ def _effect_deviation(design: Design, grid: Grid, rho: float, deviations: Floats
     degrees = max(round(restrictions / (1 + (units - 1) * mean_square)), 1)  # Satterthwaite's, for correlated units
     if wald_p_value(max(ratio, 0) * degrees, degrees, left) > _EFFECTS_LEVEL:
         return 0.0
-    # An effect of variance one adds this much to the expected ratio.
+    # The test weights small units most and the means weight large ones, so either may understate the spread.
     dummies = dependence.prais_winsten(cells.present, rho, cells) / deviations[:, None]
-    return float(np.sqrt((ratio - 1) / np.vecdot(dummies, dummies).mean()))
+    precisions, basis = np.vecdot(dummies, dummies), span(design.x)
+    means = Effects(design).means(design.y - basis @ (basis.T @ design.y))
+    return float(np.sqrt(max((ratio - 1) / precisions.mean(), np.mean(means**2 - 1 / precisions))))

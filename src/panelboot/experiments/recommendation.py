@@ -7,7 +7,7 @@ import pandas as pd
 
 from panelboot.experiments.measures import rate_se
 
-_TOLERATED_SIZE = 1.5  # times the level: the upper end of Bradley's liberal criterion
+_TOLERATED_MISS = 0.5  # times the level, to either side: Bradley's liberal criterion
 _TOLERATED_FAILURES = 0.01
 _NEGLIGIBLE_LOSS = 1.03  # of efficiency, beside the best
 
@@ -40,7 +40,7 @@ def recommend(rows: pd.DataFrame, level: float) -> Recommendation:
     table, replications = evidence(rows), int(rows["replications"].max())
     table = table[table["failed"] <= max(_TOLERATED_FAILURES * replications, table["failed"].min())]
     miss, noise = (table["size"] - level).abs().fillna(math.inf), 2 * rate_se(level, replications)
-    valid = table[table["size"] <= max(_TOLERATED_SIZE * level, level + noise) + 1e-12]
+    valid = table[miss <= max(_TOLERATED_MISS * level, noise) + 1e-12]
     if valid.empty:
         name = str(miss.idxmin())
         reason = (

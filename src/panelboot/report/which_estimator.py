@@ -27,7 +27,8 @@ class ComparisonSection(Section):
         super().__init__(experiment, table)
         self.level: float = experiment.details["level"]
         self.efficiency, self.coverage = self._wide("efficiency"), self._wide("coverage")
-        self.dependence = pd.concat({name: self._wide(name)[""] for name in DEPENDENCE_MEASURES}, axis=1)
+        described = {name: self.measure(name).set_index(self.keys)["value"] for name in DEPENDENCE_MEASURES}
+        self.dependence = pd.concat(described, axis=1)
         designs = self.efficiency.index.to_frame()
         self.ratio = designs["periods"] / designs["units"]
 

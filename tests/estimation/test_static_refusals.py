@@ -67,6 +67,13 @@ def test_noted(frame, options, message):
         assert np.isfinite(pb.fit(INVESTMENT, panel(frame), **options).se).all()
 
 
+def test_too_few_signs_to_reject_are_noted():
+    few = pb.fit(INVESTMENT, panel(grunfeld_frame(units=4)), "fe", cov="cluster-unit")
+    with pytest.warns(pb.PanelbootWarning, match="only 4 random signs"):
+        assert few.test("value = 100", seed=1).p_value > 0.05
+    assert not few.test("value = 100", seed=1, signs="period").notes
+
+
 def test_random_effects_without_effects_are_ols():
     frame = grunfeld_frame()
     demeaned = frame.assign(**{c: frame[c] - frame.groupby("firm")[c].transform("mean") for c in ["invest", "value"]})

@@ -139,7 +139,13 @@ class _Draws:
         self.failures: Counter[int] = Counter()
         self._options, self._on_progress, self._made = options, on_progress, 0
         self._threads = options.threads or default_threads(options.draws * model.cost())
-        self._fixed = model.check_regressors_fixed(options.fixed_regressors)
+        self._cautions = model.check_regressors_fixed(options.fixed_regressors)
+        # Two of the sign patterns repeat the sample's statistic, so no p-value can be much below their share.
+        if self.scheme == "wild" and 0.5 ** ((count := model.count_signs(self.signs)) - 1) > options.level:
+            self._cautions += (
+                f"With only {count} random signs a draw, the wild bootstrap can hardly reject at level "
+                f"{options.level:g}. Use other signs or another scheme, or more data.",
+            )
 
     def draw(self, sampler: Sampler) -> Statistics:
         stream = Stream(self.seed, self.scheme)
@@ -155,7 +161,7 @@ class _Draws:
         ]
         if self._options.draws < (fewest := p_values.fewest_draws(self._options.level)):
             notes.append(f"A test at level {self._options.level:g} cannot reject with fewer than {fewest} draws.")
-        return (*self._fixed, *notes)
+        return (*self._cautions, *notes)
 
 
 def _condensed(notes: list[tuple[str, str]]) -> list[str]:

@@ -110,6 +110,11 @@ class Model(ABC):
                 raise OptionError(f"signs applies to the wild bootstrap, not to {scheme}. Leave it out.")
             choose(f"signs for {self.name}:", signs, self.wild_signs)
 
+    def count_signs(self, signs: str | None) -> int:
+        """How many independent signs a wild draw has."""
+        units, periods = self.design.shape
+        return {"period": periods, "unit": units, "observation": len(self.design.y)}[signs or self.wild_signs[0]]
+
     def check_regressors_fixed(self, allowed: bool) -> tuple[str, ...]:
         """Refuse to hold a lagged outcome fixed across draws unless that was asked for, and then say so."""
         lags = listing(self.design.lags_of_outcome)

@@ -6,22 +6,32 @@ from typing import TYPE_CHECKING, Any
 from panelboot.errors import PanelbootError, PanelbootWarning
 
 if TYPE_CHECKING:
-    from panelboot.api import fit, run
+    from panelboot.api import advise, diagnose, fit, run
     from panelboot.estimators.fit import Fit
     from panelboot.panel.panel import Panel
     from panelboot.panel.read import read_panel
-    from panelboot.report.comparison import table
+    from panelboot.report.side_by_side import table
 
-__all__ = ["Fit", "Panel", "PanelbootError", "PanelbootWarning", "fit", "read_panel", "run", "table"]
+__all__ = [
+    "Fit",
+    "Panel",
+    "PanelbootError",
+    "PanelbootWarning",
+    "advise",
+    "diagnose",
+    "fit",
+    "read_panel",
+    "run",
+    "table",
+]
 
 # Loaded on first use, so that `panelboot --help` does not wait for pandas and numba.
 _HOMES = {
-    "fit": "api",
-    "run": "api",
+    **dict.fromkeys(("advise", "diagnose", "fit", "run"), "api"),
     "Fit": "estimators.fit",
     "Panel": "panel.panel",
     "read_panel": "panel.read",
-    "table": "report.comparison",
+    "table": "report.side_by_side",
 }
 
 

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from panelboot.benchmark.kernel_speed import KERNELS
+from panelboot.benchmark.large_panel import LARGE_PANEL
 from panelboot.benchmark.large_plans import LARGE_PLANS
 from panelboot.benchmark.measurement import Bench, Measurement
 from panelboot.benchmark.processor import processor_name
 from panelboot.benchmark.reading import READING
 from panelboot.benchmark.scaling import LONG_STUDY, SCALING
+from panelboot.benchmark.static_speed import STATIC
 from panelboot.benchmark.thesis_times import REGRESSORS, UNITS
 from panelboot.display.progress import say
 from panelboot.errors import RunError
@@ -23,6 +25,8 @@ from panelboot.pipeline.status import log_ending
 
 MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,
+    "static": STATIC,
+    "large-panel": LARGE_PANEL,
     "units": UNITS,
     "regressors": REGRESSORS,
     "scaling": SCALING,

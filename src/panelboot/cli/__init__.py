@@ -20,6 +20,8 @@ COMMANDS = {
     "fit": "fit a model to a data file, and test hypotheses",
     "describe": "show a data file's units, periods, gaps and missing cells",
     "init": "write a commented study for a data file",
+    "diagnose": "test a model's effects and errors",
+    "advise": "measure which estimator and test suit a data file",
     "submit": "hand a study to Slurm and detach, once or on a schedule",
     "status": "say what a study has done, is doing and has failed at",
     "site": "create or check the file of your cluster's settings, and print its path",

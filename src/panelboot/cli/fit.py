@@ -13,7 +13,7 @@ from panelboot.display.table import json_value
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
 from panelboot.options import choose
-from panelboot.report.comparison import Column, from_records, side_by_side
+from panelboot.report.side_by_side import Column, from_records, side_by_side
 
 _SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names()}
 _DRAW_OPTIONS = "bootstrap", "draws", "seed", "level", "signs", "fixed_regressors"

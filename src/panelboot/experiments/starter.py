@@ -14,7 +14,6 @@ import yaml
 
 from panelboot.bootstrap.streams import fresh_seed
 from panelboot.errors import DataError, EstimationError, PanelbootError
-from panelboot.estimators import ESTIMATORS
 from panelboot.estimators.inference import fit_null
 from panelboot.estimators.model import Estimate, Model
 from panelboot.experiments.schema import ModelSpec
@@ -127,8 +126,7 @@ def _plans(panel: Panel, formula: str) -> Iterator[_Plan]:
     units, periods = design.shape[0], min(design.shape[1], _MOST_PERIODS)
     if units < periods:
         yield _Plan({"estimator": "parks"}, balance, min(units, _MOST_UNITS["parks"]), periods)
-    if "fe" in ESTIMATORS:
-        yield _Plan({"estimator": "fe", "cov": "cluster-unit"}, balance, min(units, _MOST_UNITS["fe"]), periods)
+    yield _Plan({"estimator": "fe", "cov": "cluster-unit"}, balance, min(units, _MOST_UNITS["fe"]), periods)
     yield _Plan({"estimator": "parks"}, balance, max(min(units, periods // 2, _MOST_UNITS["parks"]), 1), periods)
 
 

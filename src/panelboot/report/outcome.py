@@ -12,11 +12,16 @@ from panelboot.pipeline.results import Results, open_results
 from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.shards import Plan
 from panelboot.pipeline.tables import read_table
-from panelboot.report.one_sample import BootstrapSection
+from panelboot.report.coefficients import CoefficientsSection
 from panelboot.report.rejection import RejectionSection
 from panelboot.report.section import Section
+from panelboot.report.which_estimator import ComparisonSection
 
-SECTIONS: dict[str, type[Section]] = {"rejection": RejectionSection, "bootstrap": BootstrapSection}
+SECTIONS: dict[str, type[Section]] = {
+    "rejection": RejectionSection,
+    "bootstrap": CoefficientsSection,
+    "comparison": ComparisonSection,
+}
 
 
 def sections(folder: Folder, results: Results) -> list[Section]:

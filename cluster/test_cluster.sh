@@ -47,8 +47,10 @@ export SLURM_CONF=$state/slurm.conf
 sed "s|@DIR@|$state|; s|@USER@|$(id -un)|" "$(dirname "$0")/test_slurm.conf" >"$SLURM_CONF"
 trap stop EXIT
 start controller slurmctld -D
-start n1 slurmd -D -N n1
-start n2 slurmd -D -N n2
+for node in n1 n2; do
+  # Each with its own /dev/shm, where MPICH gives a job's shared memory the same name on every node.
+  start $node unshare --mount sh -c "mount -t tmpfs tmpfs /dev/shm && exec slurmd -D -N $node"
+done
 if ! within_20_seconds nodes_are_idle; then
   echo "The test cluster did not start." >&2
   tail "$state"/*.log >&2

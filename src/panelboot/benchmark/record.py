@@ -41,12 +41,9 @@ def record(round_: Round) -> list[Path]:
             }
         )
         notes = [f"Processor: {measured['processor']}.", *(compare(entries, history) if history is not None else ())]
-        table = Table(
-            list(measured["rows"][0]),
-            [list(row.values()) for row in measured["rows"]],
-            f"{name}: {measurement.title}",
-            notes,
-        )
+        columns = [str(column) for column in rows]  # a row may lack some
+        body = [[row.get(column) for column in columns] for row in measured["rows"]]
+        table = Table(columns, body, f"{name}: {measurement.title}", notes)
         write_bytes(folder.table(name), table.csv().encode())
         if measurement.plots:
             write_bytes(folder.path / "plots" / f"{name}.svg", _figure(measurement, rows))

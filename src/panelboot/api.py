@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from panelboot import bundle
+from panelboot.bootstrap.draws import DrawOptions
 from panelboot.diagnostics import DIAGNOSTICS, run_diagnostic
 from panelboot.diagnostics.diagnosis import Diagnosis
 from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
 from panelboot.estimators.fit import Fit, warn
 from panelboot.options import choose, parse
-from panelboot.panel.design import build_design
+from panelboot.panel.design import as_formula, build_design
 from panelboot.panel.panel import Panel
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def fit(formula: str, panel: Panel, estimator: str | None = None, **options: obj
         **options: The estimator's own, such as slopes="unit".
     """
     if estimator is None:
-        raise OptionError(f"Name an estimator, since none suits every panel: {listing(estimator_names(), most=20)}.")
+        raise OptionError(f"Name an estimator, since none suits every panel: {listing(estimator_names(), most=40)}.")
     _require_panel(panel)
     model_type, parsed = resolve_estimator(estimator, options)
     model = model_type(build_design(formula, panel), parsed)
@@ -38,18 +39,31 @@ def fit(formula: str, panel: Panel, estimator: str | None = None, **options: obj
     return result
 
 
-def diagnose(diagnostic: str, formula: str, panel: Panel, **options: object) -> Diagnosis:
+def diagnose(
+    diagnostic: str,
+    formula: str,
+    panel: Panel,
+    *,
+    bootstrap: str | None = None,
+    draws: int = 999,
+    seed: int | None = None,
+    threads: int | None = None,
+    **options: object,
+) -> Diagnosis:
     """Test an assumption of a model.
 
     Args:
         diagnostic: Such as "hausman" or "serial-correlation".
-        formula: Such as "invest ~ value + capital".
+        formula: Such as "invest ~ value + capital", or one variable such as "log(value)".
         panel: From `read_panel`.
+        bootstrap: A scheme that the diagnostic has, or "none". By default, the diagnostic's own.
+        draws, seed, threads: As in `Fit.test`.
         **options: The diagnostic's own.
     """
     choose("diagnostic", diagnostic, list(DIAGNOSTICS))
     _require_panel(panel)
-    result = run_diagnostic(diagnostic, build_design(formula, panel), options)
+    drawn = parse(DrawOptions, {"bootstrap": bootstrap, "draws": draws, "seed": seed, "threads": threads}, "diagnose")
+    result = run_diagnostic(diagnostic, build_design(as_formula(formula), panel), options, drawn)
     warn(result.notes)
     return result
 

@@ -47,7 +47,7 @@ def tests_table(tests: Sequence[WaldTest]) -> Table:
         (t.hypothesis, t.statistic, t.df, t.critical_value, Probability(t.p_value), Probability(t.asymptotic_p_value))
         for t in tests
     ]
-    method = "no bootstrap" if first.seed is None else _method(first.bootstrap, first.draws, first.seed)
+    method = "no bootstrap" if first.seed is None else method_in_words(first.bootstrap, first.draws, first.seed)
     return Table(columns, rows, f"Wald test, {method}", list(dict.fromkeys(note for t in tests for note in t.notes)))
 
 
@@ -104,7 +104,7 @@ class CoefficientBootstrap(ShownAsTable):
             (term, estimate, se, Probability(p), low, high) for term, estimate, se, p, low, high in self._rows
         ]
         intervals = f"{(1 - self.level) * 100:g}% {self._interval_kind} intervals."
-        title = f"Coefficients, {_method(self.bootstrap, self.draws, self.seed)}"
+        title = f"Coefficients, {method_in_words(self.bootstrap, self.draws, self.seed)}"
         if self._tails == "equal":
             columns += ["t", "critical low", "critical high"]
             rows = [(*row, *t_row) for row, t_row in zip(rows, self._t_rows, strict=True)]
@@ -112,5 +112,5 @@ class CoefficientBootstrap(ShownAsTable):
         return Table(columns, rows, title, (intervals, *self.notes))
 
 
-def _method(scheme: str, draws: int, seed: int) -> str:
+def method_in_words(scheme: str, draws: int, seed: int) -> str:
     return f"{scheme} bootstrap ({draws:,} draws, seed {seed})"

@@ -33,6 +33,9 @@ class Statistics(NamedTuple):
         """The Wald statistics, NaN where the fit failed."""
         return np.where(self.failed, np.nan, self.wald)
 
+    def usable_estimates(self) -> Floats:
+        return np.where(self.failed[:, None], np.nan, self.estimates)
+
     def t_ratios(self) -> Floats:
         """(count, q), NaN where the fit failed."""
         return self.estimates / np.sqrt(np.where(self.failed[:, None], np.nan, self.variances))

@@ -2,17 +2,15 @@
 
 import argparse
 import itertools
-import json
 from typing import Any
 
 import panelboot
 from panelboot.bootstrap.results import tests_table
 from panelboot.bootstrap.streams import fresh_seed
-from panelboot.cli.flags import FORMATS, add_data_arguments, add_option_flags, given, option_names, read_data
-from panelboot.display.table import json_value
+from panelboot.cli.flags import FORMATS, add_data_arguments, add_option_flags, given, options_for, read_data
+from panelboot.display.table import json_text
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
-from panelboot.options import choose
 from panelboot.report.side_by_side import Column, from_records, side_by_side
 
 _SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names()}
@@ -40,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     about = "Each --test is bootstrapped. Without one, any other of these flags bootstraps every coefficient."
     draws = parser.add_argument_group("inference", about)
     draws.add_argument("--test", metavar="HYPOTHESIS", action="append", default=[], help="such as 'a = b'; repeatable")
-    draws.add_argument("--bootstrap", metavar="SCHEME", help="wild, parametric, residual or none")
+    draws.add_argument("--bootstrap", metavar="SCHEME", help="wild, parametric, residual, unit or none")
     draws.add_argument("--draws", metavar="B", type=int, help="default: 999")
     draws.add_argument("--seed", type=int, help="default: a fresh one, which is shown")
     draws.add_argument("--level", type=float, help="default: 0.05")
@@ -53,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> None:
     if given(arguments, _INTERVAL_OPTIONS) and (arguments.test or arguments.bootstrap == "none"):
         raise OptionError("--interval and --tails are for the bootstrap of every coefficient. Leave out --test.")
-    estimators, panel = _estimators(arguments), read_data(arguments)
+    estimators, panel = options_for("estimator", arguments.estimator, _SCHEMAS, arguments), read_data(arguments)
     asked = given(arguments, (*_DRAW_OPTIONS, *_INTERVAL_OPTIONS))
     draws: dict[str, Any] = {"seed": fresh_seed()} | asked  # one seed reproduces the whole command
     columns = []
@@ -66,19 +64,9 @@ def main(arguments: argparse.Namespace) -> None:
     print(shown.rstrip("\n"))
 
 
-def _estimators(arguments: argparse.Namespace) -> list[tuple[str, dict[str, Any]]]:
-    """Each with its options. One that none of them has goes to all, which refuse it."""
-    schemas = [_SCHEMAS[choose("estimator", name, list(_SCHEMAS))] for name in arguments.estimator]
-    options, known = given(arguments, option_names(_SCHEMAS.values())), option_names(schemas)
-    return [
-        (name, {key: value for key, value in options.items() if key in schema.model_fields or key not in known})
-        for name, schema in zip(arguments.estimator, schemas, strict=True)
-    ]
-
-
 def _one(column: Column, form: str) -> str:
     if form == "json":
-        return _json(column.content())
+        return json_text(column.content())
     if form == "csv":
         return from_records(column.records()).csv()
     tables = [(column.bootstrap or column.fit)._table(), *([tests_table(column.tests)] if column.tests else [])]
@@ -89,13 +77,4 @@ def _several(columns: list[Column], arguments: argparse.Namespace) -> str:
     if arguments.format != "json":
         return str(getattr(side_by_side(columns), arguments.format)())
     models = zip(itertools.product(arguments.formulas, arguments.estimator), columns, strict=True)
-    return _json({"models": [{"formula": f, "estimator": e, **column.content()} for (f, e), column in models]})
-
-
-def _json(content: dict[str, Any]) -> str:
-    def plain(value: object) -> object:
-        if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
-        return list(map(plain, value)) if isinstance(value, list | tuple) else json_value(value)
-
-    return json.dumps(plain(content), indent=2)
+    return json_text({"models": [{"formula": f, "estimator": e, **column.content()} for (f, e), column in models]})

@@ -7,7 +7,7 @@ import typing
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from panelboot.options import Options, alternatives, choices
+from panelboot.options import Options, alternatives, choices, choose
 from panelboot.panel.panel import Panel
 from panelboot.panel.read import read_panel
 from panelboot.panel.read_options import ReadOptions
@@ -43,6 +43,18 @@ def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]
 
 def option_names(schemas: Iterable[type[Options]]) -> list[str]:
     return list(dict.fromkeys(name for schema in schemas for name in schema.model_fields))
+
+
+def options_for(
+    what: str, names: Iterable[str], schemas: Mapping[str, type[Options]], arguments: argparse.Namespace
+) -> list[tuple[str, dict[str, Any]]]:
+    """Each name with the typed options that it has. One that none of them has goes to all, which refuse it."""
+    chosen = [(name, schemas[choose(what, name, list(schemas))]) for name in names]
+    options, known = given(arguments, option_names(schemas.values())), option_names(schema for _, schema in chosen)
+    return [
+        (name, {key: value for key, value in options.items() if key in schema.model_fields or key not in known})
+        for name, schema in chosen
+    ]
 
 
 def add_option_flags(group: "argparse._ActionsContainer", schemas: Mapping[str, type[Options]]) -> None:

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
+from panelboot.bootstrap.draws import DrawOptions
 from panelboot.diagnostics import specification
-from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic
-from panelboot.options import choose, parse
+from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic, conclude
+from panelboot.options import Options, choose, parse
 from panelboot.panel.design import Design
 
 DIAGNOSTICS: dict[str, Diagnostic] = {
@@ -15,8 +16,16 @@ DIAGNOSTICS: dict[str, Diagnostic] = {
 }
 
 
-def run_diagnostic(name: str, design: Design, options: Mapping[str, object]) -> Diagnosis:
+def resolve_diagnostic(name: object, options: Mapping[str, object]) -> tuple[Diagnostic, Options]:
+    """A diagnostic's entry and its validated options."""
     diagnostic = DIAGNOSTICS[choose("diagnostic", name, list(DIAGNOSTICS))]
-    found = diagnostic.compute(design, parse(diagnostic.options_type, dict(options), f"Options of {name}"))
-    notes = (*design.notes, *found.notes)
-    return Diagnosis(name, diagnostic.null, found.statistic, found.distribution, found.p_value, len(design.y), notes)
+    return diagnostic, parse(diagnostic.options_type, dict(options), f"Options of {name}")
+
+
+def run_diagnostic(
+    name: str, design: Design, options: Mapping[str, object], draws: DrawOptions | None = None
+) -> Diagnosis:
+    """Without `draws`, there is no bootstrap."""
+    diagnostic, parsed = resolve_diagnostic(name, options)
+    draws = draws or DrawOptions(bootstrap="none", draws=1, seed=None, threads=None)
+    return conclude(name, diagnostic, design, diagnostic.compute(design, parsed), draws)

@@ -1,35 +1,34 @@
 """What a diagnostic provides, and what its user gets."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from panelboot.bootstrap.p_values import wald_p_value
+from panelboot.bootstrap.draws import DrawOptions, Draws
+from panelboot.bootstrap.finding import Finding
+from panelboot.bootstrap.results import method_in_words
+from panelboot.bootstrap.sampling import Sampler
+from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
+from panelboot.errors import OptionError, suggestion
 from panelboot.options import Options
 from panelboot.panel.design import Design
 
-
-class Finding(NamedTuple):
-    statistic: float
-    distribution: str
-    p_value: float
-    notes: tuple[str, ...] = ()
-
-    @staticmethod
-    def chi_square(statistic: float, degrees: int, notes: tuple[str, ...] = ()) -> "Finding":
-        return Finding(float(statistic), f"chi2({degrees})", float(wald_p_value(statistic, degrees)), notes)
-
-    @staticmethod
-    def f(statistic: float, degrees: int, residual_degrees: int) -> "Finding":
-        p_value = float(wald_p_value(statistic * degrees, degrees, residual_degrees))
-        return Finding(float(statistic), f"F({degrees}, {residual_degrees})", p_value)
+_USUAL_LEVEL = 0.05
 
 
 class Diagnostic(NamedTuple):
     compute: Callable[[Design, Any], Finding]  # from a design and its options
     null: str
     options_type: type[Options] = Options
+    # The first is the default, and only a scheme whose size has been measured may stand there.
+    schemes: tuple[str, ...] = ("none",)
+
+    def choose_scheme(self, name: str, scheme: str | None) -> str:
+        if scheme is not None and scheme not in self.schemes:
+            raise OptionError(f"{name} has no bootstrap {scheme!r}. {suggestion(scheme, self.schemes)}")
+        return scheme or self.schemes[0]
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +38,11 @@ class Diagnosis(ShownAsTable):
     Attributes:
         null: The hypothesis, in words. A small p-value is evidence against it.
         distribution: That of the statistic under the null, such as "F(9, 188)".
+        p_value: From the bootstrap, or the asymptotic one when `bootstrap` is "none".
         notes: What else the reader should know.
+        draws, failed: How many draws were made, and how many of them could not be fitted.
+        seed: Reproduces the draws. None without a bootstrap.
+        statistics: For a test that has several statistics, a result like this one for each.
     """
 
     diagnostic: str
@@ -49,12 +52,57 @@ class Diagnosis(ShownAsTable):
     p_value: float
     nobs: int
     notes: tuple[str, ...]
+    asymptotic_p_value: float = math.nan
+    bootstrap: str = "none"
+    draws: int = 0
+    failed: int = 0
+    seed: int | None = None
+    statistics: tuple["Diagnosis", ...] = ()
 
     def _table(self) -> Table:
         return diagnoses_table([self])
 
 
+def conclude(name: str, diagnostic: Diagnostic, design: Design, found: Finding, options: DrawOptions) -> Diagnosis:
+    """A finding as its user gets it, after any bootstrap."""
+    scheme, findings = diagnostic.choose_scheme(name, options.bootstrap), [found, *found.others.values()]
+    notes = (*design.notes, *dict.fromkeys(note for finding in findings for note in finding.notes))
+    p_values = [finding.p_value for finding in findings]
+    drawn: dict[str, Any] = {}
+    if scheme != "none":
+        with Progress("Bootstrap", options.draws) as progress:
+            run = Draws(scheme, options, found.cost, progress.advance)
+            draws = run.draw(null_sampler(name, found, scheme))
+        columns = [draws.usable_wald(), *draws.usable_estimates().T[: len(found.others)]]
+        p_values = [finding.bootstrap_p_value(column) for finding, column in zip(findings, columns, strict=True)]
+        notes += run.notes(_USUAL_LEVEL)
+        drawn = {"bootstrap": scheme, "draws": run.count, "failed": run.failures.total(), "seed": run.seed}
+
+    def result(label: str, at: int, **more: Any) -> Diagnosis:
+        own = findings[at]
+        shown = label, own.null or found.null or diagnostic.null, own.statistic, own.distribution, p_values[at]
+        return Diagnosis(*shown, len(design.y), notes, own.p_value, **drawn | more)
+
+    return result(name, 0, statistics=tuple(result(f"{name} {key}", at) for at, key in enumerate(found.others, 1)))
+
+
+def null_sampler(name: str, found: Finding, scheme: str) -> Sampler:
+    if found.sampler is None:
+        raise OptionError(f"With these options {name} has no bootstrap. Set bootstrap to none.")
+    return found.sampler(scheme)
+
+
 def diagnoses_table(diagnoses: Sequence[Diagnosis]) -> Table:
-    rows = [(d.diagnostic, d.null, d.statistic, d.distribution, Probability(d.p_value)) for d in diagnoses]
-    notes = list(dict.fromkeys(note for diagnosis in diagnoses for note in diagnosis.notes))
-    return Table(("diagnostic", "null hypothesis", "statistic", "distribution", "p-value"), rows, notes=notes)
+    shown = [row for diagnosis in diagnoses for row in diagnosis.statistics or [diagnosis]]
+    columns = ["diagnostic", "null hypothesis", "statistic", "distribution", "p-value"]
+    rows: list[list[object]] = [
+        [d.diagnostic, d.null, d.statistic, d.distribution, Probability(d.p_value)] for d in shown
+    ]
+    notes = [note for diagnosis in diagnoses for note in diagnosis.notes]
+    for d in diagnoses:
+        if d.seed is not None:
+            notes.append(f"The p-value of {d.diagnostic} is from a {method_in_words(d.bootstrap, d.draws, d.seed)}.")
+    if any(d.draws for d in diagnoses):
+        columns.append("asymptotic p-value")
+        rows = [[*row, Probability(d.asymptotic_p_value)] for row, d in zip(rows, shown, strict=True)]
+    return Table(columns, rows, notes=list(dict.fromkeys(notes)))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from panelboot.diagnostics.diagnosis import Finding
+from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError
 from panelboot.estimators.least_squares import FixedEffects, FixedEffectsOptions, OneWayOptions, RandomEffects
 from panelboot.kernels.lanes import Floats

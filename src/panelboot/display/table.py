@@ -93,8 +93,8 @@ class Table:
     def json(self) -> str:
         """An object with the title, the notes, and the rows as objects with numbers in full."""
         table = self.data or self
-        rows = [dict(zip(table.columns, map(json_value, row), strict=True)) for row in table.rows]
-        return json.dumps({"title": self.title, "rows": rows, "notes": list(self.notes)}, indent=2)
+        rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
+        return json_text({"title": self.title, "rows": rows, "notes": list(self.notes)})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the format that the name ends in: .txt, .md, .tex, .html, .csv or .json."""
@@ -174,8 +174,16 @@ class Marked(float):
         return marked
 
 
-def json_value(value: object) -> object:
+def json_text(content: object) -> str:
+    return json.dumps(_json_value(content), indent=2)
+
+
+def _json_value(value: object) -> object:
     """JSON has no infinity, so an unbounded value is null."""
+    if isinstance(value, dict):
+        return {key: _json_value(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_json_value, value))
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return int(value) if isinstance(value, numbers.Integral) and not isinstance(value, bool) else value

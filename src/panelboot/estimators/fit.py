@@ -1,7 +1,7 @@
 """The Fit: estimates, and the way to tests and bootstraps."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from panelboot.bootstrap.p_values import wald_p_value
 from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import PanelbootWarning
-from panelboot.estimators.inference import CoefficientOptions, DrawOptions, bootstrap_coefficients, wald_test
+from panelboot.estimators.inference import CoefficientOptions, TestOptions, bootstrap_coefficients, wald_test
 from panelboot.estimators.model import Estimate, Model
 from panelboot.options import parse
 from panelboot.panel.hypothesis import parse_hypothesis
@@ -61,6 +61,27 @@ class Fit(ShownAsTable):
         """What was done to get these estimates that the reader should know, such as rows left out."""
         return (*self._model.design.notes, *self._estimate.notes)
 
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The tests that come with the estimator, such as Hansen's. One that cannot be computed has a `note` why."""
+        rows = [
+            (name, test.null, test.statistic, test.distribution, test.p_value, " ".join(test.notes))
+            for name, test in self._estimate.tests.items()
+        ]
+        return pd.DataFrame(rows, columns=["test", "null", "statistic", "distribution", "p_value", "note"]).set_index(
+            "test"
+        )
+
+    @property
+    def summary(self) -> pd.Series:
+        """Further figures of the fit by name, such as a log-likelihood or a count of instruments."""
+        return pd.Series(dict(self._estimate.summary), dtype=float, name="value")
+
+    @property
+    def by_unit(self) -> pd.DataFrame | None:
+        """Each unit's own estimates, keyed by unit and term; None unless the estimator averages such."""
+        return self._estimate.by_unit().copy() if self._estimate.by_unit else None
+
     def tidy(self) -> pd.DataFrame:
         """One row for each term: estimate, std_error, statistic (z or t) and the asymptotic p_value."""
         z = self.coef / self.se
@@ -84,7 +105,7 @@ class Fit(ShownAsTable):
 
         Args:
             hypothesis: One equation, or several joined by commas.
-            bootstrap: "wild", "parametric", "residual" or "none". By default, the estimator's own.
+            bootstrap: "wild", "parametric", "residual", "unit" or "none". By default, the estimator's own.
             draws: How many bootstrap samples. Choose it so that level * (draws + 1) is a whole number.
             seed: Fixes the draws. Without one, a seed is drawn and the result shows it.
             level: The significance level of the critical value.
@@ -92,9 +113,9 @@ class Fit(ShownAsTable):
             fixed_regressors: Hold a lagged outcome fixed across draws instead of refusing.
             threads: How many cores to use; by default, all. It never changes the result.
         """
-        given = {name: value for name, value in locals().items() if name in DrawOptions.model_fields}
+        given = {name: value for name, value in locals().items() if name in TestOptions.model_fields}
         restriction = parse_hypothesis(hypothesis, self._model.terms)
-        result = wald_test(self._model, restriction, parse(DrawOptions, given, "test"))
+        result = wald_test(self._model, restriction, parse(TestOptions, given, "test"))
         warn(result.notes if result.draws else ())
         return result
 
@@ -133,7 +154,15 @@ class Fit(ShownAsTable):
         title = f"{model.title}: {model.design.formula} (N = {units}, T = {periods}{options})"
         rows = [(term, estimate, se, z, Probability(p)) for term, estimate, se, z, p in self.tidy().itertuples()]
         columns = "term", "estimate", "std. error", "t" if model.residual_degrees else "z", "asymptotic p-value"
-        return Table(columns, rows, title, (*self.notes, *model.caution()))
+        return Table(columns, rows, title, (*self._findings(), *self.notes, *model.caution()))
+
+    def _findings(self) -> Iterator[str]:
+        if summary := self._estimate.summary:
+            yield "; ".join(f"{name}: {value:.7g}" for name, value in summary.items()) + "."
+        for name, test in self._estimate.tests.items():
+            null = f" (null: {test.null})" if test.null else ""
+            found = f"{test.distribution} = {test.statistic:.4g}, p-value {Probability(test.p_value)}."
+            yield " ".join([f"{name}{null}:", *([found] if np.isfinite(test.statistic) else []), *test.notes])
 
 
 def warn(notes: Iterable[str]) -> None:

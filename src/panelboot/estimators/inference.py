@@ -1,6 +1,5 @@
 """Test hypotheses on a fitted model, whatever its estimator."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import Literal
 
@@ -8,34 +7,29 @@ import numpy as np
 import pydantic
 
 from panelboot.bootstrap import intervals, p_values
+from panelboot.bootstrap.draws import DrawOptions, Draws
 from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
-from panelboot.bootstrap.sampling import Sampler, Statistics, default_threads, run_draws
-from panelboot.bootstrap.streams import Stream, fresh_seed
+from panelboot.bootstrap.sampling import Statistics
 from panelboot.display.progress import Progress
 from panelboot.errors import EstimationError, OptionError, listing
 from panelboot.estimators.model import Estimate, Model, NullFit, Tester
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
-from panelboot.options import Options
 from panelboot.panel.hypothesis import Restriction, term_equals
 
 
-class DrawOptions(Options):
-    bootstrap: str | None
-    draws: int = pydantic.Field(ge=1, le=10**8)
-    seed: int | None = pydantic.Field(ge=0)
+class TestOptions(DrawOptions):
     level: float = pydantic.Field(gt=0, le=0.5)
     signs: str | None
     fixed_regressors: bool
-    threads: int | None = pydantic.Field(ge=1)
 
 
-class CoefficientOptions(DrawOptions):
+class CoefficientOptions(TestOptions):
     interval: Literal["percentile-t", "percentile", "normal", "inverted"]
     tails: p_values.Tails
 
 
-def wald_test(model: Model, restriction: Restriction, options: DrawOptions) -> WaldTest:
+def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> WaldTest:
     tester, degrees = model.tester(restriction), len(restriction.values)
     statistic = float(observe(model, tester, restriction).wald[0])
     p_value = asymptotic = float(p_values.wald_p_value(statistic, degrees, model.residual_degrees))
@@ -47,7 +41,12 @@ def wald_test(model: Model, restriction: Restriction, options: DrawOptions) -> W
             null = fit_null(model, tester, restriction)
             draws = run.draw(null.sampler(scheme, options.signs)).usable_wald()
         p_value, critical = p_values.upper_p_value(statistic, draws), p_values.critical_value(draws, options.level)
-        count, failed, seed, notes = options.draws, run.failures.total(), run.seed, (*null.notes, *run.notes())
+        count, failed, seed, notes = (
+            options.draws,
+            run.failures.total(),
+            run.seed,
+            (*null.notes, *run.notes(options.level)),
+        )
     return WaldTest(
         hypothesis=restriction.text,
         statistic=statistic,
@@ -66,32 +65,37 @@ def wald_test(model: Model, restriction: Restriction, options: DrawOptions) -> W
 
 def bootstrap_coefficients(model: Model, estimate: Estimate, options: CoefficientOptions) -> CoefficientBootstrap:
     if model.choose_scheme(options.bootstrap) == "none":
-        raise OptionError(f"Choose a bootstrap: {listing(scheme for scheme in model.schemes if scheme != 'none')}.")
+        if schemes := listing(scheme for scheme in model.schemes if scheme != "none"):
+            raise OptionError(f"Choose a bootstrap: {schemes}.")
+        raise OptionError(f"{model.name} has no bootstrap. Use its asymptotic standard errors and tests.")
     rows, t_rows, null_notes = [], [], []
     with Progress("Bootstrap", len(model.terms)) as progress:
         run = _Draws(model, options)
         spread = run.draw(model.unrestricted_sampler(run.scheme, options.signs))
-        deviations, t_ratios = np.where(spread.failed[:, None], np.nan, spread.estimates), spread.t_ratios()
+        deviations, t_ratios = spread.usable_estimates(), spread.t_ratios()
         usable = spread.estimates[~spread.failed]
         for index, term in enumerate(model.terms):
             value, se = float(estimate.coefficients[index]), float(np.sqrt(estimate.covariance[index, index]))
             bootstrap_se = float(usable[:, index].std(ddof=1)) if len(usable) > 1 else np.nan
-            t_ratio, null_t, null = _term_draws(model, index, 0.0, run)
+            if model.imposes_null:
+                t_ratio, null_t, null = _term_draws(model, index, 0.0, run)
+                null_notes += [(term, note) for note in null.notes]
+            else:
+                t_ratio, null_t = value / se if se > 0 else np.nan, t_ratios[:, index]
             p_value = p_values.two_sided_p_value(t_ratio, null_t, options.tails)
             t_rows.append((t_ratio, *p_values.critical_range(null_t, options.level, options.tails)))
             match options.interval:
-                case "percentile-t":
-                    ends = intervals.percentile_t(value, se, t_ratios[:, index], options.level, options.tails)
                 case "percentile":
                     ends = intervals.percentile(value, deviations[:, index], options.level)
                 case "normal":
                     ends = intervals.normal(value, bootstrap_se, options.level)
-                case "inverted":
+                case "inverted" if model.imposes_null:
                     ends = intervals.inverted(value, se, _acceptance(model, index, options, run.seed))
+                case _:  # Inverting a test on centred draws gives this interval too.
+                    ends = intervals.percentile_t(value, se, t_ratios[:, index], options.level, options.tails)
             rows.append((term, value, bootstrap_se, p_value, *ends))
-            null_notes += [(term, note) for note in null.notes]
             progress.advance(1)
-    notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *run.notes())
+    notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *run.notes(options.level))
     failed = run.failures.total()
     return CoefficientBootstrap(
         run.scheme,
@@ -126,20 +130,17 @@ def _require(code: int, problem: str) -> None:
         raise EstimationError(f"{problem}: {CAUSES[code]}. Check the hypothesis's numbers, or use fewer units.")
 
 
-class _Draws:
-    """Runs samplers with one seed, and keeps count of the draws that fail."""
+class _Draws(Draws):
+    """With the checks and cautions that a model's scheme needs."""
 
     def __init__(
-        self, model: Model, options: DrawOptions, on_progress: Callable[[int], None] = lambda count: None
+        self, model: Model, options: TestOptions, on_progress: Callable[[int], None] = lambda count: None
     ) -> None:
-        self.scheme = model.choose_scheme(options.bootstrap)
+        super().__init__(model.choose_scheme(options.bootstrap), options, model.cost(), on_progress)
         self.signs = options.signs
         model.check_signs(self.scheme, self.signs)
-        self.seed = fresh_seed() if options.seed is None else options.seed
-        self.failures: Counter[int] = Counter()
-        self._options, self._on_progress, self._made = options, on_progress, 0
-        self._threads = options.threads or default_threads(options.draws * model.cost())
-        self._cautions = model.check_regressors_fixed(options.fixed_regressors)
+        fixed = model.check_regressors_fixed(options.fixed_regressors, self.scheme)
+        self._cautions = (*fixed, *model.scheme_notes(self.scheme))
         # Two of the sign patterns repeat the sample's statistic, so no p-value can be much below their share.
         if self.scheme == "wild" and 0.5 ** ((count := model.count_signs(self.signs)) - 1) > options.level:
             self._cautions += (
@@ -147,21 +148,8 @@ class _Draws:
                 f"{options.level:g}. Use other signs or another scheme, or more data.",
             )
 
-    def draw(self, sampler: Sampler) -> Statistics:
-        stream = Stream(self.seed, self.scheme)
-        draws = run_draws(sampler, stream, 0, self._options.draws, self._threads, self._on_progress)
-        self.failures.update(draws.status[draws.failed].tolist())
-        self._made += self._options.draws
-        return draws
-
-    def notes(self) -> tuple[str, ...]:
-        notes = [
-            f"{count:,} of {self._made:,} draws failed because {CAUSES[code]}; they count against rejecting."
-            for code, count in self.failures.items()
-        ]
-        if self._options.draws < (fewest := p_values.fewest_draws(self._options.level)):
-            notes.append(f"A test at level {self._options.level:g} cannot reject with fewer than {fewest} draws.")
-        return (*self._cautions, *notes)
+    def notes(self, level: float) -> tuple[str, ...]:
+        return (*self._cautions, *super().notes(level))
 
 
 def _condensed(notes: list[tuple[str, str]]) -> list[str]:

@@ -1,9 +1,12 @@
 """What an estimator provides, so that fits, bootstraps and studies need know nothing else about it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
+import pandas as pd
+
+from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.bootstrap.sources import ErrorSource
 from panelboot.errors import EstimationError, OptionError, listing, suggestion
@@ -19,6 +22,9 @@ class Estimate(NamedTuple):
     coefficients: Floats
     covariance: Floats
     notes: tuple[str, ...]
+    tests: Mapping[str, Finding] = {}  # of the model's assumptions, by name
+    summary: Mapping[str, float] = {}  # such as the log-likelihood
+    by_unit: Callable[[], pd.DataFrame] | None = None  # a row for each unit and term; must be picklable
 
 
 class NullFit(Protocol):
@@ -51,6 +57,7 @@ class Model(ABC):
     # The first is the default, and only a scheme whose size has been measured may stand there.
     schemes: ClassVar[tuple[str, ...]] = ("none",)
     study_only: ClassVar[bool] = False
+    imposes_null: ClassVar[bool] = True  # If not, one set of centred draws serves every term's test.
 
     terms: tuple[str, ...]
     wild_signs: tuple[str, ...] = ("period",)  # the first is the default
@@ -81,6 +88,14 @@ class Model(ABC):
     @abstractmethod
     def cost(self) -> float:
         """Roughly how many multiplications one fit takes."""
+
+    def digest(self) -> str:
+        """A hash of the data that the estimate depends on."""
+        return self.design.digest()
+
+    def scheme_notes(self, scheme: str) -> tuple[str, ...]:
+        """What a reader of this bootstrap's results should know."""
+        return ()
 
     def contrast_scale(self, restriction: Restriction) -> float:
         """What a tester's estimates of one equation must be multiplied by to be in that equation's own units."""
@@ -115,7 +130,7 @@ class Model(ABC):
         units, periods = self.design.shape
         return {"period": periods, "unit": units, "observation": len(self.design.y)}[signs or self.wild_signs[0]]
 
-    def check_regressors_fixed(self, allowed: bool) -> tuple[str, ...]:
+    def check_regressors_fixed(self, allowed: bool, scheme: str | None = None) -> tuple[str, ...]:
         """Refuse to hold a lagged outcome fixed across draws unless that was asked for, and then say so."""
         lags = listing(self.design.lags_of_outcome)
         if lags and not allowed:

@@ -62,13 +62,18 @@ class _DrawsCell(Cell):
         self.seed = derive_seed(seed, spec.name, self.values)
         self.values["method"] = method.name
         [model] = build_models([method], design)
-        fixed = () if method.bootstrap == "none" else model.check_regressors_fixed(spec.fixed_regressors)
-        notes, self.residual_degrees = [*design.notes, *model.estimate().notes, *fixed], model.residual_degrees
-        self.details = {"status_causes": CAUSES, "seed": self.seed, "data_hash": design.digest(), "notes": notes}
+        fixed = (
+            () if method.bootstrap == "none" else model.check_regressors_fixed(spec.fixed_regressors, method.bootstrap)
+        )
+        notes, self.residual_degrees = (
+            [*design.notes, *model.estimate().notes, *fixed, *model.scheme_notes(method.bootstrap)],
+            model.residual_degrees,
+        )
+        self.details = {"status_causes": CAUSES, "seed": self.seed, "data_hash": model.digest(), "notes": notes}
         self.details["held_fixed"] = fixed
         self.cost = model.cost() * max(len(self._samplers(model)), 1)
         subject = self._describe(model)
-        self.fingerprint = fingerprint(spec.kind, self.seed, design.digest(), method.model_dump(), subject)
+        self.fingerprint = fingerprint(spec.kind, self.seed, model.digest(), method.model_dump(), subject)
 
     def prepare(self) -> Simulate:
         samplers, stream = (
@@ -200,16 +205,19 @@ class CoefficientsCell(_DrawsCell):
         way = self.method.bootstrap, self.method.signs
         if self.method.bootstrap == "none":
             return []
+        if not model.imposes_null:
+            return [model.unrestricted_sampler(*way)]
         zeros = (term_equals(model.terms, index, 0.0) for index in self._columns(model))
         nulls = [fit_null(model, model.tester(zero), zero).sampler(*way) for zero in zeros]
         return [model.unrestricted_sampler(*way), *nulls]
 
     def _arrays(self, draws: list[Statistics]) -> Arrays:
         spread, *nulls = draws
+        t_ratios = spread.t_ratios().take(self.columns, axis=1)
         return {
-            "deviation": np.where(spread.failed[:, None], np.nan, spread.estimates).take(self.columns, axis=1),
-            "t": spread.t_ratios().take(self.columns, axis=1),
+            "deviation": spread.usable_estimates().take(self.columns, axis=1),
+            "t": t_ratios,
             "status": spread.status,
-            "null_t": np.hstack([null.t_ratios() for null in nulls]),
-            "null_status": np.column_stack([null.status for null in nulls]),
+            "null_t": np.hstack([null.t_ratios() for null in nulls] or [t_ratios]),
+            "null_status": np.column_stack([null.status for null in nulls] or [spread.status] * len(self.columns)),
         }

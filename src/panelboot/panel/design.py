@@ -2,6 +2,8 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +11,10 @@ from numpy.typing import NDArray
 
 from panelboot import limits
 from panelboot.errors import DataError, FormulaError
-from panelboot.panel.balance import balance_choices
+from panelboot.panel.balance import Rows, balance_choices
 from panelboot.panel.calendar import Calendar
 from panelboot.panel.evaluation import evaluate
+from panelboot.panel.expressions import parse_expression
 from panelboot.panel.panel import Panel
 from panelboot.panel.sample import choose_rows
 
@@ -31,16 +34,39 @@ class Design:
     period_codes: NDArray[np.intp]
     lags_of_outcome: tuple[str, ...]
     notes: tuple[str, ...]
+    # The whole panel is shared by the designs of a grid, so that a study stores it once.
+    _whole: Panel
+    _in_grid: Rows  # of the whole panel's rows
+    _kept: Rows
+
+    @cached_property
+    def panel(self) -> Panel:
+        """What the design was made from, with incomplete rows and other columns. A grid cuts it like the design."""
+        return self._whole if self._in_grid.all() else self._whole.select(self._in_grid)
+
+    @cached_property
+    def rows(self) -> NDArray[np.intp]:
+        """Where the design's rows are in `panel`."""
+        return np.flatnonzero(self._kept[self._in_grid])
+
+    def evaluate(self, expression: str) -> NDArray[np.float64]:
+        """An expression such as "lag(log(x), 2)" in every row of `panel`; NaN where it is missing."""
+        values = evaluate(parse_expression(expression), self.panel)
+        if isinstance(values, pd.Categorical):
+            raise FormulaError(f"{expression} is categorical. Use a number.")
+        return values
 
     @property
     def shape(self) -> tuple[int, int]:
         """How many units and periods."""
         return len(self.units), len(self.calendar.labels)
 
-    def digest(self) -> str:
-        """A hash of everything that an estimate depends on."""
+    def digest(self, *further: NDArray[Any]) -> str:
+        """A hash of everything that an estimate depends on, with any `further` data that it reads from `panel`."""
         digest = hashlib.sha256(repr((self.terms, self.units)).encode())
         for array in self.y, self.x, self.shown_units, self.unit_codes, self.calendar.positions[self.period_codes]:
+            digest.update(array.tobytes())
+        for array in further:
             digest.update(array.tobytes())
         return digest.hexdigest()
 
@@ -104,7 +130,16 @@ def build_design(
         period_codes=period_codes,
         lags_of_outcome=parsed.lags_of_outcome(list(panel.frame.columns)),
         notes=(*panel.sample_notes, *notes),
+        _whole=panel,
+        _in_grid=(np.isin(panel.unit_codes, units) | (first_units is None))
+        & ((panel.period_codes <= periods[-1]) | (first_periods is None)),
+        _kept=keep,
     )
+
+
+def as_formula(text: str) -> str:
+    """A diagnostic may be given one variable, which stands for that variable on a constant."""
+    return f"{text} ~ 1" if isinstance(text, str) and "~" not in text else text
 
 
 def _renumbered(codes: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

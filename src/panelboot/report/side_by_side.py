@@ -61,6 +61,10 @@ class Column:
         if self.bootstrap:
             coefficients = coefficients.join(self.bootstrap.tidy().drop(columns="estimate").add_prefix("bootstrap_"))
             content |= {key: getattr(self.bootstrap, key) for key in ("bootstrap", "draws", "failed", "seed", "level")}
+        if len(self.fit.tests):
+            content["model_tests"] = self.fit.tests.reset_index().to_dict("records")
+        if len(self.fit.summary):
+            content["summary"] = self.fit.summary.to_dict()
         return content | {
             "coefficients": coefficients.reset_index().to_dict("records"),
             "tests": [dataclasses.asdict(test) for test in self.tests],

@@ -1,0 +1,74 @@
+"""The outcome of a test, with the way to its bootstrap if it has one."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from panelboot.bootstrap.p_values import upper_p_value, wald_p_value
+from panelboot.bootstrap.sampling import Sampler
+from panelboot.kernels.lanes import Floats
+
+Tail = Literal["upper", "lower", "both"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A statistic and its asymptotic p-value, which is NaN if there is none.
+
+    Attributes:
+        tail: Where the statistic lies when the null is false.
+        null: The hypothesis in words, where the diagnostic's entry does not give it.
+        critical_values: By level, for a statistic that has a table and no p-value.
+        others: Every statistic of a test that has several, by name. This one is among them.
+        sampler: From a scheme's name to draws under the null. Their `wald` is this statistic, whatever its sign, and
+            their `estimates` have a column for each of `others`.
+        cost: Roughly how many multiplications one draw takes.
+    """
+
+    statistic: float
+    distribution: str
+    p_value: float
+    notes: tuple[str, ...] = ()
+    tail: Tail = "upper"
+    null: str = ""
+    critical_values: Mapping[float, float] = field(default_factory=dict)
+    others: Mapping[str, "Finding"] = field(default_factory=dict)
+    sampler: Callable[[str], Sampler] | None = None
+    cost: float = 0.0
+
+    @staticmethod
+    def chi_square(statistic: float, degrees: int, notes: tuple[str, ...] = (), null: str = "") -> "Finding":
+        return Finding(float(statistic), f"chi2({degrees})", float(wald_p_value(statistic, degrees)), notes, null=null)
+
+    @staticmethod
+    def f(statistic: float, degrees: int, residual_degrees: int) -> "Finding":
+        p_value = float(wald_p_value(statistic * degrees, degrees, residual_degrees))
+        return Finding(float(statistic), f"F({degrees}, {residual_degrees})", p_value)
+
+    @staticmethod
+    def normal(statistic: float, tail: Tail = "both", notes: tuple[str, ...] = (), null: str = "") -> "Finding":
+        p_value = (2 if tail == "both" else 1) * float(special.ndtr(-outward(statistic, tail)))
+        return Finding(float(statistic), "N(0, 1)", p_value, notes, tail, null)
+
+    @staticmethod
+    def unavailable(reason: str, null: str = "") -> "Finding":
+        return Finding(math.nan, "", math.nan, (reason,), null=null)
+
+    def bootstrap_p_value(self, draws: Floats) -> float:
+        return upper_p_value(float(outward(self.statistic, self.tail)), outward(draws, self.tail))
+
+    def smallest_level(self) -> float:
+        """At which the asymptotic test rejects: its p-value, or else what its table shows."""
+        if not self.critical_values:
+            return self.p_value
+        reach = outward(self.statistic, self.tail)
+        return min((level for level, at in self.critical_values.items() if reach > outward(at, self.tail)), default=1.0)
+
+
+def outward(values: float | Floats, tail: Tail) -> Floats:
+    """Turned so that large values speak against the null."""
+    return np.asarray({"upper": np.positive, "lower": np.negative, "both": np.abs}[tail](values))

@@ -34,7 +34,7 @@ def fit(formula: str, panel: Panel, estimator: str | None = None, **options: obj
     _require_panel(panel)
     model_type, parsed = resolve_estimator(estimator, options)
     model = model_type(build_design(formula, panel), parsed)
-    result = Fit(model, model.estimate())
+    result = Fit(model, model.observed)
     warn(result.notes)
     return result
 

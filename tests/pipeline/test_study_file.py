@@ -32,7 +32,7 @@ def test_shipped_studies_load(name, cells):
         ({"innovations": "cauchy"}, "Choose from: normal"),
         ({"formula": "invest ~ lag(invest) + value", "grid": None}, "fixed_regressors"),
         ({"data": {"file": "nowhere.csv", "unit": "firm", "time": "year"}}, "no file"),
-        ({"published": "nowhere.csv"}, "Cannot read the published rates"),
+        ({"published": "nowhere.csv"}, "Cannot read the published figures"),
     ],
 )
 def test_refusals(tmp_path, changes, pattern):

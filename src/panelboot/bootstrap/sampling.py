@@ -36,6 +36,11 @@ class Statistics(NamedTuple):
     def usable_estimates(self) -> Floats:
         return np.where(self.failed[:, None], np.nan, self.estimates)
 
+    def standard_error(self, column: int) -> float:
+        """The standard deviation of one contrast over the fits that did not fail."""
+        usable = self.estimates[~self.failed, column]
+        return float(usable.std(ddof=1)) if len(usable) > 1 else np.nan
+
     def t_ratios(self) -> Floats:
         """(count, q), NaN where the fit failed."""
         return self.estimates / np.sqrt(np.where(self.failed[:, None], np.nan, self.variances))

@@ -28,13 +28,16 @@ class Stream:
     replication: int = 0
 
     def take(self, noise: Noise, start: int, stop: int) -> NDArray[Any]:
-        purpose = int.from_bytes(hashlib.sha256(self.purpose.encode()).digest()[:4])
         parts = []
         for block in range(start // BLOCK, -(-stop // BLOCK)):
-            sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, self.replication, block))
-            numbers = noise(np.random.Generator(np.random.PCG64(sequence)), min(stop - block * BLOCK, BLOCK))
+            numbers = noise(self.generator(block), min(stop - block * BLOCK, BLOCK))
             parts.append(numbers[max(start - block * BLOCK, 0) :])
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def generator(self, block: int = 0) -> np.random.Generator:
+        purpose = int.from_bytes(hashlib.sha256(self.purpose.encode()).digest()[:4])
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, self.replication, block))
+        return np.random.Generator(np.random.PCG64(sequence))
 
 
 def derive_seed(*identity: object) -> int:

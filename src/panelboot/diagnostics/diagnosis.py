@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 from panelboot.bootstrap.draws import DrawOptions, Draws
 from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.results import method_in_words
-from panelboot.bootstrap.sampling import Sampler
+from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import OptionError, suggestion
+from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
 
@@ -73,8 +74,7 @@ def conclude(name: str, diagnostic: Diagnostic, design: Design, found: Finding, 
         with Progress("Bootstrap", options.draws) as progress:
             run = Draws(scheme, options, found.cost, progress.advance)
             draws = run.draw(null_sampler(name, found, scheme))
-        columns = [draws.usable_wald(), *draws.usable_estimates().T[: len(found.others)]]
-        p_values = [finding.bootstrap_p_value(column) for finding, column in zip(findings, columns, strict=True)]
+        p_values = bootstrap_p_values(found, draws)
         notes += run.notes(_USUAL_LEVEL)
         drawn = {"bootstrap": scheme, "draws": run.count, "failed": run.failures.total(), "seed": run.seed}
 
@@ -90,6 +90,16 @@ def null_sampler(name: str, found: Finding, scheme: str) -> Sampler:
     if found.sampler is None:
         raise OptionError(f"With these options {name} has no bootstrap. Set bootstrap to none.")
     return found.sampler(scheme)
+
+
+def null_draws(found: Finding, draws: Statistics) -> list[Floats]:
+    """Of the finding's statistic, and then of each of its others."""
+    return [draws.usable_wald(), *draws.usable_estimates().T[: len(found.others)]]
+
+
+def bootstrap_p_values(found: Finding, draws: Statistics) -> list[float]:
+    pairs = zip([found, *found.others.values()], null_draws(found, draws), strict=True)
+    return [finding.bootstrap_p_value(own) for finding, own in pairs]
 
 
 def diagnoses_table(diagnoses: Sequence[Diagnosis]) -> Table:

@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 COLOURS = "#D55E00", "#0072B2", "#009E73", "#222222", "#CC79A7", "#E69F00", "#56B4E9"
 MARKERS = "o", "s", "^", "D", "v", "P", "X"
 PAGE_WIDTH = 9  # inches
+REFERENCE_LINE: dict[str, Any] = {"color": "#777777", "linestyle": "--", "linewidth": 1}
+HOLLOW: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markersize": 7}
 
 _STYLE: Any = {
     "font.size": 9,
@@ -55,6 +57,13 @@ def new_panels(count: int, height: float, extra: float = 0) -> tuple[Figure, lis
 
 def series_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "markersize": 4}
+
+
+def with_legend(figure: Figure, names: list[str]) -> Figure:
+    """Name the series of error bars in the first panel."""
+    marks = [bars[0] for bars in figure.axes[0].containers]
+    figure.legend(marks, names, loc="outside upper center", ncols=min(len(marks), 4))
+    return figure
 
 
 def pdf(figure: Figure) -> bytes:

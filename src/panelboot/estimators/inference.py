@@ -73,10 +73,9 @@ def bootstrap_coefficients(model: Model, estimate: Estimate, options: Coefficien
         run = _Draws(model, options)
         spread = run.draw(model.unrestricted_sampler(run.scheme, options.signs))
         deviations, t_ratios = spread.usable_estimates(), spread.t_ratios()
-        usable = spread.estimates[~spread.failed]
         for index, term in enumerate(model.terms):
             value, se = float(estimate.coefficients[index]), float(np.sqrt(estimate.covariance[index, index]))
-            bootstrap_se = float(usable[:, index].std(ddof=1)) if len(usable) > 1 else np.nan
+            bootstrap_se = spread.standard_error(index)
             if model.imposes_null:
                 t_ratio, null_t, null = _term_draws(model, index, 0.0, run)
                 null_notes += [(term, note) for note in null.notes]

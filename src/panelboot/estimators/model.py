@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Protocol
 
 import pandas as pd
@@ -88,6 +89,11 @@ class Model(ABC):
     @abstractmethod
     def cost(self) -> float:
         """Roughly how many multiplications one fit takes."""
+
+    @cached_property
+    def observed(self) -> Estimate:
+        """The estimate, made once."""
+        return self.estimate()
 
     def digest(self) -> str:
         """A hash of the data that the estimate depends on."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.bootstrap.sources import ErrorSource
 from panelboot.errors import OptionError
-from panelboot.estimators.model import Estimate, Model, NullFit, Tester
+from panelboot.estimators.model import Model, NullFit, Tester
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK
 from panelboot.panel.hypothesis import Restriction
@@ -43,10 +42,6 @@ class RefittedModel(Model):
 
     def refitter(self, scheme: str, signs: str | None) -> Refitter:
         raise OptionError(f"{self.name} has no bootstrap. Use its asymptotic tests.")
-
-    @cached_property
-    def observed(self) -> Estimate:
-        return self.estimate()
 
     def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
         return _Centred(self, restriction)

@@ -17,7 +17,7 @@ Arrays = dict[str, NDArray[Any]]  # one row for each replication
 Simulate = Callable[[int, int], Arrays]  # replications from start to stop
 
 # The packages whose code decides a replication's numbers.
-_NUMERICAL = "experiments", "estimators", "bootstrap", "stats", "kernels"
+_NUMERICAL = "experiments", "diagnostics", "estimators", "bootstrap", "stats", "kernels"
 
 
 class Measure(NamedTuple):

@@ -32,6 +32,15 @@ def standard_deviation(values: Floats) -> tuple[float, float]:
     return deviation, mean((values - values.mean()) ** 2)[1] / (2 * deviation)
 
 
+def root_mean_square(values: Floats) -> tuple[float, float]:
+    square, se = mean(values**2)
+    return math.sqrt(square), se / (2 * math.sqrt(square)) if square else 0.0
+
+
+def median(values: Floats) -> tuple[float, float]:
+    return (float(np.median(values)), upper_quantile(values, 0.5)[1]) if len(values) > 3 else (math.nan, math.nan)
+
+
 def upper_quantile(draws: Floats, level: float) -> tuple[float, float]:
     """A critical value. Its error is half the spread of the draws one binomial standard error to each side."""
     shift = rate_se(level, len(draws))

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import pydantic
 
@@ -16,7 +16,7 @@ from panelboot.estimators import ESTIMATORS, estimator_names, resolve_estimator
 from panelboot.estimators.model import Model
 from panelboot.experiments.cell import Experiment
 from panelboot.options import Options, choose
-from panelboot.panel.design import Design, build_design
+from panelboot.panel.design import Design, as_formula, build_design
 from panelboot.panel.panel import Panel
 from panelboot.panel.read import locate_data, read_panel
 from panelboot.panel.read_options import ReadOptions
@@ -63,16 +63,31 @@ class ModelSpec(Options):
         return ModelSpec(estimator=self.estimator, **options.model_dump())
 
 
-class MethodSpec(Options):
+class _Named(Options):
+    """A name alone stands for the mapping that has only that name."""
+
     name: Label
-    model: ModelSpec | None = None
-    bootstrap: str | None = None
-    signs: str | None = None
 
     @pydantic.model_validator(mode="wrap")
     @classmethod
     def _from_name(cls, given: Any, validate: Any) -> Any:
         return validate({"name": given} if isinstance(given, str) else given)
+
+
+class NamedSpec(_Named):
+    """An entry of a registry, with its options as further keys."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+
+class MethodSpec(_Named):
+    model: ModelSpec | None = None
+    bootstrap: str | None = None
+    signs: str | None = None
 
 
 class Method(Options):
@@ -83,9 +98,15 @@ class Method(Options):
     bootstrap: str
     signs: str | None
 
+    def fits(self, draws: int) -> int:
+        """How many one sample takes."""
+        return 1 if self.bootstrap == "none" else draws + 2
+
 
 class ExperimentSpec(Options):
     """Base of every kind's keys."""
+
+    selected_by: ClassVar[str] = "kind"  # where a kind has several forms, the key that only this one has
 
     name: Label
     kind: str
@@ -103,12 +124,9 @@ class ExperimentSpec(Options):
         """Read the data, relative to `folder`, and refuse now whatever would fail in every replication."""
 
 
-class DataExperimentSpec(ExperimentSpec):
-    """An experiment on parts of a real panel."""
+class DrawsSpec(ExperimentSpec):
+    """An experiment that may bootstrap."""
 
-    data: DataSpec
-    formula: str
-    grid: OneOrMore[GridEntry] = [GridEntry()]  # noqa: RUF012 (pydantic copies defaults)
     draws: Count = 999
     level: float = pydantic.Field(0.05, gt=0, le=0.5)
     fixed_regressors: bool = False
@@ -121,6 +139,14 @@ class DataExperimentSpec(ExperimentSpec):
             )
         return self
 
+
+class DataExperimentSpec(DrawsSpec):
+    """An experiment on parts of a real panel."""
+
+    data: DataSpec
+    formula: str
+    grid: OneOrMore[GridEntry] = [GridEntry()]  # noqa: RUF012 (pydantic copies defaults)
+
     def designs(self, folder: Path) -> list[Design]:
         """One for each point of the grid."""
         panel = self.data.read(folder)
@@ -128,7 +154,7 @@ class DataExperimentSpec(ExperimentSpec):
         for entry in self.grid:
             for periods, units in itertools.product(entry.periods or [0], entry.units or [0]):
                 with located(f"periods {periods or 'all'}, units {units or 'all'}"):
-                    design = build_design(self.formula, panel, periods or None, units or None)
+                    design = build_design(as_formula(self.formula), panel, periods or None, units or None)
                     if design.shape in designs:
                         raise OptionError("The grid has this cell twice. Remove one.")
                 designs[design.shape] = design
@@ -142,27 +168,38 @@ class PanelExperimentSpec(DataExperimentSpec):
     methods: OneOrMore[MethodSpec] | None = None
 
     def resolved_methods(self) -> list[Method]:
-        schemes = ESTIMATORS[self.model.resolved().estimator].schemes
-        by_default = dict.fromkeys(["asymptotic", schemes[0].replace("none", "asymptotic")])
-        methods = [self._resolve(method) for method in self.methods or [MethodSpec(name=name) for name in by_default]]
-        refuse_repeated_names(methods)
-        return methods
-
-    def _resolve(self, method: MethodSpec) -> Method:
-        model, scheme = method.model or self.model, method.bootstrap
-        if method.model is None and scheme is None and method.signs is None:  # a bare name
-            schemes = [name for name in ESTIMATORS[model.estimator].schemes if name != "none"]
-            comparators = [name for name in estimator_names(in_study=True) if ESTIMATORS[name].study_only]
-            choose("method", method.name, ["asymptotic", *schemes, *comparators])
-            scheme = method.name if method.name in schemes else "none"
-            if method.name in comparators:
-                model = model.model_copy(update={"estimator": method.name})
-        model = model.resolved()
-        scheme = ESTIMATORS[model.estimator].choose_scheme(scheme)
-        return Method(name=method.name, model=model, bootstrap=scheme, signs=method.signs)
+        return resolve_methods(self.model, self.methods)
 
 
-def refuse_repeated_names(methods: Sequence[Method]) -> None:
+def resolve_methods(model: ModelSpec | None, given: list[MethodSpec] | None) -> list[Method]:
+    """By default, the model's asymptotic test and its default scheme."""
+    if model is not None and not given:
+        scheme = ESTIMATORS[model.resolved().estimator].schemes[0].replace("none", "asymptotic")
+        given = [MethodSpec(name=name) for name in dict.fromkeys(["asymptotic", scheme])]
+    if not given:
+        raise OptionError("model is missing; add it, or methods that each have a model.")
+    methods = [_resolve(method, method.model or model) for method in given]
+    refuse_repeated_names(methods)
+    return methods
+
+
+def _resolve(method: MethodSpec, model: ModelSpec | None) -> Method:
+    if model is None:
+        raise OptionError(f"Method {method.name!r} has no model. Give one to it, or to the experiment.")
+    scheme = method.bootstrap
+    if method.model is None and scheme is None and method.signs is None:  # a bare name
+        schemes = [name for name in ESTIMATORS[model.resolved().estimator].schemes if name != "none"]
+        comparators = [name for name in estimator_names(in_study=True) if ESTIMATORS[name].study_only]
+        choose("method", method.name, ["asymptotic", *schemes, *comparators])
+        scheme = method.name if method.name in schemes else "none"
+        if method.name in comparators:
+            model = model.model_copy(update={"estimator": method.name})
+    model = model.resolved()
+    scheme = ESTIMATORS[model.estimator].choose_scheme(scheme)
+    return Method(name=method.name, model=model, bootstrap=scheme, signs=method.signs)
+
+
+def refuse_repeated_names(methods: Sequence[Method | MethodSpec]) -> None:
     names = [method.name for method in methods]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise OptionError(f"More than one method is called {repeated[0]!r}. Give each its own name.")

@@ -13,7 +13,9 @@ def check_size(specs: Iterable[ExperimentSpec], name: str) -> None:
     for spec in specs:
         keys = spec.model_dump()
         points = sum(math.prod(map(_count, entry.values())) for entry in keys.get("grid") or [{}])
-        own = points * math.prod(_count(keys.get(key)) for key in ("tests", "alternative", "effects", "regressor"))
+        own = points * math.prod(
+            _count(keys.get(key)) for key in ("tests", "diagnostic", "alternative", "effects", "regressor")
+        )
         cells += own
         results += own * _count(keys.get("methods")) * (keys.get("replications") or keys.get("draws") or 1)
         if keys.get("replications"):

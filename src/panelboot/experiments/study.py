@@ -11,16 +11,20 @@ from panelboot import bundle
 from panelboot.errors import OptionError
 from panelboot.experiments.cell import Cell, Experiment
 from panelboot.experiments.comparison import ComparisonSpec
+from panelboot.experiments.estimation import EstimationSpec
 from panelboot.experiments.one_sample import BootstrapSpec
+from panelboot.experiments.one_sample_diagnostic import DiagnosticBootstrapSpec
 from panelboot.experiments.rejection import RejectionSpec
 from panelboot.experiments.schema import ExperimentSpec, located
+from panelboot.experiments.simulated_rejection import SimulatedRejectionSpec
 from panelboot.experiments.size import check_size
 from panelboot.options import Options, choose, parse, read_yaml
 
-KINDS: dict[str, type[ExperimentSpec]] = {
-    "rejection": RejectionSpec,
-    "bootstrap": BootstrapSpec,
-    "comparison": ComparisonSpec,
+KINDS: dict[str, tuple[type[ExperimentSpec], ...]] = {
+    "rejection": (SimulatedRejectionSpec, RejectionSpec),
+    "bootstrap": (DiagnosticBootstrapSpec, BootstrapSpec),
+    "comparison": (ComparisonSpec,),
+    "estimation": (EstimationSpec,),
 }
 
 
@@ -57,8 +61,8 @@ def load_study(name: str | os.PathLike[str]) -> Study:
     for number, entry in enumerate(study.experiments, 1):
         where = f"{path.name}, experiment {entry.get('name', number)}"
         with located(where):
-            kind = KINDS[choose("kind", entry.get("kind", ""), list(KINDS))]
-        spec = parse(kind, entry, where)
+            forms = KINDS[choose("kind", entry.get("kind", ""), list(KINDS))]
+        spec = parse(next((form for form in forms if form.selected_by in entry), forms[-1]), entry, where)
         if specs.setdefault(spec.name.casefold(), spec) is not spec:
             raise OptionError(f"{where}: another experiment has this name. Give each its own.")
     check_size(specs.values(), path.name)

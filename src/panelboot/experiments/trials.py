@@ -30,7 +30,7 @@ class Trials:
     level: float
 
     def cost(self) -> float:
-        fits = (1 if method.bootstrap == "none" else self.draws + 2 for method in self.methods)
+        fits = (method.fits(self.draws) for method in self.methods)
         return sum(model.cost() * count for model, count in zip(self.models, fits, strict=True))
 
     def test(self, outcomes: Floats, start: int) -> Arrays:

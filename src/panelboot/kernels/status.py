@@ -5,10 +5,12 @@ SINGULAR_SIGMA = 1
 NOT_FINITE = 2
 NOT_CONVERGED = 3
 NO_VARIANCE = 4
+REFUSED = 5
 
 CAUSES = {
     SINGULAR_SIGMA: "the estimated Sigma is singular",
     NOT_FINITE: "the transformed regressors are collinear, or the statistic is not finite",
     NOT_CONVERGED: "the iterations did not converge",
     NO_VARIANCE: "an estimated variance is not positive",
+    REFUSED: "the method refused the sample",
 }

@@ -1,7 +1,7 @@
 """The Design: a formula evaluated on a panel, as the arrays that estimators work on."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -135,6 +135,27 @@ def build_design(
         & ((panel.period_codes <= periods[-1]) | (first_periods is None)),
         _kept=keep,
     )
+
+
+class DesignTemplate:
+    """Makes a formula's design for many panels that have the same rows and other values, much faster than anew."""
+
+    def __init__(self, formula: str, panel: Panel) -> None:
+        from panelboot.panel.formula import parse_formula
+
+        self._first, parsed = build_design(formula, panel), parse_formula(formula)
+        plain = all(term == "Intercept" or term in parsed.factors for term in self._first.terms)
+        self._variables = {parsed.outcome.text: parsed.outcome, **parsed.factors} if plain else None
+        self._outcome = parsed.outcome.text
+
+    def filled(self, panel: Panel) -> Design:
+        first = self._first
+        if self._variables is not None:
+            values = {name: np.asarray(evaluate(variable, panel), float) for name, variable in self._variables.items()}
+            if np.array_equal(complete := ~np.isnan(sum(values.values())), first._kept):
+                x = np.column_stack([values.get(term, np.ones(len(complete)))[complete] for term in first.terms])
+                return replace(first, y=values[self._outcome][complete], x=x, _whole=panel)
+        return build_design(first.formula, panel)
 
 
 def as_formula(text: str) -> str:

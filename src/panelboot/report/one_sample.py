@@ -56,7 +56,7 @@ class BootstrapSection(Section):
             for (title, statistic, draws, observed), axes in zip(shown, grid, strict=True):
                 draws = draws[np.isfinite(draws)]
                 reach = max(np.quantile(np.abs(draws), 0.99) if len(draws) else 0, 1.1 * abs(observed))
-                ends = (-reach if statistic == "t ratio" else 0), reach
+                ends = (-reach if observed < 0 or (draws < 0).any() else 0), reach
                 axes.stairs(*np.histogram(draws, bins=60, range=ends), fill=True, color=plots.COLOURS[1])
                 axes.axvline(observed, color=plots.COLOURS[0])
                 axes.set(title=title, xlabel=f"{statistic} (observed: {observed:.3g})", ylabel="draws")
@@ -68,7 +68,12 @@ def _distributions(cell: StoredCell) -> Iterator[tuple[str, str, NDArray[np.floa
     where, details = "T={periods}, N={units}, {method}".format(**cell.values), cell.details
     if "statistic" in details:
         draws = cell.arrays["statistic"][:_MOST_DRAWS_SHOWN]
-        yield f"{cell.values['test']}\n{where}", "Wald statistic", draws, details["statistic"]
+        yield (
+            f"{cell.values['test']}\n{where}",
+            details.get("statistic_name", "Wald") + " statistic",
+            draws,
+            details["statistic"],
+        )
     for at, term in enumerate(details.get("terms", ())):
         observed = details["estimates"][at] / details["std_errors"][at]
         yield f"{term} = 0\n{where}", "t ratio", cell.arrays["null_t"][:_MOST_DRAWS_SHOWN, at], observed

@@ -13,6 +13,7 @@ from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.shards import Plan
 from panelboot.pipeline.tables import read_table
 from panelboot.report.coefficients import CoefficientsSection
+from panelboot.report.estimation import EstimationSection
 from panelboot.report.rejection import RejectionSection
 from panelboot.report.section import Section
 from panelboot.report.which_estimator import ComparisonSection
@@ -21,6 +22,7 @@ SECTIONS: dict[str, type[Section]] = {
     "rejection": RejectionSection,
     "bootstrap": CoefficientsSection,
     "comparison": ComparisonSection,
+    "estimation": EstimationSection,
 }
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from panelboot.display.table import Exact, Rate, Table
+from panelboot.display.table import Rate, Table
 from panelboot.pipeline.results import StoredExperiment
 from panelboot.report.section import Section
 
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_NOMINAL: dict[str, Any] = {"color": "#777777", "linestyle": "--", "linewidth": 1}
 _BAND: dict[str, Any] = {"color": "#777777", "alpha": 0.15, "linewidth": 0}
 
 
@@ -22,9 +21,10 @@ class RejectionSection(Section):
     def __init__(self, experiment: StoredExperiment, table: pd.DataFrame) -> None:
         super().__init__(experiment, table)
         self.level: float = experiment.details["level"]
-        self.rates = self._with_published(self.measure("rejection_rate"), "rejection_rate")
+        self.rates = self.with_published(self.measure("rejection_rate"))
         self.methods = list(self.rates["method"].unique())
         under_null = self.rates.reindex(columns=["alternative"], fill_value=0)["alternative"] == 0
+        under_null &= experiment.details.get("hypothesis_holds", True)
         self.sizes, self.powers = self.rates[under_null], self.rates[~under_null]
 
     def finding(self) -> str:
@@ -42,71 +42,54 @@ class RejectionSection(Section):
         return " ".join(sentences)
 
     def summary(self) -> Table:
-        rates, failed_draws = self.rates, self.measure("failed_draw_share")["value"]
+        rates = self.rates
         notes = [
             f"{rates['replications'].max():,} replications a cell; "
             f"Monte Carlo standard errors are at most {rates['mc_se'].max():.3f}.",
             f"Failed replications, which the rates leave out: {rates['failed'].sum():,}.",
+            *self.published_note(),
+            *self.failed_draws_note("they count against rejecting"),
         ]
-        if "published" in self.experiment.details:
-            notes.append(f"Published: {self.experiment.details['published_source']}")
-        if failed_draws.max() > 0:
-            notes.append(f"At most {failed_draws.max():.3%} of a cell's draws failed; they count against rejecting.")
         return self._by_method(rates, Rate, f"{self.experiment.name}: rejection rates", notes)
 
     def further_tables(self) -> Iterator[Table]:
-        values = self._with_published(self.measure("mean_critical_value"), "mean_critical_value")
-        yield self._by_method(values, float, "Mean critical values", [])
+        if len(values := self.with_published(self.measure("mean_critical_value"))):
+            yield self._by_method(values, float, "Mean critical values", [])
 
     def figures(self) -> Iterator[tuple[str, "Figure"]]:
         bars = "Bars are two Monte Carlo standard errors to each side, and the dashed line is the nominal level."
         bands = f"{bars} An exact test would fall in the grey band about 19 times in 20."
         if len(self.sizes):
             published = " Hollow marks are the published rates." if self.sizes["published"].notna().any() else ""
-            yield f"How often a true hypothesis is rejected. {bands}{published}", self._size_figure()
+            yield f"How often a true hypothesis is rejected. {bands}{published}", self._rates_figure(self.sizes)
         if (self.sizes["periods"] / self.sizes["units"]).nunique() > 1:
             yield f"The same rates against the number of periods for each unit. {bands}", self._ratio_figure()
-        if len(self.powers):
+        if len(self.powers) and "alternative" not in self.keys:
+            yield f"How often a false hypothesis is rejected. {bars}", self._rates_figure(self.powers)
+        elif len(self.powers):
             yield f"Power against the distance from the hypothesis. {bars}", self._power_figure()
 
-    def _with_published(self, rows: pd.DataFrame, measure: str) -> pd.DataFrame:
-        keys = [*self.keys, "method"]
-        published = {tuple(row[key] for key in keys): row for row in self.experiment.details.get("published", ())}
-        matches = [published.get(key, {}) for key in rows[keys].itertuples(index=False, name=None)]
-        return rows.assign(
-            published=np.array([match.get(measure) for match in matches], dtype=float),
-            published_replications=np.array([match.get("replications") for match in matches], dtype=float),
-        )
-
     def _by_method(self, rows: pd.DataFrame, number: type[float], title: str, notes: list[str]) -> Table:
-        columns: list[str] = list(self.keys)
-        keys = rows[self.keys].drop_duplicates().itertuples(index=False)
-        body: list[list[Any]] = [[Exact(part) if isinstance(part, float) else part for part in key] for key in keys]
-        for method in self.methods:
-            own = rows[rows["method"] == method]
-            for heading, values in (method, own["value"]), ("published", own["published"]):
-                if values.notna().any() or heading == method:
-                    columns.append(heading)
-                    for line, value in zip(body, values, strict=True):
-                        line.append(number(value))
-        return Table(columns, body, title, notes)
+        return self.crosstab(rows, self.keys, "method", self.methods, number, title, notes)
 
-    def _size_figure(self) -> "Figure":
+    def _rates_figure(self, rates: pd.DataFrame) -> "Figure":
         from panelboot.display import plots
 
-        cells = self.sizes[["periods", "units", "test"]].drop_duplicates()
+        names = self.row_names(rates, [key for key in self.keys if key != "alternative"])
+        cells = {name: at for at, name in enumerate(names.unique())}
         figure = plots.new_figure(height=1.2 + 0.22 * len(cells))
         panels = figure.subplots(1, len(self.methods), sharey=True, squeeze=False)[0]
-        places = np.arange(len(cells))
         for index, (method, axes) in enumerate(zip(self.methods, panels, strict=True)):
-            own, style = self.sizes[self.sizes["method"] == method], plots.series_style(index)
-            axes.axvspan(*self._noise_around_level(), **_BAND)
-            axes.axvline(self.level, **_NOMINAL)
+            own, style = rates[rates["method"] == method], plots.series_style(index)
+            places = names[own.index].map(cells)
+            if rates is self.sizes:
+                axes.axvspan(*self._noise_around_level(), **_BAND)
+            axes.axvline(self.level, **plots.REFERENCE_LINE)
             axes.errorbar(own["value"], places, xerr=2 * own["mc_se"], linestyle="none", linewidth=1, **style)
-            axes.plot(own["published"], places, linestyle="none", markerfacecolor="none", **style | {"markersize": 7})
+            axes.plot(own["published"], places, **style | plots.HOLLOW)
             axes.set(title=method, xlabel="rejection rate", xlim=(0, max(axes.get_xlim()[1], 2 * self.level)))
             axes.locator_params(axis="x", nbins=3)
-        panels[0].set_yticks(places, [f"T={t}, N={n}, {test}" for t, n, test in cells.itertuples(index=False)])
+        panels[0].set_yticks(range(len(cells)), list(cells))
         panels[0].set_ylim(len(cells) - 0.5, -0.5)
         return figure
 
@@ -120,7 +103,7 @@ class RejectionSection(Section):
             self._plot_methods(axes, rows, "ratio", linestyle="none")
             axes.axhspan(*self._noise_around_level(), **_BAND)
             axes.set(title=test, xlabel="T/N", ylim=(0, None))
-        return self._with_legend(figure)
+        return plots.with_legend(figure, self.methods)
 
     def _power_figure(self) -> "Figure":
         from panelboot.display import plots
@@ -130,21 +113,16 @@ class RejectionSection(Section):
         for ((periods, units, test), rows), axes in zip(curves, panels, strict=True):
             self._plot_methods(axes, rows, "alternative", linestyle="-")
             axes.set(title=f"T={periods}, N={units}, {test}", xlabel="alternative", ylim=(0, 1.02))
-        return self._with_legend(figure)
+        return plots.with_legend(figure, self.methods)
 
     def _plot_methods(self, axes: "Axes", rows: pd.DataFrame, against: str, linestyle: str) -> None:
         from panelboot.display import plots
 
-        axes.axhline(self.level, **_NOMINAL)
+        axes.axhline(self.level, **plots.REFERENCE_LINE)
         for index, method in enumerate(self.methods):
             own, style = rows[rows["method"] == method].sort_values(against), plots.series_style(index)
             axes.errorbar(own[against], own["value"], 2 * own["mc_se"], linestyle=linestyle, linewidth=1, **style)
         axes.set_ylabel("rejection rate")
-
-    def _with_legend(self, figure: "Figure") -> "Figure":
-        marks = [bars[0] for bars in figure.axes[0].containers]
-        figure.legend(marks, self.methods, loc="outside upper center", ncols=min(len(marks), 4))
-        return figure
 
     def _noise_around_level(self) -> tuple[float, float]:
         margin = 2 * np.sqrt(self.level * (1 - self.level) / self.sizes["replications"].min())

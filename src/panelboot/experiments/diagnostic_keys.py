@@ -1,0 +1,49 @@
+"""The `diagnostic` key of a study, and the methods that go with it."""
+
+from dataclasses import dataclass
+
+from panelboot.bootstrap.finding import Finding
+from panelboot.diagnostics import DIAGNOSTICS, resolve_diagnostic
+from panelboot.errors import OptionError
+from panelboot.experiments.schema import Label, MethodSpec, NamedSpec, refuse_repeated_names
+from panelboot.options import Options, choose
+from panelboot.panel.design import Design
+
+
+class DiagnosticSpec(NamedSpec):
+    label: Label | None = None  # what tables call it; by default its name
+
+
+@dataclass(frozen=True)
+class Check:
+    """A diagnostic with nothing left to defaults, and the scheme of each method that it is tried by."""
+
+    label: str
+    name: str
+    options: Options
+    schemes: dict[str, str]
+
+    def find(self, design: Design) -> Finding:
+        return DIAGNOSTICS[self.name].compute(design, self.options)
+
+    def identity(self) -> object:
+        return self.name, self.options.model_dump(mode="json"), list(self.schemes.values())
+
+
+def resolve_checks(diagnostics: list[DiagnosticSpec], methods: list[MethodSpec] | None) -> list[Check]:
+    """By default, each is tried asymptotically and by its first bootstrap, if it has one."""
+    refuse_repeated_names(methods or [])
+    checks: dict[str, Check] = {}
+    for spec in diagnostics:
+        diagnostic, options = resolve_diagnostic(spec.name, spec.options)
+        drawn = [scheme for scheme in diagnostic.schemes if scheme != "none"]
+        schemes = {}
+        for method in methods or [MethodSpec(name=name) for name in ["asymptotic", *drawn[:1]]]:
+            if method.model or method.signs:
+                raise OptionError(f"Method {method.name!r} of a diagnostic takes only name and bootstrap.")
+            scheme = method.bootstrap or choose(f"method for {spec.name}:", method.name, ["asymptotic", *drawn])
+            schemes[method.name] = diagnostic.choose_scheme(spec.name, scheme.replace("asymptotic", "none"))
+        check = Check(spec.label or spec.name, spec.name, options, schemes)
+        if checks.setdefault(check.label, check) is not check:
+            raise OptionError(f"More than one diagnostic is called {check.label!r}. Give each a label of its own.")
+    return list(checks.values())

@@ -1,0 +1,158 @@
+"""The `estimation` kind: how near estimates come to a process's true coefficients, and how often intervals cover."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from panelboot.bootstrap import intervals, p_values
+from panelboot.bootstrap.sampling import Statistics, run_draws
+from panelboot.bootstrap.streams import Stream
+from panelboot.errors import OptionError, suggestion
+from panelboot.estimators.model import Model
+from panelboot.experiments import measures
+from panelboot.experiments.cell import Arrays, Measure
+from panelboot.experiments.process import Sample, World
+from panelboot.experiments.schema import Method, MethodSpec, ModelSpec, OneOrMore, located, resolve_methods
+from panelboot.experiments.simulated import SAMPLE_ERRORS, SimulatedCell, SimulatedSpec, try_out
+from panelboot.kernels.status import NOT_FINITE, OK, REFUSED
+from panelboot.panel.design import Design
+
+INTERVALS = "asymptotic", "percentile_t", "percentile", "normal"
+
+
+class EstimationSpec(SimulatedSpec):
+    model: ModelSpec | None = None
+    methods: OneOrMore[MethodSpec] | None = None
+    terms: OneOrMore[str] | None = None  # without them, every term whose true value the process knows
+    approximations: bool = False
+
+    def cell(self, world: World, values: dict[str, Any]) -> SimulatedCell:
+        return EstimationCell(self, world, values)
+
+
+class EstimationCell(SimulatedCell):
+    subject = "term"
+
+    def __init__(self, spec: EstimationSpec, world: World, values: dict[str, Any]) -> None:
+        self.methods, sample = resolve_methods(spec.model, spec.methods), world.sample(0)
+        models = [fitted_once(world, method, spec.fixed_regressors) for method in self.methods]
+        known = [term for term in sample.truth if any(term in model.terms for model in models)]
+        self.terms = _chosen(spec.terms, known)
+        # Where each term stands in each method's model, if it has it.
+        self.places = [{at: m.terms.index(t) for at, t in enumerate(self.terms) if t in m.terms} for m in models]
+        self.approximations = list(world.process.approximations(sample)) if spec.approximations else []
+        if spec.approximations and not self.approximations:
+            raise OptionError(f"The dgp {spec.dgp.name} has no approximations. Leave the key out.")
+        cost = sum(m.cost() * w.fits(spec.draws) for m, w in zip(models, self.methods, strict=True))
+        ways = [method.model_dump(exclude={"name"}) for method in self.methods]
+        super().__init__(spec, world, values, (ways, self.terms, self.approximations), cost)
+        names = [method.name for method in self.methods]
+        self.details |= {"methods": names, "terms": self.terms, "intervals": INTERVALS}
+        self.details |= {"approximations": self.approximations}
+
+    def replicate(self, sample: Sample, design: Design, replication: int) -> Arrays:
+        shape = len(self.methods), len(self.terms)
+        out: Arrays = {name: np.full(shape, np.nan) for name in ("estimate", "std_error", "bootstrap_se")}
+        out |= {"truth": np.array([sample.truth[term] for term in self.terms])}
+        out |= {"covered": np.zeros((*shape, len(INTERVALS)), np.int8)}
+        out |= {"status": np.zeros(shape[0], np.int8), "failed_draws": np.zeros(shape[0], np.int32)}
+        for row in range(shape[0]):
+            try:
+                self._fit(row, design, replication, out)
+            except SAMPLE_ERRORS:
+                out["status"][row] = REFUSED
+        if self.approximations:
+            found = self.world.process.approximations(sample)
+            out["approximation"] = np.array(
+                [[found[a].get(t, np.nan) for t in self.terms] for a in self.approximations]
+            )
+        return out
+
+    def summarise(self, arrays: Mapping[str, Any]) -> Iterator[Measure]:
+        for column, term in enumerate(self.terms):
+            for row, method in enumerate(self.methods):
+                if column in self.places[row]:
+                    usable = arrays["status"][:, row] == OK
+                    for name, result in self._measures(arrays, row, column, usable).items():
+                        labels = {"term": term, "method": method.name}
+                        yield Measure(labels, name, *result, len(usable), int((~usable).sum()))
+            for row, name in enumerate(self.approximations):
+                if not np.isnan(biases := arrays["approximation"][:, row, column]).all():
+                    yield Measure({"term": term, "method": name}, "bias", *measures.mean(biases), len(biases), 0)
+
+    def _measures(
+        self, arrays: Mapping[str, Any], row: int, column: int, usable: Any
+    ) -> dict[str, tuple[float, float]]:
+        errors = (arrays["estimate"][:, row, column] - arrays["truth"][:, column])[usable]
+        covered = arrays["covered"][:, row, column][usable] == 1
+        found = {
+            "bias": measures.mean(errors),
+            "median_bias": measures.median(errors),
+            "sd": measures.standard_deviation(errors),
+            "rmse": measures.root_mean_square(errors),
+        }
+        if not np.isnan(std_errors := arrays["std_error"][:, row, column][usable]).all():
+            found |= {"se_ratio": measures.se_ratio(std_errors, errors), "coverage": measures.rate(covered[:, 0])}
+        if self.methods[row].bootstrap != "none":
+            found["bootstrap_se_ratio"] = measures.se_ratio(arrays["bootstrap_se"][:, row, column][usable], errors)
+            found |= {f"coverage_{kind}": measures.rate(covered[:, at]) for at, kind in enumerate(INTERVALS) if at}
+            found["failed_draw_share"] = measures.mean(arrays["failed_draws"][:, row][usable] / self.draws)
+        return found
+
+    def _fit(self, row: int, design: Design, replication: int, out: Arrays) -> None:
+        method = self.methods[row]
+        model = method.model.build(design)
+        estimate, draws = model.observed, None
+        if not np.isfinite(estimate.coefficients[list(self.places[row].values())]).all():
+            out["status"][row] = NOT_FINITE
+            return
+        if method.bootstrap != "none":
+            stream = Stream(self.world.seed, method.bootstrap, replication)
+            draws = run_draws(model.unrestricted_sampler(method.bootstrap, method.signs), stream, 0, self.draws)
+            out["failed_draws"][row] = draws.failed.sum()
+        reach = np.sqrt(p_values.wald_critical_value(self.level, 1, model.residual_degrees))
+        for column, place in self.places[row].items():
+            value, se = estimate.coefficients[place], np.sqrt(estimate.covariance[place, place])
+            out["estimate"][row, column], out["std_error"][row, column] = value, se
+            ends = [(value - reach * se, value + reach * se)]
+            if draws is not None:
+                out["bootstrap_se"][row, column] = draws.standard_error(place)
+                ends += self._intervals(value, se, draws, place)
+            out["covered"][row, column, : len(ends)] = [low <= out["truth"][column] <= high for low, high in ends]
+
+    def _intervals(self, value: float, se: float, draws: Statistics, place: int) -> list[tuple[float, float]]:
+        return [
+            intervals.percentile_t(value, se, draws.t_ratios()[:, place], self.level, "symmetric"),
+            intervals.percentile(value, draws.usable_estimates()[:, place], self.level),
+            intervals.normal(value, draws.standard_error(place), self.level),
+        ]
+
+
+def fitted_once(world: World, method: Method, fixed_regressors: bool) -> Model:
+    """The method's model on one sample, having refused what could not work on any."""
+    with located(f"method {method.name}"):
+        model = try_out(world, partial(_checked, method))
+        if method.bootstrap != "none":
+            model.check_regressors_fixed(fixed_regressors, method.bootstrap)
+    return model
+
+
+def _checked(method: Method, design: Design) -> Model:
+    model = method.model.build(design)
+    model.check_signs(method.bootstrap, method.signs)
+    model.estimate()
+    if method.bootstrap != "none":
+        model.unrestricted_sampler(method.bootstrap, method.signs)
+    return model
+
+
+def _chosen(terms: list[str] | None, known: list[str]) -> list[str]:
+    if not known:
+        raise OptionError("The dgp knows the true value of none of these models' terms. Check formula and model.")
+    spelt = {term.replace(" ", ""): term for term in known}
+    for term in terms or ():
+        if term.replace(" ", "") not in spelt:
+            raise OptionError(f"No term {term!r} is both estimated and known to the dgp. {suggestion(term, known)}")
+    return list(dict.fromkeys(spelt[term.replace(" ", "")] for term in terms or known))

@@ -1,0 +1,8 @@
+"""The data-generating processes. Study files take names and parameters from this registry."""
+
+from panelboot.experiments.dynamic_process import Dynamic
+from panelboot.experiments.process import Process
+
+PROCESSES: dict[str, type[Process]] = {
+    "dynamic": Dynamic,
+}

@@ -1,0 +1,120 @@
+"""What experiments on a data-generating process share: their keys, and the loop over replications."""
+
+import itertools
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pydantic
+
+from panelboot import limits
+from panelboot.bootstrap.streams import derive_seed
+from panelboot.errors import DataError, EstimationError, OptionError
+from panelboot.experiments.cell import Arrays, Cell, Experiment, Simulate, fingerprint
+from panelboot.experiments.process import Sample, World
+from panelboot.experiments.processes import PROCESSES
+from panelboot.experiments.published import read_published
+from panelboot.experiments.schema import Count, DrawsSpec, NamedSpec, OneOrMore, located
+from panelboot.kernels.status import CAUSES
+from panelboot.options import Options, choose, parse
+from panelboot.panel.design import Design
+
+Result = TypeVar("Result")
+
+# What a replication may meet by chance. Any other error is in the study file.
+SAMPLE_ERRORS = EstimationError, DataError, np.linalg.LinAlgError
+_TRIAL_SAMPLES = 5
+# A replication goes through Python and pandas, which take as long as about this many multiplications.
+_PYTHON_COST = 3e7
+
+
+class ProcessGridEntry(Options):
+    """Further keys are the process's parameters."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+    periods: OneOrMore[Count]
+    units: OneOrMore[Count]
+
+    def points(self) -> Iterator[dict[str, Any]]:
+        axes = {name: values if isinstance(values, list) else [values] for name, values in self.model_dump().items()}
+        if empty := [name for name, values in axes.items() if not values]:
+            raise OptionError(f"The grid has no value of {empty[0]}. Give one, or remove the key.")
+        return (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
+
+
+class SimulatedSpec(DrawsSpec):
+    selected_by = "dgp"
+
+    dgp: NamedSpec
+    grid: OneOrMore[ProcessGridEntry]
+    formula: str | None = None
+    replications: Count
+    published: str | None = None
+
+    def build(self, seed: int, folder: Path) -> Experiment:
+        process_type = PROCESSES[choose("dgp", self.dgp.name, list(PROCESSES))]
+        axes = list(dict.fromkeys(name for entry in self.grid for name in entry.model_extra or ()))
+        cells: dict[int, SimulatedCell] = {}
+        for point in (point for entry in self.grid for point in entry.points()):
+            with located(", ".join(f"{name} {value}" for name, value in point.items())):
+                periods, units = point.pop("periods"), point.pop("units")
+                limits.REGRESSOR_CELLS.check(10 * units * periods, "A simulated panel")
+                process = parse(process_type, self.dgp.options | point, f"dgp {self.dgp.name}")
+                own = derive_seed(seed, self.name, periods, units, process.model_dump(exclude_defaults=True))
+                if own in cells:
+                    raise OptionError("The grid has this cell twice. Remove one.")
+                values = {"periods": periods, "units": units} | {name: getattr(process, name) for name in axes}
+                cells[own] = self.cell(World(process, self.formula or process.formula, units, periods, own), values)
+        details: dict[str, Any] = {"level": self.level}
+        if self.published:
+            first = next(iter(cells.values()))
+            details |= read_published(folder / self.published, [*first.values, first.subject])
+        return Experiment(self.name, self.kind, tuple(cells.values()), details)
+
+    @abstractmethod
+    def cell(self, world: World, values: dict[str, Any]) -> "SimulatedCell": ...
+
+
+class SimulatedCell(Cell):
+    """One process at one size. All methods see the same samples.
+
+    `identity` is all else that decides a replication, and `cost` that of its fits.
+    """
+
+    subject = "test"  # the column that says, beside the method, what a row of the table is about
+
+    def __init__(
+        self, spec: SimulatedSpec, world: World, values: dict[str, Any], identity: object, cost: float
+    ) -> None:
+        self.world, self.values, self.replications = replace(world), values, spec.replications
+        self.draws, self.level, self.cost = spec.draws, spec.level, cost + _PYTHON_COST
+        self.details = {"status_causes": CAUSES, "seed": world.seed, "dgp": world.process.model_dump(mode="json")}
+        process = spec.dgp.name, self.details["dgp"], world.formula
+        self.fingerprint = fingerprint(spec.kind, world.seed, process, identity, spec.draws, spec.level)
+
+    @abstractmethod
+    def replicate(self, sample: Sample, design: Design, replication: int) -> Arrays:
+        """One replication's row of each array."""
+
+    def prepare(self) -> Simulate:
+        world = replace(self.world)  # What it caches stays out of the cell.
+
+        def simulate(start: int, stop: int) -> Arrays:
+            samples = ((world.sample(replication), replication) for replication in range(start, stop))
+            rows = [self.replicate(sample, world.design(sample), replication) for sample, replication in samples]
+            return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+
+        return simulate
+
+
+def try_out(world: World, attempt: Callable[[Design], Result]) -> Result:
+    """Its result on the first sample where it works. What fails on several in a row would fail throughout."""
+    for replication in range(_TRIAL_SAMPLES - 1):
+        try:
+            return attempt(world.design(world.sample(replication)))
+        except SAMPLE_ERRORS:
+            continue
+    return attempt(world.design(world.sample(_TRIAL_SAMPLES - 1)))

@@ -1,0 +1,84 @@
+"""Report bias, precision and coverage, beside published figures where the study names some."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from panelboot.display.table import Rate, Rounded, Table
+from panelboot.report.section import Section
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ACCURACY = "bias", "median_bias", "sd", "rmse"
+_INFERENCE = (
+    "se_ratio",
+    "coverage",
+    "bootstrap_se_ratio",
+    "coverage_percentile_t",
+    "coverage_percentile",
+    "coverage_normal",
+)
+
+
+class EstimationSection(Section):
+    def finding(self) -> str:
+        sentences = []
+        for term, rows in self.measure("bias").groupby("term", sort=False):
+            ends = rows.groupby("method", sort=False)["value"].agg(["min", "max"]).itertuples()
+            ranges = (f"{name} {low:.3f}" + (f" to {high:.3f}" if high > low else "") for name, low, high in ends)
+            sentences.append(f"The bias of {term}: {'; '.join(ranges)}.")
+        return " ".join(sentences)
+
+    def summary(self) -> Table:
+        rows = self.measure("bias").drop_duplicates([key for key in [*self.keys, "method"] if key != "term"])
+        notes = [
+            f"{rows['replications'].max():,} replications a cell. Failed fits, which are left out: "
+            f"{rows['failed'].sum():,}. The tidy table has each figure's Monte Carlo error.",
+            *self.published_note(),
+        ]
+        return self._by_measure(_ACCURACY, Rounded, f"{self.experiment.name}: bias and precision", notes)
+
+    def further_tables(self) -> Iterator[Table]:
+        notes = [
+            f"Intervals should cover {1 - self.experiment.details['level']:.0%}. A ratio is the mean standard error "
+            "over the standard deviation of the estimates.",
+            *self.failed_draws_note("they widen the intervals"),
+        ]
+        if self.table["measure"].isin(_INFERENCE).any():
+            yield self._by_measure(_INFERENCE, Rate, "Standard errors and coverage", notes)
+
+    def figures(self) -> Iterator[tuple[str, "Figure"]]:
+        bars = "Bars are two Monte Carlo standard errors to each side. Hollow marks are published figures."
+        coverage = self.table[self.table["measure"].str.startswith("coverage")]
+        drawn = coverage["method"] + coverage["measure"].str.replace("coverage", "").str.replace("_", " ")
+        for term, rows in self.with_published(self.measure("bias")).groupby("term", sort=False):
+            yield f"The bias of {term}. {bars}", self._dots(rows, "bias", 0)
+            if len(own := self.with_published(coverage).assign(method=drawn)[coverage["term"] == term]):
+                nominal = 1 - self.experiment.details["level"]
+                yield f"How often intervals cover the true {term}. {bars}", self._dots(own, "coverage", nominal)
+
+    def _by_measure(self, names: tuple[str, ...], number: type[float], title: str, notes: list[str]) -> Table:
+        rows = self.with_published(self.table[self.table["measure"].isin(names)])
+        shown = [name for name in names if (rows["measure"] == name).any()]
+        return self.crosstab(rows, [*self.keys, "method"], "measure", shown, number, title, notes)
+
+    def _dots(self, rows: pd.DataFrame, label: str, ideal: float) -> "Figure":
+        from panelboot.display import plots
+
+        names = self.row_names(rows, [key for key in self.keys if key != "term"])
+        places, methods = {name: at for at, name in enumerate(names.unique())}, list(rows["method"].unique())
+        figure = plots.new_figure(height=min(1.4 + len(places) * (0.15 + 0.05 * len(methods)), 30))
+        axes = figure.subplots()
+        axes.axvline(ideal, **plots.REFERENCE_LINE)
+        for index, method in enumerate(methods):
+            own, style = rows["method"] == method, plots.series_style(index)
+            heights = names[own].map(places) + 0.7 * ((index + 0.5) / len(methods) - 0.5)
+            axes.errorbar(
+                rows["value"][own], heights, xerr=2 * rows["mc_se"][own], linestyle="none", linewidth=1, **style
+            )
+            axes.plot(rows["published"][own], heights, **style | plots.HOLLOW)
+        axes.set_yticks(range(len(places)), list(places))
+        axes.set(xlabel=label, ylim=(len(places) - 0.5, -0.5))
+        return plots.with_legend(figure, methods)

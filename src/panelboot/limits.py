@@ -29,6 +29,10 @@ _FEWER = "Use C() only on columns with few values, and let the estimator absorb 
 COEFFICIENTS = Limit(5_000, "coefficients", FormulaError, _FEWER)
 REGRESSOR_CELLS = Limit(500 * 10**6, "regressor values (rows times coefficients)", FormulaError, _FEWER)
 
+_FEWER_LAGS = "Limit the instruments' lags, set collapse, or use fewer periods."
+INSTRUMENTS = Limit(5_000, "instruments", OptionError, _FEWER_LAGS)
+INSTRUMENT_VALUES = Limit(250 * 10**6, "values to hold", OptionError, _FEWER_LAGS)
+
 _SPLIT = "Split it into several studies."
 STUDY_BYTES = Limit(10**6, "bytes", OptionError, "Check that this is the study file, and not the data.")
 STUDY_VALUES = Limit(200_000, "values once its aliases are written out", OptionError, _SPLIT)

@@ -14,7 +14,7 @@ from panelboot.panel.read_options import ReadOptions
 
 FORMATS = "text", "json", "csv", "markdown", "latex"
 
-_SEQUENCES = list, tuple
+_SEQUENCES = list, tuple, dict  # a mapping is typed as one flag for each of its entries
 
 
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:

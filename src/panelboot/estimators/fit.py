@@ -39,7 +39,7 @@ class Fit(ShownAsTable):
 
     @property
     def nobs(self) -> int:
-        return len(self._model.design.y)
+        return self._model.nobs
 
     @property
     def rho(self) -> pd.Series | None:

@@ -89,6 +89,11 @@ class Model(ABC):
     def cost(self) -> float:
         """Roughly how many multiplications one fit takes."""
 
+    @property
+    def nobs(self) -> int:
+        """How many equations the estimate rests on."""
+        return len(self.design.y)
+
     def digest(self) -> str:
         """A hash of the data that the estimate depends on."""
         return self.design.digest()

@@ -1,0 +1,67 @@
+"""Anderson and Hsiao's instrumental variables estimator in first differences."""
+
+from typing import Literal
+
+import numpy as np
+import pydantic
+
+from panelboot.errors import EstimationError
+from panelboot.estimators.instrumented import InstrumentedModel
+from panelboot.estimators.instruments import Instruments, Timeline, Variables, earlier
+from panelboot.estimators.model import Estimate
+from panelboot.kernels.lanes import Floats
+from panelboot.options import Options
+from panelboot.panel.design import Design
+from panelboot.stats.deviations import FirstDifferences
+
+
+class AndersonHsiaoOptions(Options):
+    instrument: Literal["level", "difference"] = pydantic.Field(
+        "level", description="what instruments the differenced lag of the outcome: its earlier level or difference"
+    )
+    effects: Literal["unit", "twoway"] = "unit"
+    small_sample: bool = True
+
+
+class AndersonHsiao(InstrumentedModel):
+    name = "anderson-hsiao"
+    title = "Anderson-Hsiao"
+    options_type = AndersonHsiaoOptions
+    options: AndersonHsiaoOptions
+
+    def __init__(self, design: Design, options: AndersonHsiaoOptions) -> None:
+        super().__init__(design, options)
+        timeline, variables = Timeline(design), Variables(design)
+        if not variables.lags_outcome.any():
+            raise EstimationError(
+                f"{self.name} is for dynamic models, and no regressor lags the outcome. "
+                f"Add lag({variables.outcome.text}, 1), or use fe."
+            )
+        lags = earlier(self._lagged_outcomes(timeline, variables))
+        if options.instrument == "difference":
+            lags -= earlier(lags)
+        self._further_data = [lags]
+        transform = FirstDifferences(timeline.present, ~np.isnan(lags).any(axis=2))
+        self._arrange(timeline, transform, in_levels=False, twoway=options.effects == "twoway")
+        columns = self._equations[..., :-1].copy()
+        instrumented = self._dummies + np.flatnonzero(variables.lags_outcome[self._kept])
+        columns[..., instrumented] = np.where(transform.rows[..., None], lags, 0)
+        self._instrument(Instruments(transform, timeline.present, transform.transposed(columns)))
+        self.residual_degrees = self._units - 1 if options.small_sample else None
+
+    def estimate(self) -> Estimate:
+        step = self._first_step()
+        coefficients, covariance = self._of_terms(step)
+        if self.options.small_sample:
+            spare = self.nobs - len(step.coefficients)
+            covariance = covariance * self._units / (self._units - 1) * (self.nobs - 1) / spare
+        return Estimate(coefficients, covariance, tuple(self._sample_notes()), self._serial_tests(step))
+
+    def _lagged_outcomes(self, timeline: Timeline, variables: Variables) -> Floats:
+        """(units, periods, lags), NaN where unknown. A plain lag is known in rows that lack other regressors."""
+        lagged = np.flatnonzero(variables.lags_outcome)
+        values = np.where(timeline.present[..., None], timeline.spread(self.design.x[:, lagged]), np.nan)
+        for column, term in enumerate(self.design.terms[at] for at in lagged):
+            if term in variables.factors:
+                values[..., column] = timeline.series(variables.factors[term])
+        return values

@@ -1,0 +1,174 @@
+"""Difference, level and system GMM for dynamic panels, in one or two steps."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pydantic
+
+from panelboot.bootstrap.finding import Finding
+from panelboot.errors import EstimationError, OptionError
+from panelboot.estimators.instrumented import InstrumentedModel
+from panelboot.estimators.instruments import Instruments, Lags, Timeline, Variables, earlier
+from panelboot.estimators.model import Estimate
+from panelboot.kernels.lanes import Floats
+from panelboot.options import Options
+from panelboot.panel.design import Design
+from panelboot.panel.expressions import Expression
+from panelboot.stats.deviations import Deviations, FirstDifferences, Mask, OrthogonalDeviations
+from panelboot.stats.moments import Step, efficient_root, second_step
+
+_Lag = Annotated[int, pydantic.Field(ge=0, le=10**6, strict=True)]
+_Range = tuple[_Lag, _Lag | None]
+
+_VALID = "the instruments are valid"
+_FEWER = "Limit their lags, or set collapse."
+
+
+class GmmOptions(Options):
+    instruments: dict[str, _Range] | None = pydantic.Field(
+        None, description="a variable and its lags that are instruments, as in n=2:4, or n=2: for all; may be repeated"
+    )
+    steps: Literal[1, 2] = pydantic.Field(2, description="one step, or two with Windmeijer's standard errors")
+    system: bool = pydantic.Field(False, description="add the equation in levels, instrumented by differences")
+    levels_only: bool = pydantic.Field(False, description="use the equation in levels alone")
+    transform: Literal["difference", "orthogonal"] = pydantic.Field(
+        "difference", description="remove unit effects by first differences or forward orthogonal deviations"
+    )
+    collapse: bool = pydantic.Field(False, description="one instrument for each lag, not for each lag and period")
+    effects: Literal["unit", "twoway"] = "unit"
+
+    @pydantic.field_validator("instruments", mode="before")
+    @classmethod
+    def _from_text(cls, given: Any) -> Any:
+        if not isinstance(given, str | list | tuple):
+            return given
+        ranges: dict[str, _Range] = {}
+        for entry in [given] if isinstance(given, str) else given:
+            if not (match := re.fullmatch(r"\s*([^:]+?)\s*=\s*(\d+)\s*:\s*(\d*)\s*", str(entry))):
+                raise ValueError(
+                    f"cannot read {entry!r:.60}. Give each variable its first and last lag, as in "
+                    "{'n': [2, 4], 'w': [1, None]}, or --instruments n=2:4 --instruments w=1: on the command line."
+                )
+            if match[1] in ranges:
+                raise ValueError(f"{match[1]} is given twice. Give it one range of lags.")
+            ranges[match[1]] = int(match[2]), int(match[3]) if match[3] else None
+        return ranges
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, (first, last) in (self.instruments or {}).items():
+            if last is not None and last < first:
+                raise ValueError(f"the lags of {name} run from {first} to {last}. Give the nearer lag first.")
+        if self.levels_only and (self.system or self.transform != "difference"):
+            raise ValueError("levels_only has no transformed equation. Leave out system and transform.")
+        return self
+
+
+class Gmm(InstrumentedModel):
+    name = "gmm"
+    title = "GMM"
+    options_type = GmmOptions
+    options: GmmOptions
+
+    def __init__(self, design: Design, options: GmmOptions) -> None:
+        super().__init__(design, options)
+        timeline, variables = Timeline(design), Variables(design)
+        present, in_levels = timeline.present, options.system or options.levels_only
+        self._transform: Deviations = (
+            OrthogonalDeviations(present) if options.transform == "orthogonal" else FirstDifferences(present)
+        )
+        self._arrange(timeline, self._transform, in_levels, options.effects == "twoway")
+        exogenous, transformed_lags, level_lags = ~variables.lags_outcome, [], []
+        self._further_data, self._unused = [], []
+        for variable, (first, last) in self._ranges(variables):
+            exogenous &= ~variables.made_from(variable)
+            series, width = timeline.series(variable), 0
+            self._further_data.append(series)
+            if not options.levels_only:
+                transformed_lags.append(Lags.of(series, self._transform.rows, first, last, options.collapse))
+                width += transformed_lags[-1].width
+            if in_levels:  # In a system, the further differences follow from the transformed equation's moments.
+                furthest = first - 1 if options.system else None if last is None else last - 1
+                level_lags.append(Lags.of(series - earlier(series), present, first - 1, furthest, options.collapse))
+                width += level_lags[-1].width
+            if not width:
+                self._unused.append(f"No equation has {variable.text} at the lags asked for, so it is no instrument.")
+        plain = self._own_instruments(exogenous[self._kept])
+        self._instrument(Instruments(self._transform, present, plain, transformed_lags, level_lags))
+
+    def estimate(self) -> Estimate:
+        first = self._first_step()
+        root, (count, k) = efficient_root(first), first.projection.T.shape
+        second = second_step(self._moments, first, root) if len(root) >= k else None
+        step = first if self.options.steps == 1 else second
+        if step is None or not (np.diag(step.covariance) > 0).all():
+            raise EstimationError(
+                f"{self._units} units are too few to weight {count} instruments for {k} coefficients. "
+                "Set steps to 1, or use more units or fewer regressors."
+            )
+        tests = {"hansen": self._hansen(second, root), "sargan": self._sargan(first)} | self._serial_tests(step)
+        summary = {"instruments": float(count)}
+        if self.options.steps == 1 and np.isfinite(tests["hansen"].statistic):
+            summary["j_at_one_step"] = _criterion(first, root)
+        notes = [*self._sample_notes(), *self._unused]
+        if count > self._units:
+            notes.append(
+                f"{count:,} instruments outnumber the {self._units:,} units, which biases GMM towards least squares "
+                f"and makes the second step's weight matrix singular. {_FEWER}"
+            )
+        return Estimate(*self._of_terms(step), tuple(notes), tests, summary)
+
+    def _ranges(self, variables: Variables) -> list[tuple[Expression, _Range]]:
+        """The outcome's lags from 2 are instruments unless it has a range of its own, or is not lagged at all."""
+        ranges = [(variables.named(name), lags) for name, lags in (self.options.instruments or {}).items()]
+        outcome = variables.columns(variables.outcome)
+        for variable, (first, _) in ranges:
+            if variable.text == variables.outcome.text and first < 2:
+                raise OptionError(
+                    f"Lag {first} of the outcome {variable.text} is correlated with the transformed error, so it is "
+                    "no instrument. Start its lags at 2."
+                )
+        has_own = any(variables.columns(variable) == outcome for variable, _ in ranges)
+        needed = not ranges or (variables.lags_outcome.any() and not has_own)
+        return [(variables.outcome, (2, None)), *ranges] if needed else ranges
+
+    def _own_instruments(self, exogenous: Mask) -> Floats:
+        """One column for each dummy and exogenous term. In a system, dummies instrument the levels alone."""
+        columns = self._data[..., :-1][..., np.append(np.ones(self._dummies, bool), exogenous)]
+        if self.options.levels_only:
+            return columns
+        transformed = self._transform.transposed(self._transform.apply(columns))
+        if not self.options.system:
+            return transformed
+        transformed[..., : self._dummies] = 0
+        return transformed + columns
+
+    def _hansen(self, second: Step | None, root: Floats) -> Finding:
+        if len(root) >= self._units or second is None:
+            reason = f"Not computed: with no more units than instruments it says nothing about them. {_FEWER}"
+            return Finding.unavailable(reason, _VALID)
+        return _overidentification(_criterion(second, root), len(root) - len(second.coefficients))
+
+    def _sargan(self, first: Step) -> Finding:
+        if self.options.levels_only:
+            squares, count = first.residuals(self._data) ** 2, float(self.nobs)
+        else:
+            squares = first.residuals(self._transform.apply(self._data)) ** 2
+            count = self._transform.variance * self._transform.rows.sum()
+        if not count:
+            return Finding.unavailable("Not computed: no unit has a transformed residual.", _VALID)
+        totals = first.scores.sum(axis=0)
+        degrees, in_levels = len(totals) - len(first.coefficients), self.options.system or self.options.levels_only
+        null = f"{_VALID} and the errors homoskedastic{', without unit effects' * in_levels}"
+        return _overidentification(totals @ totals * count / squares.sum(), degrees, null)
+
+
+def _criterion(step: Step, root: Floats) -> float:
+    return float(((root @ step.scores.sum(axis=0)) ** 2).sum())
+
+
+def _overidentification(statistic: float, degrees: int, null: str = _VALID) -> Finding:
+    if degrees < 1:
+        return Finding.unavailable("Not computed: there are no more instruments than coefficients.", null)
+    return Finding.chi_square(statistic, degrees, null=null)

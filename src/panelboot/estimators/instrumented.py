@@ -1,0 +1,129 @@
+"""The base of dynamic panel estimators that rest on instruments: their checks, and the tests that come with them."""
+
+from collections.abc import Sequence
+from typing import NoReturn
+
+import numpy as np
+
+from panelboot.bootstrap.finding import Finding
+from panelboot.errors import EstimationError, listing
+from panelboot.estimators.instruments import Instruments, Timeline
+from panelboot.estimators.refitted import RefittedModel
+from panelboot.kernels.lanes import Floats
+from panelboot.stats.basis import COLLINEARITY_TOLERANCE, dependent_column
+from panelboot.stats.deviations import Deviations, FirstDifferences
+from panelboot.stats.moments import Step, first_step, independent_columns, serial_correlation
+
+
+class InstrumentedModel(RefittedModel):
+    """A subclass calls `_arrange` and then `_instrument`.
+
+    The columns of `_data` (units, periods, columns) are any period dummies, then the terms, then the outcome.
+    """
+
+    _further_data: Sequence[Floats] = ()  # what the instruments read beyond the design
+
+    def _arrange(self, timeline: Timeline, transform: Deviations, in_levels: bool, twoway: bool) -> None:
+        design, self._present = self.design, timeline.present
+        self._rows = self._present if in_levels else transform.rows
+        self._units = int(self._rows.any(axis=1).sum())
+        if self._units < 2:
+            raise EstimationError(
+                f"{self.name} needs two units with enough consecutive periods for the lags and for removing the unit "
+                f"effects, and there {'is one' if self._units else 'are none'}. Use more periods, or fewer lags."
+            )
+        self._kept = np.array([in_levels or term != "Intercept" for term in design.terms])
+        self.terms = tuple(term for term, kept in zip(design.terms, self._kept, strict=True) if kept)
+        if not self.terms:
+            raise EstimationError("Removing the unit effects removes the intercept, and leaves nothing. Add a lag.")
+        self._data = timeline.spread(np.column_stack([design.x[:, self._kept], design.y]))
+        self._dummies = 0
+        if twoway:
+            dummies = self._period_dummies(None if in_levels else transform)
+            self._data, self._dummies = np.concatenate([dummies, self._data], axis=2), dummies.shape[2]
+        self._equations = self._data if in_levels else transform.apply(self._data)
+        sizes = np.abs(self._data).max(axis=(0, 1))
+        vanishes = (np.abs(self._equations).max(axis=(0, 1)) <= COLLINEARITY_TOLERANCE * sizes)[self._dummies : -1]
+        if vanishes.any() and not in_levels:
+            raise EstimationError(
+                f"{listing(np.array(self.terms)[vanishes])} does not vary within units, so removing the unit effects "
+                "removes it. Leave it out, or use gmm with system."
+            )
+
+    def _instrument(self, instruments: Instruments) -> None:
+        moments, gram = instruments.moments(self._data)
+        kept, whitening = independent_columns(gram)
+        self._moments = whitening @ moments[:, kept]
+        self._redundant = int(np.count_nonzero(np.diag(gram))) - len(kept)
+        if not len(kept) or dependent_column(self._moments.sum(axis=0)[:, :-1]):
+            self._refuse_unidentified()
+
+    @property
+    def nobs(self) -> int:
+        return int(self._rows.sum())
+
+    def digest(self) -> str:
+        return self.design.digest(*self._further_data)
+
+    def cost(self) -> float:
+        units, count, _ = self._moments.shape
+        return 1e6 + float(units * count**2 * self._present.shape[1] + count**3)
+
+    def _first_step(self) -> Step:
+        step = first_step(self._moments)
+        if np.abs(step.residuals(self._equations)).max() <= 1e-11 * np.abs(self.design.y).max():
+            raise EstimationError(
+                "The model fits the outcome exactly, so it has no standard errors. Use more units or periods, and "
+                "check that the outcome varies within units."
+            )
+        return step
+
+    def _of_terms(self, step: Step) -> tuple[Floats, Floats]:
+        """The coefficients and their covariance, without the period effects."""
+        own = slice(self._dummies, None)
+        return step.coefficients[own], step.covariance[own, own]
+
+    def _serial_tests(self, step: Step) -> dict[str, Finding]:
+        differences = FirstDifferences(self._present)
+        changes, rows, tests = differences.apply(self._data), differences.rows, {}
+        residuals = step.residuals(changes)
+        for lag in 1, 2:
+            null = f"the differenced errors have no autocorrelation at lag {lag}"
+            if not (rows[:, lag:] & rows[:, :-lag]).any():
+                reason = (
+                    f"Not computed: no unit has differenced residuals {lag} period{'s' * (lag > 1)} apart, which takes "
+                    f"{lag + 2} consecutive complete rows."
+                )
+                tests[f"ar{lag}"] = Finding.unavailable(reason, null)
+            elif np.isnan(statistic := serial_correlation(step, residuals, changes[..., :-1], lag)):
+                tests[f"ar{lag}"] = Finding.unavailable("Not computed: its estimated variance is not positive.", null)
+            else:
+                tests[f"ar{lag}"] = Finding.normal(statistic, null=null)
+        return tests
+
+    def _sample_notes(self) -> list[str]:
+        lost = [self.design.units[unit] for unit in np.flatnonzero(~self._rows.any(axis=1))]
+        notes = [f"Too few consecutive periods leave no equation for {listing(lost)}."] if lost else []
+        if self._redundant:
+            notes.append(f"{self._redundant:,} instruments are combinations of the others, and are not counted.")
+        return notes
+
+    def _period_dummies(self, transform: Deviations | None) -> Floats:
+        """As many as the equations can tell apart. Beside an intercept, the first period has none."""
+        periods = np.flatnonzero(self._present.any(axis=0))[int("Intercept" in self.terms) :]
+        dummies: Floats = self._present[..., None] * np.eye(self._present.shape[1])[:, periods]
+        if transform is None:
+            return dummies
+        flat = transform.apply(dummies).reshape(-1, len(periods))
+        return dummies[..., np.sort(independent_columns(flat.T @ flat)[0])]
+
+    def _refuse_unidentified(self) -> NoReturn:
+        names = [*["the period effects"] * self._dummies, *self.terms]
+        if self.nobs > len(names) and (found := dependent_column(self._equations[self._rows][:, :-1])):
+            sources = listing(dict.fromkeys(names[source] for source in found[1]))
+            cause = f"a linear combination of {sources}" if sources else "always zero"
+            raise EstimationError(f"The regressors are collinear: {names[found[0]]} is {cause}. Remove it.")
+        raise EstimationError(
+            f"{self._moments.shape[1]} independent instruments do not identify the {len(names)} coefficients. Use more "
+            "periods or fewer regressors, or give the instruments more or nearer lags."
+        )

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from panelboot.estimators.anderson_hsiao import AndersonHsiao
+from panelboot.estimators.gmm import Gmm
 from panelboot.estimators.least_squares import Between, FixedEffects, Ols, RandomEffects
 from panelboot.estimators.model import Model
 from panelboot.estimators.parks import Parks
@@ -12,6 +14,7 @@ from panelboot.options import Options, choose, parse
 ESTIMATORS: dict[str, type[Model]] = {
     model.name: model for model in (Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse)
 }
+ESTIMATORS |= {model.name: model for model in (AndersonHsiao, Gmm)}
 
 
 def estimator_names(in_study: bool = False) -> list[str]:

@@ -41,7 +41,7 @@ class AndersonHsiao(InstrumentedModel):
         if options.instrument == "difference":
             lags -= earlier(lags)
         self._further_data = [lags]
-        transform = FirstDifferences(timeline.present, ~np.isnan(lags).any(axis=2))
+        transform = FirstDifferences(timeline.present, ~np.isnan(lags.sum(axis=2)))
         self._arrange(timeline, transform, in_levels=False, twoway=options.effects == "twoway")
         columns = self._equations[..., :-1].copy()
         instrumented = self._dummies + np.flatnonzero(variables.lags_outcome[self._kept])

@@ -110,12 +110,12 @@ class Instruments(NamedTuple):
     level_lags: Sequence[Lags] = ()
 
     @property
-    def count(self) -> int:
+    def width(self) -> int:
         return int(self.plain.shape[2]) + sum(lags.width for lags in (*self.transformed_lags, *self.level_lags))
 
     def moments(self, data: Floats) -> tuple[Floats, Floats]:
         """Each unit's moments (units, instruments, k) with data (units, periods, k), and the cross-product Z'HZ."""
-        (units, periods, k), count = data.shape, self.count
+        (units, periods, k), count = data.shape, self.width
         limits.INSTRUMENTS.check(count, "The model")
         limits.INSTRUMENT_VALUES.check(units * count * k, "With its instruments, the model")
         moments, gram = np.empty((units, count, k)), np.zeros((count, count))

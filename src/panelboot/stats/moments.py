@@ -22,7 +22,7 @@ class Step(NamedTuple):
 
     def residuals(self, data: Floats) -> Floats:
         """Of (..., k + 1), whose last column is the outcome."""
-        return data @ np.append(-self.coefficients, 1)
+        return np.asarray(data @ np.append(-self.coefficients, 1))
 
 
 def independent_columns(gram: Floats) -> tuple[NDArray[np.intp], Floats]:

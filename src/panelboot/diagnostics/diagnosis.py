@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from panelboot.bootstrap.draws import DrawOptions, Draws
@@ -43,6 +43,7 @@ class Diagnosis(ShownAsTable):
         draws, failed: How many draws were made, and how many of them could not be fitted.
         seed: Reproduces the draws. None without a bootstrap.
         statistics: For a test that has several statistics, a result like this one for each.
+        summary: Further figures by name, such as bounds on the test's size.
     """
 
     diagnostic: str
@@ -58,6 +59,7 @@ class Diagnosis(ShownAsTable):
     failed: int = 0
     seed: int | None = None
     statistics: tuple["Diagnosis", ...] = ()
+    summary: dict[str, float] = field(default_factory=dict, hash=False)
 
     def _table(self) -> Table:
         return diagnoses_table([self])
@@ -83,7 +85,8 @@ def conclude(name: str, diagnostic: Diagnostic, design: Design, found: Finding, 
         shown = label, own.null or found.null or diagnostic.null, own.statistic, own.distribution, p_values[at]
         return Diagnosis(*shown, len(design.y), notes, own.p_value, **drawn | more)
 
-    return result(name, 0, statistics=tuple(result(f"{name} {key}", at) for at, key in enumerate(found.others, 1)))
+    statistics = tuple(result(f"{name} {key}", at) for at, key in enumerate(found.others, 1))
+    return result(name, 0, statistics=statistics, summary=dict(found.summary))
 
 
 def null_sampler(name: str, found: Finding, scheme: str) -> Sampler:
@@ -100,6 +103,8 @@ def diagnoses_table(diagnoses: Sequence[Diagnosis]) -> Table:
     ]
     notes = [note for diagnosis in diagnoses for note in diagnosis.notes]
     for d in diagnoses:
+        if d.summary:
+            notes.append("; ".join(f"{name}: {value:.4g}" for name, value in d.summary.items()) + ".")
         if d.seed is not None:
             notes.append(f"The p-value of {d.diagnostic} is from a {method_in_words(d.bootstrap, d.draws, d.seed)}.")
     if any(d.draws for d in diagnoses):

@@ -95,6 +95,11 @@ class Model(ABC):
         """The estimate, made once."""
         return self.estimate()
 
+    @property
+    def nobs(self) -> int:
+        """How many equations the estimate rests on."""
+        return len(self.design.y)
+
     def digest(self) -> str:
         """A hash of the data that the estimate depends on."""
         return self.design.digest()

@@ -20,6 +20,7 @@ class Finding:
     """A statistic and its asymptotic p-value, which is NaN if there is none.
 
     Attributes:
+        nobs: How many rows it rests on, if not all of the design's.
         tail: Where the statistic lies when the null is false.
         null: The hypothesis in words, where the diagnostic's entry does not give it.
         critical_values: By level, for a statistic that has a table and no p-value.
@@ -39,6 +40,7 @@ class Finding:
     critical_values: Mapping[float, float] = field(default_factory=dict)
     others: Mapping[str, "Finding"] = field(default_factory=dict)
     sampler: Callable[[str], Sampler] | None = None
+    nobs: int | None = None
     cost: float = 0.0
     summary: Mapping[str, float] = field(default_factory=dict)
 

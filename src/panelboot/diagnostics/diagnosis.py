@@ -83,7 +83,7 @@ def conclude(name: str, diagnostic: Diagnostic, design: Design, found: Finding, 
     def result(label: str, at: int, **more: Any) -> Diagnosis:
         own = findings[at]
         shown = label, own.null or found.null or diagnostic.null, own.statistic, own.distribution, p_values[at]
-        return Diagnosis(*shown, len(design.y), notes, own.p_value, **drawn | more)
+        return Diagnosis(*shown, found.nobs or len(design.y), notes, own.p_value, **drawn | more)
 
     statistics = tuple(result(f"{name} {key}", at) for at, key in enumerate(found.others, 1))
     return result(name, 0, statistics=statistics, summary=dict(found.summary))

@@ -6,6 +6,7 @@ NOT_FINITE = 2
 NOT_CONVERGED = 3
 NO_VARIANCE = 4
 REFUSED = 5
+COLLINEAR_UNIT = 10
 
 CAUSES = {
     SINGULAR_SIGMA: "the estimated Sigma is singular",
@@ -13,4 +14,5 @@ CAUSES = {
     NOT_CONVERGED: "the iterations did not converge",
     NO_VARIANCE: "an estimated variance is not positive",
     REFUSED: "the method refused the sample",
+    COLLINEAR_UNIT: "a unit's regressors are collinear with the averages, or an average has no values",
 }

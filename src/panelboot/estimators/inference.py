@@ -30,6 +30,7 @@ class CoefficientOptions(TestOptions):
 
 
 def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> WaldTest:
+    model = model.with_fixed_regressors() if options.fixed_regressors else model
     tester, degrees = model.tester(restriction), len(restriction.values)
     statistic = float(observe(model, tester, restriction).wald[0])
     p_value = asymptotic = float(p_values.wald_p_value(statistic, degrees, model.residual_degrees))
@@ -68,6 +69,7 @@ def bootstrap_coefficients(model: Model, estimate: Estimate, options: Coefficien
         if schemes := listing(scheme for scheme in model.schemes if scheme != "none"):
             raise OptionError(f"Choose a bootstrap: {schemes}.")
         raise OptionError(f"{model.name} has no bootstrap. Use its asymptotic standard errors and tests.")
+    model = model.with_fixed_regressors() if options.fixed_regressors else model
     rows, t_rows, null_notes = [], [], []
     with Progress("Bootstrap", len(model.terms)) as progress:
         run = _Draws(model, options)

@@ -104,6 +104,14 @@ class Model(ABC):
         """A hash of the data that the estimate depends on."""
         return self.design.digest()
 
+    def residuals(self) -> Floats:
+        """In each of the design's rows."""
+        return self.design.y - self.predict(self.observed.coefficients)
+
+    def with_fixed_regressors(self) -> "Model":
+        """The model whose draws rebuild nothing from the outcome, for `fixed_regressors`."""
+        return self
+
     def scheme_notes(self, scheme: str) -> tuple[str, ...]:
         """What a reader of this bootstrap's results should know."""
         return ()

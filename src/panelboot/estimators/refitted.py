@@ -56,6 +56,9 @@ class RefittedModel(Model):
     def predict(self, coefficients: Floats) -> Floats:
         self._refuse_to_simulate()
 
+    def residuals(self) -> Floats:
+        raise OptionError(f"{self.name} keeps no residuals to test. Choose another estimator, such as fe or cce.")
+
     def error_source(self) -> ErrorSource:
         self._refuse_to_simulate()
 

@@ -36,7 +36,7 @@ class EstimationCell(SimulatedCell):
     subject = "term"
 
     def __init__(self, spec: EstimationSpec, world: World, values: dict[str, Any]) -> None:
-        self.methods, sample = resolve_methods(spec.model, spec.methods), world.sample(0)
+        self.methods, sample = resolve_methods(spec.model, spec.methods, spec.fixed_regressors), world.sample(0)
         models = [fitted_once(world, method, spec.fixed_regressors) for method in self.methods]
         known = [term for term in sample.truth if any(term in model.terms for model in models)]
         self.terms = _chosen(spec.terms, known)

@@ -63,6 +63,13 @@ class ModelSpec(Options):
         return ModelSpec(estimator=self.estimator, **options.model_dump())
 
 
+class _FixedModelSpec(ModelSpec):
+    """In an experiment with fixed_regressors."""
+
+    def build(self, design: Design) -> Model:
+        return super().build(design).with_fixed_regressors()
+
+
 class _Named(Options):
     """A name alone stands for the mapping that has only that name."""
 
@@ -168,22 +175,24 @@ class PanelExperimentSpec(DataExperimentSpec):
     methods: OneOrMore[MethodSpec] | None = None
 
     def resolved_methods(self) -> list[Method]:
-        return resolve_methods(self.model, self.methods)
+        return resolve_methods(self.model, self.methods, self.fixed_regressors)
 
 
-def resolve_methods(model: ModelSpec | None, given: list[MethodSpec] | None) -> list[Method]:
+def resolve_methods(
+    model: ModelSpec | None, given: list[MethodSpec] | None, fixed_regressors: bool = False
+) -> list[Method]:
     """By default, the model's asymptotic test and its default scheme."""
     if model is not None and not given:
         scheme = ESTIMATORS[model.resolved().estimator].schemes[0].replace("none", "asymptotic")
         given = [MethodSpec(name=name) for name in dict.fromkeys(["asymptotic", scheme])]
     if not given:
         raise OptionError("model is missing; add it, or methods that each have a model.")
-    methods = [_resolve(method, method.model or model) for method in given]
+    methods = [_resolve(method, method.model or model, fixed_regressors) for method in given]
     refuse_repeated_names(methods)
     return methods
 
 
-def _resolve(method: MethodSpec, model: ModelSpec | None) -> Method:
+def _resolve(method: MethodSpec, model: ModelSpec | None, fixed_regressors: bool) -> Method:
     if model is None:
         raise OptionError(f"Method {method.name!r} has no model. Give one to it, or to the experiment.")
     scheme = method.bootstrap
@@ -194,7 +203,7 @@ def _resolve(method: MethodSpec, model: ModelSpec | None) -> Method:
         scheme = method.name if method.name in schemes else "none"
         if method.name in comparators:
             model = model.model_copy(update={"estimator": method.name})
-    model = model.resolved()
+    model = _FixedModelSpec(**model.resolved().model_dump()) if fixed_regressors else model.resolved()
     scheme = ESTIMATORS[model.estimator].choose_scheme(scheme)
     return Method(name=method.name, model=model, bootstrap=scheme, signs=method.signs)
 

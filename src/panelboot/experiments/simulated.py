@@ -92,7 +92,7 @@ class SimulatedCell(Cell):
         self.world, self.values, self.replications = replace(world), values, spec.replications
         self.draws, self.level, self.cost = spec.draws, spec.level, cost + _PYTHON_COST
         self.details = {"status_causes": CAUSES, "seed": world.seed, "dgp": world.process.model_dump(mode="json")}
-        process = spec.dgp.name, self.details["dgp"], world.formula
+        process = spec.dgp.name, self.details["dgp"], world.formula, spec.fixed_regressors
         self.fingerprint = fingerprint(spec.kind, world.seed, process, identity, spec.draws, spec.level)
 
     @abstractmethod

@@ -69,7 +69,7 @@ class _RatesCell(SimulatedCell):
 
 class HypothesesCell(_RatesCell):
     def __init__(self, spec: SimulatedRejectionSpec, world: World, values: dict[str, Any]) -> None:
-        self.methods, self.tests = resolve_methods(spec.model, spec.methods), spec.tests or {}
+        self.methods, self.tests = resolve_methods(spec.model, spec.methods, spec.fixed_regressors), spec.tests or {}
         models = [fitted_once(world, method, spec.fixed_regressors) for method in self.methods]
         for model in models:
             for hypothesis in self.tests.values():

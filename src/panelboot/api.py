@@ -33,7 +33,7 @@ def fit(formula: str, panel: Panel, estimator: str | None = None, **options: obj
         raise OptionError(f"Name an estimator, since none suits every panel: {listing(estimator_names(), most=40)}.")
     _require_panel(panel)
     model_type, parsed = resolve_estimator(estimator, options)
-    model = model_type(build_design(formula, panel), parsed)
+    model = model_type(model_type.make_design(formula, panel, parsed), parsed)
     result = Fit(model, model.estimate())
     warn(result.notes)
     return result

@@ -69,7 +69,8 @@ def _one(column: Column, form: str) -> str:
         return json_text(column.content())
     if form == "csv":
         return from_records(column.records()).csv()
-    tables = [(column.bootstrap or column.fit)._table(), *([tests_table(column.tests)] if column.tests else [])]
+    tables = [(column.bootstrap or column.fit)._table(), *column.fit._further_tables()]
+    tables += [tests_table(column.tests)] if column.tests else []
     return "\n\n".join(getattr(table, form)() for table in tables)
 
 

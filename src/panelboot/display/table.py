@@ -10,7 +10,7 @@ import os
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -130,11 +130,14 @@ class ShownAsTable:
     def _table(self) -> Table:
         raise NotImplementedError
 
+    def _further_tables(self) -> Iterable[Table]:
+        return ()
+
     def __repr__(self) -> str:
-        return self._table().text()
+        return "\n\n".join(table.text() for table in (self._table(), *self._further_tables()))
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return "\n".join(table.html() for table in (self._table(), *self._further_tables()))
 
 
 class Rounded(float):

@@ -82,6 +82,14 @@ class Fit(ShownAsTable):
         """Each unit's own estimates, keyed by unit and term; None unless the estimator averages such."""
         return self._estimate.by_unit().copy() if self._estimate.by_unit else None
 
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Further results by name, such as a ranking of copulas."""
+        return {
+            name: pd.DataFrame(list(table.rows), columns=list(table.columns)).set_index(table.columns[0])
+            for name, table in self._estimate.tables.items()
+        }
+
     def tidy(self) -> pd.DataFrame:
         """One row for each term: estimate, std_error, statistic (z or t) and the asymptotic p_value."""
         z = self.coef / self.se
@@ -155,6 +163,9 @@ class Fit(ShownAsTable):
         rows = [(term, estimate, se, z, Probability(p)) for term, estimate, se, z, p in self.tidy().itertuples()]
         columns = "term", "estimate", "std. error", "t" if model.residual_degrees else "z", "asymptotic p-value"
         return Table(columns, rows, title, (*self._findings(), *self.notes, *model.caution()))
+
+    def _further_tables(self) -> Iterable[Table]:
+        return self._estimate.tables.values()
 
     def _findings(self) -> Iterator[str]:
         if summary := self._estimate.summary:

@@ -9,11 +9,13 @@ import pandas as pd
 from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.bootstrap.sources import ErrorSource
+from panelboot.display.table import Table
 from panelboot.errors import EstimationError, OptionError, listing, suggestion
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options, choose
-from panelboot.panel.design import Design
+from panelboot.panel.design import Design, build_design
 from panelboot.panel.hypothesis import Restriction
+from panelboot.panel.panel import Panel
 
 
 class Estimate(NamedTuple):
@@ -25,6 +27,7 @@ class Estimate(NamedTuple):
     tests: Mapping[str, Finding] = {}  # of the model's assumptions, by name
     summary: Mapping[str, float] = {}  # such as the log-likelihood
     by_unit: Callable[[], pd.DataFrame] | None = None  # a row for each unit and term; must be picklable
+    tables: Mapping[str, Table] = {}  # further results, each keyed by its first column
 
 
 class NullFit(Protocol):
@@ -65,6 +68,11 @@ class Model(ABC):
 
     def __init__(self, design: Design, options: Options) -> None:
         self.design, self.options = design, options
+
+    @classmethod
+    def make_design(cls, formula: str, panel: Panel, options: Options) -> Design:
+        """What `fit` constructs the model from."""
+        return build_design(formula, panel)
 
     @abstractmethod
     def estimate(self) -> Estimate: ...

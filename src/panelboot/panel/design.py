@@ -1,7 +1,7 @@
 """The Design: a formula evaluated on a panel, as the arrays that estimators work on."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -55,6 +55,31 @@ class Design:
         if isinstance(values, pd.Categorical):
             raise FormulaError(f"{expression} is categorical. Use a number.")
         return values
+
+    def select(self, keep: Rows, *notes: str) -> "Design":
+        """The design of some of these rows, with notes that say why the others are left out."""
+        units, unit_codes = _renumbered(self.unit_codes[keep])
+        periods, period_codes = _renumbered(self.period_codes[keep])
+        kept = self._kept.copy()
+        kept[self._kept] = keep
+        return replace(
+            self,
+            y=self.y[keep],
+            x=self.x[keep],
+            units=tuple(self.units[unit] for unit in units.tolist()),
+            shown_units=np.searchsorted(units, self.shown_units[np.isin(self.shown_units, units)]),
+            unit_codes=unit_codes,
+            calendar=Calendar(tuple(self.calendar.labels[at] for at in periods), self.calendar.positions[periods]),
+            period_codes=period_codes,
+            notes=(*self.notes, *notes),
+            _kept=kept,
+        )
+
+    def shifted(self, values: NDArray[np.float64], steps: int) -> NDArray[np.float64]:
+        """Values (rows, ...) of the same unit `steps` periods earlier; NaN where the design has no such row."""
+        padded = np.full((len(self.panel.frame) + 1, *values.shape[1:]), np.nan)
+        padded[self.rows] = values
+        return padded[self.panel.rows_shifted(steps)[self.rows]]
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Protocol
 
 import pandas as pd
@@ -101,6 +102,11 @@ class Model(ABC):
     def nobs(self) -> int:
         """How many equations the estimate rests on."""
         return len(self.design.y)
+
+    @cached_property
+    def observed(self) -> Estimate:
+        """The estimate, made once."""
+        return self.estimate()
 
     def digest(self) -> str:
         """A hash of the data that the estimate depends on."""

@@ -1,0 +1,118 @@
+"""Dependence across units, in a model's residuals or in one variable."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pydantic
+
+from panelboot.bootstrap import intervals
+from panelboot.bootstrap.finding import Finding
+from panelboot.errors import EstimationError, OptionError
+from panelboot.estimators import resolve_estimator
+from panelboot.estimators.cce_options import ArdlOptions
+from panelboot.estimators.least_squares import FixedEffectsOptions
+from panelboot.kernels.lanes import Floats
+from panelboot.options import Options
+from panelboot.panel.design import Design
+from panelboot.stats.cross_dependence import PairSums, pair_sums
+from panelboot.stats.exponent import COMPONENTS, residual_exponent, variable_exponent
+from panelboot.stats.grid import Grid
+
+INDEPENDENCE = "the units' errors are uncorrelated"
+
+# The estimator checks its options. These are declared so that they are flags too, and any other is passed on.
+_FLAGS: dict[str, Any] = {
+    name: (field.rebuild_annotation() | None, pydantic.Field(None, description=field.description))
+    for name, field in (ArdlOptions.model_fields | {"effects": FixedEffectsOptions.model_fields["effects"]}).items()
+    if name != "flip_factors"
+}
+
+
+class _EstimatorChoice(Options):
+    model_config = pydantic.ConfigDict(extra="allow")
+    estimator: str | None = pydantic.Field(None, description="whose residuals to test; default: fe")
+
+
+ResidualOptions = pydantic.create_model("ResidualOptions", __base__=_EstimatorChoice, **_FLAGS)
+
+
+class _Series(NamedTuple):
+    cells: Floats  # (units, periods)
+    present: Floats
+    notes: tuple[str, ...]
+    are_residuals: bool
+
+
+def cd(design: Design, options: _EstimatorChoice) -> Finding:
+    """Pesaran's test, on the sum of the correlations."""
+    sums, series = _pair_sums(design, options)
+    return _counted(Finding.normal(sums.cd, notes=series.notes), series)
+
+
+def lm(design: Design, options: _EstimatorChoice) -> Finding:
+    """Breusch and Pagan's test, on the sum of their squares. It needs many more periods than units."""
+    sums, series = _pair_sums(design, options)
+    return _counted(Finding.chi_square(sums.lm, sums.pairs, series.notes), series)
+
+
+def scaled_lm(design: Design, options: _EstimatorChoice) -> Finding:
+    sums, series = _pair_sums(design, options)
+    return _counted(Finding.normal(sums.scaled_lm, notes=series.notes), series)
+
+
+def corrected_lm(design: Design, options: _EstimatorChoice) -> Finding:
+    """Baltagi, Feng and Kao's test: the scaled one, less the bias that estimating unit effects gives it."""
+    sums, series = _pair_sums(design, options)
+    bias = len(series.cells) / (2 * (sums.longest - 1))
+    return _counted(Finding.normal(sums.scaled_lm - bias, notes=series.notes), series)
+
+
+def exponent(design: Design, options: _EstimatorChoice) -> Finding:
+    """An estimate and not a test: it is identified only above 1/2, which is where a null would lie."""
+    series = _series(design, options)
+    if min(series.cells.shape) <= COMPONENTS + 1:
+        raise EstimationError(f"The exponent needs at least {COMPONENTS + 2} units and periods. Use more data, or cd.")
+    found = (residual_exponent if series.are_residuals else variable_exponent)(series.cells, series.present)
+    if found is None:
+        raise EstimationError(
+            "No unit follows the cross-section average, so the exponent is at most 1/2 and cannot be estimated. "
+            "Use cd to test for weak dependence."
+        )
+    alpha, error = found
+    summary = dict(zip(("std_error", "lower", "upper"), (error, *intervals.normal(alpha, error, 0.05)), strict=True))
+    about = "The exponent comes with a 95% interval. Up to 1/2 dependence is weak, and at 1 a factor reaches all units."
+    absent = 0 if series.are_residuals else series.present.size - int(series.present.sum())
+    filled = (f"{absent:,} missing values are filled in from {COMPONENTS} principal components.",) if absent else ()
+    notes = (*series.notes, *filled)
+    return _counted(Finding(alpha, "", math.nan, (*notes, about), summary=summary), series)
+
+
+def _counted(finding: Finding, series: _Series) -> Finding:
+    return dataclasses.replace(finding, nobs=int(series.present.sum()))
+
+
+def _pair_sums(design: Design, options: _EstimatorChoice) -> tuple[PairSums, _Series]:
+    series = _series(design, options)
+    sums, possible = pair_sums(series.cells, series.present), math.comb(len(series.cells), 2)
+    if not sums.pairs:
+        raise EstimationError("No two units vary over periods that they share, so none are correlated. Use more data.")
+    lost = f"{possible - sums.pairs:,} of {possible:,} pairs of units are left out: they do not vary in shared periods."
+    return sums, series._replace(notes=(*series.notes, lost)) if sums.pairs < possible else series
+
+
+def _series(design: Design, options: _EstimatorChoice) -> _Series:
+    passed_on = options.model_dump(exclude={"estimator"}, exclude_none=True)
+    values, notes, are_residuals = design.y, (), design.terms != ("Intercept",) or options.estimator is not None
+    if are_residuals:
+        model_type, parsed = resolve_estimator(options.estimator or "fe", passed_on)
+        model = model_type(design, parsed)
+        values, notes = model.residuals(), tuple(note for note in model.design.notes if note not in design.notes)
+        design = model.design
+        if np.abs(values).max() <= 1e-12 * np.abs(design.y).max():
+            raise EstimationError("The outcome is fitted exactly, so there are no errors to test. Check the formula.")
+    elif passed_on:
+        raise OptionError(f"{', '.join(passed_on)} is an estimator's option. Leave it out, or name the estimator.")
+    grid = Grid(design)
+    return _Series(grid.spread(values), grid.cells.present, notes, are_residuals)

@@ -1,0 +1,167 @@
+"""The regression that each unit runs, and how the reported terms follow from its coefficients."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from panelboot.errors import FormulaError, OptionError, listing, suggestion
+from panelboot.estimators.cce_options import CceOptions
+from panelboot.estimators.cce_variables import Variable, Variables, same_name
+from panelboot.kernels.mean_group import Ratios
+
+# Weights by regressor. None stands for the constant 1.
+Affine = Mapping[Variable | None, float]
+
+
+class Term(NamedTuple):
+    name: str
+    numerator: Affine
+    denominator: Affine = {None: 1.0}
+
+    @staticmethod
+    def of(regressor: Variable) -> "Term":
+        return Term(regressor.name, {regressor: 1.0})
+
+    def regressors(self) -> list[Variable]:
+        return [regressor for regressor in (*self.numerator, *self.denominator) if regressor is not None]
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """What tells the estimators apart."""
+
+    outcome: Variable
+    terms: Sequence[Term]
+    # For a regressor that enters in differences too: its first difference, and the lag that can instrument that.
+    differenced: Mapping[Variable, tuple[Variable, Variable]] = field(default_factory=dict)
+
+    def regressors(self) -> list[Variable]:
+        return list(dict.fromkeys(regressor for term in self.terms for regressor in term.regressors()))
+
+
+def as_written(variables: Variables) -> Dynamics:
+    return Dynamics(variables.outcome, [Term.of(x) for x in variables.regressors])
+
+
+def distributed_lag(variables: Variables, x_lags: int) -> Dynamics:
+    long_run = [Term(f"long_run({x.name})", {x: 1.0}) for x in variables.regressors]
+    changes, differenced = _changes(variables, x_lags)
+    return Dynamics(variables.outcome, [*long_run, *changes], differenced)
+
+
+def ardl(variables: Variables, y_lags: int, x_lags: int) -> Dynamics:
+    own = [variables.lag(variables.outcome, lag) for lag in range(1, y_lags + 1)]
+    others = {x: [variables.lag(x, lag) for lag in range(x_lags + 1)] for x in variables.regressors}
+    speed: Affine = {None: 1.0, **dict.fromkeys(own, -1.0)}
+    short_run = [Term.of(regressor) for lags in (own, *others.values()) for regressor in lags]
+    long_run = [Term(f"long_run({x.name})", dict.fromkeys(lags, 1.0), speed) for x, lags in others.items()]
+    adjustment = Term("adjustment", {regressor: -weight for regressor, weight in speed.items()})
+    return Dynamics(variables.outcome, [*short_run, *long_run, adjustment])
+
+
+def error_correction(variables: Variables, y_lags: int, x_lags: int) -> Dynamics:
+    level, change = variables.lag(variables.outcome, 1), variables.diff(variables.outcome)
+    long_run = [Term(f"long_run({x.name})", {x: 1.0}, {level: -1.0}) for x in variables.regressors]
+    own = [Term.of(variables.lag(change, lag)) for lag in range(1, y_lags)]
+    changes, differenced = _changes(variables, x_lags)
+    return Dynamics(change, [Term("adjustment", {level: 1.0}), *long_run, *own, *changes], differenced)
+
+
+def _changes(variables: Variables, lags: int) -> tuple[list[Term], dict[Variable, tuple[Variable, Variable]]]:
+    differenced = {x: (variables.diff(x), variables.lag(x, 1)) for x in variables.regressors if lags}
+    terms = [Term.of(variables.lag(change, lag)) for change, _ in differenced.values() for lag in range(lags)]
+    return terms, differenced
+
+
+class Equation(NamedTuple):
+    outcome: Variable
+    regressors: list[Variable]  # the pooled ones last
+    instruments: list[Variable]  # with the exogenous regressors; none for least squares
+    deterministic: list[Variable]  # those that are partialled out
+    averaged: list[tuple[Variable, int]]  # each with its number of lags
+    terms: tuple[str, ...]
+    ratios: Ratios
+
+    @property
+    def columns(self) -> list[Variable]:
+        return [*self.instruments, *self.regressors, self.outcome]
+
+    @property
+    def parameters(self) -> int:
+        """Of one unit's regression, or of its first stage."""
+        controls = len(self.deterministic) + sum(lags + 1 for _, lags in self.averaged)
+        return controls + max(len(self.regressors), len(self.instruments))
+
+
+def build_equation(
+    variables: Variables, dynamics: Dynamics, options: CceOptions, intercept: bool, usual_lags: int
+) -> Equation:
+    deterministic = [variables.deterministic(name) for name in ["Intercept"] * intercept + ["trend"] * options.trend]
+    pooled = _pooled(options.pooled, dynamics, deterministic)
+    terms = [*dynamics.terms, *(Term.of(variable) for variable in deterministic if variable in pooled)]
+    if not terms:
+        raise FormulaError("The formula has no slope to estimate. Add a regressor.")
+    regressors = sorted(Dynamics(dynamics.outcome, terms).regressors(), key=lambda regressor: regressor in pooled)
+
+    def matrix(rows: Sequence[Affine]) -> np.ndarray:
+        return np.array([[weights.get(regressor, 0.0) for regressor in (*regressors, None)] for weights in rows])
+
+    above, below = matrix([term.numerator for term in terms]), matrix([term.denominator for term in terms])
+    return Equation(
+        dynamics.outcome,
+        regressors,
+        _instruments(variables, dynamics, regressors, options),
+        [variable for variable in deterministic if variable not in pooled],
+        _averaged(variables, options, usual_lags),
+        tuple(term.name for term in terms),
+        Ratios(above, below, len(regressors) - len(pooled)),
+    )
+
+
+def _pooled(asked: bool | list[str], dynamics: Dynamics, deterministic: list[Variable]) -> set[Variable]:
+    """Pooling a term pools every coefficient that it is computed from."""
+    if isinstance(asked, bool):
+        return set(dynamics.regressors() if asked else ())
+    terms = [*dynamics.terms, *map(Term.of, (*dynamics.regressors(), *deterministic))]
+    return {regressor for name in asked for regressor in terms[_find("pooled", name, terms)].regressors()}
+
+
+def _instruments(
+    variables: Variables, dynamics: Dynamics, regressors: list[Variable], options: CceOptions
+) -> list[Variable]:
+    if not options.endogenous or not options.instruments:
+        return []
+    endogenous = {regressors[_find("endogenous", name, regressors)] for name in options.endogenous}
+    excluded = [variables.read(text) for text in options.instruments]
+    if len(excluded) < len(endogenous):
+        raise OptionError(
+            f"{len(endogenous)} endogenous regressors need as many instruments, not {len(excluded)}. Add instruments."
+        )
+    if repeated := [z.name for z in excluded if any(same_name(z.name, x.name) for x in regressors)]:
+        raise OptionError(f"{listing(repeated)} is a regressor. List only instruments from outside the equation.")
+    lags = dict(pair for x, pair in dynamics.differenced.items() if x in endogenous)
+    return [*(lags.get(x, x) for x in regressors if x not in endogenous), *excluded]
+
+
+def _averaged(variables: Variables, options: CceOptions, usual_lags: int) -> list[tuple[Variable, int]]:
+    if options.averages is None:  # A regressor that all units share would be its own average.
+        chosen = [variables.outcome, *(x for x in variables.regressors if not x.lagged and not x.is_common)]
+    else:
+        chosen = [] if options.averages == ["none"] else [variables.read(text) for text in options.averages]
+    lags = options.cs_lags or [usual_lags]
+    if len(lags) > max(len(chosen), 1):
+        raise OptionError(
+            f"cs_lags has {len(lags)} numbers, but the averages are {listing(v.name for v in chosen) or 'none'}. "
+            "Give one number, or one for each average."
+        )
+    return [(variable, lags[min(at, len(lags) - 1)]) for at, variable in enumerate(chosen)]
+
+
+def _find(option: str, name: str, among: Sequence[Term] | Sequence[Variable]) -> int:
+    for index, item in enumerate(among):
+        if same_name(item.name, name):
+            return index
+    valid = list(dict.fromkeys(item.name for item in among))
+    raise OptionError(f"{option} names {name!r}, which is not in the model. {suggestion(name, valid)}")

@@ -1,0 +1,112 @@
+"""The units' regressions on the observed data. Cells are (units, T), zero where there is no row."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from panelboot.estimators.cce_equation import Equation
+from panelboot.estimators.cce_sample import Sample
+from panelboot.kernels.lanes import Floats, to_groups
+from panelboot.kernels.mean_group import Combined, Ratios, combine
+from panelboot.kernels.unit_moments import observed_moments
+from panelboot.stats.basis import dependent_column, unpack
+from panelboot.stats.grid import Grid
+
+
+class UnitFits:
+    def __init__(self, equation: Equation, sample: Sample) -> None:
+        self.sample, self.grid = sample, Grid(sample.design)
+        self.terms, self.ratios = equation.terms, equation.ratios
+        self._names = [variable.name for variable in equation.columns]
+        observed = observed_moments(sample.layout, self.grid.shape[1])
+        self.moments, self._partialled = np.ascontiguousarray(observed.moments[0, ..., 0]), observed.partialled
+        found = self.combine(self.ratios, len(self.moments))
+        self.collinear = np.flatnonzero(np.isnan(found.flaws))
+        self.estimates, self.covariance = found.estimates, unpack(found.covariance)
+        self.values, self.coefficients = found.values, found.coefficients
+        self.degrees = sample.lengths[0] - observed.ranks - self.ratios.own
+
+    def combine(self, ratios: Ratios, parts: int = 1) -> Combined:
+        """Without lanes, and unless `parts` is 3 without the jackknife."""
+        weights = to_groups(np.ones((1, self.grid.shape[0])))
+        found = combine(to_groups(self.moments[None, :parts]), weights, self.sample.lengths[:parts], ratios)
+        estimates, covariance, *by_unit = (array[..., 0].copy() for array in found)
+        return Combined(estimates[0], covariance[0], *by_unit)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        whole = self._partialled[0, :, self.sample.layout.instruments :]
+        return np.asarray(whole[:, -1] - (self.coefficients[:, None] @ whole[:, :-1])[:, 0])
+
+    @property
+    def autoregression(self) -> Floats:
+        """(units, lags): the coefficients on the outcome's lags in the equation for its level."""
+        layout = self.sample.layout
+        echoes = layout.echoes[layout.instruments : len(layout.columns), 1:]
+        return np.asarray(self.coefficients @ echoes[:-1] - echoes[-1])
+
+    def largest_roots(self) -> Floats:
+        units, lags = self.autoregression.shape
+        companion = np.tile(np.eye(lags, k=-1), (units, 1, 1))
+        companion[:, :1] = self.autoregression[:, None]
+        return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=1, initial=0))
+
+    def scores(self) -> Floats:
+        """(parts, units, regressors, T): how each moment of a regressor with the outcome depends on the outcome."""
+        count = self.sample.layout.instruments
+        instruments, regressors = self._partialled[:, :, :count], self._partialled[:, :, count:-1]
+        if count:
+            basis = np.linalg.qr(instruments.mT)[0]
+            regressors = regressors @ basis @ basis.mT
+        return np.ascontiguousarray(regressors / self.sample.lengths[:, :, None, None])
+
+    def structural_errors(self, deterministic: int) -> Floats:
+        """The residuals plus the part that the averages explain. So many of the first controls are deterministic."""
+        layout = self.sample.layout
+        columns = self.grid.spread(layout.columns[layout.instruments :])
+        errors = columns[-1] - np.einsum("ik,kit->it", self.coefficients, columns[:-1])
+        paths = layout.totals[:, :deterministic].sum(axis=0)[:, layout.periods]
+        paths /= layout.counts[:, :deterministic].sum(axis=0)[:, layout.periods]
+        basis = np.linalg.qr(self.grid.spread(paths).transpose(1, 2, 0))[0]
+        return np.asarray(errors - (errors[:, None] @ basis @ basis.mT)[:, 0]) * self.grid.cells.present
+
+    def redundant_column(self) -> str | None:
+        """The regressor or instrument that adds nothing in the first collinear unit, if it can be told."""
+        layout, unit = self.sample.layout, self.collinear[0]
+        raw = np.linalg.norm(layout.columns[:, self.sample.design.unit_codes == unit], axis=1)
+        partialled = self._partialled[0, unit]
+        partialled = partialled * (np.linalg.norm(partialled, axis=1) > 1e-10 * raw)[:, None]
+        for start, stop in (layout.instruments, -1), (0, layout.instruments):
+            if found := dependent_column(partialled[start:stop].T):
+                return self._names[start + found[0]]
+        return None
+
+    def table(self) -> pd.DataFrame:
+        design = self.sample.design
+        shown = design.shown_units
+        index = pd.MultiIndex.from_product([[design.units[at] for at in shown], self.terms], names=["unit", "term"])
+        rows = np.repeat(self.sample.lengths[0, shown].astype(int), len(self.terms))
+        errors = np.sqrt(self._delta_variances())
+        return pd.DataFrame(
+            {"estimate": self.values[shown].ravel(), "std_error": errors[shown].ravel(), "nobs": rows}, index
+        )
+
+    def _delta_variances(self) -> Floats:
+        """(units, terms), from each unit's classical covariance and that of the pooled coefficients."""
+        above, below, own = self.ratios
+        k = above.shape[1] - 1
+        divisors = self.coefficients @ below[:, :k].T + below[:, k]
+        ratios = (self.coefficients @ above[:, :k].T + above[:, k]) / divisors
+        gradients = (above[:, :k] - ratios[..., None] * below[:, :k]) / divisors[..., None]
+        products = unpack(self.moments[0]) * self.sample.lengths[0, :, None, None]
+        solved = np.linalg.solve(products[:, :own, :own], gradients[..., :own].mT).mT
+        variances = (solved * gradients[..., :own]).sum(axis=2) * ((self.residuals**2).sum(axis=1) / self.degrees)[
+            :, None
+        ]
+        if own < k:
+            identity = np.eye(k + 1)
+            pooled = unpack(self.combine(Ratios(identity[own:k], identity[[k] * (k - own)], own)).covariance)
+            total = gradients[..., own:] - solved @ products[:, :own, own:k]
+            variances += (total @ pooled * total).sum(axis=2)
+        return np.asarray(variances)

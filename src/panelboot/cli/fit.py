@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="such as 'invest ~ value + capital'; several are set side by side",
     )
     parser.add_argument("--format", choices=FORMATS, default="text")
+    parser.add_argument("--plot-units", metavar="FILE", help="draw the units' own estimates into a .pdf, .png or .svg")
 
     model = parser.add_argument_group("estimator", "Each option goes to the estimators that have it.")
     names = "|".join(_SCHEMAS)
@@ -52,11 +53,15 @@ def main(arguments: argparse.Namespace) -> None:
     if given(arguments, _INTERVAL_OPTIONS) and (arguments.test or arguments.bootstrap == "none"):
         raise OptionError("--interval and --tails are for the bootstrap of every coefficient. Leave out --test.")
     estimators, panel = options_for("estimator", arguments.estimator, _SCHEMAS, arguments), read_data(arguments)
+    if arguments.plot_units and len(arguments.formulas) * len(estimators) > 1:
+        raise OptionError("--plot-units draws one model. Give one formula and one estimator.")
     asked = given(arguments, (*_DRAW_OPTIONS, *_INTERVAL_OPTIONS))
     draws: dict[str, Any] = {"seed": fresh_seed()} | asked  # one seed reproduces the whole command
     columns = []
     for number, (formula, (estimator, options)) in enumerate(itertools.product(arguments.formulas, estimators), 1):
         fit = panelboot.fit(formula, panel, estimator, **options)
+        if arguments.plot_units:
+            fit.plot_units(arguments.plot_units)
         tests = [fit.test(hypothesis, **draws) for hypothesis in arguments.test]
         bootstrap = fit.bootstrap(**draws) if asked and not tests and arguments.bootstrap != "none" else None
         columns.append(Column(f"({number})", fit, bootstrap, tests))

@@ -1,15 +1,19 @@
 """The plot style, and figures as inline SVG and as PDF. Uses no display and none of matplotlib's global state."""
 
 import io
+import os
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from panelboot.errors import OptionError, listing
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; markers differ too, for print.
 COLOURS = "#D55E00", "#0072B2", "#009E73", "#222222", "#CC79A7", "#E69F00", "#56B4E9"
@@ -18,6 +22,7 @@ PAGE_WIDTH = 9  # inches
 REFERENCE_LINE: dict[str, Any] = {"color": "#777777", "linestyle": "--", "linewidth": 1}
 HOLLOW: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markersize": 7}
 
+_SUFFIXES = ".pdf", ".png", ".svg"
 _STYLE: Any = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
@@ -70,6 +75,17 @@ def pdf(figure: Figure) -> bytes:
     out = io.BytesIO()
     figure.savefig(out, format="pdf", metadata={"CreationDate": None})  # so that equal results are equal files
     return out.getvalue()
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write the format that the name ends in."""
+    path = Path(path).expanduser()
+    if path.suffix.lower() not in _SUFFIXES:
+        raise OptionError(f"Cannot tell a figure's format from the name {path}. End it in {listing(_SUFFIXES)}.")
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise OptionError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
 
 def inline_svg(figure: Figure) -> str:

@@ -1,8 +1,10 @@
 """The Fit: estimates, and the way to tests and bootstraps."""
 
+import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,11 +12,14 @@ import pandas as pd
 from panelboot.bootstrap.p_values import wald_p_value
 from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
 from panelboot.display.table import Probability, ShownAsTable, Table
-from panelboot.errors import PanelbootWarning
+from panelboot.errors import OptionError, PanelbootWarning
 from panelboot.estimators.inference import CoefficientOptions, TestOptions, bootstrap_coefficients, wald_test
 from panelboot.estimators.model import Estimate, Model
-from panelboot.options import parse
+from panelboot.options import choose, parse
 from panelboot.panel.hypothesis import parse_hypothesis
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -89,6 +94,29 @@ class Fit(ShownAsTable):
             name: pd.DataFrame(list(table.rows), columns=list(table.columns)).set_index(table.columns[0])
             for name, table in self._estimate.tables.items()
         }
+
+    def plot_units(
+        self, path: str | os.PathLike[str] | None = None, terms: str | Sequence[str] | None = None
+    ) -> "Figure":
+        """The spread of `by_unit`, as a matplotlib figure.
+
+        Args:
+            path: Also save it in this .pdf, .png or .svg file.
+            terms: Which to draw; by default, all.
+        """
+        from panelboot.display import plots, spread  # matplotlib is slow to load
+
+        if (by_unit := self.by_unit) is None:
+            raise OptionError(f"{self._model.name} has no estimates by unit. Use one that has, such as mg or cce.")
+        known = list(by_unit.index.unique("term"))
+        spelt = {term.replace(" ", ""): term for term in known}
+        asked = [terms] if isinstance(terms, str) else terms or known
+        chosen = [choose("term", spelt.get(str(term).replace(" ", ""), term), known) for term in asked]
+        with plots.styled():
+            figure = spread.spread_figure(by_unit, self.coef.reindex(chosen))
+            if path is not None:
+                plots.save(figure, path)
+        return figure
 
     def tidy(self) -> pd.DataFrame:
         """One row for each term: estimate, std_error, statistic (z or t) and the asymptotic p_value."""

@@ -3,16 +3,27 @@
 from collections.abc import Mapping
 
 from panelboot.bootstrap.draws import DrawOptions
-from panelboot.diagnostics import specification
+from panelboot.diagnostics import cross_dependence, specification
 from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic, conclude
 from panelboot.options import Options, choose, parse
 from panelboot.panel.design import Design
+from panelboot.stats.cross_dependence import WEAK_DEPENDENCE
 
 DIAGNOSTICS: dict[str, Diagnostic] = {
     "unit-effects": Diagnostic(specification.unit_effects, "the units share one intercept"),
     "hausman": Diagnostic(specification.hausman, "the units' effects are uncorrelated with the regressors"),
     "serial-correlation": Diagnostic(specification.serial_correlation, "the errors have no serial correlation"),
     "heteroskedasticity": Diagnostic(specification.heteroskedasticity, "every unit's errors have the same variance"),
+}
+DIAGNOSTICS |= {
+    name: Diagnostic(compute, null, cross_dependence.ResidualOptions)
+    for name, compute, null in (
+        ("cd", cross_dependence.cd, WEAK_DEPENDENCE),
+        ("cd-lm", cross_dependence.lm, cross_dependence.INDEPENDENCE),
+        ("cd-lm-scaled", cross_dependence.scaled_lm, cross_dependence.INDEPENDENCE),
+        ("cd-lm-corrected", cross_dependence.corrected_lm, cross_dependence.INDEPENDENCE),
+        ("cd-exponent", cross_dependence.exponent, "none: the statistic estimates the strength of dependence"),
+    )
 }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from panelboot.estimators.anderson_hsiao import AndersonHsiao
+from panelboot.estimators.cce import Cce, CsArdl, CsDl, CsEcm, MeanGroup
 from panelboot.estimators.gmm import Gmm
 from panelboot.estimators.least_squares import Between, FixedEffects, Ols, RandomEffects
 from panelboot.estimators.model import Model
@@ -14,6 +15,7 @@ from panelboot.options import Options, choose, parse
 ESTIMATORS: dict[str, type[Model]] = {
     model.name: model for model in (Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse)
 }
+ESTIMATORS |= {model.name: model for model in (MeanGroup, Cce, CsDl, CsArdl, CsEcm)}
 ESTIMATORS |= {model.name: model for model in (AndersonHsiao, Gmm)}
 
 

@@ -50,9 +50,9 @@ class Selection:
             self._kept, self._short = self._kept & ~short, self._short | short
         design, units = self._design, np.flatnonzero(self._kept)
         rows = parts[0][design.panel.unit_codes[design.rows], design.panel.period_codes[design.rows]]
-        parts = parts[:, units]
+        parts = parts.take(units, axis=1)
         layout = self._layout(units, parts)
-        return Sample(design.select(rows, *self._notes()), layout, parts.sum(axis=2).astype(float), units)
+        return Sample(design.select(rows, *self._notes()), layout, parts.sum(axis=2).astype(float, order="C"), units)
 
     def _with_averages(self) -> Mask:
         """The complete rows for which every lag of every average exists."""

@@ -5,14 +5,13 @@ import importlib.util
 import multiprocessing
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from panelboot.api import fit
-from panelboot.benchmark.measurement import Bench, Measurement, Row, median_seconds, repeats
+from panelboot.benchmark.measurement import Bench, Measurement, Row, median_seconds, peak_megabytes, repeats
 from panelboot.panel.read import read_panel
 
 UNITS, PERIODS, SLOPES = 50_000, 20, ["x1", "x2", "x3"]
@@ -60,14 +59,7 @@ def _measure(library: str, effects: str, cov: str, units: int, turns: int) -> tu
     action = ours if library == "panelboot" else theirs
     with threadpool_limits(1):
         action()
-        return median_seconds(action, turns), _peak_megabytes()
-
-
-def _peak_megabytes() -> float:
-    """From Linux's own count, since getrusage includes the peak of the parent process. NaN on other systems."""
-    status = Path("/proc/self/status")
-    lines = status.read_text().splitlines() if status.exists() else []
-    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM:")), np.nan)
+        return median_seconds(action, turns), peak_megabytes()
 
 
 LARGE_PANEL = Measurement(

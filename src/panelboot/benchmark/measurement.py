@@ -1,5 +1,6 @@
 """What a benchmark consists of."""
 
+import math
 import statistics
 import time
 from collections.abc import Callable, Iterable
@@ -43,6 +44,13 @@ def median_seconds(action: Callable[[], object], repeats: int) -> float:
         action()
         times.append(time.perf_counter() - began)
     return statistics.median(times)
+
+
+def peak_megabytes() -> float:
+    """From Linux's own count, since getrusage includes the peak of the parent process. NaN on other systems."""
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM:")), math.nan)
 
 
 def repeats(usual: int, bench: Bench) -> int:

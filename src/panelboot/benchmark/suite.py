@@ -5,6 +5,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
+from panelboot.benchmark.cce_speed import CCE_DRAWS, CCE_LARGE
 from panelboot.benchmark.kernel_speed import KERNELS
 from panelboot.benchmark.large_panel import LARGE_PANEL
 from panelboot.benchmark.large_plans import LARGE_PLANS
@@ -27,6 +28,8 @@ MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,
     "static": STATIC,
     "large-panel": LARGE_PANEL,
+    "cce": CCE_DRAWS,
+    "cce-large": CCE_LARGE,
     "units": UNITS,
     "regressors": REGRESSORS,
     "scaling": SCALING,

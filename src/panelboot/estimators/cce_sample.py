@@ -102,7 +102,8 @@ class Selection:
     def _layout(self, units: NDArray[np.intp], parts: Mask) -> Layout:
         equation, variables = self._equation, self._variables
         unit_codes, periods = np.nonzero(parts[0])
-        sources = [*((variable, 0) for variable in equation.deterministic), *equation.averaged]
+        averaged = sorted(equation.averaged, key=lambda entry: bool(entry[0].echoes))  # What draws change comes last.
+        sources = [*((variable, 0) for variable in equation.deterministic), *averaged]
         width = parts.shape[2]
         totals, counts = np.zeros((2, len(units) + 1, len(sources), width))
         controls, sizes = [], []
@@ -127,6 +128,7 @@ class Selection:
             np.array(sizes, float),
             np.column_stack([places[variables.earlier(lag)] for lag in range(echoes.shape[1])]),
             echoes,
+            np.argsort([not variable.echoes for variable in equation.columns], kind="stable"),
         )
 
 

@@ -96,29 +96,25 @@ def multiply(square: LaneArray, series: LaneArray, out: LaneArray) -> None:
 
 
 @routine
-def project_out(basis: LaneArray, first: int, series: LaneArray, loadings: LaneArray) -> None:
-    """Remove the orthonormal rows of basis (h, T) from series (n, T), over the periods from `first`.
+def project_out(basis: LaneArray, start: int, first: int, x: Row, y: Row, on_x: Row, on_y: Row) -> None:
+    """Remove the orthonormal rows of basis (h, T) from x and y, which may be one series, and keep their loadings.
 
-    `loadings` (n, h) is scratch.
+    Only the rows from `start` and the periods from `first` take part.
     """
-    size, width = basis.shape
-    top, last = row(basis, 0), series.shape[0] - 1
-    for i in range(0, last + 1, 2):
-        x, y = row(series, i), row(series, min(i + 1, last))
-        on_x, on_y = row(loadings, i), row(loadings, min(i + 1, last))
-        for j in range(0, size, 4):
-            a, b = row(basis, j) + first, row(basis, min(j + 1, size - 1)) + first
-            c, d = row(basis, min(j + 2, size - 1)) + first, row(basis, min(j + 3, size - 1)) + first
-            upper, lower = _tile(x + first, y + first, a, b, c, d, 1, width - first)
-            _put(on_x, j, size, upper, 1.0)
-            _put(on_y, j, size, lower, 1.0)
-        for t in range(first, width, 4):
-            t1, t2, t3 = min(t + 1, width - 1), min(t + 2, width - 1), min(t + 3, width - 1)
-            upper, lower = _tile(on_x, on_y, top + t, top + t1, top + t2, top + t3, width, size)
-            upper = x[t] - upper[0], x[t1] - upper[1], x[t2] - upper[2], x[t3] - upper[3]
-            lower = y[t] - lower[0], y[t1] - lower[1], y[t2] - lower[2], y[t3] - lower[3]
-            _put(x, t, width, upper, 1.0)
-            _put(y, t, width, lower, 1.0)
+    size, width, top = basis.shape[0] - start, basis.shape[1], row(basis, start)
+    for j in range(0, size, 4):
+        a, b = top + j * width, top + min(j + 1, size - 1) * width
+        c, d = top + min(j + 2, size - 1) * width, top + min(j + 3, size - 1) * width
+        upper, lower = _tile(x + first, y + first, a + first, b + first, c + first, d + first, 1, width - first)
+        _put(on_x, j, size, upper, 1.0)
+        _put(on_y, j, size, lower, 1.0)
+    for t in range(first, width, 4):
+        t1, t2, t3 = min(t + 1, width - 1), min(t + 2, width - 1), min(t + 3, width - 1)
+        upper, lower = _tile(on_x, on_y, top + t, top + t1, top + t2, top + t3, width, size)
+        upper = x[t] - upper[0], x[t1] - upper[1], x[t2] - upper[2], x[t3] - upper[3]
+        lower = y[t] - lower[0], y[t1] - lower[1], y[t2] - lower[2], y[t3] - lower[3]
+        _put(x, t, width, upper, 1.0)
+        _put(y, t, width, lower, 1.0)
 
 
 @inline

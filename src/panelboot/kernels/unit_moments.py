@@ -43,6 +43,8 @@ class Layout(NamedTuple):
     sizes: Floats  # (controls,): the mean square of the variable behind each
     earlier: NDArray[np.intp]  # (P, lags + 1): the period so far back, out of T, or -1
     echoes: Floats  # (columns + variables, lags + 1): the weight in each of the outcome and of its lags
+    order: NDArray[np.intp]  # of the columns: those with echoes first
+    settled: int = 0  # so many of the first controls have already been removed from the columns without echoes
 
 
 class Observed(NamedTuple):
@@ -79,7 +81,7 @@ def _unit_moments(
     layout: Layout, weights: Floats, changes: Floats, memory: Floats, out: Floats, partialled: Floats, ranks: Floats
 ) -> None:
     columns, controls, (_, variables, width) = len(layout.columns), len(layout.controls), layout.totals.shape
-    series, basis, loadings = as_lanes(memory), allocate((controls, width)), allocate((columns, controls))
+    series, basis, loadings = as_lanes(memory), allocate((controls, width)), allocate((2, controls))
     averages, scratch = allocate((2, variables * width)), allocate((2, packed(columns)))
     units, periods, rebuilt = out.shape[2], changes.shape[2], len(changes) > 0
     rank = splat(0.0)
@@ -93,7 +95,7 @@ def _unit_moments(
                 rank = _span_controls(layout, start, stop, averages, basis)
             _gather(layout, start, stop, changed + unit * periods, rebuilt, series)
             first, target = width - (stop - start), row(as_lanes(out), group) + (part * units + unit) * out.shape[3]
-            _reduce(basis, first, series, loadings, layout.instruments, scratch, target)
+            _reduce(layout, basis, first, series, loadings, scratch, target)
             if part == 0:
                 row(as_lanes(ranks), 0)[unit] = rank
             if len(partialled):
@@ -177,15 +179,19 @@ def _gather(layout: Layout, start: int, stop: int, changed: Row, rebuilt: bool, 
 
 @routine
 def _reduce(
-    basis: LaneArray, first: int, series: LaneArray, loadings: LaneArray, instruments: int, scratch: LaneArray, out: Row
+    layout: Layout, basis: LaneArray, first: int, series: LaneArray, loadings: LaneArray, scratch: LaneArray, out: Row
 ) -> None:
     """One unit's moments. They hold a NaN if the controls span a regressor, or if the instruments are collinear."""
-    columns, length = series.shape[0], series.shape[1] - first
-    moments, squares = row(scratch, 0), row(scratch, 1)
-    project_out(basis, first, series, loadings)
+    columns, length, instruments = series.shape[0], series.shape[1] - first, layout.instruments
+    moments, squares, on_x, on_y = row(scratch, 0), row(scratch, 1), row(loadings, 0), row(loadings, 1)
+    for at in range(0, columns, 2):
+        x, y = row(layout.order, 0)[at], row(layout.order, 0)[min(at + 1, columns - 1)]
+        start = 0 if _has_echoes(layout, x) else layout.settled
+        project_out(basis, start, first, row(series, x), row(series, y), on_x, on_y)
+        squares[x], squares[y] = dot(on_x, on_x, basis.shape[0] - start), dot(on_y, on_y, basis.shape[0] - start)
     second_moments(series, first, moments)
     for c in range(columns - 1):
-        removed, left = dot(row(loadings, c), row(loadings, c), basis.shape[0]), moments[packed(c) + c]
+        removed, left = squares[c], moments[packed(c) + c]
         squares[c] = moments[packed(c) + c] = where_less(NEGLIGIBLE * removed, left * length, left, np.nan)
     if instruments == 0:
         copy(moments, out, packed(columns))

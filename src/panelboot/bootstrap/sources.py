@@ -36,7 +36,5 @@ class LawSource:
     law: ErrorLaw
 
     def errors(self, shocks: Shocks, seed: int, start: int, stop: int) -> Floats:
-        def noise(generator: np.random.Generator, count: int) -> Floats:
-            return shocks(generator, (count, self.law.shocks))
-
-        return self.law.errors(np.vstack([Stream(seed, "errors", at).take(noise, 0, 1) for at in range(start, stop)]))
+        generators = (Stream(seed, "errors", replication).generator() for replication in range(start, stop))
+        return self.law.errors(np.vstack([self.law.draw(shocks, generator) for generator in generators]))

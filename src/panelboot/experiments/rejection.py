@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pydantic
@@ -37,6 +37,7 @@ class RejectionSpec(PanelExperimentSpec):
     tests: dict[Label, str] = pydantic.Field(min_length=1)
     replications: Count
     alternative: OneOrMore[float] | None = None
+    alternative_in: Literal["coefficients", "std-errors"] = "coefficients"
     innovations: str = "normal"
     published: str | None = None
 
@@ -77,7 +78,7 @@ class RejectionCell(Cell):
             "notes": simulation.notes,
         }
         ways = [method.model_dump(exclude={"name"}) for method in methods]
-        truth = spec.model.resolved().model_dump(), self.hypothesis, alternative, spec.innovations
+        truth = spec.model.resolved().model_dump(), self.hypothesis, alternative, spec.alternative_in, spec.innovations
         self.fingerprint = fingerprint(spec.kind, self.seed, design.digest(), truth, ways, spec.draws, spec.level)
 
     def prepare(self) -> Simulate:
@@ -107,7 +108,8 @@ class _Simulation:
         estimate = model.estimate()
         self.notes = [*cell.design.notes, *estimate.notes, *model.check_regressors_fixed(spec.fixed_regressors)]
         self.truth = model.error_source()
-        self.mean = model.predict(_moved(estimate, parse_hypothesis(cell.hypothesis, model.terms), cell.alternative))
+        restriction, in_std_errors = parse_hypothesis(cell.hypothesis, model.terms), spec.alternative_in == "std-errors"
+        self.mean = model.predict(_moved(estimate, restriction, cell.alternative, in_std_errors))
         models = build_models(cell.methods, cell.design)
         testers = {m: m.tester(parse_hypothesis(cell.hypothesis, m.terms), self.truth) for m in dict.fromkeys(models)}
         self.trials = Trials(cell.methods, models, testers, cell.seed, spec.draws, spec.level)
@@ -126,10 +128,11 @@ class _Simulation:
         return {name: out[name] for name in ("statistic", "p_value", "critical_value", "status", "failed_draws")}
 
 
-def _moved(estimate: Estimate, restriction: Restriction, distance: float) -> Floats:
+def _moved(estimate: Estimate, restriction: Restriction, distance: float, in_std_errors: bool) -> Floats:
     """The nearest coefficients, in the estimate's own metric, for which each equation's sides differ by `distance`."""
     matrix, covariance = restriction.matrix, estimate.covariance
-    excess = matrix @ estimate.coefficients - restriction.values - distance
+    scales = np.sqrt(np.diag(matrix @ covariance @ matrix.T)) if in_std_errors else 1
+    excess = matrix @ estimate.coefficients - restriction.values - distance * scales
     return np.asarray(
         estimate.coefficients - covariance @ matrix.T @ np.linalg.solve(matrix @ covariance @ matrix.T, excess)
     )

@@ -8,7 +8,7 @@ import numpy as np
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
 
-Shocks = Callable[[np.random.Generator, tuple[int, ...]], Floats]  # independent, with mean zero and variance one
+Shocks = Callable[[np.random.Generator, tuple[int, ...]], Floats]  # standardised, as (count, periods, width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,12 @@ class ErrorLaw:
         """How many one sample takes."""
         units, periods = self.design.shape
         return periods * (len(self.own) + len(self.loadings.T)) + (units if self.effect else 0)
+
+    def draw(self, shocks: Shocks, generator: np.random.Generator) -> Floats:
+        """One sample's shocks: those of each period, and then those of the effects."""
+        (units, periods), width = self.design.shape, len(self.own) + len(self.loadings.T)
+        by_period = shocks(generator, (1, periods, width)).ravel()
+        return np.append(by_period, shocks(generator, (1, 1, units))) if self.effect else by_period
 
     def errors(self, shocks: Floats) -> Floats:
         """(count, shocks) to (count, rows)."""

@@ -8,6 +8,7 @@ from scipy.linalg import block_diag, null_space
 from support import fit_arrays, random_arrays
 
 from panelboot.benchmark.dense import dense_parks
+from panelboot.bootstrap.p_values import upper_p_value
 from panelboot.bootstrap.sampling import run_draws
 from panelboot.bootstrap.streams import Stream
 from panelboot.estimators.parks_comparators import ParksKnown, ParksPcse
@@ -33,11 +34,11 @@ class Problem:
         excess = matrix @ coefficients - self.restriction.values
         return excess @ solve(matrix @ covariance @ matrix.T, excess)
 
-    def restricted(self):
+    def restricted(self, y=None):
         """By substituting the restriction into the design. Returns the fit and its mean."""
         offset = self.x @ np.linalg.pinv(self.restriction.matrix) @ self.restriction.values
         free = self.x @ null_space(self.restriction.matrix)
-        fit = dense_parks(self.y - offset.reshape(self.y.shape), free)
+        fit = dense_parks((self.y if y is None else y) - offset.reshape(self.y.shape), free)
         return fit, offset + free @ fit.coefficients
 
 
@@ -83,6 +84,30 @@ def test_every_draw_of_a_test(seed, scheme):
         expected.append(problem.wald(*dense_parks(y.reshape(problem.y.shape), problem.x)[:2]))
     assert_allclose(null.errors.rho, dense.rho, atol=1e-9)
     assert_allclose(run_draws(sampler, stream, 0, count).wald, expected, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(120, 126))
+def test_the_fast_double_bootstrap(seed):
+    problem, count = Problem(seed), 39
+    [null] = problem.model.tester(problem.restriction).null_fits(problem.y.reshape(1, -1))
+    sampler, stream = null.sampler("double"), Stream(seed, "double")
+
+    def wild_sample(y, noise):
+        dense, mean = problem.restricted(y)
+        innovations = (dense.transformation @ (y.ravel() - mean)).reshape(y.shape)
+        errors = solve(dense.transformation, dense_innovations("wild", noise, innovations, None).ravel())
+        return (mean + errors).reshape(y.shape)
+
+    def wald(y):
+        return problem.wald(*dense_parks(y, problem.x)[:2])
+
+    samples = [(y := wild_sample(problem.y, a), wild_sample(y, b)) for a, b in stream.take(sampler.noise, 0, count)]
+    first, second = np.array([[wald(y) for y in pair] for pair in samples]).T
+    draws = run_draws(sampler, stream, 0, count)
+    assert_allclose([draws.wald, draws.second_level[:, 0]], [first, second], rtol=1e-5, atol=1e-9)
+    for observed in np.quantile(first, [0.13, 0.51, 0.93]):
+        quantile = np.sort(second)[::-1][(first >= observed).sum()]
+        assert upper_p_value(observed, draws.null_wald()) == (1 + (first > quantile * (1 + 1e-6)).sum()) / (count + 1)
 
 
 @pytest.mark.parametrize("seed", range(200, 204))

@@ -29,9 +29,9 @@ def test_gls_with_the_true_covariance_has_the_size_and_power_that_theory_gives(t
 
 @pytest.mark.parametrize("name", INNOVATIONS)
 def test_innovations_are_standardised_and_can_be_made_in_ranges(name):
-    shocks = INNOVATIONS[name](np.random.default_rng(0), (200_000, 2))
+    shocks = INNOVATIONS[name](np.random.default_rng(0), (50_000, 4, 2))
     assert (shocks.mean(), shocks.var()) == pytest.approx((0, 1), abs=0.02)
-    assert_array_equal(INNOVATIONS[name](np.random.default_rng(0), (7, 2)), shocks[:7])
+    assert_array_equal(INNOVATIONS[name](np.random.default_rng(0), (7, 4, 2)), shocks[:7])
 
 
 def test_a_replication_does_not_depend_on_the_range_around_it(tmp_path):

@@ -1,14 +1,14 @@
 title: The size and power of the Parks bootstraps on real designs
 description: >
   72 designs from six panels: levels, whose errors persist, and growth rates, whose errors do not; common and unit
-  slopes; T/N from 1.1 to 10. Each of the four laws of innovations meets every kind of design. The default scheme was
+  slopes; T/N from 1.1 to 10. Each of the four laws of innovations meets every kind of design. The double scheme was
   chosen on grunfeld, produc and sumhes, and confirmed on gasoline, guns and pwt10.
 seed: 2026
 experiments:
   - &shared
     name: grunfeld-levels-common
     kind: rejection
-    methods: [asymptotic, parametric, residual, wild]
+    methods: [asymptotic, parametric, residual, wild, double]
     replications: 10000
     draws: 199
     alternative: [0, 4]

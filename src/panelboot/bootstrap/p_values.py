@@ -43,6 +43,25 @@ def critical_range(draws: Floats, level: float, tails: Tails) -> tuple[float, fl
     return -critical_value(-draws, level / 2), critical_value(draws, level / 2)
 
 
+def recalibrated(draws: Floats, second_level: Floats) -> Floats:
+    """Draws whose plain p-values and critical values are those of Davidson and MacKinnon's fast double bootstrap.
+
+    The second level is to the first as the first is to the truth. So a draw that m second-level draws reach moves to
+    the m-th largest draw.
+    """
+    reference = np.sort(second_level[~np.isnan(second_level)])
+    reached = len(reference) - np.searchsorted(reference, draws - TIE_TOLERANCE * np.abs(draws))
+    from_top = np.append(np.inf, np.sort(draws[~np.isnan(draws)])[::-1])
+    return np.where(np.isnan(draws), np.nan, from_top[reached])
+
+
+def recalibrated_t(draws: Floats, second_level: Floats, tails: Tails) -> Floats:
+    """The same for a signed statistic."""
+    if tails == "symmetric":
+        return np.asarray(np.copysign(recalibrated(np.abs(draws), np.abs(second_level)), draws))
+    return np.where(draws < 0, -recalibrated(-draws, -second_level), recalibrated(draws, second_level))
+
+
 def fewest_draws(level: float) -> int:
     """How many draws a test needs before it can reject at all."""
     return math.ceil(1 / level - 1e-9) - 1

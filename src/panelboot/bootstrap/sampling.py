@@ -9,6 +9,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from panelboot.bootstrap.p_values import Tails, recalibrated, recalibrated_t
 from panelboot.bootstrap.streams import BLOCK, Stream
 from panelboot.kernels.lanes import WIDTH, Floats
 from panelboot.kernels.status import OK
@@ -24,6 +25,7 @@ class Statistics(NamedTuple):
     estimates: Floats  # (count, q), less their value under the null
     variances: Floats  # (count, q)
     status: NDArray[np.int8]  # (count,)
+    second_level: Floats | None = None  # (count, 2): of a draw from each draw, the Wald statistic and the first t ratio
 
     @property
     def failed(self) -> NDArray[np.bool_]:
@@ -45,6 +47,21 @@ class Statistics(NamedTuple):
         """(count, q), NaN where the fit failed."""
         return self.estimates / np.sqrt(np.where(self.failed[:, None], np.nan, self.variances))
 
+    def null_wald(self) -> Floats:
+        """What an observed Wald statistic is compared with."""
+        wald = self.usable_wald()
+        return wald if self.second_level is None else recalibrated(wald, self.second_level[:, 0])
+
+    def null_t(self, tails: Tails) -> Floats:
+        """What the first contrast's observed t ratio is compared with."""
+        t = self.t_ratios()[:, 0]
+        return t if self.second_level is None else recalibrated_t(t, self.second_level[:, 1], tails)
+
+    def with_second_level(self, second: "Statistics") -> "Statistics":
+        """A draw counts as failed if either of its levels did."""
+        status, both = np.where(self.failed, self.status, second.status), [second.wald, second.t_ratios()[:, 0]]
+        return self._replace(status=status, second_level=np.where(status == OK, both, np.nan).T)
+
     @staticmethod
     def from_kernel(wald: Floats, estimates: Floats, covariance: Floats, status: NDArray[np.int8]) -> "Statistics":
         """`covariance` holds either packed triangles or only their diagonals."""
@@ -55,7 +72,8 @@ class Statistics(NamedTuple):
     @staticmethod
     def join(parts: Iterable["Statistics"]) -> "Statistics":
         first, *rest = parts
-        return Statistics(*map(np.concatenate, zip(first, *rest, strict=True))) if rest else first
+        fields = zip(first, *rest, strict=True)
+        return Statistics(*(np.concatenate(field) for field in fields if field[0] is not None)) if rest else first
 
 
 class Sampler(Protocol):
@@ -80,10 +98,12 @@ def run_draws(
 ) -> Statistics:
     """The statistics of draws `start` to `stop`."""
     count = stop - start
-    # Whole blocks waste no random numbers; smaller tasks are for when there are too few blocks to share out.
-    size = BLOCK if threads == 1 or count >= 4 * BLOCK * threads else _whole_groups(count / threads, most=BLOCK)
     # A batch of samples should stay in the processor's cache between being made and being fitted.
-    batch = _whole_groups(2**16 / sampler.observations, most=BLOCK)
+    batch = _whole_groups(2**16 / sampler.observations, most=16 * BLOCK)
+    # Whole blocks waste no random numbers; smaller tasks are for when there are too few blocks to share out.
+    size = BLOCK * max(batch // BLOCK, 1)
+    if threads > 1 and count < 4 * size * threads:
+        size = _whole_groups(count / threads, most=BLOCK)
 
     def task(first: int) -> Statistics:
         noise = stream.take(sampler.noise, max(first, start), min(first + size, stop))

@@ -47,6 +47,11 @@ class Signs(NamedTuple):
         return Signs(cells.links, rows, int(cells.counts.sum()))
 
 
+def sign_bits(generator: np.random.Generator, count: int, signs: int) -> NDArray[np.uint64]:
+    """(count, words), with a random bit for each of a draw's signs."""
+    return generator.bit_generator.random_raw((count, -(-signs // 64)))
+
+
 class Wild:
     """The innovations in their own order, each cluster of them times one random sign."""
 
@@ -54,7 +59,7 @@ class Wild:
         self._rho, self._residuals, self._signs = rho, residuals, signs
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
-        return generator.bit_generator.random_raw((count, -(-self._signs.distinct // 64)))
+        return sign_bits(generator, count, self._signs.distinct)
 
     def errors(self, noise: NDArray[np.uint64]) -> Floats:
         return wild_errors(self._rho, self._residuals, *self._signs, noise)
@@ -84,12 +89,6 @@ class Residual:
 
     def errors(self, noise: NDArray[np.int64]) -> Floats:
         return coloured_errors(self._process.rho, self._process.sigma, self._pool.take(noise, axis=0))
-
-
-def process_scheme(name: str, process: ErrorProcess, signs: Signs) -> Scheme:
-    if name == "wild":
-        return Wild(process.rho, process.residuals, signs)
-    return Parametric(process) if name == "parametric" else Residual(process)
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> W
         with Progress("Bootstrap", options.draws) as progress:
             run = _Draws(model, options, progress.advance)
             null = fit_null(model, tester, restriction)
-            draws = run.draw(null.sampler(scheme, options.signs)).usable_wald()
+            draws = run.draw(null.sampler(scheme, options.signs)).null_wald()
         p_value, critical = p_values.upper_p_value(statistic, draws), p_values.critical_value(draws, options.level)
         count, failed, seed, notes = (
             options.draws,
@@ -77,7 +77,7 @@ def bootstrap_coefficients(model: Model, estimate: Estimate, options: Coefficien
             value, se = float(estimate.coefficients[index]), float(np.sqrt(estimate.covariance[index, index]))
             bootstrap_se = spread.standard_error(index)
             if model.imposes_null:
-                t_ratio, null_t, null = _term_draws(model, index, 0.0, run)
+                t_ratio, null_t, null = _term_draws(model, index, 0.0, run, options.tails)
                 null_notes += [(term, note) for note in null.notes]
             else:
                 t_ratio, null_t = value / se if se > 0 else np.nan, t_ratios[:, index]
@@ -141,7 +141,7 @@ class _Draws(Draws):
         fixed = model.check_regressors_fixed(options.fixed_regressors, self.scheme)
         self._cautions = (*fixed, *model.scheme_notes(self.scheme))
         # Two of the sign patterns repeat the sample's statistic, so no p-value can be much below their share.
-        if self.scheme == "wild" and 0.5 ** ((count := model.count_signs(self.signs)) - 1) > options.level:
+        if self.scheme in ("wild", "double") and 0.5 ** ((count := model.count_signs(self.signs)) - 1) > options.level:
             self._cautions += (
                 f"With only {count} random signs a draw, the wild bootstrap can hardly reject at level "
                 f"{options.level:g}. Use other signs or another scheme, or more data.",
@@ -157,12 +157,14 @@ def _condensed(notes: list[tuple[str, str]]) -> list[str]:
     return [f"Test of {term}: {note}{others}" for term, note in notes[:1]]
 
 
-def _term_draws(model: Model, index: int, value: float, run: _Draws) -> tuple[float, Floats, NullFit]:
+def _term_draws(
+    model: Model, index: int, value: float, run: _Draws, tails: p_values.Tails
+) -> tuple[float, Floats, NullFit]:
     """The t ratio for one term having this value, its draws with that imposed, and the fit behind them."""
     restriction = term_equals(model.terms, index, value)
     tester = model.tester(restriction)
     observed, null = float(observe(model, tester, restriction).t_ratios()[0, 0]), fit_null(model, tester, restriction)
-    return observed, run.draw(null.sampler(run.scheme, run.signs)).t_ratios()[:, 0], null
+    return observed, run.draw(null.sampler(run.scheme, run.signs)).null_t(tails), null
 
 
 def _acceptance(model: Model, index: int, options: CoefficientOptions, seed: int) -> Callable[[float], bool]:
@@ -170,7 +172,7 @@ def _acceptance(model: Model, index: int, options: CoefficientOptions, seed: int
 
     def accepts(value: float) -> bool:
         try:
-            observed, draws, _ = _term_draws(model, index, value, search)
+            observed, draws, _ = _term_draws(model, index, value, search, options.tails)
         except EstimationError:  # A value that cannot be tested has not been rejected.
             return True
         return p_values.two_sided_p_value(observed, draws, options.tails) > options.level

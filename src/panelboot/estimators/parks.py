@@ -1,21 +1,23 @@
 """Parks's feasible GLS: each unit has its own AR(1) errors, whose innovations are correlated across units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import ClassVar, Literal
 
 import numpy as np
 import pydantic
+from numpy.typing import NDArray
 
 from panelboot.bootstrap.sampling import Sampler, Statistics
-from panelboot.bootstrap.schemes import ErrorProcess, ErrorSampler, Signs, process_scheme
+from panelboot.bootstrap.schemes import ErrorProcess, ErrorSampler, Parametric, Residual, sign_bits
 from panelboot.bootstrap.sources import ErrorSource, ProcessSource
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.model import Estimate, Model, Tester
 from panelboot.estimators.regressors import FixedRegressors
 from panelboot.kernels import status
 from panelboot.kernels.lanes import Floats, to_groups
-from panelboot.kernels.parks import parks_errors, parks_tests
+from panelboot.kernels.parks import Samples, WildSamples, parks_errors, parks_tests, second_samples
 from panelboot.kernels.regression import RHO_BOUND, Regressors
 from panelboot.options import Options
 from panelboot.panel.design import Design
@@ -33,7 +35,7 @@ class Parks(Model):
     name = "parks"
     title = "Parks FGLS"
     options_type = ParksOptions
-    schemes: ClassVar[tuple[str, ...]] = "wild", "parametric", "residual", "none"
+    schemes: ClassVar[tuple[str, ...]] = "wild", "double", "parametric", "residual", "none"
 
     def __init__(self, design: Design, options: ParksOptions) -> None:
         super().__init__(design, options)
@@ -44,7 +46,6 @@ class Parks(Model):
             raise self._singular_sigma()
         self.regressors = FixedRegressors(design, self._unit_slopes)
         self.terms = self.regressors.terms
-        self._signs = Signs.shared_by("period", self.regressors.grid.cells)
 
     def estimate(self) -> Estimate:
         self.regressors.refuse_exact_fit()
@@ -84,11 +85,12 @@ class Parks(Model):
         return self.regressors.predict(coefficients)
 
     def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
-        return ParksTester(self.design, self.regressors.arrays, self._signs, *self.regressors.centre(restriction))
+        return ParksTester(self.design, self.regressors.arrays, *self.regressors.centre(restriction))
 
     def unrestricted_sampler(self, scheme: str, signs: str | None = None) -> Sampler:
+        """The second level of `double` corrects tests, so its unrestricted draws are the wild ones."""
         fit = partial(_statistics, self.regressors.arrays, self.regressors.to_terms, False)
-        return ErrorSampler(process_scheme(scheme, self.process, self._signs), len(self.design.y), fit)
+        return _sampler("wild" if scheme == "double" else scheme, self.process, fit)
 
     def cost(self) -> float:
         (units, periods), k, size = self.design.shape, len(self.design.terms), len(self.terms)
@@ -123,7 +125,6 @@ class Parks(Model):
 class ParksTester:
     design: Design
     regressors: Regressors
-    signs: Signs
     contrasts: Floats
     null_mean: Floats  # taking it from an outcome turns the hypothesis into contrasts = 0
 
@@ -134,7 +135,7 @@ class ParksTester:
         fits = parks_errors(self.regressors, self.centred(outcomes), len(outcomes), self.contrasts)
         return [ParksNullFit(self, ErrorProcess(*process), int(code)) for *process, code in zip(*fits, strict=True)]
 
-    def fit(self, samples: Floats, count: int) -> Statistics:
+    def fit(self, samples: Samples, count: int) -> Statistics:
         return _statistics(self.regressors, self.contrasts, True, samples, count)
 
     def centred(self, outcomes: Floats) -> Floats:
@@ -152,11 +153,56 @@ class ParksNullFit:
         return _clipped(self.errors, self.tester.design, "With the null imposed, rho")
 
     def sampler(self, scheme: str, signs: str | None = None) -> Sampler:
-        made = process_scheme(scheme, self.errors, self.tester.signs)
-        return ErrorSampler(made, self.errors.residuals.size, self.tester.fit)
+        if scheme == "double":
+            return _Double(self.tester, self.errors)
+        return _sampler(scheme, self.errors, self.tester.fit)
 
 
-def _statistics(regressors: Regressors, contrasts: Floats, joint: bool, samples: Floats, count: int) -> Statistics:
+@dataclass(frozen=True)
+class _Wild:
+    process: ErrorProcess
+    fit: Callable[[Samples, int], Statistics]
+
+    @property
+    def observations(self) -> int:
+        """No sample is stored, so batches can be larger."""
+        return -(-self.process.residuals.size // 16)
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
+        return sign_bits(generator, count, self.process.residuals.shape[1])
+
+    def evaluate(self, noise: NDArray[np.uint64]) -> Statistics:
+        return self.fit(WildSamples(self.process.rho, self.process.residuals, noise), len(noise))
+
+
+@dataclass(frozen=True)
+class _Double:
+    """The fast double bootstrap: each wild sample is fitted under the null, and gives one wild sample of its own."""
+
+    tester: ParksTester
+    process: ErrorProcess
+
+    @property
+    def observations(self) -> int:
+        return self.process.residuals.size
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
+        return sign_bits(generator, 2 * count, self.process.residuals.shape[1]).reshape(count, 2, -1)
+
+    def evaluate(self, noise: NDArray[np.uint64]) -> Statistics:
+        tester, first = self.tester, WildSamples(self.process.rho, self.process.residuals, noise[:, 0])
+        second = second_samples(tester.regressors, first, tester.contrasts, noise[:, 1])
+        return tester.fit(first, len(noise)).with_second_level(tester.fit(second, len(noise)))
+
+
+def _sampler(scheme: str, process: ErrorProcess, fit: Callable[[Samples, int], Statistics]) -> Sampler:
+    if scheme == "wild":
+        return _Wild(process, fit)
+    made = Parametric(process) if scheme == "parametric" else Residual(process)
+    return ErrorSampler(made, process.residuals.size, fit)
+
+
+def _statistics(regressors: Regressors, contrasts: Floats, joint: bool, samples: Samples, count: int) -> Statistics:
     return Statistics.from_kernel(*parks_tests(regressors, samples, count, contrasts, joint))
 
 

@@ -29,9 +29,7 @@ class ParksKnown(Parks):
         if not isinstance(truth, ProcessSource):
             raise OptionError(f"{self.name} needs a rejection experiment whose model is parks. Remove the method.")
         centred = self.regressors.centre(restriction)
-        return _KnownTester(
-            self.design, self.regressors.arrays, self._signs, *centred, self.regressors.dense(), truth.process
-        )
+        return _KnownTester(self.design, self.regressors.arrays, *centred, self.regressors.dense(), truth.process)
 
 
 class ParksPcse(Parks):
@@ -44,7 +42,7 @@ class ParksPcse(Parks):
 
     def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
         centred = self.regressors.centre(restriction)
-        return _PcseTester(self.design, self.regressors.arrays, self._signs, *centred, self.regressors.dense())
+        return _PcseTester(self.design, self.regressors.arrays, *centred, self.regressors.dense())
 
 
 @dataclass(frozen=True)

@@ -66,13 +66,13 @@ class _DrawsCell(Cell):
             () if method.bootstrap == "none" else model.check_regressors_fixed(spec.fixed_regressors, method.bootstrap)
         )
         notes, self.residual_degrees = (
-            [*design.notes, *model.estimate().notes, *fixed, *model.scheme_notes(method.bootstrap)],
+            [*design.notes, *model.observed.notes, *fixed, *model.scheme_notes(method.bootstrap)],
             model.residual_degrees,
         )
         self.details = {"status_causes": CAUSES, "seed": self.seed, "data_hash": model.digest(), "notes": notes}
         self.details["held_fixed"] = fixed
-        self.cost = model.cost() * max(len(self._samplers(model)), 1)
         subject = self._describe(model)
+        self.cost = model.cost() * max(len(self._samplers(model)), 1)  # Making them refuses what cannot work.
         self.fingerprint = fingerprint(spec.kind, self.seed, model.digest(), method.model_dump(), subject)
 
     def prepare(self) -> Simulate:
@@ -100,6 +100,8 @@ class HypothesisCell(_DrawsCell):
 
     def summarise(self, arrays: Mapping[str, Any]) -> Iterator[Measure]:
         draws, statistic = arrays["statistic"][:], self.details["statistic"]
+        if "second_statistic" in arrays:
+            draws = p_values.recalibrated(draws, arrays["second_statistic"][:])
         p_value = p_values.upper_p_value(statistic, draws)
         found = {
             "statistic": (statistic, 0.0),
@@ -118,17 +120,18 @@ class HypothesisCell(_DrawsCell):
         tester = model.tester(restriction)
         statistic = float(observe(model, tester, restriction).wald[0])
         self.details |= {"hypothesis": self.hypothesis, "statistic": statistic, "df": len(restriction.values)}
-        self.details["notes"] += fit_null(model, tester, restriction).notes
         return self.hypothesis
 
     def _samplers(self, model: Model) -> list[Sampler]:
         restriction = parse_hypothesis(self.hypothesis, model.terms)
-        return [
-            fit_null(model, model.tester(restriction), restriction).sampler(self.method.bootstrap, self.method.signs)
-        ]
+        null = fit_null(model, model.tester(restriction), restriction)
+        self.details["notes"] = list(dict.fromkeys([*self.details["notes"], *null.notes]))
+        return [null.sampler(self.method.bootstrap, self.method.signs)]
 
     def _arrays(self, draws: list[Statistics]) -> Arrays:
-        return {"statistic": draws[0].usable_wald(), "status": draws[0].status}
+        [own] = draws
+        arrays: Arrays = {"statistic": own.usable_wald(), "status": own.status}
+        return arrays if own.second_level is None else arrays | {"second_statistic": own.second_level[:, 0]}
 
 
 class CoefficientsCell(_DrawsCell):
@@ -148,6 +151,8 @@ class CoefficientsCell(_DrawsCell):
                 yield Measure({"term": term}, "asymptotic_p_value", asymptotic, 0.0, 0, 0)
                 continue
             null_t = arrays["null_t"][:, column]
+            if "second_null_t" in arrays:
+                null_t = p_values.recalibrated_t(null_t, arrays["second_null_t"][:, column], self.tails)
             p_value = p_values.two_sided_p_value(estimate / se, null_t, self.tails)
             sides = 1 if self.tails == "symmetric" else 2
             (lowest, lowest_se), (highest, highest_se) = self._range(arrays["t"][:, column])
@@ -188,7 +193,7 @@ class CoefficientsCell(_DrawsCell):
         return list(dict.fromkeys(squeezed.index(term.replace(" ", "")) for term in self.terms))
 
     def _describe(self, model: Model) -> str:
-        estimate, self.columns = model.estimate(), self._columns(model)
+        estimate, self.columns = model.observed, self._columns(model)
         self.details |= {
             "terms": [model.terms[column] for column in self.columns],
             "estimates": estimate.coefficients[self.columns].tolist(),
@@ -214,7 +219,9 @@ class CoefficientsCell(_DrawsCell):
     def _arrays(self, draws: list[Statistics]) -> Arrays:
         spread, *nulls = draws
         t_ratios = spread.t_ratios().take(self.columns, axis=1)
+        second = [null.second_level[:, 1] for null in nulls if null.second_level is not None]
         return {
+            **({"second_null_t": np.column_stack(second)} if second else {}),
             "deviation": spread.usable_estimates().take(self.columns, axis=1),
             "t": t_ratios,
             "status": spread.status,

@@ -100,7 +100,7 @@ class Method(Options):
 
     def fits(self, draws: int) -> int:
         """How many one sample takes."""
-        return 1 if self.bootstrap == "none" else draws + 2
+        return 1 if self.bootstrap == "none" else (3 if self.bootstrap == "double" else 1) * draws + 2
 
 
 class ExperimentSpec(Options):

@@ -59,7 +59,7 @@ class Trials:
     def _bootstrap(self, null: NullFit, method: Method, stream: Stream, out: Arrays, row: int) -> None:
         out["status"][row] = null.status
         if null.status == OK:
-            draws = run_draws(null.sampler(method.bootstrap, method.signs), stream, 0, self.draws).usable_wald()
+            draws = run_draws(null.sampler(method.bootstrap, method.signs), stream, 0, self.draws).null_wald()
             out["p_value"][row] = p_values.upper_p_value(out["statistic"][row], draws)
             out["critical_value"][row] = p_values.critical_value(draws, self.level)
             out["failed_draws"][row] = np.count_nonzero(np.isnan(draws))

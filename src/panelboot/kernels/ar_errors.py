@@ -7,7 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.kernels.jit import kernel, routine
-from panelboot.kernels.lanes import WIDTH, Floats, LaneArray, Row, allocate, as_lanes, empty_groups, row, splat
+from panelboot.kernels.lanes import (
+    WIDTH,
+    Floats,
+    LaneArray,
+    Row,
+    allocate,
+    as_lanes,
+    empty_groups,
+    row,
+    sign_of_bit,
+    splat,
+)
 from panelboot.kernels.linalg import cholesky, dot, packed, second_moments
 from panelboot.kernels.regression import quasi_difference, stationary_covariance
 
@@ -20,7 +31,7 @@ def wild_errors(
     `clusters` gives each residual's cluster, and `links` is zero where a run of consecutive periods starts.
     """
     out = empty_groups(len(sign_bits), *residuals.shape)
-    _flip_innovations(rho, residuals, links, clusters, count, sign_bits, out)
+    _flip_innovations(rho, residuals, links, clusters, count, sign_bits.view(float), out)
     return out
 
 
@@ -46,17 +57,14 @@ def _flip_innovations(
     links: Floats,
     clusters: NDArray[np.intp],
     count: int,
-    sign_bits: NDArray[np.uint64],
+    sign_bits: Floats,
     out: Floats,
 ) -> None:
     units, periods = residuals.shape
-    sign_memory = np.empty((count, WIDTH))
+    sign_memory, words = allocate((count,)), np.empty((1, WIDTH))
     for group in range(len(out)):
-        for lane in range(WIDTH):
-            words = row(sign_bits, min(group * WIDTH + lane, len(sign_bits) - 1))
-            for c in range(count):
-                sign_memory[c, lane] = 1.0 - 2.0 * ((np.int64(words[c >> 6]) >> (c & 63)) & 1)
-        signs = row(as_lanes(sign_memory), 0)
+        signs = row(sign_memory, 0)
+        read_signs(sign_bits, group, words, sign_memory)
         for i in range(units):
             e, errors = row(residuals, i), row(as_lanes(out), group) + i * periods
             cluster, linked = row(clusters, i), row(links, i)
@@ -65,6 +73,28 @@ def _flip_innovations(
             for t in range(1, periods):
                 slope = rho[i] * linked[t]
                 errors[t] = error = slope * error + signs[cluster[t]] * (e[t] - slope * e[t - 1])
+
+
+@routine
+def read_signs(sign_bits: Floats, group: int, words: Floats, signs: LaneArray) -> None:
+    """A group's signs from its draws' random bits (count, words), seen as floats. `words` is scratch for one word."""
+    for first in range(0, len(signs), 64):
+        for lane in range(WIDTH):
+            row(words, 0)[lane] = row(sign_bits, min(group * WIDTH + lane, len(sign_bits) - 1))[first >> 6]
+        bits = row(as_lanes(words), 0)[0]
+        for c in range(first, min(first + 64, len(signs))):
+            row(signs, 0)[c] = sign_of_bit(bits, c - first)
+
+
+@routine
+def flip_periods(rho: Row, residuals: Row, sign_memory: LaneArray, out: LaneArray) -> None:
+    """The wild errors of a balanced panel with a sign for each period. The fit may be one, or one in each lane."""
+    (units, periods), signs = out.shape, row(sign_memory, 0)
+    for i in range(units):
+        e, errors, slope = residuals + i * periods, row(out, i), rho[i]
+        errors[0] = error = signs[0] * e[0]
+        for t in range(1, periods):
+            errors[t] = error = slope * error + signs[t] * (e[t] - slope * e[t - 1])
 
 
 @kernel

@@ -147,6 +147,20 @@ def where_less(typing_context: Any, x: Any, y: Any, then: Any, otherwise: Any) -
     return _lanes(x, y, then, otherwise), lower
 
 
+@intrinsic
+def sign_of_bit(typing_context: Any, words: Any, bit: Any) -> Any:
+    """-1 in the lanes whose 64 bits have this one set, and 1 in the rest."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(64), WIDTH)
+        shift = builder.insert_element(ir.Constant(integers, ir.Undefined), args[1], ir.IntType(32)(0))
+        shifts = builder.shuffle_vector(shift, shift, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [0] * WIDTH))
+        signs = builder.shl(builder.lshr(builder.bitcast(args[0], integers), shifts), integers([63] * WIDTH))
+        return builder.bitcast(builder.or_(signs, builder.bitcast(_VECTOR([1.0] * WIDTH), integers)), _VECTOR)
+
+    return _lanes(_lanes, types.int64), lower
+
+
 def _lane_array(context: Any, builder: Any, array_type: Any, data: Any, shape: list[Any], meminfo: Any) -> Any:
     item_size = context.get_constant(types.intp, _BYTES)
     strides = [item_size]

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.kernels import status
+from panelboot.kernels.ar_errors import flip_periods, read_signs
 from panelboot.kernels.jit import kernel, routine
 from panelboot.kernels.lanes import (
+    WIDTH,
     Floats,
     LaneArray,
     Lanes,
@@ -69,32 +71,74 @@ class ParksErrors(NamedTuple):
     status: NDArray[np.int8]
 
 
-def parks_tests(regressors: Regressors, samples: Floats, count: int, contrasts: Floats, joint: bool) -> ParksTests:
-    """Fit `count` samples, given as (groups, units, periods, WIDTH), and estimate contrasts (q, coefficients)."""
+class WildSamples(NamedTuple):
+    """Samples that the kernel makes as it goes, so that they never leave the cache."""
+
+    rho: Floats  # (units,)
+    residuals: Floats  # (units, periods)
+    sign_bits: NDArray[np.uint64]  # (count, words): a period's innovations are negated where its bit is set
+
+
+Samples = Floats | WildSamples  # or given, as (groups, units, periods, WIDTH)
+
+
+def parks_tests(regressors: Regressors, samples: Samples, count: int, contrasts: Floats, joint: bool) -> ParksTests:
+    """Fit `count` samples, and estimate contrasts (q, coefficients)."""
     q = len(contrasts)
     out = empty_groups(count, 2 + q + (q * (q + 1) // 2 if joint else q))
-    _fit_groups(*regressors, samples, contrasts, _JOINT if joint else _SEPARATE, out)
+    _fit_groups(*regressors, *_source(samples), contrasts, _JOINT if joint else _SEPARATE, out)
     fits = from_groups(out, count)
     return ParksTests(fits[:, 1], fits[:, 2 : 2 + q], fits[:, 2 + q :], fits[:, 0].astype(np.int8))
 
 
-def parks_errors(regressors: Regressors, samples: Floats, count: int, contrasts: Floats) -> ParksErrors:
+def parks_errors(regressors: Regressors, samples: Samples, count: int, contrasts: Floats) -> ParksErrors:
     """Fit `count` samples with orthonormal contrasts, of which there may be none, held at zero in every step."""
     units, _, periods = regressors.basis.shape
-    sigma_end = 1 + units + units * (units + 1) // 2
-    out = empty_groups(count, sigma_end + units * periods)
-    _fit_groups(*regressors, samples, contrasts, _RESTRICTED, out)
-    fits = np.ascontiguousarray(from_groups(out, count))
-    residuals = fits[:, sigma_end:].reshape(count, units, periods)
-    return ParksErrors(fits[:, 1 : 1 + units], fits[:, 1 + units : sigma_end], residuals, fits[:, 0].astype(np.int8))
+    fits = np.ascontiguousarray(from_groups(_restricted(regressors, samples, count, contrasts), count))
+    sigma, residuals = fits[:, 1 + units : -units * periods], fits[:, -units * periods :].reshape(count, units, periods)
+    return ParksErrors(fits[:, 1 : 1 + units], sigma, residuals, fits[:, 0].astype(np.int8))
+
+
+def second_samples(
+    regressors: Regressors, samples: WildSamples, contrasts: Floats, sign_bits: NDArray[np.uint64]
+) -> Floats:
+    """One wild sample from each sample's own restricted fit, as groups. It is NaN where that fit failed."""
+    fits = _restricted(regressors, samples, len(sign_bits), contrasts)
+    out = empty_groups(len(sign_bits), *samples.residuals.shape)
+    _flip_fits(fits, np.ascontiguousarray(sign_bits).view(float), out)
+    return out
+
+
+def _restricted(regressors: Regressors, samples: Samples, count: int, contrasts: Floats) -> Floats:
+    """As groups of the status, rho, Sigma and the residuals."""
+    units, _, periods = regressors.basis.shape
+    out = empty_groups(count, 1 + units + units * (units + 1) // 2 + units * periods)
+    _fit_groups(*regressors, *_source(samples), contrasts, _RESTRICTED, out)
+    return out
 
 
 _JOINT, _SEPARATE, _RESTRICTED = range(3)
+_NO_SAMPLES, _NOT_WILD = np.empty((0, 0, 0, WIDTH)), (np.empty(0), np.empty((0, 0)), np.empty((0, 0)))
+
+
+def _source(samples: Samples) -> tuple[Floats, Floats, Floats, Floats]:
+    if isinstance(samples, WildSamples):
+        return _NO_SAMPLES, samples.rho, samples.residuals, np.ascontiguousarray(samples.sign_bits).view(float)
+    return samples, *_NOT_WILD
 
 
 @kernel
 def _fit_groups(
-    basis: Floats, moments: Floats, stride: int, samples: Floats, contrasts: Floats, task: int, out: Floats
+    basis: Floats,
+    moments: Floats,
+    stride: int,
+    samples: Floats,
+    wild_rho: Floats,
+    wild_residuals: Floats,
+    sign_bits: Floats,
+    contrasts: Floats,
+    task: int,
+    out: Floats,
 ) -> None:
     regressors = Regressors(basis, moments, stride)
     units, _, periods = basis.shape
@@ -104,15 +148,30 @@ def _fit_groups(
     triangles = allocate((3, packed(max(units, q + 1, basis.shape[1] + 1))))
     vectors = allocate((3, max(size, units)))
     system = allocate((packed(size + 1 + q),))
-    for group in range(len(samples)):
-        sample, result = row(as_lanes(samples), group), row(as_lanes(out), group)
-        _fit(regressors, sample, contrasts, task, series, precisions, triangles, vectors, system, result)
+    signs, words = allocate((periods,)), np.empty((1, WIDTH))
+    for group in range(len(out)):
+        if len(samples):
+            copy(row(as_lanes(samples), group), row(series[0], 0), units * periods)
+        else:
+            read_signs(sign_bits, group, words, signs)
+            flip_periods(row(wild_rho, 0), row(wild_residuals, 0), signs, series[0])
+        _fit(regressors, contrasts, task, series, precisions, triangles, vectors, system, row(as_lanes(out), group))
+
+
+@kernel
+def _flip_fits(fits: Floats, sign_bits: Floats, out: Floats) -> None:
+    _, units, periods, _ = out.shape
+    signs, words = allocate((periods,)), np.empty((1, WIDTH))
+    for group in range(len(out)):
+        fit, errors = row(as_lanes(fits), group), as_lanes(out)[group]
+        read_signs(sign_bits, group, words, signs)
+        flip_periods(fit + 1, fit + 1 + units + packed(units), signs, errors)
+        row(errors, 0)[0] = where_less(status.OK, fit[0], np.nan, row(errors, 0)[0])
 
 
 @routine
 def _fit(
     regressors: Regressors,
-    sample: Row,
     contrasts: Floats,
     task: int,
     series: tuple[LaneArray, ...],
@@ -122,7 +181,7 @@ def _fit(
     system_memory: LaneArray,
     out: Row,
 ) -> None:
-    """The five steps. Each regresses the last residuals, not y, so a large mean costs no accuracy."""
+    """The five steps, on the first series. Each regresses the last residuals, so a large mean costs no accuracy."""
     residuals, differenced, weighted = series
     precision, first_precision = precisions
     sigma, stationary, scratch = row(triangles, 0), row(triangles, 1), row(triangles, 2)
@@ -133,7 +192,6 @@ def _fit(
     held = len(contrasts) if task == _RESTRICTED else 0
 
     # 1. OLS, and then SUR.
-    copy(sample, row(residuals, 0), units * periods)
     least_squares(regressors, contrasts, held, coefficients, residuals)
     second_moments(residuals, 0, sigma)
     inflation = invert(sigma, scratch, precision)

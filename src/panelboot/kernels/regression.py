@@ -28,15 +28,50 @@ def count_coefficients(regressors: Regressors) -> int:
     return int((units - 1) * regressors.stride + k)
 
 
+@inline
+def _add_products(x: Row, y: Row, periods: int, count: int, sums: Row) -> None:
+    """Add the products of y with up to three regressors, in one pass. Each call's constant `count` prunes the rest."""
+    first = second = third = splat(0.0)
+    for t in range(periods):
+        first += x[t] * y[t]
+        if count > 1:
+            second += x[periods + t] * y[t]
+        if count > 2:
+            third += x[2 * periods + t] * y[t]
+    sums[0] += first
+    if count > 1:
+        sums[1] += second
+    if count > 2:
+        sums[2] += third
+
+
 @routine
 def project(regressors: Regressors, series: LaneArray, out: Row) -> None:
     """out = X' series."""
     units, k, periods = regressors.basis.shape
     fill(out, count_coefficients(regressors), 0.0)
     for i in range(units):
-        x, y, sums = row(regressors.basis, i), row(series, i), out + i * regressors.stride
-        for a in range(k):
-            sums[a] += dot(x + a * periods, y, periods)
+        y = row(series, i)
+        for a in range(0, k, 3):
+            x, sums = row(regressors.basis, i) + a * periods, out + i * regressors.stride + a
+            if k - a > 2:
+                _add_products(x, y, periods, 3, sums)
+            elif k - a == 2:
+                _add_products(x, y, periods, 2, sums)
+            else:
+                _add_products(x, y, periods, 1, sums)
+
+
+@inline
+def _subtract_products(x: Row, slopes: Row, periods: int, count: int, source: Row, target: Row) -> None:
+    first, second, third = slopes[0], slopes[min(1, count - 1)], slopes[count - 1]
+    for t in range(periods):
+        rest = source[t] - x[t] * first
+        if count > 1:
+            rest -= x[periods + t] * second
+        if count > 2:
+            rest -= x[2 * periods + t] * third
+        target[t] = rest
 
 
 @routine
@@ -45,10 +80,14 @@ def subtract_fit(regressors: Regressors, coefficients: Row, series: Row, out: La
     units, k, periods = regressors.basis.shape
     for i in range(units):
         source, target = series + i * periods, row(out, i)
-        for a in range(k):
-            x, slope = row(regressors.basis, i) + a * periods, coefficients[i * regressors.stride + a]
-            for t in range(periods):
-                target[t] = source[t] - x[t] * slope
+        for a in range(0, k, 3):
+            x, slopes = row(regressors.basis, i) + a * periods, coefficients + i * regressors.stride + a
+            if k - a > 2:
+                _subtract_products(x, slopes, periods, 3, source, target)
+            elif k - a == 2:
+                _subtract_products(x, slopes, periods, 2, source, target)
+            else:
+                _subtract_products(x, slopes, periods, 1, source, target)
             source = target
 
 
@@ -112,12 +151,21 @@ def stationary_covariance(sigma: Row, rho: Row, units: int, out: Row) -> None:
             out[packed(i) + j] = sigma[packed(i) + j] / (1.0 - rho[i] * rho[j])
 
 
+@inline
+def _enter(entry: Row, value: Lanes, stride: int) -> None:
+    """With unit slopes each pair of units has entries of its own, which then need no clearing."""
+    if stride:
+        entry[0] = value
+    else:
+        entry[0] += value
+
+
 @routine
 def sur_normal_matrix(regressors: Regressors, precision: LaneArray, out: Row) -> None:
     """The packed X' (precision x I) X."""
     units, k, _ = regressors.basis.shape
     stride = regressors.stride
-    fill(out, packed(count_coefficients(regressors)), 0.0)
+    fill(out, packed(k), 0.0)
     for i in range(units):
         for j in range(i + 1):
             weight, block = row(precision, i)[j], row(regressors.moments, packed(i) + j)
@@ -125,7 +173,7 @@ def sur_normal_matrix(regressors: Regressors, precision: LaneArray, out: Row) ->
                 target = out + packed(i * stride + a) + j * stride
                 for b in range(k if j * stride < i * stride else a + 1):
                     moments = block + (a * k + b) * MOMENTS
-                    target[b] += weight * (moments[0] + moments[4])
+                    _enter(target + b, weight * (moments[0] + moments[4]), stride)
 
 
 @inline
@@ -140,7 +188,7 @@ def gls_normal_matrix(
     """The packed X' inv(Omega) X, from the inverse covariances of the innovations and of the first period."""
     units, k, _ = regressors.basis.shape
     stride = regressors.stride
-    fill(out, packed(count_coefficients(regressors)), 0.0)
+    fill(out, packed(k), 0.0)
     for i in range(units):
         for j in range(i + 1):
             weight, first_weight, rho_i, rho_j = row(precision, i)[j], row(first_precision, i)[j], rho[i], rho[j]
@@ -149,7 +197,8 @@ def gls_normal_matrix(
                 target = out + packed(i * stride + a) + j * stride
                 for b in range(k if j * stride < i * stride else a + 1):
                     moments = block + (a * k + b) * MOMENTS
-                    target[b] += weight * _differenced_moment(moments, rho_i, rho_j) + first_weight * moments[4]
+                    later = weight * _differenced_moment(moments, rho_i, rho_j)
+                    _enter(target + b, later + first_weight * moments[4], stride)
 
 
 @routine

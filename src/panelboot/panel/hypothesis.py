@@ -4,6 +4,7 @@ Terms contain spaces, commas and operators (`value[US Steel]`, `lag(y, 1)`), whi
 split. So the text is matched against the terms that the model has.
 """
 
+import functools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -230,6 +231,7 @@ def _squeezed(name: str) -> str:
     return re.sub(r"[\s`]", "", label(name))
 
 
+@functools.lru_cache(maxsize=4096)
 def _canonical(name: str) -> str:
     """Spaces and backticks do not matter; lag(x) is lag(x, 1), and C(g)[a] is C(g)[T.a]."""
     return _squeezed(name).replace(",1)", ")").replace(")[T.", ")[")

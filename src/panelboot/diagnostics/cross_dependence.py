@@ -82,11 +82,10 @@ def exponent(design: Design, options: _EstimatorChoice) -> Finding:
         )
     alpha, error = found
     summary = dict(zip(("std_error", "lower", "upper"), (error, *intervals.normal(alpha, error, 0.05)), strict=True))
-    about = "The exponent comes with a 95% interval. Up to 1/2 dependence is weak, and at 1 a factor reaches all units."
     absent = 0 if series.are_residuals else series.present.size - int(series.present.sum())
     filled = (f"{absent:,} missing values are filled in from {COMPONENTS} principal components.",) if absent else ()
     notes = (*series.notes, *filled)
-    return _counted(Finding(alpha, "", math.nan, (*notes, about), summary=summary), series)
+    return _counted(Finding(alpha, "", math.nan, notes, summary=summary), series)
 
 
 def _counted(finding: Finding, series: _Series) -> Finding:

@@ -1,8 +1,10 @@
 """A formula's variables over the whole panel, as (units, periods) with NaN where a value is missing."""
 
+import functools
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,9 @@ from panelboot.panel.design import Design
 from panelboot.panel.evaluation import evaluate
 from panelboot.panel.expressions import Expression, parse_expression
 from panelboot.panel.names import find_column
+
+if TYPE_CHECKING:
+    from panelboot.panel.formula import Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +39,7 @@ class Variables:
     """With `recursive`, each is net of the mean of the unit's earlier values, and so loses its first."""
 
     def __init__(self, design: Design, recursive: bool) -> None:
-        from panelboot.panel.formula import parse_formula  # Only a process that fits these models loads formulaic.
-
-        self._design, self._recursive, self._formula = design, recursive, parse_formula(design.formula)
+        self._design, self._recursive, self._formula = design, recursive, _parsed(design.formula)
         self.positions = design.panel.calendar.positions
         self._raw_outcome = self._evaluate(self._formula.outcome)
         self.outcome = Variable(self._formula.outcome.text, self._adjusted(self._raw_outcome), {0: 1.0})
@@ -115,6 +118,14 @@ class Variables:
 
 def same_name(one: str, other: str) -> bool:
     return one.replace(" ", "") == other.replace(" ", "")
+
+
+@functools.lru_cache(maxsize=16)
+def _parsed(formula: str) -> "Formula":
+    """A study fits one formula to thousands of panels."""
+    from panelboot.panel.formula import parse_formula  # Only a process that fits these models loads formulaic.
+
+    return parse_formula(formula)
 
 
 def _agree(one: Floats, other: Floats) -> bool:

@@ -1,0 +1,39 @@
+title: Long-run effects in panels with a common factor
+description: >
+  The ARDL(2, 1) design of Ditzen (2019), in which the units' long-run effects have mean 1. His slides omit several
+  parameters, so this reproduces their pattern and not their digits; docs/cce.md lists what was assumed.
+seed: 2019
+experiments:
+  - name: accuracy
+    description: The slides' grid. CS-DL with one difference keeps its bias as T grows, and CS-ARDL loses it.
+    kind: estimation
+    dgp: {name: long-run}
+    grid: {periods: [40, 50, 100, 150, 200], units: [40, 50, 100, 150, 200]}
+    terms: long_run(x)
+    methods:
+      - {name: CS-DL 1 difference, model: {estimator: cs-dl, x_lags: 1, full_sample: true}, bootstrap: none}
+      - {name: CS-DL, model: {estimator: cs-dl, full_sample: true}, bootstrap: none}
+      - {name: CS-ARDL, model: {estimator: cs-ardl, y_lags: 2, full_sample: true}, bootstrap: unit}
+    replications: 200
+    draws: 99
+  - name: coverage
+    description: Resampling units against the recursive wild bootstrap, with equal and with unequal long-run effects.
+    kind: estimation
+    dgp: {name: long-run}
+    grid: {periods: 100, units: 50, theta_sd: [0, 0.2, 0.8]}
+    terms: long_run(x)
+    model: {estimator: cs-ardl, y_lags: 2}
+    methods: [unit, wild]
+    replications: 1000
+    draws: 199
+  - name: coverage-fixed
+    description: The wild bootstrap of the slides, with a sign for each observation and the regressors held fixed.
+    kind: estimation
+    dgp: {name: long-run}
+    grid: {periods: 100, units: 50, theta_sd: [0, 0.2, 0.8]}
+    terms: long_run(x)
+    model: {estimator: cs-ardl, y_lags: 2}
+    methods: wild
+    fixed_regressors: true
+    replications: 1000
+    draws: 199

@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-
-import panelboot as pb
 from plain_cce import (
     ardl_regressors,
     lag,
@@ -15,6 +13,8 @@ from plain_cce import (
     wide_columns,
     with_long_run,
 )
+
+import panelboot as pb
 
 FRAME = ragged_frame()
 PANEL, WIDE = pb.read_panel(FRAME, "unit", "time"), wide_columns(FRAME)

@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from plain_cce import ardl_regressors, plain_fit, ragged_frame, regression_rows, wide_columns, with_long_run
 
 import panelboot as pb
-from plain_cce import ardl_regressors, plain_fit, ragged_frame, regression_rows, wide_columns, with_long_run
 
 FRAME = ragged_frame()
 WIDE = wide_columns(FRAME)

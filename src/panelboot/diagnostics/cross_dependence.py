@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pydantic
 
-from panelboot.bootstrap import intervals
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators import resolve_estimator
@@ -81,11 +80,10 @@ def exponent(design: Design, options: _EstimatorChoice) -> Finding:
             "Use cd to test for weak dependence."
         )
     alpha, error = found
-    summary = dict(zip(("std_error", "lower", "upper"), (error, *intervals.normal(alpha, error, 0.05)), strict=True))
     absent = 0 if series.are_residuals else series.present.size - int(series.present.sum())
     filled = (f"{absent:,} missing values are filled in from {COMPONENTS} principal components.",) if absent else ()
     notes = (*series.notes, *filled)
-    return _counted(Finding(alpha, "", math.nan, notes, summary=summary), series)
+    return _counted(Finding(alpha, "", math.nan, notes, summary={"std_error": error}), series)
 
 
 def _counted(finding: Finding, series: _Series) -> Finding:
@@ -103,7 +101,8 @@ def _pair_sums(design: Design, options: _EstimatorChoice) -> tuple[PairSums, _Se
 
 def _series(design: Design, options: _EstimatorChoice) -> _Series:
     passed_on = options.model_dump(exclude={"estimator"}, exclude_none=True)
-    values, notes, are_residuals = design.y, (), design.terms != ("Intercept",) or options.estimator is not None
+    notes: tuple[str, ...] = ()
+    values, are_residuals = design.y, design.terms != ("Intercept",) or options.estimator is not None
     if are_residuals:
         model_type, parsed = resolve_estimator(options.estimator or "fe", passed_on)
         model = model_type(design, parsed)

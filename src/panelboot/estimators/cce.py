@@ -2,12 +2,12 @@
 
 import copy
 import hashlib
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from panelboot.bootstrap.finding import Finding
-from panelboot.errors import EstimationError, FormulaError, listing
+from panelboot.errors import EstimationError, listing
 from panelboot.estimators import cce_equation
 from panelboot.estimators.cce_draws import FlippedErrors, ResampledUnits
 from panelboot.estimators.cce_equation import Dynamics, Equation, build_equation
@@ -16,7 +16,7 @@ from panelboot.estimators.cce_sample import Selection
 from panelboot.estimators.cce_units import UnitFits
 from panelboot.estimators.cce_variables import Variables
 from panelboot.estimators.model import Estimate
-from panelboot.estimators.refitted import Refitter, RefittedModel
+from panelboot.estimators.refitted import RefittedModel, Refitter
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
@@ -29,7 +29,7 @@ NEAR_UNIT_ROOT = 0.95
 class Cce(RefittedModel):
     name = "cce"
     title = "Common correlated effects"
-    options_type: Any = CceOptions
+    options_type: ClassVar[type[Options]] = CceOptions
     schemes = "unit", "wild", "none"
     wild_signs = "period", "observation", "unit"
 
@@ -50,7 +50,8 @@ class Cce(RefittedModel):
 
     def _dynamics(self, variables: Variables, design: Design) -> tuple[Dynamics, int]:
         """With the default number of lags of the averages."""
-        return cce_equation.as_written(variables), cube_root(design.shape[1]) if design.lags_of_outcome else 0
+        dynamic = any(x.lagged and (x.echoes or x.tangled) for x in variables.regressors)
+        return cce_equation.as_written(variables), cube_root(design.shape[1]) if dynamic else 0
 
     def estimate(self) -> Estimate:
         fits, outcome = self._fits, self._fits.sample.layout.columns[-1]
@@ -133,19 +134,7 @@ class MeanGroup(Cce):
     options_type = MeanGroupOptions
 
 
-class _LongRun(Cce):
-    """Estimators that add the lags themselves."""
-
-    def __init__(self, design: Design, options: Options) -> None:
-        if design.lags_of_outcome:
-            raise FormulaError(
-                f"{listing(design.lags_of_outcome)} lags the outcome, but {self.name} takes the long-run relation "
-                "alone. Remove it, and set y_lags of cs-ardl or cs-ecm; or use cce for the equation as written."
-            )
-        super().__init__(design, options)
-
-
-class CsDl(_LongRun):
+class CsDl(Cce):
     name = "cs-dl"
     title = "Cross-sectionally augmented distributed lag"
     options_type = DistributedLagOptions
@@ -156,7 +145,7 @@ class CsDl(_LongRun):
         return cce_equation.distributed_lag(variables, usual if asked is None else asked), usual
 
 
-class CsArdl(_LongRun):
+class CsArdl(Cce):
     name = "cs-ardl"
     title = "Cross-sectionally augmented ARDL"
     options_type = ArdlOptions
@@ -166,7 +155,7 @@ class CsArdl(_LongRun):
         return cce_equation.ardl(variables, self.options.y_lags, self.options.x_lags), cube_root(design.shape[1])
 
 
-class CsEcm(_LongRun):
+class CsEcm(Cce):
     name = "cs-ecm"
     title = "Cross-sectionally augmented error correction"
     options_type = ArdlOptions

@@ -71,7 +71,7 @@ def _settled(fits: UnitFits) -> Layout:
     layout = fits.sample.layout
     if len(fits.moments) > 1:  # Each half of the jackknife would need columns of its own.
         return layout
-    follows, columns = layout.echoes.any(axis=1), len(layout.columns)
+    follows, columns = np.asarray(layout.echoes.any(axis=1)), len(layout.columns)
     count = int(np.count_nonzero(~follows[columns + layout.controls.max(axis=1) // layout.controls.shape[1]]))
     steady = layout._replace(controls=layout.controls[:count], sizes=layout.sizes[:count])
     partialled = fits.grid.gather(observed_moments(steady, fits.grid.shape[1]).partialled[0].swapaxes(0, 1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ Affine = Mapping[Variable | None, float]
 class Term(NamedTuple):
     name: str
     numerator: Affine
-    denominator: Affine = {None: 1.0}
+    denominator: Affine = MappingProxyType({None: 1.0})
 
     @staticmethod
     def of(regressor: Variable) -> "Term":
@@ -46,12 +47,14 @@ def as_written(variables: Variables) -> Dynamics:
 
 
 def distributed_lag(variables: Variables, x_lags: int) -> Dynamics:
+    _refuse_own_lags(variables)
     long_run = [Term(f"long_run({x.name})", {x: 1.0}) for x in variables.regressors]
     changes, differenced = _changes(variables, x_lags)
     return Dynamics(variables.outcome, [*long_run, *changes], differenced)
 
 
 def ardl(variables: Variables, y_lags: int, x_lags: int) -> Dynamics:
+    _refuse_own_lags(variables)
     own = [variables.lag(variables.outcome, lag) for lag in range(1, y_lags + 1)]
     others = {x: [variables.lag(x, lag) for lag in range(x_lags + 1)] for x in variables.regressors}
     speed: Affine = {None: 1.0, **dict.fromkeys(own, -1.0)}
@@ -62,11 +65,20 @@ def ardl(variables: Variables, y_lags: int, x_lags: int) -> Dynamics:
 
 
 def error_correction(variables: Variables, y_lags: int, x_lags: int) -> Dynamics:
+    _refuse_own_lags(variables)
     level, change = variables.lag(variables.outcome, 1), variables.diff(variables.outcome)
     long_run = [Term(f"long_run({x.name})", {x: 1.0}, {level: -1.0}) for x in variables.regressors]
     own = [Term.of(variables.lag(change, lag)) for lag in range(1, y_lags)]
     changes, differenced = _changes(variables, x_lags)
     return Dynamics(change, [Term("adjustment", {level: 1.0}), *long_run, *own, *changes], differenced)
+
+
+def _refuse_own_lags(variables: Variables) -> None:
+    if lags := listing(x.name for x in variables.regressors if x.echoes):
+        raise FormulaError(
+            f"{lags} lags the outcome, but this estimator takes the long-run relation alone. Remove it, and set "
+            "y_lags of cs-ardl or cs-ecm; or use cce for the equation as written."
+        )
 
 
 def _changes(variables: Variables, lags: int) -> tuple[list[Term], dict[Variable, tuple[Variable, Variable]]]:
@@ -159,7 +171,7 @@ def _averaged(variables: Variables, options: CceOptions, usual_lags: int) -> lis
     return [(variable, lags[min(at, len(lags) - 1)]) for at, variable in enumerate(chosen)]
 
 
-def _find(option: str, name: str, among: Sequence[Term] | Sequence[Variable]) -> int:
+def _find(option: str, name: str, among: Sequence[Term | Variable]) -> int:
     for index, item in enumerate(among):
         if same_name(item.name, name):
             return index

@@ -49,5 +49,5 @@ class DistributedLagOptions(CceOptions):
 
 
 class ArdlOptions(CceOptions):
-    y_lags: Lags = pydantic.Field(1, ge=1, description="lags of the outcome; default: 1")
+    y_lags: int = pydantic.Field(1, ge=1, le=100, strict=True, description="lags of the outcome; default: 1")
     x_lags: Lags = 1

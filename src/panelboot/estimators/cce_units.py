@@ -69,7 +69,7 @@ class UnitFits:
         paths = layout.totals[:, :deterministic].sum(axis=0)[:, layout.periods]
         paths /= layout.counts[:, :deterministic].sum(axis=0)[:, layout.periods]
         basis = np.linalg.qr(self.grid.spread(paths).transpose(1, 2, 0))[0]
-        return np.asarray(errors - (errors[:, None] @ basis @ basis.mT)[:, 0]) * self.grid.cells.present
+        return np.asarray((errors - (errors[:, None] @ basis @ basis.mT)[:, 0]) * self.grid.cells.present)
 
     def redundant_column(self) -> str | None:
         """The regressor or instrument that adds nothing in the first collinear unit, if it can be told."""

@@ -62,7 +62,7 @@ class Variables:
 
     def diff(self, variable: Variable) -> Variable:
         previous, echoes = self.lag(variable, 1), Counter(variable.echoes)
-        echoes.subtract(previous.echoes)  # type: ignore[arg-type]
+        echoes.subtract(previous.echoes)
         return replace(variable, name=f"diff({variable.name})", values=variable.values - previous.values, echoes=echoes)
 
     def earlier(self, steps: int) -> NDArray[np.intp]:
@@ -99,9 +99,7 @@ class Variables:
         lags = sorted({back - latest[column] for column, back in reads if back > latest.get(column, back)})
         echoes = {lag: 1.0 for lag in lags[:1] if _agree(values, self.shifted(self._raw_outcome, lag))}
         lagged = bool(reads) and all(back > 0 for _, back in reads)
-        return Variable(
-            expression.text, self._adjusted(values), echoes, lagged or bool(lags), bool(lags and not echoes)
-        )
+        return Variable(expression.text, self._adjusted(values), echoes, lagged, bool(lags and not echoes))
 
     def _evaluate(self, expression: Expression) -> Floats:
         values = evaluate(expression, self._design.panel)

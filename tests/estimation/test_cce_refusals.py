@@ -82,6 +82,8 @@ def test_the_growth_of_the_outcomes_denominator_is_a_regressor_like_any_other():
         ({"y_lags": 0}, "greater than or equal to 1"),
         ({"pooled": "long_run(v)"}, "Did you mean 'long_run"),
         ({"pooled": "trend"}, "not in the model"),
+        ({"pooled": 3}, "true, false or names of terms"),
+        ({"averages": "lag(z, 99)"}, "missing in every row"),
         ({"averages": "v"}, "'v'"),
         ({"averages": "C(unit)"}, "categorical"),
         ({"endogenous": "x"}, "go together"),

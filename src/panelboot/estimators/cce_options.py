@@ -8,10 +8,10 @@ from panelboot.options import Options
 
 
 def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str | int) and not isinstance(given, bool) else given
+    return given if isinstance(given, list | tuple) else [given]
 
 
-Lags = Annotated[int, pydantic.Field(ge=0, le=100, strict=True)]
+Lags = Annotated[int, pydantic.Field(ge=0, le=100)]
 Names = Annotated[list[str], pydantic.BeforeValidator(_as_list)]
 
 
@@ -25,6 +25,14 @@ class MeanGroupOptions(Options):
     )
     endogenous: Names | None = pydantic.Field(None, description="a regressor to instrument; repeatable")
     instruments: Names | None = pydantic.Field(None, description="an instrument; repeatable")
+
+    @pydantic.field_validator("pooled", mode="wrap")
+    @classmethod
+    def _in_plain_words(cls, given: Any, validate: Any) -> Any:
+        try:
+            return validate(given)
+        except pydantic.ValidationError:
+            raise ValueError(f"should be true, false or names of terms, not {given!r:.60}.") from None
 
     @pydantic.model_validator(mode="after")
     def _instruments_have_a_use(self) -> Self:
@@ -49,5 +57,5 @@ class DistributedLagOptions(CceOptions):
 
 
 class ArdlOptions(CceOptions):
-    y_lags: int = pydantic.Field(1, ge=1, le=100, strict=True, description="lags of the outcome; default: 1")
+    y_lags: int = pydantic.Field(1, ge=1, le=100, description="lags of the outcome; default: 1")
     x_lags: Lags = 1

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from panelboot.errors import FormulaError
+from panelboot.errors import DataError, FormulaError
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
 from panelboot.panel.evaluation import evaluate
@@ -105,6 +105,8 @@ class Variables:
         values = evaluate(expression, self._design.panel)
         if isinstance(values, pd.Categorical):
             raise FormulaError(f"{expression.text} is categorical. Use a number.")
+        if np.isnan(values).all():
+            raise DataError(f"{expression.text} is missing in every row. Check its column, and any lag.")
         return self.spread(values)
 
     def _adjusted(self, cells: Floats) -> Floats:

@@ -115,5 +115,7 @@ def test_the_command_line_takes_lists_as_repeated_flags(tmp_path, capsys):
     flags = "--estimator cs-ecm --cs-lags 0 --cs-lags 2 --pooled w --endogenous x --instruments z --format json"
     main(["fit", str(path), "y ~ x + w", "--unit", "unit", "--time", "time", *flags.split()])
     expected = fit(estimator="cs-ecm", cs_lags=[0, 2], pooled=["w"], endogenous=["x"], instruments=["z"])
-    found = json.loads(capsys.readouterr().out)["coefficients"]
+    printed = json.loads(capsys.readouterr().out)
+    found = printed["coefficients"]
+    assert [row["std_error"] for row in printed["by_unit"]] == pytest.approx(list(expected.by_unit["std_error"]))
     assert {row["term"]: row["estimate"] for row in found} == pytest.approx(expected.coef.to_dict())

@@ -65,6 +65,8 @@ class Column:
             content["model_tests"] = self.fit.tests.reset_index().to_dict("records")
         if len(self.fit.summary):
             content["summary"] = self.fit.summary.to_dict()
+        if (by_unit := self.fit.by_unit) is not None:
+            content["by_unit"] = by_unit.reset_index().to_dict("records")
         if tables := self.fit.tables:
             content["tables"] = {name: frame.reset_index().to_dict("records") for name, frame in tables.items()}
         return content | {

@@ -27,6 +27,7 @@ class Finding:
         sampler: From a scheme's name to draws under the null. Their `wald` is this statistic, whatever its sign, and
             their `estimates` have a column for each of `others`.
         cost: Roughly how many multiplications one draw takes.
+        settings: How the test was set up, in words, such as the lags that a criterion chose.
     """
 
     statistic: float
@@ -39,6 +40,7 @@ class Finding:
     others: Mapping[str, "Finding"] = field(default_factory=dict)
     sampler: Callable[[str], Sampler] | None = None
     cost: float = 0.0
+    settings: str = ""
 
     @staticmethod
     def chi_square(statistic: float, degrees: int, notes: tuple[str, ...] = (), null: str = "") -> "Finding":

@@ -43,6 +43,7 @@ class Diagnosis(ShownAsTable):
         draws, failed: How many draws were made, and how many of them could not be fitted.
         seed: Reproduces the draws. None without a bootstrap.
         statistics: For a test that has several statistics, a result like this one for each.
+        settings: How the test was set up, in words, such as the lags that a criterion chose.
     """
 
     diagnostic: str
@@ -58,6 +59,7 @@ class Diagnosis(ShownAsTable):
     failed: int = 0
     seed: int | None = None
     statistics: tuple["Diagnosis", ...] = ()
+    settings: str = ""
 
     def _table(self) -> Table:
         return diagnoses_table([self])
@@ -81,7 +83,7 @@ def conclude(name: str, diagnostic: Diagnostic, design: Design, found: Finding, 
     def result(label: str, at: int, **more: Any) -> Diagnosis:
         own = findings[at]
         shown = label, own.null or found.null or diagnostic.null, own.statistic, own.distribution, p_values[at]
-        return Diagnosis(*shown, len(design.y), notes, own.p_value, **drawn | more)
+        return Diagnosis(*shown, len(design.y), notes, own.p_value, settings=found.settings, **drawn | more)
 
     return result(name, 0, statistics=tuple(result(f"{name} {key}", at) for at, key in enumerate(found.others, 1)))
 
@@ -98,7 +100,8 @@ def diagnoses_table(diagnoses: Sequence[Diagnosis]) -> Table:
     rows: list[list[object]] = [
         [d.diagnostic, d.null, d.statistic, d.distribution, Probability(d.p_value)] for d in shown
     ]
-    notes = [note for diagnosis in diagnoses for note in diagnosis.notes]
+    notes = [f"{d.diagnostic}: {d.settings}." for d in diagnoses if d.settings]
+    notes += [note for diagnosis in diagnoses for note in diagnosis.notes]
     for d in diagnoses:
         if d.seed is not None:
             notes.append(f"The p-value of {d.diagnostic} is from a {method_in_words(d.bootstrap, d.draws, d.seed)}.")

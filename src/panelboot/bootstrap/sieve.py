@@ -1,0 +1,117 @@
+"""The sieve bootstrap: an autoregression for each unit under the null, and innovations drawn by whole periods."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from panelboot.bootstrap.sampling import Statistics
+from panelboot.errors import DataError
+from panelboot.kernels.lanes import Floats, empty_groups
+from panelboot.kernels.sieve import sieve_samples
+from panelboot.kernels.status import NOT_FINITE, OK
+from panelboot.kernels.unit_regressions import Integers
+from panelboot.stats import autoregression
+from panelboot.stats.unit_series import Term, UnitSeries, deterministic, within_spans
+
+SCHEMES = "none", "residual", "wild"
+
+
+class Sieve(NamedTuple):
+    """Each unit's process under the null."""
+
+    observed: Floats  # (variables, units, periods): what the autoregression describes
+    spans: Integers
+    slopes: Floats  # (units, equations, lags, variables)
+    constants: Floats  # (units, equations)
+    innovations: Floats  # (variables, units, periods)
+    integrated: bool  # whether a sample is the sum of the series
+
+
+def random_walks(series: UnitSeries, keep_drift: bool = False) -> Sieve:
+    """Every variable has a unit root, and none are cointegrated.
+
+    A drift estimated where there is none distorts a test as much as one that is ignored, so with `keep_drift` a
+    variable keeps its drifts if Schwarz's criterion, summed over the units, prefers them.
+    """
+    steps = series.differences()
+    values, spans, lengths = steps.values[0, ..., 0], steps.spans, steps.lengths
+    means = values.sum(axis=2) / lengths
+    centred = values - means[..., None] * steps.present
+    slopes = autoregression.stationary_slopes(centred, spans, largest_roots=1 - 1 / lengths)
+    innovations = autoregression.innovations(centred, spans, slopes)[0]
+    drifts = np.zeros_like(means)
+    if keep_drift:
+        pushes = means - np.einsum("ielv,vi->ei", slopes, means)
+        gains = np.log1p(lengths * pushes**2 / (innovations**2).sum(axis=2))
+        drifts = means * ((lengths * gains).sum(axis=1) > np.log(lengths).sum())[:, None]
+    constants = drifts.T - np.einsum("ielv,vi->ie", slopes, drifts)
+    return Sieve(centred + drifts[..., None] * steps.present, spans, slopes, constants, innovations, integrated=True)
+
+
+def stationary(series: UnitSeries, trend: bool) -> Sieve:
+    """One variable is stationary about its mean or trend.
+
+    The bound on the roots is that of Sul, Phillips and Choi. Without it the sieve would copy a unit root.
+    """
+    values = series.residuals(deterministic(trend), Term(0))[0].values[0, ..., 0]
+    slopes = autoregression.stationary_slopes(values, series.spans, largest_roots=1 - series.lengths**-0.5)
+    innovations, constants = autoregression.innovations(values, series.spans, slopes)
+    return Sieve(values, series.spans, slopes, np.zeros_like(constants), innovations, integrated=False)
+
+
+def not_caused(series: UnitSeries, lags: int) -> Sieve:
+    """The first variable depends on its own past alone. The others may depend on the past of all."""
+    values = series.values[0, ..., 0]
+    slopes = autoregression.least_squares_slopes(values, series.spans, lags)
+    slopes[:, 0] = 0
+    slopes[:, :1, :, :1] = autoregression.least_squares_slopes(values[:1], series.spans, lags)
+    innovations, constants = autoregression.innovations(values, series.spans, slopes)
+    return Sieve(values, series.spans, slopes, constants, innovations, integrated=False)
+
+
+@dataclass
+class SieveSampler:
+    """In each period all units take one drawn period's innovations (residual), or their own times one sign (wild)."""
+
+    sieve: Sieve
+    scheme: str
+    statistics: Callable[[UnitSeries], Floats]  # (samples, statistics)
+    reported: int  # which of them is the test's own
+
+    def __post_init__(self) -> None:
+        innovations = self.sieve.innovations
+        self.observations = innovations.size
+        pool = np.concatenate([innovations, -innovations], axis=2) if self.scheme == "wild" else self._shared_periods()
+        self._pool = np.ascontiguousarray(pool)
+        self._process = [np.array(part, order="C") for part in self.sieve[:4]]
+
+    def noise(self, generator: np.random.Generator, count: int) -> Integers:
+        periods = self.sieve.observed.shape[2]
+        if self.scheme == "wild":
+            return np.arange(periods) + periods * generator.integers(2, size=(count, periods))
+        return generator.integers(self._pool.shape[2], size=(count, periods))
+
+    def samples(self, noise: Integers) -> UnitSeries:
+        sieve, out = self.sieve, empty_groups(len(noise), *self.sieve.observed.shape)
+        observed, spans, slopes, constants = self._process
+        sieve_samples(observed, spans, slopes, constants, self._pool, noise, sieve.integrated, out)
+        return UnitSeries(out, sieve.spans - np.array([sieve.integrated, 0]))
+
+    def evaluate(self, noise: Integers) -> Statistics:
+        with np.errstate(all="ignore"):
+            found = self.statistics(self.samples(noise))[: len(noise)]
+        status = np.where(np.isfinite(found).all(axis=1), OK, NOT_FINITE).astype(np.int8)
+        return Statistics(found[:, self.reported], found, np.ones_like(found), status)
+
+    def _shared_periods(self) -> Floats:
+        _, spans, slopes, _, innovations, _ = self.sieve
+        present = within_spans(spans + np.array([slopes.shape[2], 0]), innovations.shape[2])
+        shared, usual = present.all(axis=0), present.sum(axis=1).mean()
+        if 2 * shared.sum() < usual:
+            raise DataError(
+                f"The residual bootstrap draws from the periods in which every unit has an innovation. There are only "
+                f"{shared.sum()}, where the average unit has {usual:.0f}. Use the wild bootstrap, which needs none."
+            )
+        return np.asarray(innovations[..., shared] - innovations[..., shared].mean(axis=2, keepdims=True))

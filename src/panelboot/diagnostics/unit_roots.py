@@ -1,0 +1,233 @@
+"""Panel tests of unit roots and of stationarity."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pydantic
+from scipy import special
+
+from panelboot.bootstrap import sieve
+from panelboot.bootstrap.finding import Finding
+from panelboot.diagnostics import constants
+from panelboot.diagnostics.time_series import (
+    BandwidthOptions,
+    LagOptions,
+    TrendOptions,
+    bandwidth_in_words,
+    lower_normal,
+    one_variable,
+    require_periods,
+    upper_normal,
+    with_bootstrap,
+)
+from panelboot.errors import DataError, OptionError
+from panelboot.kernels.lanes import Floats
+from panelboot.panel.design import Design
+from panelboot.stats.unit_series import DickeyFuller, Term, UnitSeries, change, deterministic
+
+
+class AdfOptions(LagOptions, TrendOptions):
+    pass
+
+
+class LlcOptions(BandwidthOptions, AdfOptions):
+    pass
+
+
+class PhillipsPerronOptions(BandwidthOptions, TrendOptions):
+    pass
+
+
+class HadriOptions(BandwidthOptions, TrendOptions):
+    heteroskedastic: bool = pydantic.Field(True, description="let each unit have its own variance")
+
+
+def llc(design: Design, options: LlcOptions) -> Finding:
+    """Levin, Lin and Chu's pooled t-ratio, less its bias."""
+    design.require_balanced("llc")
+    adf = _Adf(one_variable(design, "llc"), options)
+    units, periods = design.shape
+    bandwidths = options.bandwidths(adf.series, lambda length: round(3.21 * length ** (1 / 3)))
+    mean, deviation = constants.llc_adjustments(options.trend, periods)
+
+    def statistic(samples: UnitSeries) -> Floats:
+        fits = adf.fit(samples)
+        variances, rows = fits.residual_squares / fits.rows, fits.rows.sum(axis=1)
+        squares, products = ((part / variances).sum(axis=1) for part in (fits.level_squares, fits.products))
+        explained = (fits.products**2 / fits.level_squares / variances).sum(axis=1)
+        pooled_variance = 1 + (explained - products**2 / squares) / rows
+        error = np.sqrt(pooled_variance / squares)
+        steps = samples.residuals(deterministic(options.trend), change(0))[0]
+        ratio = np.sqrt(steps.long_run_variances(bandwidths) / variances).sum(axis=1) / units
+        return np.asarray((products / squares / error - rows * ratio * error * mean / pooled_variance) / deviation)
+
+    return adf.finding(statistic, lower_normal, bandwidth_in_words(bandwidths))
+
+
+def breitung(design: Design, options: AdfOptions) -> Finding:
+    """A pooled t-ratio on series transformed so that it has no bias."""
+    adf = _Adf(one_variable(design, "breitung"), options)
+    drift = deterministic(False) if options.trend else []
+
+    def statistic(samples: UnitSeries) -> Floats:
+        chosen = adf.fit(samples).lags
+        sums = np.zeros((len(chosen), 2, chosen.shape[1]))
+        for lags in np.unique(chosen).astype(int).tolist():
+            # Units that did not choose these lags may be too short for them, which is no error.
+            own = replace(
+                samples, names=(), spans=np.where((lags <= adf.lags.most)[:, None], samples.spans, [0, lags + 1])
+            )
+            steps = own.residuals([*drift, *(change(0, lag) for lag in range(1, lags + 1))], change(0))[0]
+            sums = np.where((chosen == lags)[:, None], steps.breitung_sums(options.trend), sums)
+        products, squares = sums.sum(axis=2).T
+        return np.asarray(products / np.sqrt(squares))
+
+    return adf.finding(statistic, lower_normal)
+
+
+def ips(design: Design, options: AdfOptions) -> Finding:
+    """Im, Pesaran and Shin's standardised mean of the units' t-ratios."""
+    adf = _Adf(one_variable(design, "ips"), options)
+    lengths, units = adf.series.lengths, np.arange(design.shape[0])
+    table = np.stack([constants.ips_moments(options.trend, p, lengths - p - 1) for p in range(adf.lags.most.max() + 1)])
+    if len(beyond := np.flatnonzero(np.isnan(table[adf.lags.most, 0, units]))):
+        unit = beyond[0]
+        raise OptionError(
+            f"The table of ips has no moments for {adf.lags.most[unit]} lags in {lengths[unit]} periods. "
+            f"Use at most {np.isfinite(table[:, 0, unit]).sum() - 1}, or fisher-adf."
+        )
+
+    def statistic(samples: UnitSeries) -> Floats:
+        fits = adf.fit(samples)
+        means, variances = (table[fits.lags.astype(int), moment, units] for moment in (0, 1))
+        return np.asarray((fits.t_ratios - means).sum(axis=1) / np.sqrt(variances.sum(axis=1)))
+
+    return adf.finding(statistic, lower_normal)
+
+
+def fisher_adf(design: Design, options: AdfOptions) -> Finding:
+    """Maddala and Wu's sum of the logarithms of the units' p-values."""
+    adf = _Adf(one_variable(design, "fisher-adf"), options)
+    return adf.finding(lambda samples: _fisher(adf.quantiles(samples)), _chi_square(design))
+
+
+def choi_pm(design: Design, options: AdfOptions) -> Finding:
+    """Fisher's sum, standardised for many units."""
+    adf, units = _Adf(one_variable(design, "choi-pm"), options), design.shape[0]
+    return adf.finding(lambda samples: (_fisher(adf.quantiles(samples)) / 2 - units) / units**0.5, upper_normal)
+
+
+def choi_z(design: Design, options: AdfOptions) -> Finding:
+    """The standardised sum of the normal quantiles of the units' p-values."""
+    adf = _Adf(one_variable(design, "choi-z"), options)
+    return adf.finding(lambda samples: adf.quantiles(samples).sum(axis=1) / design.shape[0] ** 0.5, lower_normal)
+
+
+def fisher_pp(design: Design, options: PhillipsPerronOptions) -> Finding:
+    """Fisher's sum on Phillips and Perron's t-ratios."""
+    series, fixed = one_variable(design, "fisher-pp"), deterministic(options.trend)
+    require_periods(series, len(fixed) + 5)
+    bandwidths = options.bandwidths(series)
+
+    def statistic(samples: UnitSeries) -> Floats:
+        fits = samples.dickey_fuller(fixed)
+        short = fits.residual_squares / fits.rows
+        long = samples.residuals([*fixed, Term(0, 1)], change(0))[0].long_run_variances(bandwidths)
+        ratios = np.sqrt(short / long) * fits.t_ratios - fits.rows * (long - short) / np.sqrt(
+            4 * long * fits.level_squares
+        )
+        return _fisher(constants.dickey_fuller_quantiles(options.trend, ratios))
+
+    settings = [options.terms_in_words(), bandwidth_in_words(bandwidths)]
+    return with_bootstrap(series, statistic, {"": _chi_square(design)}, partial(sieve.random_walks, series), settings)
+
+
+def hadri(design: Design, options: HadriOptions) -> Finding:
+    """The standardised mean of the units' KPSS statistics."""
+    series, fixed = one_variable(design, "hadri"), deterministic(options.trend)
+    require_periods(series, len(fixed) + 3)
+    bandwidths = options.bandwidths(series, lambda length: 0)
+    mean, variance = (1 / 15, 11 / 6300) if options.trend else (1 / 6, 1 / 45)
+
+    def statistic(samples: UnitSeries) -> Floats:
+        residuals = samples.residuals(fixed, Term(0))[0]
+        variances = residuals.long_run_variances(bandwidths)
+        variances = variances if options.heteroskedastic else variances.mean(axis=1, keepdims=True)
+        multiplier = (residuals.squared_partial_sums() / series.lengths**2 / variances).mean(axis=1)
+        return np.asarray((multiplier - mean) * np.sqrt(design.shape[0] / variance))
+
+    variances = "a variance for each unit" if options.heteroskedastic else "one variance"
+    settings = [options.terms_in_words(), variances, bandwidth_in_words(bandwidths)]
+    null = partial(sieve.stationary, series, options.trend)
+    return with_bootstrap(series, statistic, {"": upper_normal}, null, settings)
+
+
+def cips(design: Design, options: AdfOptions) -> Finding:
+    """Pesaran's mean of t-ratios from regressions that include the cross-section average."""
+    if design.shape[0] < 2:
+        raise DataError("cips compares each unit with the average of all, so it needs several. Use more units.")
+    adf = _AdfWithAverage(one_variable(design, "cips"), options)
+    units, periods = design.shape[0], round(adf.series.lengths.mean())
+    critical = constants.cips_critical_values(options.trend, units, periods)
+    small = "The table of cips starts at 10 units and 10 periods, so its p-value is rough here. Use a bootstrap."
+
+    def judge(statistic: float) -> Finding:
+        # The mean of many t-ratios is nearly normal, so the table is nearly a straight line on this scale.
+        quantiles = special.ndtri(constants.CIPS_LEVELS)
+        slope = np.ptp(quantiles) / np.ptp(critical)
+        quantile = np.interp(statistic, critical, quantiles) + slope * (statistic - np.clip(statistic, *critical[::2]))
+        notes = (small,) if min(units, periods) < 10 else ()
+        table = dict(zip(constants.CIPS_LEVELS, critical.tolist(), strict=True))
+        return Finding(
+            statistic, "Pesaran's table", float(special.ndtr(quantile)), notes, "lower", critical_values=table
+        )
+
+    values = ", ".join(f"{at:.2f} ({level:.0%})" for level, at in zip(constants.CIPS_LEVELS, critical, strict=True))
+    about = f"critical values {values}, from which the asymptotic p-value is approximated"
+    return adf.finding(lambda samples: adf.fit(samples).t_ratios.mean(axis=1), judge, about)
+
+
+class _Adf:
+    """The units' augmented Dickey-Fuller regressions, with lags chosen anew in each sample."""
+
+    further: tuple[Term, ...] = ()
+    lagged: tuple[int, ...] = (0,)
+
+    def __init__(self, series: UnitSeries, options: AdfOptions) -> None:
+        self.series, self._options, self._fixed = series, options, [*deterministic(options.trend), *self.further]
+        self.lags = options.lag_range(series, len(self._fixed), len(self.lagged))
+
+    def fit(self, samples: UnitSeries) -> DickeyFuller:
+        return samples.dickey_fuller(self._fixed, self.lags, self.lagged)
+
+    def quantiles(self, samples: UnitSeries) -> Floats:
+        return constants.dickey_fuller_quantiles(self._options.trend, self.fit(samples).t_ratios)
+
+    def finding(
+        self, statistic: Callable[[UnitSeries], Floats], judge: Callable[[float], Finding], *further: str
+    ) -> Finding:
+        lags = self._options.lags_in_words(self.fit(self.series).lags[0], self.lags.most)
+        settings = [self._options.terms_in_words(), lags, *further]
+        return with_bootstrap(self.series, statistic, {"": judge}, partial(sieve.random_walks, self.series), settings)
+
+
+class _AdfWithAverage(_Adf):
+    further = Term(1, 1), change(1)
+    lagged = 0, 1
+
+    def fit(self, samples: UnitSeries) -> DickeyFuller:
+        # Summing the average change keeps the average from jumping where a unit enters or leaves.
+        steps = samples.differences()
+        average = (steps.values.sum(axis=2) / np.maximum(steps.present.sum(axis=0), 1)[:, None]).cumsum(axis=2)
+        both = np.concatenate([samples.values, average[:, :, None] * samples.present[..., None]], axis=1)
+        return super().fit(replace(samples, values=both))
+
+
+def _fisher(quantiles: Floats) -> Floats:
+    return np.asarray(-2 * special.log_ndtr(quantiles).sum(axis=1))
+
+
+def _chi_square(design: Design) -> Callable[[float], Finding]:
+    return partial(Finding.chi_square, degrees=2 * design.shape[0])

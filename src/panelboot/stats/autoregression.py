@@ -1,0 +1,104 @@
+"""A vector autoregression with a constant for each unit.
+
+Series are (variables, units, periods), zero outside their spans. Slopes are (units, equations, lags, variables).
+"""
+
+import numpy as np
+
+from panelboot.kernels.lanes import Floats
+from panelboot.kernels.unit_regressions import Integers
+from panelboot.stats.unit_series import usual_most_lags, within_spans
+
+# Keeps a unit whose series is partly deterministic from stopping the rest.
+_RIDGE = 1e-11
+
+
+def least_squares_slopes(series: Floats, spans: Integers, order: int) -> Floats:
+    return _as_slopes(_solved(_moments(series, spans, order), len(series) * order), len(series))
+
+
+def stationary_slopes(series: Floats, spans: Integers, largest_roots: Floats) -> Floats:
+    """Of an order chosen for all units together, with their bias removed and each unit's roots within its bound."""
+    order, variables = _order(series, spans), len(series)
+    size = variables * order
+    moments = _moments(series, spans, order)
+    slopes = _solved(moments, size)
+    if order:
+        slopes = _bounded(slopes, largest_roots)
+        covariance = moments[:, size:, size:] - _solved(moments, size) @ moments[:, :size, size:]
+        bias = _bias(slopes, covariance, moments[:, :size, :size]) / (np.diff(spans)[..., None] - order)
+        slopes = _bounded(slopes - bias, largest_roots)
+    return _as_slopes(slopes, variables)
+
+
+def innovations(series: Floats, spans: Integers, slopes: Floats) -> tuple[Floats, Floats]:
+    """What the slopes leave, less its means, and those constants (units, equations)."""
+    order = slopes.shape[2]
+    present = within_spans(spans + np.array([order, 0]), series.shape[2])
+    left = series.copy()
+    for lag in range(order):
+        left -= np.einsum("iev,vit->eit", slopes[:, :, lag], np.roll(series, lag + 1, axis=2))
+    constants = (left * present).sum(axis=2) / present.sum(axis=1)
+    return (left - constants[..., None]) * present, constants.T
+
+
+def _moments(series: Floats, spans: Integers, order: int) -> Floats:
+    """Each unit's centred cross-products of lag 1, ..., lag `order` and then the series themselves."""
+    present = within_spans(spans + np.array([order, 0]), series.shape[2])
+    columns = np.concatenate([np.roll(series, lag, axis=2) for lag in (*range(1, order + 1), 0)]) * present
+    columns = (columns - (columns.sum(axis=2) / present.sum(axis=1))[..., None] * present).swapaxes(0, 1)
+    moments = columns @ columns.mT
+    identity = np.eye(moments.shape[1])
+    return np.asarray(moments + identity * np.where(moments > 0, _RIDGE * moments, 1.0))
+
+
+def _solved(moments: Floats, size: int) -> Floats:
+    return np.asarray(np.linalg.solve(moments[:, :size, :size], moments[:, :size, size:]).mT)
+
+
+def _as_slopes(coefficients: Floats, variables: int) -> Floats:
+    return coefficients.reshape(len(coefficients), variables, coefficients.shape[2] // variables, variables)
+
+
+def _order(series: Floats, spans: Integers) -> int:
+    """By Akaike's criterion, corrected for short series and summed over the units.
+
+    One unit alone often cannot show a correlation that matters once the units are added up.
+    """
+    variables, lengths = len(series), spans[:, 1] - spans[:, 0]
+    most = int(min(usual_most_lags(lengths).min(), max(lengths.min() - variables - 3, 0) // (2 * variables + 1)))
+    if not most:
+        return 0
+    tail = np.linalg.cholesky(_moments(series, spans, most))[:, -variables:]
+    rows = lengths - most
+
+    def criterion(order: int) -> float:
+        unexplained, size = tail[..., order * variables :], order * variables + 1
+        penalty = variables * (rows + size) / (rows - size - variables - 1)
+        return float(rows @ (np.linalg.slogdet(unexplained @ unexplained.mT)[1] + penalty))
+
+    return min(range(most + 1), key=criterion)
+
+
+def _companion(coefficients: Floats) -> Floats:
+    units, variables, size = coefficients.shape
+    shift = np.broadcast_to(np.eye(size - variables, size), (units, size - variables, size))
+    return np.concatenate([coefficients, shift], axis=1)
+
+
+def _bounded(coefficients: Floats, largest_roots: Floats) -> Floats:
+    """Shrink all of a unit's roots by one factor where the largest exceeds its bound."""
+    _, variables, size = coefficients.shape
+    radii = np.abs(np.linalg.eigvals(_companion(coefficients))).max(axis=1)
+    factors = largest_roots / np.maximum(radii, largest_roots)
+    return np.asarray(coefficients * factors[:, None, None] ** (1 + np.arange(size) // variables))
+
+
+def _bias(coefficients: Floats, covariance: Floats, regressor_moments: Floats) -> Floats:
+    """Pope's (1990) first-order bias of least squares, times the number of rows."""
+    _, variables, size = coefficients.shape
+    a, identity = _companion(coefficients).mT, np.eye(size)
+    roots = np.linalg.eigvals(a)[..., None, None]
+    total = np.linalg.inv(identity - a) + a @ np.linalg.inv(identity - a @ a)
+    total += (roots * np.linalg.inv(identity - roots * a[:, None])).sum(axis=1).real
+    return np.asarray(-np.linalg.solve(regressor_moments, (covariance @ total[:, :variables]).mT).mT)

@@ -3,16 +3,38 @@
 from collections.abc import Mapping
 
 from panelboot.bootstrap.draws import DrawOptions
-from panelboot.diagnostics import specification
+from panelboot.bootstrap.sieve import SCHEMES as SIEVE
+from panelboot.diagnostics import causality, cointegration, specification, unit_roots
 from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic, conclude
 from panelboot.options import Options, choose, parse
 from panelboot.panel.design import Design
+
+_UNIT_ROOT = "every unit has a unit root"
+_NOT_COINTEGRATED = "the variables are cointegrated in no unit"
+
+UNIT_ROOT_TESTS = {
+    "llc": Diagnostic(unit_roots.llc, "the units share a unit root", unit_roots.LlcOptions, SIEVE),
+    "breitung": Diagnostic(unit_roots.breitung, "the units share a unit root", unit_roots.AdfOptions, SIEVE),
+    "ips": Diagnostic(unit_roots.ips, _UNIT_ROOT, unit_roots.AdfOptions, SIEVE),
+    "fisher-adf": Diagnostic(unit_roots.fisher_adf, _UNIT_ROOT, unit_roots.AdfOptions, SIEVE),
+    "fisher-pp": Diagnostic(unit_roots.fisher_pp, _UNIT_ROOT, unit_roots.PhillipsPerronOptions, SIEVE),
+    "choi-z": Diagnostic(unit_roots.choi_z, _UNIT_ROOT, unit_roots.AdfOptions, SIEVE),
+    "choi-pm": Diagnostic(unit_roots.choi_pm, _UNIT_ROOT, unit_roots.AdfOptions, SIEVE),
+    "cips": Diagnostic(unit_roots.cips, _UNIT_ROOT, unit_roots.AdfOptions, SIEVE),
+    "hadri": Diagnostic(unit_roots.hadri, "every unit is stationary", unit_roots.HadriOptions, SIEVE),
+}
 
 DIAGNOSTICS: dict[str, Diagnostic] = {
     "unit-effects": Diagnostic(specification.unit_effects, "the units share one intercept"),
     "hausman": Diagnostic(specification.hausman, "the units' effects are uncorrelated with the regressors"),
     "serial-correlation": Diagnostic(specification.serial_correlation, "the errors have no serial correlation"),
     "heteroskedasticity": Diagnostic(specification.heteroskedasticity, "every unit's errors have the same variance"),
+    **UNIT_ROOT_TESTS,
+    "pedroni": Diagnostic(cointegration.pedroni, _NOT_COINTEGRATED, cointegration.PedroniOptions, SIEVE),
+    "kao": Diagnostic(cointegration.kao, _NOT_COINTEGRATED, cointegration.KaoOptions, SIEVE),
+    "granger": Diagnostic(
+        causality.granger, "the regressors cause the outcome in no unit", causality.GrangerOptions, SIEVE
+    ),
 }
 
 

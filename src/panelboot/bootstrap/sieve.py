@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from panelboot.bootstrap.sampling import Statistics
 from panelboot.errors import DataError
@@ -85,12 +86,13 @@ class SieveSampler:
         self.observations = innovations.size
         pool = np.concatenate([innovations, -innovations], axis=2) if self.scheme == "wild" else self._shared_periods()
         self._pool = np.ascontiguousarray(pool)
-        self._process = [np.array(part, order="C") for part in self.sieve[:4]]
+        # A kernel takes one layout of each argument.
+        self._process: list[NDArray[Any]] = [np.array(part, order="C") for part in self.sieve[:4]]
 
     def noise(self, generator: np.random.Generator, count: int) -> Integers:
         periods = self.sieve.observed.shape[2]
         if self.scheme == "wild":
-            return np.arange(periods) + periods * generator.integers(2, size=(count, periods))
+            return np.asarray(np.arange(periods) + periods * generator.integers(2, size=(count, periods)))
         return generator.integers(self._pool.shape[2], size=(count, periods))
 
     def samples(self, noise: Integers) -> UnitSeries:

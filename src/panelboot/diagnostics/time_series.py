@@ -1,5 +1,6 @@
 """What the unit-root, cointegration and causality tests share: their series, their lags, and their way to a finding."""
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
@@ -129,12 +130,13 @@ def with_bootstrap(
     def columns(samples: UnitSeries) -> Floats:
         return statistics(samples).reshape(-1, len(judges))
 
+    fitted = functools.cache(null)  # only if a bootstrap is asked for, and once for all schemes
     observed = columns(series)[0].tolist()
     found = {name: judge(value) for (name, judge), value in zip(judges.items(), observed, strict=True)}
     return replace(
         found[reported],
         others=found if len(found) > 1 else {},
-        sampler=lambda scheme: SieveSampler(null(), scheme, columns, list(found).index(reported)),
+        sampler=lambda scheme: SieveSampler(fitted(), scheme, columns, list(found).index(reported)),
         cost=50.0 * series.values[0, ..., 0].size,
         settings=", ".join(settings),
     )

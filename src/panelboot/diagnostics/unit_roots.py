@@ -22,7 +22,7 @@ from panelboot.diagnostics.time_series import (
     upper_normal,
     with_bootstrap,
 )
-from panelboot.errors import DataError, OptionError
+from panelboot.errors import DataError
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
 from panelboot.stats.unit_series import DickeyFuller, Term, UnitSeries, change, deterministic
@@ -94,7 +94,7 @@ def ips(design: Design, options: AdfOptions) -> Finding:
     table = np.stack([constants.ips_moments(options.trend, p, lengths - p - 1) for p in range(adf.lags.most.max() + 1)])
     if len(beyond := np.flatnonzero(np.isnan(table[adf.lags.most, 0, units]))):
         unit = beyond[0]
-        raise OptionError(
+        raise DataError(
             f"The table of ips has no moments for {adf.lags.most[unit]} lags in {lengths[unit]} periods. "
             f"Use at most {np.isfinite(table[:, 0, unit]).sum() - 1}, or fisher-adf."
         )

@@ -18,16 +18,24 @@ def least_squares_slopes(series: Floats, spans: Integers, order: int) -> Floats:
 
 
 def stationary_slopes(series: Floats, spans: Integers, largest_roots: Floats) -> Floats:
-    """Of an order chosen for all units together, with their bias removed and each unit's roots within its bound."""
+    """Of an order chosen for all units together, with each unit's roots within its bound.
+
+    A panel statistic adds up its units, so errors of order 1/T that one series could ignore distort it. The slopes
+    are therefore rid of their bias, and of the spread across units that is only sampling noise.
+    """
     order, variables = _order(series, spans), len(series)
-    size = variables * order
+    size, rows = variables * order, np.diff(spans)[..., None] - order
     moments = _moments(series, spans, order)
     slopes = _solved(moments, size)
     if order:
+        covariance = (moments[:, size:, size:] - slopes @ moments[:, :size, size:]) / (rows - size - 1)
+        precision = np.asarray(np.linalg.inv(moments[:, :size, :size]), float)
         slopes = _bounded(slopes, largest_roots)
-        covariance = moments[:, size:, size:] - _solved(moments, size) @ moments[:, :size, size:]
-        bias = _bias(slopes, covariance, moments[:, :size, :size]) / (np.diff(spans)[..., None] - order)
-        slopes = _bounded(slopes - bias, largest_roots)
+        slopes -= _bias(slopes, covariance, precision)
+        noise = np.einsum("iee,ikk->iek", covariance, precision)
+        sizes = np.sqrt(np.diagonal(moments, axis1=1, axis2=2))
+        scales = sizes[:, size:, None] / sizes[:, None, :size]
+        slopes = _bounded(_shrunk(slopes / scales, noise / scales**2) * scales, largest_roots)
     return _as_slopes(slopes, variables)
 
 
@@ -63,7 +71,7 @@ def _as_slopes(coefficients: Floats, variables: int) -> Floats:
 def _order(series: Floats, spans: Integers) -> int:
     """By Akaike's criterion, corrected for short series and summed over the units.
 
-    One unit alone often cannot show a correlation that matters once the units are added up.
+    It is at least one where the series are long enough: a correlation too weak to detect still matters in a sum.
     """
     variables, lengths = len(series), spans[:, 1] - spans[:, 0]
     most = int(min(usual_most_lags(lengths).min(), max(lengths.min() - variables - 3, 0) // (2 * variables + 1)))
@@ -77,7 +85,7 @@ def _order(series: Floats, spans: Integers) -> int:
         penalty = variables * (rows + size) / (rows - size - variables - 1)
         return float(rows @ (np.linalg.slogdet(unexplained @ unexplained.mT)[1] + penalty))
 
-    return min(range(most + 1), key=criterion)
+    return min(range(1, most + 1), key=criterion)
 
 
 def _companion(coefficients: Floats) -> Floats:
@@ -94,11 +102,20 @@ def _bounded(coefficients: Floats, largest_roots: Floats) -> Floats:
     return np.asarray(coefficients * factors[:, None, None] ** (1 + np.arange(size) // variables))
 
 
-def _bias(coefficients: Floats, covariance: Floats, regressor_moments: Floats) -> Floats:
-    """Pope's (1990) first-order bias of least squares, times the number of rows."""
+def _bias(coefficients: Floats, covariance: Floats, precision: Floats) -> Floats:
+    """Pope's (1990) first-order bias of least squares. `precision` inverts the regressors' cross-products."""
     _, variables, size = coefficients.shape
     a, identity = _companion(coefficients).mT, np.eye(size)
     roots = np.linalg.eigvals(a)[..., None, None]
     total = np.linalg.inv(identity - a) + a @ np.linalg.inv(identity - a @ a)
     total += (roots * np.linalg.inv(identity - roots * a[:, None])).sum(axis=1).real
-    return np.asarray(-np.linalg.solve(regressor_moments, (covariance @ total[:, :variables]).mT).mT)
+    return np.asarray(-covariance @ total[:, :variables] @ precision)
+
+
+def _shrunk(estimates: Floats, noise: Floats) -> Floats:
+    """Moved towards their mean until their variance across units is less by their mean sampling variance."""
+    if len(estimates) < 2:
+        return estimates
+    mean, spread = estimates.mean(axis=0), estimates.var(axis=0, ddof=1)
+    noise = noise.mean(axis=0)
+    return np.asarray(mean + np.sqrt(1 - noise / np.maximum(spread, noise)) * (estimates - mean))

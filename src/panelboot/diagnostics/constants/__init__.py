@@ -46,7 +46,7 @@ def dickey_fuller_quantiles(trend: bool, t_ratios: Floats) -> Floats:
     """The normal quantiles of MacKinnon's p-values. They stay finite, at the ends of the range that he fitted."""
     low, high = _rows("mackinnon", trend)
     t = np.clip(t_ratios, low[0], high[1])
-    return np.where(t <= low[1], polyval(t, low[2:]), polyval(t, high[2:]))
+    return np.asarray(np.where(t <= low[1], polyval(t, low[2:]), polyval(t, high[2:])))
 
 
 @functools.cache

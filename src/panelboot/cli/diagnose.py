@@ -6,7 +6,15 @@ from typing import Any
 
 import panelboot
 from panelboot.bootstrap.streams import fresh_seed
-from panelboot.cli.flags import FORMATS, add_data_arguments, add_option_flags, given, options_for, read_data
+from panelboot.cli.flags import (
+    FORMATS,
+    add_data_arguments,
+    add_draw_flags,
+    add_option_flags,
+    given,
+    options_for,
+    read_data,
+)
 from panelboot.diagnostics import DIAGNOSTICS
 from panelboot.diagnostics.diagnosis import diagnoses_table
 from panelboot.display.table import json_text
@@ -20,10 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("formula", metavar="FORMULA", help="such as 'invest ~ value + capital', or one variable")
     parser.add_argument("--format", choices=FORMATS, default="text")
     add_option_flags(parser.add_argument_group("options", "Each goes to the diagnostics that have it."), _SCHEMAS)
-    draws = parser.add_argument_group("bootstrap")
-    draws.add_argument("--bootstrap", metavar="SCHEME", help="default: the diagnostic's own; none for no bootstrap")
-    draws.add_argument("--draws", metavar="B", type=int, help="default: 999")
-    draws.add_argument("--seed", type=int, help="default: a fresh one, which is shown")
+    add_draw_flags(parser)
 
 
 def main(arguments: argparse.Namespace) -> None:

@@ -25,6 +25,14 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add_option_flags(parser.add_argument_group("data", about), {"data": ReadOptions})
 
 
+def add_draw_flags(parser: argparse.ArgumentParser) -> None:
+    """Those of a diagnostic's bootstrap."""
+    draws = parser.add_argument_group("bootstrap")
+    draws.add_argument("--bootstrap", metavar="SCHEME", help="default: the diagnostic's own; none for no bootstrap")
+    draws.add_argument("--draws", metavar="B", type=int, help="default: 999")
+    draws.add_argument("--seed", type=int, help="default: a fresh one, which is shown")
+
+
 def read_data(arguments: argparse.Namespace) -> Panel:
     return read_panel(arguments.data, **given(arguments, ReadOptions.model_fields))
 

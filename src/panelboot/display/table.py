@@ -17,6 +17,9 @@ from pathlib import Path
 from panelboot.display import latex
 from panelboot.errors import OptionError, listing
 
+_STAR_LEVELS = 0.1, 0.05, 0.01
+STARS_IN_WORDS = "Stars mark p-values of at most {} (*), {} (**), {} (***).".format(*_STAR_LEVELS)
+
 _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
 _FORMAT_OF_SUFFIX = {
     ".txt": "text",
@@ -172,6 +175,10 @@ class Marked(float):
         marked = Marked(number)
         marked.text = pattern.format(_shown(number))
         return marked
+
+
+def starred(number: float, p_value: float) -> Marked:
+    return Marked.of(number, "{}" + "*" * sum(p_value <= level for level in _STAR_LEVELS))
 
 
 def json_text(content: object) -> str:

@@ -8,14 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
-from panelboot.display.table import Marked, Probability, Table
+from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, starred
 from panelboot.errors import OptionError
 from panelboot.estimators.fit import Fit
 from panelboot.options import choose
 
 Results = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
-
-_STAR_LEVELS = 0.1, 0.05, 0.01
 
 
 def table(
@@ -146,8 +144,8 @@ def _relabelled(rows: list[list[object]], labels: Mapping[str, str]) -> list[lis
 def _term_cells(column: Column, stars: bool) -> dict[str, list[Marked]]:
     cells = {}
     for term, row in (column.bootstrap or column.fit).tidy().iterrows():
-        marks = "*" * sum(stars and row["p_value"] <= level for level in _STAR_LEVELS)
-        cells[str(term)] = [Marked.of(row["estimate"], "{}" + marks), Marked.of(row["std_error"], "({})")]
+        estimate = starred(row["estimate"], row["p_value"] if stars else 1)
+        cells[str(term)] = [estimate, Marked.of(row["std_error"], "({})")]
         if column.bootstrap:
             cells[str(term)].append(Marked.of(Probability(row["p_value"]), "[{}]"))
     return cells
@@ -178,11 +176,7 @@ def _notes(columns: Sequence[Column], stars: bool, in_full: bool) -> Iterator[st
             owners.setdefault(note, []).append(column.name)
     yield from (note if len(names) == len(columns) else f"{', '.join(names)}: {note}" for note, names in owners.items())
     if stars:
-        yield (
-            "Stars mark p-values of at most "
-            + ", ".join(f"{level} ({'*' * count})" for count, level in enumerate(_STAR_LEVELS, 1))
-            + "."
-        )
+        yield STARS_IN_WORDS
 
 
 def _legend(column: Column) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from panelboot.errors import PanelbootError, PanelbootWarning
 
 if TYPE_CHECKING:
-    from panelboot.api import advise, diagnose, fit, run
+    from panelboot.api import advise, diagnose, fit, run, unit_root_table
     from panelboot.estimators.fit import Fit
     from panelboot.panel.panel import Panel
     from panelboot.panel.read import read_panel
@@ -23,11 +23,12 @@ __all__ = [
     "read_panel",
     "run",
     "table",
+    "unit_root_table",
 ]
 
 # Loaded on first use, so that `panelboot --help` does not wait for pandas and numba.
 _HOMES = {
-    **dict.fromkeys(("advise", "diagnose", "fit", "run"), "api"),
+    **dict.fromkeys(("advise", "diagnose", "fit", "run", "unit_root_table"), "api"),
     "Fit": "estimators.fit",
     "Panel": "panel.panel",
     "read_panel": "panel.read",

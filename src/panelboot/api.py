@@ -1,6 +1,7 @@
 """The entry points of the library."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,8 @@ from panelboot import bundle
 from panelboot.bootstrap.draws import DrawOptions
 from panelboot.diagnostics import DIAGNOSTICS, run_diagnostic
 from panelboot.diagnostics.diagnosis import Diagnosis
+from panelboot.diagnostics.unit_root_table import tabulate_unit_roots
+from panelboot.display.table import Table
 from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
 from panelboot.estimators.fit import Fit, warn
@@ -66,6 +69,33 @@ def diagnose(
     result = run_diagnostic(diagnostic, build_design(as_formula(formula), panel), options, drawn)
     warn(result.notes)
     return result
+
+
+def unit_root_table(
+    variables: str | Sequence[str],
+    panel: Panel,
+    *,
+    tests: str | Sequence[str] | None = None,
+    bootstrap: str | None = None,
+    draws: int = 999,
+    seed: int | None = None,
+    threads: int | None = None,
+    **options: object,
+) -> Table:
+    """Every unit-root test on several variables, in levels and in first differences.
+
+    Args:
+        variables: Such as ["log(gsp)", "log(emp)"].
+        panel: From `read_panel`.
+        tests: Such as ["ips", "cips"]; by default, all nine.
+        bootstrap, draws, seed, threads: As in `diagnose`. Every test uses the same seed.
+        **options: Such as lags=1. Each goes to the tests that have it; trend=True applies to the levels.
+    """
+    _require_panel(panel)
+    drawn = parse(DrawOptions, {"bootstrap": bootstrap, "draws": draws, "seed": seed, "threads": threads}, "The table")
+    table, cautions = tabulate_unit_roots(variables, panel, tests, options, drawn)
+    warn(cautions)
+    return table
 
 
 def advise(

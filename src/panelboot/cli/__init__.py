@@ -21,6 +21,7 @@ COMMANDS = {
     "describe": "show a data file's units, periods, gaps and missing cells",
     "init": "write a commented study for a data file",
     "diagnose": "test a model's effects and errors",
+    "unit-roots": "tabulate every unit-root test on several variables, in levels and differences",
     "advise": "measure which estimator and test suit a data file",
     "submit": "hand a study to Slurm and detach, once or on a schedule",
     "status": "say what a study has done, is doing and has failed at",
@@ -49,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A label that the terminal cannot show must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
     spare_the_collector()
-    command = importlib.import_module(f"panelboot.cli.{arguments[0]}")
+    command = importlib.import_module(f"panelboot.cli.{arguments[0].replace('-', '_')}")
     command.add_arguments(parsers[arguments[0]])
     parsed, unknown = parser.parse_known_args(arguments)
     if unknown:

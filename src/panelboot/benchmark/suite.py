@@ -14,6 +14,7 @@ from panelboot.benchmark.reading import READING
 from panelboot.benchmark.scaling import LONG_STUDY, SCALING
 from panelboot.benchmark.static_speed import STATIC
 from panelboot.benchmark.thesis_times import REGRESSORS, UNITS
+from panelboot.benchmark.unit_root_speed import UNIT_ROOTS
 from panelboot.display.progress import say
 from panelboot.errors import RunError
 from panelboot.options import choose
@@ -26,6 +27,7 @@ from panelboot.pipeline.status import log_ending
 MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,
     "static": STATIC,
+    "unit-roots": UNIT_ROOTS,
     "large-panel": LARGE_PANEL,
     "units": UNITS,
     "regressors": REGRESSORS,

@@ -31,24 +31,18 @@ class Sieve(NamedTuple):
 
 
 def random_walks(series: UnitSeries, keep_drift: bool = False) -> Sieve:
-    """Every variable has a unit root, and none are cointegrated.
-
-    A drift estimated where there is none distorts a test as much as one that is ignored, so with `keep_drift` a
-    variable keeps its drifts if Schwarz's criterion, summed over the units, prefers them.
-    """
+    """Every variable has a unit root, and none are cointegrated."""
     steps = series.differences()
     values, spans, lengths = steps.values[0, ..., 0], steps.spans, steps.lengths
     means = values.sum(axis=2) / lengths
     centred = values - means[..., None] * steps.present
     slopes = autoregression.stationary_slopes(centred, spans, largest_roots=1 - 1 / lengths)
     innovations = autoregression.innovations(centred, spans, slopes)[0]
-    drifts = np.zeros_like(means)
-    if keep_drift:
-        pushes = means - np.einsum("ielv,vi->ei", slopes, means)
-        gains = np.log1p(lengths * pushes**2 / (innovations**2).sum(axis=2))
-        drifts = means * ((lengths * gains).sum(axis=1) > np.log(lengths).sum())[:, None]
-    constants = drifts.T - np.einsum("ielv,vi->ie", slopes, drifts)
-    return Sieve(centred + drifts[..., None] * steps.present, spans, slopes, constants, innovations, integrated=True)
+    # From a mean of the steps to the constant that sustains it.
+    levers = np.eye(len(values)) - slopes.sum(axis=2)
+    drifts = _drifts(means.T, levers, innovations, lengths) if keep_drift else np.zeros_like(means.T)
+    start, constants = centred + drifts.T[..., None] * steps.present, np.einsum("iev,iv->ie", levers, drifts)
+    return Sieve(start, spans, slopes, constants, innovations, integrated=True)
 
 
 def stationary(series: UnitSeries, trend: bool) -> Sieve:
@@ -70,6 +64,15 @@ def not_caused(series: UnitSeries, lags: int) -> Sieve:
     slopes[:, :1, :, :1] = autoregression.least_squares_slopes(values[:1], series.spans, lags)
     innovations, constants = autoregression.innovations(values, series.spans, slopes)
     return Sieve(values, series.spans, slopes, constants, innovations, integrated=False)
+
+
+def _drifts(means: Floats, levers: Floats, innovations: Floats, lengths: Integers) -> Floats:
+    """From the steps' means (units, variables). An invented drift distorts a test as much as one that is ignored.
+
+    A variable keeps its drifts if Schwarz's criterion, summed over the units, prefers them.
+    """
+    noise = (np.linalg.solve(levers, innovations.swapaxes(0, 1)) ** 2).sum(axis=2) / lengths[:, None] ** 2
+    return np.asarray(autoregression.shrunk(means, noise) * ((means**2 / noise).sum(axis=0) > np.log(lengths).sum()))
 
 
 @dataclass

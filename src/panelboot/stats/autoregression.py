@@ -35,7 +35,7 @@ def stationary_slopes(series: Floats, spans: Integers, largest_roots: Floats) ->
         noise = np.einsum("iee,ikk->iek", covariance, precision)
         sizes = np.sqrt(np.diagonal(moments, axis1=1, axis2=2))
         scales = sizes[:, size:, None] / sizes[:, None, :size]
-        slopes = _bounded(_shrunk(slopes / scales, noise / scales**2) * scales, largest_roots)
+        slopes = _bounded(shrunk(slopes / scales, noise / scales**2) * scales, largest_roots)
     return _as_slopes(slopes, variables)
 
 
@@ -48,6 +48,14 @@ def innovations(series: Floats, spans: Integers, slopes: Floats) -> tuple[Floats
         left -= np.einsum("iev,vit->eit", slopes[:, :, lag], np.roll(series, lag + 1, axis=2))
     constants = (left * present).sum(axis=2) / present.sum(axis=1)
     return (left - constants[..., None]) * present, constants.T
+
+
+def shrunk(estimates: Floats, noise: Floats) -> Floats:
+    """The units' estimates, moved towards their mean until they lack the spread that their variances `noise` cause."""
+    if len(estimates) < 2:
+        return estimates
+    mean, real = estimates.mean(axis=0), np.maximum(estimates.var(axis=0, ddof=1) - noise.mean(axis=0), 0)
+    return np.asarray(mean + np.sqrt(real / (real + noise)) * (estimates - mean))
 
 
 def _moments(series: Floats, spans: Integers, order: int) -> Floats:
@@ -110,12 +118,3 @@ def _bias(coefficients: Floats, covariance: Floats, precision: Floats) -> Floats
     total = np.linalg.inv(identity - a) + a @ np.linalg.inv(identity - a @ a)
     total += (roots * np.linalg.inv(identity - roots * a[:, None])).sum(axis=1).real
     return np.asarray(-covariance @ total[:, :variables] @ precision)
-
-
-def _shrunk(estimates: Floats, noise: Floats) -> Floats:
-    """Moved towards their mean until their variance across units is less by their mean sampling variance."""
-    if len(estimates) < 2:
-        return estimates
-    mean, spread = estimates.mean(axis=0), estimates.var(axis=0, ddof=1)
-    noise = noise.mean(axis=0)
-    return np.asarray(mean + np.sqrt(1 - noise / np.maximum(spread, noise)) * (estimates - mean))

@@ -1,6 +1,6 @@
 """The table that papers print: every unit-root test on several variables, in levels and in differences."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from panelboot.bootstrap.draws import DrawOptions
@@ -64,8 +64,8 @@ def tabulate_unit_roots(
 
 
 def _names(given: object, what: str) -> list[str]:
-    names = [given] if isinstance(given, str) else given
-    if not isinstance(names, list | tuple) or not names or not all(isinstance(name, str) for name in names):
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not names or not all(isinstance(name, str) for name in names):
         raise OptionError(f"{what} should be a name or a list of names, not {given!r:.80}.")
     return list(dict.fromkeys(name.strip() for name in names))
 

@@ -144,8 +144,8 @@ def within_spans(spans: Integers, periods: int) -> Floats:
 
 
 def usual_most_lags(lengths: Integers) -> Integers:
-    """Schwert's 4 (T / 100)^(1/4), rounded down."""
-    return np.asarray(4 * (lengths / 100) ** 0.25, np.int64)
+    """Schwert's 4 (T / 100)^(1/4), rounded down, up to the 8 at which the table of ips ends."""
+    return np.asarray(np.minimum(4 * (lengths / 100) ** 0.25, 8), np.int64)
 
 
 def _by_sample(groups: Floats) -> Floats:

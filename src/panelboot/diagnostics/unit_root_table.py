@@ -67,7 +67,7 @@ def _names(given: object, what: str) -> list[str]:
     names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not names or not all(isinstance(name, str) for name in names):
         raise OptionError(f"{what} should be a name or a list of names, not {given!r:.80}.")
-    return list(dict.fromkeys(name.strip() for name in names))
+    return list(dict.fromkeys(str(name).strip() for name in names))
 
 
 def _options_by_test(tests: list[str], options: Mapping[str, object]) -> dict[str, dict[str, object]]:

@@ -1,0 +1,94 @@
+"""Dynamic OLS: a cointegrating regression with leads and lags of the regressors' changes."""
+
+from functools import partial
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+import pydantic
+
+from panelboot.bootstrap.finding import Finding
+from panelboot.errors import EstimationError
+from panelboot.estimators.model import Estimate
+from panelboot.estimators.refitted import RefittedModel
+from panelboot.estimators.trending import deterministics, refuse_absorbed, rows_with_neighbours, trending_levels
+from panelboot.options import Options
+from panelboot.panel.design import Design
+from panelboot.stats.cointegrating import CointegratingRegression, Slopes
+from panelboot.stats.long_run import newey_west_bandwidth
+
+
+class DolsOptions(Options):
+    leads: int = pydantic.Field(1, ge=0, le=100, description="how many leads of the regressors' changes")
+    lags: int = pydantic.Field(1, ge=0, le=100, description="how many lags of the changes")
+    pooled: bool = pydantic.Field(False, description="one slope for all units, not the mean of their own")
+    trend: bool = pydantic.Field(False, description="give each unit a linear trend")
+    cov: Literal["long-run", "cluster-unit"] = pydantic.Field("long-run", description="the covariance")
+    bandwidth: int | None = pydantic.Field(None, ge=0, le=1000, description="lags in the long-run variance")
+    null_slope: float | None = pydantic.Field(None, description="the slope that the group t tests; by default 0")
+
+    @pydantic.model_validator(mode="after")
+    def _null_slope_is_used(self) -> Self:
+        if self.pooled and self.null_slope is not None:
+            raise ValueError("null_slope is for the group mean's t. Leave it out, and test a hypothesis on the fit.")
+        return self
+
+
+class Dols(RefittedModel):
+    name = "dols"
+    title = "Dynamic OLS"
+    options_type = DolsOptions
+    options: DolsOptions
+
+    def __init__(self, design: Design, options: DolsOptions) -> None:
+        levels = trending_levels(design, self.name)
+        self.terms, changes = levels.terms, levels.x - levels.shifted(levels.x, 1)
+        shifted = [levels.shifted(changes, steps) for steps in range(-options.leads, options.lags + 1)]
+        own = np.column_stack([deterministics(levels, options.trend), *shifted])
+        needed = own.shape[1] + (1 if options.pooled else len(self.terms) + 2)
+        design, kept = rows_with_neighbours(levels, own, needed, "leads and lags")
+        bandwidth = newey_west_bandwidth(design.shape[1]) if options.bandwidth is None else options.bandwidth
+        super().__init__(design, options.model_copy(update={"bandwidth": bandwidth}))
+        self._levels, self._regression = levels, CointegratingRegression(design, own[kept], bandwidth)
+        refuse_absorbed(self._regression, design, options.pooled)
+        if options.cov == "cluster-unit":
+            if len(design.units) <= len(self.terms):
+                raise EstimationError("cov='cluster-unit' needs more units than regressors. Use cov='long-run'.")
+            self.residual_degrees = len(design.units) - 1
+
+    def estimate(self) -> Estimate:
+        clustered = self.options.cov == "cluster-unit"
+        if self.options.pooled:
+            return Estimate(*self._regression.pooled(clustered), ())
+        each, units, null = self._regression.each_unit(), len(self.design.units), self.options.null_slope or 0.0
+        mean, errors = each.coefficients.mean(axis=0), np.sqrt(np.diagonal(each.covariance, axis1=1, axis2=2))
+        spread = each.coefficients - mean
+        covariance = spread.T @ spread / (units - 1) if clustered else each.covariance.mean(axis=0)
+        group_t = ((each.coefficients - null) / errors).sum(axis=0) / np.sqrt(units)
+        tests = {
+            f"group-t({term})": Finding.normal(t, null=f"the slope is {null:g} in every unit")
+            for term, t in zip(self.terms, group_t, strict=True)
+        }
+        return Estimate(mean, covariance / units, (), tests, by_unit=partial(_by_unit, self.design, each))
+
+    def cost(self) -> float:
+        width = len(self.terms) * (self.options.leads + self.options.lags + 2) + 3
+        return 1e6 + 1e5 * len(self.design.units) + 10.0 * len(self.design.y) * width**2
+
+    def digest(self) -> str:
+        return self._levels.digest()
+
+    def caution(self) -> tuple[str, ...]:
+        if self.options.cov == "cluster-unit":
+            return ()
+        return (
+            "Long-run standard errors take units to be independent and to share one slope, and are too small if the "
+            "errors are persistent. cov='cluster-unit' needs only the independence.",
+        )
+
+
+def _by_unit(design: Design, each: Slopes) -> pd.DataFrame:
+    shown = design.shown_units
+    index = pd.MultiIndex.from_product([[design.units[unit] for unit in shown], design.terms], names=["unit", "term"])
+    errors = np.sqrt(np.diagonal(each.covariance, axis1=1, axis2=2))
+    return pd.DataFrame({"estimate": each.coefficients[shown].ravel(), "std_error": errors[shown].ravel()}, index)

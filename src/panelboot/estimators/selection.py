@@ -1,0 +1,153 @@
+"""Sample selection by maximum likelihood, with a copula between the errors and discrete random effects."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+import pydantic
+
+from panelboot.bootstrap.finding import Finding
+from panelboot.errors import EstimationError
+from panelboot.estimators import selection_findings as findings
+from panelboot.estimators.model import Estimate
+from panelboot.estimators.refitted import RefittedModel
+from panelboot.estimators.selection_sample import selection_sample
+from panelboot.options import Options
+from panelboot.panel.design import Design, build_design
+from panelboot.panel.panel import Panel
+from panelboot.stats.basis import dependent_column
+from panelboot.stats.copulas import COPULAS, Copula
+from panelboot.stats.selection_search import SelectionSearch, Solution
+
+CopulaName = Literal["gaussian", "clayton", "frank", "gumbel", "joe", "amh"]
+
+
+class SelectionOptions(Options):
+    selection: str = pydantic.Field(description="the equation for which rows are observed, such as 'works ~ age'")
+    copula: Literal[CopulaName, "all"] = pydantic.Field(
+        "gaussian", description="what joins the two errors; all ranks the six and reports the best"
+    )
+    effects: Literal["unit", "none"] | None = pydantic.Field(
+        None, description="random effects for units; by default, if any unit has several rows"
+    )
+    mundlak: Annotated[bool | list[str], pydantic.Field(union_mode="left_to_right")] = pydantic.Field(
+        False, description="add units' means to both equations: of every regressor that varies, or of those named"
+    )
+    cov: Literal["classical", "cluster-unit"] = pydantic.Field("classical", description="the covariance")
+    starts: int = pydantic.Field(8, ge=1, le=1000, description="how many searches look for the highest maximum")
+
+    @pydantic.field_validator("selection")
+    @classmethod
+    def _is_an_equation(cls, text: str) -> str:
+        if "~" not in text:
+            raise ValueError(f"{text!r:.80} needs a 0/1 indicator and a ~ before its regressors, as in 'works ~ age'.")
+        return text
+
+    @pydantic.field_validator("mundlak", mode="before")
+    @classmethod
+    def _one_name(cls, given: object) -> object:
+        return [given] if isinstance(given, str) else given
+
+
+class Selection(RefittedModel):
+    name = "selection"
+    title = "Sample selection"
+    options_type = SelectionOptions
+    options: SelectionOptions
+
+    @classmethod
+    def make_design(cls, formula: str, panel: Panel, options: Options) -> Design:
+        """The outcome need not be defined in unselected rows, so it is not evaluated yet."""
+        assert isinstance(options, SelectionOptions)
+        return replace(build_design(options.selection, panel), formula=formula)
+
+    def __init__(self, design: Design, options: SelectionOptions) -> None:
+        self._sample = sample = selection_sample(design.formula, options.selection, design.panel, options.mundlak)
+        self._repeated = len(sample.design.y) > len(sample.design.units)
+        effects = options.effects or ("unit" if self._repeated else "none")
+        super().__init__(sample.design, options.model_copy(update={"effects": effects}))
+        self.terms = (*sample.outcome_terms, *(f"selection:{term}" for term in sample.selection_terms))
+        if len(set(self.terms)) < len(self.terms):
+            raise EstimationError("A column called selection gives two terms the same name. Rename that column.")
+        if effects == "unit":
+            self._check_effects()
+        if options.cov == "cluster-unit" and len(self.design.units) <= len(self.terms):
+            raise EstimationError(
+                f"cov='cluster-unit' needs more units than the {len(self.terms)} coefficients, and there are "
+                f"{len(self.design.units)}. Use cov='classical'."
+            )
+
+    def estimate(self) -> Estimate:
+        options, rows = self.options, self._sample.rows
+        search = SelectionSearch(rows, options.effects == "unit", options.starts, options.cov == "cluster-unit")
+        if search.pooled().errors is None:
+            raise EstimationError(
+                "The selection equation has no maximum likelihood estimate: some of its regressors predict selection "
+                "perfectly. Remove a regressor or category whose rows are all selected, or all unselected."
+            )
+        found = {name: search.solutions(COPULAS[name]) for name in COPULAS if options.copula in (name, "all")}
+        results = {name: best for name, ends in found.items() if (best := findings.highest_maximum(ends))}
+        if not results:
+            raise EstimationError(findings.failure(found, options.effects == "unit"))
+        name = max(results, key=lambda name: results[name].log_likelihood)
+        best, copula = results[name], COPULAS[name]
+        tables = {"parameters": findings.parameters_table(copula, best), "maxima": findings.maxima_table(found[name])}
+        notes = [*findings.notes(copula, found[name], best), *self._assumptions()]
+        if options.copula == "all":
+            tables["copulas"] = findings.ranking_table(found, len(rows.z))
+            notes.insert(0, f"These estimates are for the {copula.title} copula, which has the lowest AIC and BIC.")
+        tests = {"independence": self._independence(copula, best, search.independent())}
+        if self._sample.means:
+            tests["mundlak"] = self._mundlak(best)
+        summary = findings.summary(best, len(rows.z)) | {"selected": len(rows.y)}
+        return Estimate(best.values.coefficients, best.covariance, tuple(notes), tests, summary, tables=tables)
+
+    def cost(self) -> float:
+        options = self.options
+        searches = options.starts * (len(COPULAS) if options.copula == "all" else 1) + 3
+        return 60.0 * searches * (2e5 + len(self.design.y) * (600 if options.effects == "unit" else 200))
+
+    def digest(self) -> str:
+        return self.design.digest(*self._sample.rows)
+
+    def caution(self) -> tuple[str, ...]:
+        if self._repeated and self.options.effects == "none" and self.options.cov == "classical":
+            return ("These standard errors take a unit's rows to be independent. cov='cluster-unit' does not.",)
+        return ()
+
+    def _check_effects(self) -> None:
+        if not self._repeated:
+            raise EstimationError("Random effects need units with several rows, and none has. Use effects='none'.")
+        for x in self._sample.rows.x, self._sample.rows.z:
+            if not dependent_column(np.column_stack([x, np.ones(len(x))])):
+                raise EstimationError("Random effects have mean zero, so both equations need an intercept. Keep it.")
+
+    def _assumptions(self) -> list[str]:
+        notes = []
+        if set(self._sample.selection_terms) <= set(self._sample.outcome_terms):
+            notes.append(
+                "Every regressor of the selection equation is also the outcome's, so only the assumed distributions "
+                "tell selection from the outcome. Add a variable that affects selection alone."
+            )
+        if self.design.lags_of_outcome and self.options.effects == "unit":
+            notes.append("Lagged selection is taken to be independent of the effects, which overstates its own.")
+        return notes
+
+    def _independence(self, copula: Copula, best: Solution, independent: Solution) -> Finding:
+        null = "the two errors are independent"
+        if self.options.cov != "classical":
+            return Finding.unavailable("A likelihood ratio does not allow for clusters.", null)
+        statistic = round(max(2 * (best.log_likelihood - independent.log_likelihood), 0.0), 8)
+        notes = ("The p-value ignores that this copula was chosen from six.",) if self.options.copula == "all" else ()
+        finding = Finding.chi_square(statistic, 1, notes, null)
+        if not copula.one_sided:
+            return finding
+        # Under the null, half of all estimates lie on the boundary.
+        return replace(finding, distribution="chibar2(01)", p_value=finding.p_value / 2 if statistic else 1.0)
+
+    def _mundlak(self, best: Solution) -> Finding:
+        count, ends = len(self._sample.means), (len(self._sample.outcome_terms), len(self.terms))
+        at = np.concatenate([np.arange(end - count, end) for end in ends])
+        values, covariance = best.values.coefficients[at], best.covariance[np.ix_(at, at)]
+        statistic = values @ np.linalg.solve(covariance, values)
+        return Finding.chi_square(statistic, len(at), null="the effects are unrelated to the units' means")

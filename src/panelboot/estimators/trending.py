@@ -1,0 +1,66 @@
+"""The rows and variables of a long-run relation, and what rules one out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from panelboot.errors import EstimationError, listing
+from panelboot.estimators.regressors import refuse_collinear
+from panelboot.kernels.lanes import Floats
+from panelboot.panel.balance import Rows
+from panelboot.panel.design import Design
+from panelboot.stats.basis import COLLINEARITY_TOLERANCE, dependent_column
+from panelboot.stats.cointegrating import CointegratingRegression
+from panelboot.stats.effects import Effects
+
+
+def trending_levels(design: Design, estimator: str) -> Design:
+    """The design without its intercept, which each unit's own replaces."""
+    slopes = np.array([term != "Intercept" for term in design.terms])
+    if not slopes.any():
+        raise EstimationError(f"{estimator} needs a regressor that trends with the outcome. Add one.")
+    if design.lags_of_outcome:
+        raise EstimationError(
+            f"{listing(design.lags_of_outcome)} lags the outcome, but the formula of {estimator} is the long-run "
+            "relation alone. Remove it, and set lags for the dynamics."
+        )
+    return replace(design, terms=tuple(term for term in design.terms if term != "Intercept"), x=design.x[:, slopes])
+
+
+def deterministics(design: Design, trend: bool) -> Floats:
+    return np.vander(design.calendar.positions[design.period_codes].astype(float), 1 + trend, increasing=True)
+
+
+def rows_with_neighbours(design: Design, shifted: Floats, needed: int, what: str) -> tuple[Design, Rows]:
+    """The rows that have all of `shifted`, in units with `needed` such rows; and which rows those are."""
+    complete = ~np.isnan(shifted).any(axis=1)
+    counts = np.bincount(design.unit_codes, complete)
+    if counts.max() < needed:
+        raise EstimationError(
+            f"A unit needs {needed} rows beyond those that the {what} use up, and the longest has {counts.max():.0f}. "
+            f"Use fewer {what}, or a longer panel."
+        )
+    short = [design.units[unit] for unit in design.shown_units if counts[unit] < needed]
+    notes = [f"Left out, with fewer than {needed} rows beyond the {what}: {listing(short)}."] if short else []
+    kept = complete & (counts >= needed)[design.unit_codes]
+    return design.select(kept, *notes), kept
+
+
+def refuse_absorbed(regression: CointegratingRegression, design: Design, pooled: bool) -> None:
+    """What is left of a variable must be more than rounding error, in all units together or in each."""
+    names = (*design.terms, "the outcome")
+    left = np.concatenate([regression.x, regression.y[..., None]], axis=2)
+    sizes = Effects(design).means(np.abs(np.vstack([design.x.T, design.y]))).T
+    left = left * (np.abs(left).max(axis=1) > COLLINEARITY_TOLERANCE * sizes)[:, None]
+    parts = (
+        [("", left.reshape(-1, len(names)))] if pooled else zip((f" in {u}" for u in design.units), left, strict=True)
+    )
+    for where, columns in parts:
+        if not (varies := columns.any(axis=0)).all():
+            raise EstimationError(
+                f"Nothing is left of {names[varies.argmin()]}{where} beyond a unit's own intercept, trend, leads and "
+                f"lags. Use variables that wander{', or leave that unit out' if where else ''}; for trends set trend."
+            )
+        if dependent_column(columns):
+            refuse_collinear(design.terms, columns[:, :-1], f"The regressors{where}")
+            raise EstimationError(f"The regressors fit the outcome exactly{where}. Remove any that repeats it.")

@@ -1,0 +1,143 @@
+"""Look for the maxima of the selection model, and give each in the data's own units."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from panelboot.kernels.lanes import Floats
+from panelboot.stats.copulas import Copula
+from panelboot.stats.maxima import Summit, find_summits, jacobian
+from panelboot.stats.selection_likelihood import SelectionLikelihood, SelectionRows, support_probabilities
+
+_AT_LIMIT = 1e-8
+# Starting chances of the outcome's high point, and of the selection's high point given the outcome's low and high.
+_SHARES = (0.5, 0.3, 0.7), (0.5, 0.7, 0.3), (0.2, 0.7, 0.7), (0.8, 0.3, 0.3), (0.2, 0.3, 0.3), (0.8, 0.7, 0.7)
+
+
+class Values(NamedTuple):
+    """A model's parameters, or their standard errors. Those that it lacks are empty."""
+
+    coefficients: Floats  # the outcome's and then the selection's
+    sigma: Floats  # (1,)
+    dependence: Floats  # theta and Kendall's tau
+    points: Floats  # the outcome effect's low and high, then the selection effect's; each has mean zero
+    probabilities: Floats  # of low-low, low-high, high-low and high-high
+
+
+class Solution(NamedTuple):
+    """Where some searches ended, which is a result only if it has `errors`."""
+
+    log_likelihood: float
+    starts: int
+    parameters: int
+    values: Values
+    errors: Values | None
+    covariance: Floats  # of the coefficients
+    theta_at_limit: bool
+    perfect_dependence: bool
+
+
+class SelectionSearch:
+    """With effects, each equation's regressors must span a constant."""
+
+    def __init__(self, rows: SelectionRows, effects: bool, starts: int, clustered: bool) -> None:
+        self._effects, self._starts, self._clustered = effects, starts, clustered
+        (x, self._from_x), (z, self._from_z) = _standardised(rows.x), _standardised(rows.z)
+        self._least_squares = x.T @ rows.y / len(x)
+        residuals = rows.y - x @ self._least_squares
+        self._scale = float(np.sqrt(np.mean(residuals**2)))
+        self._rows = rows._replace(y=residuals / self._scale, x=x, z=z)
+        self._constants = x.mean(axis=0), z.mean(axis=0)
+
+    def pooled(self) -> Solution:
+        """A probit beside least squares."""
+        return self._solution(self._likelihood(None, False), self._pooled)
+
+    def independent(self) -> Solution:
+        """The highest point without a copula."""
+        return self._solution(self._likelihood(None, self._effects), self._independent[0])
+
+    def solutions(self, copula: Copula) -> list[Solution]:
+        """Highest first. The starts are the same in every call, so a fit needs no seed."""
+        likelihood, generator = self._likelihood(copula, self._effects), np.random.default_rng(0)
+        starts = []
+        for number in range(self._starts):
+            if number < len(copula.starts):
+                base, angle = self._independent[0].point, copula.angle(copula.starts[number])
+            else:
+                base = self._with_effects(generator.uniform(0.1, 0.9, 3)) if self._effects else self._pooled.point
+                base = base + generator.normal(0, 0.2, len(base))
+                angle = generator.uniform(copula.angle(min(copula.starts)), copula.angle(max(copula.starts)))
+            start = np.append(base, angle)
+            shares = likelihood.split(start).shares  # A search could never leave a probability of exactly zero.
+            shares[:] = np.arcsin(np.sqrt(np.clip(np.sin(shares) ** 2, 0.02, 0.98)))
+            starts.append(start)
+        return [self._solution(likelihood, summit) for summit in find_summits(likelihood, starts, len(self._rows.z))]
+
+    @cached_property
+    def _pooled(self) -> Summit:
+        likelihood = self._likelihood(None, False)
+        return find_summits(likelihood, [np.zeros(likelihood.size)], len(self._rows.z))[0]
+
+    @cached_property
+    def _independent(self) -> list[Summit]:
+        if not self._effects:
+            return [self._pooled]
+        starts = [self._with_effects(np.array(shares)) for shares in _SHARES]
+        return find_summits(self._likelihood(None, True), starts, len(self._rows.z))
+
+    def _with_effects(self, shares: Floats) -> Floats:
+        return np.concatenate([self._pooled.point[:-1], [-0.25, 1.2, 1.2], np.arcsin(np.sqrt(shares))])
+
+    def _likelihood(self, copula: Copula | None, effects: bool) -> SelectionLikelihood:
+        return SelectionLikelihood(self._rows, copula, effects)
+
+    def _solution(self, likelihood: SelectionLikelihood, summit: Summit) -> Solution:
+        values, errors, covariance = self._values(likelihood, summit.point), None, np.empty((0, 0))
+        at_limit = bool((np.sin(2 * likelihood.split(summit.point).dependence) ** 2 < _AT_LIMIT).any())
+        perfect = bool((np.abs(values.dependence[1:]) > 0.985).any())
+        if summit.covariance is not None and not perfect:
+            slopes = jacobian(lambda point: np.concatenate(self._values(likelihood, point)), summit.point)
+            covariance, k = slopes @ self._covariance(likelihood, summit) @ slopes.T, len(values.coefficients)
+            errors = Values(
+                *np.split(np.sqrt(np.abs(np.diag(covariance))), np.cumsum([len(part) for part in values])[:-1])
+            )
+            covariance = covariance[:k, :k]
+            empty = values.probabilities < _AT_LIMIT
+            values.probabilities[empty], errors.probabilities[empty] = 0, np.nan
+            if at_limit:
+                values.dependence[:], errors.dependence[:] = values.dependence.round(6), np.nan
+        height = summit.height - len(self._rows.y) * float(np.log(self._scale))
+        return Solution(height, summit.starts, likelihood.size, values, errors, covariance, at_limit, perfect)
+
+    def _covariance(self, likelihood: SelectionLikelihood, summit: Summit) -> Floats:
+        assert summit.covariance is not None
+        if not self._clustered:
+            return summit.covariance
+        influence = jacobian(lambda point: likelihood.by_unit(point)[0], summit.point) @ summit.covariance
+        return influence.T @ influence * (len(influence) / (len(influence) - 1))
+
+    def _values(self, likelihood: SelectionLikelihood, point: Floats) -> Values:
+        at, copula = likelihood.split(point), likelihood.copula
+        outcome, selection = at.outcome, at.selection
+        points = probabilities = dependence = np.empty(0)
+        if likelihood.effects:
+            table = support_probabilities(at.shares)[0][:: -1 if at.gaps[0] < 0 else 1, :: -1 if at.gaps[1] < 0 else 1]
+            pairs = np.abs(at.gaps)[:, None] * [-0.5, 0.5]
+            means = (pairs * [table.sum(axis=1), table.sum(axis=0)]).sum(axis=1)
+            outcome, selection = outcome + means[0] * self._constants[0], selection + means[1] * self._constants[1]
+            points, probabilities = ((pairs - means[:, None]) * [[self._scale], [1]]).ravel(), table.flatten()
+        if copula:
+            theta = copula.theta(at.dependence[0])[0]
+            dependence = np.array([theta, copula.tau(theta)])
+        coefficients = self._from_x @ (self._least_squares + self._scale * outcome), self._from_z @ selection
+        sigma = self._scale * np.exp(at.log_sigma)
+        return Values(np.concatenate(coefficients), sigma, dependence, points, probabilities)
+
+
+def _standardised(x: Floats) -> tuple[Floats, Floats]:
+    """Orthogonal columns with mean square 1, and the matrix that maps their coefficients to x's."""
+    basis, triangle = np.linalg.qr(x)
+    factors = np.sqrt(len(x)) * np.sign(np.diag(triangle))
+    return basis * factors, np.linalg.inv(triangle) * factors

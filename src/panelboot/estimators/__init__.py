@@ -3,18 +3,22 @@
 from collections.abc import Mapping
 
 from panelboot.estimators.anderson_hsiao import AndersonHsiao
+from panelboot.estimators.dols import Dols
 from panelboot.estimators.gmm import Gmm
 from panelboot.estimators.least_squares import Between, FixedEffects, Ols, RandomEffects
 from panelboot.estimators.model import Model
 from panelboot.estimators.parks import Parks
 from panelboot.estimators.parks_comparators import ParksKnown, ParksPcse
 from panelboot.estimators.prais import Fgls, Pcse
+from panelboot.estimators.selection import Selection
+from panelboot.estimators.vecm import Vecm
 from panelboot.options import Options, choose, parse
 
 ESTIMATORS: dict[str, type[Model]] = {
     model.name: model for model in (Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse)
 }
 ESTIMATORS |= {model.name: model for model in (AndersonHsiao, Gmm)}
+ESTIMATORS |= {model.name: model for model in (Dols, Vecm, Selection)}
 
 
 def estimator_names(in_study: bool = False) -> list[str]:

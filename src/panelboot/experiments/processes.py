@@ -1,8 +1,12 @@
 """The data-generating processes. Study files take names and parameters from this registry."""
 
 from panelboot.experiments.dynamic_process import Dynamic
+from panelboot.experiments.error_correction_process import ErrorCorrection
 from panelboot.experiments.process import Process
+from panelboot.experiments.selection_process import SelectedSample
 
 PROCESSES: dict[str, type[Process]] = {
     "dynamic": Dynamic,
+    "error-correction": ErrorCorrection,
+    "selection": SelectedSample,
 }

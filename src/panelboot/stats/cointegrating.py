@@ -1,13 +1,12 @@
 """Cointegrating regressions with terms of each unit's own, and their long-run covariances."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
-from panelboot.stats.effects import span
+from panelboot.stats.basis import COLLINEARITY_TOLERANCE
 from panelboot.stats.grid import Grid
 from panelboot.stats.long_run import long_run_squares
 
@@ -26,12 +25,13 @@ class CointegratingRegression:
 
     def __init__(self, design: Design, own: Floats, bandwidth: int) -> None:
         self._bandwidth, self._counts = bandwidth, np.bincount(design.unit_codes)
-        left = np.column_stack([design.y, design.x])
-        for start, stop in itertools.pairwise([0, *np.cumsum(self._counts)]):
-            basis = span(own[start:stop])
-            left[start:stop] -= basis @ (basis.T @ left[start:stop])
-        cells = Grid(design).spread(left.T)
-        self.y, self.x = cells[0], cells[1:].transpose(1, 2, 0)
+        grid = Grid(design)
+        own, left = (grid.spread(part.T).transpose(1, 2, 0) for part in (own, np.column_stack([design.y, design.x])))
+        sizes = np.linalg.norm(own, axis=1, keepdims=True)
+        basis, spectrum, _ = np.linalg.svd(own / np.where(sizes > 0, sizes, 1), full_matrices=False)
+        basis *= (spectrum > COLLINEARITY_TOLERANCE)[:, None] * grid.cells.present[..., None]
+        left = left - basis @ (basis.mT @ left)
+        self.y, self.x = left[..., 0], left[..., 1:]
         # Periods that no unit has must still keep their neighbours apart.
         self._columns = np.append(0, np.cumsum(np.minimum(np.diff(design.calendar.positions), bandwidth + 1)))
 

@@ -1,0 +1,52 @@
+# How dols and vecm estimate a known error-correction model, and how often their tests reject what is true.
+seed: 1987
+experiments:
+  - name: long-run
+    kind: estimation
+    description: The long-run slope, with errors that are correlated with the regressor's changes.
+    dgp: {name: error-correction}
+    grid: {units: 20, periods: [50, 200], adjustment: [-0.8, -0.3]}
+    methods:
+      - {name: within, model: {estimator: vecm}}
+      - {name: group mean, model: {estimator: dols, leads: 2, lags: 2}}
+      - {name: pooled, model: {estimator: dols, leads: 2, lags: 2, pooled: true}}
+      - {name: group mean clustered, model: {estimator: dols, leads: 2, lags: 2, cov: cluster-unit}}
+      - {name: pooled clustered, model: {estimator: dols, leads: 2, lags: 2, pooled: true, cov: cluster-unit}}
+    terms: [x, long_run(x)]
+    replications: 500
+
+  - name: short-run
+    kind: estimation
+    description: The outcome's equation, with and without instruments.
+    dgp: {name: error-correction}
+    grid: &sizes
+      - {units: 20, periods: [50, 200]}
+      - {units: 200, periods: 15}
+    methods: &second-steps
+      - {name: fixed effects, model: {estimator: vecm}}
+      - {name: instrumented, model: {estimator: vecm, instrumented: true}}
+    terms: [adjustment, "lag(diff(y), 1)", "lag(diff(x), 1)"]
+    replications: 300
+
+  - name: causality
+    kind: rejection
+    description: y does not cause x, in the long run or the short.
+    dgp: {name: error-correction}
+    grid: *sizes
+    methods: *second-steps
+    tests: &no-causality
+      long-run: x:adjustment = 0
+      short-run: x:lag(diff(y), 1) = 0
+      joint: x:adjustment = 0, x:lag(diff(y), 1) = 0
+    replications: 1000
+
+  - name: common-shocks
+    kind: rejection
+    description: The same, where half of each error's variance is common to all units.
+    dgp: {name: error-correction, common: 0.5}
+    grid: {units: 20, periods: 70}
+    methods:
+      - {name: robust, model: {estimator: vecm}}
+      - {name: cluster-time, model: {estimator: vecm, cov: cluster-time}}
+    tests: *no-causality
+    replications: 1000

@@ -88,7 +88,7 @@ class HypothesesCell(_RatesCell):
                 for column, hypothesis in enumerate(self.tests.values(), row * len(self.tests)):
                     testers = {model: model.tester(parse_hypothesis(hypothesis, model.terms))}
                     trials = Trials([method], [model], testers, self.world.seed, self.draws, self.level)
-                    found = trials.test(design.y[None], replication)
+                    found = trials.test(model.design.y[None], replication)
                     for name, array in out.items():
                         array[column] = found[name][0, 0]
             except SAMPLE_ERRORS:

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import block_diag
 from support import ROOT
 
 import panelboot as pb
@@ -79,8 +80,6 @@ def test_the_group_mean_is_that_of_each_units_regression(leads, lags, trend):
 
 
 def test_pooled_dols_is_one_regression_with_each_units_own_terms():
-    from scipy.linalg import block_diag
-
     _, years, ys, xs = zip(*dense_dols(ragged(), 1, 1, False), strict=True)
     x, y = np.hstack([np.vstack(xs)[:, :2], block_diag(*(part[:, 2:] for part in xs))]), np.concatenate(ys)
     inverse, ends = np.linalg.pinv(x), np.cumsum([len(part) for part in ys])[:-1]
@@ -146,7 +145,7 @@ def test_vecm_recovers_known_parameters(options):
 
 
 def test_instruments_remove_the_bias_of_a_short_panel():
-    frame, truth = simulated(3000, 12, adjustment=-0.6, correlation=0, x_to_y=0.3)
+    frame, truth = simulated(6000, 12, adjustment=-0.6, correlation=0, x_to_y=0.3)
     plain, instrumented = (fit(frame, "vecm", "y ~ x", instrumented=choice) for choice in (False, True))
     term = "x:lag(diff(x), 1)"
     assert plain.coef[term] < truth[term] - 10 * plain.se[term]
@@ -199,4 +198,5 @@ def test_tests_have_their_size_under_their_assumptions():
         causality = fit(frame, "vecm", "y ~ x").tests.p_value[["long-run(x)", "short-run(y -> x)", "joint(y -> x)"]]
         p_values = [*group.tests.p_value, *(each.test("x = 1").p_value for each in fits), *causality]
         rejections.append(np.array(p_values) < 0.05)
+    print(f"rejection rates: {np.mean(rejections, axis=0)}")
     assert np.mean(rejections, axis=0) == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / 400))

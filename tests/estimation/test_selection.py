@@ -29,8 +29,8 @@ def fit_mroz(frame=None, formula=WAGE, selection=WORKS, **options):
     return pb.fit(formula, panel, "selection", selection=selection, **options)
 
 
-def simulated(units=200, periods=5, **parameters):
-    sample = SelectedSample(**parameters).sample(np.random.default_rng(1), units, periods)
+def simulated(units=200, periods=5, seed=1, **parameters):
+    sample = SelectedSample(**parameters).sample(np.random.default_rng(seed), units, periods)
     unit, time = np.indices((units, periods)).reshape(2, -1)
     return pd.DataFrame({"id": unit, "year": time, **{name: each.ravel() for name, each in sample.columns.items()}})
 
@@ -82,7 +82,7 @@ def test_a_boundary_solution_is_least_squares_and_says_so():
 
 @pytest.mark.parametrize(("copula", "theta"), THETAS.items())
 def test_the_panel_model_recovers_known_parameters(copula, theta):
-    fit = fit_panel(simulated(1000, 6, copula=copula, theta=theta), copula=copula, starts=3)
+    fit = fit_panel(simulated(1500, 6, copula=copula, theta=theta), copula=copula, starts=3)
     found = pd.concat([fit.tidy(), fit.tables["parameters"].drop("kendall_tau")])
     truth = [1, 1, 0.3, 0.5, 1, 1, theta, -1, 1, -0.6, 0.6, 0.35, 0.15, 0.15, 0.35]
     assert ((found.estimate - truth).abs() < 4 * found.std_error).all()
@@ -126,7 +126,7 @@ def test_rows_that_are_left_out_are_counted():
     frame.loc[[3, 4], "lwage"] = frame.loc[700, "age"] = np.nan
     fit = fit_mroz(frame)
     assert (fit.nobs, fit.summary["selected"]) == (750, 426)
-    assert "1 of 753 rows" in fit.notes[0] and "2 selected rows" in fit.notes[1] and "4, 1975" in fit.notes[1]
+    assert "1 of 753 rows" in fit.notes[0] and "2 selected rows" in fit.notes[2] and "4, 1975" in fit.notes[2]
 
 
 def test_no_estimates_come_from_searches_that_do_not_converge():
@@ -194,3 +194,12 @@ def test_a_study_shows_the_bias_that_the_model_removes(tmp_path):
     }
     bias = steps.table(write_study(tmp_path, keys), tmp_path / "out").query("measure == 'bias'").set_index("method")
     assert bias.value["ols"] < -8 * bias.mc_se["ols"] and abs(bias.value["selection"]) < 4 * bias.mc_se["selection"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("copula", ["gaussian", "clayton"])
+def test_the_test_of_independence_has_its_size(copula):
+    frames = (simulated(600, 1, seed, theta=0, effect=0, selection_effect=0) for seed in range(400))
+    rate = np.mean([fit_panel(frame, copula=copula, starts=1).tests.p_value.item() < 0.05 for frame in frames])
+    print(f"rejection rate: {rate}")
+    assert rate == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / 400))

@@ -129,8 +129,9 @@ def _amh(s: Floats, e: Floats, theta: float) -> Selected:
     """1 - h = a top / (1 - theta a b)^2, with a = 1 - u and b = 1 - v."""
     (log_a, da), (log_b, db) = log_normal_cdf(-s), log_normal_cdf(-e)
     a, b = np.exp(log_a), np.exp(log_b)
-    top, bottom = 1 + theta - 2 * theta * b - theta * a * (1 - theta * b**2), 1 - theta * a * b
-    by_a = 2 * theta * b / bottom - theta * (1 - theta * b**2) / top
+    bottom, bend = 1 - theta * a * b, 1 - theta * b**2
+    top = 1 + theta - theta * (2 * b + a * bend) if theta < 0 else (1 - theta * b) ** 2 + theta * (1 - a) * bend
+    by_a = 2 * theta * b / bottom - theta * bend / top
     by_b = 2 * theta * (a / bottom - bottom / top)
     by_theta = (1 - a - 2 * b * bottom) / top + 2 * a * b / bottom
     return Selected(log_a + np.log(top / bottom**2), -da * (1 + a * by_a), -db * b * by_b, by_theta)

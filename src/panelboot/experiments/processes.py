@@ -4,9 +4,11 @@ from panelboot.experiments.dynamic_process import Dynamic
 from panelboot.experiments.error_correction_process import ErrorCorrection
 from panelboot.experiments.process import Process
 from panelboot.experiments.selection_process import SelectedSample
+from panelboot.experiments.unit_root_process import UnitRoot
 
 PROCESSES: dict[str, type[Process]] = {
     "dynamic": Dynamic,
     "error-correction": ErrorCorrection,
     "selection": SelectedSample,
+    "unit-root": UnitRoot,
 }

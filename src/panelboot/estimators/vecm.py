@@ -108,17 +108,19 @@ class Vecm(RefittedModel):
         return self._levels.digest()
 
     def caution(self) -> tuple[str, ...]:
-        notes = []
-        if self.options.first_step == "within":
-            notes.append("Within estimates of the long run are biased by feedback. Test them with first_step='dols'.")
+        notes = ["Test the long-run slopes with dols and cov='cluster-unit'; their errors here tend to be too small."]
+        if self.options.first_step == "dols" and self.options.cov == "cluster-unit":
+            notes = []
         if not self.options.instrumented:
             notes.append("The lagged terms have a bias of order 1 / T. In a short panel, set instrumented.")
         return tuple(notes)
 
     def _first_step(self) -> Slopes:
-        levels, lags = self._levels, self.options.lags
+        levels, lags, clustered = self._levels, self.options.lags, self.options.cov == "cluster-unit"
         if self.options.first_step == "dols":
-            dols = Dols(levels, DolsOptions(leads=lags, lags=lags, pooled=True))
+            dols = Dols(
+                levels, DolsOptions(leads=lags, lags=lags, pooled=True, cov="cluster-unit" if clustered else "long-run")
+            )
             notes = [f"First step: {note}" for note in dols.design.notes if note not in levels.notes]
             self.design = replace(self.design, notes=(*self.design.notes, *notes))
             return Slopes(*dols.estimate()[:2])
@@ -126,7 +128,7 @@ class Vecm(RefittedModel):
             levels, deterministics(levels, False), newey_west_bandwidth(levels.shape[1])
         )
         refuse_absorbed(regression, levels, pooled=True)
-        return regression.pooled()
+        return regression.pooled(clustered and len(levels.units) > 1)
 
     def _instruments(self) -> Floats:
         """Each regressor less the mean of its past, set against the equation less the mean of its future."""

@@ -66,9 +66,8 @@ def test_the_group_mean_is_that_of_each_units_regression(leads, lags, trend):
         inverse = np.linalg.pinv(x)
         slopes.append(inverse[:2] @ y)
         covariances.append(bartlett(years, y - x @ inverse @ y, 8) * inverse[:2] @ inverse[:2].T)
-        assert found.by_unit.loc[name].to_numpy().T == pytest.approx(
-            np.array([slopes[-1], np.sqrt(np.diag(covariances[-1]))])
-        )
+        expected = np.column_stack([slopes[-1], np.sqrt(np.diag(covariances[-1]))])
+        assert found.by_unit.loc[name].to_numpy() == pytest.approx(expected)
     assert found.coef.to_numpy() == pytest.approx(np.mean(slopes, axis=0))
     assert found.cov.to_numpy() == pytest.approx(np.sum(covariances, axis=0) / 7**2)
     ratios = (np.array(slopes) - 0.5) / np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
@@ -106,7 +105,8 @@ def test_each_equation_is_a_fixed_effects_regression(cov):
     table.columns = [f"c{at}" for at in range(10)]
     panel = pb.read_panel(table.rename_axis(["country", "year"]).reset_index(), "country", "year")
     found = fit(ragged(), "vecm", lags=2, cov=cov)
-    assert (found.coef.iloc[:2].to_numpy(), found.nobs) == (pytest.approx(slopes), rows := len(table))
+    rows = len(table)
+    assert (found.coef.iloc[:2].to_numpy(), found.nobs) == (pytest.approx(slopes), rows)
     clusters = {"cluster-unit": 7, "cluster-time": table.index.get_level_values(1).nunique()}.get(cov)
     factor = clusters / (clusters - 1) if clusters else rows / (rows - 14)
     factor *= rows / (rows - 7) if cov == "cluster-time" else 1

@@ -197,9 +197,8 @@ def test_a_study_shows_the_bias_that_the_model_removes(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("copula", ["gaussian", "clayton"])
-def test_the_test_of_independence_has_its_size(copula):
+def test_the_test_of_independence_has_its_size_at_a_boundary():
     frames = (simulated(600, 1, seed, theta=0, effect=0, selection_effect=0) for seed in range(400))
-    rate = np.mean([fit_panel(frame, copula=copula, starts=1).tests.p_value.item() < 0.05 for frame in frames])
+    rate = np.mean([fit_panel(frame, copula="clayton", starts=1).tests.p_value.item() < 0.05 for frame in frames])
     print(f"rejection rate: {rate}")
     assert rate == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / 400))

@@ -90,14 +90,18 @@ class FixedRegressors:
                 "Use fewer regressors, more periods, or common slopes."
             )
         terms = self._design.terms
-        if found := dependent_column(self._design.x):
-            raise EstimationError(f"The regressors are collinear: {_explain(terms, *found)}. Remove it.")
+        refuse_collinear(terms, self._design.x)
         for unit in self._design.shown_units if self._unit_slopes else ():
             if found := dependent_column(self._x[unit]):
                 raise EstimationError(
                     f"The regressors of {self._design.units[unit]} are collinear: {_explain(terms, *found)} there. "
                     "Remove that regressor or that unit, or use common slopes."
                 )
+
+
+def refuse_collinear(terms: tuple[str, ...], x: Floats, subject: str = "The regressors") -> None:
+    if found := dependent_column(x):
+        raise EstimationError(f"{subject} are collinear: {_explain(terms, *found)}. Remove it.")
 
 
 def _explain(terms: tuple[str, ...], column: int, sources: list[int]) -> str:

@@ -84,7 +84,7 @@ class Fit(ShownAsTable):
 
     def tidy(self) -> pd.DataFrame:
         """One row for each term: estimate, std_error, statistic (z or t) and the asymptotic p_value."""
-        z = self.coef / self.se
+        z = self.coef / self.se.replace(0, np.nan)  # A term that a restriction fixes has nothing to test.
         return pd.concat([self.coef, self.se], axis=1).assign(
             statistic=z, p_value=wald_p_value(z.to_numpy() ** 2, 1, self._model.residual_degrees)
         )

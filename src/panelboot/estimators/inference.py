@@ -81,7 +81,7 @@ def bootstrap_coefficients(model: Model, estimate: Estimate, options: Coefficien
                 null_notes += [(term, note) for note in null.notes]
             else:
                 t_ratio, null_t = value / se if se > 0 else np.nan, t_ratios[:, index]
-            p_value = p_values.two_sided_p_value(t_ratio, null_t, options.tails)
+            p_value = p_values.two_sided_p_value(t_ratio, null_t, options.tails) if se != 0 else np.nan
             t_rows.append((t_ratio, *p_values.critical_range(null_t, options.level, options.tails)))
             match options.interval:
                 case "percentile":

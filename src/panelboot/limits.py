@@ -28,6 +28,9 @@ HYPOTHESIS_LENGTH = Limit(100_000, "characters", FormulaError, "Shorten it with 
 _FEWER = "Use C() only on columns with few values, and let the estimator absorb unit effects."
 COEFFICIENTS = Limit(5_000, "coefficients", FormulaError, _FEWER)
 REGRESSOR_CELLS = Limit(500 * 10**6, "regressor values (rows times coefficients)", FormulaError, _FEWER)
+CALENDAR_CELLS = Limit(
+    5 * 10**6, "cells on its calendar (units times periods, gaps included)", DataError, "Keep fewer with a row filter."
+)
 
 _SPLIT = "Split it into several studies."
 STUDY_BYTES = Limit(10**6, "bytes", OptionError, "Check that this is the study file, and not the data.")

@@ -1,0 +1,143 @@
+"""Kiviet's bias-corrected fixed effects, for one lag of the outcome and strictly exogenous regressors."""
+
+from functools import partial
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+import pydantic
+
+from panelboot.errors import EstimationError, FormulaError, listing
+from panelboot.estimators.dynamic_design import DynamicDesign, dynamic_panel, orthonormal, parsed
+from panelboot.estimators.lsdvc_starts import differenced_equation, level_instruments
+from panelboot.estimators.model import Estimate
+from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
+from panelboot.kernels.lanes import Floats, from_groups, to_groups
+from panelboot.kernels.lsdvc import LsdvFits, fit_lsdvc, lsdv_bias
+from panelboot.options import Options
+from panelboot.panel.design import Design
+from panelboot.stats.effects import Effects, span
+from panelboot.stats.error_law import ErrorLaw
+
+
+class LsdvcOptions(Options):
+    order: Literal[0, 1, 2, 3] = pydantic.Field(2, description="how many terms of the bias to remove")
+    start: Literal["anderson-hsiao", "gmm"] = pydantic.Field(
+        "anderson-hsiao", description="the consistent estimate at which the bias is evaluated"
+    )
+    start_lags: int | None = pydantic.Field(
+        None, ge=1, le=10**6, description="the most lagged levels that instrument a period in the gmm start"
+    )
+    effects: Literal["unit", "twoway"] = pydantic.Field(
+        "unit", description="effects for units, or for units and periods"
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _start_lags_are_used(self) -> Self:
+        if self.start_lags is not None and self.start != "gmm":
+            raise ValueError(f"start_lags is for start 'gmm', not {self.start!r}. Leave it out.")
+        return self
+
+
+class Lsdvc(RefittedModel):
+    name = "lsdvc"
+    title = "Bias-corrected LSDV"
+    options_type = LsdvcOptions
+    schemes: ClassVar[tuple[str, ...]] = "parametric", "none"
+    options: LsdvcOptions
+
+    def __init__(self, design: Design, options: LsdvcOptions) -> None:
+        super().__init__(design, options)
+        twoway, gmm = options.effects == "twoway", options.start == "gmm"
+        self._data = data = DynamicDesign(design, self.name, twoway, deep=gmm)
+        if data.lags.tolist() != [1]:
+            raise FormulaError(
+                f"lsdvc allows only lag({parsed(design.formula).outcome.text}, 1) of the outcome, and the formula has "
+                f"{listing(design.lags_of_outcome)}. Use fglsdv or gmm for other lags."
+            )
+        self.terms = data.terms
+        # x is already net of the period dummies, so its coefficients are the last ones whatever those are.
+        dummies = _period_dummies(design) if twoway else np.empty((len(design.y), 0))
+        regressors, triangle = orthonormal(data.spread(np.hstack([dummies, data.within[:, ~data.is_lag]])))
+        self._shown = slice(dummies.shape[1], None)
+        self._to_terms = data.to_terms(triangle[self._shown, self._shown])
+        self._panel = dynamic_panel(data.lags, regressors, data.spread(np.ones((len(design.y), 1)))[:, 0].copy())
+        equation = differenced_equation(self._panel)
+        self._start, self._entries = equation.anderson_hsiao, 0
+        if gmm:
+            instruments = level_instruments(equation, data.depth, options.start_lags)
+            self._start, self._entries = partial(equation.one_step_gmm, instruments), instruments.entries
+
+    def estimate(self) -> Estimate:
+        sample = to_groups(self._data.levels[None])
+        starts = self._start(sample)
+        fits = self._fit(sample, starts, 1)
+        start, uncorrected = self._in_terms(from_groups(starts, 1))[0], self._in_terms(fits.uncorrected)[0]
+        self._data.refuse_exact_fit(uncorrected)
+        coefficients, covariance = self._in_terms(fits.uncorrected - fits.bias)[0], self._covariances(fits)[0]
+        if not np.isfinite(coefficients).all():
+            raise EstimationError(
+                f"The bias cannot be evaluated, because the {self.options.start} start is not identified or explodes "
+                "on these data. Try the other start."
+            )
+        lag = int(self._data.is_lag.argmax())
+        notes = self._data.instability(coefficients)
+        if abs(start[lag]) >= 1:
+            notes += (
+                f"The {self.options.start} start puts the lag's coefficient at {start[lag]:.4g}, outside the stable "
+                "range that the correction assumes. Compare the other start.",
+            )
+        summary = {"uncorrected_gamma": float(uncorrected[lag]), "start_gamma": float(start[lag])}
+        return Estimate(coefficients, covariance, notes, summary=summary)
+
+    def refitter(self, scheme: str, signs: str | None) -> Refitter:
+        coefficients, units = self.observed.coefficients, self.design.shape[0]
+        spread = np.linalg.norm(self._data.residuals(coefficients)) / np.sqrt(self._data.degrees)
+        law = ErrorLaw(self.design, np.zeros(units), np.full(units, spread))
+        return self._data.refitter(coefficients, law, self._refit)
+
+    def cost(self) -> float:
+        (units, k, periods), patterns = self._panel.regressors.basis.shape, len(self._panel.patterns)
+        return (40 + 14 * k) * units * periods + 10 * patterns * periods**2 + self._entries * (units + periods)
+
+    def digest(self) -> str:
+        return self.design.digest(self._data.levels)
+
+    def caution(self) -> tuple[str, ...]:
+        return (
+            "The standard errors are those of uncorrected LSDV, which are too small for the lag unless T is large. "
+            "Report the bootstrap's instead.",
+        )
+
+    def _fit(self, samples: Floats, starts: Floats, count: int) -> LsdvFits:
+        return fit_lsdvc(self._panel, samples, starts, count, self.options.order, self._data.degrees)
+
+    def _refit(self, samples: Floats, count: int) -> Refits:
+        fits = self._fit(samples, self._start(samples), count)
+        with np.errstate(all="ignore"):  # A draw that overflows is counted as failed.
+            deviations = self._in_terms(fits.uncorrected - fits.bias) - self.observed.coefficients
+            return Refits(deviations, self._covariances(fits), np.zeros(count, np.int8))
+
+    def _in_terms(self, coefficients: Floats) -> Floats:
+        """A stack of products, so that rounding does not depend on the count."""
+        shown = np.hstack([coefficients[:, :1], coefficients[:, 1:][:, self._shown]])
+        return np.asarray((self._to_terms @ shown[..., None])[..., 0])
+
+    def _covariances(self, fits: LsdvFits) -> Floats:
+        """The error variance times inv(W'AW), by partitioning out the lag."""
+        direction = self._in_terms(np.hstack([np.ones((len(fits.variance), 1)), -fits.lag_slopes]))
+        from_lag = direction[:, :, None] * direction[:, None] / fits.lag_squares[:, None, None]
+        return np.asarray(fits.variance[:, None, None] * (self._to_terms[:, 1:] @ self._to_terms[:, 1:].T + from_lag))
+
+
+def known_biases(path: Floats, x: Floats, gamma: float, variance: float) -> list[Floats]:
+    """LSDV's bias to orders 0 to 3 at true values, from the noise-free y (units, 1 + T) and x (units, k, T)."""
+    regressors, triangle = orthonormal(x - x.mean(axis=2, keepdims=True))
+    panel, paths = dynamic_panel(np.ones(1, np.intp), regressors, np.ones(path[:, 1:].shape)), to_groups(path[None])
+    biases = [lsdv_bias(panel, paths, gamma, variance, order) for order in range(4)]
+    return [np.append(bias[0], np.linalg.solve(triangle, bias[1:])) for bias in biases]
+
+
+def _period_dummies(design: Design) -> Floats:
+    """An orthonormal basis of the period effects, net of the units'."""
+    dummies = np.eye(design.shape[1])[:, design.period_codes]
+    return span(Effects(design).remove(dummies).T, np.sqrt(dummies.sum(axis=1)))

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
+from panelboot.estimators.fglsdv import Fglsdv
 from panelboot.estimators.least_squares import Between, FixedEffects, Ols, RandomEffects
+from panelboot.estimators.lsdvc import Lsdvc
 from panelboot.estimators.model import Model
 from panelboot.estimators.parks import Parks
 from panelboot.estimators.parks_comparators import ParksKnown, ParksPcse
@@ -12,6 +14,7 @@ from panelboot.options import Options, choose, parse
 ESTIMATORS: dict[str, type[Model]] = {
     model.name: model for model in (Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse)
 }
+ESTIMATORS |= {model.name: model for model in (Lsdvc, Fglsdv)}
 
 
 def estimator_names(in_study: bool = False) -> list[str]:

@@ -1,10 +1,12 @@
 """The first-order dynamic panel of Bun (2001), appendices 2.B and 5.A."""
 
+from collections.abc import Mapping
 from typing import ClassVar, Self
 
 import numpy as np
 import pydantic
 
+from panelboot.estimators.lsdvc import known_biases
 from panelboot.experiments.process import Process, Sample
 from panelboot.kernels.lanes import Floats
 
@@ -32,7 +34,15 @@ class Dynamic(Process):
         x, path = self._regressor(generator.standard_normal((units, periods + 2)))
         noise = _stationary_ar1(gamma, generator.standard_normal((units, periods + 1)))
         y = scales * (beta * path + noise) + self.effect * generator.standard_normal((units, 1))
-        return Sample({"y": y, "x": scales * x}, {"lag(y, 1)": gamma, "x": beta})
+        expected = y - scales * (noise - gamma ** np.arange(periods + 1) * noise[:, :1])  # given x, effect and start
+        return Sample({"y": y, "x": scales * x, "expected_y": expected}, {"lag(y, 1)": gamma, "x": beta})
+
+    def approximations(self, sample: Sample) -> Mapping[str, Mapping[str, float]]:
+        """Kiviet's, of the bias of fixed effects. They hold only for equal variances."""
+        if self.heteroskedastic:
+            return {}
+        biases = known_biases(sample.columns["expected_y"], sample.columns["x"][:, None, 1:], self.gamma, 1.0)
+        return {f"B{order}": dict(zip(sample.truth, bias, strict=True)) for order, bias in enumerate(biases)}
 
     def _regressor(self, shocks: Floats) -> tuple[Floats, Floats]:
         """x in periods 0 to T, and x / (1 - gamma L), whose variance makes up the signal."""

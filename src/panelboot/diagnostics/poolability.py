@@ -1,0 +1,220 @@
+"""Whether all units share their coefficients: the standard and generalised F tests, and their recursive bootstrap."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pydantic
+from numpy.typing import NDArray
+
+from panelboot.bootstrap.finding import Finding
+from panelboot.bootstrap.sampling import Sampler, Statistics
+from panelboot.diagnostics.diagnosis import Diagnostic
+from panelboot.errors import EstimationError, listing
+from panelboot.kernels.lanes import Floats
+from panelboot.kernels.poolability import CORRELATED, HETEROSKEDASTIC, IID, Pool, pool_fits
+from panelboot.kernels.status import CAUSES, OK
+from panelboot.options import Options
+from panelboot.panel.design import Design
+from panelboot.stats.basis import dependent_column
+from panelboot.stats.effects import Effects
+from panelboot.stats.grid import Grid
+
+_WEIGHTINGS = {"iid": IID, "heteroskedastic": HETEROSKEDASTIC, "correlated": CORRELATED}
+# The kernel works on cross-products, which keep half the digits of their columns.
+_TOLERANCE = 1e-6
+_MOST_CORRELATED_SERIES = 3000
+_BOUNDS_LEVEL = 0.05
+
+
+class PoolabilityOptions(Options):
+    intercepts: Literal["unit", "common"] = pydantic.Field(
+        "unit", description="under the null, each unit keeps its own intercept, or shares that too"
+    )
+    errors: Literal["iid", "heteroskedastic", "correlated"] = pydantic.Field(
+        "iid", description="iid gives the standard F test, and the others the generalised one"
+    )
+    bounds: bool = pydantic.Field(False, description="bound the standard 5% test's true size, given the units' errors")
+    fixed_regressors: bool = pydantic.Field(False, description="hold lags of the outcome fixed across draws")
+
+
+def poolability(design: Design, options: PoolabilityOptions) -> Finding:
+    problem = _Problem(design, options)
+    statistic, restrictions, degrees = problem.statistic, problem.restrictions, problem.degrees
+    others = {
+        "f": Finding.f(statistic, restrictions, degrees),
+        "wald": Finding.chi_square(statistic * restrictions, restrictions),
+    }
+    return replace(
+        others["f"],
+        null=f"the units share their {'slopes' if options.intercepts == 'unit' else 'coefficients'}",
+        notes=problem.notes(),
+        others=others,
+        sampler=problem.sampler,
+        cost=problem.cost(),
+        summary=problem.size_bounds() if options.bounds else {},
+    )
+
+
+POOLABILITY = Diagnostic(poolability, "the units share their slopes", PoolabilityOptions, ("none", "residual"))
+
+
+class _Problem:
+    """One design, fitted unit by unit and pooled."""
+
+    def __init__(self, design: Design, options: PoolabilityOptions) -> None:
+        self._design, self._options, self._grid = design, options, Grid(design, aligned=False)
+        self._effects, self._own_intercepts = Effects(design), options.intercepts == "unit"
+        tested = [at for at, term in enumerate(design.terms) if term != "Intercept" or not self._own_intercepts]
+        self._terms, units = [design.terms[at] for at in tested], len(design.units)
+        self._coefficients = len(tested) + self._own_intercepts
+        self.restrictions, self.degrees = (units - 1) * len(tested), len(design.y) - units * self._coefficients
+        self._refuse_impossible()
+        self._x, self._y = self._centred(np.ascontiguousarray(design.x.T[tested]))
+        self._residuals = self._unit_residuals()
+        starts, zeros = np.append(0, np.cumsum(self._effects.counts)), np.zeros(len(tested))
+        weighting = _WEIGHTINGS[options.errors]
+        self._pool = Pool(
+            self._x, self._y, starts, zeros.astype(np.intp), zeros, np.zeros(units), self._own_intercepts, weighting
+        )
+        fits = pool_fits(self._pool, np.arange(self._grid.shape[1])[None])
+        if fits.status[0] != OK:
+            raise EstimationError(
+                f"The test does not exist here, because {CAUSES[fits.status[0]]}. Remove a unit that repeats "
+                "others, or set errors to heteroskedastic."
+            )
+        self.statistic = max(float(fits.ratio[0]), 0.0) * self.degrees / self.restrictions
+        self._slopes = fits.slopes[0].copy()
+
+    def sampler(self, scheme: str) -> Sampler:
+        """Whole periods of the units' own residuals, on the pooled fit."""
+        self._design.require_balanced("the bootstrap of poolability")
+        unexplained = self._y - self._slopes @ self._x
+        pool = self._pool._replace(
+            errors=self._effects.remove(self._grid.gather(self._residuals)),
+            lags=self._lags(),
+            slopes=self._slopes,
+            intercepts=self._effects.means(unexplained) * self._own_intercepts,
+        )
+        return _Draws(pool, self._grid.shape[1], self.restrictions, self.degrees)
+
+    def size_bounds(self) -> dict[str, float]:
+        from panelboot.stats.size_bounds import f_size_bounds  # Few need scipy's integrals, which load slowly.
+
+        e, counts = self._residuals, self._effects.counts
+        if self._options.errors == "correlated":
+            variances = np.linalg.eigvalsh(e @ e.T)
+        else:
+            variances = (e**2).sum(axis=1) / (counts - self._coefficients)
+        eigenvalues = np.repeat(variances, counts - self._own_intercepts)
+        bounds = f_size_bounds(eigenvalues, self.restrictions, self.degrees, _BOUNDS_LEVEL)
+        return dict(zip(("size_at_least", "size_at_most"), bounds, strict=True))
+
+    def cost(self) -> float:
+        together = len(self._design.units) if self._options.errors == "correlated" else 1
+        return float(len(self._y) * (together * (len(self._x) + 1) ** 2 + 10))
+
+    def notes(self) -> tuple[str, ...]:
+        lags, options, (units, periods) = listing(self._design.lags_of_outcome), self._options, self._grid.shape
+        notes = []
+        if lags and options.fixed_regressors:
+            notes.append(f"{lags} lags the outcome, but is held fixed in simulated samples.")
+        if lags and options.bounds:
+            notes.append(f"The bounds on the size assume exogenous regressors, and {lags} lags the outcome.")
+        if options.errors == "correlated" and periods < 2 * units:
+            notes.append(
+                f"{periods} periods say little about the correlations of {units} units, so no p-value of this test is "
+                "reliable. Consider errors='heteroskedastic'."
+            )
+        return tuple(notes)
+
+    def _centred(self, x: Floats) -> tuple[Floats, Floats]:
+        """Near zero, where an intercept allows. The outcome's lags move with it, so that the recursion holds."""
+        y = self._design.y
+        if "Intercept" not in self._terms:
+            return x, y.copy()
+        lagged = [any(lag in term for lag in self._design.lags_of_outcome) for term in self._terms]
+        centres = np.where(lagged, y.mean(), x.mean(axis=1)) * [term != "Intercept" for term in self._terms]
+        return x - centres[:, None], y - y.mean()
+
+    def _unit_residuals(self) -> Floats:
+        """(units, width), from each unit's own least squares."""
+        columns = np.vstack([self._x, self._y])
+        raw = self._grid.spread(columns).transpose(1, 2, 0)
+        data = self._grid.spread(self._effects.remove(columns)).transpose(1, 2, 0) if self._own_intercepts else raw
+        basis, triangle = np.linalg.qr(data)
+        left = np.diagonal(triangle, axis1=1, axis2=2)
+        lost = np.abs(left) <= _TOLERANCE * np.linalg.norm(data, axis=1) + 1e-13 * np.linalg.norm(raw, axis=1)
+        if lost[:, :-1].any():
+            unit, column = np.argwhere(lost[:, :-1])[0]
+            found = dependent_column(data[unit, :, : column + 1]) if left[unit, column] else None
+            others = listing(self._terms[at] for at in found[1]) if found else ""
+            raise EstimationError(
+                f"Within {self._design.units[unit]}, {self._terms[column]} is "
+                f"{f'a combination of {others}' if others else 'constant, or nearly a combination of other terms'}, "
+                "so that unit has no slope of its own. Remove that regressor or that unit."
+            )
+        exact = lost[:, -1]
+        if exact.all() or (exact.any() and self._options.errors != "iid"):
+            raise EstimationError(
+                f"The regressors fit {listing(np.array(self._design.units)[exact])} exactly, which leaves no error "
+                "variance. Remove a unit whose outcome is constant, or a regressor that repeats the outcome."
+            )
+        return np.asarray(basis[..., -1] * left[:, -1:])
+
+    def _lags(self) -> NDArray[np.intp]:
+        """How far each regressor lags the outcome, found from the values so that its spelling does not matter."""
+        lags, y = np.zeros(len(self._terms), np.intp), self._grid.spread(self._y)
+        for at, term in enumerate(self._terms):
+            if self._options.fixed_regressors or not any(lag in term for lag in self._design.lags_of_outcome):
+                continue
+            x = self._grid.spread(self._x[at])
+            lags[at] = next((lag for lag in range(1, y.shape[1]) if np.array_equal(x[:, lag:], y[:, :-lag])), 0)
+            if not lags[at]:
+                raise EstimationError(
+                    f"{term} depends on the outcome's past but is not a plain lag of it, so the bootstrap cannot "
+                    "rebuild it. Write the model in plain lags, or set fixed_regressors to hold it fixed."
+                )
+        return lags
+
+    def _refuse_impossible(self) -> None:
+        design, counts = self._design, self._effects.counts
+        if len(counts) < 2:
+            raise EstimationError("Poolability compares units, and there is only one. Use at least two.")
+        if not self._terms:
+            raise EstimationError("The formula has no slopes to compare. Add one, or set intercepts to common.")
+        if (short := counts <= self._coefficients).any():
+            raise EstimationError(
+                f"Each unit needs more complete rows than its {self._coefficients} coefficients, and "
+                f"{listing(np.array(design.units)[short])} lack them. Use fewer regressors, or leave those units out "
+                "with a row filter (where)."
+            )
+        if self._options.errors == "correlated":
+            if len(design.y) < np.prod(design.shape):
+                design.require_balanced("poolability with correlated errors")
+            if len(counts) >= counts[0] or len(counts) * (len(self._terms) + 1) > _MOST_CORRELATED_SERIES:
+                raise EstimationError(
+                    f"{len(counts):,} units are too many to estimate their correlations from {counts[0]:,} periods, "
+                    "or to hold them in memory. Set errors to heteroskedastic, or use fewer units."
+                )
+
+
+@dataclass(frozen=True)
+class _Draws:
+    pool: Pool
+    periods: int
+    restrictions: int
+    degrees: int
+
+    @property
+    def observations(self) -> int:
+        """What a draw keeps in memory: only its picks, since the kernel builds one group's samples at a time."""
+        return self.periods
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.int64]:
+        return generator.integers(self.periods, size=(count, self.periods))
+
+    def evaluate(self, noise: NDArray[np.int64]) -> Statistics:
+        fits = pool_fits(self.pool, noise)
+        both = fits.ratio[:, None] * self.degrees / np.array([self.restrictions, 1])
+        return Statistics(both[:, 0], both, np.ones_like(both), fits.status)

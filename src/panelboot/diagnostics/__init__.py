@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from panelboot.bootstrap.draws import DrawOptions
-from panelboot.diagnostics import specification
+from panelboot.diagnostics import poolability, specification
 from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic, conclude
 from panelboot.options import Options, choose, parse
 from panelboot.panel.design import Design
@@ -13,6 +13,7 @@ DIAGNOSTICS: dict[str, Diagnostic] = {
     "hausman": Diagnostic(specification.hausman, "the units' effects are uncorrelated with the regressors"),
     "serial-correlation": Diagnostic(specification.serial_correlation, "the errors have no serial correlation"),
     "heteroskedasticity": Diagnostic(specification.heteroskedasticity, "every unit's errors have the same variance"),
+    "poolability": poolability.POOLABILITY,
 }
 
 

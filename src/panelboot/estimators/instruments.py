@@ -61,7 +61,7 @@ class Variables:
     """What a design's outcome and terms are made from."""
 
     def __init__(self, design: Design) -> None:
-        self._columns = design.panel.frame.columns
+        self._columns = design.panel.frame.columns.tolist()
         self.outcome, self.factors, self._factors_of = _anatomy(design.formula, design.terms)
         self.lags_outcome = np.array([bool(set(names) & set(design.lags_of_outcome)) for names in self._factors_of])
 
@@ -69,7 +69,7 @@ class Variables:
         return column_expression(text) if text in self._columns else _parse_expression(text)
 
     def columns(self, *variables: Expression) -> set[str]:
-        names = {name for variable in variables for name, _ in variable.reads()}
+        names = {name for variable in variables for name, _ in _reads(variable)}
         return {name if name in self._columns else find_column(name, self._columns) for name in names}
 
     def made_from(self, variable: Expression) -> Mask:
@@ -147,6 +147,7 @@ def _filled(blocks: Sequence[Lags], rows: Mask, units: slice) -> Floats:
 
 # A study fits one formula many thousand times, and parsing it would cost more than the fit.
 _parse_expression = functools.lru_cache(maxsize=64)(parse_expression)
+_reads = functools.lru_cache(maxsize=256)(Expression.reads)
 
 
 @functools.lru_cache(maxsize=64)

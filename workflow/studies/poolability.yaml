@@ -1,0 +1,28 @@
+title: The size of poolability tests in dynamic panels
+description: >
+  Tables 5.4 and 5.5 of Bun (2001), with twice the replications. All units share their slopes, so each test should
+  reject 5% of the time. The first experiment has equal error variances and the standard test; the second has unequal
+  ones, the generalised test and its recursive bootstrap.
+seed: 2001
+experiments:
+  - name: standard
+    kind: rejection
+    dgp: {name: dynamic, effect: 0}
+    grid: &grid
+      rho: [0.8, 1.0]
+      gamma: [0.2, 0.8]
+      periods: [20, 50]
+      units: [2, 5, 10, 20]
+    diagnostic: {name: poolability, label: standard}
+    methods: [asymptotic]
+    replications: 2000
+    published: published/poolability-5.4.csv
+  - name: generalised
+    kind: rejection
+    dgp: {name: dynamic, effect: 0, heteroskedastic: true}
+    grid: *grid
+    diagnostic: {name: poolability, label: generalised, errors: heteroskedastic}
+    methods: [asymptotic, residual]
+    replications: 2000
+    draws: 99
+    published: published/poolability-5.5.csv

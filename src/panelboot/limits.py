@@ -32,6 +32,10 @@ CALENDAR_CELLS = Limit(
     5 * 10**6, "cells on its calendar (units times periods, gaps included)", DataError, "Keep fewer with a row filter."
 )
 
+_FEWER_LAGS = "Limit the instruments' lags, set collapse, or use fewer periods."
+INSTRUMENTS = Limit(5_000, "instruments", OptionError, _FEWER_LAGS)
+INSTRUMENT_VALUES = Limit(250 * 10**6, "values to hold", OptionError, _FEWER_LAGS)
+
 _SPLIT = "Split it into several studies."
 STUDY_BYTES = Limit(10**6, "bytes", OptionError, "Check that this is the study file, and not the data.")
 STUDY_VALUES = Limit(200_000, "values once its aliases are written out", OptionError, _SPLIT)

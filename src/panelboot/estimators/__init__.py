@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
+from panelboot.estimators.anderson_hsiao import AndersonHsiao
 from panelboot.estimators.fglsdv import Fglsdv
+from panelboot.estimators.gmm import Gmm
 from panelboot.estimators.least_squares import Between, FixedEffects, Ols, RandomEffects
 from panelboot.estimators.lsdvc import Lsdvc
 from panelboot.estimators.model import Model
@@ -14,6 +16,7 @@ from panelboot.options import Options, choose, parse
 ESTIMATORS: dict[str, type[Model]] = {
     model.name: model for model in (Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse)
 }
+ESTIMATORS |= {model.name: model for model in (AndersonHsiao, Gmm)}
 ESTIMATORS |= {model.name: model for model in (Lsdvc, Fglsdv)}
 
 

@@ -90,6 +90,11 @@ class Model(ABC):
     def cost(self) -> float:
         """Roughly how many multiplications one fit takes."""
 
+    @property
+    def nobs(self) -> int:
+        """How many equations the estimate rests on."""
+        return len(self.design.y)
+
     @cached_property
     def observed(self) -> Estimate:
         """The estimate, made once."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from panelboot.bootstrap.streams import Stream
 from panelboot.errors import OptionError, suggestion
 from panelboot.estimators.model import Model
 from panelboot.experiments import measures
-from panelboot.experiments.cell import Arrays, Measure
+from panelboot.experiments.cell import Arrays, Experiment, Measure
 from panelboot.experiments.process import Sample, World
 from panelboot.experiments.schema import Method, MethodSpec, ModelSpec, OneOrMore, located, resolve_methods
 from panelboot.experiments.simulated import SAMPLE_ERRORS, SimulatedCell, SimulatedSpec, try_out
@@ -27,6 +28,18 @@ class EstimationSpec(SimulatedSpec):
     methods: OneOrMore[MethodSpec] | None = None
     terms: OneOrMore[str] | None = None  # without them, every term whose true value the process knows
     approximations: bool = False
+    average_over: str | None = None  # a parameter in the grid, whose cells the report shows as one
+
+    def build(self, seed: int, folder: Path) -> Experiment:
+        axes = [name for entry in self.grid for name in entry.model_extra or ()]
+        if self.average_over is not None and self.average_over not in axes:
+            raise OptionError(f"average_over is {self.average_over!r}. Name one of the dgp's parameters in the grid.")
+        experiment = super().build(seed, folder)
+        experiment.details["average_over"] = self.average_over
+        return experiment
+
+    def reported_keys(self, cell: SimulatedCell) -> list[str]:
+        return [key for key in super().reported_keys(cell) if key != self.average_over]
 
     def cell(self, world: World, values: dict[str, Any]) -> SimulatedCell:
         return EstimationCell(self, world, values)

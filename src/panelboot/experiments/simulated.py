@@ -70,9 +70,12 @@ class SimulatedSpec(DrawsSpec):
                 cells[own] = self.cell(World(process, self.formula or process.formula, units, periods, own), values)
         details: dict[str, Any] = {"level": self.level}
         if self.published:
-            first = next(iter(cells.values()))
-            details |= read_published(folder / self.published, [*first.values, first.subject])
+            details |= read_published(folder / self.published, self.reported_keys(next(iter(cells.values()))))
         return Experiment(self.name, self.kind, tuple(cells.values()), details)
+
+    def reported_keys(self, cell: "SimulatedCell") -> list[str]:
+        """What names a row of the report, but for its method."""
+        return [*cell.values, cell.subject]
 
     @abstractmethod
     def cell(self, world: World, values: dict[str, Any]) -> "SimulatedCell": ...

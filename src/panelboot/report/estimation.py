@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from panelboot.display.table import Rate, Rounded, Table
+from panelboot.pipeline.results import StoredExperiment
 from panelboot.report.section import Section
 
 if TYPE_CHECKING:
@@ -23,6 +24,10 @@ _INFERENCE = (
 
 
 class EstimationSection(Section):
+    def __init__(self, experiment: StoredExperiment, table: pd.DataFrame) -> None:
+        self._averaged = experiment.details.get("average_over")
+        super().__init__(experiment, _averaged(table, self._averaged) if self._averaged else table)
+
     def finding(self) -> str:
         sentences = []
         for term, rows in self.measure("bias").groupby("term", sort=False):
@@ -36,6 +41,7 @@ class EstimationSection(Section):
         notes = [
             f"{rows['replications'].max():,} replications a cell. Failed fits, which are left out: "
             f"{rows['failed'].sum():,}. The tidy table has each figure's Monte Carlo error.",
+            *([f"Figures are means over {self._averaged}; the tidy table has each."] if self._averaged else []),
             *self.published_note(),
         ]
         return self._by_measure(_ACCURACY, Rounded, f"{self.experiment.name}: bias and precision", notes)
@@ -82,3 +88,15 @@ class EstimationSection(Section):
         axes.set_yticks(range(len(places)), list(places))
         axes.set(xlabel=label, ylim=(len(places) - 0.5, -0.5))
         return plots.with_legend(figure, methods)
+
+
+def _averaged(table: pd.DataFrame, axis: str) -> pd.DataFrame:
+    """The mean of each measure over one axis of the grid, whose cells are independent."""
+    keys = [column for column in table.columns[: list(table).index("value")] if column != axis]
+    groups = table.groupby(keys, sort=False, dropna=False)
+    return groups.agg(
+        value=("value", lambda values: values.mean(skipna=False)),
+        mc_se=("mc_se", lambda errors: (errors**2).sum(skipna=False) ** 0.5 / len(errors)),
+        replications=("replications", "max"),
+        failed=("failed", "sum"),
+    ).reset_index()

@@ -5,6 +5,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
+from panelboot.benchmark.dynamic_speed import RECURSIVE
 from panelboot.benchmark.kernel_speed import KERNELS
 from panelboot.benchmark.large_panel import LARGE_PANEL
 from panelboot.benchmark.large_plans import LARGE_PLANS
@@ -26,6 +27,7 @@ from panelboot.pipeline.status import log_ending
 MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,
     "static": STATIC,
+    "recursive": RECURSIVE,
     "large-panel": LARGE_PANEL,
     "units": UNITS,
     "regressors": REGRESSORS,

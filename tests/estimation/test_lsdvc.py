@@ -5,13 +5,16 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from dynamic_panels import as_panel, rebuilt, simulate, with_dummies
 
 import panelboot as pb
+from panelboot import bundle
 from panelboot.benchmark.dense_dynamic import dense_lsdvc
 from panelboot.bootstrap.sampling import run_draws
 from panelboot.bootstrap.streams import Stream
+from panelboot.kernels.lanes import from_groups, to_groups
 
 CASES = [json.loads(line) for line in (Path(__file__).parent / "reference/lsdvc.jsonl").read_text().splitlines()]
 FORMULA = "y ~ lag(y, 1) + x1 + x2"
@@ -157,3 +160,27 @@ def test_unstable_estimates_are_pointed_out():
     notes = " ".join(pb.fit(FORMULA, as_panel(simulate(np.random.default_rng(2), x, [1.2]), x), "lsdvc").notes)
     assert "not stable" in notes
     assert "Compare the other start" in notes
+
+
+@pytest.mark.parametrize("effects", ["unit", "twoway"])
+@pytest.mark.parametrize(
+    ("start", "estimator"),
+    [
+        (STARTS[0], {"estimator": "anderson-hsiao"}),
+        (STARTS[1], {"estimator": "gmm", "steps": 1}),
+        (STARTS[2], {"estimator": "gmm", "steps": 1, "instruments": {"y": [2, 3]}}),
+    ],
+    ids=["anderson-hsiao", "gmm", "gmm-2"],
+)
+def test_the_kernels_starts_equal_the_estimators(start, estimator, effects):
+    """On a real panel, and with gaps and a formula that leaves the first periods to serve only as instruments."""
+    employment = pd.read_csv(bundle.ROOT / "data/empluk.csv").rename(columns={"n": "y"})
+    for formula, panel in (
+        ("y ~ lag(y, 1) + w + k", pb.read_panel(employment, "firm", "year")),
+        ("y ~ lag(y, 1) + x1 + lag(x2, 2)", as_panel(*sample(ragged=True))),
+    ):
+        fit = pb.fit(formula, panel, "lsdvc", effects=effects, **start)
+        model, expected = fit._model, pb.fit(formula, panel, effects=effects, **estimator).coef[fit.coef.index]
+        starts = from_groups(model._start(to_groups(model._data.levels[None])), 1)
+        assert fit.summary["start_gamma"] == pytest.approx(expected.iloc[0], rel=1e-8)
+        np.testing.assert_allclose(model._in_terms(starts)[0], expected, rtol=1e-8)

@@ -166,3 +166,18 @@ def test_the_correction_removes_most_of_the_simulated_bias(generalised, restrict
     biased = [0, 1, 4, 5]
     assert (np.abs(before[biased]) > 0.01).all()
     assert (np.abs(after[biased]) < np.abs(before[biased]) / 3).all()
+
+
+@pytest.mark.slow
+def test_bootstrap_tests_hold_their_size_where_asymptotic_ones_do_not():
+    generator, rejected = np.random.default_rng(1), []
+    x = generator.standard_normal((10, 40, 1))
+    for seed in range(500):
+        panel = as_panel(simulate(generator, x, (0.5, 0.2), mixing(10)), x)
+        fit = pb.fit("y ~ lag(y, 1) + lag(y, 2) + x1", panel, "fglsdv")
+        tests = [fit.test(text, draws=99, seed=seed) for text in ("lag(y, 1) = 0.5", "long_run(x1) = 0.5 / 0.3")]
+        rejected.append([[test.p_value <= 0.05, test.asymptotic_p_value <= 0.05] for test in tests])
+    bootstrap, asymptotic = np.mean(rejected, axis=0).T
+    print(bootstrap, asymptotic)
+    assert bootstrap == pytest.approx(0.05, abs=0.03)  # three Monte Carlo errors
+    assert (asymptotic > 0.1).all()

@@ -36,7 +36,7 @@ def values(table, *keys):
 
 @pytest.mark.parametrize(("gamma", "rho"), [(0.2, 0.8), (0.8, 0.8), (0.5, 1)])
 def test_the_dynamic_process_obeys_its_equation_and_has_its_signal(gamma, rho):
-    y, x = Dynamic(gamma=gamma, rho=rho, effect=0).sample(np.random.default_rng(1), 40_000, 8).columns.values()
+    y, x, _ = Dynamic(gamma=gamma, rho=rho, effect=0).sample(np.random.default_rng(1), 40_000, 8).columns.values()
     changes = np.diff(y[:, 1:] - gamma * y[:, :-1] - (1 - gamma) * x[:, 1:])
     assert changes.var(axis=0) == pytest.approx(2, rel=0.03)
     assert y[:, 1:].var(axis=0).mean() - 1 == pytest.approx(2, rel=0.03)
@@ -108,3 +108,17 @@ def test_rates_of_hypotheses_and_of_diagnostics(tmp_path):
 def test_refusals(tmp_path, keys, message):
     with pytest.raises(pb.PanelbootError, match=message):
         load_study(study(tmp_path, keys))
+
+
+def test_a_report_can_average_over_a_parameter(tmp_path):
+    (tmp_path / "means.csv").write_text("periods,units,term,method,bias,replications\n10,30,x,asymptotic,0.123,9\n")
+    grid = BIAS["grid"] | {"gamma": [0.2, 0.6]}
+    keys = BIAS | {"grid": grid, "average_over": "gamma", "published": "means.csv", "replications": 5}
+    table = steps.table(study(tmp_path, keys), tmp_path / "out")
+    write_report(folder := Folder(tmp_path / "out"))
+    bias = table.query("term == 'x' and measure == 'bias'")["value"]
+    assert len(bias) == 2
+    assert f"The bias of x: asymptotic {bias.mean():.3f}." in folder.report.read_text()
+    assert "0.123" in folder.report.read_text()
+    with pytest.raises(pb.PanelbootError, match="parameters in the grid"):
+        load_study(study(tmp_path, keys | {"average_over": "rho"}))

@@ -91,7 +91,7 @@ def dense_fglsdv(
         return np.asarray(q - q @ matrix.T @ solve(matrix @ q @ matrix.T, matrix @ q))
 
     def regress(weights: Floats) -> tuple[Floats, Floats]:
-        q = inv(w.T @ weights @ w)
+        q = np.asarray(inv(w.T @ weights @ w), dtype=float)
         free = q @ w.T @ weights @ outcome
         return free - q @ matrix.T @ solve(matrix @ q @ matrix.T, matrix @ free - values), restricted(q)  # (4.36)
 

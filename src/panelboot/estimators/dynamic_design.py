@@ -52,7 +52,7 @@ class DynamicDesign:
         self.shape = len(design.units), int(self._columns[-1]) + 1
         self.depth = int(max(self.lags.max(), deep * (positions[0] - design.panel.calendar.positions[0])))
         limits.CALENDAR_CELLS.check(self.shape[0] * (self.depth + self.shape[1]), "The panel")
-        self.levels = self._levels(evaluate(formula.outcome, design.panel))
+        self.levels = self._levels(np.asarray(evaluate(formula.outcome, design.panel)))
         for term, lag, values in zip(np.array(self.terms)[self.is_lag], self.lags, self.x.T[self.is_lag], strict=True):
             shifted = self.levels[design.unit_codes, self._columns[design.period_codes] + self.depth - lag]
             if np.abs(values - shifted).max() > 1e-12 * np.abs(values).max():

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 import pydantic
 
+from panelboot import limits
 from panelboot.errors import EstimationError, FormulaError, listing
 from panelboot.estimators.dynamic_design import DynamicDesign, dynamic_panel, orthonormal, parsed
 from panelboot.estimators.lsdvc_starts import differenced_equation, level_instruments
@@ -97,7 +98,8 @@ class Lsdvc(RefittedModel):
 
     def cost(self) -> float:
         (units, k, periods), patterns = self._panel.regressors.basis.shape, len(self._panel.patterns)
-        return (40 + 14 * k) * units * periods + 10 * patterns * periods**2 + self._entries * (units + periods)
+        start = self._entries * (units + periods)
+        return float((40 + 14 * k) * units * periods + 10 * patterns * periods**2 + start)
 
     def digest(self) -> str:
         return self.design.digest(self._data.levels)
@@ -139,5 +141,6 @@ def known_biases(path: Floats, x: Floats, gamma: float, variance: float) -> list
 
 def _period_dummies(design: Design) -> Floats:
     """An orthonormal basis of the period effects, net of the units'."""
+    limits.REGRESSOR_CELLS.check(design.shape[1] * len(design.y), "With a dummy for every period, the model")
     dummies = np.eye(design.shape[1])[:, design.period_codes]
     return span(Effects(design).remove(dummies).T, np.sqrt(dummies.sum(axis=1)))

@@ -5,10 +5,12 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
+from panelboot.benchmark.gmm_speed import GMM
 from panelboot.benchmark.kernel_speed import KERNELS
 from panelboot.benchmark.large_panel import LARGE_PANEL
 from panelboot.benchmark.large_plans import LARGE_PLANS
 from panelboot.benchmark.measurement import Bench, Measurement
+from panelboot.benchmark.poolability_speed import POOLABILITY
 from panelboot.benchmark.processor import processor_name
 from panelboot.benchmark.reading import READING
 from panelboot.benchmark.scaling import LONG_STUDY, SCALING
@@ -27,6 +29,8 @@ MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,
     "static": STATIC,
     "large-panel": LARGE_PANEL,
+    "gmm": GMM,
+    "poolability": POOLABILITY,
     "units": UNITS,
     "regressors": REGRESSORS,
     "scaling": SCALING,

@@ -149,6 +149,8 @@ def _against_text(text: str, subject: ast.expr, panel: Panel, must_occur: bool) 
 
 def _numeric_column(name: str, panel: Panel) -> Numbers:
     column, quoted = panel.column(name), name if name.isidentifier() else f"`{name}`"
+    if column.dtype == np.float64 and not np.isinf(values := column.to_numpy()).any():
+        return values
     if _is_dated_time(name, panel):
         raise DataError(f"{name!r} holds periods, not numbers. Write trend() for a trend, or C({quoted}) for dummies.")
     if column.dtype.kind in "Mmc":

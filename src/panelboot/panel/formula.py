@@ -35,6 +35,10 @@ class Formula:
         most = sum(math.prod(levels.get(factor.expr, 1) for factor in term.factors) for term in self.terms)
         limits.COEFFICIENTS.check(most, "With a dummy for every category, the formula")
         limits.REGRESSOR_CELLS.check(most * len(factors), "The formula")
+        plain = [term.factors[0].expr if term.degree else "Intercept" for term in self.terms if len(term.factors) == 1]
+        if not levels and len(plain) == len(self.terms):  # formulaic would take longer than most fits to stack them
+            columns = [np.ones(len(factors)) if name == "Intercept" else factors[name].to_numpy() for name in plain]
+            return tuple(plain), np.column_stack(columns)
         terms = formulaic.SimpleFormula(self.terms, _ordering="none")
         with np.errstate(over="ignore", invalid="ignore"):
             matrix = terms.get_model_matrix(factors, context={}, na_action="ignore", output="numpy")

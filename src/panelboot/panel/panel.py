@@ -61,7 +61,8 @@ class Panel(ShownAsTable):
     def rows_shifted(self, steps: int) -> NDArray[np.intp]:
         """For each row, the row of the same unit `steps` periods earlier, or -1 if there is none."""
         places = self.calendar.positions
-        earlier = pd.Index(places).get_indexer(pd.Index(places - steps))[self.period_codes]
+        nearest = np.minimum(np.searchsorted(places, places - steps), len(places) - 1)
+        earlier = np.where(places[nearest] == places - steps, nearest, -1)[self.period_codes]
         first_key = self.unit_codes * len(places)
         keys, wanted = first_key + self.period_codes, first_key + earlier
         rows = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)

@@ -31,6 +31,7 @@ REGRESSOR_CELLS = Limit(500 * 10**6, "regressor values (rows times coefficients)
 
 _FEWER_LAGS = "Limit the instruments' lags, set collapse, or use fewer periods."
 INSTRUMENTS = Limit(5_000, "instruments", OptionError, _FEWER_LAGS)
+INSTRUMENT_PERIODS = Limit(5_000, "periods", DataError, "Check the time column, or use fe, whose bias fades with T.")
 INSTRUMENT_VALUES = Limit(250 * 10**6, "values to hold", OptionError, _FEWER_LAGS)
 
 _SPLIT = "Split it into several studies."

@@ -194,6 +194,8 @@ def test_the_command_line_takes_one_flag_for_each_instrument(capsys):
     [
         ({"frame": simulated(periods=2)}, "needs two units with enough consecutive periods"),
         ({"frame": simulated(2)}, "Set steps to 1"),
+        ({"frame": simulated().replace({"time": {6: 10**9}}), "formula": "y ~ x"}, "Check the time column"),
+        ({"frame": simulated(3, 110)}, "5,888 instruments.*set collapse"),
         ({"formula": "y ~ 1"}, "leaves nothing"),
         ({"formula": "y ~ lag(y, 1) + I(unit > 5)"}, "does not vary within units"),
         ({"formula": "y ~ lag(y, 1) + x + I(2 * x)"}, r"I\(2 \* x\) is a linear combination of x"),
@@ -201,7 +203,7 @@ def test_the_command_line_takes_one_flag_for_each_instrument(capsys):
         ({"formula": "y ~ lag(y, 1) + I(2 * y)"}, "fits the outcome exactly"),
         ({"formula": "y ~ x", "estimator": "anderson-hsiao"}, r"Add lag\(y, 1\)"),
         ({"instruments": {"y": [9, None]}}, "2 independent instruments do not identify the 3"),
-        ({"instruments": {"y": [1, 3]}}, "Start its lags at 2"),
+        ({"instruments": {"Y": [1, 3]}}, "Start its lags at 2"),
         ({"instruments": {"y": [3, 2]}}, "nearer lag first"),
         ({"instruments": {"yy": [2, 3]}}, "Did you mean 'y'"),
         ({"instruments": {"C(time)": [2, 3]}}, "categorical"),

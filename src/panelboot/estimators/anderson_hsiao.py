@@ -55,7 +55,8 @@ class AndersonHsiao(InstrumentedModel):
         if self.options.small_sample:
             spare = self.nobs - len(step.coefficients)
             covariance = covariance * self._units / (self._units - 1) * (self.nobs - 1) / spare
-        return Estimate(coefficients, covariance, tuple(self._sample_notes()), self._serial_tests(step))
+        notes, summary = tuple(self._sample_notes()), {"equations": float(self.nobs)}
+        return Estimate(coefficients, covariance, notes, self._serial_tests(step), summary)
 
     def _lagged_outcomes(self, timeline: Timeline, variables: Variables) -> Floats:
         """(units, periods, lags), NaN where unknown. A plain lag is known in rows that lack other regressors."""

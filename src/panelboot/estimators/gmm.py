@@ -108,7 +108,7 @@ class Gmm(InstrumentedModel):
                 "Set steps to 1, or use more units or fewer regressors."
             )
         tests = {"hansen": self._hansen(second, root), "sargan": self._sargan(first)} | self._serial_tests(step)
-        summary = {"instruments": float(count)}
+        summary = {"equations": float(self.nobs), "instruments": float(count)}
         if self.options.steps == 1 and np.isfinite(tests["hansen"].statistic):
             summary["j_at_one_step"] = _criterion(first, root)
         notes = [*self._sample_notes(), *self._unused]
@@ -124,7 +124,8 @@ class Gmm(InstrumentedModel):
         ranges = [(variables.named(name), lags) for name, lags in (self.options.instruments or {}).items()]
         outcome = variables.columns(variables.outcome)
         for variable, (first, _) in ranges:
-            if variable.text == variables.outcome.text and first < 2:
+            spelt_alike = variable.text.casefold() == variables.outcome.text.casefold()
+            if first < 2 and spelt_alike and variables.columns(variable) == outcome:
                 raise OptionError(
                     f"Lag {first} of the outcome {variable.text} is correlated with the transformed error, so it is "
                     "no instrument. Start its lags at 2."

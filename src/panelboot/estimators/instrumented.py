@@ -5,6 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from panelboot import limits
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.instruments import Instruments, Timeline
@@ -111,6 +112,7 @@ class InstrumentedModel(RefittedModel):
     def _period_dummies(self, transform: Deviations | None) -> Floats:
         """As many as the equations can tell apart. Beside an intercept, the first period has none."""
         periods = np.flatnonzero(self._present.any(axis=0))[int("Intercept" in self.terms) :]
+        limits.INSTRUMENT_VALUES.check(self._present.size * len(periods), "With its period effects, the model")
         dummies: Floats = self._present[..., None] * np.eye(self._present.shape[1])[:, periods]
         if transform is None:
             return dummies

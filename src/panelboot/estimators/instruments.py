@@ -33,7 +33,8 @@ class Timeline:
         self._design, panel = design, design.panel
         self._dates = panel.positions[design.rows]
         shape = len(design.units), int(self._dates.max()) + 1
-        limits.INSTRUMENT_VALUES.check(shape[0] * shape[1] * (len(design.terms) + 1), "On its calendar, the panel")
+        limits.INSTRUMENT_PERIODS.check(shape[1], "With its gaps, the panel")
+        limits.INSTRUMENT_VALUES.check(shape[0] * shape[1] * (len(design.terms) + 1), "With its gaps, the panel")
         self.present = np.zeros(shape, bool)
         self.present[design.unit_codes, self._dates] = True
         units = np.full(len(panel.sorted_units), -1)

@@ -31,4 +31,4 @@ def _chance_positive(weights: Floats) -> float:
 
     # In logs, since weights may differ by many orders. The ends lose less than 1e-9 each.
     area = integrate.quad(integrand, -30, 45, points=(-6, -3, 0, 1, 2, 3, 6), limit=2000, epsabs=1e-9)[0]
-    return float(np.clip(0.5 + area / np.pi, 0, 1))
+    return round(float(np.clip(0.5 + area / np.pi, 0, 1)), 8)

@@ -178,6 +178,5 @@ def test_bootstrap_tests_hold_their_size_where_asymptotic_ones_do_not():
         tests = [fit.test(text, draws=99, seed=seed) for text in ("lag(y, 1) = 0.5", "long_run(x1) = 0.5 / 0.3")]
         rejected.append([[test.p_value <= 0.05, test.asymptotic_p_value <= 0.05] for test in tests])
     bootstrap, asymptotic = np.mean(rejected, axis=0).T
-    print(bootstrap, asymptotic)
     assert bootstrap == pytest.approx(0.05, abs=0.03)  # three Monte Carlo errors
     assert (asymptotic > 0.1).all()

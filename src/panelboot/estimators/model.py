@@ -100,6 +100,11 @@ class Model(ABC):
         """The estimate, made once."""
         return self.estimate()
 
+    def free_terms(self) -> list[str]:
+        """Those that are estimated, and not fixed by a restriction."""
+        variances = self.observed.covariance.diagonal()
+        return [term for term, variance in zip(self.terms, variances, strict=True) if variance != 0]
+
     def digest(self) -> str:
         """A hash of the data that the estimate depends on."""
         return self.design.digest()

@@ -51,10 +51,10 @@ class EstimationCell(SimulatedCell):
     def __init__(self, spec: EstimationSpec, world: World, values: dict[str, Any]) -> None:
         self.methods, sample = resolve_methods(spec.model, spec.methods), world.sample(0)
         models = [fitted_once(world, method, spec.fixed_regressors) for method in self.methods]
-        known = [term for term in sample.truth if any(term in model.terms for model in models)]
+        known = [term for term in sample.truth if any(term in model.free_terms() for model in models)]
         self.terms = _chosen(spec.terms, known)
         # Where each term stands in each method's model, if it has it.
-        self.places = [{at: m.terms.index(t) for at, t in enumerate(self.terms) if t in m.terms} for m in models]
+        self.places = [{at: m.terms.index(t) for at, t in enumerate(self.terms) if t in m.free_terms()} for m in models]
         self.approximations = list(world.process.approximations(sample)) if spec.approximations else []
         if spec.approximations and not self.approximations:
             raise OptionError(f"The dgp {spec.dgp.name} has no approximations. Leave the key out.")

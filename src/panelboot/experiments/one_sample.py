@@ -184,12 +184,15 @@ class CoefficientsCell(_DrawsCell):
 
     def _columns(self, model: Model) -> list[int]:
         """Where the chosen terms stand among the model's."""
+        free = [model.terms.index(term) for term in model.free_terms()]
         if self.terms is None:
-            return list(range(len(model.terms)))
+            return free
         squeezed = [term.replace(" ", "") for term in model.terms]
         for term in self.terms:
             if term.replace(" ", "") not in squeezed:
                 raise OptionError(f"{model.name} has no term {term!r}. {suggestion(term, model.terms)}")
+            if squeezed.index(term.replace(" ", "")) not in free:
+                raise OptionError(f"The restrictions fix {term}, so it has no draws. Leave it out of terms.")
         return list(dict.fromkeys(squeezed.index(term.replace(" ", "")) for term in self.terms))
 
     def _describe(self, model: Model) -> str:

@@ -46,10 +46,10 @@ def test_the_approximations_are_ratios_of_simulated_moments(scheme):
     }
     moments = {"lsdv": sum(np.einsum("rik,ril->kl", rows, rows) for rows in forward)}
     for name, (periods_rows, z) in equations.items():
-        for lags in "all", "nearest":
-            used = (z[:, :, 0 if lags == "all" else t : t + 1].reshape(len(z), units, -1) for t in range(3))
+        for label, lags in ("all", 9), ("two", 2), ("nearest", 1):
+            used = (z[:, :, max(t + 1 - lags, 0) : t + 1].reshape(len(z), units, -1) for t in range(3))
             projected = (np.linalg.qr(own)[0].mT @ rows for own, rows in zip(used, periods_rows, strict=True))
-            moments[f"{name}-{lags}"] = sum(np.einsum("rik,ril->kl", rows, rows) for rows in projected)
+            moments[f"{name}-{label}"] = sum(np.einsum("rik,ril->kl", rows, rows) for rows in projected)
     theory = process.approximations(process.sample(np.random.default_rng(0), units, periods))
     for name, m in moments.items():
         assert list(theory[f"{name} theory"].values()) == pytest.approx(np.linalg.solve(m[:2, :2], m[:2, 2]), abs=0.01)

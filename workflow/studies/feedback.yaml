@@ -1,9 +1,9 @@
 title: LSDV and GMM when the outcome feeds back into a regressor
 description: >
   Tables 3.3, 3.5 and 3.6 of Bun (2001), without their corrected LSDV, and the leading term of each estimator's bias
-  ("theory"). GMM has one step, in orthogonal deviations or in levels, with all lags as instruments or only the nearest.
-  Where the error feeds back, the signals 1.143 and 2.857 give the variances of the thesis's Table 3.2, which states a
-  signal of 2.
+  ("theory"). GMM has one step, in orthogonal deviations or in levels, with all lags as instruments, the nearest two, or
+  the nearest. The thesis's GMMpl(1) stands beside two lags, which reproduce it; its text says one. Where the error feeds
+  back, the signals 1.143 and 2.857 give the variances of the thesis's Table 3.2, which states a signal of 2.
 seed: 2001
 experiments:
   - name: from-error
@@ -18,6 +18,9 @@ experiments:
       - name: orthogonal-all
         bootstrap: none
         model: {estimator: gmm, steps: 1, transform: orthogonal, instruments: {y: [2, null], x: [1, null]}}
+      - name: orthogonal-two
+        bootstrap: none
+        model: {estimator: gmm, steps: 1, transform: orthogonal, instruments: {y: [2, 3], x: [1, 2]}}
       - name: orthogonal-nearest
         bootstrap: none
         model: {estimator: gmm, steps: 1, transform: orthogonal, instruments: {y: [2, 2], x: [1, 1]}}

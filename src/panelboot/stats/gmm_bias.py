@@ -22,11 +22,11 @@ def leading_biases(y: Floats, x: Floats, errors: Floats, units: int) -> dict[str
     equations = np.stack([y[:, :-1], x[:, 1:], errors[:, 1:]], axis=2)
     deviations = OrthogonalDeviations(np.ones(equations.shape[:2], bool)).apply(equations)[:, 1:]
     levels, changes = equations[:, :-1, :2], np.diff(equations[..., :2], axis=1)
-    biases = {"lsdv": np.linalg.solve(*_normal_equations(np.einsum("stk,stl->kl", deviations, deviations)))}
+    biases = {"lsdv": _ratio(np.einsum("stk,stl->kl", deviations, deviations))}
     for name, rows, candidates in ("orthogonal", deviations, levels), ("levels", equations[:, 1:], changes):
-        periods = range(rows.shape[1])
-        biases[f"{name}-all"] = _bias(rows, [candidates[:, : t + 1].reshape(len(y), -1) for t in periods], units)
-        biases[f"{name}-nearest"] = _bias(rows, [candidates[:, t] for t in periods], units)
+        for label, lags in ("all", y.shape[1]), ("two", 2), ("nearest", 1):
+            used = [candidates[:, max(t + 1 - lags, 0) : t + 1].reshape(len(y), -1) for t in range(rows.shape[1])]
+            biases[f"{name}-{label}"] = _bias(rows, used, units)
     return biases
 
 
@@ -35,8 +35,8 @@ def _bias(rows: Floats, instruments: Sequence[Floats], units: int) -> Floats:
     for period, columns in enumerate(instruments):
         explained, count = span(columns).T @ rows[:, period], min(columns.shape[1], units)
         expected += count * rows[:, period].T @ rows[:, period] + (units - count) * explained.T @ explained
-    return np.linalg.solve(*_normal_equations(expected))
+    return _ratio(expected)
 
 
-def _normal_equations(moments: Floats) -> tuple[Floats, Floats]:
-    return moments[:2, :2], moments[:2, 2]
+def _ratio(moments: Floats) -> Floats:
+    return np.asarray(np.linalg.solve(moments[:2, :2], moments[:2, 2]))

@@ -56,7 +56,8 @@ def new_panels(count: int, height: float, extra: float = 0) -> tuple[Figure, lis
 
 
 def series_style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "markersize": 4}
+    rounds, colour = divmod(index, len(COLOURS))  # A colour that comes round again gets another marker.
+    return {"color": COLOURS[colour], "marker": MARKERS[(index + rounds) % len(MARKERS)], "markersize": 4}
 
 
 def with_legend(figure: Figure, names: list[str]) -> Figure:

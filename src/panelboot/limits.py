@@ -28,9 +28,13 @@ HYPOTHESIS_LENGTH = Limit(100_000, "characters", FormulaError, "Shorten it with 
 _FEWER = "Use C() only on columns with few values, and let the estimator absorb unit effects."
 COEFFICIENTS = Limit(5_000, "coefficients", FormulaError, _FEWER)
 REGRESSOR_CELLS = Limit(500 * 10**6, "regressor values (rows times coefficients)", FormulaError, _FEWER)
+CALENDAR_CELLS = Limit(
+    5 * 10**6, "cells on its calendar (units times periods, gaps included)", DataError, "Keep fewer with a row filter."
+)
 
 _FEWER_LAGS = "Limit the instruments' lags, set collapse, or use fewer periods."
 INSTRUMENTS = Limit(5_000, "instruments", OptionError, _FEWER_LAGS)
+INSTRUMENT_PERIODS = Limit(5_000, "periods", DataError, "Check the time column, or use fe, whose bias fades with T.")
 INSTRUMENT_VALUES = Limit(250 * 10**6, "values to hold", OptionError, _FEWER_LAGS)
 
 _SPLIT = "Split it into several studies."

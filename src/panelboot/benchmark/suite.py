@@ -5,10 +5,13 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
+from panelboot.benchmark.dynamic_speed import RECURSIVE
+from panelboot.benchmark.gmm_speed import GMM
 from panelboot.benchmark.kernel_speed import KERNELS
 from panelboot.benchmark.large_panel import LARGE_PANEL
 from panelboot.benchmark.large_plans import LARGE_PLANS
 from panelboot.benchmark.measurement import Bench, Measurement
+from panelboot.benchmark.poolability_speed import POOLABILITY
 from panelboot.benchmark.processor import processor_name
 from panelboot.benchmark.reading import READING
 from panelboot.benchmark.scaling import LONG_STUDY, SCALING
@@ -28,7 +31,10 @@ MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,
     "static": STATIC,
     "unit-roots": UNIT_ROOTS,
+    "recursive": RECURSIVE,
     "large-panel": LARGE_PANEL,
+    "gmm": GMM,
+    "poolability": POOLABILITY,
     "units": UNITS,
     "regressors": REGRESSORS,
     "scaling": SCALING,

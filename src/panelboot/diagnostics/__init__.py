@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from panelboot.bootstrap.draws import DrawOptions
 from panelboot.bootstrap.sieve import SCHEMES as SIEVE
-from panelboot.diagnostics import causality, cointegration, specification, unit_roots
+from panelboot.diagnostics import causality, cointegration, poolability, specification, unit_roots
 from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic, conclude
 from panelboot.options import Options, choose, parse
 from panelboot.panel.design import Design
@@ -35,6 +35,7 @@ DIAGNOSTICS: dict[str, Diagnostic] = {
     "granger": Diagnostic(
         causality.granger, "the regressors cause the outcome in no unit", causality.GrangerOptions, SIEVE
     ),
+    "poolability": poolability.POOLABILITY,
 }
 
 

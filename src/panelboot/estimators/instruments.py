@@ -33,7 +33,8 @@ class Timeline:
         self._design, panel = design, design.panel
         self._dates = panel.positions[design.rows]
         shape = len(design.units), int(self._dates.max()) + 1
-        limits.INSTRUMENT_VALUES.check(shape[0] * shape[1] * (len(design.terms) + 1), "On its calendar, the panel")
+        limits.INSTRUMENT_PERIODS.check(shape[1], "With its gaps, the panel")
+        limits.INSTRUMENT_VALUES.check(shape[0] * shape[1] * (len(design.terms) + 1), "With its gaps, the panel")
         self.present = np.zeros(shape, bool)
         self.present[design.unit_codes, self._dates] = True
         units = np.full(len(panel.sorted_units), -1)
@@ -61,7 +62,7 @@ class Variables:
     """What a design's outcome and terms are made from."""
 
     def __init__(self, design: Design) -> None:
-        self._columns = design.panel.frame.columns
+        self._columns = design.panel.frame.columns.tolist()
         self.outcome, self.factors, self._factors_of = _anatomy(design.formula, design.terms)
         self.lags_outcome = np.array([bool(set(names) & set(design.lags_of_outcome)) for names in self._factors_of])
 
@@ -69,7 +70,7 @@ class Variables:
         return column_expression(text) if text in self._columns else _parse_expression(text)
 
     def columns(self, *variables: Expression) -> set[str]:
-        names = {name for variable in variables for name, _ in variable.reads()}
+        names = {name for variable in variables for name, _ in _reads(variable)}
         return {name if name in self._columns else find_column(name, self._columns) for name in names}
 
     def made_from(self, variable: Expression) -> Mask:
@@ -147,6 +148,7 @@ def _filled(blocks: Sequence[Lags], rows: Mask, units: slice) -> Floats:
 
 # A study fits one formula many thousand times, and parsing it would cost more than the fit.
 _parse_expression = functools.lru_cache(maxsize=64)(parse_expression)
+_reads = functools.lru_cache(maxsize=256)(Expression.reads)
 
 
 @functools.lru_cache(maxsize=64)

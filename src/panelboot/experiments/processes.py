@@ -2,6 +2,7 @@
 
 from panelboot.experiments.dynamic_process import Dynamic
 from panelboot.experiments.error_correction_process import ErrorCorrection
+from panelboot.experiments.feedback_process import Feedback
 from panelboot.experiments.process import Process
 from panelboot.experiments.selection_process import SelectedSample
 from panelboot.experiments.unit_root_process import UnitRoot
@@ -11,4 +12,5 @@ PROCESSES: dict[str, type[Process]] = {
     "error-correction": ErrorCorrection,
     "selection": SelectedSample,
     "unit-root": UnitRoot,
+    "feedback": Feedback,
 }

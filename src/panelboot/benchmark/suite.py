@@ -6,15 +6,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from panelboot.benchmark.cce_speed import CCE_DRAWS, CCE_LARGE
+from panelboot.benchmark.dynamic_speed import RECURSIVE
+from panelboot.benchmark.gmm_speed import GMM
 from panelboot.benchmark.kernel_speed import KERNELS
 from panelboot.benchmark.large_panel import LARGE_PANEL
 from panelboot.benchmark.large_plans import LARGE_PLANS
 from panelboot.benchmark.measurement import Bench, Measurement
+from panelboot.benchmark.poolability_speed import POOLABILITY
 from panelboot.benchmark.processor import processor_name
 from panelboot.benchmark.reading import READING
 from panelboot.benchmark.scaling import LONG_STUDY, SCALING
 from panelboot.benchmark.static_speed import STATIC
 from panelboot.benchmark.thesis_times import REGRESSORS, UNITS
+from panelboot.benchmark.unit_root_speed import UNIT_ROOTS
 from panelboot.display.progress import say
 from panelboot.errors import RunError
 from panelboot.options import choose
@@ -27,9 +31,13 @@ from panelboot.pipeline.status import log_ending
 MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,
     "static": STATIC,
+    "unit-roots": UNIT_ROOTS,
+    "recursive": RECURSIVE,
     "large-panel": LARGE_PANEL,
     "cce": CCE_DRAWS,
     "cce-large": CCE_LARGE,
+    "gmm": GMM,
+    "poolability": POOLABILITY,
     "units": UNITS,
     "regressors": REGRESSORS,
     "scaling": SCALING,

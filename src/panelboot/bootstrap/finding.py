@@ -28,6 +28,7 @@ class Finding:
         sampler: From a scheme's name to draws under the null. Their `wald` is this statistic, whatever its sign, and
             their `estimates` have a column for each of `others`.
         cost: Roughly how many multiplications one draw takes.
+        settings: How the test was set up, in words, such as the lags that a criterion chose.
         summary: Further figures by name, which are not statistics.
     """
 
@@ -42,6 +43,7 @@ class Finding:
     sampler: Callable[[str], Sampler] | None = None
     nobs: int | None = None
     cost: float = 0.0
+    settings: str = ""
     summary: Mapping[str, float] = field(default_factory=dict)
 
     @staticmethod

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from panelboot.bootstrap.streams import Stream
 from panelboot.errors import OptionError, suggestion
 from panelboot.estimators.model import Model
 from panelboot.experiments import measures
-from panelboot.experiments.cell import Arrays, Measure
+from panelboot.experiments.cell import Arrays, Experiment, Measure
 from panelboot.experiments.process import Sample, World
 from panelboot.experiments.schema import Method, MethodSpec, ModelSpec, OneOrMore, located, resolve_methods
 from panelboot.experiments.simulated import SAMPLE_ERRORS, SimulatedCell, SimulatedSpec, try_out
@@ -27,6 +28,18 @@ class EstimationSpec(SimulatedSpec):
     methods: OneOrMore[MethodSpec] | None = None
     terms: OneOrMore[str] | None = None  # without them, every term whose true value the process knows
     approximations: bool = False
+    average_over: str | None = None  # a parameter in the grid, whose cells the report shows as one
+
+    def build(self, seed: int, folder: Path) -> Experiment:
+        axes = [name for entry in self.grid for name in entry.model_extra or ()]
+        if self.average_over is not None and self.average_over not in axes:
+            raise OptionError(f"average_over is {self.average_over!r}. Name one of the dgp's parameters in the grid.")
+        experiment = super().build(seed, folder)
+        experiment.details["average_over"] = self.average_over
+        return experiment
+
+    def reported_keys(self, cell: SimulatedCell) -> list[str]:
+        return [key for key in super().reported_keys(cell) if key != self.average_over]
 
     def cell(self, world: World, values: dict[str, Any]) -> SimulatedCell:
         return EstimationCell(self, world, values)
@@ -38,10 +51,10 @@ class EstimationCell(SimulatedCell):
     def __init__(self, spec: EstimationSpec, world: World, values: dict[str, Any]) -> None:
         self.methods, sample = resolve_methods(spec.model, spec.methods, spec.fixed_regressors), world.sample(0)
         models = [fitted_once(world, method, spec.fixed_regressors) for method in self.methods]
-        known = [term for term in sample.truth if any(term in model.terms for model in models)]
+        known = [term for term in sample.truth if any(term in model.free_terms() for model in models)]
         self.terms = _chosen(spec.terms, known)
         # Where each term stands in each method's model, if it has it.
-        self.places = [{at: m.terms.index(t) for at, t in enumerate(self.terms) if t in m.terms} for m in models]
+        self.places = [{at: m.terms.index(t) for at, t in enumerate(self.terms) if t in m.free_terms()} for m in models]
         self.approximations = list(world.process.approximations(sample)) if spec.approximations else []
         if spec.approximations and not self.approximations:
             raise OptionError(f"The dgp {spec.dgp.name} has no approximations. Leave the key out.")

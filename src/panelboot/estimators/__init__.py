@@ -20,8 +20,8 @@ from panelboot.options import Options, choose, parse
 ESTIMATORS: dict[str, type[Model]] = {
     model.name: model for model in (Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse)
 }
-ESTIMATORS |= {model.name: model for model in (MeanGroup, Cce, CsDl, CsArdl, CsEcm)}
 ESTIMATORS |= {model.name: model for model in (AndersonHsiao, Gmm)}
+ESTIMATORS |= {model.name: model for model in (MeanGroup, Cce, CsDl, CsArdl, CsEcm)}
 ESTIMATORS |= {model.name: model for model in (Dols, Vecm, Selection)}
 ESTIMATORS |= {model.name: model for model in (Lsdvc, Fglsdv)}
 

@@ -106,14 +106,14 @@ def build_design(
     if isinstance(y, pd.Categorical):
         raise FormulaError(f"The outcome {parsed.outcome.text} is categorical. Use a number.")
     values = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
-    factors = pd.DataFrame(values, index=pd.RangeIndex(len(y)), copy=False)
     missing = {name: np.asarray(pd.isna(column)) for name, column in (values | {parsed.outcome.text: y}).items()}
     keep, notes = choose_rows(panel, missing, first_periods, first_units)
 
-    rows = factors[keep].reset_index(drop=True)
-    for name in rows.select_dtypes("category"):
-        rows[name] = rows[name].cat.remove_unused_categories()
-    terms, x = parsed.encode(rows)
+    factors = {
+        name: column[keep].remove_unused_categories() if isinstance(column, pd.Categorical) else column[keep]
+        for name, column in values.items()
+    }
+    terms, x = parsed.encode(factors, int(keep.sum()))
     units, unit_codes = _renumbered(panel.unit_codes[keep])
     periods, period_codes = _renumbered(panel.period_codes[keep])
     labels = tuple(panel.sorted_units[unit] for unit in units.tolist())

@@ -29,19 +29,20 @@ class Formula:
     factors: Mapping[str, Expression]  # by the name under which they are shown
     terms: tuple[Term, ...]  # in which every factor is a look-up by that name
 
-    def encode(self, factors: pd.DataFrame) -> tuple[tuple[str, ...], NDArray[np.float64]]:
+    def encode(self, factors: Mapping[str, Any], rows: int) -> tuple[tuple[str, ...], NDArray[np.float64]]:
         """The regressors' names and values, from complete rows of evaluated factors."""
-        levels = {name: len(factors[name].cat.categories) for name in factors.select_dtypes("category")}
+        levels = {name: len(values.categories) for name, values in factors.items() if hasattr(values, "categories")}
         most = sum(math.prod(levels.get(factor.expr, 1) for factor in term.factors) for term in self.terms)
         limits.COEFFICIENTS.check(most, "With a dummy for every category, the formula")
-        limits.REGRESSOR_CELLS.check(most * len(factors), "The formula")
+        limits.REGRESSOR_CELLS.check(most * rows, "The formula")
         plain = [term.factors[0].expr if term.degree else "Intercept" for term in self.terms if len(term.factors) == 1]
         if not levels and len(plain) == len(self.terms):  # formulaic would take longer than most fits to stack them
-            columns = [np.ones(len(factors)) if name == "Intercept" else factors[name].to_numpy() for name in plain]
+            columns = [np.ones(rows) if name == "Intercept" else factors[name] for name in plain]
             return tuple(plain), np.column_stack(columns)
         terms = formulaic.SimpleFormula(self.terms, _ordering="none")
+        frame = pd.DataFrame(factors, index=pd.RangeIndex(rows), copy=False)
         with np.errstate(over="ignore", invalid="ignore"):
-            matrix = terms.get_model_matrix(factors, context={}, na_action="ignore", output="numpy")
+            matrix = terms.get_model_matrix(frame, context={}, na_action="ignore", output="numpy")
         names, values = tuple(matrix.model_spec.column_names), np.ascontiguousarray(matrix, dtype=float)
         if not names:
             raise FormulaError("The formula has no regressors, since its categories have one level. Add one.")

@@ -20,7 +20,7 @@ def dense_poolability(y: Floats, z: Floats, errors: str, common: bool = False) -
     def gls(x: Floats) -> tuple[Floats, float]:
         weighted, outcome = (root @ x.reshape(units, -1)).reshape(x.shape), (root @ y).ravel()
         coefficients = np.linalg.solve(weighted.T @ weighted, weighted.T @ outcome)
-        return coefficients, float(((outcome - weighted @ coefficients) ** 2).sum())
+        return np.asarray(coefficients), float(((outcome - weighted @ coefficients) ** 2).sum())
 
     stacked = z.reshape(-1, k)
     x = stacked if common else np.column_stack([np.eye(units).repeat(periods, axis=0), stacked[:, 1:]])

@@ -97,5 +97,6 @@ def _paths(law: _Law, shocks: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=256)
 def _approximations(process: Feedback, units: int, periods: int) -> dict[str, dict[str, float]]:
-    biases = leading_biases(*_paths(_law(process), np.eye(_shocks(periods))), units=units)
+    y, x, errors = _paths(_law(process), np.eye(_shocks(periods)))
+    biases = leading_biases(y, x, errors, units)
     return {f"{name} theory": dict(zip(_TERMS, bias.tolist(), strict=True)) for name, bias in biases.items()}

@@ -28,6 +28,7 @@ class Finding:
             their `estimates` have a column for each of `others`.
         cost: Roughly how many multiplications one draw takes.
         summary: Further figures by name, which are not statistics.
+        settings: How the test was set up, in words, such as the lags that a criterion chose.
     """
 
     statistic: float
@@ -41,6 +42,7 @@ class Finding:
     sampler: Callable[[str], Sampler] | None = None
     cost: float = 0.0
     summary: Mapping[str, float] = field(default_factory=dict)
+    settings: str = ""
 
     @staticmethod
     def chi_square(statistic: float, degrees: int, notes: tuple[str, ...] = (), null: str = "") -> "Finding":

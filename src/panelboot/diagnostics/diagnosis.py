@@ -45,6 +45,7 @@ class Diagnosis(ShownAsTable):
         seed: Reproduces the draws. None without a bootstrap.
         statistics: For a test that has several statistics, a result like this one for each.
         summary: Further figures by name, such as bounds on the test's size.
+        settings: How the test was set up, in words, such as the lags that a criterion chose.
     """
 
     diagnostic: str
@@ -61,6 +62,7 @@ class Diagnosis(ShownAsTable):
     seed: int | None = None
     statistics: tuple["Diagnosis", ...] = ()
     summary: dict[str, float] = field(default_factory=dict, hash=False)
+    settings: str = ""
 
     def _table(self) -> Table:
         return diagnoses_table([self])
@@ -83,7 +85,7 @@ def conclude(name: str, diagnostic: Diagnostic, design: Design, found: Finding, 
     def result(label: str, at: int, **more: Any) -> Diagnosis:
         own = findings[at]
         shown = label, own.null or found.null or diagnostic.null, own.statistic, own.distribution, p_values[at]
-        return Diagnosis(*shown, len(design.y), notes, own.p_value, **drawn | more)
+        return Diagnosis(*shown, len(design.y), notes, own.p_value, settings=found.settings, **drawn | more)
 
     statistics = tuple(result(f"{name} {key}", at) for at, key in enumerate(found.others, 1))
     return result(name, 0, statistics=statistics, summary=dict(found.summary))
@@ -111,7 +113,8 @@ def diagnoses_table(diagnoses: Sequence[Diagnosis]) -> Table:
     rows: list[list[object]] = [
         [d.diagnostic, d.null, d.statistic, d.distribution, Probability(d.p_value)] for d in shown
     ]
-    notes = [note for diagnosis in diagnoses for note in diagnosis.notes]
+    notes = [f"{d.diagnostic}: {d.settings}." for d in diagnoses if d.settings]
+    notes += [note for diagnosis in diagnoses for note in diagnosis.notes]
     for d in diagnoses:
         if d.summary:
             notes.append("; ".join(f"{name}: {value:.4g}" for name, value in d.summary.items()) + ".")

@@ -10,12 +10,15 @@ import os
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from panelboot.display import latex
 from panelboot.errors import OptionError, listing
+
+_STAR_LEVELS = 0.1, 0.05, 0.01
+STARS_IN_WORDS = "Stars mark p-values of at most {} (*), {} (**), {} (***).".format(*_STAR_LEVELS)
 
 _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
 _FORMAT_OF_SUFFIX = {
@@ -130,11 +133,14 @@ class ShownAsTable:
     def _table(self) -> Table:
         raise NotImplementedError
 
+    def _further_tables(self) -> Iterable[Table]:
+        return ()
+
     def __repr__(self) -> str:
-        return self._table().text()
+        return "\n\n".join(table.text() for table in (self._table(), *self._further_tables()))
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return "\n".join(table.html() for table in (self._table(), *self._further_tables()))
 
 
 class Rounded(float):
@@ -172,6 +178,10 @@ class Marked(float):
         marked = Marked(number)
         marked.text = pattern.format(_shown(number))
         return marked
+
+
+def starred(number: float, p_value: float) -> Marked:
+    return Marked.of(number, "{}" + "*" * sum(p_value <= level for level in _STAR_LEVELS))
 
 
 def json_text(content: object) -> str:

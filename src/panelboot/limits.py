@@ -28,6 +28,9 @@ HYPOTHESIS_LENGTH = Limit(100_000, "characters", FormulaError, "Shorten it with 
 _FEWER = "Use C() only on columns with few values, and let the estimator absorb unit effects."
 COEFFICIENTS = Limit(5_000, "coefficients", FormulaError, _FEWER)
 REGRESSOR_CELLS = Limit(500 * 10**6, "regressor values (rows times coefficients)", FormulaError, _FEWER)
+CALENDAR_CELLS = Limit(
+    5 * 10**6, "cells on its calendar (units times periods, gaps included)", DataError, "Keep fewer with a row filter."
+)
 
 _FEWER_LAGS = "Limit the instruments' lags, set collapse, or use fewer periods."
 INSTRUMENTS = Limit(5_000, "instruments", OptionError, _FEWER_LAGS)

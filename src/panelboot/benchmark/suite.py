@@ -5,6 +5,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
+from panelboot.benchmark.dynamic_speed import RECURSIVE
 from panelboot.benchmark.gmm_speed import GMM
 from panelboot.benchmark.kernel_speed import KERNELS
 from panelboot.benchmark.large_panel import LARGE_PANEL
@@ -30,6 +31,7 @@ MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,
     "static": STATIC,
     "unit-roots": UNIT_ROOTS,
+    "recursive": RECURSIVE,
     "large-panel": LARGE_PANEL,
     "gmm": GMM,
     "poolability": POOLABILITY,

@@ -29,13 +29,13 @@ DIAGNOSTICS: dict[str, Diagnostic] = {
     "hausman": Diagnostic(specification.hausman, "the units' effects are uncorrelated with the regressors"),
     "serial-correlation": Diagnostic(specification.serial_correlation, "the errors have no serial correlation"),
     "heteroskedasticity": Diagnostic(specification.heteroskedasticity, "every unit's errors have the same variance"),
-    "poolability": poolability.POOLABILITY,
     **UNIT_ROOT_TESTS,
     "pedroni": Diagnostic(cointegration.pedroni, _NOT_COINTEGRATED, cointegration.PedroniOptions, SIEVE),
     "kao": Diagnostic(cointegration.kao, _NOT_COINTEGRATED, cointegration.KaoOptions, SIEVE),
     "granger": Diagnostic(
         causality.granger, "the regressors cause the outcome in no unit", causality.GrangerOptions, SIEVE
     ),
+    "poolability": poolability.POOLABILITY,
 }
 
 

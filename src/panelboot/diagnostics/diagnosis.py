@@ -44,8 +44,8 @@ class Diagnosis(ShownAsTable):
         draws, failed: How many draws were made, and how many of them could not be fitted.
         seed: Reproduces the draws. None without a bootstrap.
         statistics: For a test that has several statistics, a result like this one for each.
-        summary: Further figures by name, such as bounds on the test's size.
         settings: How the test was set up, in words, such as the lags that a criterion chose.
+        summary: Further figures by name, such as bounds on the test's size.
     """
 
     diagnostic: str
@@ -61,8 +61,8 @@ class Diagnosis(ShownAsTable):
     failed: int = 0
     seed: int | None = None
     statistics: tuple["Diagnosis", ...] = ()
-    summary: dict[str, float] = field(default_factory=dict, hash=False)
     settings: str = ""
+    summary: dict[str, float] = field(default_factory=dict, hash=False)
 
     def _table(self) -> Table:
         return diagnoses_table([self])

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 from panelboot.estimators.anderson_hsiao import AndersonHsiao
 from panelboot.estimators.dols import Dols
+from panelboot.estimators.fglsdv import Fglsdv
 from panelboot.estimators.gmm import Gmm
 from panelboot.estimators.least_squares import Between, FixedEffects, Ols, RandomEffects
+from panelboot.estimators.lsdvc import Lsdvc
 from panelboot.estimators.model import Model
 from panelboot.estimators.parks import Parks
 from panelboot.estimators.parks_comparators import ParksKnown, ParksPcse
@@ -19,6 +21,7 @@ ESTIMATORS: dict[str, type[Model]] = {
 }
 ESTIMATORS |= {model.name: model for model in (AndersonHsiao, Gmm)}
 ESTIMATORS |= {model.name: model for model in (Dols, Vecm, Selection)}
+ESTIMATORS |= {model.name: model for model in (Lsdvc, Fglsdv)}
 
 
 def estimator_names(in_study: bool = False) -> list[str]:

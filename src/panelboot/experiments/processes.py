@@ -9,8 +9,8 @@ from panelboot.experiments.unit_root_process import UnitRoot
 
 PROCESSES: dict[str, type[Process]] = {
     "dynamic": Dynamic,
-    "feedback": Feedback,
     "error-correction": ErrorCorrection,
     "selection": SelectedSample,
     "unit-root": UnitRoot,
+    "feedback": Feedback,
 }

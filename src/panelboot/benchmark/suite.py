@@ -5,6 +5,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
+from panelboot.benchmark.cce_speed import CCE_DRAWS, CCE_LARGE
 from panelboot.benchmark.dynamic_speed import RECURSIVE
 from panelboot.benchmark.gmm_speed import GMM
 from panelboot.benchmark.kernel_speed import KERNELS
@@ -33,6 +34,8 @@ MEASUREMENTS: dict[str, Measurement] = {
     "unit-roots": UNIT_ROOTS,
     "recursive": RECURSIVE,
     "large-panel": LARGE_PANEL,
+    "cce": CCE_DRAWS,
+    "cce-large": CCE_LARGE,
     "gmm": GMM,
     "poolability": POOLABILITY,
     "units": UNITS,

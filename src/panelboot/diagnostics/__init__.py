@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 from panelboot.bootstrap.draws import DrawOptions
 from panelboot.bootstrap.sieve import SCHEMES as SIEVE
-from panelboot.diagnostics import causality, cointegration, poolability, specification, unit_roots
+from panelboot.diagnostics import causality, cointegration, cross_dependence, poolability, specification, unit_roots
 from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic, conclude
 from panelboot.options import Options, choose, parse
 from panelboot.panel.design import Design
+from panelboot.stats.cross_dependence import WEAK_DEPENDENCE
 
 _UNIT_ROOT = "every unit has a unit root"
 _NOT_COINTEGRATED = "the variables are cointegrated in no unit"
@@ -36,6 +37,16 @@ DIAGNOSTICS: dict[str, Diagnostic] = {
         causality.granger, "the regressors cause the outcome in no unit", causality.GrangerOptions, SIEVE
     ),
     "poolability": poolability.POOLABILITY,
+}
+DIAGNOSTICS |= {
+    name: Diagnostic(compute, null, cross_dependence.ResidualOptions)
+    for name, compute, null in (
+        ("cd", cross_dependence.cd, WEAK_DEPENDENCE),
+        ("cd-lm", cross_dependence.lm, cross_dependence.INDEPENDENCE),
+        ("cd-lm-scaled", cross_dependence.scaled_lm, cross_dependence.INDEPENDENCE),
+        ("cd-lm-corrected", cross_dependence.corrected_lm, cross_dependence.INDEPENDENCE),
+        ("cd-exponent", cross_dependence.exponent, "none: the statistic estimates the strength of dependence"),
+    )
 }
 
 

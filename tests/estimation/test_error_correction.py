@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from support import ROOT
 
 import panelboot as pb
-from panelboot.experiments.error_correction_process import ErrorCorrection
+from panelboot.experiments.processes.error_correction import ErrorCorrection
 
 FORMULA = "y ~ a + b"
 

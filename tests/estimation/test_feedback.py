@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from samples import refused
 
-from panelboot.experiments.feedback_process import Feedback
+from panelboot.experiments.processes.feedback import Feedback
 from panelboot.options import parse
 
 

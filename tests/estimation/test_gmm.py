@@ -10,9 +10,9 @@ from samples import refused
 
 import panelboot as pb
 from panelboot.cli import main
-from panelboot.estimators import instruments
-from panelboot.estimators.gmm import Gmm, GmmOptions
-from panelboot.experiments.feedback_process import Feedback
+from panelboot.estimators.dynamic import instruments
+from panelboot.estimators.dynamic.gmm import Gmm, GmmOptions
+from panelboot.experiments.processes.feedback import Feedback
 from panelboot.panel.design import build_design
 
 FORMULA = "y ~ lag(y, 1) + x + w"

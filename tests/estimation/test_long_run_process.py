@@ -7,7 +7,7 @@ import steps
 import yaml
 
 import panelboot as pb
-from panelboot.experiments.long_run_process import LongRun
+from panelboot.experiments.processes.long_run import LongRun
 from panelboot.experiments.study import load_study
 
 

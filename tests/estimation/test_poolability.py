@@ -12,7 +12,7 @@ from scipy import stats
 import panelboot as pb
 from panelboot.benchmark.dense_poolability import dense_draw, dense_poolability
 from panelboot.diagnostics.poolability import PoolabilityOptions, poolability
-from panelboot.experiments.dynamic_process import Dynamic
+from panelboot.experiments.processes.dynamic import Dynamic
 from panelboot.panel.design import build_design
 from panelboot.stats.size_bounds import f_size_bounds
 

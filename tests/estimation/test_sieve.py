@@ -11,8 +11,8 @@ import panelboot as pb
 from panelboot.bootstrap.sampling import run_draws
 from panelboot.bootstrap.streams import Stream
 from panelboot.diagnostics import DIAGNOSTICS, UNIT_ROOT_TESTS, resolve_diagnostic
-from panelboot.experiments.process import World
-from panelboot.experiments.unit_root_process import UnitRoot
+from panelboot.experiments.processes.process import World
+from panelboot.experiments.processes.unit_root import UnitRoot
 from panelboot.kernels.lanes import WIDTH, from_groups
 from panelboot.panel.design import as_formula, build_design
 from panelboot.stats.autoregression import stationary_slopes

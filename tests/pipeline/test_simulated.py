@@ -6,8 +6,8 @@ import steps
 import yaml
 
 import panelboot as pb
-from panelboot.experiments.dynamic_process import Dynamic
-from panelboot.experiments.process import World
+from panelboot.experiments.processes.dynamic import Dynamic
+from panelboot.experiments.processes.process import World
 from panelboot.experiments.study import load_study
 from panelboot.panel.design import build_design
 from panelboot.pipeline.folder import Folder

@@ -14,7 +14,7 @@ from panelboot.api import fit
 from panelboot.benchmark.dense_dynamic import dense_fglsdv, dense_lsdvc
 from panelboot.benchmark.measurement import Bench, Measurement, Row, median_seconds, repeats
 from panelboot.errors import PanelbootWarning
-from panelboot.experiments.dynamic_process import Dynamic
+from panelboot.experiments.processes.dynamic import Dynamic
 from panelboot.panel.read import read_panel
 
 _DRAWS = 4095

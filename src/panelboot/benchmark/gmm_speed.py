@@ -21,8 +21,8 @@ from panelboot.api import fit
 from panelboot.benchmark.measurement import Bench, Measurement, Row, median_seconds, repeats
 from panelboot.display.progress import say
 from panelboot.errors import RunError
-from panelboot.experiments.feedback_process import Feedback
-from panelboot.experiments.process import World
+from panelboot.experiments.processes.feedback import Feedback
+from panelboot.experiments.processes.process import World
 from panelboot.panel.read import read_panel
 
 UNITS, PERIODS = 10_000, 10

@@ -12,8 +12,8 @@ from panelboot.api import diagnose
 from panelboot.benchmark.dense_poolability import dense_draw, dense_poolability
 from panelboot.benchmark.kernel_speed import DRAWS
 from panelboot.benchmark.measurement import Bench, Measurement, Row, median_seconds, repeats
-from panelboot.experiments.dynamic_process import Dynamic
-from panelboot.experiments.process import World
+from panelboot.experiments.processes.dynamic import Dynamic
+from panelboot.experiments.processes.process import World
 
 CASES = ("heteroskedastic", 5, 20), ("heteroskedastic", 20, 50), ("correlated", 5, 20), ("correlated", 20, 50)
 

@@ -10,7 +10,7 @@ import pydantic
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators import resolve_estimator
-from panelboot.estimators.cce_options import ArdlOptions
+from panelboot.estimators.cce.options import ArdlOptions
 from panelboot.estimators.least_squares import FixedEffectsOptions
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options

@@ -2,28 +2,47 @@
 
 from collections.abc import Mapping
 
-from panelboot.estimators.anderson_hsiao import AndersonHsiao
-from panelboot.estimators.cce import Cce, CsArdl, CsDl, CsEcm, MeanGroup
-from panelboot.estimators.dols import Dols
-from panelboot.estimators.fglsdv import Fglsdv
-from panelboot.estimators.gmm import Gmm
+from panelboot.estimators.cce.models import Cce, CsArdl, CsDl, CsEcm, MeanGroup
+from panelboot.estimators.dynamic.anderson_hsiao import AndersonHsiao
+from panelboot.estimators.dynamic.fglsdv import Fglsdv
+from panelboot.estimators.dynamic.gmm import Gmm
+from panelboot.estimators.dynamic.lsdvc import Lsdvc
 from panelboot.estimators.least_squares import Between, FixedEffects, Ols, RandomEffects
-from panelboot.estimators.lsdvc import Lsdvc
 from panelboot.estimators.model import Model
 from panelboot.estimators.parks import Parks
 from panelboot.estimators.parks_comparators import ParksKnown, ParksPcse
 from panelboot.estimators.prais import Fgls, Pcse
-from panelboot.estimators.selection import Selection
-from panelboot.estimators.vecm import Vecm
+from panelboot.estimators.selection.model import Selection
+from panelboot.estimators.trending.dols import Dols
+from panelboot.estimators.trending.vecm import Vecm
 from panelboot.options import Options, choose, parse
 
 ESTIMATORS: dict[str, type[Model]] = {
-    model.name: model for model in (Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse)
+    model.name: model
+    for model in (
+        Parks,
+        Fgls,
+        Pcse,
+        Ols,
+        FixedEffects,
+        RandomEffects,
+        Between,
+        ParksKnown,
+        ParksPcse,
+        MeanGroup,
+        Cce,
+        CsDl,
+        CsArdl,
+        CsEcm,
+        AndersonHsiao,
+        Gmm,
+        Dols,
+        Vecm,
+        Selection,
+        Lsdvc,
+        Fglsdv,
+    )
 }
-ESTIMATORS |= {model.name: model for model in (MeanGroup, Cce, CsDl, CsArdl, CsEcm)}
-ESTIMATORS |= {model.name: model for model in (AndersonHsiao, Gmm)}
-ESTIMATORS |= {model.name: model for model in (Dols, Vecm, Selection)}
-ESTIMATORS |= {model.name: model for model in (Lsdvc, Fglsdv)}
 
 
 def estimator_names(in_study: bool = False) -> list[str]:

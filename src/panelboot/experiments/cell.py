@@ -16,7 +16,7 @@ from panelboot.bootstrap.streams import STREAM_VERSION
 Arrays = dict[str, NDArray[Any]]  # one row for each replication
 Simulate = Callable[[int, int], Arrays]  # replications from start to stop
 
-# The packages whose code decides a replication's numbers.
+# The packages whose code and tables of constants decide a replication's numbers.
 _NUMERICAL = "experiments", "diagnostics", "estimators", "bootstrap", "stats", "kernels"
 
 
@@ -74,5 +74,6 @@ def fingerprint(*identity: object) -> str:
 @functools.cache
 def _code_digest() -> str:
     package = Path(__file__).parents[1]
-    sources = [path for name in _NUMERICAL for path in sorted((package / name).glob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    sources = [path for name in _NUMERICAL for path in sorted((package / name).rglob("*"))]
+    contents = (path.read_bytes() for path in sources if path.suffix in (".py", ".csv"))
+    return hashlib.sha256(b"".join(contents)).hexdigest()

@@ -14,8 +14,8 @@ from panelboot import limits
 from panelboot.bootstrap.streams import derive_seed
 from panelboot.errors import DataError, EstimationError, OptionError
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Simulate, fingerprint
-from panelboot.experiments.process import Sample, World
 from panelboot.experiments.processes import PROCESSES
+from panelboot.experiments.processes.process import Sample, World
 from panelboot.experiments.published import read_published
 from panelboot.experiments.schema import Count, DrawsSpec, NamedSpec, OneOrMore, located
 from panelboot.kernels.status import CAUSES

@@ -8,8 +8,8 @@ import pydantic
 
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, OptionError
-from panelboot.estimators.instrumented import InstrumentedModel
-from panelboot.estimators.instruments import Instruments, Lags, Timeline, Variables, earlier
+from panelboot.estimators.dynamic.instrumented import InstrumentedModel
+from panelboot.estimators.dynamic.instruments import Instruments, Lags, Timeline, Variables, earlier
 from panelboot.estimators.model import Estimate
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options

@@ -8,7 +8,7 @@ import numpy as np
 import pydantic
 from scipy.linalg import solve_discrete_lyapunov
 
-from panelboot.experiments.process import Process, Sample
+from panelboot.experiments.processes.process import Process, Sample
 from panelboot.kernels.lanes import Floats
 from panelboot.stats.gmm_bias import leading_biases
 

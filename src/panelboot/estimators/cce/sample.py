@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.errors import EstimationError, listing
-from panelboot.estimators.cce_equation import Equation
-from panelboot.estimators.cce_variables import Variable, Variables
+from panelboot.estimators.cce.equation import Equation
+from panelboot.estimators.cce.variables import Variable, Variables
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.unit_moments import Layout
 from panelboot.panel.design import Design

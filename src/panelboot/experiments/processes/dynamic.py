@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 import pydantic
 
-from panelboot.estimators.lsdvc import known_biases
-from panelboot.experiments.process import Process, Sample
+from panelboot.estimators.dynamic.lsdvc import known_biases
+from panelboot.experiments.processes.process import Process, Sample
 from panelboot.kernels.lanes import Floats
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.bootstrap.schemes import Signs, Wild
-from panelboot.estimators.cce_units import UnitFits
+from panelboot.estimators.cce.units import UnitFits
 from panelboot.estimators.refitted import Refits
 from panelboot.kernels.lanes import Floats, empty_groups, from_groups, to_groups
 from panelboot.kernels.mean_group import combine

@@ -11,7 +11,12 @@ from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import RefittedModel
-from panelboot.estimators.trending import deterministics, refuse_absorbed, rows_with_neighbours, trending_levels
+from panelboot.estimators.trending.relation import (
+    deterministics,
+    refuse_absorbed,
+    rows_with_neighbours,
+    trending_levels,
+)
 from panelboot.options import Options
 from panelboot.panel.design import Design
 from panelboot.stats.cointegrating import CointegratingRegression, Slopes

@@ -3,7 +3,7 @@
 import numpy as np
 
 from panelboot.errors import EstimationError
-from panelboot.estimators.dynamic_design import orthonormal
+from panelboot.estimators.dynamic.design import orthonormal
 from panelboot.kernels.autoregression import DynamicPanel
 from panelboot.kernels.dynamic_starts import Differences, Instruments
 from panelboot.kernels.lanes import WIDTH

@@ -8,7 +8,7 @@ import numpy as np
 from panelboot import limits
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, listing
-from panelboot.estimators.instruments import Instruments, Timeline
+from panelboot.estimators.dynamic.instruments import Instruments, Timeline
 from panelboot.estimators.refitted import RefittedModel
 from panelboot.kernels.lanes import Floats
 from panelboot.stats.basis import COLLINEARITY_TOLERANCE, dependent_column

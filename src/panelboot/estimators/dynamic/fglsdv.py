@@ -8,8 +8,8 @@ import pydantic
 from numpy.typing import NDArray
 
 from panelboot.errors import EstimationError, FormulaError, listing
-from panelboot.estimators.dynamic_design import DynamicDesign, dynamic_panel, orthonormal, parsed
-from panelboot.estimators.long_run_effects import LongRunEffects
+from panelboot.estimators.dynamic.design import DynamicDesign, dynamic_panel, orthonormal, parsed
+from panelboot.estimators.dynamic.long_run_effects import LongRunEffects
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
 from panelboot.kernels import status

@@ -6,7 +6,7 @@ import numpy as np
 import pydantic
 from scipy.linalg import solve_banded
 
-from panelboot.experiments.process import Process, Sample
+from panelboot.experiments.processes.process import Process, Sample
 from panelboot.kernels.lanes import Floats
 
 _BURN_IN, _LAGS = 50, 2

@@ -10,11 +10,16 @@ from scipy.linalg import block_diag
 
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError
-from panelboot.estimators.dols import Dols, DolsOptions
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import Refits, RefittedModel, contrast_statistics
 from panelboot.estimators.regressors import refuse_collinear
-from panelboot.estimators.trending import deterministics, refuse_absorbed, rows_with_neighbours, trending_levels
+from panelboot.estimators.trending.dols import Dols, DolsOptions
+from panelboot.estimators.trending.relation import (
+    deterministics,
+    refuse_absorbed,
+    rows_with_neighbours,
+    trending_levels,
+)
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design

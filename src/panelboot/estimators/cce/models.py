@@ -8,13 +8,13 @@ import numpy as np
 
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, listing
-from panelboot.estimators import cce_equation
-from panelboot.estimators.cce_draws import FlippedErrors, ResampledUnits
-from panelboot.estimators.cce_equation import Dynamics, Equation, build_equation
-from panelboot.estimators.cce_options import ArdlOptions, CceOptions, DistributedLagOptions, MeanGroupOptions
-from panelboot.estimators.cce_sample import Selection
-from panelboot.estimators.cce_units import UnitFits
-from panelboot.estimators.cce_variables import Variables
+from panelboot.estimators.cce import equation as cce_equation
+from panelboot.estimators.cce.draws import FlippedErrors, ResampledUnits
+from panelboot.estimators.cce.equation import Dynamics, Equation, build_equation
+from panelboot.estimators.cce.options import ArdlOptions, CceOptions, DistributedLagOptions, MeanGroupOptions
+from panelboot.estimators.cce.sample import Selection
+from panelboot.estimators.cce.units import UnitFits
+from panelboot.estimators.cce.variables import Variables
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import RefittedModel, Refitter
 from panelboot.kernels.lanes import Floats

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.errors import FormulaError, OptionError, listing, suggestion
-from panelboot.estimators.cce_options import CceOptions
-from panelboot.estimators.cce_variables import Variable, Variables, same_name
+from panelboot.estimators.cce.options import CceOptions
+from panelboot.estimators.cce.variables import Variable, Variables, same_name
 from panelboot.kernels.mean_group import Ratios
 
 # Weights by regressor. None stands for the constant 1.

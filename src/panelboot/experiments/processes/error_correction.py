@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pydantic
 
-from panelboot.experiments.process import Process, Sample
+from panelboot.experiments.processes.process import Process, Sample
 from panelboot.kernels.lanes import Floats
 
 _BURN_IN = 100

@@ -5,8 +5,8 @@ from typing import ClassVar, Self
 import numpy as np
 import pydantic
 
-from panelboot.estimators.selection import CopulaName
-from panelboot.experiments.process import Process, Sample
+from panelboot.estimators.selection.model import CopulaName
+from panelboot.experiments.processes.process import Process, Sample
 from panelboot.stats.copulas import COPULAS
 
 

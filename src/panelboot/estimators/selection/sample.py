@@ -9,6 +9,7 @@ import pandas as pd
 
 from panelboot.errors import DataError, EstimationError, listing
 from panelboot.estimators.regressors import refuse_collinear
+from panelboot.estimators.selection.likelihood import SelectionRows
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.balance import Rows
 from panelboot.panel.design import Design, build_design
@@ -16,7 +17,6 @@ from panelboot.panel.evaluation import evaluate
 from panelboot.panel.panel import Panel
 from panelboot.stats.basis import dependent_column
 from panelboot.stats.effects import Effects
-from panelboot.stats.selection_likelihood import SelectionRows
 
 
 class SelectionSample(NamedTuple):

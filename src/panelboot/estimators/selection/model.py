@@ -8,16 +8,16 @@ import pydantic
 
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError
-from panelboot.estimators import selection_findings as findings
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import RefittedModel
-from panelboot.estimators.selection_sample import selection_sample
+from panelboot.estimators.selection import findings
+from panelboot.estimators.selection.sample import selection_sample
+from panelboot.estimators.selection.search import SelectionSearch, Solution
 from panelboot.options import Options
 from panelboot.panel.design import Design, build_design
 from panelboot.panel.panel import Panel
 from panelboot.stats.basis import dependent_column
 from panelboot.stats.copulas import COPULAS, Copula
-from panelboot.stats.selection_search import SelectionSearch, Solution
 
 CopulaName = Literal["gaussian", "clayton", "frank", "gumbel", "joe", "amh"]
 

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from panelboot.estimators.cce_equation import Equation
-from panelboot.estimators.cce_sample import Sample
+from panelboot.estimators.cce.equation import Equation
+from panelboot.estimators.cce.sample import Sample
 from panelboot.kernels.lanes import Floats, to_groups
 from panelboot.kernels.mean_group import Combined, Ratios, combine
 from panelboot.kernels.unit_moments import observed_moments

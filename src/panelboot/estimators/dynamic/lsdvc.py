@@ -8,8 +8,8 @@ import pydantic
 
 from panelboot import limits
 from panelboot.errors import EstimationError, FormulaError, listing
-from panelboot.estimators.dynamic_design import DynamicDesign, dynamic_panel, orthonormal, parsed
-from panelboot.estimators.lsdvc_starts import differenced_equation, level_instruments
+from panelboot.estimators.dynamic.design import DynamicDesign, dynamic_panel, orthonormal, parsed
+from panelboot.estimators.dynamic.lsdvc_starts import differenced_equation, level_instruments
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
 from panelboot.kernels.lanes import Floats, from_groups, to_groups

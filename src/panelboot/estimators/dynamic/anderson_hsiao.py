@@ -6,8 +6,8 @@ import numpy as np
 import pydantic
 
 from panelboot.errors import EstimationError
-from panelboot.estimators.instrumented import InstrumentedModel
-from panelboot.estimators.instruments import Instruments, Timeline, Variables, earlier
+from panelboot.estimators.dynamic.instrumented import InstrumentedModel
+from panelboot.estimators.dynamic.instruments import Instruments, Timeline, Variables, earlier
 from panelboot.estimators.model import Estimate
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options

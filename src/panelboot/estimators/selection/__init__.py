@@ -1,0 +1,1 @@
+"""Sample selection by maximum likelihood."""

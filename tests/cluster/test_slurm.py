@@ -14,6 +14,8 @@ from support import ROOT, experiment, grunfeld_frame, tables, write_study
 from panelboot.pipeline import slurm
 from panelboot.pipeline.folder import Folder
 
+pytestmark = pytest.mark.slow
+
 ODD = 'it\'s a {name}: $(touch ran); `touch ran` "x" @RUN@'
 
 
@@ -145,7 +147,6 @@ def test_a_schedule_in_one_allocation_outlives_a_failure_and_says_what_moved(clu
     assert not list(tmp_path.rglob("ran"))
 
 
-@pytest.mark.slow
 def test_plain_snakemake_with_shards_of_one_rank(cluster, tmp_path):
     study, out = write_study(tmp_path), tmp_path / ODD.replace(":", "")  # which Snakemake would read as YAML
     config = "--config", f"study={study}", f"out={out}", "ranks=1", "shards=2"
@@ -155,7 +156,6 @@ def test_plain_snakemake_with_shards_of_one_rank(cluster, tmp_path):
     assert nodes(out) <= {"n1", "n2"}
 
 
-@pytest.mark.slow
 def test_benchmarks_run_as_slurm_jobs(cluster, tmp_path):
     options = "--profile", "slurm", "--site", write_site(tmp_path, ranks=2), "--effort", 0.02, "--out", tmp_path / "out"
     cluster.panelboot("benchmark", "scaling", "regressors", *options)

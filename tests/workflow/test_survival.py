@@ -15,7 +15,7 @@ from support import command, panelboot, tables, write_study
 from panelboot.pipeline.folder import Folder
 from panelboot.pipeline.launch import mpi_vendor
 
-pytestmark = pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed")]
 
 
 @pytest.fixture

@@ -12,6 +12,8 @@ from support import ROOT, panelboot
 
 from panelboot.cli import main
 from panelboot.experiments.study import load_study
+from panelboot.pipeline.folder import Folder
+from panelboot.report.outcome import StudyResults
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 _FENCED = re.compile(r"^```(\w*)\n(.*?)^```\n(?:```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
@@ -88,7 +90,7 @@ def follow(page, capsys, whole_runs=False):
             exec(compile(block.code, f"{page.name}, block {number + 1}", "exec"), variables)
             assert_shown(block.shown, capsys.readouterr().out)
         elif block.language == "yaml":
-            _run_as_a_study(block.code)
+            assert_shown(block.shown, _run_as_a_study(block.code))
         for words, shown in commands(block):
             _give(words, shown, capsys, whole_runs)
 
@@ -100,6 +102,7 @@ def _run_as_a_study(text):
         out.rename(out.with_name(f"earlier-{len(list(out.parent.iterdir()))}"))
     Path("study.yaml").write_text(text)
     steps.run("study.yaml", out)
+    return repr(StudyResults.read(Folder(out)))
 
 
 def _give(words, shown, capsys, whole_runs):

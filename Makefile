@@ -12,10 +12,10 @@ run: install
 install: .venv/installed
 
 test: install
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -m "not slow" --durations=5
 
 test-slow: install
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow --durations=10
 
 lint: install
 	$(BIN)/ruff check .

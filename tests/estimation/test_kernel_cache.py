@@ -34,6 +34,7 @@ def result(process):
     return round(float(out), 9), "Compiling" in err
 
 
+@pytest.mark.slow
 def test_shared_by_processes_that_start_together_and_never_stale(start, tmp_path):
     assert [result(process)[0] for process in [start() for _ in range(3)]] == [1.25] * 3
     assert result(start()) == (1.25, False)

@@ -50,7 +50,7 @@ def ranks_used(out):
 
 
 @needs_mpi
-@pytest.mark.parametrize("shards", [1, 3])
+@pytest.mark.parametrize("shards", [1, pytest.param(3, marks=pytest.mark.slow)])
 def test_two_ranks_and_any_shards_give_the_same_results(study, one_process, tmp_path, shards):
     panelboot("run", study, "--out", tmp_path, "--ranks", 2, "--shards", shards, "--cores", 2)
     assert ranks_used(tmp_path) == [(shard, rank) for shard in range(shards) for rank in (0, 1)]
@@ -60,6 +60,7 @@ def test_two_ranks_and_any_shards_give_the_same_results(study, one_process, tmp_
         assert_array_equal(ours["experiments/size/3/statistic"], theirs["experiments/size/3/statistic"])
 
 
+@pytest.mark.slow
 def test_without_an_mpi_library_shards_are_single_processes(study, one_process, tmp_path):
     done = panelboot("run", study, "--out", tmp_path, "--cores", 2, env={"MPI4PY_LIBMPI": str(tmp_path / "none.so")})
     assert "No MPI was found" in done.stderr
@@ -67,6 +68,7 @@ def test_without_an_mpi_library_shards_are_single_processes(study, one_process, 
     assert tables(tmp_path) == tables(one_process)
 
 
+@pytest.mark.slow
 def test_plain_snakemake_does_the_same_work(study, one_process, tmp_path):
     snakemake = [sys.executable, "-m", "snakemake", "--config", f"study={study}", f"out={tmp_path / 'out'}"]
     subprocess.run([*snakemake, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
@@ -146,6 +148,7 @@ def test_the_report_opens_offline_in_a_browser_and_labels_stay_text(one_process,
     assert all(address.startswith("#") for address in page.addresses)
 
 
+@pytest.mark.slow
 def test_the_merge_tree_gives_the_same_results(study, one_process, tmp_path):
     # Every Python process of the run reads this, and then gathers two shards at a time.
     patch = "import panelboot.pipeline.shards as shards; shards.MOST_PARTIALS_FOR_ONE_REDUCER = 4"
@@ -158,6 +161,7 @@ def test_the_merge_tree_gives_the_same_results(study, one_process, tmp_path):
     assert steps.computed(steps.run(study, out)) == 0
 
 
+@pytest.mark.slow
 def test_force_computes_again_and_dated_keeps_a_copy(study, one_process, tmp_path):
     out = shutil.copytree(one_process, tmp_path / "out")
     assert re.search(r"Computing (\S+) of \1 ", panelboot("run", study, "--out", out, "--force", "--dated").stderr)

@@ -7,6 +7,8 @@ from support import INVESTMENT, ROOT, panelboot, write_study
 
 import panelboot as pb
 
+pytestmark = pytest.mark.slow
+
 
 def run(study, out):
     printed = panelboot("run", study, "--out", out).stdout
@@ -36,7 +38,6 @@ def test_small_versions_and_a_study_of_advice_give_their_reports(tmp_path):
     assert f"Recommended: {pb.advise(INVESTMENT, panel, **settings)._recommendation.method}." in report
 
 
-@pytest.mark.slow
 def test_which_estimator_repeats_the_findings_of_the_thesis(tmp_path):
     _, tables = run("which-estimator", tmp_path)
     rows = pd.concat(tables.values())
@@ -47,7 +48,6 @@ def test_which_estimator_repeats_the_findings_of_the_thesis(tmp_path):
     assert wide.groupby("method").value.mean().idxmin() == "FGLShetAR"
 
 
-@pytest.mark.slow
 def test_growth_has_four_columns(tmp_path):
     _, tables = run("growth", tmp_path)
     p_values = tables["growth"].query("measure in ('p_value', 'asymptotic_p_value')")

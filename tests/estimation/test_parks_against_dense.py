@@ -16,11 +16,12 @@ from panelboot.panel.hypothesis import Restriction
 
 
 class Problem:
-    def __init__(self, seed):
+    def __init__(self, seed, shape=None):
         generator = np.random.default_rng(seed)
         self.slopes = ["unit", "common"][seed % 2]
         units, k = generator.integers(1, 13), generator.integers(1, 7)
         periods = units + k + generator.integers(4, 70 if seed % 5 == 0 else 12)  # some need two words of signs
+        units, periods, k = shape or (units, periods, k)
         self.y, x = random_arrays(generator, units, periods, k)
         self.x = block_diag(*x) if self.slopes == "unit" else x.reshape(-1, k)
         self.fit = fit_arrays(self.y, x, self.slopes)
@@ -70,9 +71,10 @@ def dense_innovations(scheme, noise, innovations, sigma):
 
 
 @pytest.mark.parametrize("scheme", ["wild", "parametric", "residual"])
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", range(100, 113))
 def test_every_draw_of_a_test(seed, scheme):
-    problem, stream, count = Problem(seed), Stream(seed, scheme), 19
+    shape = (17, 30, 8) if seed == 112 else None  # large enough for narrow lanes, and for bands of rows
+    problem, stream, count = Problem(seed, shape), Stream(seed, scheme), 19
     [null] = problem.model.tester(problem.restriction).null_fits(problem.y.reshape(1, -1))
     sampler = null.sampler(scheme)
 

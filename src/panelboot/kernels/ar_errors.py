@@ -78,9 +78,10 @@ def _flip_innovations(
 @routine
 def read_signs(sign_bits: Floats, group: int, words: Floats, signs: LaneArray) -> None:
     """A group's signs from its draws' random bits (count, words), seen as floats. `words` is scratch for one word."""
+    width = words.shape[1]
     for first in range(0, len(signs), 64):
-        for lane in range(WIDTH):
-            row(words, 0)[lane] = row(sign_bits, min(group * WIDTH + lane, len(sign_bits) - 1))[first >> 6]
+        for lane in range(width):
+            row(words, 0)[lane] = row(sign_bits, min(group * width + lane, len(sign_bits) - 1))[first >> 6]
         bits = row(as_lanes(words), 0)[0]
         for c in range(first, min(first + 64, len(signs))):
             row(signs, 0)[c] = sign_of_bit(bits, c - first)

@@ -11,7 +11,9 @@ import os
 import shutil
 import sys
 import threading
+import types
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,6 +23,8 @@ import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+if numba.config.CPU_NAME and numba.config.CPU_FEATURES is None:
+    numba.config.CPU_FEATURES = ""  # numba would give the named processor all the instructions of this one
 CPU_NAME: str = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
 CPU_FEATURES: str = (
     llvmlite.binding.get_host_cpu_features().flatten()
@@ -31,6 +35,11 @@ CPU_FEATURES: str = (
 _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Python cannot box lanes, and reference counting would cost more than the arithmetic of a small matrix.
 _INNER = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
+# Two AVX-512 registers halve the share of loop overhead in small panels; AVX2 has too few registers for that.
+WIDTH = 16 if "+avx512f" in CPU_FEATURES else 4
+NARROW = min(WIDTH, 8)  # for problems whose working memory would otherwise overflow the cache
+
+compiling_width = ContextVar("compiling_width", default=WIDTH)  # the lanes of the kernel that is being compiled
 _first_call = threading.Lock()
 _compile_announced = threading.Event()
 
@@ -45,7 +54,7 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(**_INNER, forceinline=True)(function))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, width: int = WIDTH) -> Function:
     """Compile an entry point on first use and cache it. Callers must always pass the same types."""
     compiled: Any = None
 
@@ -54,10 +63,19 @@ def kernel(function: Function) -> Function:
         nonlocal compiled
         if compiled is None:
             with _first_call:
+                compiling_width.set(width)
                 compiled = compiled or _load(function, tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 
     return cast(Function, call)
+
+
+def narrowed(entry: Function) -> Function:
+    """The same kernel for NARROW lanes, under a name of its own, which keeps the two machine codes apart."""
+    source = entry.__wrapped__  # type: ignore[attr-defined]
+    copy = types.FunctionType(source.__code__, source.__globals__, f"{source.__name__}_narrow")
+    copy.__qualname__ = copy.__name__
+    return cast(Function, kernel(copy, NARROW))
 
 
 def cache_folder() -> Path:

@@ -20,10 +20,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numba.np.arrayobj import make_array, populate_array
 from numpy.typing import NDArray
 
-from panelboot.kernels.jit import CPU_FEATURES
-
-# Two AVX-512 registers halve the share of loop overhead in small panels; AVX2 has too few registers for that.
-WIDTH = 16 if "+avx512f" in CPU_FEATURES else 4
+from panelboot.kernels.jit import WIDTH as WIDTH
+from panelboot.kernels.jit import compiling_width
 
 Floats: TypeAlias = NDArray[np.float64]
 # These exist only in compiled code.
@@ -31,16 +29,13 @@ Lanes: TypeAlias = Any
 LaneArray: TypeAlias = Any
 Row: TypeAlias = Any  # a pointer into an array: row[i], and row + n; no bounds and no negative indices
 
-_BYTES = 8 * WIDTH
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-
 
 def empty_groups(count: int, *shape: int) -> Floats:
     """Room for `count` replications as (groups, *shape, WIDTH), aligned to the vector size."""
     full_shape = (-(-count // WIDTH), *shape, WIDTH)
     size = math.prod(full_shape)
     memory = np.empty(size + WIDTH)
-    skip = -memory.__array_interface__["data"][0] % _BYTES // 8
+    skip = -memory.__array_interface__["data"][0] % (8 * WIDTH) // 8
     return memory[skip : skip + size].reshape(full_shape)
 
 
@@ -62,8 +57,9 @@ def _lanes_second(groups: Floats) -> Floats:
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"Lanes{WIDTH}")
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"Lanes{width}")
 
 
 class _RowType(types.Type):
@@ -72,13 +68,23 @@ class _RowType(types.Type):
         super().__init__(name=f"Row({element})")
 
 
-_lanes = _LanesType()
+def _lanes() -> Any:
+    return _LanesType(compiling_width.get())
+
+
+def _vector(element: Any = None) -> Any:
+    return ir.VectorType(element or ir.DoubleType(), compiling_width.get())
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(_vector(scalar.type)(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _vector(ir.IntType(32))(None))
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, ir.VectorType(ir.DoubleType(), numba_type.width))
 
 
 @register_model(_RowType)
@@ -89,21 +95,16 @@ class _RowModel(models.PrimitiveModel):
 
 def _vectors(context: Any, builder: Any, values: Any, numba_types: Any) -> list[Any]:
     """The values as vectors, with each scalar copied to every lane."""
-    index = ir.IntType(32)
-    vectors = []
-    for value, numba_type in zip(values, numba_types, strict=True):
-        if numba_type != _lanes:
-            scalar = context.cast(builder, value, numba_type, types.float64)
-            first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, index(0))
-            value = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(index, WIDTH), [0] * WIDTH))
-        vectors.append(value)
-    return vectors
+    return [
+        value if kind == _lanes() else _broadcast(builder, context.cast(builder, value, kind, types.float64))
+        for value, kind in zip(values, numba_types, strict=True)
+    ]
 
 
 def _define_arithmetic(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:
     def result_type(x: Any, y: Any) -> Any:
-        numbers = all(operand == _lanes or isinstance(operand, types.Number) for operand in (x, y))
-        return _lanes if numbers and _lanes in (x, y) else None
+        numbers = all(isinstance(operand, _LanesType | types.Number) for operand in (x, y))
+        return _lanes() if numbers and _lanes() in (x, y) else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         # "contract" allows fused multiply-adds and nothing else, so NaN still propagates.
@@ -121,19 +122,31 @@ _define_arithmetic("fmul", operator.mul, operator.imul)
 _define_arithmetic("fdiv", operator.truediv, operator.itruediv)
 
 
-@intrinsic
+def _source_of_lanes(define: Callable[..., Any]) -> Any:
+    """Like `intrinsic`, which would remember the first width, since these take no lanes to tell it by."""
+    type_callable(define)(lambda context: lambda given: (found := define(context, given)) and found[0].return_type)
+
+    @lower_builtin(define, types.Any)
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wanted, generate = define(context, signature.args[0])
+        return generate(context, builder, wanted, [context.cast(builder, args[0], signature.args[0], wanted.args[0])])
+
+    return define
+
+
+@_source_of_lanes
 def splat(typing_context: Any, x: Any) -> Any:
     """A scalar in every lane."""
-    return _lanes(x), lambda context, builder, signature, args: _vectors(context, builder, args, signature.args)[0]
+    return _lanes()(x), lambda context, builder, signature, args: _vectors(context, builder, args, signature.args)[0]
 
 
 @intrinsic
 def sqrt(typing_context: Any, x: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), args)
+        kind, name = ir.FunctionType(_vector(), [_vector()]), f"llvm.sqrt.v{x.width}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
-    return _lanes(_lanes), lower
+    return x(x), lower
 
 
 @intrinsic
@@ -144,7 +157,7 @@ def where_less(typing_context: Any, x: Any, y: Any, then: Any, otherwise: Any) -
         left, right, *choices = _vectors(context, builder, args, signature.args)
         return builder.select(builder.fcmp_ordered("<", left, right), *choices)
 
-    return _lanes(x, y, then, otherwise), lower
+    return _lanes()(x, y, then, otherwise), lower
 
 
 @intrinsic
@@ -152,17 +165,16 @@ def sign_of_bit(typing_context: Any, words: Any, bit: Any) -> Any:
     """-1 in the lanes whose 64 bits have this one set, and 1 in the rest."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        integers = ir.VectorType(ir.IntType(64), WIDTH)
-        shift = builder.insert_element(ir.Constant(integers, ir.Undefined), args[1], ir.IntType(32)(0))
-        shifts = builder.shuffle_vector(shift, shift, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [0] * WIDTH))
-        signs = builder.shl(builder.lshr(builder.bitcast(args[0], integers), shifts), integers([63] * WIDTH))
-        return builder.bitcast(builder.or_(signs, builder.bitcast(_VECTOR([1.0] * WIDTH), integers)), _VECTOR)
+        integers, one = _vector(ir.IntType(64)), _broadcast(builder, ir.DoubleType()(1.0))
+        lowest = builder.lshr(builder.bitcast(args[0], integers), _broadcast(builder, args[1]))
+        signs = builder.shl(lowest, _broadcast(builder, ir.IntType(64)(63)))
+        return builder.bitcast(builder.or_(signs, builder.bitcast(one, integers)), _vector())
 
-    return _lanes(_lanes, types.int64), lower
+    return words(words, types.int64), lower
 
 
 def _lane_array(context: Any, builder: Any, array_type: Any, data: Any, shape: list[Any], meminfo: Any) -> Any:
-    item_size = context.get_constant(types.intp, _BYTES)
+    item_size = context.get_constant(types.intp, 8 * compiling_width.get())
     strides = [item_size]
     for extent in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], extent))
@@ -172,12 +184,12 @@ def _lane_array(context: Any, builder: Any, array_type: Any, data: Any, shape: l
     return array._getvalue()
 
 
-@intrinsic
+@_source_of_lanes
 def as_lanes(typing_context: Any, array: Any) -> Any:
     """View a kernel's C-contiguous argument (..., WIDTH) as a lane array (...)."""
     if array.layout != "C" or array.dtype != types.float64:
         return None
-    result = types.Array(_lanes, array.ndim - 1, "C", aligned=False)
+    result = types.Array(_lanes(), array.ndim - 1, "C", aligned=False)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         source = make_array(array)(context, builder, args[0])
@@ -189,17 +201,17 @@ def as_lanes(typing_context: Any, array: Any) -> Any:
     return result(array), lower
 
 
-@intrinsic
+@_source_of_lanes
 def allocate(typing_context: Any, shape: Any) -> Any:
     """An uninitialised lane array. A `Row` does not keep it alive: take rows only in routines that are given it."""
-    result = types.Array(_lanes, len(shape), "C")
+    result = types.Array(_lanes(), len(shape), "C")
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         extents = cgutils.unpack_tuple(builder, args[0])
-        size = context.get_constant(types.intp, _BYTES)
+        size = context.get_constant(types.intp, 8 * compiling_width.get())
         for extent in extents:
             size = builder.mul(size, extent)
-        meminfo = context.nrt.meminfo_alloc_aligned(builder, size, _BYTES)
+        meminfo = context.nrt.meminfo_alloc_aligned(builder, size, 8 * WIDTH)
         return _lane_array(context, builder, result, context.nrt.meminfo_data(builder, meminfo), extents, meminfo)
 
     return result(types.UniTuple(types.intp, len(shape))), lower

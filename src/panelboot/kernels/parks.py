@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from panelboot.kernels import status
 from panelboot.kernels.ar_errors import flip_periods, read_signs
-from panelboot.kernels.jit import kernel, routine
+from panelboot.kernels.jit import NARROW, kernel, narrowed, routine
 from panelboot.kernels.lanes import (
     WIDTH,
     Floats,
@@ -86,7 +86,7 @@ def parks_tests(regressors: Regressors, samples: Samples, count: int, contrasts:
     """Fit `count` samples, and estimate contrasts (q, coefficients)."""
     q = len(contrasts)
     out = empty_groups(count, 2 + q + (q * (q + 1) // 2 if joint else q))
-    _fit_groups(*regressors, *_source(samples), contrasts, _JOINT if joint else _SEPARATE, out)
+    _run(regressors, samples, contrasts, _JOINT if joint else _SEPARATE, out)
     fits = from_groups(out, count)
     return ParksTests(fits[:, 1], fits[:, 2 : 2 + q], fits[:, 2 + q :], fits[:, 0].astype(np.int8))
 
@@ -113,18 +113,30 @@ def _restricted(regressors: Regressors, samples: Samples, count: int, contrasts:
     """As groups of the status, rho, Sigma and the residuals."""
     units, _, periods = regressors.basis.shape
     out = empty_groups(count, 1 + units + units * (units + 1) // 2 + units * periods)
-    _fit_groups(*regressors, *_source(samples), contrasts, _RESTRICTED, out)
+    _run(regressors, samples, contrasts, _RESTRICTED, out)
     return out
 
 
+_CACHE_BYTES = 2**20
 _JOINT, _SEPARATE, _RESTRICTED = range(3)
 _NO_SAMPLES, _NOT_WILD = np.empty((0, 0, 0, WIDTH)), (np.empty(0), np.empty((0, 0)), np.empty((0, 0)))
 
 
-def _source(samples: Samples) -> tuple[Floats, Floats, Floats, Floats]:
+def _run(regressors: Regressors, samples: Samples, contrasts: Floats, task: int, out: Floats) -> None:
     if isinstance(samples, WildSamples):
-        return _NO_SAMPLES, samples.rho, samples.residuals, np.ascontiguousarray(samples.sign_bits).view(float)
-    return samples, *_NOT_WILD
+        source = _NO_SAMPLES, samples.rho, samples.residuals, np.ascontiguousarray(samples.sign_bits).view(float)
+    else:
+        source = samples, *_NOT_WILD
+    width = lane_width(regressors)
+    (_fit_groups if width == WIDTH else _fit_narrow_groups)(*regressors, *source, contrasts, task, width, out)
+
+
+def lane_width(regressors: Regressors) -> int:
+    """It depends on the design alone, so that no result depends on how the work is split."""
+    units, k, periods = regressors.basis.shape
+    size = (units - 1) * regressors.stride + k
+    numbers = 3 * units * periods + 3.5 * units**2 + size**2 / 2
+    return NARROW if 8 * WIDTH * numbers > _CACHE_BYTES else WIDTH
 
 
 @kernel
@@ -138,8 +150,10 @@ def _fit_groups(
     sign_bits: Floats,
     contrasts: Floats,
     task: int,
+    width: int,
     out: Floats,
 ) -> None:
+    """Groups in memory always have WIDTH lanes. Compiled for a smaller `width`, this takes each in parts."""
     regressors = Regressors(basis, moments, stride)
     units, _, periods = basis.shape
     size, q = count_coefficients(regressors), len(contrasts)
@@ -148,14 +162,22 @@ def _fit_groups(
     triangles = allocate((3, packed(max(units, q + 1, basis.shape[1] + 1))))
     vectors = allocate((3, max(size, units)))
     system = allocate((packed(size + 1 + q),))
-    signs, words = allocate((periods,)), np.empty((1, WIDTH))
+    signs, words, result = allocate((periods,)), np.empty((1, width)), allocate((out.shape[1],))
+    parts = WIDTH // width
     for group in range(len(out)):
-        if len(samples):
-            copy(row(as_lanes(samples), group), row(series[0], 0), units * periods)
-        else:
-            read_signs(sign_bits, group, words, signs)
-            flip_periods(row(wild_rho, 0), row(wild_residuals, 0), signs, series[0])
-        _fit(regressors, contrasts, task, series, precisions, triangles, vectors, system, row(as_lanes(out), group))
+        for part in range(parts):
+            if len(samples):
+                sample = row(as_lanes(samples), 0) + group * units * periods * parts + part
+                _copy_spaced(sample, parts, row(series[0], 0), 1, units * periods)
+            else:
+                read_signs(sign_bits, group * parts + part, words, signs)
+                flip_periods(row(wild_rho, 0), row(wild_residuals, 0), signs, series[0])
+            _fit(regressors, contrasts, task, series, precisions, triangles, vectors, system, row(result, 0))
+            target = row(as_lanes(out), 0) + group * len(result) * parts + part
+            _copy_spaced(row(result, 0), 1, target, parts, len(result))
+
+
+_fit_narrow_groups = narrowed(_fit_groups)
 
 
 @kernel
@@ -167,6 +189,12 @@ def _flip_fits(fits: Floats, sign_bits: Floats, out: Floats) -> None:
         read_signs(sign_bits, group, words, signs)
         flip_periods(fit + 1, fit + 1 + units + packed(units), signs, errors)
         row(errors, 0)[0] = where_less(status.OK, fit[0], np.nan, row(errors, 0)[0])
+
+
+@routine
+def _copy_spaced(source: Row, source_step: int, target: Row, target_step: int, length: int) -> None:
+    for k in range(length):
+        target[k * target_step] = source[k * source_step]
 
 
 @routine

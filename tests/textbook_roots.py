@@ -5,7 +5,16 @@ import pandas as pd
 
 import panelboot as pb
 from panelboot.diagnostics import constants
-from panelboot.stats.long_run import long_run_products, long_run_squares
+
+
+def long_run_products(series, bandwidth):
+    """(..., periods, k) to (..., k, k), with the whole matrix of Bartlett's weights."""
+    periods = np.arange(series.shape[-2])
+    return series.mT @ np.maximum(1 - np.abs(periods[:, None] - periods) / (bandwidth + 1), 0) @ series
+
+
+def long_run_squares(series, bandwidth):
+    return long_run_products(series[..., None], bandwidth)[..., 0, 0]
 
 
 def least_squares(y, *columns):

@@ -3,8 +3,8 @@
 from typing import Any
 
 from panelboot.panel.design import Design
-from panelboot.stats.basis import dependent_column
 from panelboot.stats.effects import Effects
+from panelboot.stats.rank import dependent_column
 
 WILD = " + wild"
 # Beyond this, a dummy for each unit makes a draw slow, and fe does the work.

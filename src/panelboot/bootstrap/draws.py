@@ -1,13 +1,14 @@
 """The draws behind one result: their seed, their threads, and a count of those that fail."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import pydantic
 
 from panelboot.bootstrap.p_values import fewest_draws
 from panelboot.bootstrap.sampling import Sampler, Statistics, default_threads, run_draws
 from panelboot.bootstrap.streams import Stream, fresh_seed
+from panelboot.errors import OptionError, suggestion
 from panelboot.kernels.status import CAUSES
 from panelboot.options import Options
 
@@ -17,6 +18,13 @@ class DrawOptions(Options):
     draws: int = pydantic.Field(ge=1, le=10**8)
     seed: int | None = pydantic.Field(ge=0)
     threads: int | None = pydantic.Field(ge=1)
+
+
+def choose_scheme(owner: str, scheme: str | None, schemes: Sequence[str]) -> str:
+    """The one asked for among an estimator's or a diagnostic's, or else the first."""
+    if scheme is not None and scheme not in schemes:
+        raise OptionError(f"{owner} has no bootstrap {scheme!r}. {suggestion(scheme, schemes)}")
+    return scheme or schemes[0]
 
 
 class Draws:

@@ -1,7 +1,7 @@
 """The outcome of a test, with the way to its bootstrap if it has one."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,6 +11,7 @@ from scipy import special
 from panelboot.bootstrap.p_values import upper_p_value, wald_p_value
 from panelboot.bootstrap.sampling import Sampler
 from panelboot.kernels.lanes import Floats
+from panelboot.stats.wald import wald_statistics
 
 Tail = Literal["upper", "lower", "both"]
 
@@ -23,7 +24,6 @@ class Finding:
         nobs: How many rows it rests on, if not all of the design's.
         tail: Where the statistic lies when the null is false.
         null: The hypothesis in words, where the diagnostic's entry does not give it.
-        critical_values: By level, for a statistic that has a table and no p-value.
         others: Every statistic of a test that has several, by name. This one is among them.
         sampler: From a scheme's name to draws under the null. Their `wald` is this statistic, whatever its sign, and
             their `estimates` have a column for each of `others`.
@@ -38,7 +38,6 @@ class Finding:
     notes: tuple[str, ...] = ()
     tail: Tail = "upper"
     null: str = ""
-    critical_values: Mapping[float, float] = field(default_factory=dict)
     others: Mapping[str, "Finding"] = field(default_factory=dict)
     sampler: Callable[[str], Sampler] | None = None
     nobs: int | None = None
@@ -51,9 +50,22 @@ class Finding:
         return Finding(float(statistic), f"chi2({degrees})", float(wald_p_value(statistic, degrees)), notes, null=null)
 
     @staticmethod
-    def f(statistic: float, degrees: int, residual_degrees: int) -> "Finding":
+    def f(statistic: float, degrees: int, residual_degrees: int, null: str = "") -> "Finding":
         p_value = float(wald_p_value(statistic * degrees, degrees, residual_degrees))
-        return Finding(float(statistic), f"F({degrees}, {residual_degrees})", p_value)
+        return Finding(float(statistic), f"F({degrees}, {residual_degrees})", p_value, null=null)
+
+    @staticmethod
+    def wald(
+        coefficients: Floats, covariance: Floats, zeros: Sequence[int], null: str, clusters: int | None = None
+    ) -> "Finding":
+        """That the coefficients at `zeros` are zero. It is an F test if the covariance is from so many `clusters`."""
+        count = len(zeros)
+        [wald] = wald_statistics(coefficients[None, zeros], covariance[np.ix_(zeros, zeros)][None])
+        if np.isnan(wald) or (clusters and count >= clusters):
+            return Finding.unavailable(f"Not computed: there are too few units or periods to test {count} terms.", null)
+        if clusters:
+            return Finding.f(wald / count, count, clusters - 1, null)
+        return Finding.chi_square(wald, count, null=null)
 
     @staticmethod
     def normal(statistic: float, tail: Tail = "both", notes: tuple[str, ...] = (), null: str = "") -> "Finding":
@@ -66,13 +78,6 @@ class Finding:
 
     def bootstrap_p_value(self, draws: Floats) -> float:
         return upper_p_value(float(outward(self.statistic, self.tail)), outward(draws, self.tail))
-
-    def smallest_level(self) -> float:
-        """At which the asymptotic test rejects: its p-value, or else what its table shows."""
-        if not self.critical_values:
-            return self.p_value
-        reach = outward(self.statistic, self.tail)
-        return min((level for level, at in self.critical_values.items() if reach > outward(at, self.tail)), default=1.0)
 
 
 def outward(values: float | Floats, tail: Tail) -> Floats:

@@ -36,7 +36,7 @@ def random_walks(series: UnitSeries, keep_drift: bool = False) -> Sieve:
     values, spans, lengths = steps.values[0, ..., 0], steps.spans, steps.lengths
     means = values.sum(axis=2) / lengths
     centred = values - means[..., None] * steps.present
-    slopes = autoregression.stationary_slopes(centred, spans, largest_roots=1 - 1 / lengths)
+    slopes = autoregression.stationary_slopes(centred, spans, bounds=1 - 1 / lengths)
     innovations = autoregression.innovations(centred, spans, slopes)[0]
     # From a mean of the steps to the constant that sustains it.
     levers = np.eye(len(values)) - slopes.sum(axis=2)
@@ -51,7 +51,7 @@ def stationary(series: UnitSeries, trend: bool) -> Sieve:
     The bound on the roots is that of Sul, Phillips and Choi. Without it the sieve would copy a unit root.
     """
     values = series.residuals(deterministic(trend), Term(0))[0].values[0, ..., 0]
-    slopes = autoregression.stationary_slopes(values, series.spans, largest_roots=1 - series.lengths**-0.5)
+    slopes = autoregression.stationary_slopes(values, series.spans, bounds=1 - series.lengths**-0.5)
     innovations, constants = autoregression.innovations(values, series.spans, slopes)
     return Sieve(values, series.spans, slopes, np.zeros_like(constants), innovations, integrated=False)
 

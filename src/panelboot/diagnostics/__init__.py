@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from panelboot.bootstrap.draws import DrawOptions
 from panelboot.bootstrap.sieve import SCHEMES as SIEVE
 from panelboot.diagnostics import causality, cointegration, cross_dependence, poolability, specification, unit_roots
+from panelboot.diagnostics.cross_dependence import ResidualOptions
 from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic, conclude
 from panelboot.options import Options, choose, parse
 from panelboot.panel.design import Design
 from panelboot.stats.cross_dependence import WEAK_DEPENDENCE
 
+_UNCORRELATED = "the units' errors are uncorrelated"
 _UNIT_ROOT = "every unit has a unit root"
 _NOT_COINTEGRATED = "the variables are cointegrated in no unit"
 
@@ -36,17 +38,16 @@ DIAGNOSTICS: dict[str, Diagnostic] = {
     "granger": Diagnostic(
         causality.granger, "the regressors cause the outcome in no unit", causality.GrangerOptions, SIEVE
     ),
-    "poolability": poolability.POOLABILITY,
-}
-DIAGNOSTICS |= {
-    name: Diagnostic(compute, null, cross_dependence.ResidualOptions)
-    for name, compute, null in (
-        ("cd", cross_dependence.cd, WEAK_DEPENDENCE),
-        ("cd-lm", cross_dependence.lm, cross_dependence.INDEPENDENCE),
-        ("cd-lm-scaled", cross_dependence.scaled_lm, cross_dependence.INDEPENDENCE),
-        ("cd-lm-corrected", cross_dependence.corrected_lm, cross_dependence.INDEPENDENCE),
-        ("cd-exponent", cross_dependence.exponent, "none: the statistic estimates the strength of dependence"),
-    )
+    "poolability": Diagnostic(
+        poolability.poolability, "the units share their slopes", poolability.PoolabilityOptions, ("none", "residual")
+    ),
+    "cd": Diagnostic(cross_dependence.cd, WEAK_DEPENDENCE, ResidualOptions),
+    "cd-lm": Diagnostic(cross_dependence.lm, _UNCORRELATED, ResidualOptions),
+    "cd-lm-scaled": Diagnostic(cross_dependence.scaled_lm, _UNCORRELATED, ResidualOptions),
+    "cd-lm-corrected": Diagnostic(cross_dependence.corrected_lm, _UNCORRELATED, ResidualOptions),
+    "cd-exponent": Diagnostic(
+        cross_dependence.exponent, "none: the statistic estimates the strength of dependence", ResidualOptions
+    ),
 }
 
 

@@ -47,8 +47,8 @@ def granger(design: Design, options: GrangerOptions) -> Finding:
     found = with_bootstrap(
         series, statistics, judges, partial(sieve.not_caused, series, lags), settings, options.statistic
     )
-    causes = " and ".join(term for term in design.terms if term != "Intercept")
-    outcome = design.formula.partition("~")[0].strip()
+    causes = " and ".join(design.without_intercept().terms)
+    outcome = design.parsed.outcome.text
     return replace(found, null=f"{causes} {'do' if variables > 2 else 'does'} not Granger-cause {outcome} in any unit")
 
 

@@ -4,7 +4,6 @@ import dataclasses
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
 import pydantic
 
 from panelboot.bootstrap.finding import Finding
@@ -12,14 +11,13 @@ from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators import resolve_estimator
 from panelboot.estimators.cce.options import ArdlOptions
 from panelboot.estimators.least_squares import FixedEffectsOptions
+from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
 from panelboot.stats.cross_dependence import PairSums, pair_sums
 from panelboot.stats.exponent import COMPONENTS, residual_exponent, variable_exponent
 from panelboot.stats.grid import Grid
-
-INDEPENDENCE = "the units' errors are uncorrelated"
 
 # The estimator checks its options. These are declared so that they are flags too, and any other is passed on.
 _FLAGS: dict[str, Any] = {
@@ -108,8 +106,7 @@ def _series(design: Design, options: _EstimatorChoice) -> _Series:
         model = model_type(design, parsed)
         values, notes = model.residuals(), tuple(note for note in model.design.notes if note not in design.notes)
         design = model.design
-        if np.abs(values).max() <= 1e-12 * np.abs(design.y).max():
-            raise EstimationError("The outcome is fitted exactly, so there are no errors to test. Check the formula.")
+        refuse_exact_fit(values, design.y, 1e-12)
     elif passed_on:
         raise OptionError(f"{', '.join(passed_on)} is an estimator's option. Leave it out, or name the estimator.")
     grid = Grid(design)

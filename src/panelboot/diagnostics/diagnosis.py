@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from panelboot.bootstrap.draws import DrawOptions, Draws
+from panelboot.bootstrap.draws import DrawOptions, Draws, choose_scheme
 from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.results import method_in_words
 from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
-from panelboot.errors import OptionError, suggestion
+from panelboot.errors import OptionError
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
@@ -27,9 +27,7 @@ class Diagnostic(NamedTuple):
     schemes: tuple[str, ...] = ("none",)
 
     def choose_scheme(self, name: str, scheme: str | None) -> str:
-        if scheme is not None and scheme not in self.schemes:
-            raise OptionError(f"{name} has no bootstrap {scheme!r}. {suggestion(scheme, self.schemes)}")
-        return scheme or self.schemes[0]
+        return choose_scheme(name, scheme, self.schemes)
 
 
 @dataclass(frozen=True, repr=False)

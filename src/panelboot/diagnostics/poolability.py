@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.sampling import Sampler, Statistics
-from panelboot.diagnostics.diagnosis import Diagnostic
 from panelboot.errors import EstimationError, listing
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.poolability import CORRELATED, HETEROSKEDASTIC, IID, Pool, pool_fits
 from panelboot.kernels.status import CAUSES, OK
 from panelboot.options import Options
 from panelboot.panel.design import Design
-from panelboot.stats.basis import dependent_column
+from panelboot.panel.lags import lagging_terms, plain_lags
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
+from panelboot.stats.rank import dependent_column
 
 _WEIGHTINGS = {"iid": IID, "heteroskedastic": HETEROSKEDASTIC, "correlated": CORRELATED}
 # The kernel works on cross-products, which keep half the digits of their columns.
@@ -56,9 +56,6 @@ def poolability(design: Design, options: PoolabilityOptions) -> Finding:
     )
 
 
-POOLABILITY = Diagnostic(poolability, "the units share their slopes", PoolabilityOptions, ("none", "residual"))
-
-
 class _Problem:
     """One design, fitted unit by unit and pooled."""
 
@@ -66,6 +63,7 @@ class _Problem:
         self._design, self._options, self._grid = design, options, Grid(design, aligned=False)
         self._effects, self._own_intercepts = Effects(design), options.intercepts == "unit"
         tested = [at for at, term in enumerate(design.terms) if term != "Intercept" or not self._own_intercepts]
+        self._tested, self._lagging = tested, lagging_terms(design)[tested]
         self._terms, units = [design.terms[at] for at in tested], len(design.units)
         self._coefficients = len(tested) + self._own_intercepts
         self.restrictions, self.degrees = (units - 1) * len(tested), len(design.y) - units * self._coefficients
@@ -133,15 +131,14 @@ class _Problem:
         y = self._design.y
         if "Intercept" not in self._terms:
             return x, y.copy()
-        lagged = [any(lag in term for lag in self._design.lags_of_outcome) for term in self._terms]
-        centres = np.where(lagged, y.mean(), x.mean(axis=1)) * [term != "Intercept" for term in self._terms]
+        centres = np.where(self._lagging, y.mean(), x.mean(axis=1)) * [term != "Intercept" for term in self._terms]
         return x - centres[:, None], y - y.mean()
 
     def _unit_residuals(self) -> Floats:
         """(units, width), from each unit's own least squares."""
         columns = np.vstack([self._x, self._y])
-        raw = self._grid.spread(columns).transpose(1, 2, 0)
-        data = self._grid.spread(self._effects.remove(columns)).transpose(1, 2, 0) if self._own_intercepts else raw
+        raw = self._grid.spread_columns(columns.T)
+        data = self._grid.spread_columns(self._effects.remove(columns).T) if self._own_intercepts else raw
         basis, triangle = np.linalg.qr(data)
         left = np.diagonal(triangle, axis1=1, axis2=2)
         lost = np.abs(left) <= _TOLERANCE * np.linalg.norm(data, axis=1) + 1e-13 * np.linalg.norm(raw, axis=1)
@@ -163,18 +160,15 @@ class _Problem:
         return np.asarray(basis[..., -1] * left[:, -1:])
 
     def _lags(self) -> NDArray[np.intp]:
-        """How far each regressor lags the outcome, found from the values so that its spelling does not matter."""
-        lags, y = np.zeros(len(self._terms), np.intp), self._grid.spread(self._y)
-        for at, term in enumerate(self._terms):
-            if self._options.fixed_regressors or not any(lag in term for lag in self._design.lags_of_outcome):
-                continue
-            x = self._grid.spread(self._x[at])
-            lags[at] = next((lag for lag in range(1, y.shape[1]) if np.array_equal(x[:, lag:], y[:, :-lag])), 0)
-            if not lags[at]:
-                raise EstimationError(
-                    f"{term} depends on the outcome's past but is not a plain lag of it, so the bootstrap cannot "
-                    "rebuild it. Write the model in plain lags, or set fixed_regressors to hold it fixed."
-                )
+        """How far each regressor lags the outcome; 0 for one that the draws hold fixed."""
+        if self._options.fixed_regressors:
+            return np.zeros(len(self._terms), np.intp)
+        lags = plain_lags(self._design)[self._tested]
+        if tangled := listing(np.array(self._terms)[self._lagging & (lags == 0)]):
+            raise EstimationError(
+                f"{tangled} depends on the outcome's past but is not a plain lag of it, so the bootstrap cannot "
+                "rebuild it. Write the model in plain lags, or set fixed_regressors to hold it fixed."
+            )
         return lags
 
     def _refuse_impossible(self) -> None:

@@ -7,11 +7,13 @@ import numpy as np
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError
 from panelboot.estimators.least_squares import FixedEffects, FixedEffectsOptions, OneWayOptions, RandomEffects
+from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
-from panelboot.stats.effects import Effects, span
+from panelboot.stats.effects import Effects
 from panelboot.stats.grid import follows
+from panelboot.stats.rank import span
 
 
 def unit_effects(design: Design, options: Options) -> Finding:
@@ -64,7 +66,7 @@ def serial_correlation(design: Design, options: Options) -> Finding:
     sizes = np.linalg.norm(design.x, axis=0)
     basis = span(np.column_stack([np.ones(len(linked)), changes]), np.append(np.sqrt(len(linked)), sizes))
     residuals = outcome - basis @ (basis.T @ outcome)
-    _refuse_exact_fit(residuals, design)
+    refuse_exact_fit(residuals, design.y)
     earlier, later = (residuals[at] - residuals[at].mean() for at in (pairs, pairs + 1))
     slope = earlier @ later / (earlier @ earlier)
     scores = np.bincount(units, earlier * (later - slope * earlier)) / (earlier @ earlier)
@@ -92,13 +94,5 @@ def _within_residuals(design: Design) -> tuple[Floats, int]:
     """With their degrees of freedom."""
     effects = Effects(design)
     residuals, basis = effects.fit(design.y, design.x)
-    _refuse_exact_fit(residuals, design)
+    refuse_exact_fit(residuals, design.y)
     return residuals, len(residuals) - effects.rank - basis.shape[1]
-
-
-def _refuse_exact_fit(residuals: Floats, design: Design) -> None:
-    if np.abs(residuals).max() <= 1e-13 * np.abs(design.y).max():
-        raise EstimationError(
-            "The regressors and unit effects fit the outcome exactly, so there are no errors to test. "
-            "Use more periods or fewer regressors, and check that the outcome varies within units."
-        )

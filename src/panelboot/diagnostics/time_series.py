@@ -95,10 +95,10 @@ def one_variable(design: Design, test: str) -> UnitSeries:
 
 
 def outcome_and_regressors(design: Design, test: str) -> UnitSeries:
-    slopes = [at for at, term in enumerate(design.terms) if term != "Intercept"]
-    if not slopes or len(slopes) == len(design.terms):
+    slopes = design.without_intercept()
+    if len(slopes.terms) in (0, len(design.terms)):
         raise FormulaError(f"{test} needs an outcome, an intercept and regressors, as in 'y ~ x'. Write it that way.")
-    return _series(design, np.vstack([design.y, design.x.T[slopes]]), test)
+    return _series(design, np.vstack([design.y, slopes.x.T]), test)
 
 
 def require_periods(series: UnitSeries, fewest: int, remedy: str = "") -> None:

@@ -179,10 +179,7 @@ def cips(design: Design, options: AdfOptions) -> Finding:
         slope = np.ptp(quantiles) / np.ptp(critical)
         quantile = np.interp(statistic, critical, quantiles) + slope * (statistic - np.clip(statistic, *critical[::2]))
         notes = (small,) if min(units, periods) < 10 else ()
-        table = dict(zip(constants.CIPS_LEVELS, critical.tolist(), strict=True))
-        return Finding(
-            statistic, "Pesaran's table", float(special.ndtr(quantile)), notes, "lower", critical_values=table
-        )
+        return Finding(statistic, "Pesaran's table", float(special.ndtr(quantile)), notes, "lower")
 
     values = ", ".join(f"{at:.2f} ({level:.0%})" for level, at in zip(constants.CIPS_LEVELS, critical, strict=True))
     about = f"critical values {values}, from which the asymptotic p-value is approximated"

@@ -15,8 +15,9 @@ from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import OptionError, PanelbootWarning
 from panelboot.estimators.inference import CoefficientOptions, TestOptions, bootstrap_coefficients, wald_test
 from panelboot.estimators.model import Estimate, Model
-from panelboot.options import choose, parse
+from panelboot.options import parse
 from panelboot.panel.hypothesis import parse_hypothesis
+from panelboot.panel.names import choose_term
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,9 +110,8 @@ class Fit(ShownAsTable):
         if (by_unit := self.by_unit) is None:
             raise OptionError(f"{self._model.name} has no estimates by unit. Use one that has, such as mg or cce.")
         known = list(by_unit.index.unique("term"))
-        spelt = {term.replace(" ", ""): term for term in known}
         asked = [terms] if isinstance(terms, str) else terms or known
-        chosen = [choose("term", spelt.get(str(term).replace(" ", ""), term), known) for term in asked]
+        chosen = [known[choose_term(str(term), known, "terms")] for term in asked]
         with plots.styled():
             figure = spread.spread_figure(by_unit, self.coef.reindex(chosen))
             if path is not None:

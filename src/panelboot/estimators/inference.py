@@ -140,8 +140,7 @@ class _Draws(Draws):
         super().__init__(model.choose_scheme(options.bootstrap), options, model.cost(), on_progress)
         self.signs = options.signs
         model.check_signs(self.scheme, self.signs)
-        fixed = model.check_regressors_fixed(options.fixed_regressors, self.scheme)
-        self._cautions = (*fixed, *model.scheme_notes(self.scheme))
+        self._cautions = model.check_regressors_fixed(options.fixed_regressors, self.scheme)
         # Two of the sign patterns repeat the sample's statistic, so no p-value can be much below their share.
         if self.scheme in ("wild", "double") and 0.5 ** ((count := model.count_signs(self.signs)) - 1) > options.level:
             self._cautions += (

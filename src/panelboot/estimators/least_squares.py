@@ -7,8 +7,9 @@ import numpy as np
 import pydantic
 
 from panelboot.bootstrap.sources import ErrorSource, LawSource
-from panelboot.errors import EstimationError, listing
+from panelboot.errors import EstimationError
 from panelboot.estimators.covariances import named_covariance
+from panelboot.estimators.refusals import ROUNDING, residual_degrees, within_regressors
 from panelboot.estimators.regressors import FixedRegressors
 from panelboot.estimators.static import FittedErrors, StaticModel
 from panelboot.kernels.lanes import Floats
@@ -20,9 +21,10 @@ from panelboot.panel.calendar import Calendar
 from panelboot.panel.design import Design
 from panelboot.stats import dependence
 from panelboot.stats.basis import partial_mean_moments
-from panelboot.stats.effects import Effects, span
+from panelboot.stats.effects import Effects
 from panelboot.stats.error_law import ErrorLaw
 from panelboot.stats.grid import Grid
+from panelboot.stats.rank import span
 
 _COV = "how the coefficients' covariance is estimated"
 _EFFECTS = "effects for units, or for units and periods"
@@ -67,18 +69,9 @@ class _LeastSquares(StaticModel):
 
     def _finish(self, regressors: FixedRegressors, absorbed: int = 0, **steps: Any) -> None:
         rows, k, options = int(regressors.grid.cells.counts.sum()), len(regressors.terms), self.options
-        if rows <= k + absorbed:
-            raise EstimationError(
-                f"{self.name} has {rows} observations for {k + absorbed} coefficients and effects, which leaves none "
-                "for the errors. Use fewer regressors, or more data."
-            )
+        degrees = residual_degrees(self.name, rows, k + absorbed)
         self._covariance = covariance = named_covariance(
-            options.cov,
-            regressors.grid,
-            k + bool(absorbed),
-            rows - k - absorbed,
-            options.small_sample,
-            options.bandwidth,
+            options.cov, regressors.grid, k + bool(absorbed), degrees, options.small_sample, options.bandwidth
         )
         self.residual_degrees = covariance.degrees
         if covariance.clusters and options.cov != "cluster-twoway":
@@ -132,23 +125,16 @@ class FixedEffects(_LeastSquares):
     def __init__(self, design: Design, options: FixedEffectsOptions) -> None:
         super().__init__(design, options)
         self._effects = effects = Effects(design, options.effects == "twoway")
-        self._slopes = np.array([term != "Intercept" for term in design.terms])
-        terms = tuple(term for term in design.terms if term != "Intercept")
-        if not terms:
+        slopes = design.without_intercept()
+        if not slopes.terms:
             raise EstimationError("The fixed effects absorb the intercept, which leaves nothing. Add a regressor.")
-        within, varies = effects.remove_from_regressors(design.x[:, self._slopes])
-        if not varies.all():
-            kind = "a unit" if options.effects == "unit" else "a unit, or only by period"
-            raise EstimationError(
-                f"The fixed effects absorb {listing(np.array(terms)[~varies])}, which does not vary within {kind}. "
-                "Remove it from the formula, or use re."
-            )
-        regressors = self._regressors(replace(design, terms=terms, x=within, y=effects.remove(design.y)))
+        within = within_regressors(slopes, effects, "re")
+        regressors = self._regressors(replace(slopes, x=within, y=effects.remove(design.y)))
         self._finish(regressors, effects.rank, absorbs=True, period_inverse=effects.period_inverse)
 
     def predict(self, coefficients: Floats) -> Floats:
         """With the effects that fit best beside these coefficients."""
-        return self.design.y - self._effects.remove(self.design.y - self.design.x[:, self._slopes] @ coefficients)
+        return self.design.y - self._effects.remove(self.design.y - self.design.without_intercept().x @ coefficients)
 
 
 class _RandomEffectsWorld(_LeastSquares):
@@ -229,7 +215,7 @@ def _swamy_arora(design: Design, grid: Grid) -> Components:
             f"The regressors fit the means of the {effects.rank} units exactly, so the variance of random effects "
             "cannot be estimated. Use fewer regressors, or fe."
         )
-    if within_degrees < 1 or np.abs(residuals).max() <= 1e-13 * np.abs(design.y).max():
+    if within_degrees < 1 or np.abs(residuals).max() <= ROUNDING * np.abs(design.y).max():
         raise EstimationError(
             "No variation is left within units, so random effects cannot be told from the errors. Use between or ols."
         )

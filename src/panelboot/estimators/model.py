@@ -5,13 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Protocol
 
+import numpy as np
 import pandas as pd
 
+from panelboot.bootstrap.draws import choose_scheme
 from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.bootstrap.sources import ErrorSource
 from panelboot.display.table import Table
-from panelboot.errors import EstimationError, OptionError, listing, suggestion
+from panelboot.errors import EstimationError, OptionError, listing
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options, choose
 from panelboot.panel.design import Design, build_design
@@ -29,6 +31,15 @@ class Estimate(NamedTuple):
     summary: Mapping[str, float] = {}  # such as the log-likelihood
     by_unit: Callable[[], pd.DataFrame] | None = None  # a row for each unit and term; must be picklable
     tables: Mapping[str, Table] = {}  # further results, each keyed by its first column
+
+
+def unit_table(design: Design, terms: Sequence[str], estimates: Floats, variances: Floats) -> pd.DataFrame:
+    """What `Estimate.by_unit` returns, from arrays (units, terms)."""
+    shown = design.shown_units
+    index = pd.MultiIndex.from_product([[design.units[unit] for unit in shown], terms], names=["unit", "term"])
+    rows = np.repeat(np.bincount(design.unit_codes)[shown], len(terms))
+    columns = {"estimate": estimates[shown].ravel(), "std_error": np.sqrt(variances[shown]).ravel(), "nobs": rows}
+    return pd.DataFrame(columns, index)
 
 
 class NullFit(Protocol):
@@ -125,10 +136,6 @@ class Model(ABC):
         """The model whose draws rebuild nothing from the outcome, for `fixed_regressors`."""
         return self
 
-    def scheme_notes(self, scheme: str) -> tuple[str, ...]:
-        """What a reader of this bootstrap's results should know."""
-        return ()
-
     def contrast_scale(self, restriction: Restriction) -> float:
         """What a tester's estimates of one equation must be multiplied by to be in that equation's own units."""
         return 1.0
@@ -147,9 +154,7 @@ class Model(ABC):
 
     @classmethod
     def choose_scheme(cls, scheme: str | None) -> str:
-        if scheme is not None and scheme not in cls.schemes:
-            raise OptionError(f"{cls.name} has no bootstrap {scheme!r}. {suggestion(scheme, cls.schemes)}")
-        return scheme or cls.schemes[0]
+        return choose_scheme(cls.name, scheme, cls.schemes)
 
     def check_signs(self, scheme: str, signs: str | None) -> None:
         if signs is not None:
@@ -163,7 +168,7 @@ class Model(ABC):
         return {"period": periods, "unit": units, "observation": len(self.design.y)}[signs or self.wild_signs[0]]
 
     def check_regressors_fixed(self, allowed: bool, scheme: str | None = None) -> tuple[str, ...]:
-        """Refuse to hold a lagged outcome fixed across draws unless that was asked for, and then say so."""
+        """Refuse to hold a lagged outcome fixed across draws unless asked to, and say what the draws do hold fixed."""
         lags = listing(self.design.lags_of_outcome)
         if lags and not allowed:
             raise EstimationError(

@@ -14,6 +14,7 @@ from panelboot.estimators.model import Model, NullFit, Tester
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK
 from panelboot.panel.hypothesis import Restriction
+from panelboot.stats.wald import wald_statistics
 
 
 class Refits(NamedTuple):
@@ -69,7 +70,7 @@ class RefittedModel(Model):
         )
 
 
-def contrast_statistics(
+def _contrast_statistics(
     refits: Refits, covariance: Floats, matrix: Floats | None, values: Floats | float
 ) -> Statistics:
     """The Wald statistics of matrix @ deviations = values. Without a matrix, of each term alone."""
@@ -82,11 +83,7 @@ def contrast_statistics(
     status = np.where((status == OK) & ~finite, NOT_FINITE, status)
     wald = np.full(len(status), np.nan)
     if matrix is not None:
-        usable = np.flatnonzero((status == OK) & (variances > 0).all(axis=1))
-        scales = np.sqrt(variances[usable])
-        spectrum, vectors = np.linalg.eigh(covariances[usable] / (scales[:, :, None] * scales[:, None]))
-        rotated = (vectors.mT @ (deviations[usable] / scales)[..., None])[..., 0]
-        wald[usable] = (rotated**2 / np.where(spectrum > 1e-13, spectrum, np.nan)).sum(axis=1)
+        wald[status == OK] = wald_statistics(deviations[status == OK], covariances[status == OK])
         status = np.where((status == OK) & np.isnan(wald), NO_VARIANCE, status)
     # A term that a restriction fixes has no variance, and so no t ratio, in a draw that is otherwise sound.
     return Statistics(wald, deviations, np.where(variances > 0, variances, np.nan), status.astype(np.int8))
@@ -106,7 +103,7 @@ class _Contrasts:
         return self.refitter.noise(generator, count)
 
     def evaluate(self, noise: NDArray[Any]) -> Statistics:
-        return contrast_statistics(self.refitter.refit(noise), self.covariance, self.matrix, 0.0)
+        return _contrast_statistics(self.refitter.refit(noise), self.covariance, self.matrix, 0.0)
 
 
 @dataclass(frozen=True)
@@ -126,7 +123,7 @@ class _Centred:
             )
         estimate = self.model.observed
         sample = Refits(estimate.coefficients[None], None, np.zeros(1, np.int8))
-        return contrast_statistics(sample, estimate.covariance, self.restriction.matrix, self.restriction.values)
+        return _contrast_statistics(sample, estimate.covariance, self.restriction.matrix, self.restriction.values)
 
     def null_fits(self, outcomes: Floats) -> Sequence[NullFit]:
         return [self]

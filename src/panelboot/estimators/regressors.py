@@ -4,12 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.errors import EstimationError, listing
+from panelboot.estimators.refusals import ROUNDING, explain_dependence, refuse_collinear
 from panelboot.kernels.lanes import WIDTH, Floats
 from panelboot.kernels.regression import MOMENTS
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction
-from panelboot.stats.basis import dependent_column, orthonormalise
+from panelboot.stats.basis import orthonormalise
 from panelboot.stats.grid import Grid
+from panelboot.stats.rank import dependent_column
 
 _LARGEST_MOMENTS_BYTES = 2**31
 
@@ -26,7 +28,7 @@ class FixedRegressors:
 
     def __init__(self, design: Design, unit_slopes: bool, grid: Grid | None = None, crossed: bool = True) -> None:
         self._design, self._unit_slopes, self.grid = design, unit_slopes, grid or Grid(design)
-        self._x = self.grid.spread(design.x.T).transpose(1, 2, 0)
+        self._x = self.grid.spread_columns(design.x)
         self._refuse_impossible(crossed)
         self.arrays, self.to_terms = orthonormalise(self._x, unit_slopes, crossed)
         self.to_terms = np.ascontiguousarray(self.to_terms)
@@ -63,7 +65,7 @@ class FixedRegressors:
         y = self.grid.spread(self._design.y)
         sums = np.einsum("ikt,it->ik", self.arrays.basis, y)
         residuals = y - self._fitted(sums if self._unit_slopes else sums.sum(axis=0))
-        return np.asarray(np.abs(residuals).max(axis=1) <= 1e-13 * size)
+        return np.asarray(np.abs(residuals).max(axis=1) <= ROUNDING * size)
 
     def refuse_exact_fit(self) -> None:
         """Residuals that are only rounding error would pass for data, since Sigma's rank ignores their scale."""
@@ -94,16 +96,6 @@ class FixedRegressors:
         for unit in self._design.shown_units if self._unit_slopes else ():
             if found := dependent_column(self._x[unit]):
                 raise EstimationError(
-                    f"The regressors of {self._design.units[unit]} are collinear: {_explain(terms, *found)} there. "
-                    "Remove that regressor or that unit, or use common slopes."
+                    f"The regressors of {self._design.units[unit]} are collinear: "
+                    f"{explain_dependence(terms, *found)} there. Remove that regressor or that unit, or use common slopes."
                 )
-
-
-def refuse_collinear(terms: tuple[str, ...], x: Floats, subject: str = "The regressors") -> None:
-    if found := dependent_column(x):
-        raise EstimationError(f"{subject} are collinear: {_explain(terms, *found)}. Remove it.")
-
-
-def _explain(terms: tuple[str, ...], column: int, sources: list[int]) -> str:
-    cause = f"a linear combination of {listing(terms[source] for source in sources)}" if sources else "always zero"
-    return f"{terms[column]} is {cause}"

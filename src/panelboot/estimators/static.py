@@ -12,6 +12,7 @@ from panelboot.bootstrap.schemes import ErrorSampler, Scheme, Signs, Wild
 from panelboot.bootstrap.sources import ErrorSource
 from panelboot.errors import EstimationError
 from panelboot.estimators.model import Estimate, Model, Tester
+from panelboot.estimators.refusals import EXACT_FIT
 from panelboot.estimators.regressors import FixedRegressors
 from panelboot.kernels import status
 from panelboot.kernels.lanes import Floats
@@ -114,10 +115,7 @@ class StaticModel(Model):
 
     def _refuse_exact_fit(self) -> None:
         if self.regressors.fits_exactly(np.abs(self.design.y).max()).all():
-            raise EstimationError(
-                "The model fits the outcome exactly, so there are no errors to estimate. "
-                "Remove any regressor that repeats the outcome, and check that the outcome varies."
-            )
+            raise EstimationError(EXACT_FIT)
 
     def _failure(self, code: int, covariance: Floats) -> EstimationError:
         if code == status.NO_VARIANCE:

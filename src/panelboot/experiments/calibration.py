@@ -11,9 +11,10 @@ from panelboot.kernels.lanes import Floats
 from panelboot.kernels.transforms import Cells
 from panelboot.panel.design import Design
 from panelboot.stats import dependence
-from panelboot.stats.effects import Effects, span
+from panelboot.stats.effects import Effects
 from panelboot.stats.error_law import ErrorLaw
 from panelboot.stats.grid import Grid
+from panelboot.stats.rank import span
 
 # Persistent errors mimic unit effects, so the evidence for effects must be strong.
 _EFFECTS_LEVEL = 0.01

@@ -36,9 +36,9 @@ from panelboot.options import choose
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction, term_equals
 from panelboot.stats import dependence
-from panelboot.stats.effects import span
 from panelboot.stats.error_law import ErrorLaw
 from panelboot.stats.grid import Grid
+from panelboot.stats.rank import span
 
 # Table 2.1 of the thesis, under its names.
 THESIS_ESTIMATORS: dict[str, dict[str, str]] = {

@@ -66,7 +66,7 @@ class _DrawsCell(Cell):
             () if method.bootstrap == "none" else model.check_regressors_fixed(spec.fixed_regressors, method.bootstrap)
         )
         notes, self.residual_degrees = (
-            [*model.design.notes, *model.observed.notes, *fixed, *model.scheme_notes(method.bootstrap)],
+            [*model.design.notes, *model.observed.notes, *fixed],
             model.residual_degrees,
         )
         self.details = {"status_causes": CAUSES, "seed": self.seed, "data_hash": model.digest(), "notes": notes}

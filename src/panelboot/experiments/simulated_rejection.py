@@ -119,7 +119,7 @@ class DiagnosticsCell(_RatesCell):
                 found = check.find(design)
                 findings = list(found.others.values()) or [found]
                 for first, scheme in zip(range(start, end, width), check.schemes.values(), strict=True):
-                    own, p_values = slice(first, first + width), [finding.smallest_level() for finding in findings]
+                    own, p_values = slice(first, first + width), [finding.p_value for finding in findings]
                     if scheme != "none":
                         stream = Stream(self.world.seed, scheme, replication)
                         draws = run_draws(null_sampler(check.name, found, scheme), stream, 0, self.draws)

@@ -1,9 +1,10 @@
 """The Design: a formula evaluated on a panel, as the arrays that estimators work on."""
 
 import hashlib
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,12 @@ from panelboot.errors import DataError, FormulaError
 from panelboot.panel.balance import Rows, balance_choices
 from panelboot.panel.calendar import Calendar
 from panelboot.panel.evaluation import evaluate
-from panelboot.panel.expressions import parse_expression
+from panelboot.panel.expressions import Expression, column_expression, parse_expression
 from panelboot.panel.panel import Panel
 from panelboot.panel.sample import choose_rows
+
+if TYPE_CHECKING:
+    from panelboot.panel.formula import Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +53,25 @@ class Design:
         """Where the design's rows are in `panel`."""
         return np.flatnonzero(self._kept[self._in_grid])
 
-    def evaluate(self, expression: str) -> NDArray[np.float64]:
-        """An expression such as "lag(log(x), 2)" in every row of `panel`; NaN where it is missing."""
-        values = evaluate(parse_expression(expression), self.panel)
+    @property
+    def parsed(self) -> "Formula":
+        return parsed_formula(self.formula)
+
+    def variable(self, text: str) -> Expression:
+        """What an option names: a column, or an expression such as "lag(log(x), 2)"."""
+        return column_expression(text) if text in self.panel.frame else parse_expression(text)
+
+    def evaluate(self, variable: Expression) -> NDArray[np.float64]:
+        """In every row of `panel`; NaN where it is missing."""
+        values = evaluate(variable, self.panel)
         if isinstance(values, pd.Categorical):
-            raise FormulaError(f"{expression} is categorical. Use a number.")
+            raise FormulaError(f"{variable.text} is categorical. Use a number.")
         return values
+
+    def without_intercept(self) -> "Design":
+        """For estimators that give each unit its own. No term may be left."""
+        slopes = [term != "Intercept" for term in self.terms]
+        return replace(self, terms=tuple(itertools.compress(self.terms, slopes)), x=self.x[:, slopes])
 
     def select(self, keep: Rows, *notes: str) -> "Design":
         """The design of some of these rows, with notes that say why the others are left out."""
@@ -123,9 +140,7 @@ def build_design(
     formula: str, panel: Panel, first_periods: int | None = None, first_units: int | None = None
 ) -> Design:
     """Evaluate a formula. The first so many periods and units are counted among the complete, balanced rows."""
-    from panelboot.panel.formula import parse_formula  # Ranks are handed designs, and need not load formulaic.
-
-    parsed = parse_formula(formula)
+    parsed = parsed_formula(formula)
     limits.REGRESSOR_CELLS.check(len(parsed.factors) * len(panel.frame), "The formula")
     y = evaluate(parsed.outcome, panel)
     if isinstance(y, pd.Categorical):
@@ -166,9 +181,7 @@ class DesignTemplate:
     """Makes a formula's design for many panels that have the same rows and other values, much faster than anew."""
 
     def __init__(self, formula: str, panel: Panel) -> None:
-        from panelboot.panel.formula import parse_formula
-
-        self._first, parsed = build_design(formula, panel), parse_formula(formula)
+        self._first, parsed = build_design(formula, panel), parsed_formula(formula)
         plain = all(term == "Intercept" or term in parsed.factors for term in self._first.terms)
         self._variables = {parsed.outcome.text: parsed.outcome, **parsed.factors} if plain else None
         self._outcome = parsed.outcome.text
@@ -181,6 +194,12 @@ class DesignTemplate:
                 x = np.column_stack([values.get(term, np.ones(len(complete)))[complete] for term in first.terms])
                 return replace(first, y=values[self._outcome][complete], x=x, _whole=panel)
         return build_design(first.formula, panel)
+
+
+def parsed_formula(text: str) -> "Formula":
+    from panelboot.panel.formula import parse_formula  # Ranks are handed designs, and most need not load formulaic.
+
+    return parse_formula(text)
 
 
 def as_formula(text: str) -> str:

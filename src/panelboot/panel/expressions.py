@@ -5,10 +5,11 @@ what is not listed here does not exist.
 """
 
 import ast
+import functools
 import operator
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from panelboot import limits
 from panelboot.errors import FormulaError, listing, suggestion
+from panelboot.panel.names import find_column
 
 ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -61,15 +63,30 @@ class Expression:
     text: str  # as it is shown, with even spacing
     tree: ast.expr
 
-    def reads(self) -> set[tuple[str, int]]:
-        """The columns that it uses, each with how many periods back."""
-        return _reads(self.tree)
+    @functools.cached_property
+    def reads(self) -> frozenset[tuple[str, int]]:
+        """The names that it uses, each with how many periods back."""
+        return frozenset(_reads(self.tree))
+
+    def columns(self, among: Collection[str]) -> dict[str, set[int]]:
+        """The same by the data's own spelling of each column."""
+        found: dict[str, set[int]] = {}
+        for name, back in self.reads:
+            found.setdefault(name if name in among else find_column(name, among), set()).add(back)
+        return found
+
+    def behind(self, other: "Expression", among: Collection[str]) -> int:
+        """By how many periods at least it reads a column earlier than `other` last does; 0 if it reads none so."""
+        own, others = self.columns(among), other.columns(among)
+        steps = (back - min(others[column]) for column in own.keys() & others for back in own[column])
+        return min((step for step in steps if step > 0), default=0)
 
 
 def column_expression(name: str) -> Expression:
     return Expression(name, ast.Name(name))
 
 
+@functools.lru_cache(maxsize=256)
 def parse_expression(text: str) -> Expression:
     """Parse and check an expression. Backticks quote a column whose name is not a plain word."""
     limits.FORMULA_LENGTH.check(len(text), "The expression")

@@ -1,5 +1,6 @@
 """Parse a formula and encode its terms. formulaic does the algebra of terms, on names that stand in for the user's."""
 
+import functools
 import math
 import re
 from collections.abc import Collection, Mapping
@@ -18,7 +19,6 @@ from numpy.typing import NDArray
 from panelboot import limits
 from panelboot.errors import FormulaError
 from panelboot.panel.expressions import Expression, column_expression, parse_expression
-from panelboot.panel.names import find_column
 
 
 @dataclass(frozen=True)
@@ -52,24 +52,24 @@ class Formula:
 
     def lags_of_outcome(self, columns: Collection[str]) -> tuple[str, ...]:
         """The factors that read an earlier value of what the outcome is made from."""
+        return tuple(name for name, factor in self.factors.items() if factor.behind(self.outcome, columns))
 
-        def reads(expression: Expression) -> list[tuple[str, int]]:
-            return [(find_column(name, columns), back) for name, back in expression.reads()]
-
-        latest: dict[str, int] = {}
-        for column, back in reads(self.outcome):
-            latest[column] = min(back, latest.get(column, back))
-        return tuple(
-            name
-            for name, factor in self.factors.items()
-            if any(back > latest.get(column, back) for column, back in reads(factor))
-        )
+    def factors_of(self, term: str) -> list[str]:
+        """The names of those whose product an encoded term is, such as x and C(g) for x:C(g)[T.a]."""
+        if term in self.factors:
+            return [term]
+        return [name for name in self.factors if re.search(rf"(^|:){re.escape(name)}(\[.*\])?(:|$)", term)]
 
 
 def parse_formula(text: str) -> Formula:
     if not isinstance(text, str):
         raise FormulaError(f"A formula is text such as 'invest ~ value + capital', not {text!r:.60}.")
     limits.FORMULA_LENGTH.check(len(text), "The formula")
+    return _parse(text)
+
+
+@functools.lru_cache(maxsize=64)  # A study fits one formula to thousands of panels, each faster than parsing it.
+def _parse(text: str) -> Formula:
     subject = f"formula {text if len(text) < 200 else text[:197] + '...'!r}"
     stand_ins: dict[str, Expression] = {}
     try:

@@ -4,7 +4,6 @@ Terms contain spaces, commas and operators (`value[US Steel]`, `lag(y, 1)`), whi
 split. So the text is matched against the terms that the model has.
 """
 
-import functools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from panelboot import limits
 from panelboot.errors import FormulaError, suggestion
-from panelboot.panel.names import label
+from panelboot.panel.names import canonical, find_term, spellings, squeezed
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _OPERATORS = "+-*/=,()"
@@ -57,7 +56,6 @@ class _Parser:
 
     def __init__(self, text: str, terms: Sequence[str]) -> None:
         self.text, self.terms, self.at = text, terms, 0
-        self.canonical = [_canonical(term) for term in terms]
         self.constant = self.selecting([len(terms)])
 
     def equations(self) -> NDArray[np.float64]:
@@ -88,7 +86,7 @@ class _Parser:
 
     def equal(self) -> list[NDArray[np.float64]]:
         self.peek()
-        if not (opening := _EQUAL.match(self.text, self.at)) or self.find_term(self.name_ahead()) is not None:
+        if not (opening := _EQUAL.match(self.text, self.at)) or find_term(self.name_ahead(), self.terms) is not None:
             return []
         self.at = opening.end()
         found: list[NDArray[np.float64]] = []
@@ -134,10 +132,10 @@ class _Parser:
     def atom(self) -> NDArray[np.float64]:
         self.peek()
         name = self.name_ahead()
-        if (index := self.find_term(name)) is not None:
+        if (index := find_term(name, self.terms)) is not None:
             self.at += len(name)
             return self.selecting([index])
-        if "[*]" in _canonical(name):
+        if "[*]" in canonical(name):
             self.at += len(name)
             return self.selecting(self.family(name)[0])
         if sign := self.take("+-"):
@@ -182,24 +180,15 @@ class _Parser:
             depth += (character in "([") - (character in ")]")
         return rest
 
-    def spellings(self, name: str) -> Iterator[tuple[str, list[str]]]:
-        """A name and the terms in ever looser spellings, so that letter case matters only where it must."""
-        yield name.strip(), list(self.terms)
-        yield _canonical(name), self.canonical
-        yield _canonical(name).casefold(), [term.casefold() for term in self.canonical]
-
-    def find_term(self, name: str) -> int | None:
-        return next((terms.index(wanted) for wanted, terms in self.spellings(name) if terms.count(wanted) == 1), None)
-
     def family(self, name: str) -> tuple[list[int], bool]:
         """The terms that a name with [*], or with no level, stands for; and whether they are marked [T.level]."""
-        for wanted, terms in self.spellings(name):
+        for wanted, terms in spellings(name, self.terms):
             ends = [match.start() for match in re.finditer(":|$", wanted)]
             for form in [wanted] if "[*]" in wanted else [f"{wanted[:end]}[*]{wanted[end:]}" for end in ends[::-1]]:
                 pattern = re.compile(_ANY_LEVEL.join(map(re.escape, form.split("[*]"))))
                 if found := [at for at, term in enumerate(terms) if pattern.fullmatch(term)]:
-                    marked = _squeezed(form.partition("[*]")[0].split(":")[-1] + "[T.").casefold()
-                    return found, all(marked in _squeezed(self.terms[at]).casefold() for at in found)
+                    marked = squeezed(form.partition("[*]")[0].split(":")[-1] + "[T.").casefold()
+                    return found, all(marked in squeezed(self.terms[at]).casefold() for at in found)
         stems = list(dict.fromkeys(re.sub(_ANY_LEVEL, "", term) for term in self.terms if "[" in term))
         hint = suggestion(name.strip(), stems) if stems else "Use an estimator with unit slopes, or C(UNIT):x."
         raise FormulaError(
@@ -225,16 +214,6 @@ class _Parser:
             f"Cannot read the hypothesis {self.text!r:.200} at character {self.at + 1}: {problem}. "
             "Write linear equations joined by commas, as in 'a = 0, b = 2 * c'."
         )
-
-
-def _squeezed(name: str) -> str:
-    return re.sub(r"[\s`]", "", label(name))
-
-
-@functools.lru_cache(maxsize=4096)
-def _canonical(name: str) -> str:
-    """Spaces and backticks do not matter; lag(x) is lag(x, 1), and C(g)[a] is C(g)[T.a]."""
-    return _squeezed(name).replace(",1)", ")").replace(")[T.", ")[")
 
 
 def _check_independent(text: str, rows: NDArray[np.float64]) -> None:

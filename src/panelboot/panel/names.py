@@ -1,14 +1,16 @@
-"""Labels and column names, as people type them."""
+"""Labels and the names of columns and terms, as people type them."""
 
 import datetime
+import functools
+import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from panelboot.errors import DataError, listing, suggestion
+from panelboot.errors import DataError, OptionError, listing, suggestion
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u00ad"))
 
@@ -61,3 +63,36 @@ def find_column(name: str, columns: Iterable[str]) -> str:
     if (found := match_column(name, columns)) is None:
         raise DataError(f"The data have no column {name!r}. {suggestion(name, list(columns))}")
     return found
+
+
+def find_term(name: str, terms: Sequence[str]) -> int | None:
+    """Where the one term that `name` can mean stands, if there is one."""
+    return next((known.index(wanted) for wanted, known in spellings(name, terms) if known.count(wanted) == 1), None)
+
+
+def choose_term(name: str, terms: Sequence[str], subject: str) -> int:
+    """The same for a name that must be a term. `subject` is the option or key that gave it."""
+    if (found := find_term(name, terms)) is None:
+        raise OptionError(f"{subject} names {name!r}, which is not in the model. {suggestion(name, terms)}")
+    return found
+
+
+def spellings(name: str, terms: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
+    """A name and the terms in ever looser spellings, so that letter case matters only where it must."""
+    yield name.strip(), list(terms)
+    yield canonical(name), (spelt := _all_canonical(tuple(terms)))
+    yield canonical(name).casefold(), [term.casefold() for term in spelt]
+
+
+@functools.lru_cache(maxsize=16)  # A hypothesis may name each of thousands of terms.
+def _all_canonical(terms: tuple[str, ...]) -> list[str]:
+    return [canonical(term) for term in terms]
+
+
+def canonical(term: str) -> str:
+    """Spaces and backticks do not matter; lag(x) is lag(x, 1), and C(g)[a] is C(g)[T.a]."""
+    return squeezed(term).replace(",1)", ")").replace(")[T.", ")[")
+
+
+def squeezed(term: str) -> str:
+    return re.sub(r"[\s`]", "", label(term))

@@ -17,7 +17,7 @@ def least_squares_slopes(series: Floats, spans: Integers, order: int) -> Floats:
     return _as_slopes(_solved(_moments(series, spans, order), len(series) * order), len(series))
 
 
-def stationary_slopes(series: Floats, spans: Integers, largest_roots: Floats) -> Floats:
+def stationary_slopes(series: Floats, spans: Integers, bounds: Floats) -> Floats:
     """Of an order chosen for all units together, with each unit's roots within its bound.
 
     A panel statistic adds up its units, so errors of order 1/T that one series could ignore distort it. The slopes
@@ -30,12 +30,12 @@ def stationary_slopes(series: Floats, spans: Integers, largest_roots: Floats) ->
     if order:
         covariance = (moments[:, size:, size:] - slopes @ moments[:, :size, size:]) / (rows - size - 1)
         precision = np.asarray(np.linalg.inv(moments[:, :size, :size]), float)
-        slopes = _bounded(slopes, largest_roots)
+        slopes = _bounded(slopes, bounds)
         slopes -= _bias(slopes, covariance, precision)
         noise = np.einsum("iee,ikk->iek", covariance, precision)
         sizes = np.sqrt(np.diagonal(moments, axis1=1, axis2=2))
         scales = sizes[:, size:, None] / sizes[:, None, :size]
-        slopes = _bounded(shrunk(slopes / scales, noise / scales**2) * scales, largest_roots)
+        slopes = _bounded(shrunk(slopes / scales, noise / scales**2) * scales, bounds)
     return _as_slopes(slopes, variables)
 
 
@@ -56,6 +56,11 @@ def shrunk(estimates: Floats, noise: Floats) -> Floats:
         return estimates
     mean, real = estimates.mean(axis=0), np.maximum(estimates.var(axis=0, ddof=1) - noise.mean(axis=0), 0)
     return np.asarray(mean + np.sqrt(real / (real + noise)) * (estimates - mean))
+
+
+def largest_roots(coefficients: Floats) -> Floats:
+    """Of each unit's (equations, lags x variables), in modulus. Below 1, the series settle."""
+    return np.asarray(np.abs(np.linalg.eigvals(_companion(coefficients))).max(axis=1, initial=0))
 
 
 def _moments(series: Floats, spans: Integers, order: int) -> Floats:
@@ -98,15 +103,15 @@ def _order(series: Floats, spans: Integers) -> int:
 
 def _companion(coefficients: Floats) -> Floats:
     units, variables, size = coefficients.shape
-    shift = np.broadcast_to(np.eye(size - variables, size), (units, size - variables, size))
-    return np.concatenate([coefficients, shift], axis=1)
+    companion = np.tile(np.eye(size, k=-variables), (units, 1, 1))
+    companion[:, :variables] = coefficients
+    return companion
 
 
-def _bounded(coefficients: Floats, largest_roots: Floats) -> Floats:
+def _bounded(coefficients: Floats, bounds: Floats) -> Floats:
     """Shrink all of a unit's roots by one factor where the largest exceeds its bound."""
     _, variables, size = coefficients.shape
-    radii = np.abs(np.linalg.eigvals(_companion(coefficients))).max(axis=1)
-    factors = largest_roots / np.maximum(radii, largest_roots)
+    factors = bounds / np.maximum(largest_roots(coefficients), bounds)
     return np.asarray(coefficients * factors[:, None, None] ** (1 + np.arange(size) // variables))
 
 

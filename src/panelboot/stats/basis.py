@@ -7,34 +7,26 @@ from panelboot.kernels.lanes import Floats
 from panelboot.kernels.regression import MOMENTS, Regressors
 from panelboot.kernels.transforms import Cells
 
-# The sine of the angle between a column and the span of those before it, below which it adds nothing.
-COLLINEARITY_TOLERANCE = 1e-10
-
-
-def dependent_column(matrix: Floats) -> tuple[int, list[int]] | None:
-    """The first column that is a combination of earlier ones, and which those are. None if the rank is full."""
-    largest = np.abs(matrix).max(axis=0)
-    scaled = matrix / np.where(largest > 0, largest, 1)
-    triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
-    norms = np.linalg.norm(scaled, axis=0)
-    for column in range(matrix.shape[1]):
-        if column >= len(triangle) or abs(triangle[column, column]) <= COLLINEARITY_TOLERANCE * norms[column]:
-            weights = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
-            return column, np.flatnonzero(np.abs(weights) > 1e-7).tolist()
-    return None
-
 
 def orthonormalise(x: Floats, unit_slopes: bool, crossed: bool = True) -> tuple[Regressors, Floats]:
     """Regressors for the kernels from x (units, periods, k), and the matrix that maps their coefficients to x's.
 
     Only estimators that weight across units need the moments of every pair of units, which `crossed` asks for.
     """
-    units, periods, k = x.shape
-    basis, triangles = np.linalg.qr(x if unit_slopes else x.reshape(1, units * periods, k))
-    basis = np.ascontiguousarray(basis.reshape(x.shape).transpose(0, 2, 1))
-    basis *= np.expand_dims(x.any(axis=2), 1)  # A cell without a row must stay exactly zero.
-    moments = _cross_moments(basis, unit_slopes) if crossed else np.empty((0, k, k, MOMENTS))
-    return Regressors(basis, moments, k if unit_slopes else 0), block_diag(*np.linalg.inv(triangles))
+    k = x.shape[2]
+    regressors, triangles = orthonormal(x.mT, unit_slopes)
+    if crossed:
+        regressors = regressors._replace(moments=_cross_moments(regressors.basis, unit_slopes))
+    return regressors, block_diag(*np.linalg.inv(triangles.reshape(-1, k, k)))
+
+
+def orthonormal(columns: Floats, unit_slopes: bool = False) -> tuple[Regressors, Floats]:
+    """Regressors from (units, k, periods), and the triangle, or each unit's, that turns them back into the columns."""
+    units, k, periods = columns.shape
+    basis, triangles = np.linalg.qr(columns.mT if unit_slopes else columns.mT.reshape(units * periods, k))
+    basis = np.ascontiguousarray(basis.reshape(units, periods, k).mT)
+    basis *= columns.any(axis=1, keepdims=True)  # A cell without a row must stay exactly zero.
+    return Regressors(basis, np.empty((0, k, k, MOMENTS)), k if unit_slopes else 0), triangles
 
 
 def prais_moments(basis: Floats, cells: Cells) -> Floats:

@@ -6,9 +6,9 @@ import numpy as np
 
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
-from panelboot.stats.basis import COLLINEARITY_TOLERANCE
 from panelboot.stats.grid import Grid
 from panelboot.stats.long_run import long_run_squares
+from panelboot.stats.rank import COLLINEARITY_TOLERANCE
 
 
 class Slopes(NamedTuple):
@@ -26,7 +26,7 @@ class CointegratingRegression:
     def __init__(self, design: Design, own: Floats, bandwidth: int) -> None:
         self._bandwidth, self._counts = bandwidth, np.bincount(design.unit_codes)
         grid = Grid(design)
-        own, left = (grid.spread(part.T).transpose(1, 2, 0) for part in (own, np.column_stack([design.y, design.x])))
+        own, left = grid.spread_columns(own), grid.spread_columns(np.column_stack([design.y, design.x]))
         sizes = np.linalg.norm(own, axis=1, keepdims=True)
         basis, spectrum, _ = np.linalg.svd(own / np.where(sizes > 0, sizes, 1), full_matrices=False)
         basis *= (spectrum > COLLINEARITY_TOLERANCE)[:, None] * grid.cells.present[..., None]

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
-from panelboot.stats.basis import COLLINEARITY_TOLERANCE
+from panelboot.stats.rank import COLLINEARITY_TOLERANCE, span
 
 
 class Effects:
@@ -54,10 +54,3 @@ class Effects:
 
     def _demeaned(self, values: Floats) -> Floats:
         return np.asarray(values - np.repeat(self.means(values), self.counts, axis=-1))
-
-
-def span(x: Floats, sizes: Floats | None = None) -> Floats:
-    """An orthonormal basis of columns that may be dependent. `sizes` are the norms beside which they may vanish."""
-    sizes = np.linalg.norm(x, axis=0) if sizes is None else sizes
-    vectors, values, _ = np.linalg.svd(x / np.where(sizes > 0, sizes, 1), full_matrices=False)
-    return np.asarray(vectors[:, values > COLLINEARITY_TOLERANCE])

@@ -11,7 +11,7 @@ import numpy as np
 
 from panelboot.kernels.lanes import Floats
 from panelboot.stats.deviations import OrthogonalDeviations
-from panelboot.stats.effects import span
+from panelboot.stats.rank import span
 
 
 def leading_biases(y: Floats, x: Floats, errors: Floats, units: int) -> dict[str, Floats]:

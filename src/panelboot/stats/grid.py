@@ -40,6 +40,10 @@ class Grid:
             rows = cells
         return rows.reshape(*rows.shape[:-1], *self.shape)
 
+    def spread_columns(self, columns: Floats) -> Floats:
+        """(rows, k) to (units, width, k)."""
+        return self.spread(columns.T).transpose(1, 2, 0)
+
     def gather(self, cells: Floats) -> Floats:
         """(..., units, width) to (..., rows)."""
         flat = cells.reshape(*cells.shape[:-2], -1)

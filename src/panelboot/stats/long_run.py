@@ -5,21 +5,12 @@ import numpy as np
 from panelboot.kernels.lanes import Floats
 
 
-def long_run_products(series: Floats, bandwidth: int) -> Floats:
-    """(..., periods, k) to (..., k, k): the weighted sum of cross-products at lags up to `bandwidth`, not averaged.
-
-    A missing period must hold zeros.
-    """
-    total = series.mT @ series
-    for lag in range(1, min(bandwidth, series.shape[-2] - 1) + 1):
-        products = series[..., lag:, :].mT @ series[..., :-lag, :]
-        total += (1 - lag / (bandwidth + 1)) * (products + products.mT)
-    return np.asarray(total)
-
-
 def long_run_squares(series: Floats, bandwidth: int) -> Floats:
-    """The same for single series: (..., periods) to (...)."""
-    return long_run_products(series[..., None], bandwidth)[..., 0, 0]
+    """(..., periods) to (...): the weighted sum of products at lags up to `bandwidth`. A missing period holds zero."""
+    total = np.vecdot(series, series)
+    for lag in range(1, min(bandwidth + 1, series.shape[-1])):
+        total += 2 * (1 - lag / (bandwidth + 1)) * np.vecdot(series[..., lag:], series[..., :-lag])
+    return np.asarray(total)
 
 
 def newey_west_bandwidth(periods: int) -> int:

@@ -3,13 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from panelboot.kernels.lanes import Floats
-
-# The share of a column's sum of squares that others must leave unexplained for it to count. Rounding leaves 1e-14.
-_REDUNDANT = 1e-11
 
 
 class Step(NamedTuple):
@@ -23,16 +19,6 @@ class Step(NamedTuple):
     def residuals(self, data: Floats) -> Floats:
         """Of (..., k + 1), whose last column is the outcome."""
         return np.asarray(data @ np.append(-self.coefficients, 1))
-
-
-def independent_columns(gram: Floats) -> tuple[NDArray[np.intp], Floats]:
-    """A largest independent set of the columns behind a cross-product, and the matrix that makes them orthonormal."""
-    norms = np.sqrt(np.diag(gram))
-    norms = np.where(norms > 0, norms, 1.0)
-    factor, pivots, rank, _ = lapack.dpstrf(gram / norms / norms[:, None], tol=_REDUNDANT, lower=1)
-    kept = pivots[:rank].astype(np.intp) - 1
-    inverse = lapack.dtrtri(factor[:rank, :rank], lower=1)[0] if rank else np.empty((0, 0))
-    return kept, np.tril(inverse) / norms[kept]
 
 
 def first_step(moments: Floats) -> Step:

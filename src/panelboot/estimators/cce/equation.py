@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelboot.errors import FormulaError, OptionError, listing, suggestion
+from panelboot.errors import FormulaError, OptionError, listing
 from panelboot.estimators.cce.options import CceOptions
-from panelboot.estimators.cce.variables import Variable, Variables, same_name
+from panelboot.estimators.cce.variables import Variable, Variables
 from panelboot.kernels.mean_group import Ratios
+from panelboot.panel.names import canonical, choose_term
 
 # Weights by regressor. None stands for the constant 1.
 Affine = Mapping[Variable | None, float]
@@ -136,8 +137,9 @@ def _pooled(asked: bool | list[str], dynamics: Dynamics, deterministic: list[Var
     """Pooling a term pools every coefficient that it is computed from."""
     if isinstance(asked, bool):
         return set(dynamics.regressors() if asked else ())
-    terms = [*dynamics.terms, *map(Term.of, (*dynamics.regressors(), *deterministic))]
-    return {regressor for name in asked for regressor in terms[_find("pooled", name, terms)].regressors()}
+    terms = {term.name: term for term in (*map(Term.of, (*deterministic, *dynamics.regressors())), *dynamics.terms)}
+    names = list(terms)
+    return {regressor for name in asked for regressor in terms[names[choose_term(name, names, "pooled")]].regressors()}
 
 
 def _instruments(
@@ -145,13 +147,14 @@ def _instruments(
 ) -> list[Variable]:
     if not options.endogenous or not options.instruments:
         return []
-    endogenous = {regressors[_find("endogenous", name, regressors)] for name in options.endogenous}
+    names = [regressor.name for regressor in regressors]
+    endogenous = {regressors[choose_term(name, names, "endogenous")] for name in options.endogenous}
     excluded = [variables.read(text) for text in options.instruments]
     if len(excluded) < len(endogenous):
         raise OptionError(
             f"{len(endogenous)} endogenous regressors need as many instruments, not {len(excluded)}. Add instruments."
         )
-    if repeated := [z.name for z in excluded if any(same_name(z.name, x.name) for x in regressors)]:
+    if repeated := [z.name for z in excluded if canonical(z.name) in map(canonical, names)]:
         raise OptionError(f"{listing(repeated)} is a regressor. List only instruments from outside the equation.")
     lags = dict(pair for x, pair in dynamics.differenced.items() if x in endogenous)
     return [*(lags.get(x, x) for x in regressors if x not in endogenous), *excluded]
@@ -169,11 +172,3 @@ def _averaged(variables: Variables, options: CceOptions, usual_lags: int) -> lis
             "Give one number, or one for each average."
         )
     return [(variable, lags[min(at, len(lags) - 1)]) for at, variable in enumerate(chosen)]
-
-
-def _find(option: str, name: str, among: Sequence[Term | Variable]) -> int:
-    for index, item in enumerate(among):
-        if same_name(item.name, name):
-            return index
-    valid = list(dict.fromkeys(item.name for item in among))
-    raise OptionError(f"{option} names {name!r}, which is not in the model. {suggestion(name, valid)}")

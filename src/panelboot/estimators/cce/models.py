@@ -8,15 +8,23 @@ import numpy as np
 
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, listing
-from panelboot.estimators.cce import equation as cce_equation
 from panelboot.estimators.cce.draws import FlippedErrors, ResampledUnits
-from panelboot.estimators.cce.equation import Dynamics, Equation, build_equation
+from panelboot.estimators.cce.equation import (
+    Dynamics,
+    Equation,
+    ardl,
+    as_written,
+    build_equation,
+    distributed_lag,
+    error_correction,
+)
 from panelboot.estimators.cce.options import ArdlOptions, CceOptions, DistributedLagOptions, MeanGroupOptions
 from panelboot.estimators.cce.sample import Selection
 from panelboot.estimators.cce.units import UnitFits
 from panelboot.estimators.cce.variables import Variables
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import RefittedModel, Refitter
+from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
@@ -24,6 +32,10 @@ from panelboot.stats.cross_dependence import WEAK_DEPENDENCE, pair_sums
 
 # From here on a unit's long-run effect is some twenty times its short-run one, and so is its error.
 NEAR_UNIT_ROOT = 0.95
+_WILD_CONDITIONS = (
+    "The wild bootstrap conditions on these units and their estimated slopes. If slopes differ between units, its "
+    "intervals are too narrow for the mean of their population: resample units for that."
+)
 
 
 class Cce(RefittedModel):
@@ -51,14 +63,15 @@ class Cce(RefittedModel):
     def _dynamics(self, variables: Variables, design: Design) -> tuple[Dynamics, int]:
         """With the default number of lags of the averages."""
         dynamic = any(x.lagged and (x.echoes or x.tangled) for x in variables.regressors)
-        return cce_equation.as_written(variables), cube_root(design.shape[1]) if dynamic else 0
+        return as_written(variables), cube_root(design.shape[1]) if dynamic else 0
 
     def estimate(self) -> Estimate:
-        fits, outcome = self._fits, self._fits.sample.layout.columns[-1]
-        if not np.isfinite(fits.covariance).all() or np.abs(fits.residuals).max() <= 1e-12 * np.abs(outcome).max():
+        fits = self._fits
+        refuse_exact_fit(fits.residuals, fits.sample.layout.columns[-1], 1e-12)
+        if not np.isfinite(fits.covariance).all():
             raise EstimationError(
-                f"{self.name} has no standard errors here: the outcome is fitted exactly, or a long-run effect is "
-                "infinite. Check that the outcome varies within units and across them, and is not among the regressors."
+                f"{self.name} has no standard errors here, because a unit's long-run effect is infinite. Leave out a "
+                "unit whose lags' coefficients sum to one, or use cs-dl."
             )
         degrees = fits.degrees.sum() - (fits.coefficients.shape[1] - fits.ratios.own)
         summary = {"root mean squared error": float(np.sqrt((fits.residuals**2).sum() / degrees))}
@@ -99,17 +112,9 @@ class Cce(RefittedModel):
                 f"The wild bootstrap can rebuild plain lags of the outcome, but not {listing(self._tangled)}. "
                 "Resample units, use cs-ecm for an equation in differences, or set fixed_regressors."
             )
-        held = [*self._lagging, *(["the averages"] if self._averages else [])]
-        return (
-            (f"The draws hold {listing(held)} fixed, though they depend on the outcome.",) if allowed and held else ()
-        )
-
-    def scheme_notes(self, scheme: str) -> tuple[str, ...]:
-        caution = (
-            "The wild bootstrap conditions on these units and their estimated slopes. If slopes differ between units, "
-            "its intervals are too narrow for the mean of their population: resample units for that."
-        )
-        return (caution,) if scheme == "wild" else ()
+        held = listing([*self._lagging, *(["the averages"] if self._averages else [])])
+        fixed = [f"The draws hold {held} fixed, though they depend on the outcome."] if allowed and held else []
+        return (*fixed, _WILD_CONDITIONS)
 
     def _unstable(self) -> tuple[str, ...]:
         roots = self._fits.largest_roots()
@@ -142,7 +147,7 @@ class CsDl(Cce):
 
     def _dynamics(self, variables: Variables, design: Design) -> tuple[Dynamics, int]:
         usual, asked = cube_root(design.shape[1]), self.options.x_lags
-        return cce_equation.distributed_lag(variables, usual if asked is None else asked), usual
+        return distributed_lag(variables, usual if asked is None else asked), usual
 
 
 class CsArdl(Cce):
@@ -152,7 +157,7 @@ class CsArdl(Cce):
     options: ArdlOptions
 
     def _dynamics(self, variables: Variables, design: Design) -> tuple[Dynamics, int]:
-        return cce_equation.ardl(variables, self.options.y_lags, self.options.x_lags), cube_root(design.shape[1])
+        return ardl(variables, self.options.y_lags, self.options.x_lags), cube_root(design.shape[1])
 
 
 class CsEcm(Cce):
@@ -162,7 +167,7 @@ class CsEcm(Cce):
     options: ArdlOptions
 
     def _dynamics(self, variables: Variables, design: Design) -> tuple[Dynamics, int]:
-        dynamics = cce_equation.error_correction(variables, self.options.y_lags, self.options.x_lags)
+        dynamics = error_correction(variables, self.options.y_lags, self.options.x_lags)
         return dynamics, cube_root(design.shape[1])
 
 

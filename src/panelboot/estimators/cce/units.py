@@ -7,11 +7,14 @@ import pandas as pd
 
 from panelboot.estimators.cce.equation import Equation
 from panelboot.estimators.cce.sample import Sample
+from panelboot.estimators.model import unit_table
 from panelboot.kernels.lanes import Floats, to_groups
 from panelboot.kernels.mean_group import Combined, Ratios, combine
 from panelboot.kernels.unit_moments import observed_moments
-from panelboot.stats.basis import dependent_column, unpack
+from panelboot.stats.autoregression import largest_roots
+from panelboot.stats.basis import unpack
 from panelboot.stats.grid import Grid
+from panelboot.stats.rank import dependent_column
 
 
 class UnitFits:
@@ -47,10 +50,7 @@ class UnitFits:
         return np.asarray(self.coefficients @ echoes[:-1] - echoes[-1])
 
     def largest_roots(self) -> Floats:
-        units, lags = self.autoregression.shape
-        companion = np.tile(np.eye(lags, k=-1), (units, 1, 1))
-        companion[:, :1] = self.autoregression[:, None]
-        return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=1, initial=0))
+        return largest_roots(self.autoregression[:, None])
 
     def scores(self) -> Floats:
         """(parts, units, regressors, T): how each moment of a regressor with the outcome depends on the outcome."""
@@ -68,7 +68,7 @@ class UnitFits:
         errors = columns[-1] - np.einsum("ik,kit->it", self.coefficients, columns[:-1])
         paths = layout.totals[:, :deterministic].sum(axis=0)[:, layout.periods]
         paths /= layout.counts[:, :deterministic].sum(axis=0)[:, layout.periods]
-        basis = np.linalg.qr(self.grid.spread(paths).transpose(1, 2, 0))[0]
+        basis = np.linalg.qr(self.grid.spread_columns(paths.T))[0]
         return np.asarray((errors - (errors[:, None] @ basis @ basis.mT)[:, 0]) * self.grid.cells.present)
 
     def redundant_column(self) -> str | None:
@@ -83,14 +83,7 @@ class UnitFits:
         return None
 
     def table(self) -> pd.DataFrame:
-        design = self.sample.design
-        shown = design.shown_units
-        index = pd.MultiIndex.from_product([[design.units[at] for at in shown], self.terms], names=["unit", "term"])
-        rows = np.repeat(self.sample.lengths[0, shown].astype(int), len(self.terms))
-        errors = np.sqrt(self._delta_variances())
-        return pd.DataFrame(
-            {"estimate": self.values[shown].ravel(), "std_error": errors[shown].ravel(), "nobs": rows}, index
-        )
+        return unit_table(self.sample.design, self.terms, self.values, self._delta_variances())
 
     def _delta_variances(self) -> Floats:
         """(units, terms), from each unit's classical covariance and that of the pooled coefficients."""

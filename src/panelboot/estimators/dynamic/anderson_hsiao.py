@@ -7,7 +7,8 @@ import pydantic
 
 from panelboot.errors import EstimationError
 from panelboot.estimators.dynamic.instrumented import InstrumentedModel
-from panelboot.estimators.dynamic.instruments import Instruments, Timeline, Variables, earlier
+from panelboot.estimators.dynamic.instruments import Instruments
+from panelboot.estimators.dynamic.timeline import earlier
 from panelboot.estimators.model import Estimate
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
@@ -31,22 +32,21 @@ class AndersonHsiao(InstrumentedModel):
 
     def __init__(self, design: Design, options: AndersonHsiaoOptions) -> None:
         super().__init__(design, options)
-        timeline, variables = Timeline(design), Variables(design)
-        if not variables.lags_outcome.any():
+        if not self._lagging.any():
             raise EstimationError(
                 f"{self.name} is for dynamic models, and no regressor lags the outcome. "
-                f"Add lag({variables.outcome.text}, 1), or use fe."
+                f"Add lag({design.parsed.outcome.text}, 1), or use fe."
             )
-        lags = earlier(self._lagged_outcomes(timeline, variables))
+        lags = earlier(self._lagged_outcomes())
         if options.instrument == "difference":
             lags -= earlier(lags)
         self._further_data = [lags]
-        transform = FirstDifferences(timeline.present, ~np.isnan(lags.sum(axis=2)))
-        self._arrange(timeline, transform, in_levels=False, twoway=options.effects == "twoway")
+        transform = FirstDifferences(self._present, ~np.isnan(lags.sum(axis=2)))
+        self._arrange(transform, in_levels=False, twoway=options.effects == "twoway")
         columns = self._equations[..., :-1].copy()
-        instrumented = self._dummies + np.flatnonzero(variables.lags_outcome[self._kept])
+        instrumented = self._dummies + np.flatnonzero(self._lagging[self._kept])
         columns[..., instrumented] = np.where(transform.rows[..., None], lags, 0)
-        self._instrument(Instruments(transform, timeline.present, transform.transposed(columns)))
+        self._instrument(Instruments(transform, self._present, transform.transposed(columns)))
         self.residual_degrees = self._units - 1 if options.small_sample else None
 
     def estimate(self) -> Estimate:
@@ -58,11 +58,11 @@ class AndersonHsiao(InstrumentedModel):
         notes, summary = tuple(self._sample_notes()), {"equations": float(self.nobs)}
         return Estimate(coefficients, covariance, notes, self._serial_tests(step), summary)
 
-    def _lagged_outcomes(self, timeline: Timeline, variables: Variables) -> Floats:
+    def _lagged_outcomes(self) -> Floats:
         """(units, periods, lags), NaN where unknown. A plain lag is known in rows that lack other regressors."""
-        lagged = np.flatnonzero(variables.lags_outcome)
-        values = np.where(timeline.present[..., None], timeline.spread(self.design.x[:, lagged]), np.nan)
+        lagged, factors, timeline = np.flatnonzero(self._lagging), self.design.parsed.factors, self._timeline
+        values = np.where(self._present[..., None], timeline.spread(self.design.x[:, lagged]), np.nan)
         for column, term in enumerate(self.design.terms[at] for at in lagged):
-            if term in variables.factors:
-                values[..., column] = timeline.series(variables.factors[term])
+            if term in factors:
+                values[..., column] = timeline.series(factors[term])
         return values

@@ -8,20 +8,21 @@ import pydantic
 from numpy.typing import NDArray
 
 from panelboot.errors import EstimationError, FormulaError, listing
-from panelboot.estimators.dynamic.design import DynamicDesign, dynamic_panel, orthonormal, parsed
+from panelboot.estimators.dynamic.design import DynamicDesign, dynamic_panel
 from panelboot.estimators.dynamic.long_run_effects import LongRunEffects
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
+from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.kernels import status
 from panelboot.kernels.fglsdv import SystemFits, SystemKernel
 from panelboot.kernels.lanes import Floats, to_groups
 from panelboot.options import Options
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import parse_hypothesis
-from panelboot.stats.basis import dependent_column
+from panelboot.stats.basis import orthonormal
 from panelboot.stats.dependence import cross_product_root
-from panelboot.stats.effects import span
 from panelboot.stats.error_law import ErrorLaw
+from panelboot.stats.rank import dependent_column, span
 
 _MOST_UNITS = 2000  # Sigma and its workspace then take 1.3 GB
 
@@ -50,7 +51,7 @@ class Fglsdv(RefittedModel):
         self._refuse_shape()
         regressors, triangle = orthonormal(self._contrasts(data.spread(data.within[:, ~data.is_lag])[None])[0])
         self._to_terms = data.to_terms(triangle)
-        self._long_run = LongRunEffects(data.terms, data.is_lag, parsed(design.formula).factors)
+        self._long_run = LongRunEffects(data.design, data.is_lag)
         self.terms = self._long_run.terms
         self._matrix, self._values = self._restrictions()
         panel = dynamic_panel(data.lags, regressors, np.ones((data.shape[0] - self._twoway, data.shape[1])))
@@ -59,7 +60,7 @@ class Fglsdv(RefittedModel):
 
     def estimate(self) -> Estimate:
         fits = self._fits
-        self._data.refuse_exact_fit(self._in_terms(fits.ordinary)[0])
+        refuse_exact_fit(self._data.residuals(self._in_terms(fits.ordinary)[0]), self.design.y)
         if fits.status[0] == status.SINGULAR_SIGMA:
             raise EstimationError(
                 f"Sigma is singular: the residuals of the {self.design.shape[0]} units are linearly dependent. Remove "

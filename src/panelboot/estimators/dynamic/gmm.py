@@ -9,7 +9,8 @@ import pydantic
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators.dynamic.instrumented import InstrumentedModel
-from panelboot.estimators.dynamic.instruments import Instruments, Lags, Timeline, Variables, earlier
+from panelboot.estimators.dynamic.instruments import Instruments, Lags
+from panelboot.estimators.dynamic.timeline import earlier
 from panelboot.estimators.model import Estimate
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
@@ -73,17 +74,16 @@ class Gmm(InstrumentedModel):
 
     def __init__(self, design: Design, options: GmmOptions) -> None:
         super().__init__(design, options)
-        timeline, variables = Timeline(design), Variables(design)
-        present, in_levels = timeline.present, options.system or options.levels_only
+        present, in_levels = self._present, options.system or options.levels_only
         self._transform: Deviations = (
             OrthogonalDeviations(present) if options.transform == "orthogonal" else FirstDifferences(present)
         )
-        self._arrange(timeline, self._transform, in_levels, options.effects == "twoway")
-        exogenous, transformed_lags, level_lags = ~variables.lags_outcome, [], []
+        self._arrange(self._transform, in_levels, options.effects == "twoway")
+        exogenous, transformed_lags, level_lags = ~self._lagging, [], []
         self._further_data, self._unused = [], []
-        for variable, (first, last) in self._ranges(variables):
-            exogenous &= ~variables.made_from(variable)
-            series, width = timeline.series(variable), 0
+        for variable, (first, last) in self._ranges():
+            exogenous &= ~self._made_from(variable)
+            series, width = self._timeline.series(variable), 0
             self._further_data.append(series)
             if not options.levels_only:
                 transformed_lags.append(Lags.of(series, self._transform.rows, first, last, options.collapse))
@@ -119,20 +119,29 @@ class Gmm(InstrumentedModel):
             )
         return Estimate(*self._of_terms(step), tuple(notes), tests, summary)
 
-    def _ranges(self, variables: Variables) -> list[tuple[Expression, _Range]]:
+    def _ranges(self) -> list[tuple[Expression, _Range]]:
         """The outcome's lags from 2 are instruments unless it has a range of its own, or is not lagged at all."""
-        ranges = [(variables.named(name), lags) for name, lags in (self.options.instruments or {}).items()]
-        outcome = variables.columns(variables.outcome)
+        ranges = [(self.design.variable(name), lags) for name, lags in (self.options.instruments or {}).items()]
+        outcome = self.design.parsed.outcome
         for variable, (first, _) in ranges:
-            spelt_alike = variable.text.casefold() == variables.outcome.text.casefold()
-            if first < 2 and spelt_alike and variables.columns(variable) == outcome:
+            spelt_alike = variable.text.casefold() == outcome.text.casefold()
+            if first < 2 and spelt_alike and self._columns(variable) == self._columns(outcome):
                 raise OptionError(
                     f"Lag {first} of the outcome {variable.text} is correlated with the transformed error, so it is "
                     "no instrument. Start its lags at 2."
                 )
-        has_own = any(variables.columns(variable) == outcome for variable, _ in ranges)
-        needed = not ranges or (variables.lags_outcome.any() and not has_own)
-        return [(variables.outcome, (2, None)), *ranges] if needed else ranges
+        has_own = any(self._columns(variable) == self._columns(outcome) for variable, _ in ranges)
+        needed = not ranges or (self._lagging.any() and not has_own)
+        return [(outcome, (2, None)), *ranges] if needed else ranges
+
+    def _made_from(self, variable: Expression) -> Mask:
+        """Which terms read every column that this variable does."""
+        needed, formula = self._columns(variable), self.design.parsed
+        factors = ([formula.factors[name] for name in formula.factors_of(term)] for term in self.design.terms)
+        return np.array([bool(needed) and needed <= self._columns(*own) for own in factors])
+
+    def _columns(self, *variables: Expression) -> set[str]:
+        return {column for variable in variables for column in variable.columns(self.design.panel.frame.columns)}
 
     def _own_instruments(self, exogenous: Mask) -> Floats:
         """One column for each dummy and exogenous term. In a system, dummies instrument the levels alone."""

@@ -8,24 +8,37 @@ import numpy as np
 from panelboot import limits
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, listing
-from panelboot.estimators.dynamic.instruments import Instruments, Timeline
+from panelboot.estimators.dynamic.instruments import Instruments
+from panelboot.estimators.dynamic.timeline import Timeline
 from panelboot.estimators.refitted import RefittedModel
+from panelboot.estimators.refusals import refuse_collinear, refuse_exact_fit
 from panelboot.kernels.lanes import Floats
-from panelboot.stats.basis import COLLINEARITY_TOLERANCE, dependent_column
+from panelboot.options import Options
+from panelboot.panel.design import Design
+from panelboot.panel.lags import lagging_terms
 from panelboot.stats.deviations import Deviations, FirstDifferences
-from panelboot.stats.moments import Step, first_step, independent_columns, serial_correlation
+from panelboot.stats.moments import Step, first_step, serial_correlation
+from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column, independent_columns
 
 
 class InstrumentedModel(RefittedModel):
-    """A subclass calls `_arrange` and then `_instrument`.
+    """A subclass calls `_arrange` and then `_instrument`, with arrays laid out by `_timeline`.
 
     The columns of `_data` (units, periods, columns) are any period dummies, then the terms, then the outcome.
     """
 
     _further_data: Sequence[Floats] = ()  # what the instruments read beyond the design
 
-    def _arrange(self, timeline: Timeline, transform: Deviations, in_levels: bool, twoway: bool) -> None:
-        design, self._present = self.design, timeline.present
+    def __init__(self, design: Design, options: Options) -> None:
+        super().__init__(design, options)
+        self._timeline, self._lagging = Timeline(design), lagging_terms(design)
+        units, periods = self._timeline.shape
+        limits.INSTRUMENT_PERIODS.check(periods, "With its gaps, the panel")
+        limits.INSTRUMENT_VALUES.check(units * periods * (len(design.terms) + 1), "With its gaps, the panel")
+        self._present = self._timeline.present
+
+    def _arrange(self, transform: Deviations, in_levels: bool, twoway: bool) -> None:
+        design = self.design
         self._rows = self._present if in_levels else transform.rows
         self._units = int(self._rows.any(axis=1).sum())
         if self._units < 2:
@@ -37,7 +50,7 @@ class InstrumentedModel(RefittedModel):
         self.terms = tuple(term for term, kept in zip(design.terms, self._kept, strict=True) if kept)
         if not self.terms:
             raise EstimationError("Removing the unit effects removes the intercept, and leaves nothing. Add a lag.")
-        self._data = timeline.spread(np.column_stack([design.x[:, self._kept], design.y]))
+        self._data = self._timeline.spread(np.column_stack([design.x[:, self._kept], design.y]))
         self._dummies = 0
         if twoway:
             dummies = self._period_dummies(None if in_levels else transform)
@@ -72,11 +85,7 @@ class InstrumentedModel(RefittedModel):
 
     def _first_step(self) -> Step:
         step = first_step(self._moments)
-        if np.abs(step.residuals(self._equations)).max() <= 1e-11 * np.abs(self.design.y).max():
-            raise EstimationError(
-                "The model fits the outcome exactly, so it has no standard errors. Use more units or periods, and "
-                "check that the outcome varies within units."
-            )
+        refuse_exact_fit(step.residuals(self._equations), self.design.y, 1e-11)
         return step
 
     def _of_terms(self, step: Step) -> tuple[Floats, Floats]:
@@ -121,10 +130,8 @@ class InstrumentedModel(RefittedModel):
 
     def _refuse_unidentified(self) -> NoReturn:
         names = [*["the period effects"] * self._dummies, *self.terms]
-        if self.nobs > len(names) and (found := dependent_column(self._equations[self._rows][:, :-1])):
-            sources = listing(dict.fromkeys(names[source] for source in found[1]))
-            cause = f"a linear combination of {sources}" if sources else "always zero"
-            raise EstimationError(f"The regressors are collinear: {names[found[0]]} is {cause}. Remove it.")
+        if self.nobs > len(names):
+            refuse_collinear(names, self._equations[self._rows][:, :-1])
         raise EstimationError(
             f"{self._moments.shape[1]} independent instruments do not identify the {len(names)} coefficients. Use more "
             "periods or fewer regressors, or give the instruments more or nearer lags."

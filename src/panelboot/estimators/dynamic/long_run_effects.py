@@ -1,16 +1,17 @@
 """The long-run effects of an autoregressive model: each variable's coefficients over one minus the outcome's."""
 
 import re
-from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.errors import FormulaError
 from panelboot.kernels.lanes import Floats
+from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction
+from panelboot.panel.lags import plain_lag
 
-_LAG = re.compile(r"lag\((.+?)(?:, \d+)?\)")
+_SHIFTED = re.compile(r"(?:lag|lead)\((.+?)(?:, \d+)?\)")
 
 
 class LongRunEffects:
@@ -20,11 +21,8 @@ class LongRunEffects:
         terms: The short-run terms, and then `long_run(x)` for each x.
     """
 
-    def __init__(self, terms: tuple[str, ...], is_lag: NDArray[np.bool_], factors: Collection[str]) -> None:
-        variables = [
-            None if lag or term not in factors else match[1] if (match := _LAG.fullmatch(term)) else term
-            for term, lag in zip(terms, is_lag, strict=True)
-        ]
+    def __init__(self, design: Design, is_lag: NDArray[np.bool_]) -> None:
+        terms, variables = design.terms, _variables(design, is_lag)
         names = [name for name in dict.fromkeys(variables) if name]
         self.terms = (*terms, *(f"long_run({name})" for name in names))
         self._lags = is_lag.astype(float)
@@ -56,3 +54,17 @@ class LongRunEffects:
 
     def _adjustment(self, coefficients: Floats) -> Floats:
         return np.asarray(1 - np.vecdot(coefficients, self._lags)[:, None])
+
+
+def _variables(design: Design, is_lag: NDArray[np.bool_]) -> list[str | None]:
+    """For each term, the name of the variable that it is a lag of, or is. None if it has no long-run effect."""
+    factors = design.parsed.factors
+    numeric = {
+        term: x for term, x, lag in zip(design.terms, design.x.T, is_lag, strict=True) if term in factors and not lag
+    }
+    names = {}
+    for term, values in numeric.items():
+        lags = {other: plain_lag(design, factors[term], factors[other], values, design.rows) for other in numeric}
+        latest = max(lags, key=lambda other: (lags[other], other == term))
+        names[term] = match[1] if (match := _SHIFTED.fullmatch(latest)) else latest
+    return [names.get(term) for term in design.terms]

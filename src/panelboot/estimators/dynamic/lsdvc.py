@@ -8,16 +8,19 @@ import pydantic
 
 from panelboot import limits
 from panelboot.errors import EstimationError, FormulaError, listing
-from panelboot.estimators.dynamic.design import DynamicDesign, dynamic_panel, orthonormal, parsed
+from panelboot.estimators.dynamic.design import DynamicDesign, dynamic_panel
 from panelboot.estimators.dynamic.lsdvc_starts import differenced_equation, level_instruments
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
+from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.kernels.lanes import Floats, from_groups, to_groups
 from panelboot.kernels.lsdvc import LsdvFits, fit_lsdvc, lsdv_bias
 from panelboot.options import Options
 from panelboot.panel.design import Design
-from panelboot.stats.effects import Effects, span
+from panelboot.stats.basis import orthonormal
+from panelboot.stats.effects import Effects
 from panelboot.stats.error_law import ErrorLaw
+from panelboot.stats.rank import span
 
 
 class LsdvcOptions(Options):
@@ -52,7 +55,7 @@ class Lsdvc(RefittedModel):
         self._data = data = DynamicDesign(design, self.name, twoway, deep=gmm)
         if data.lags.tolist() != [1]:
             raise FormulaError(
-                f"lsdvc allows only lag({parsed(design.formula).outcome.text}, 1) of the outcome, and the formula has "
+                f"lsdvc allows only lag({design.parsed.outcome.text}, 1) of the outcome, and the formula has "
                 f"{listing(design.lags_of_outcome)}. Use fglsdv or gmm for other lags."
             )
         self.terms = data.terms
@@ -73,7 +76,7 @@ class Lsdvc(RefittedModel):
         starts = self._start(sample)
         fits = self._fit(sample, starts, 1)
         start, uncorrected = self._in_terms(from_groups(starts, 1))[0], self._in_terms(fits.uncorrected)[0]
-        self._data.refuse_exact_fit(uncorrected)
+        refuse_exact_fit(self._data.residuals(uncorrected), self.design.y)
         coefficients, covariance = self._in_terms(fits.uncorrected - fits.bias)[0], self._covariances(fits)[0]
         if not np.isfinite(coefficients).all():
             raise EstimationError(

@@ -3,11 +3,11 @@
 import numpy as np
 
 from panelboot.errors import EstimationError
-from panelboot.estimators.dynamic.design import orthonormal
 from panelboot.kernels.autoregression import DynamicPanel
 from panelboot.kernels.dynamic_starts import Differences, Instruments
 from panelboot.kernels.lanes import WIDTH
-from panelboot.stats.basis import COLLINEARITY_TOLERANCE
+from panelboot.stats.basis import orthonormal
+from panelboot.stats.rank import COLLINEARITY_TOLERANCE
 
 _LARGEST_MOMENTS_BYTES = 2**30
 

@@ -16,8 +16,8 @@ from panelboot.estimators.selection.search import SelectionSearch, Solution
 from panelboot.options import Options
 from panelboot.panel.design import Design, build_design
 from panelboot.panel.panel import Panel
-from panelboot.stats.basis import dependent_column
 from panelboot.stats.copulas import COPULAS, Copula
+from panelboot.stats.rank import dependent_column
 
 CopulaName = Literal["gaussian", "clayton", "frank", "gumbel", "joe", "amh"]
 
@@ -147,7 +147,6 @@ class Selection(RefittedModel):
 
     def _mundlak(self, best: Solution) -> Finding:
         count, ends = len(self._sample.means), (len(self._sample.outcome_terms), len(self.terms))
-        at = np.concatenate([np.arange(end - count, end) for end in ends])
-        values, covariance = best.values.coefficients[at], best.covariance[np.ix_(at, at)]
-        statistic = values @ np.linalg.solve(covariance, values)
-        return Finding.chi_square(statistic, len(at), null="the effects are unrelated to the units' means")
+        means = [at for end in ends for at in range(end - count, end)]
+        null = "the effects are unrelated to the units' means"
+        return Finding.wald(best.values.coefficients, best.covariance, means, null)

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from panelboot.errors import DataError, EstimationError, listing
-from panelboot.estimators.regressors import refuse_collinear
+from panelboot.estimators.refusals import refuse_collinear
 from panelboot.estimators.selection.likelihood import SelectionRows
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.balance import Rows
-from panelboot.panel.design import Design, build_design
+from panelboot.panel.design import Design, build_design, parsed_formula
 from panelboot.panel.evaluation import evaluate
 from panelboot.panel.panel import Panel
-from panelboot.stats.basis import dependent_column
 from panelboot.stats.effects import Effects
+from panelboot.stats.rank import dependent_column
 
 
 class SelectionSample(NamedTuple):
@@ -76,12 +76,10 @@ def _check_indicator(design: Design) -> None:
 
 def _hide_unselected(formula: str, panel: Panel, chosen: Rows) -> Panel:
     """Unselected rows may hold anything, such as a wage of 0 that has no logarithm. Only lags of regressors count."""
-    from panelboot.panel.formula import parse_formula  # Ranks that fit other models need not load formulaic.
-
-    parsed = parse_formula(formula)
-    reads = {(panel.column(name).name, back) for factor in parsed.factors.values() for name, back in factor.reads()}
+    parsed = parsed_formula(formula)
+    reads = {(panel.column(name).name, back) for factor in parsed.factors.values() for name, back in factor.reads}
     hidden = {name for name, _ in reads} - {name for name, back in reads if back}
-    hidden |= {panel.column(name).name for name, _ in parsed.outcome.reads()}
+    hidden |= {panel.column(name).name for name, _ in parsed.outcome.reads}
     frame = panel.frame.copy()
     for name in hidden - {panel.unit, panel.time}:
         column = frame[name]
@@ -94,7 +92,10 @@ def _with_means(sample: SelectionSample, named: Sequence[str] | None) -> Selecti
     design, rows, effects = sample.design, sample.rows, Effects(sample.design)
     known = dict(_regressors_in_every_row(sample))
     if named is not None:
-        known = {name: known[name] if name in known else design.evaluate(name)[design.rows] for name in named}
+        known = {
+            name: known[name] if name in known else design.evaluate(design.variable(name))[design.rows]
+            for name in named
+        }
     skipped = [] if named else [term for term in sample.outcome_terms if term not in {*known, "Intercept"}]
     means = []
     for name, values in known.items():
@@ -127,11 +128,9 @@ def _with_means(sample: SelectionSample, named: Sequence[str] | None) -> Selecti
 
 
 def _regressors_in_every_row(sample: SelectionSample) -> Iterator[tuple[str, Floats]]:
-    from panelboot.panel.formula import parse_formula
-
     design = sample.design
     yield from zip(design.terms, design.x.T, strict=True)
-    for name, factor in parse_formula(design.formula).factors.items():
+    for name, factor in design.parsed.factors.items():
         if name in sample.outcome_terms:
             try:
                 values = evaluate(factor, design.panel)

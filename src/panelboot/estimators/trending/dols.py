@@ -4,12 +4,11 @@ from functools import partial
 from typing import Literal, Self
 
 import numpy as np
-import pandas as pd
 import pydantic
 
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError
-from panelboot.estimators.model import Estimate
+from panelboot.estimators.model import Estimate, unit_table
 from panelboot.estimators.refitted import RefittedModel
 from panelboot.estimators.trending.relation import (
     deterministics,
@@ -19,7 +18,7 @@ from panelboot.estimators.trending.relation import (
 )
 from panelboot.options import Options
 from panelboot.panel.design import Design
-from panelboot.stats.cointegrating import CointegratingRegression, Slopes
+from panelboot.stats.cointegrating import CointegratingRegression
 from panelboot.stats.long_run import newey_west_bandwidth
 
 
@@ -66,15 +65,16 @@ class Dols(RefittedModel):
         if self.options.pooled:
             return Estimate(*self._regression.pooled(clustered), ())
         each, units, null = self._regression.each_unit(), len(self.design.units), self.options.null_slope or 0.0
-        mean, errors = each.coefficients.mean(axis=0), np.sqrt(np.diagonal(each.covariance, axis1=1, axis2=2))
+        mean, variances = each.coefficients.mean(axis=0), np.diagonal(each.covariance, axis1=1, axis2=2)
         spread = each.coefficients - mean
         covariance = spread.T @ spread / (units - 1) if clustered else each.covariance.mean(axis=0)
-        group_t = ((each.coefficients - null) / errors).sum(axis=0) / np.sqrt(units)
+        group_t = ((each.coefficients - null) / np.sqrt(variances)).sum(axis=0) / np.sqrt(units)
         tests = {
             f"group-t({term})": Finding.normal(t, null=f"the slope is {null:g} in every unit")
             for term, t in zip(self.terms, group_t, strict=True)
         }
-        return Estimate(mean, covariance / units, (), tests, by_unit=partial(_by_unit, self.design, each))
+        by_unit = partial(unit_table, self.design, self.terms, each.coefficients, variances)
+        return Estimate(mean, covariance / units, (), tests, by_unit=by_unit)
 
     def cost(self) -> float:
         width = len(self.terms) * (self.options.leads + self.options.lags + 2) + 3
@@ -90,10 +90,3 @@ class Dols(RefittedModel):
             "Long-run standard errors take units to be independent and to share one slope, and are too small if the "
             "errors are persistent. cov='cluster-unit' needs only the independence.",
         )
-
-
-def _by_unit(design: Design, each: Slopes) -> pd.DataFrame:
-    shown = design.shown_units
-    index = pd.MultiIndex.from_product([[design.units[unit] for unit in shown], design.terms], names=["unit", "term"])
-    errors = np.sqrt(np.diagonal(each.covariance, axis1=1, axis2=2))
-    return pd.DataFrame({"estimate": each.coefficients[shown].ravel(), "std_error": errors[shown].ravel()}, index)

@@ -1,30 +1,28 @@
 """The rows and variables of a long-run relation, and what rules one out."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from panelboot.errors import EstimationError, listing
-from panelboot.estimators.regressors import refuse_collinear
+from panelboot.estimators.refusals import refuse_collinear
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.balance import Rows
 from panelboot.panel.design import Design
-from panelboot.stats.basis import COLLINEARITY_TOLERANCE, dependent_column
 from panelboot.stats.cointegrating import CointegratingRegression
 from panelboot.stats.effects import Effects
+from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column
 
 
 def trending_levels(design: Design, estimator: str) -> Design:
     """The design without its intercept, which each unit's own replaces."""
-    slopes = np.array([term != "Intercept" for term in design.terms])
-    if not slopes.any():
+    levels = design.without_intercept()
+    if not levels.terms:
         raise EstimationError(f"{estimator} needs a regressor that trends with the outcome. Add one.")
     if design.lags_of_outcome:
         raise EstimationError(
             f"{listing(design.lags_of_outcome)} lags the outcome, but the formula of {estimator} is the long-run "
             "relation alone. Remove it, and set lags for the dynamics."
         )
-    return replace(design, terms=tuple(term for term in design.terms if term != "Intercept"), x=design.x[:, slopes])
+    return levels
 
 
 def deterministics(design: Design, trend: bool) -> Floats:

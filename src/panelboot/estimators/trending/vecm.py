@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -11,8 +12,8 @@ from scipy.linalg import block_diag
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError
 from panelboot.estimators.model import Estimate
-from panelboot.estimators.refitted import Refits, RefittedModel, contrast_statistics
-from panelboot.estimators.regressors import refuse_collinear
+from panelboot.estimators.refitted import RefittedModel
+from panelboot.estimators.refusals import refuse_collinear
 from panelboot.estimators.trending.dols import Dols, DolsOptions
 from panelboot.estimators.trending.relation import (
     deterministics,
@@ -23,12 +24,12 @@ from panelboot.estimators.trending.relation import (
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
-from panelboot.stats.basis import dependent_column
 from panelboot.stats.cointegrating import CointegratingRegression, Slopes
 from panelboot.stats.deviations import OrthogonalDeviations
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.long_run import newey_west_bandwidth
+from panelboot.stats.rank import dependent_column
 
 # The usual rule of thumb for a first-stage F.
 _WEAK = 10
@@ -49,7 +50,7 @@ class Vecm(RefittedModel):
 
     def __init__(self, design: Design, options: VecmOptions) -> None:
         self._levels = levels = trending_levels(design, self.name)
-        self._variables = (design.formula.partition("~")[0].strip(), *levels.terms)
+        self._variables = (design.parsed.outcome.text, *levels.terms)
         series = np.column_stack([levels.y, levels.x])
         changes = series - levels.shifted(series, 1)
         lagged = [levels.shifted(changes, lag) for lag in range(1, options.lags + 1)]
@@ -138,10 +139,7 @@ class Vecm(RefittedModel):
     def _instruments(self) -> Floats:
         """Each regressor less the mean of its past, set against the equation less the mean of its future."""
         grid = Grid(self.design, aligned=False)
-        values, forward = (
-            grid.spread(self._regressors.T).transpose(1, 2, 0),
-            OrthogonalDeviations(grid.cells.present > 0),
-        )
+        values, forward = grid.spread_columns(self._regressors), OrthogonalDeviations(grid.cells.present > 0)
         earlier = np.arange(1, grid.shape[1] - 1)[:, None]
         backward = np.zeros_like(values)  # dated a period late, as the forward deviations are
         backward[:, 2:] = (values[:, 1:-1] - values[:, :-2].cumsum(axis=1) / earlier) * np.sqrt(earlier / (earlier + 1))
@@ -149,22 +147,15 @@ class Vecm(RefittedModel):
 
     def _causality(self, estimate: Estimate) -> Iterator[tuple[str, Finding]]:
         count, width = len(self._variables), len(self._equation_terms)
+        clusters = self.residual_degrees + 1 if self.residual_degrees else None
+        wald = partial(Finding.wald, estimate.coefficients, estimate.covariance, clusters=clusters)
         for equation, effect in enumerate(self._variables):
             adjustment = count - 1 + equation * width
-            yield f"long-run({effect})", self._wald(estimate, [adjustment], "it does not adjust")
+            yield f"long-run({effect})", wald([adjustment], "it does not adjust")
             for index, cause in enumerate(self._variables):
                 if index != equation and (lags := list(range(adjustment + 1 + index, adjustment + width, count))):
-                    yield f"short-run({cause} -> {effect})", self._wald(estimate, lags, "no effect of past changes")
-                    yield f"joint({cause} -> {effect})", self._wald(estimate, [adjustment, *lags], "neither")
-
-    def _wald(self, estimate: Estimate, zeros: list[int], null: str) -> Finding:
-        observed = Refits(estimate.coefficients[None], None, np.zeros(1, np.int8))
-        wald = float(contrast_statistics(observed, estimate.covariance, np.eye(len(self.terms))[zeros], 0.0).wald[0])
-        if np.isnan(wald) or len(zeros) > (self.residual_degrees or np.inf):
-            return Finding.unavailable("There are too few clusters for so many lags.", null)
-        if self.residual_degrees:
-            return replace(Finding.f(wald / len(zeros), len(zeros), self.residual_degrees), null=null)
-        return Finding.chi_square(wald, len(zeros), null=null)
+                    yield f"short-run({cause} -> {effect})", wald(lags, "no effect of past changes")
+                    yield f"joint({cause} -> {effect})", wald([adjustment, *lags], "neither")
 
     def _refuse_impossible(self) -> None:
         effects, width = Effects(self.design), len(self._equation_terms)

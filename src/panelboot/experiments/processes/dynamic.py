@@ -7,6 +7,7 @@ import numpy as np
 import pydantic
 
 from panelboot.estimators.dynamic.lsdvc import known_biases
+from panelboot.experiments.processes.filters import autoregressive
 from panelboot.experiments.processes.process import Process, Sample
 from panelboot.kernels.lanes import Floats
 
@@ -66,6 +67,4 @@ class Dynamic(Process):
 def _stationary_ar1(slope: float, shocks: Floats) -> Floats:
     series = shocks.copy()
     series[:, 0] /= np.sqrt(1 - slope**2)
-    for at in range(1, series.shape[1]):
-        series[:, at] += slope * series[:, at - 1]
-    return series
+    return autoregressive(slope, series)

@@ -6,6 +6,7 @@ import numpy as np
 import pydantic
 from scipy.linalg import solve_banded
 
+from panelboot.experiments.processes.filters import autoregressive
 from panelboot.experiments.processes.process import Process, Sample
 from panelboot.kernels.lanes import Floats
 
@@ -37,10 +38,12 @@ class LongRun(Process):
         feedback, y_level = uniform(0, self.feedback_max), generator.normal(1, 1, units)
         x_level = generator.normal(y_level, 1)
 
-        factor = _ar1(self.factor_rho, generator.normal(0, np.sqrt(1 - self.factor_rho**2), (length, 1)))
+        factor = autoregressive(
+            self.factor_rho, generator.normal(0, np.sqrt(1 - self.factor_rho**2), (length, 1)), axis=0
+        )
         y_loadings, x_loadings = generator.normal(np.sqrt(1 - _LOADING_SD**2), _LOADING_SD, (2, units))
         x_sd = (beta_0 if self.x_scale is None else self.x_scale) * np.sqrt(1 - (_MOST_PERSISTENT_X / 2) ** 2)
-        own = _ar1(uniform(0, _MOST_PERSISTENT_X), x_sd * generator.standard_normal((length, units)))
+        own = autoregressive(uniform(0, _MOST_PERSISTENT_X), x_sd * generator.standard_normal((length, units)), axis=0)
         x = x_level + factor * x_loadings + own
         y = y_level + factor * y_loadings + self._errors(generator, length, units)
         for t in range(_LAGS, length):
@@ -55,17 +58,10 @@ class LongRun(Process):
             bands = np.repeat([[-self.spatial / 2], [1], [-self.spatial / 2]], units, axis=1)
             bands[0, 1] = bands[2, -2] = -self.spatial
             shocks = solve_banded((1, 1), bands, shocks.T).T
-        return _ar1(rho, shocks)
+        return autoregressive(rho, shocks, axis=0)
 
     def _truth(self) -> dict[str, float]:
         persistence = self.lambda_max / 2
         short_run = {"lag(y, 1)": 1.25 * persistence, "lag(y, 2)": -0.25 * persistence}
         short_run |= dict.fromkeys(("x", "lag(x, 1)"), (1 - persistence) / 2)
         return {"long_run(x)": 1.0, "adjustment": persistence - 1, **short_run}
-
-
-def _ar1(slopes: Floats | float, shocks: Floats) -> Floats:
-    """Down the first axis, in place."""
-    for t in range(1, len(shocks) if np.any(slopes) else 0):
-        shocks[t] += slopes * shocks[t - 1]
-    return shocks

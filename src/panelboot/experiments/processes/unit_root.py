@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 import pydantic
 
+from panelboot.experiments.processes.filters import autoregressive
 from panelboot.experiments.processes.process import Process, Sample
-from panelboot.kernels.lanes import Floats
 
 _BURN_IN = 50
 
@@ -28,14 +28,7 @@ class UnitRoot(Process):
         length = _BURN_IN + periods
         common = generator.uniform(0, 2 * self.factor, (2, units, 1)) * generator.standard_normal((2, 1, length))
         shocks = common + generator.standard_normal((2, units, length))
-        shocks = self.drift + _autoregressive(generator.uniform(0, self.serial, (2, units)), shocks)
-        u, x = _autoregressive(np.array([[self.root], [self.x_root]]), shocks)
+        shocks = self.drift + autoregressive(generator.uniform(0, self.serial, (2, units)), shocks)
+        u, x = autoregressive(np.array([[self.root], [self.x_root]]), shocks)
         y = u + self.slope * x + self.lagged_slope * np.roll(x, 1, axis=1)
         return Sample({"y": y[:, _BURN_IN:], "x": x[:, _BURN_IN:]}, {"x": self.slope})
-
-
-def _autoregressive(slopes: Floats, shocks: Floats) -> Floats:
-    series = shocks.copy()
-    for at in range(1, series.shape[-1]):
-        series[..., at] += slopes * series[..., at - 1]
-    return series

@@ -1,0 +1,43 @@
+"""Which variables lag others, and above all the outcome, however they are spelt."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from panelboot.panel.design import Design
+from panelboot.panel.expressions import Expression
+
+
+def lagging_terms(design: Design) -> NDArray[np.bool_]:
+    """Which terms depend on earlier values of the outcome, in any way."""
+    if not design.lags_of_outcome:
+        return np.zeros(len(design.terms), bool)
+    return np.array([not set(design.parsed.factors_of(t)).isdisjoint(design.lags_of_outcome) for t in design.terms])
+
+
+def plain_lags(design: Design) -> NDArray[np.intp]:
+    """For each term that is the outcome some periods earlier, how many; else 0. A bootstrap can rebuild only these."""
+    lags = np.zeros(len(design.terms), np.intp)
+    for at, term in enumerate(design.terms):
+        if term in design.lags_of_outcome:
+            parsed = design.parsed
+            lags[at] = plain_lag(design, parsed.factors[term], parsed.outcome, design.x[:, at], design.rows)
+    return lags
+
+
+def plain_lag(
+    design: Design,
+    variable: Expression,
+    base: Expression,
+    values: NDArray[np.float64],
+    rows: NDArray[np.intp] | slice = slice(None),
+) -> int:
+    """The k for which `variable`, which has these values in these rows of the panel, is lag(base, k); else 0.
+
+    The spelling gives k, and the values decide: log(lag(y)) is a plain lag of log(y), and lag(y) is not.
+    """
+    if not (steps := variable.behind(base, design.panel.frame.columns)):
+        return 0
+    earlier = design.panel.rows_shifted(steps)[rows]
+    errors = np.abs(values - np.where(earlier >= 0, design.evaluate(base)[earlier], np.nan))
+    known = ~np.isnan(errors)
+    return steps if known.any() and errors[known].max() <= 1e-12 * np.abs(values[known]).max() else 0

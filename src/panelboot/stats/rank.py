@@ -1,0 +1,42 @@
+"""Whether columns are independent, whatever their units of measurement, and what they span."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from panelboot.kernels.lanes import Floats
+
+# The sine of the angle between a column and the span of those before it, below which it adds nothing.
+COLLINEARITY_TOLERANCE = 1e-10
+# The share of a column's sum of squares that others must leave unexplained for it to count. Rounding leaves 1e-14.
+_REDUNDANT = 1e-11
+
+
+def dependent_column(matrix: Floats) -> tuple[int, list[int]] | None:
+    """The first column that is a combination of earlier ones, and which those are. None if the rank is full."""
+    largest = np.abs(matrix).max(axis=0)
+    scaled = matrix / np.where(largest > 0, largest, 1)
+    triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
+    norms = np.linalg.norm(scaled, axis=0)
+    for column in range(matrix.shape[1]):
+        if column >= len(triangle) or abs(triangle[column, column]) <= COLLINEARITY_TOLERANCE * norms[column]:
+            weights = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
+            return column, np.flatnonzero(np.abs(weights) > 1e-7).tolist()
+    return None
+
+
+def span(x: Floats, sizes: Floats | None = None) -> Floats:
+    """An orthonormal basis of columns that may be dependent. `sizes` are the norms beside which they may vanish."""
+    sizes = np.linalg.norm(x, axis=0) if sizes is None else sizes
+    vectors, values, _ = np.linalg.svd(x / np.where(sizes > 0, sizes, 1), full_matrices=False)
+    return np.asarray(vectors[:, values > COLLINEARITY_TOLERANCE])
+
+
+def independent_columns(gram: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """A largest independent set of the columns behind a cross-product, and the matrix that makes them orthonormal."""
+    norms = np.sqrt(np.diag(gram))
+    norms = np.where(norms > 0, norms, 1.0)
+    factor, pivots, rank, _ = lapack.dpstrf(gram / norms / norms[:, None], tol=_REDUNDANT, lower=1)
+    kept = pivots[:rank].astype(np.intp) - 1
+    inverse = lapack.dtrtri(factor[:rank, :rank], lower=1)[0] if rank else np.empty((0, 0))
+    return kept, np.tril(inverse) / norms[kept]

@@ -48,6 +48,14 @@ def choose(what: str, name: object, valid: Sequence[str]) -> str:
     return name
 
 
+def choose_term(term: str, terms: Sequence[str], lack: str) -> str:
+    """The one of `terms` that this is, spaces aside. `lack` begins the error, as in "The formula has no slope"."""
+    spelt = {known.replace(" ", ""): known for known in terms}
+    if term.replace(" ", "") not in spelt:
+        raise OptionError(f"{lack} {term!r}. {suggestion(term, terms)}")
+    return spelt[term.replace(" ", "")]
+
+
 def alternatives(annotation: Any) -> list[Any]:
     """The members of a union, or else the one type, without their constraints."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)

@@ -11,6 +11,7 @@ from panelboot.experiments.processes.process import World
 from panelboot.experiments.study import load_study
 from panelboot.panel.design import build_design
 from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.results import open_results
 from panelboot.report.page import write_report
 
 BIAS = {
@@ -95,7 +96,7 @@ def test_rates_of_hypotheses_and_of_diagnostics(tmp_path):
         (BIAS | {"grid": {"units": 3, "periods": 5, "gama": 0.1}}, "Did you mean 'gamma'"),
         (BIAS | {"grid": {"units": 3, "periods": 5, "gamma": 0.9}}, "Raise signal"),
         (BIAS | {"grid": {"units": 3, "periods": 5, "gamma": [0.1, 0.1]}}, "this cell twice"),
-        (BIAS | {"terms": "z"}, "No term 'z'"),
+        (BIAS | {"terms": "z"}, "share no term 'z'"),
         (BIAS | {"formula": "y ~ z"}, "'z'"),
         (BIAS | {"model": None}, "has no model"),
         (BIAS | {"methods": ["wild"]}, "lags the outcome"),
@@ -122,3 +123,24 @@ def test_a_report_can_average_over_a_parameter(tmp_path):
     assert "0.123" in folder.report.read_text()
     with pytest.raises(pb.PanelbootError, match="parameters in the grid"):
         load_study(study(tmp_path, keys | {"average_over": "rho"}))
+
+
+@pytest.mark.parametrize("keys", [{}, {"kind": "rejection", "tests": {"slope": "x = 1"}}])
+def test_a_refused_sample_is_stored_and_reported_with_its_reason(tmp_path, keys):
+    # So few rows are often selected by z alone, or have a likelihood without a maximum.
+    model = {"estimator": "selection", "selection": "d ~ x + z", "effects": "none", "starts": 1}
+    keys = BIAS | {"dgp": "selection", "grid": {"units": 12, "periods": 3}, "model": model, "replications": 8} | keys
+    failed = steps.table(study(tmp_path, keys), tmp_path / "out")["failed"].max()
+    with open_results((folder := Folder(tmp_path / "out")).results) as results:
+        arrays = results.experiments[0].cells[0].arrays
+        refusals, status = arrays["refusal"][:, 0], arrays["status"][:, 0]
+    assert 0 < failed == np.count_nonzero(refusals) < 8
+    assert np.array_equal(refusals != b"", status != 0)
+    write_report(folder)
+    assert "sample(s): The selection model did not converge" in folder.report.read_text()
+
+
+def test_an_estimate_has_no_rejection_rate(tmp_path):
+    keys = RATES | {"dgp": {"name": "unit-root", "factor": 1}, "diagnostic": "cd-exponent"}
+    with pytest.raises(pb.PanelbootError, match="not a test"):
+        load_study(study(tmp_path, keys))

@@ -2,22 +2,21 @@
 
 import argparse
 import dataclasses
-from typing import Any
 
 import panelboot
-from panelboot.bootstrap.streams import fresh_seed
 from panelboot.cli.flags import (
     FORMATS,
     add_data_arguments,
     add_draw_flags,
     add_option_flags,
-    given,
+    draw_options,
     options_for,
     read_data,
 )
 from panelboot.diagnostics import DIAGNOSTICS
-from panelboot.diagnostics.diagnosis import diagnoses_table
-from panelboot.display.table import json_text
+from panelboot.diagnostics.diagnosis import Diagnosis, diagnoses_table
+from panelboot.display.table import Table, json_text
+from panelboot.report.side_by_side import from_records
 
 _SCHEMAS = {name: diagnostic.options_type for name, diagnostic in DIAGNOSTICS.items()}
 
@@ -28,15 +27,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("formula", metavar="FORMULA", help="such as 'invest ~ value + capital', or one variable")
     parser.add_argument("--format", choices=FORMATS, default="text")
     add_option_flags(parser.add_argument_group("options", "Each goes to the diagnostics that have it."), _SCHEMAS)
-    add_draw_flags(parser)
+    add_draw_flags(parser.add_argument_group("bootstrap"), {name: d.schemes for name, d in DIAGNOSTICS.items()})
 
 
 def main(arguments: argparse.Namespace) -> None:
     asked = options_for("diagnostic", [name.strip() for name in arguments.names.split(",")], _SCHEMAS, arguments)
-    panel = read_data(arguments)
-    draws: dict[str, Any] = {"seed": fresh_seed()} | given(arguments, ("bootstrap", "draws", "seed"))
+    panel, draws = read_data(arguments), draw_options(arguments)
     results = [panelboot.diagnose(name, arguments.formula, panel, **options, **draws) for name, options in asked]
     if arguments.format == "json":
         print(json_text({"nobs": results[0].nobs, "tests": list(map(dataclasses.asdict, results))}))
+    elif arguments.format == "csv":
+        print(_with_notes_as_columns(results).csv(), end="")
     else:
         print(getattr(diagnoses_table(results), arguments.format)().rstrip("\n"))
+
+
+def _with_notes_as_columns(results: list[Diagnosis]) -> Table:
+    """A CSV file has no notes, which is where the other formats give the draws and the further figures."""
+    table = diagnoses_table(results)
+    further = [
+        {name: getattr(result, name) for name in ("bootstrap", "draws", "failed", "seed") if result.draws}
+        | result.summary
+        for result in results
+        for _ in result.statistics or [result]
+    ]
+    rows = zip(table.rows, further, strict=True)
+    return from_records([dict(zip(table.columns, row, strict=True)) | more for row, more in rows])

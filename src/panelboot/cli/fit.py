@@ -2,13 +2,22 @@
 
 import argparse
 import itertools
+from dataclasses import replace
 from typing import Any
 
 import panelboot
 from panelboot.bootstrap.results import tests_table
 from panelboot.bootstrap.streams import fresh_seed
-from panelboot.cli.flags import FORMATS, add_data_arguments, add_option_flags, given, options_for, read_data
-from panelboot.display.table import json_text
+from panelboot.cli.flags import (
+    FORMATS,
+    add_data_arguments,
+    add_draw_flags,
+    add_option_flags,
+    given,
+    options_for,
+    read_data,
+)
+from panelboot.display.table import Table, json_text
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
 from panelboot.report.side_by_side import Column, from_records, side_by_side
@@ -39,9 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     about = "Each --test is bootstrapped. Without one, any other of these flags bootstraps every coefficient."
     draws = parser.add_argument_group("inference", about)
     draws.add_argument("--test", metavar="HYPOTHESIS", action="append", default=[], help="such as 'a = b'; repeatable")
-    draws.add_argument("--bootstrap", metavar="SCHEME", help="wild, parametric, residual, unit or none")
-    draws.add_argument("--draws", metavar="B", type=int, help="default: 999")
-    draws.add_argument("--seed", type=int, help="default: a fresh one, which is shown")
+    add_draw_flags(draws, {name: ESTIMATORS[name].schemes for name in _SCHEMAS})
     draws.add_argument("--level", type=float, help="default: 0.05")
     draws.add_argument("--signs", help="what shares a random sign in the wild bootstrap")
     draws.add_argument("--interval", metavar="KIND", help="percentile-t (the default), percentile, normal or inverted")
@@ -74,9 +81,18 @@ def _one(column: Column, form: str) -> str:
         return json_text(column.content())
     if form == "csv":
         return from_records(column.records()).csv()
-    tables = [(column.bootstrap or column.fit)._table(), *column.fit._further_tables()]
+    tables = [_coefficients(column), *column.fit._further_tables()]
     tables += [tests_table(column.tests)] if column.tests else []
     return "\n\n".join(getattr(table, form)() for table in tables)
+
+
+def _coefficients(column: Column) -> Table:
+    """A bootstrap's table takes the place of the fit's, and so must say what was fitted and what the fit found."""
+    fitted = column.fit._table()
+    if column.bootstrap is None:
+        return fitted
+    drawn = column.bootstrap._table()
+    return replace(drawn, title=fitted.title, notes=[f"{drawn.title}.", *drawn.notes, *column.fit._findings()])
 
 
 def _several(columns: list[Column], arguments: argparse.Namespace) -> str:

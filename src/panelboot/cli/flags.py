@@ -4,9 +4,14 @@ import argparse
 import contextlib
 import functools
 import typing
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from pydantic.fields import FieldInfo
+
+from panelboot.bootstrap.streams import fresh_seed
+from panelboot.errors import PanelbootWarning
 from panelboot.options import Options, alternatives, choices, choose
 from panelboot.panel.panel import Panel
 from panelboot.panel.read import read_panel
@@ -25,12 +30,24 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add_option_flags(parser.add_argument_group("data", about), {"data": ReadOptions})
 
 
-def add_draw_flags(parser: argparse.ArgumentParser) -> None:
-    """Those of a diagnostic's bootstrap."""
-    draws = parser.add_argument_group("bootstrap")
-    draws.add_argument("--bootstrap", metavar="SCHEME", help="default: the diagnostic's own; none for no bootstrap")
+def add_draw_flags(draws: "argparse._ActionsContainer", schemes: Mapping[str, Sequence[str]]) -> None:
+    """`schemes` has those of each estimator or diagnostic, with its default first."""
+    owners: dict[str, list[str]] = {}
+    for owner, own in schemes.items():
+        if len(own) > 1:
+            owners.setdefault("|".join(own), []).append(owner)
+    about = "; ".join(f"{own} ({', '.join(names)})" for own, names in owners.items())
+    draws.add_argument("--bootstrap", metavar="SCHEME", help=f"the first is the default: {about}")
     draws.add_argument("--draws", metavar="B", type=int, help="default: 999")
     draws.add_argument("--seed", type=int, help="default: a fresh one, which is shown")
+
+
+def draw_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Of diagnostics, which draw only when a scheme is named. One seed reproduces the whole command."""
+    asked = given(arguments, ("bootstrap", "draws", "seed"))
+    if asked and "bootstrap" not in asked:
+        warnings.warn(f"--{next(iter(asked))} has no effect without --bootstrap.", PanelbootWarning, stacklevel=2)
+    return {"seed": fresh_seed()} | asked
 
 
 def read_data(arguments: argparse.Namespace) -> Panel:
@@ -70,17 +87,37 @@ def add_option_flags(group: "argparse._ActionsContainer", schemas: Mapping[str, 
     for name in option_names(schemas.values()):
         fields = {owner: schema.model_fields[name] for owner, schema in schemas.items() if name in schema.model_fields}
         kinds = {kind for field in fields.values() for kind in _kinds(field.annotation)}
-        values = dict.fromkeys(str(value) for field in fields.values() for value in choices(field.annotation))
-        about = next((field.description for field in fields.values() if field.description), "")
-        about += f" ({', '.join(fields)})" if len(schemas) > 1 else ""
+        about = _help(fields) if len(schemas) > 1 else next(iter(fields.values())).description or ""
         flag: dict[str, Any] = {"dest": name, "help": about.replace("%", "%%")}
         if kinds == {bool}:
             flag["action"] = argparse.BooleanOptionalAction
         else:
-            flag |= {"metavar": "|".join(values) or None, "type": functools.partial(_typed, kinds)}
+            flag |= {"metavar": _metavar(fields.values()), "type": functools.partial(_typed, kinds)}
             flag |= {"action": _Append} if kinds & set(_SEQUENCES) else {}
             flag |= {"nargs": "?", "const": True} if bool in kinds else {}
         group.add_argument(f"--{name.replace('_', '-')}", **flag)
+
+
+def _help(fields: Mapping[str, FieldInfo]) -> str:
+    """Each meaning of a flag, with those that it has this meaning for, and their own values where these differ."""
+    owners: dict[tuple[str, str], list[str]] = {}
+    usual = next((field.description for field in fields.values() if field.description), "")
+    for owner, field in fields.items():
+        values = "|".join(map(str, choices(field.annotation)))
+        owners.setdefault((field.description or usual, values), []).append(owner)
+    meanings: dict[str, list[str]] = {}
+    differ = len({values for _, values in owners}) > 1
+    for (meaning, values), names in owners.items():
+        meanings.setdefault(meaning, []).append(", ".join(names) + (f": {values}" if differ and values else ""))
+    return "; or ".join(f"{meaning} ({'; '.join(users)})".strip() for meaning, users in meanings.items())
+
+
+def _metavar(fields: Iterable[FieldInfo]) -> str | None:
+    """The flag's fixed values, if it has any, after N if it also takes any whole number."""
+    annotations = [field.annotation for field in fields]
+    values = list(dict.fromkeys(str(value) for annotation in annotations for value in choices(annotation)))
+    number = ["N"] if any(int in alternatives(annotation) for annotation in annotations) else []
+    return "|".join(number + values) if values else None
 
 
 class _Append(argparse.Action):

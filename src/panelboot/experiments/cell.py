@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.bootstrap.streams import STREAM_VERSION
@@ -16,6 +17,8 @@ from panelboot.bootstrap.streams import STREAM_VERSION
 Arrays = dict[str, NDArray[Any]]  # one row for each replication
 Simulate = Callable[[int, int], Arrays]  # replications from start to stop
 
+# A replication that goes through Python and pandas takes as long as about this many multiplications.
+PYTHON_COST = 3e7
 # The packages whose code and tables of constants decide a replication's numbers.
 _NUMERICAL = "experiments", "diagnostics", "estimators", "bootstrap", "stats", "kernels"
 
@@ -63,6 +66,16 @@ class Experiment:
     kind: str
     cells: tuple[Cell, ...]
     details: dict[str, Any]  # for the report, as JSON values
+
+
+def one_by_one(replicate: Callable[[int], Arrays]) -> Simulate:
+    """From a function that gives one replication's row of each array."""
+
+    def simulate(start: int, stop: int) -> Arrays:
+        rows = [replicate(replication) for replication in range(start, stop)]
+        return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+
+    return simulate
 
 
 def fingerprint(*identity: object) -> str:

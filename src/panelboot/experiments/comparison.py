@@ -11,28 +11,25 @@ import numpy as np
 
 from panelboot.bootstrap.sources import LawSource
 from panelboot.bootstrap.streams import Stream, derive_seed
-from panelboot.errors import EstimationError, OptionError, PanelbootError, suggestion
+from panelboot.errors import EstimationError, OptionError, PanelbootError
 from panelboot.estimators import ESTIMATORS
 from panelboot.estimators.model import Model
 from panelboot.experiments import calibration, measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
 from panelboot.experiments.innovations import INNOVATIONS
+from panelboot.experiments.methods import Method, MethodSpec, ModelSpec, refuse_repeated_names
 from panelboot.experiments.schema import (
     Count,
     DataExperimentSpec,
     GridEntry,
-    Method,
-    MethodSpec,
-    ModelSpec,
     OneOrMore,
     grid_values,
-    located,
-    refuse_repeated_names,
+    located_at,
 )
 from panelboot.experiments.trials import Trials, in_blocks
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
-from panelboot.options import choose
+from panelboot.options import choose, choose_term
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction, term_equals
 from panelboot.stats import dependence
@@ -83,8 +80,8 @@ class ComparisonSpec(DataExperimentSpec):
         wholes: dict[int, Design] = {}
         cells = []
         for design, effects, regressor in itertools.product(self.designs(folder), self.effects, self.regressor):
-            units, periods = design.shape
-            with located(f"periods {periods}, units {units}"):
+            units = design.shape[0]
+            with located_at(design):
                 if self.calibration == "adjusted":
                     law = calibration.adjusted_law(design, effects == "twoway")
                 else:
@@ -144,7 +141,7 @@ class ComparisonCell(Cell):
             "notes": [*design.notes, *fixed, *(f"{name} is left out. {why}" for name, why in left_out.items())],
         }
         truth = law.rho.tolist(), law.own.tolist(), law.loadings.tolist(), law.effect, spec.innovations, self.term
-        ways = [method.model_dump(exclude={"name"}) for method in self.methods]
+        ways = [method.identity() for method in self.methods]
         self.fingerprint = fingerprint(spec.kind, self.seed, design.digest(), truth, ways, spec.draws, spec.level)
 
     def prepare(self) -> Simulate:
@@ -227,9 +224,7 @@ class ComparisonCell(Cell):
 
 def slope_of_interest(design: Design, term: str | None) -> str:
     """The term as the design spells it; by default the first slope."""
-    slopes = {name.replace(" ", ""): name for name in design.terms if name != "Intercept"}
+    slopes = [name for name in design.terms if name != "Intercept"]
     if not slopes:
         raise EstimationError("Estimators are compared on a slope, and the formula has none. Add a regressor.")
-    if term is not None and term.replace(" ", "") not in slopes:
-        raise OptionError(f"The formula has no slope {term!r}. {suggestion(term, list(slopes.values()))}")
-    return next(iter(slopes.values())) if term is None else slopes[term.replace(" ", "")]
+    return slopes[0] if term is None else choose_term(term, slopes, "The formula has no slope")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from panelboot.bootstrap.finding import Finding
 from panelboot.diagnostics import DIAGNOSTICS, resolve_diagnostic
 from panelboot.errors import OptionError
-from panelboot.experiments.schema import Label, MethodSpec, NamedSpec, refuse_repeated_names
+from panelboot.experiments.methods import MethodSpec, refuse_repeated_names
+from panelboot.experiments.schema import DataExperimentSpec, Label, NamedSpec, OneOrMore
 from panelboot.options import Options, choose
 from panelboot.panel.design import Design
 
@@ -28,6 +29,18 @@ class Check:
 
     def identity(self) -> object:
         return self.name, self.options.model_dump(mode="json"), list(self.schemes.values())
+
+
+class DiagnosticExperimentSpec(DataExperimentSpec):
+    """An experiment with diagnostics of a real panel."""
+
+    selected_by = "diagnostic"
+
+    diagnostic: OneOrMore[DiagnosticSpec]
+    methods: OneOrMore[MethodSpec] | None = None
+
+    def checks(self) -> list[Check]:
+        return resolve_checks(self.diagnostic, self.methods)
 
 
 def resolve_checks(diagnostics: list[DiagnosticSpec], methods: list[MethodSpec] | None) -> list[Check]:

@@ -1,7 +1,6 @@
 """The `estimation` kind: how near estimates come to a process's true coefficients, and how often intervals cover."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +9,16 @@ import numpy as np
 from panelboot.bootstrap import intervals, p_values
 from panelboot.bootstrap.sampling import Statistics, run_draws
 from panelboot.bootstrap.streams import Stream
-from panelboot.errors import OptionError, suggestion
-from panelboot.estimators.model import Model
+from panelboot.errors import OptionError
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Experiment, Measure
+from panelboot.experiments.methods import MethodSpec, ModelSpec, resolve_methods
 from panelboot.experiments.processes.process import Sample, World
-from panelboot.experiments.schema import Method, MethodSpec, ModelSpec, OneOrMore, located, resolve_methods
-from panelboot.experiments.simulated import SAMPLE_ERRORS, SimulatedCell, SimulatedSpec, try_out
+from panelboot.experiments.refusals import no_refusals, recording
+from panelboot.experiments.schema import OneOrMore
+from panelboot.experiments.simulated import SimulatedCell, SimulatedSpec, fitted_once
 from panelboot.kernels.status import NOT_FINITE, OK, REFUSED
+from panelboot.options import choose_term
 from panelboot.panel.design import Design
 
 INTERVALS = "asymptotic", "percentile_t", "percentile", "normal"
@@ -59,11 +60,11 @@ class EstimationCell(SimulatedCell):
         if spec.approximations and not self.approximations:
             raise OptionError(f"The dgp {spec.dgp.name} has no approximations. Leave the key out.")
         cost = sum(m.cost() * w.fits(spec.draws) for m, w in zip(models, self.methods, strict=True))
-        ways = [method.model_dump(exclude={"name"}) for method in self.methods]
+        ways = [method.identity() for method in self.methods]
         super().__init__(spec, world, values, (ways, self.terms, self.approximations), cost)
         names = [method.name for method in self.methods]
         self.details |= {"methods": names, "terms": self.terms, "intervals": INTERVALS}
-        self.details |= {"approximations": self.approximations}
+        self.details |= {"approximations": self.approximations, "refusers": names}
 
     def replicate(self, sample: Sample, design: Design, replication: int) -> Arrays:
         shape = len(self.methods), len(self.terms)
@@ -71,11 +72,11 @@ class EstimationCell(SimulatedCell):
         out |= {"truth": np.array([sample.truth[term] for term in self.terms])}
         out |= {"covered": np.zeros((*shape, len(INTERVALS)), np.int8)}
         out |= {"status": np.zeros(shape[0], np.int8), "failed_draws": np.zeros(shape[0], np.int32)}
+        out["refusal"] = no_refusals(shape[0])
         for row in range(shape[0]):
-            try:
+            with recording(out["refusal"], row):
                 self._fit(row, design, replication, out)
-            except SAMPLE_ERRORS:
-                out["status"][row] = REFUSED
+        out["status"][out["refusal"] != b""] = REFUSED
         if self.approximations:
             found = self.world.process.approximations(sample)
             out["approximation"] = np.array(
@@ -143,29 +144,8 @@ class EstimationCell(SimulatedCell):
         ]
 
 
-def fitted_once(world: World, method: Method, fixed_regressors: bool) -> Model:
-    """The method's model on one sample, having refused what could not work on any."""
-    with located(f"method {method.name}"):
-        model = try_out(world, partial(_checked, method))
-        if method.bootstrap != "none":
-            model.check_regressors_fixed(fixed_regressors, method.bootstrap)
-    return model
-
-
-def _checked(method: Method, design: Design) -> Model:
-    model = method.model.build(design)
-    model.check_signs(method.bootstrap, method.signs)
-    model.estimate()
-    if method.bootstrap != "none":
-        model.unrestricted_sampler(method.bootstrap, method.signs)
-    return model
-
-
 def _chosen(terms: list[str] | None, known: list[str]) -> list[str]:
     if not known:
         raise OptionError("The dgp knows the true value of none of these models' terms. Check formula and model.")
-    spelt = {term.replace(" ", ""): term for term in known}
-    for term in terms or ():
-        if term.replace(" ", "") not in spelt:
-            raise OptionError(f"No term {term!r} is both estimated and known to the dgp. {suggestion(term, known)}")
-    return list(dict.fromkeys(spelt[term.replace(" ", "")] for term in terms or known))
+    lack = "The dgp and the models share no term"
+    return list(dict.fromkeys(choose_term(term, known, lack) for term in terms or known))

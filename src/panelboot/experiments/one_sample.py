@@ -9,22 +9,16 @@ import numpy as np
 from panelboot.bootstrap import p_values
 from panelboot.bootstrap.sampling import Sampler, Statistics, run_draws
 from panelboot.bootstrap.streams import Stream, derive_seed
-from panelboot.errors import OptionError, suggestion
+from panelboot.errors import OptionError
 from panelboot.estimators.inference import fit_null, observe
 from panelboot.estimators.model import Model
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
-from panelboot.experiments.schema import (
-    Label,
-    Method,
-    OneOrMore,
-    PanelExperimentSpec,
-    build_models,
-    grid_values,
-    located,
-)
+from panelboot.experiments.methods import Method, PanelExperimentSpec, build_models
+from panelboot.experiments.schema import Label, OneOrMore, grid_values, located_at
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
+from panelboot.options import choose_term
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import parse_hypothesis, term_equals
 
@@ -45,7 +39,7 @@ class BootstrapSpec(PanelExperimentSpec):
             raise OptionError(f"Method {idle[0].name!r} makes no draws. Give it a bootstrap, such as wild.")
         cells: list[Cell] = []
         for design in self.designs(folder):
-            with located("periods {periods}, units {units}".format(**grid_values(design))):
+            with located_at(design):
                 if self.tests:
                     cells += [HypothesisCell(self, seed, design, m, test) for test in self.tests for m in resampled]
                 else:
@@ -187,13 +181,10 @@ class CoefficientsCell(_DrawsCell):
         free = [model.terms.index(term) for term in model.free_terms()]
         if self.terms is None:
             return free
-        squeezed = [term.replace(" ", "") for term in model.terms]
-        for term in self.terms:
-            if term.replace(" ", "") not in squeezed:
-                raise OptionError(f"{model.name} has no term {term!r}. {suggestion(term, model.terms)}")
-            if squeezed.index(term.replace(" ", "")) not in free:
-                raise OptionError(f"The restrictions fix {term}, so it has no draws. Leave it out of terms.")
-        return list(dict.fromkeys(squeezed.index(term.replace(" ", "")) for term in self.terms))
+        chosen = dict.fromkeys(choose_term(term, model.terms, f"{model.name} has no term") for term in self.terms)
+        if fixed := [term for term in chosen if model.terms.index(term) not in free]:
+            raise OptionError(f"The restrictions fix {fixed[0]}, so it has no draws. Leave it out of terms.")
+        return [model.terms.index(term) for term in chosen]
 
     def _describe(self, model: Model) -> str:
         estimate, self.columns = model.observed, self._columns(model)

@@ -13,27 +13,22 @@ from panelboot.diagnostics.diagnosis import null_draws, null_sampler
 from panelboot.errors import OptionError
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
-from panelboot.experiments.diagnostic_keys import Check, DiagnosticSpec, resolve_checks
-from panelboot.experiments.schema import DataExperimentSpec, MethodSpec, OneOrMore, grid_values, located
+from panelboot.experiments.diagnostic_keys import Check, DiagnosticExperimentSpec
+from panelboot.experiments.schema import grid_values, located, located_at
 from panelboot.kernels.status import CAUSES
 from panelboot.panel.design import Design
 
 
-class DiagnosticBootstrapSpec(DataExperimentSpec):
-    selected_by = "diagnostic"
-
-    diagnostic: OneOrMore[DiagnosticSpec]
-    methods: OneOrMore[MethodSpec] | None = None
-
+class DiagnosticBootstrapSpec(DiagnosticExperimentSpec):
     def build(self, seed: int, folder: Path) -> Experiment:
         cells: list[Cell] = []
-        checks = resolve_checks(self.diagnostic, self.methods)
+        checks = self.checks()
         for design in self.designs(folder):
             for check in checks:
                 drawn = [method for method, scheme in check.schemes.items() if scheme != "none"]
                 if not drawn:
                     raise OptionError(f"{check.label} makes no draws here. Give it a bootstrap, or use `diagnose`.")
-                with located("periods {periods}, units {units}, ".format(**grid_values(design)) + check.label):
+                with located_at(design), located(f"diagnostic {check.label}"):
                     cells += [DiagnosticCell(self, seed, design, check, method) for method in drawn]
         return Experiment(self.name, self.kind, tuple(cells), {"level": self.level, "tails": "symmetric"})
 

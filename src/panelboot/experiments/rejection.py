@@ -11,23 +11,15 @@ import pydantic
 from panelboot.bootstrap.streams import derive_seed
 from panelboot.errors import OptionError
 from panelboot.estimators.model import Estimate
-from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
 from panelboot.experiments.innovations import INNOVATIONS
+from panelboot.experiments.methods import Method, PanelExperimentSpec, build_models
 from panelboot.experiments.published import read_published
-from panelboot.experiments.schema import (
-    Count,
-    Label,
-    Method,
-    OneOrMore,
-    PanelExperimentSpec,
-    build_models,
-    grid_values,
-    located,
-)
+from panelboot.experiments.rates import RateColumn, rejection_measures
+from panelboot.experiments.schema import Count, Label, OneOrMore, grid_values, located
 from panelboot.experiments.trials import Trials, in_blocks
 from panelboot.kernels.lanes import Floats
-from panelboot.kernels.status import CAUSES, OK
+from panelboot.kernels.status import CAUSES
 from panelboot.options import choose
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction, parse_hypothesis
@@ -77,7 +69,7 @@ class RejectionCell(Cell):
             "data_hash": design.digest(),
             "notes": simulation.notes,
         }
-        ways = [method.model_dump(exclude={"name"}) for method in methods]
+        ways = [method.identity() for method in methods]
         truth = spec.model.resolved().model_dump(), self.hypothesis, alternative, spec.alternative_in, spec.innovations
         self.fingerprint = fingerprint(spec.kind, self.seed, design.digest(), truth, ways, spec.draws, spec.level)
 
@@ -85,18 +77,8 @@ class RejectionCell(Cell):
         return _Simulation(self).run
 
     def summarise(self, arrays: Mapping[str, Any]) -> Iterator[Measure]:
-        for column, method in enumerate(self.methods):
-            usable = arrays["status"][:, column] == OK
-            found = {
-                "rejection_rate": measures.rate(arrays["p_value"][:, column][usable] <= self.spec.level),
-                "mean_critical_value": measures.mean(arrays["critical_value"][:, column][usable]),
-            }
-            if method.bootstrap == "none":
-                found["mean_critical_value"] = (float(arrays["critical_value"][0, column]), 0.0)
-            else:
-                found["failed_draw_share"] = measures.mean(arrays["failed_draws"][:, column][usable] / self.spec.draws)
-            for name, (value, se) in found.items():
-                yield Measure({"method": method.name}, name, value, se, len(usable), int((~usable).sum()))
+        columns = [RateColumn(self.values["test"], method.name, method.bootstrap != "none") for method in self.methods]
+        return rejection_measures(arrays, columns, self.spec.level, self.spec.draws)
 
 
 class _Simulation:

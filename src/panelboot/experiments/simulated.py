@@ -2,33 +2,27 @@
 
 import itertools
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
 import pydantic
 
 from panelboot import limits
 from panelboot.bootstrap.streams import derive_seed
-from panelboot.errors import DataError, EstimationError, OptionError
-from panelboot.experiments.cell import Arrays, Cell, Experiment, Simulate, fingerprint
+from panelboot.errors import OptionError
+from panelboot.estimators.model import Model
+from panelboot.experiments.cell import PYTHON_COST, Arrays, Cell, Experiment, Simulate, fingerprint, one_by_one
+from panelboot.experiments.methods import Method, build_models
 from panelboot.experiments.processes import PROCESSES
 from panelboot.experiments.processes.process import Sample, World
 from panelboot.experiments.published import read_published
+from panelboot.experiments.refusals import try_out
 from panelboot.experiments.schema import Count, DrawsSpec, NamedSpec, OneOrMore, located
 from panelboot.kernels.status import CAUSES
 from panelboot.options import Options, choose, parse
 from panelboot.panel.design import Design
-
-Result = TypeVar("Result")
-
-# What a replication may meet by chance. Any other error is in the study file.
-SAMPLE_ERRORS = EstimationError, DataError, np.linalg.LinAlgError
-_TRIAL_SAMPLES = 5
-# A replication goes through Python and pandas, which take as long as about this many multiplications.
-_PYTHON_COST = 3e7
 
 
 class ProcessGridEntry(Options):
@@ -93,7 +87,7 @@ class SimulatedCell(Cell):
         self, spec: SimulatedSpec, world: World, values: dict[str, Any], identity: object, cost: float
     ) -> None:
         self.world, self.values, self.replications = replace(world), values, spec.replications
-        self.draws, self.level, self.cost = spec.draws, spec.level, cost + _PYTHON_COST
+        self.draws, self.level, self.cost = spec.draws, spec.level, cost + PYTHON_COST
         self.details = {"status_causes": CAUSES, "seed": world.seed, "dgp": world.process.model_dump(mode="json")}
         process = spec.dgp.name, self.details["dgp"], world.formula, spec.fixed_regressors
         self.fingerprint = fingerprint(spec.kind, world.seed, process, identity, spec.draws, spec.level)
@@ -105,19 +99,25 @@ class SimulatedCell(Cell):
     def prepare(self) -> Simulate:
         world = replace(self.world)  # What it caches stays out of the cell.
 
-        def simulate(start: int, stop: int) -> Arrays:
-            samples = ((world.sample(replication), replication) for replication in range(start, stop))
-            rows = [self.replicate(sample, world.design(sample), replication) for sample, replication in samples]
-            return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+        def replicate(replication: int) -> Arrays:
+            sample = world.sample(replication)
+            return self.replicate(sample, world.design(sample), replication)
 
-        return simulate
+        return one_by_one(replicate)
 
 
-def try_out(world: World, attempt: Callable[[Design], Result]) -> Result:
-    """Its result on the first sample where it works. What fails on several in a row would fail throughout."""
-    for replication in range(_TRIAL_SAMPLES - 1):
-        try:
-            return attempt(world.design(world.sample(replication)))
-        except SAMPLE_ERRORS:
-            continue
-    return attempt(world.design(world.sample(_TRIAL_SAMPLES - 1)))
+def fitted_once(world: World, method: Method, fixed_regressors: bool) -> Model:
+    """The method's model on one sample, having refused what could not work on any."""
+
+    def checked(replication: int) -> Model:
+        [model] = build_models([method], world.design(world.sample(replication)))
+        model.estimate()
+        if method.bootstrap != "none":
+            model.unrestricted_sampler(method.bootstrap, method.signs)
+        return model
+
+    with located(f"method {method.name}"):
+        model = try_out(checked)
+        if method.bootstrap != "none":
+            model.check_regressors_fixed(fixed_regressors, method.bootstrap)
+    return model

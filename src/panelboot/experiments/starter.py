@@ -13,10 +13,11 @@ import pandas as pd
 import yaml
 
 from panelboot.bootstrap.streams import fresh_seed
-from panelboot.errors import DataError, EstimationError, PanelbootError
+from panelboot.errors import DataError, EstimationError, OptionError, PanelbootError
+from panelboot.estimators import ESTIMATORS
 from panelboot.estimators.inference import fit_null
 from panelboot.estimators.model import Estimate, Model
-from panelboot.experiments.schema import ModelSpec
+from panelboot.experiments.methods import ModelSpec
 from panelboot.panel.design import Design, build_design
 from panelboot.panel.hypothesis import term_equals
 from panelboot.panel.panel import Panel
@@ -26,7 +27,7 @@ from panelboot.panel.read_options import Balance
 _MOST_UNITS = {"parks": 30, "fe": 200}
 _MOST_PERIODS = 100
 
-_TEMPLATE = """\
+_ESTIMATES = """\
 # Run this file with `panelboot run`, and open the report that it names.
 # Change what you like and run it again: only what is new gets computed.
 title: {title}
@@ -43,9 +44,10 @@ experiments:
     model: &model {model}  # `panelboot fit --help` lists the estimators and their options
     # The first so many units and periods; the data have N = {units} and T = {periods}. Without a grid, all are used.
     grid: &grid {grid}
-    methods: [wild]
+    methods: [{scheme}]
     draws: 999
-
+"""
+_SIMULATIONS = """
   # Can the tests be trusted on data like these? A 5% test should reject 5% of true hypotheses.
   - name: size
     kind: rejection
@@ -55,7 +57,7 @@ experiments:
     grid: {size_grid}
     tests: &tests  # linear equations on the terms, each with a name
       zero: {hypothesis}
-    methods: [asymptotic, wild]
+    methods: [asymptotic, {scheme}]
     replications: 500  # enough for a first look; 10000 bring the Monte Carlo error down to 0.002
     draws: 199
 
@@ -68,25 +70,31 @@ experiments:
     grid: *grid
     tests: *tests
     alternative: {alternatives}  # the coefficient's true values
-    methods: [wild]
+    methods: [{scheme}]
     replications: 200
     draws: 199
+"""
+_NO_SIMULATIONS = """
+  # A fit of {estimator} does not describe how to simulate new panels. To measure its bias, size or power, add an
+  # experiment with a `dgp` in place of `data`, as the shipped studies long-run and dynamic-bias have.
 """
 
 
 class _Plan(NamedTuple):
-    model: dict[str, str]
+    model: Mapping[str, object]
     balance: Balance | None
     units: int
     periods: int
 
 
-def starter_study(panel: Panel, data: Mapping[str, object], formula: str | None) -> str:
-    """`data` holds the study keys by which the panel was read."""
+def starter_study(panel: Panel, data: Mapping[str, object], formula: str | None, model: Mapping[str, object]) -> str:
+    """`data` holds the study keys by which the panel was read, and `model` those of an estimator if one is wanted."""
+    if model:
+        _scheme(ModelSpec.model_validate(model).resolved().estimator)
     refusals: list[str] = []
     for candidate in [formula] if formula else _formulas(panel):
         try:
-            plans = list(_plans(panel, candidate))
+            plans = list(_plans_for(model, panel, candidate) if model else _plans(panel, candidate))
         except DataError as error:
             plans, refusals = [], [*refusals, f"With {candidate!r}: {error}"]
         for plan in plans:
@@ -95,7 +103,8 @@ def starter_study(panel: Panel, data: Mapping[str, object], formula: str | None)
             except (DataError, EstimationError) as error:
                 refusals.append(f"With {candidate!r}: {error}")
     reason = refusals[0] if refusals else "No column of numbers varies within units."
-    raise DataError(f"Cannot write a study that would run on these data. {reason}")
+    other = "" if model or not refusals else " Or name an estimator with --estimator, such as lsdvc if it is dynamic."
+    raise DataError(f"Cannot write a study that would run on these data. {reason}{other}")
 
 
 def _formulas(panel: Panel) -> Iterator[str]:
@@ -130,38 +139,69 @@ def _plans(panel: Panel, formula: str) -> Iterator[_Plan]:
     yield _Plan({"estimator": "parks"}, balance, max(min(units, periods // 2, _MOST_UNITS["parks"]), 1), periods)
 
 
+def _plans_for(model: Mapping[str, object], panel: Panel, formula: str) -> Iterator[_Plan]:
+    """The whole panel, or its largest block if the estimator needs a balanced one."""
+    balances: list[Balance | None] = [panel.balance] if panel.balance else [None, "largest-block"]
+    for balance in balances:
+        yield _Plan(model, balance, *build_design(formula, dataclasses.replace(panel, balance=balance)).shape)
+
+
+def _scheme(estimator: str) -> str:
+    for scheme in ESTIMATORS[estimator].schemes:
+        if scheme != "none":
+            return scheme
+    raise OptionError(
+        f"{estimator} has no bootstrap, so a study of real data has nothing to compute. Use `panelboot fit`, or start "
+        "from a shipped study with a dgp."
+    )
+
+
 def _study(panel: Panel, data: Mapping[str, object], formula: str, plan: _Plan) -> str:
     spec, whole = ModelSpec.model_validate(plan.model), build_design(formula, panel)
     model, estimate = _fitted(spec, build_design(formula, panel, plan.periods, plan.units))
-    sizes = [plan.units]
-    with contextlib.suppress(PanelbootError):
-        _fitted(spec, build_design(formula, panel, plan.periods, half := max(plan.units // 2, 1)))
-        sizes = sorted({half, plan.units})
-    tested = _tested(model)
-    step = float(f"{1.5 * np.sqrt(estimate.covariance[tested, tested]):.1g}")
     keys = {**data, "balance": plan.balance} if plan.balance else data
-    values = {
+    values: dict[str, object] = {
         "title": f"A first study of {Path(str(data['file'])).name}",
         "seed": fresh_seed(),
         "formula": formula,
-        "model": plan.model,
+        "model": dict(plan.model),
+        "estimator": model.name,
+        "scheme": _scheme(model.name),
         "units": whole.shape[0],
         "periods": whole.shape[1],
         "grid": {"units": plan.units, "periods": plan.periods},
-        "size_grid": {"units": sizes, "periods": plan.periods},
-        "hypothesis": f"{model.terms[tested]} = 0",
-        "alternatives": [float(f"{step * count:.2g}") for count in range(5)],
     }
+    if simulates := _simulates(model):
+        sizes, tested = {plan.units}, _tested(model)
+        with contextlib.suppress(PanelbootError):
+            _fitted(spec, build_design(formula, panel, plan.periods, half := max(plan.units // 2, 1)))
+            sizes.add(half)
+        step = float(f"{1.5 * np.sqrt(estimate.covariance[tested, tested]):.1g}")
+        values |= {
+            "size_grid": {"units": sorted(sizes), "periods": plan.periods},
+            "hypothesis": f"{model.terms[tested]} = 0",
+            "alternatives": [float(f"{step * count:.2g}") for count in range(5)],
+        }
     data_lines = "\n".join(f"      {key}: {_inline(value)}" for key, value in keys.items())
-    return _TEMPLATE.format(data=data_lines, **{name: _inline(value) for name, value in values.items()})
+    template = _ESTIMATES + (_SIMULATIONS if simulates else _NO_SIMULATIONS)
+    return template.format(data=data_lines, **{name: _inline(value) for name, value in values.items()})
+
+
+def _simulates(model: Model) -> bool:
+    try:
+        model.error_source()
+    except OptionError:
+        return False
+    return True
 
 
 def _fitted(spec: ModelSpec, design: Design) -> tuple[Model, Estimate]:
     """Refuses whatever the study would."""
     model = spec.build(design)
-    model.check_regressors_fixed(allowed=False)
-    estimate = model.estimate()
-    for index in range(len(model.terms)):
+    model.check_regressors_fixed(False, _scheme(model.name))
+    estimate = model.observed
+    model.unrestricted_sampler(_scheme(model.name))
+    for index in range(len(model.terms) if model.imposes_null else 0):
         zero = term_equals(model.terms, index, 0)
         fit_null(model, model.tester(zero), zero)
     return model, estimate

@@ -11,6 +11,7 @@ from panelboot import bundle
 from panelboot.errors import OptionError
 from panelboot.experiments.cell import Cell, Experiment
 from panelboot.experiments.comparison import ComparisonSpec
+from panelboot.experiments.diagnostic_rejection import DiagnosticRejectionSpec
 from panelboot.experiments.estimation import EstimationSpec
 from panelboot.experiments.one_sample import BootstrapSpec
 from panelboot.experiments.one_sample_diagnostic import DiagnosticBootstrapSpec
@@ -20,8 +21,9 @@ from panelboot.experiments.simulated_rejection import SimulatedRejectionSpec
 from panelboot.experiments.size import check_size
 from panelboot.options import Options, choose, parse, read_yaml
 
+# An experiment takes the first form of its kind whose `selected_by` key it has, or else the last.
 KINDS: dict[str, tuple[type[ExperimentSpec], ...]] = {
-    "rejection": (SimulatedRejectionSpec, RejectionSpec),
+    "rejection": (SimulatedRejectionSpec, DiagnosticRejectionSpec, RejectionSpec),
     "bootstrap": (DiagnosticBootstrapSpec, BootstrapSpec),
     "comparison": (ComparisonSpec,),
     "estimation": (EstimationSpec,),

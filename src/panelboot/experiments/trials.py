@@ -11,7 +11,7 @@ from panelboot.bootstrap.sampling import run_draws
 from panelboot.bootstrap.streams import BLOCK, Stream
 from panelboot.estimators.model import Model, NullFit, Tester
 from panelboot.experiments.cell import Arrays
-from panelboot.experiments.schema import Method
+from panelboot.experiments.methods import Method
 from panelboot.kernels.lanes import WIDTH, Floats
 from panelboot.kernels.status import OK
 

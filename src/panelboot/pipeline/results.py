@@ -96,8 +96,7 @@ class ResultsWriter:
         if block.fingerprint not in self._arrays:
             group, fields = self._groups[block.fingerprint], block.records.dtype
             self._arrays[block.fingerprint] = {
-                name: group.create_dataset(name, (group.attrs["replications"], *fields[name].shape), fields[name].base)
-                for name in fields.names or ()
+                name: _new_dataset(group, name, fields[name]) for name in fields.names or ()
             }
         for name, dataset in self._arrays[block.fingerprint].items():
             dataset[block.start : block.stop] = block.records[name]
@@ -117,3 +116,8 @@ def writing_results(path: Path, manifest: dict[str, Any]) -> Iterator[ResultsWri
     # Through a Python file, a full disk is an ordinary OSError and HDF5 takes no lock.
     with replacing(path) as temporary, temporary.open("w+b") as stream, h5py.File(stream, "w") as file:
         yield ResultsWriter(file, manifest)
+
+
+def _new_dataset(group: h5py.Group, name: str, field: np.dtype[Any]) -> h5py.Dataset:
+    compression = "gzip" if field.base.kind == "S" else None  # Text is mostly empty.
+    return group.create_dataset(name, (group.attrs["replications"], *field.shape), field.base, compression=compression)

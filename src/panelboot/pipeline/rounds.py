@@ -111,3 +111,11 @@ def is_up_to_date(folder: Folder, study: "Study") -> bool:
     outputs = {folder.path / name: digest for marker in markers for name, digest in marker["outputs"].items()}
     intact = all(path.is_file() and file_digest(path) == digest for path, digest in outputs.items())
     return intact and not take_inventory(folder, {}).damaged
+
+
+def remove_outdated(folder: Folder, step: str, current: list[Path]) -> None:
+    """The files of experiments that have left the study would pass for results. Only a step's own are removed."""
+    ours = {name for round_ in folder.rounds() for name in (try_json(round_.marker(step)) or {}).get("outputs", ())}
+    for path in [*folder.path.glob("figures/*"), *folder.path.glob("tables/*")]:
+        if str(path.relative_to(folder.path)) in ours and not any(map(path.samefile, current)):
+            path.unlink()

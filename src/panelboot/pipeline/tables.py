@@ -5,10 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from panelboot.display.table import Table, plain_text
-from panelboot.pipeline.files import try_json, write_bytes
+from panelboot.pipeline.files import write_bytes
 from panelboot.pipeline.folder import Round
 from panelboot.pipeline.results import open_results
-from panelboot.pipeline.rounds import frozen_study
+from panelboot.pipeline.rounds import frozen_study, remove_outdated
 
 _TEXT_COLUMNS = "test", "term", "method", "measure"
 
@@ -25,7 +25,7 @@ def write_tables(round_: Round) -> list[Path]:
             columns = list(dict.fromkeys(column for row in rows for column in row))
             paths.append(folder.table(experiment.name))
             write_bytes(paths[-1], Table(columns, [[row.get(c) for c in columns] for row in rows]).csv().encode())
-    _remove_outdated(round_, paths)
+    remove_outdated(folder, "tables", paths)
     return paths
 
 
@@ -35,11 +35,3 @@ def read_table(path: Path) -> pd.DataFrame:
 
 def _row(labels: dict[str, object]) -> dict[str, object]:
     return dict(sorted(labels.items(), key=lambda item: item[0] == "method"))
-
-
-def _remove_outdated(round_: Round, current: list[Path]) -> None:
-    """The tables of experiments that have left the study would pass for results. Only our own files are removed."""
-    written = {name for r in round_.folder.rounds() for name in (try_json(r.marker("tables")) or {}).get("outputs", ())}
-    for path in current[0].parent.glob("*.csv"):
-        if str(path.relative_to(round_.folder.path)) in written and not any(map(path.samefile, current)):
-            path.unlink()

@@ -29,12 +29,8 @@ class EstimationSection(Section):
         super().__init__(experiment, _averaged(table, self._averaged) if self._averaged else table)
 
     def finding(self) -> str:
-        sentences = []
-        for term, rows in self.measure("bias").groupby("term", sort=False):
-            ends = rows.groupby("method", sort=False)["value"].agg(["min", "max"]).itertuples()
-            ranges = (f"{name} {low:.3f}" + (f" to {high:.3f}" if high > low else "") for name, low, high in ends)
-            sentences.append(f"The bias of {term}: {'; '.join(ranges)}.")
-        return " ".join(sentences)
+        by_term = self.measure("bias").groupby("term", sort=False)
+        return " ".join(f"The bias of {term}: {self.ranges(rows, '{:.3f}'.format)}." for term, rows in by_term)
 
     def summary(self) -> Table:
         rows = self.measure("bias").drop_duplicates([key for key in [*self.keys, "method"] if key != "term"])

@@ -18,6 +18,7 @@ from panelboot.report.rejection import RejectionSection
 from panelboot.report.section import Section
 from panelboot.report.which_estimator import ComparisonSection
 
+# A kind that is not listed gets the plain Section.
 SECTIONS: dict[str, type[Section]] = {
     "rejection": RejectionSection,
     "bootstrap": CoefficientsSection,
@@ -27,7 +28,7 @@ SECTIONS: dict[str, type[Section]] = {
 
 
 def sections(folder: Folder, results: Results) -> list[Section]:
-    return [SECTIONS[e.kind](e, read_table(folder.table(e.name))) for e in results.experiments]
+    return [SECTIONS.get(e.kind, Section)(e, read_table(folder.table(e.name))) for e in results.experiments]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -9,9 +9,10 @@ from markupsafe import Markup
 from panelboot.display import plots
 from panelboot.display.progress import duration
 from panelboot.display.table import Table
-from panelboot.pipeline.files import try_json, write_bytes
+from panelboot.pipeline.files import write_bytes
 from panelboot.pipeline.folder import Folder
 from panelboot.pipeline.results import open_results
+from panelboot.pipeline.rounds import remove_outdated
 from panelboot.report.outcome import sections
 from panelboot.report.section import Section
 
@@ -28,7 +29,7 @@ def write_report(folder: Folder) -> list[Path]:
         loader=jinja2.PackageLoader("panelboot.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     # Tables and figures escape their own labels.
-    environment.filters.update(table=lambda table: Markup(table.html()), duration=duration)
+    environment.filters.update(table=lambda table: Markup(table.html()), duration=duration, settings=_settings)
     with open_results(folder.results) as results, plots.styled():
         parts = sections(folder, results)
         figures = [_save_figures(section, folder) for section in parts]
@@ -43,8 +44,12 @@ def write_report(folder: Folder) -> list[Path]:
         )
     write_bytes(folder.report, page.encode())
     written += [folder.report, *(folder.path / figure.file for own in figures for figure in own)]
-    _remove_outdated(folder, written)
+    remove_outdated(folder, "report", written)
     return written
+
+
+def _settings(keys: dict[str, object]) -> str:
+    return ", ".join(f"{name}: {value}" for name, value in keys.items() if value is not None)
 
 
 def _save_figures(section: Section, folder: Folder) -> list[_SavedFigure]:
@@ -70,11 +75,3 @@ def _save_tables(section: Section, folder: Folder) -> list[Path]:
     for path, text in zip(paths, texts.values(), strict=True):
         write_bytes(path, f"{text}\n".encode())
     return paths
-
-
-def _remove_outdated(folder: Folder, current: list[Path]) -> None:
-    """The files of experiments that have left the study would pass for results. Only our own are removed."""
-    ours = {name for r in folder.rounds() for name in (try_json(r.marker("report")) or {}).get("outputs", ())}
-    for path in [*folder.path.glob("figures/*"), *folder.path.glob("tables/*")]:
-        if str(path.relative_to(folder.path)) in ours and not any(map(path.samefile, current)):
-            path.unlink()

@@ -29,7 +29,8 @@ class RejectionSection(Section):
 
     def finding(self) -> str:
         sentences = [
-            f"At the {self.level * 100:g}% level, {truth} hypotheses are rejected at these rates: {_ranges(rates)}."
+            f"At the {self.level * 100:g}% level, {truth} hypotheses are rejected at these rates: "
+            f"{self.ranges(rates, '{:.1%}'.format)}."
             for truth, rates in (("true", self.sizes), ("false", self.powers))
             if len(rates)
         ]
@@ -127,10 +128,3 @@ class RejectionSection(Section):
     def _noise_around_level(self) -> tuple[float, float]:
         margin = 2 * np.sqrt(self.level * (1 - self.level) / self.sizes["replications"].min())
         return max(self.level - margin, 0), self.level + margin
-
-
-def _ranges(rates: pd.DataFrame) -> str:
-    ends = rates.groupby("method", sort=False)["value"].agg(["min", "max"])
-    return "; ".join(
-        f"{method} {low:.1%}" + (f" to {high:.1%}" if high > low else "") for method, low, high in ends.itertuples()
-    )

@@ -1,32 +1,45 @@
 """What each kind of experiment contributes to a report."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from panelboot.display.table import Exact, Table
-from panelboot.pipeline.results import StoredExperiment
+from panelboot.experiments.refusals import count_refusals
+from panelboot.pipeline.results import StoredCell, StoredExperiment
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Section(ABC):
+_MOST_REASONS_SHOWN = 5
+
+
+class Section:
+    """As it stands, it shows any kind's tidy table. A kind with more to say has a subclass."""
+
     def __init__(self, experiment: StoredExperiment, table: pd.DataFrame) -> None:
         self.experiment, self.table = experiment, table
         # The columns that name a row, but for its method.
         self.keys = [column for column in table.columns[: list(table).index("measure")] if column != "method"]
 
-    @abstractmethod
     def finding(self) -> str:
         """The result in a sentence or two."""
+        names = self.table["measure"].unique()
+        return " ".join(f"{name}: {self.ranges(self.measure(name), '{:.4g}'.format)}." for name in names)
 
-    @abstractmethod
     def summary(self) -> Table:
         """The main table, which the command line prints too."""
+        table, labels = self.table, list(self.table.columns[: list(self.table).index("measure")])
+        note = (
+            f"{table['replications'].max():,} replications a cell, of which at most {table['failed'].max():,} failed. "
+            "The tidy table has each figure's Monte Carlo error."
+        )
+        rows, names = self.with_published(table), list(table["measure"].unique())
+        return self.crosstab(rows, labels, "measure", names, float, self.experiment.name, [note])
 
     def further_tables(self) -> Iterator[Table]:
         return iter(())
@@ -41,20 +54,17 @@ class Section(ABC):
         return shared | {cell.values["test"]: cell.details["hypothesis"] for cell in cells}
 
     def notes(self) -> list[str]:
-        return list(
-            dict.fromkeys(
-                f"T = {cell.values['periods']}, N = {cell.values['units']}: {note}"
-                for cell in self.experiment.cells
-                for note in cell.details.get("notes", ())
-            )
-        )
+        cells = self.experiment.cells
+        notes = (f"{_size(cell)}{note}" for cell in cells for note in cell.details.get("notes", ()))
+        simulated = (cell.details["simulated"] for cell in cells if "simulated" in cell.details)
+        return list(dict.fromkeys([*simulated, *notes, *self._refusals()]))
 
     def measure(self, name: str) -> pd.DataFrame:
         return self.table[self.table["measure"] == name]
 
     def with_published(self, rows: pd.DataFrame) -> pd.DataFrame:
         """With the columns `published` and `published_replications`, which are NaN where there is no such figure."""
-        keys = [*self.keys, "method"]
+        keys = [key for key in [*self.keys, "method"] if key in rows]
         published = {tuple(row[key] for key in keys): row for row in self.experiment.details.get("published", ())}
         matches = [published.get(key, {}) for key in rows[keys].itertuples(index=False, name=None)]
         return rows.assign(
@@ -69,6 +79,17 @@ class Section(ABC):
     def failed_draws_note(self, consequence: str) -> list[str]:
         most = self.measure("failed_draw_share")["value"].max()
         return [f"At most {most:.3%} of a cell's draws failed; {consequence}."] if most > 0 else []
+
+    @staticmethod
+    def ranges(rows: pd.DataFrame, shown: Callable[[float], str]) -> str:
+        """Such as "asymptotic 0.1 to 0.3; wild 0.05": each method's lowest and highest value."""
+        methods = rows["method"] if "method" in rows else pd.Series("", rows.index)
+        ends = rows["value"].groupby(methods, sort=False).agg(["min", "max"])
+        words = {
+            method: "has no value" if np.isnan(low) else " to ".join(dict.fromkeys([shown(low), shown(high)]))
+            for method, low, high in ends.itertuples()
+        }
+        return "; ".join(f"{method} {text}".strip() for method, text in words.items())
 
     @staticmethod
     def crosstab(
@@ -103,3 +124,18 @@ class Section(ABC):
             for row in rows[keys].itertuples(index=False)
         ]
         return pd.Series(names, rows.index)
+
+    def _refusals(self) -> Iterator[str]:
+        counts: Counter[tuple[str, str]] = Counter()
+        for cell in self.experiment.cells:
+            if "refusal" in cell.arrays:
+                for (column, reason), count in count_refusals(cell.arrays["refusal"]).items():
+                    counts[cell.details["refusers"][column], reason] += count
+        shown = counts.most_common(_MOST_REASONS_SHOWN)
+        yield from (f"{name} refused {count:,} sample(s): {reason}" for (name, reason), count in shown)
+        if rest := counts.total() - sum(count for _, count in shown):
+            yield f"results.h5 has the reasons for {rest:,} further refusal(s)."
+
+
+def _size(cell: StoredCell) -> str:
+    return "T = {periods}, N = {units}: ".format(**cell.values) if {"periods", "units"} <= set(cell.values) else ""

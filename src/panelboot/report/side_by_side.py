@@ -74,10 +74,12 @@ class Column:
         }
 
     def records(self) -> list[dict[str, Any]]:
-        """A CSV file is one table, so tests follow the coefficients as further rows."""
+        """A CSV file is one table, so tests and further figures follow the coefficients as further rows."""
         content = self.content()
         draws = {key: content[key] for key in ("bootstrap", "draws", "failed", "seed") if key in content}
         rows = [row | draws for row in content["coefficients"]] + content["tests"]
+        rows += content.get("model_tests", [])
+        rows += [{"figure": name, "value": value} for name, value in content.get("summary", {}).items()]
         return [{key: value for key, value in row.items() if key != "notes"} for row in rows]
 
 
@@ -94,7 +96,7 @@ def side_by_side(
     notes: bool = True,
 ) -> Table:
     terms = _aligned(_term_cells(column, stars) for column in columns)
-    tests = _aligned({test.hypothesis: _test_cells(test) for test in column.tests} for column in columns)
+    tests = _aligned(_test_cells(column) for column in columns)
     facts = _aligned(_facts(column) for column in columns)
     records = [{"model": c.name, **record, "nobs": c.fit.nobs} for c in columns for record in c.records()]
     return Table(
@@ -155,8 +157,11 @@ def _term_cells(column: Column, stars: bool) -> dict[str, list[Marked]]:
     return cells
 
 
-def _test_cells(test: WaldTest) -> list[float]:
-    return [test.statistic, Marked.of(Probability(test.p_value), "[{}]")]
+def _test_cells(column: Column) -> dict[str, list[float]]:
+    """The hypotheses that were asked for, and then the estimator's own tests, such as Hansen's."""
+    own = column.fit.tests[["statistic", "p_value"]].dropna().itertuples()
+    tests = [*((test.hypothesis, test.statistic, test.p_value) for test in column.tests), *own]
+    return {name: [statistic, Marked.of(Probability(p_value), "[{}]")] for name, statistic, p_value in tests}
 
 
 def _facts(column: Column) -> dict[str, list[object]]:
@@ -188,6 +193,8 @@ def _legend(column: Column) -> Iterator[str]:
         yield f"Standard errors in parentheses and p-values in brackets are from {_method(column.bootstrap)}."
     else:
         yield "Asymptotic standard errors are in parentheses."
+    if len(column.fit.tests):
+        yield "The estimator's own tests have their statistics, with asymptotic p-values in brackets."
     for test in column.tests:
         source = _method(test) if test.draws else "their asymptotic distribution"
         yield f"Hypotheses have Wald statistics, with p-values in brackets from {source}."
@@ -197,6 +204,9 @@ def _remarks(column: Column) -> Iterator[str]:
     model, bootstrap = column.fit._model, column.bootstrap
     if options := [f"{name} {value}" for name, value in model.options if value is not None]:
         yield f"Options: {', '.join(options)}."
+    if len(summary := column.fit.summary):
+        yield "; ".join(f"{name}: {value:.7g}" for name, value in summary.items()) + "."
+    yield from (f"{name}: {note}" for name, note in column.fit.tests["note"].items() if note)
     yield from (bootstrap or column.fit).notes
     yield from (note for test in column.tests for note in test.notes)
     yield from () if bootstrap else model.caution()

@@ -153,7 +153,7 @@ class ComparisonSection(Section):
         methods = list(self.coverage.columns)
         figure = plots.new_figure(height=0.8 + 0.24 * len(methods))
         axes = figure.add_subplot()
-        axes.axvline(1 - self.level, color="#777777", linestyle="--", linewidth=1)
+        axes.axvline(1 - self.level, **plots.REFERENCE_LINE)
         for place, (_, own) in enumerate(self.coverage.items()):
             axes.plot(own, np.full(len(own), place), linestyle="none", alpha=0.6, **plots.series_style(1))
         axes.set_yticks(range(len(methods)), methods)

@@ -46,7 +46,7 @@ def test_describe_with_a_formula_or_a_balance(capsys):
     assert shape("emp ~ lag(hc)", "--balance", "drop-units") == [20, 69, 1380]
 
 
-@pytest.mark.parametrize("name", bundle.shipped("data", ".csv"))
+@pytest.mark.parametrize("name", sorted(set(bundle.shipped("data", ".csv")) - {"mroz"}))  # which has one period
 def test_init_writes_a_study_that_loads(name, tmp_path, capsys):
     output(capsys, "init", name, "--out", tmp_path / "study.yaml")
     assert [experiment.name for experiment in load_study(tmp_path / "study.yaml").experiments] == [

@@ -6,7 +6,7 @@ import types
 import typing
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import pydantic
 import yaml
@@ -30,6 +30,12 @@ class Options(pydantic.BaseModel):
         return given
 
 
+Item = TypeVar("Item")
+OneOrMore = Annotated[
+    list[Item],
+    pydantic.BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
+    pydantic.Field(min_length=1),
+]
 Parsed = TypeVar("Parsed", bound=Options)
 
 
@@ -46,14 +52,6 @@ def choose(what: str, name: object, valid: Sequence[str]) -> str:
     if not isinstance(name, str) or name not in valid:
         raise OptionError(f"Unknown {what} {name!r}. {suggestion(name, valid)}")
     return name
-
-
-def choose_term(term: str, terms: Sequence[str], lack: str) -> str:
-    """The one of `terms` that this is, spaces aside. `lack` begins the error, as in "The formula has no slope"."""
-    spelt = {known.replace(" ", ""): known for known in terms}
-    if term.replace(" ", "") not in spelt:
-        raise OptionError(f"{lack} {term!r}. {suggestion(term, terms)}")
-    return spelt[term.replace(" ", "")]
 
 
 def alternatives(annotation: Any) -> list[Any]:

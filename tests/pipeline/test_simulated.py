@@ -96,7 +96,7 @@ def test_rates_of_hypotheses_and_of_diagnostics(tmp_path):
         (BIAS | {"grid": {"units": 3, "periods": 5, "gama": 0.1}}, "Did you mean 'gamma'"),
         (BIAS | {"grid": {"units": 3, "periods": 5, "gamma": 0.9}}, "Raise signal"),
         (BIAS | {"grid": {"units": 3, "periods": 5, "gamma": [0.1, 0.1]}}, "this cell twice"),
-        (BIAS | {"terms": "z"}, "share no term 'z'"),
+        (BIAS | {"terms": "z"}, "No term 'z'"),
         (BIAS | {"formula": "y ~ z"}, "'z'"),
         (BIAS | {"model": None}, "has no model"),
         (BIAS | {"methods": ["wild"]}, "lags the outcome"),

@@ -11,31 +11,25 @@ import numpy as np
 
 from panelboot.bootstrap.sources import LawSource
 from panelboot.bootstrap.streams import Stream, derive_seed
-from panelboot.errors import EstimationError, OptionError, PanelbootError
+from panelboot.errors import EstimationError, OptionError, PanelbootError, suggestion
 from panelboot.estimators import ESTIMATORS
 from panelboot.estimators.model import Model
 from panelboot.experiments import calibration, measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
 from panelboot.experiments.innovations import INNOVATIONS
 from panelboot.experiments.methods import Method, MethodSpec, ModelSpec, refuse_repeated_names
-from panelboot.experiments.schema import (
-    Count,
-    DataExperimentSpec,
-    GridEntry,
-    OneOrMore,
-    grid_values,
-    located_at,
-)
+from panelboot.experiments.schema import Count, DataExperimentSpec, GridEntry, grid_values, located_at
 from panelboot.experiments.trials import Trials, in_blocks
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
-from panelboot.options import choose, choose_term
+from panelboot.options import OneOrMore, choose
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction, term_equals
+from panelboot.panel.names import find_term
 from panelboot.stats import dependence
-from panelboot.stats.effects import span
 from panelboot.stats.error_law import ErrorLaw
 from panelboot.stats.grid import Grid
+from panelboot.stats.rank import span
 
 # Table 2.1 of the thesis, under its names.
 THESIS_ESTIMATORS: dict[str, dict[str, str]] = {
@@ -227,4 +221,6 @@ def slope_of_interest(design: Design, term: str | None) -> str:
     slopes = [name for name in design.terms if name != "Intercept"]
     if not slopes:
         raise EstimationError("Estimators are compared on a slope, and the formula has none. Add a regressor.")
-    return slopes[0] if term is None else choose_term(term, slopes, "The formula has no slope")
+    if (at := 0 if term is None else find_term(term, slopes)) is None:
+        raise OptionError(f"The formula has no slope {term!r}. {suggestion(term, slopes)}")
+    return slopes[at]

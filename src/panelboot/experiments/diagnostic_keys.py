@@ -6,8 +6,8 @@ from panelboot.bootstrap.finding import Finding
 from panelboot.diagnostics import DIAGNOSTICS, resolve_diagnostic
 from panelboot.errors import OptionError
 from panelboot.experiments.methods import MethodSpec, refuse_repeated_names
-from panelboot.experiments.schema import DataExperimentSpec, Label, NamedSpec, OneOrMore
-from panelboot.options import Options, choose
+from panelboot.experiments.schema import DataExperimentSpec, Label, NamedSpec
+from panelboot.options import OneOrMore, Options, choose
 from panelboot.panel.design import Design
 
 

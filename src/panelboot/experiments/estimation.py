@@ -9,17 +9,17 @@ import numpy as np
 from panelboot.bootstrap import intervals, p_values
 from panelboot.bootstrap.sampling import Statistics, run_draws
 from panelboot.bootstrap.streams import Stream
-from panelboot.errors import OptionError
+from panelboot.errors import OptionError, suggestion
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Experiment, Measure
 from panelboot.experiments.methods import MethodSpec, ModelSpec, resolve_methods
 from panelboot.experiments.processes.process import Sample, World
 from panelboot.experiments.refusals import no_refusals, recording
-from panelboot.experiments.schema import OneOrMore
 from panelboot.experiments.simulated import SimulatedCell, SimulatedSpec, fitted_once
 from panelboot.kernels.status import NOT_FINITE, OK, REFUSED
-from panelboot.options import choose_term
+from panelboot.options import OneOrMore
 from panelboot.panel.design import Design
+from panelboot.panel.names import find_term
 
 INTERVALS = "asymptotic", "percentile_t", "percentile", "normal"
 
@@ -147,5 +147,9 @@ class EstimationCell(SimulatedCell):
 def _chosen(terms: list[str] | None, known: list[str]) -> list[str]:
     if not known:
         raise OptionError("The dgp knows the true value of none of these models' terms. Check formula and model.")
-    lack = "The dgp and the models share no term"
-    return list(dict.fromkeys(choose_term(term, known, lack) for term in terms or known))
+    places = {term: find_term(term, known) for term in terms or known}
+    if lacking := [term for term, at in places.items() if at is None]:
+        raise OptionError(
+            f"No term {lacking[0]!r} is both estimated and known to the dgp. {suggestion(lacking[0], known)}"
+        )
+    return list(dict.fromkeys(known[at] for at in places.values() if at is not None))

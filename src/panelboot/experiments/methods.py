@@ -8,8 +8,8 @@ import pydantic
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names, resolve_estimator
 from panelboot.estimators.model import Model
-from panelboot.experiments.schema import DataExperimentSpec, Named, OneOrMore
-from panelboot.options import Options, choose
+from panelboot.experiments.schema import DataExperimentSpec, Named
+from panelboot.options import OneOrMore, Options, choose
 from panelboot.panel.design import Design
 
 

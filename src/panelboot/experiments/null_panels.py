@@ -14,9 +14,9 @@ from panelboot.experiments.diagnostic_keys import Check
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
 from panelboot.stats.dependence import cross_product_root
-from panelboot.stats.effects import span
 from panelboot.stats.error_law import ErrorLaw, Shocks
 from panelboot.stats.grid import Grid
+from panelboot.stats.rank import span
 
 _USE_A_PROCESS = "Give the experiment a dgp in place of its data"
 

@@ -15,12 +15,13 @@ from panelboot.estimators.model import Model
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
 from panelboot.experiments.methods import Method, PanelExperimentSpec, build_models
-from panelboot.experiments.schema import Label, OneOrMore, grid_values, located_at
+from panelboot.experiments.schema import Label, grid_values, located_at
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
-from panelboot.options import choose_term
+from panelboot.options import OneOrMore
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import parse_hypothesis, term_equals
+from panelboot.panel.names import choose_term
 
 
 class BootstrapSpec(PanelExperimentSpec):
@@ -60,7 +61,7 @@ class _DrawsCell(Cell):
             () if method.bootstrap == "none" else model.check_regressors_fixed(spec.fixed_regressors, method.bootstrap)
         )
         notes, self.residual_degrees = (
-            [*model.design.notes, *model.observed.notes, *fixed, *model.scheme_notes(method.bootstrap)],
+            [*model.design.notes, *model.observed.notes, *fixed],
             model.residual_degrees,
         )
         self.details = {"status_causes": CAUSES, "seed": self.seed, "data_hash": model.digest(), "notes": notes}
@@ -181,10 +182,10 @@ class CoefficientsCell(_DrawsCell):
         free = [model.terms.index(term) for term in model.free_terms()]
         if self.terms is None:
             return free
-        chosen = dict.fromkeys(choose_term(term, model.terms, f"{model.name} has no term") for term in self.terms)
-        if fixed := [term for term in chosen if model.terms.index(term) not in free]:
+        chosen = list(dict.fromkeys(choose_term(term, model.terms, "terms") for term in self.terms))
+        if fixed := [model.terms[at] for at in chosen if at not in free]:
             raise OptionError(f"The restrictions fix {fixed[0]}, so it has no draws. Leave it out of terms.")
-        return [model.terms.index(term) for term in chosen]
+        return chosen
 
     def _describe(self, model: Model) -> str:
         estimate, self.columns = model.observed, self._columns(model)

@@ -16,11 +16,11 @@ from panelboot.experiments.innovations import INNOVATIONS
 from panelboot.experiments.methods import Method, PanelExperimentSpec, build_models
 from panelboot.experiments.published import read_published
 from panelboot.experiments.rates import RateColumn, rejection_measures
-from panelboot.experiments.schema import Count, Label, OneOrMore, grid_values, located
+from panelboot.experiments.schema import Count, Label, grid_values, located
 from panelboot.experiments.trials import Trials, in_blocks
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES
-from panelboot.options import choose
+from panelboot.options import OneOrMore, choose
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction, parse_hypothesis
 

@@ -19,9 +19,9 @@ from panelboot.experiments.processes import PROCESSES
 from panelboot.experiments.processes.process import Sample, World
 from panelboot.experiments.published import read_published
 from panelboot.experiments.refusals import try_out
-from panelboot.experiments.schema import Count, DrawsSpec, NamedSpec, OneOrMore, located
+from panelboot.experiments.schema import Count, DrawsSpec, NamedSpec, located
 from panelboot.kernels.status import CAUSES
-from panelboot.options import Options, choose, parse
+from panelboot.options import OneOrMore, Options, choose, parse
 from panelboot.panel.design import Design
 
 

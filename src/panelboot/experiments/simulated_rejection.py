@@ -13,9 +13,10 @@ from panelboot.experiments.methods import MethodSpec, ModelSpec, build_models, r
 from panelboot.experiments.processes.process import Sample, World
 from panelboot.experiments.rates import RateColumn, rejection_measures, untested
 from panelboot.experiments.refusals import no_refusals, recording
-from panelboot.experiments.schema import Label, OneOrMore
+from panelboot.experiments.schema import Label
 from panelboot.experiments.simulated import SimulatedCell, SimulatedSpec, fitted_once
 from panelboot.experiments.trials import Trials
+from panelboot.options import OneOrMore
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import parse_hypothesis
 

@@ -47,7 +47,8 @@ class Block:
         return f"{self.fingerprint}-{self.start}-{self.stop}"
 
     def checksum(self) -> str:
-        header = repr((self.name, self.stream_version, self.records.dtype.descr))
+        fields = np.lib.format.drop_metadata(self.records.dtype).descr  # h5py adds some to text that it reads
+        header = repr((self.name, self.stream_version, fields))
         return hashlib.sha256(header.encode() + self.records.tobytes()).hexdigest()
 
 

@@ -6,7 +6,7 @@ import types
 import typing
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import pydantic
 import yaml
@@ -30,6 +30,12 @@ class Options(pydantic.BaseModel):
         return given
 
 
+Item = TypeVar("Item")
+OneOrMore = Annotated[
+    list[Item],
+    pydantic.BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
+    pydantic.Field(min_length=1),
+]
 Parsed = TypeVar("Parsed", bound=Options)
 
 

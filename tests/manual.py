@@ -4,7 +4,9 @@ import argparse
 import importlib
 import re
 import shlex
+import sys
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 import steps
@@ -83,7 +85,8 @@ def assert_shown(shown, printed):
 
 def follow(page, capsys, whole_runs=False):
     """Do a page's examples in order, in the working folder. Without `whole_runs`, `run` only loads its study."""
-    variables = {"__name__": "example"}
+    sys.modules["example"] = ModuleType("example")  # A study pickles the classes that its page defines.
+    variables = vars(sys.modules["example"])
     for number, block in enumerate(blocks(page)):
         assert block.language in ("python", "yaml", "sh", "console", "text", "latex")
         if block.language == "python":

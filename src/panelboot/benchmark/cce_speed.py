@@ -2,20 +2,24 @@
 
 import importlib
 import importlib.util
-import multiprocessing
-import warnings
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from panelboot.api import fit
-from panelboot.benchmark.measurement import Bench, Measurement, Row, median_seconds, peak_megabytes, repeats
+from panelboot.benchmark.measurement import (
+    Bench,
+    Measurement,
+    Row,
+    in_new_process,
+    peak_megabytes,
+    race,
+    repeats,
+    timer,
+)
 from panelboot.display.progress import say
-from panelboot.errors import PanelbootWarning
 from panelboot.estimators.fit import Fit
 from panelboot.panel.read import read_panel
 
@@ -32,15 +36,16 @@ def draw_speed(frame: pd.DataFrame, turns: int) -> Iterator[Row]:
 
     if not (installed := importlib.util.find_spec("pydcce")):
         say("pydcce is not installed, so the draws are timed without a comparison.")
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=PanelbootWarning):
-        fitted = _fit(frame, cs_lags=3, full_sample=True)
-        for name, scheme, fixed in SCHEMES:
-            draw = partial(fitted.bootstrap, scheme, DRAWS, seed=1, fixed_regressors=fixed, threads=1)
-            draw()
-            # In turns, and the best of each, so that a busy spell on the machine favours neither.
-            times = [(median_seconds(refit, 1) if installed else np.nan, median_seconds(draw, 1)) for _ in range(turns)]
-            theirs, ours = np.min(times, axis=0) / (1, DRAWS)
-            yield {"bootstrap": name, "pydcce_ms": 1e3 * theirs, "draw_us": 1e6 * ours, "times_faster": theirs / ours}
+    fitted = _fit(frame, cs_lags=3, full_sample=True)
+    for name, scheme, fixed in SCHEMES:
+        draw = partial(fitted.bootstrap, scheme, DRAWS, seed=1, fixed_regressors=fixed, threads=1)
+        found = race(timer(draw, 1, DRAWS), timer(refit, 1) if installed else lambda: np.nan, turns)
+        yield {
+            "bootstrap": name,
+            "pydcce_ms": 1e3 * found.theirs,
+            "draw_us": 1e6 * found.ours,
+            "times_faster": found.ratio,
+        }
 
 
 def _draws(bench: Bench) -> Iterator[Row]:
@@ -50,17 +55,14 @@ def _draws(bench: Bench) -> Iterator[Row]:
 def _large(bench: Bench) -> Iterator[Row]:
     units = max(round(5000 * min(bench.effort, 1)), 10)
     for missing in 0.0, 0.01:
-        # Each in a new process, whose peak memory is then its own.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            seconds, peak = process.submit(_measure_large, units, missing).result()
+        seconds, peak = in_new_process(_measure_large, units, missing)
         yield {"units": units, "periods": 200, "missing": missing, "seconds": seconds, "peak_mb": peak}
 
 
 def _measure_large(units: int, missing: float) -> tuple[float, float]:
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=PanelbootWarning):
-        _fit(_frame(10, 50))  # loads the kernels
-        frame = _frame(units, 200, missing)
-        return median_seconds(lambda: _fit(frame).by_unit, 1), peak_megabytes()
+    _fit(_frame(10, 50))  # loads the kernels
+    frame = _frame(units, 200, missing)
+    return timer(lambda: _fit(frame).by_unit, 1)(), peak_megabytes()
 
 
 def _fit(frame: pd.DataFrame, **options: object) -> Fit:

@@ -29,9 +29,15 @@ class Shape(NamedTuple):
         y, x = self.arrays()
         return y, block_diag(*x) if self.slopes == "unit" else x.reshape(-1, self.k)
 
-    def fit(self) -> Fit:
+    def fit(self, estimator: str = "parks", **options: object) -> Fit:
         y, x = self.arrays()
-        unit, time = np.indices(y.shape).reshape(2, -1)
-        regressors = {f"x{column}": x[..., column].ravel() for column in range(1, self.k)}
-        panel = read_panel(pd.DataFrame({"unit": unit, "time": time, "y": y.ravel(), **regressors}), "unit", "time")
-        return fit(f"y ~ {' + '.join(regressors)}", panel, estimator="parks", slopes=self.slopes)
+        regressors = {f"x{column}": x[..., column] for column in range(1, self.k)}
+        options |= {"slopes": self.slopes} if estimator == "parks" else {}
+        panel = read_panel(long_frame(y=y, **regressors), "unit", "time")
+        return fit(f"y ~ {' + '.join(regressors)}", panel, estimator, **options)
+
+
+def long_frame(**columns: Floats) -> pd.DataFrame:
+    """From arrays (units, periods), with the keys `unit` and `time`."""
+    unit, time = np.indices(columns["y"].shape).reshape(2, -1)
+    return pd.DataFrame({"unit": unit, "time": time, **{name: values.ravel() for name, values in columns.items()}})

@@ -2,16 +2,21 @@
 
 import importlib
 import importlib.util
-import multiprocessing
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from panelboot.api import fit
-from panelboot.benchmark.measurement import Bench, Measurement, Row, median_seconds, peak_megabytes, repeats
+from panelboot.benchmark.measurement import (
+    Bench,
+    Measurement,
+    Row,
+    in_new_process,
+    peak_megabytes,
+    repeats,
+    timer,
+)
 from panelboot.panel.read import read_panel
 
 UNITS, PERIODS, SLOPES = 50_000, 20, ["x1", "x2", "x3"]
@@ -22,11 +27,7 @@ def large_panel(bench: Bench) -> Iterator[Row]:
     units, turns = max(round(UNITS * min(bench.effort, 1)), 10), repeats(3, bench)
     libraries = ["panelboot", *(["linearmodels"] if importlib.util.find_spec("linearmodels") else [])]
     for effects, cov in CASES:
-        found = {}
-        for library in libraries:
-            # Each in a new process, whose peak memory is then its own.
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                found[library] = process.submit(_measure, library, effects, cov, units, turns).result()
+        found = {library: in_new_process(_measure, library, effects, cov, units, turns) for library in libraries}
         (seconds, peak), (other_seconds, other_peak) = found["panelboot"], found.get("linearmodels", (np.nan, np.nan))
         yield {
             "rows": units * PERIODS,
@@ -57,9 +58,8 @@ def _measure(library: str, effects: str, cov: str, units: int, turns: int) -> tu
         return model.fit(**({} if cov == "classical" else {"cov_type": "clustered", "cluster_entity": True})).std_errors
 
     action = ours if library == "panelboot" else theirs
-    with threadpool_limits(1):
-        action()
-        return median_seconds(action, turns), peak_megabytes()
+    action()
+    return timer(action, turns)(), peak_megabytes()
 
 
 LARGE_PANEL = Measurement(

@@ -1,17 +1,12 @@
 """The time of one recursive draw of the poolability test through `diagnose`, against one in numpy, on one thread."""
 
-import statistics
-import warnings
 from collections.abc import Iterator
 from functools import partial
-from time import process_time
-
-from threadpoolctl import threadpool_limits
 
 from panelboot.api import diagnose
 from panelboot.benchmark.dense_poolability import dense_draw, dense_poolability
 from panelboot.benchmark.kernel_speed import DRAWS
-from panelboot.benchmark.measurement import Bench, Measurement, Row, median_seconds, repeats
+from panelboot.benchmark.measurement import Bench, Measurement, Row, race, repeats, timer
 from panelboot.experiments.processes.dynamic import Dynamic
 from panelboot.experiments.processes.process import World
 
@@ -27,22 +22,8 @@ def poolability_speed(bench: Bench) -> Iterator[Row]:
         dense = partial(dense_draw, z, pooled, residuals, 1, errors)
         test = partial(diagnose, "poolability", world.formula, design.panel, bootstrap="residual", errors=errors)
         drawn = partial(test, draws=DRAWS, seed=1, threads=1)
-        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-            test(draws=19)
-            # In turns, so that a busy spell on the machine slows both.
-            turns = [
-                (median_seconds(dense, 9, process_time), median_seconds(drawn, 3, process_time) / DRAWS)
-                for _ in range(repeats(7, bench))
-            ]
-        dense_seconds, draw_seconds = map(statistics.median, zip(*turns, strict=True))
-        yield {
-            "errors": errors,
-            "units": units,
-            "periods": periods,
-            "dense_us": 1e6 * dense_seconds,
-            "draw_us": 1e6 * draw_seconds,
-            "times_faster": statistics.median(slow / fast for slow, fast in turns),
-        }
+        found = race(timer(drawn, 3, DRAWS), timer(dense, 9), repeats(7, bench))
+        yield {"errors": errors, "units": units, "periods": periods, **found.draw_against_dense()}
 
 
 POOLABILITY = Measurement(

@@ -2,16 +2,18 @@
 
 import shutil
 import subprocess
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from panelboot.benchmark.cce_speed import CCE_DRAWS, CCE_LARGE
 from panelboot.benchmark.dynamic_speed import RECURSIVE
 from panelboot.benchmark.gmm_speed import GMM
-from panelboot.benchmark.kernel_speed import KERNELS
+from panelboot.benchmark.kernel_speed import KERNELS, LARGE_PARKS
 from panelboot.benchmark.large_panel import LARGE_PANEL
 from panelboot.benchmark.large_plans import LARGE_PLANS
 from panelboot.benchmark.measurement import Bench, Measurement
+from panelboot.benchmark.peers import PEERS
 from panelboot.benchmark.poolability_speed import POOLABILITY
 from panelboot.benchmark.processor import processor_name
 from panelboot.benchmark.reading import READING
@@ -20,7 +22,7 @@ from panelboot.benchmark.static_speed import STATIC
 from panelboot.benchmark.thesis_times import REGRESSORS, UNITS
 from panelboot.benchmark.unit_root_speed import UNIT_ROOTS
 from panelboot.display.progress import say
-from panelboot.errors import RunError
+from panelboot.errors import PanelbootWarning, RunError
 from panelboot.options import choose
 from panelboot.pipeline import controller, presence, rounds
 from panelboot.pipeline.files import read_json, write_json
@@ -30,6 +32,8 @@ from panelboot.pipeline.status import log_ending
 
 MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,
+    "parks-large": LARGE_PARKS,
+    "peers": PEERS,
     "static": STATIC,
     "unit-roots": UNIT_ROOTS,
     "recursive": RECURSIVE,
@@ -65,11 +69,12 @@ def run_benchmarks(names: Sequence[str], folder: Folder, settings: Settings, pro
 
 
 def measure(round_: Round, name: str) -> None:
-    """Run one benchmark. Its completion marker holds its rows."""
+    """Run one benchmark. Its completion marker holds its rows. The step that calls this allows one thread."""
     bench = Bench(
         Settings.load(round_.settings), round_.path / "scratch" / name, read_json(round_.benchmarks)["effort"]
     )
-    rows = list(MEASUREMENTS[name].rows(bench))
+    with warnings.catch_warnings(action="ignore", category=PanelbootWarning):
+        rows = list(MEASUREMENTS[name].rows(bench))
     shutil.rmtree(bench.scratch, ignore_errors=True)
     write_json(round_.marker(name), {"processor": processor_name(), "rows": rows})
 

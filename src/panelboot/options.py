@@ -6,7 +6,7 @@ import types
 import typing
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import pydantic
 import yaml
@@ -31,6 +31,11 @@ class Options(pydantic.BaseModel):
 
 
 Parsed = TypeVar("Parsed", bound=Options)
+Item = TypeVar("Item")
+Listed = Annotated[
+    list[Item], pydantic.BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
+]
+OneOrMore = Annotated[Listed[Item], pydantic.Field(min_length=1)]
 
 
 def parse(schema: type[Parsed], given: object, where: str) -> Parsed:

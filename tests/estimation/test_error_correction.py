@@ -67,7 +67,7 @@ def test_the_group_mean_is_that_of_each_units_regression(leads, lags, trend):
         slopes.append(inverse[:2] @ y)
         covariances.append(bartlett(years, y - x @ inverse @ y, 8) * inverse[:2] @ inverse[:2].T)
         expected = np.column_stack([slopes[-1], np.sqrt(np.diag(covariances[-1]))])
-        assert found.by_unit.loc[name].to_numpy() == pytest.approx(expected)
+        assert found.by_unit.loc[name, ["estimate", "std_error"]].to_numpy() == pytest.approx(expected)
     assert found.coef.to_numpy() == pytest.approx(np.mean(slopes, axis=0))
     assert found.cov.to_numpy() == pytest.approx(np.sum(covariances, axis=0) / 7**2)
     ratios = (np.array(slopes) - 0.5) / np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))

@@ -9,7 +9,13 @@ import pydantic
 
 from panelboot.bootstrap import sieve
 from panelboot.bootstrap.finding import Finding
-from panelboot.diagnostics.time_series import LagOptions, outcome_and_regressors, upper_normal, with_bootstrap
+from panelboot.diagnostics.time_series import (
+    ABOUT_STATISTIC,
+    LagOptions,
+    outcome_and_regressors,
+    upper_normal,
+    with_bootstrap,
+)
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
 from panelboot.stats.unit_series import Term, UnitSeries, deterministic
@@ -18,7 +24,7 @@ GrangerStatistic = Literal["z-tilde", "z-bar"]
 
 
 class GrangerOptions(LagOptions):
-    statistic: GrangerStatistic = "z-tilde"
+    statistic: GrangerStatistic = pydantic.Field("z-tilde", description=ABOUT_STATISTIC)
 
     @pydantic.model_validator(mode="after")
     def _has_a_lag(self) -> Self:

@@ -11,6 +11,7 @@ from panelboot.bootstrap import sieve
 from panelboot.bootstrap.finding import Finding
 from panelboot.diagnostics import constants
 from panelboot.diagnostics.time_series import (
+    ABOUT_STATISTIC,
     BandwidthOptions,
     LagOptions,
     TrendOptions,
@@ -30,11 +31,11 @@ KaoStatistic = Literal["df-rho", "df-t", "df-rho-star", "df-t-star", "adf"]
 
 
 class PedroniOptions(BandwidthOptions, LagOptions, TrendOptions):
-    statistic: PedroniStatistic = pydantic.Field("group-adf", description="which of a test's statistics is its own")
+    statistic: PedroniStatistic = pydantic.Field("group-adf", description=ABOUT_STATISTIC)
 
 
 class KaoOptions(BandwidthOptions, LagOptions):
-    statistic: KaoStatistic = "df-t-star"
+    statistic: KaoStatistic = pydantic.Field("df-t-star", description=ABOUT_STATISTIC)
 
 
 def pedroni(design: Design, options: PedroniOptions) -> Finding:

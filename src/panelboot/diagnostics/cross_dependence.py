@@ -93,6 +93,8 @@ def _pair_sums(design: Design, options: _EstimatorChoice) -> tuple[PairSums, _Se
     sums, possible = pair_sums(series.cells, series.present), math.comb(len(series.cells), 2)
     if not sums.pairs:
         raise EstimationError("No two units vary over periods that they share, so none are correlated. Use more data.")
+    if sums.longest < 3:
+        raise EstimationError("No two units share three periods, so every correlation is 1 or -1. Use more periods.")
     lost = f"{possible - sums.pairs:,} of {possible:,} pairs of units are left out: they do not vary in shared periods."
     return sums, series._replace(notes=(*series.notes, lost)) if sums.pairs < possible else series
 

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import pydantic
@@ -11,6 +11,12 @@ import pydantic
 from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.sieve import Sieve, SieveSampler
 from panelboot.errors import DataError, FormulaError, listing
+from panelboot.estimators.shared_options import (
+    Bandwidth,
+    Lags,
+    Trend,
+    or_else,
+)
 from panelboot.kernels.lanes import Floats, to_groups
 from panelboot.kernels.unit_regressions import Integers
 from panelboot.options import Options
@@ -19,38 +25,34 @@ from panelboot.stats.grid import Grid, follows
 from panelboot.stats.long_run import newey_west_bandwidth
 from panelboot.stats.unit_series import LagRange, UnitSeries, usual_most_lags
 
-Lags = Annotated[int, pydantic.Field(ge=0, le=1000, strict=True)]
 Criterion = Literal["aic", "bic", "hqic"]
+ABOUT_STATISTIC = "which of the test's statistics to report as its own"
 
 # Below this a t-ratio has no variance.
 _FEWEST_DEGREES = 3
 
 
 class TrendOptions(Options):
-    trend: bool = pydantic.Field(False, description="give each unit a linear trend as well as an intercept")
+    trend: Trend = False
 
     def terms_in_words(self) -> str:
         return "unit intercepts and trends" if self.trend else "unit intercepts"
 
 
 class BandwidthOptions(Options):
-    bandwidth: Lags | None = pydantic.Field(None, description="lags in Bartlett's long-run variance")
+    bandwidth: Bandwidth = None
 
     def bandwidths(self, series: UnitSeries, rule: Callable[[int], int] = newey_west_bandwidth) -> Integers:
+        if self.bandwidth:
+            require_periods(series, self.bandwidth + 1, " or a smaller bandwidth")
         return np.array([rule(n) if self.bandwidth is None else self.bandwidth for n in series.lengths.tolist()])
 
 
 class LagOptions(Options):
-    lags: Lags | Criterion = pydantic.Field("bic", description="a number of lags, or the criterion that chooses it")
+    lags: Annotated[Lags | Criterion, or_else("a number from 0 to 100, 'aic', 'bic' or 'hqic'")] = pydantic.Field(
+        "bic", description="a number of lags, or the criterion that chooses it"
+    )
     max_lags: Lags | None = pydantic.Field(None, description="the most lags that a criterion may choose")
-
-    @pydantic.field_validator("lags", mode="wrap")
-    @classmethod
-    def _one_message(cls, given: Any, validate: Any) -> Any:
-        try:
-            return validate(given)
-        except pydantic.ValidationError:
-            raise ValueError(f"should be a number from 0 to 1000, 'aic', 'bic' or 'hqic', not {given!r:.80}.") from None
 
     @pydantic.model_validator(mode="after")
     def _bound_needs_criterion(self) -> Self:

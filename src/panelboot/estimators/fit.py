@@ -111,7 +111,7 @@ class Fit(ShownAsTable):
             raise OptionError(f"{self._model.name} has no estimates by unit. Use one that has, such as mg or cce.")
         known = list(by_unit.index.unique("term"))
         asked = [terms] if isinstance(terms, str) else terms or known
-        chosen = [known[choose_term(str(term), known, "terms")] for term in asked]
+        chosen = [choose_term(str(term), known, "Unknown term") for term in asked]
         with plots.styled():
             figure = spread.spread_figure(by_unit, self.coef.reindex(chosen))
             if path is not None:

@@ -11,6 +11,11 @@ from panelboot.errors import EstimationError
 from panelboot.estimators.covariances import named_covariance
 from panelboot.estimators.refusals import ROUNDING, residual_degrees, within_regressors
 from panelboot.estimators.regressors import FixedRegressors
+from panelboot.estimators.shared_options import (
+    ABOUT_COV,
+    FixedEffectKinds,
+    SmallSample,
+)
 from panelboot.estimators.static import FittedErrors, StaticModel
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.regression import RHO_BOUND
@@ -26,20 +31,18 @@ from panelboot.stats.error_law import ErrorLaw
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import span
 
-_COV = "how the coefficients' covariance is estimated"
-_EFFECTS = "effects for units, or for units and periods"
 _SERIAL = "cluster-unit", "cluster-twoway", "driscoll-kraay"
 _CROSSED = "cluster-time", "cluster-twoway", "driscoll-kraay", "pcse"
 
 
 class OlsOptions(Options):
     cov: Literal["classical", "robust", "cluster-unit", "cluster-time", "cluster-twoway", "pcse", "driscoll-kraay"] = (
-        pydantic.Field("classical", description=_COV)
+        pydantic.Field("classical", description=ABOUT_COV)
     )
     bandwidth: int | None = pydantic.Field(
         None, ge=0, le=10**6, description="lags in the Driscoll-Kraay covariance; by default the fourth root of T"
     )
-    small_sample: bool = pydantic.Field(True, description="scale robust and clustered covariances as Stata does")
+    small_sample: SmallSample = True
 
     @pydantic.model_validator(mode="after")
     def _bandwidth_is_used(self) -> Self:
@@ -49,7 +52,7 @@ class OlsOptions(Options):
 
 
 class FixedEffectsOptions(OlsOptions):
-    effects: Literal["unit", "twoway"] = pydantic.Field("unit", description=_EFFECTS)
+    effects: FixedEffectKinds = "unit"
 
 
 class OneWayOptions(FixedEffectsOptions):

@@ -10,6 +10,7 @@ from panelboot.bootstrap.sources import ErrorSource, LawSource
 from panelboot.errors import DataError, EstimationError, OptionError, listing
 from panelboot.estimators.covariances import named_covariance, panel_corrected
 from panelboot.estimators.regressors import FixedRegressors
+from panelboot.estimators.shared_options import ABOUT_COV
 from panelboot.estimators.static import FittedErrors, StaticModel
 from panelboot.kernels import status, transforms
 from panelboot.kernels.lanes import Floats
@@ -51,7 +52,7 @@ class FglsOptions(_PraisOptions):
         "common", description="one set of coefficients for all units, or a set for each"
     )
     cov: Literal["classical", "robust", "cluster-unit", "cluster-time"] = pydantic.Field(
-        "classical", description="how the coefficients' covariance is estimated"
+        "classical", description=ABOUT_COV
     )
 
     @pydantic.model_validator(mode="after")

@@ -97,5 +97,6 @@ class FixedRegressors:
             if found := dependent_column(self._x[unit]):
                 raise EstimationError(
                     f"The regressors of {self._design.units[unit]} are collinear: "
-                    f"{explain_dependence(terms, *found)} there. Remove that regressor or that unit, or use common slopes."
+                    f"{explain_dependence(terms, *found)} there. Remove that regressor or that unit, or use common "
+                    "slopes."
                 )

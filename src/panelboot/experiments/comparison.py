@@ -24,7 +24,6 @@ from panelboot.experiments.schema import (
     Method,
     MethodSpec,
     ModelSpec,
-    OneOrMore,
     grid_values,
     located,
     refuse_repeated_names,
@@ -32,7 +31,7 @@ from panelboot.experiments.schema import (
 from panelboot.experiments.trials import Trials, in_blocks
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
-from panelboot.options import choose
+from panelboot.options import OneOrMore, choose
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction, term_equals
 from panelboot.stats import dependence

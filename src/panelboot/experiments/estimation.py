@@ -15,9 +15,10 @@ from panelboot.estimators.model import Model
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Experiment, Measure
 from panelboot.experiments.processes.process import Sample, World
-from panelboot.experiments.schema import Method, MethodSpec, ModelSpec, OneOrMore, located, resolve_methods
+from panelboot.experiments.schema import Method, MethodSpec, ModelSpec, located, resolve_methods
 from panelboot.experiments.simulated import SAMPLE_ERRORS, SimulatedCell, SimulatedSpec, try_out
 from panelboot.kernels.status import NOT_FINITE, OK, REFUSED
+from panelboot.options import OneOrMore
 from panelboot.panel.design import Design
 
 INTERVALS = "asymptotic", "percentile_t", "percentile", "normal"

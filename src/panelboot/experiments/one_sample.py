@@ -17,7 +17,6 @@ from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simula
 from panelboot.experiments.schema import (
     Label,
     Method,
-    OneOrMore,
     PanelExperimentSpec,
     build_models,
     grid_values,
@@ -25,6 +24,7 @@ from panelboot.experiments.schema import (
 )
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
+from panelboot.options import OneOrMore
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import parse_hypothesis, term_equals
 

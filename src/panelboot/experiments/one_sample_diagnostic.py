@@ -14,8 +14,9 @@ from panelboot.errors import OptionError
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
 from panelboot.experiments.diagnostic_keys import Check, DiagnosticSpec, resolve_checks
-from panelboot.experiments.schema import DataExperimentSpec, MethodSpec, OneOrMore, grid_values, located
+from panelboot.experiments.schema import DataExperimentSpec, MethodSpec, grid_values, located
 from panelboot.kernels.status import CAUSES
+from panelboot.options import OneOrMore
 from panelboot.panel.design import Design
 
 

@@ -19,7 +19,6 @@ from panelboot.experiments.schema import (
     Count,
     Label,
     Method,
-    OneOrMore,
     PanelExperimentSpec,
     build_models,
     grid_values,
@@ -28,7 +27,7 @@ from panelboot.experiments.schema import (
 from panelboot.experiments.trials import Trials, in_blocks
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
-from panelboot.options import choose
+from panelboot.options import OneOrMore, choose
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction, parse_hypothesis
 

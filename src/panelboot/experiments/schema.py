@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self
 
 import pydantic
 
@@ -15,18 +15,12 @@ from panelboot.errors import OptionError, PanelbootError
 from panelboot.estimators import ESTIMATORS, estimator_names, resolve_estimator
 from panelboot.estimators.model import Model
 from panelboot.experiments.cell import Experiment
-from panelboot.options import Options, choose
+from panelboot.options import OneOrMore, Options, choose
 from panelboot.panel.design import Design, as_formula, build_design
 from panelboot.panel.panel import Panel
 from panelboot.panel.read import locate_data, read_panel
 from panelboot.panel.read_options import ReadOptions
 
-Item = TypeVar("Item")
-OneOrMore = Annotated[
-    list[Item],
-    pydantic.BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
-    pydantic.Field(min_length=1),
-]
 Count = Annotated[int, pydantic.Field(ge=1, le=10**9, strict=True)]
 Label = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
 

@@ -17,9 +17,9 @@ from panelboot.experiments.cell import Arrays, Cell, Experiment, Simulate, finge
 from panelboot.experiments.processes import PROCESSES
 from panelboot.experiments.processes.process import Sample, World
 from panelboot.experiments.published import read_published
-from panelboot.experiments.schema import Count, DrawsSpec, NamedSpec, OneOrMore, located
+from panelboot.experiments.schema import Count, DrawsSpec, NamedSpec, located
 from panelboot.kernels.status import CAUSES
-from panelboot.options import Options, choose, parse
+from panelboot.options import OneOrMore, Options, choose, parse
 from panelboot.panel.design import Design
 
 Result = TypeVar("Result")

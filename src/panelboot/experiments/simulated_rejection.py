@@ -15,10 +15,11 @@ from panelboot.experiments.cell import Arrays, Experiment, Measure
 from panelboot.experiments.diagnostic_keys import DiagnosticSpec, resolve_checks
 from panelboot.experiments.estimation import fitted_once
 from panelboot.experiments.processes.process import Sample, World
-from panelboot.experiments.schema import Label, MethodSpec, ModelSpec, OneOrMore, build_models, located, resolve_methods
+from panelboot.experiments.schema import Label, MethodSpec, ModelSpec, build_models, located, resolve_methods
 from panelboot.experiments.simulated import SAMPLE_ERRORS, SimulatedCell, SimulatedSpec, try_out
 from panelboot.experiments.trials import Trials
 from panelboot.kernels.status import NOT_FINITE, OK, REFUSED
+from panelboot.options import OneOrMore
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import parse_hypothesis
 

@@ -70,11 +70,11 @@ def find_term(name: str, terms: Sequence[str]) -> int | None:
     return next((known.index(wanted) for wanted, known in spellings(name, terms) if known.count(wanted) == 1), None)
 
 
-def choose_term(name: str, terms: Sequence[str], subject: str) -> int:
-    """The same for a name that must be a term. `subject` is the option or key that gave it."""
+def choose_term(name: str, terms: Sequence[str], lack: str) -> str:
+    """The term that `name` means. `lack` begins the error, as in "The formula has no slope"."""
     if (found := find_term(name, terms)) is None:
-        raise OptionError(f"{subject} names {name!r}, which is not in the model. {suggestion(name, terms)}")
-    return found
+        raise OptionError(f"{lack} {name!r}. {suggestion(name, terms)}")
+    return terms[found]
 
 
 def spellings(name: str, terms: Sequence[str]) -> Iterator[tuple[str, list[str]]]:

@@ -138,8 +138,8 @@ def _pooled(asked: bool | list[str], dynamics: Dynamics, deterministic: list[Var
     if isinstance(asked, bool):
         return set(dynamics.regressors() if asked else ())
     terms = {term.name: term for term in (*map(Term.of, (*deterministic, *dynamics.regressors())), *dynamics.terms)}
-    names = list(terms)
-    return {regressor for name in asked for regressor in terms[names[choose_term(name, names, "pooled")]].regressors()}
+    chosen = (choose_term(name, list(terms), "pooled: the model has no term") for name in asked)
+    return {regressor for name in chosen for regressor in terms[name].regressors()}
 
 
 def _instruments(
@@ -147,8 +147,10 @@ def _instruments(
 ) -> list[Variable]:
     if not options.endogenous or not options.instruments:
         return []
-    names = [regressor.name for regressor in regressors]
-    endogenous = {regressors[choose_term(name, names, "endogenous")] for name in options.endogenous}
+    names = {regressor.name: regressor for regressor in regressors}
+    endogenous = {
+        names[choose_term(name, list(names), "endogenous: the model has no regressor")] for name in options.endogenous
+    }
     excluded = [variables.read(text) for text in options.instruments]
     if len(excluded) < len(endogenous):
         raise OptionError(

@@ -1,38 +1,23 @@
 """The options of the mean-group and common-correlated-effects estimators."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import pydantic
 
-from panelboot.options import Options
-
-
-def _as_list(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
-Lags = Annotated[int, pydantic.Field(ge=0, le=100)]
-Names = Annotated[list[str], pydantic.BeforeValidator(_as_list)]
+from panelboot.estimators.shared_options import Lags, PeriodCount, Trend, or_else
+from panelboot.options import Listed, OneOrMore, Options
 
 
 class MeanGroupOptions(Options):
-    pooled: pydantic.StrictBool | Names = pydantic.Field(
+    pooled: Annotated[pydantic.StrictBool | Listed[str], or_else("true, false or names of terms")] = pydantic.Field(
         False, description="give all units the same slopes, or the same value of this term; repeatable"
     )
-    trend: bool = pydantic.Field(False, description="add a linear trend")
+    trend: Trend = False
     correction: Literal["jackknife", "recursive"] | None = pydantic.Field(
         None, description="against the bias of short dynamic panels: half-panel jackknife or recursive mean adjustment"
     )
-    endogenous: Names | None = pydantic.Field(None, description="a regressor to instrument; repeatable")
-    instruments: Names | None = pydantic.Field(None, description="an instrument; repeatable")
-
-    @pydantic.field_validator("pooled", mode="wrap")
-    @classmethod
-    def _in_plain_words(cls, given: Any, validate: Any) -> Any:
-        try:
-            return validate(given)
-        except pydantic.ValidationError:
-            raise ValueError(f"should be true, false or names of terms, not {given!r:.60}.") from None
+    endogenous: Listed[str] | None = pydantic.Field(None, description="a regressor to instrument; repeatable")
+    instruments: Listed[str] | None = pydantic.Field(None, description="an instrument; repeatable")
 
     @pydantic.model_validator(mode="after")
     def _instruments_have_a_use(self) -> Self:
@@ -42,20 +27,22 @@ class MeanGroupOptions(Options):
 
 
 class CceOptions(MeanGroupOptions):
-    averages: Names | None = pydantic.Field(
+    averages: Listed[str] | None = pydantic.Field(
         None, description="a variable to average across units, or none; default: the outcome and unlagged regressors"
     )
-    cs_lags: Annotated[list[Lags], pydantic.BeforeValidator(_as_list), pydantic.Field(min_length=1)] | None = (
-        pydantic.Field(None, description="lags of the averages, once or for each; default: cube root of T if dynamic")
+    cs_lags: OneOrMore[Lags] | None = pydantic.Field(
+        None, description="lags of the averages, once or for each; default: cube root of T if dynamic"
     )
     full_sample: bool = pydantic.Field(False, description="average each variable wherever it is present")
     flip_factors: bool = pydantic.Field(False, description="let the wild bootstrap flip the common-factor part too")
 
 
 class DistributedLagOptions(CceOptions):
-    x_lags: Lags | None = pydantic.Field(None, description="lags of the regressors; default: 1, or cube root of T")
+    x_lags: Lags | None = pydantic.Field(None, description="lags of the regressors; default: cube root of T")
 
 
 class ArdlOptions(CceOptions):
-    y_lags: int = pydantic.Field(1, ge=1, le=100, description="lags of the outcome; default: 1")
-    x_lags: Lags = 1
+    y_lags: Annotated[PeriodCount, pydantic.Field(ge=1, le=100)] = pydantic.Field(
+        1, description="lags of the outcome; default: 1"
+    )
+    x_lags: Lags = pydantic.Field(1, description="lags of the regressors; default: 1")

@@ -10,6 +10,10 @@ from panelboot.estimators.dynamic.instrumented import InstrumentedModel
 from panelboot.estimators.dynamic.instruments import Instruments
 from panelboot.estimators.dynamic.timeline import earlier
 from panelboot.estimators.model import Estimate
+from panelboot.estimators.shared_options import (
+    FixedEffectKinds,
+    SmallSample,
+)
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
@@ -20,8 +24,8 @@ class AndersonHsiaoOptions(Options):
     instrument: Literal["level", "difference"] = pydantic.Field(
         "level", description="what instruments the differenced lag of the outcome: its earlier level or difference"
     )
-    effects: Literal["unit", "twoway"] = "unit"
-    small_sample: bool = True
+    effects: FixedEffectKinds = "unit"
+    small_sample: SmallSample = True
 
 
 class AndersonHsiao(InstrumentedModel):

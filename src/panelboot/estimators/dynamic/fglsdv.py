@@ -1,7 +1,7 @@
 """Ordinary and feasible generalised LSDV, for several lags of the outcome and errors correlated across units."""
 
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 import pydantic
@@ -13,6 +13,9 @@ from panelboot.estimators.dynamic.long_run_effects import LongRunEffects
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
 from panelboot.estimators.refusals import refuse_exact_fit
+from panelboot.estimators.shared_options import (
+    FixedEffectKinds,
+)
 from panelboot.kernels import status
 from panelboot.kernels.fglsdv import SystemFits, SystemKernel
 from panelboot.kernels.lanes import Floats, to_groups
@@ -31,9 +34,7 @@ class FglsdvOptions(Options):
     generalised: bool = pydantic.Field(True, description="weight by the inverse of the errors' covariance across units")
     corrected: bool = pydantic.Field(True, description="remove the bias of order 1/T")
     restrictions: str | None = pydantic.Field(None, description="equations to impose, written like a hypothesis")
-    effects: Literal["unit", "twoway"] = pydantic.Field(
-        "unit", description="effects for units, or for units and periods"
-    )
+    effects: FixedEffectKinds = "unit"
 
 
 class Fglsdv(RefittedModel):

@@ -12,6 +12,7 @@ from panelboot.estimators.dynamic.instrumented import InstrumentedModel
 from panelboot.estimators.dynamic.instruments import Instruments, Lags
 from panelboot.estimators.dynamic.timeline import earlier
 from panelboot.estimators.model import Estimate
+from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
@@ -19,7 +20,7 @@ from panelboot.panel.expressions import Expression
 from panelboot.stats.deviations import Deviations, FirstDifferences, Mask, OrthogonalDeviations
 from panelboot.stats.moments import Step, efficient_root, second_step
 
-_Lag = Annotated[int, pydantic.Field(ge=0, le=10**6, strict=True)]
+_Lag = Annotated[PeriodCount, pydantic.Field(le=10**6)]
 _Range = tuple[_Lag, _Lag | None]
 
 _VALID = "the instruments are valid"
@@ -37,7 +38,7 @@ class GmmOptions(Options):
         "difference", description="remove unit effects by first differences or forward orthogonal deviations"
     )
     collapse: bool = pydantic.Field(False, description="one instrument for each lag, not for each lag and period")
-    effects: Literal["unit", "twoway"] = "unit"
+    effects: FixedEffectKinds = "unit"
 
     @pydantic.field_validator("instruments", mode="before")
     @classmethod

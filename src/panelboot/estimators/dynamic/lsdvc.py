@@ -13,6 +13,10 @@ from panelboot.estimators.dynamic.lsdvc_starts import differenced_equation, leve
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
 from panelboot.estimators.refusals import refuse_exact_fit
+from panelboot.estimators.shared_options import (
+    FixedEffectKinds,
+    PeriodCount,
+)
 from panelboot.kernels.lanes import Floats, from_groups, to_groups
 from panelboot.kernels.lsdvc import LsdvFits, fit_lsdvc, lsdv_bias
 from panelboot.options import Options
@@ -28,12 +32,10 @@ class LsdvcOptions(Options):
     start: Literal["anderson-hsiao", "gmm"] = pydantic.Field(
         "anderson-hsiao", description="the consistent estimate at which the bias is evaluated"
     )
-    start_lags: int | None = pydantic.Field(
+    start_lags: PeriodCount | None = pydantic.Field(
         None, ge=1, le=10**6, description="the most lagged levels that instrument a period in the gmm start"
     )
-    effects: Literal["unit", "twoway"] = pydantic.Field(
-        "unit", description="effects for units, or for units and periods"
-    )
+    effects: FixedEffectKinds = "unit"
 
     @pydantic.model_validator(mode="after")
     def _start_lags_are_used(self) -> Self:

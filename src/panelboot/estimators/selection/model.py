@@ -13,7 +13,11 @@ from panelboot.estimators.refitted import RefittedModel
 from panelboot.estimators.selection import findings
 from panelboot.estimators.selection.sample import selection_sample
 from panelboot.estimators.selection.search import SelectionSearch, Solution
-from panelboot.options import Options
+from panelboot.estimators.shared_options import (
+    ABOUT_COV,
+    or_else,
+)
+from panelboot.options import Listed, Options
 from panelboot.panel.design import Design, build_design
 from panelboot.panel.panel import Panel
 from panelboot.stats.copulas import COPULAS, Copula
@@ -30,10 +34,12 @@ class SelectionOptions(Options):
     effects: Literal["unit", "none"] | None = pydantic.Field(
         None, description="random effects for units; by default, if any unit has several rows"
     )
-    mundlak: Annotated[bool | list[str], pydantic.Field(union_mode="left_to_right")] = pydantic.Field(
-        False, description="add units' means to both equations: of every regressor that varies, or of those named"
+    mundlak: Annotated[pydantic.StrictBool | Listed[str], or_else("true, false or names of variables")] = (
+        pydantic.Field(
+            False, description="add units' means to both equations: of every regressor that varies, or of those named"
+        )
     )
-    cov: Literal["classical", "cluster-unit"] = pydantic.Field("classical", description="the covariance")
+    cov: Literal["classical", "cluster-unit"] = pydantic.Field("classical", description=ABOUT_COV)
     starts: int = pydantic.Field(8, ge=1, le=1000, description="how many searches look for the highest maximum")
 
     @pydantic.field_validator("selection")
@@ -42,11 +48,6 @@ class SelectionOptions(Options):
         if "~" not in text:
             raise ValueError(f"{text!r:.80} needs a 0/1 indicator and a ~ before its regressors, as in 'works ~ age'.")
         return text
-
-    @pydantic.field_validator("mundlak", mode="before")
-    @classmethod
-    def _one_name(cls, given: object) -> object:
-        return [given] if isinstance(given, str) else given
 
 
 class Selection(RefittedModel):

@@ -10,6 +10,12 @@ from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError
 from panelboot.estimators.model import Estimate, unit_table
 from panelboot.estimators.refitted import RefittedModel
+from panelboot.estimators.shared_options import (
+    ABOUT_COV,
+    Bandwidth,
+    Lags,
+    Trend,
+)
 from panelboot.estimators.trending.relation import (
     deterministics,
     refuse_absorbed,
@@ -23,12 +29,12 @@ from panelboot.stats.long_run import newey_west_bandwidth
 
 
 class DolsOptions(Options):
-    leads: int = pydantic.Field(1, ge=0, le=100, description="how many leads of the regressors' changes")
-    lags: int = pydantic.Field(1, ge=0, le=100, description="how many lags of the changes")
+    leads: Lags = pydantic.Field(1, description="how many leads of the regressors' changes")
+    lags: Lags = pydantic.Field(1, description="how many lags of the changes")
     pooled: bool = pydantic.Field(False, description="one slope for all units, not the mean of their own")
-    trend: bool = pydantic.Field(False, description="give each unit a linear trend")
-    cov: Literal["long-run", "cluster-unit"] = pydantic.Field("long-run", description="the covariance")
-    bandwidth: int | None = pydantic.Field(None, ge=0, le=1000, description="lags in the long-run variance")
+    trend: Trend = False
+    cov: Literal["long-run", "cluster-unit"] = pydantic.Field("long-run", description=ABOUT_COV)
+    bandwidth: Bandwidth = None
     null_slope: float | None = pydantic.Field(None, description="the slope that the group t tests; by default 0")
 
     @pydantic.model_validator(mode="after")
@@ -51,6 +57,11 @@ class Dols(RefittedModel):
         own = np.column_stack([deterministics(levels, options.trend), *shifted])
         needed = own.shape[1] + (1 if options.pooled else len(self.terms) + 2)
         design, kept = rows_with_neighbours(levels, own, needed, "leads and lags")
+        if (options.bandwidth or 0) >= (shortest := np.bincount(design.unit_codes).min()):
+            raise EstimationError(
+                f"A bandwidth of {options.bandwidth} needs more rows than that in each unit, and the shortest has "
+                f"{shortest}. Use a smaller one, or leave out short units with a row filter (where)."
+            )
         bandwidth = newey_west_bandwidth(design.shape[1]) if options.bandwidth is None else options.bandwidth
         super().__init__(design, options.model_copy(update={"bandwidth": bandwidth}))
         self._levels, self._regression = levels, CointegratingRegression(design, own[kept], bandwidth)

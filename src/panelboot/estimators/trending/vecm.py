@@ -14,6 +14,10 @@ from panelboot.errors import EstimationError
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import RefittedModel
 from panelboot.estimators.refusals import refuse_collinear
+from panelboot.estimators.shared_options import (
+    ABOUT_COV,
+    Lags,
+)
 from panelboot.estimators.trending.dols import Dols, DolsOptions
 from panelboot.estimators.trending.relation import (
     deterministics,
@@ -36,10 +40,10 @@ _WEAK = 10
 
 
 class VecmOptions(Options):
-    lags: int = pydantic.Field(1, ge=0, le=100, description="how many lags of the changes")
+    lags: Lags = pydantic.Field(1, description="how many lags of the changes")
     first_step: Literal["within", "dols"] = pydantic.Field("within", description="what fits the long-run relation")
     instrumented: bool = pydantic.Field(False, description="instrument the lagged terms, for short panels")
-    cov: Literal["robust", "cluster-unit", "cluster-time"] = pydantic.Field("robust", description="the covariance")
+    cov: Literal["robust", "cluster-unit", "cluster-time"] = pydantic.Field("robust", description=ABOUT_COV)
 
 
 class Vecm(RefittedModel):

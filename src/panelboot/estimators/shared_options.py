@@ -1,0 +1,37 @@
+"""Options that several estimators and diagnostics have, so that each is checked and described alike."""
+
+from typing import Annotated, Any, Literal
+
+import pydantic
+
+
+def or_else(should_be: str) -> pydantic.WrapValidator:
+    """One message for a union of types, where pydantic would give one for each."""
+
+    def validate(given: Any, usual: pydantic.ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return usual(given)
+        except pydantic.ValidationError:
+            raise ValueError(f"should be {should_be}, not {given!r:.60}.") from None
+
+    return pydantic.WrapValidator(validate)
+
+
+def _not_a_switch(given: object) -> object:
+    if isinstance(given, bool):
+        raise ValueError(f"should be a number of periods, not {given}.")
+    return given
+
+
+PeriodCount = Annotated[int, pydantic.Field(ge=0), pydantic.BeforeValidator(_not_a_switch)]
+Lags = Annotated[PeriodCount, pydantic.Field(le=100)]
+Bandwidth = Annotated[
+    Annotated[PeriodCount, pydantic.Field(le=1000)] | None, pydantic.Field(description="lags in the long-run variance")
+]
+Trend = Annotated[bool, pydantic.Field(description="give each unit a linear trend")]
+FixedEffectKinds = Annotated[
+    Literal["unit", "twoway"], pydantic.Field(description="effects for units, or for units and periods")
+]
+SmallSample = Annotated[bool, pydantic.Field(description="scale robust and clustered covariances as Stata does")]
+# Each estimator has its own choice of covariances.
+ABOUT_COV = "how the coefficients' covariance is estimated"

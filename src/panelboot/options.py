@@ -30,12 +30,6 @@ class Options(pydantic.BaseModel):
         return given
 
 
-Item = TypeVar("Item")
-OneOrMore = Annotated[
-    list[Item],
-    pydantic.BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
-    pydantic.Field(min_length=1),
-]
 Parsed = TypeVar("Parsed", bound=Options)
 Item = TypeVar("Item")
 Listed = Annotated[

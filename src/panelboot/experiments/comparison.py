@@ -11,7 +11,7 @@ import numpy as np
 
 from panelboot.bootstrap.sources import LawSource
 from panelboot.bootstrap.streams import Stream, derive_seed
-from panelboot.errors import EstimationError, OptionError, PanelbootError, suggestion
+from panelboot.errors import EstimationError, OptionError, PanelbootError
 from panelboot.estimators import ESTIMATORS
 from panelboot.estimators.model import Model
 from panelboot.experiments import calibration, measures
@@ -25,7 +25,7 @@ from panelboot.kernels.status import CAUSES, OK
 from panelboot.options import OneOrMore, choose
 from panelboot.panel.design import Design
 from panelboot.panel.hypothesis import Restriction, term_equals
-from panelboot.panel.names import find_term
+from panelboot.panel.names import choose_term
 from panelboot.stats import dependence
 from panelboot.stats.error_law import ErrorLaw
 from panelboot.stats.grid import Grid
@@ -221,6 +221,4 @@ def slope_of_interest(design: Design, term: str | None) -> str:
     slopes = [name for name in design.terms if name != "Intercept"]
     if not slopes:
         raise EstimationError("Estimators are compared on a slope, and the formula has none. Add a regressor.")
-    if (at := 0 if term is None else find_term(term, slopes)) is None:
-        raise OptionError(f"The formula has no slope {term!r}. {suggestion(term, slopes)}")
-    return slopes[at]
+    return slopes[0] if term is None else choose_term(term, slopes, "The formula has no slope")

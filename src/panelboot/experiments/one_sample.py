@@ -182,7 +182,8 @@ class CoefficientsCell(_DrawsCell):
         free = [model.terms.index(term) for term in model.free_terms()]
         if self.terms is None:
             return free
-        chosen = list(dict.fromkeys(choose_term(term, model.terms, "terms") for term in self.terms))
+        spelt = (choose_term(term, model.terms, f"{model.name} has no term") for term in self.terms)
+        chosen = [model.terms.index(term) for term in dict.fromkeys(spelt)]
         if fixed := [model.terms[at] for at in chosen if at not in free]:
             raise OptionError(f"The restrictions fix {fixed[0]}, so it has no draws. Leave it out of terms.")
         return chosen

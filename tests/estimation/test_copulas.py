@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from panelboot.estimators.selection.copulas import COPULAS
 from panelboot.estimators.selection.likelihood import SelectionLikelihood, SelectionRows, support_probabilities
-from panelboot.stats.copulas import COPULAS
-from panelboot.stats.maxima import find_summits, jacobian
+from panelboot.estimators.selection.maxima import find_summits, jacobian
 
 
 def gaussian(u, v, t):

@@ -54,6 +54,16 @@ def test_leading_the_outcome_is_lagging_the_regressors(panel, estimator):
     assert led.bootstrap(draws=19, seed=1).se.to_numpy() == pytest.approx(lagged.bootstrap(draws=19, seed=1).se)
 
 
+@pytest.mark.parametrize(("variable", "earliest"), [("log(y)", 2), ("y", 2), ("diff(y)", 2), ("lag(y)", 1)])
+def test_gmm_refuses_too_near_a_lag_of_the_outcome_in_any_form(panel, variable, earliest):
+    def fit(first):
+        return pb.fit("log(y) ~ lag(log(y)) + x", panel, "gmm", steps=1, instruments={variable: [first, 3]})
+
+    assert np.isfinite(fit(earliest).se).all()
+    with pytest.raises(pb.PanelbootError, match=f"Start its lags at {earliest}"):
+        fit(earliest - 1)
+
+
 def test_options_name_terms_as_hypotheses_do(panel):
     def coefficients(**options):
         return pb.fit("y ~ lag(y) + x", panel, "cce", cs_lags=0, **options).coef

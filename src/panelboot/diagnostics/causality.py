@@ -9,13 +9,8 @@ import pydantic
 
 from panelboot.bootstrap import sieve
 from panelboot.bootstrap.finding import Finding
-from panelboot.diagnostics.time_series import (
-    ABOUT_STATISTIC,
-    LagOptions,
-    outcome_and_regressors,
-    upper_normal,
-    with_bootstrap,
-)
+from panelboot.diagnostics.time_series import outcome_and_regressors, upper_normal, with_bootstrap
+from panelboot.diagnostics.time_series_options import ABOUT_STATISTIC, LagOptions
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
 from panelboot.stats.unit_series import Term, UnitSeries, deterministic

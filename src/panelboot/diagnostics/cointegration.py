@@ -10,16 +10,13 @@ import pydantic
 from panelboot.bootstrap import sieve
 from panelboot.bootstrap.finding import Finding
 from panelboot.diagnostics import constants
-from panelboot.diagnostics.time_series import (
+from panelboot.diagnostics.time_series import lower_normal, outcome_and_regressors, upper_normal, with_bootstrap
+from panelboot.diagnostics.time_series_options import (
     ABOUT_STATISTIC,
     BandwidthOptions,
     LagOptions,
     TrendOptions,
     bandwidth_in_words,
-    lower_normal,
-    outcome_and_regressors,
-    upper_normal,
-    with_bootstrap,
 )
 from panelboot.errors import FormulaError
 from panelboot.kernels.lanes import WIDTH, Floats

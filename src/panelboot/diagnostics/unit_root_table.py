@@ -8,7 +8,7 @@ from panelboot.bootstrap.results import method_in_words
 from panelboot.bootstrap.streams import fresh_seed
 from panelboot.diagnostics import UNIT_ROOT_TESTS, run_diagnostic
 from panelboot.diagnostics.diagnosis import Diagnosis
-from panelboot.diagnostics.time_series import LagOptions
+from panelboot.diagnostics.time_series_options import LagOptions
 from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, starred
 from panelboot.errors import DataError, EstimationError, FormulaError, OptionError, listing
 from panelboot.options import choose

@@ -11,16 +11,13 @@ from scipy import special
 from panelboot.bootstrap import sieve
 from panelboot.bootstrap.finding import Finding
 from panelboot.diagnostics import constants
-from panelboot.diagnostics.time_series import (
+from panelboot.diagnostics.time_series import lower_normal, one_variable, upper_normal, with_bootstrap
+from panelboot.diagnostics.time_series_options import (
     BandwidthOptions,
     LagOptions,
     TrendOptions,
     bandwidth_in_words,
-    lower_normal,
-    one_variable,
     require_periods,
-    upper_normal,
-    with_bootstrap,
 )
 from panelboot.errors import DataError
 from panelboot.kernels.lanes import Floats

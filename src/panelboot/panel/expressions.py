@@ -68,6 +68,11 @@ class Expression:
         """The names that it uses, each with how many periods back."""
         return frozenset(_reads(self.tree))
 
+    @property
+    def nearest(self) -> int:
+        """How many periods back the latest value that it uses lies."""
+        return min((back for _, back in self.reads), default=0)
+
     def columns(self, among: Collection[str]) -> dict[str, set[int]]:
         """The same by the data's own spelling of each column."""
         found: dict[str, set[int]] = {}

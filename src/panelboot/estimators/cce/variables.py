@@ -82,7 +82,7 @@ class Variables:
     def _variable(self, expression: Expression) -> Variable:
         values, outcome = self._evaluate(expression), self._formula.outcome
         lag = plain_lag(self._design, expression, outcome, values)
-        lagged = min((back for _, back in expression.reads), default=0) > 0
+        lagged = expression.nearest > 0
         tangled = not lag and expression.behind(outcome, self._design.panel.frame.columns) > 0
         return Variable(
             expression.text, self._adjusted(self.spread(values)), {lag: 1.0} if lag else {}, lagged, tangled

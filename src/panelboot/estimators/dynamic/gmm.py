@@ -10,6 +10,7 @@ from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators.dynamic.instrumented import InstrumentedModel
 from panelboot.estimators.dynamic.instruments import Instruments, Lags
+from panelboot.estimators.dynamic.moments import Step, efficient_root, second_step
 from panelboot.estimators.dynamic.timeline import earlier
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount
@@ -18,7 +19,6 @@ from panelboot.options import Options
 from panelboot.panel.design import Design
 from panelboot.panel.expressions import Expression
 from panelboot.stats.deviations import Deviations, FirstDifferences, Mask, OrthogonalDeviations
-from panelboot.stats.moments import Step, efficient_root, second_step
 
 _Lag = Annotated[PeriodCount, pydantic.Field(le=10**6)]
 _Range = tuple[_Lag, _Lag | None]
@@ -124,15 +124,16 @@ class Gmm(InstrumentedModel):
         """The outcome's lags from 2 are instruments unless it has a range of its own, or is not lagged at all."""
         ranges = [(self.design.variable(name), lags) for name, lags in (self.options.instruments or {}).items()]
         outcome = self.design.parsed.outcome
-        for variable, (first, _) in ranges:
-            spelt_alike = variable.text.casefold() == outcome.text.casefold()
-            if first < 2 and spelt_alike and self._columns(variable) == self._columns(outcome):
+        own = [
+            (variable, first) for variable, (first, _) in ranges if self._columns(variable) == self._columns(outcome)
+        ]
+        for variable, first in own:
+            if first < (earliest := 2 + outcome.nearest - variable.nearest):
                 raise OptionError(
-                    f"Lag {first} of the outcome {variable.text} is correlated with the transformed error, so it is "
-                    "no instrument. Start its lags at 2."
+                    f"Lag {first} of {variable.text} is correlated with the transformed error of the outcome, so it is "
+                    f"no instrument. Start its lags at {earliest}."
                 )
-        has_own = any(self._columns(variable) == self._columns(outcome) for variable, _ in ranges)
-        needed = not ranges or (self._lagging.any() and not has_own)
+        needed = not ranges or (self._lagging.any() and not own)
         return [(outcome, (2, None)), *ranges] if needed else ranges
 
     def _made_from(self, variable: Expression) -> Mask:

@@ -9,6 +9,7 @@ from panelboot import limits
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.dynamic.instruments import Instruments
+from panelboot.estimators.dynamic.moments import Step, first_step, serial_correlation
 from panelboot.estimators.dynamic.timeline import Timeline
 from panelboot.estimators.refitted import RefittedModel
 from panelboot.estimators.refusals import refuse_collinear, refuse_exact_fit
@@ -17,7 +18,6 @@ from panelboot.options import Options
 from panelboot.panel.design import Design
 from panelboot.panel.lags import lagging_terms
 from panelboot.stats.deviations import Deviations, FirstDifferences
-from panelboot.stats.moments import Step, first_step, serial_correlation
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column, independent_columns
 
 

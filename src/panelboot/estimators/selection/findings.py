@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from panelboot.display.table import Rounded, Table
+from panelboot.estimators.selection.copulas import Copula
 from panelboot.estimators.selection.search import Solution
-from panelboot.stats.copulas import Copula
 
 _LEVELS = "low", "high"
 # Selection is all but certain at one of two points that lie this far apart.

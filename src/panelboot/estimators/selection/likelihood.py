@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from panelboot.estimators.selection.copulas import Copula, Selected, log_normal_cdf
 from panelboot.kernels.lanes import Floats
-from panelboot.stats.copulas import Copula, Selected, log_normal_cdf
 
 
 class Parameters(NamedTuple):

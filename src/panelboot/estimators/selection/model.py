@@ -11,6 +11,7 @@ from panelboot.errors import EstimationError
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import RefittedModel
 from panelboot.estimators.selection import findings
+from panelboot.estimators.selection.copulas import COPULAS, Copula
 from panelboot.estimators.selection.sample import selection_sample
 from panelboot.estimators.selection.search import SelectionSearch, Solution
 from panelboot.estimators.shared_options import (
@@ -20,7 +21,6 @@ from panelboot.estimators.shared_options import (
 from panelboot.options import Listed, Options
 from panelboot.panel.design import Design, build_design
 from panelboot.panel.panel import Panel
-from panelboot.stats.copulas import COPULAS, Copula
 from panelboot.stats.rank import dependent_column
 
 CopulaName = Literal["gaussian", "clayton", "frank", "gumbel", "joe", "amh"]

@@ -16,6 +16,7 @@ from panelboot.estimators.shared_options import (
     Lags,
     Trend,
 )
+from panelboot.estimators.trending.regression import CointegratingRegression
 from panelboot.estimators.trending.relation import (
     deterministics,
     refuse_absorbed,
@@ -24,7 +25,6 @@ from panelboot.estimators.trending.relation import (
 )
 from panelboot.options import Options
 from panelboot.panel.design import Design
-from panelboot.stats.cointegrating import CointegratingRegression
 from panelboot.stats.long_run import newey_west_bandwidth
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.refusals import refuse_collinear
+from panelboot.estimators.trending.regression import CointegratingRegression
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.balance import Rows
 from panelboot.panel.design import Design
-from panelboot.stats.cointegrating import CointegratingRegression
 from panelboot.stats.effects import Effects
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column
 

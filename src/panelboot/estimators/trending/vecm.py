@@ -19,6 +19,7 @@ from panelboot.estimators.shared_options import (
     Lags,
 )
 from panelboot.estimators.trending.dols import Dols, DolsOptions
+from panelboot.estimators.trending.regression import CointegratingRegression, Slopes
 from panelboot.estimators.trending.relation import (
     deterministics,
     refuse_absorbed,
@@ -28,7 +29,6 @@ from panelboot.estimators.trending.relation import (
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
-from panelboot.stats.cointegrating import CointegratingRegression, Slopes
 from panelboot.stats.deviations import OrthogonalDeviations
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid

@@ -8,9 +8,9 @@ import numpy as np
 import pydantic
 from scipy.linalg import solve_discrete_lyapunov
 
+from panelboot.experiments.processes.feedback_bias import leading_biases
 from panelboot.experiments.processes.process import Process, Sample
 from panelboot.kernels.lanes import Floats
-from panelboot.stats.gmm_bias import leading_biases
 
 _TERMS = "lag(y, 1)", "x"
 # The state of a period, net of the unit's effect. The last is the part of x that is its own AR(1), in scheme 1.

@@ -5,9 +5,9 @@ from typing import ClassVar, Self
 import numpy as np
 import pydantic
 
+from panelboot.estimators.selection.copulas import COPULAS
 from panelboot.estimators.selection.model import CopulaName
 from panelboot.experiments.processes.process import Process, Sample
-from panelboot.stats.copulas import COPULAS
 
 
 class SelectedSample(Process):

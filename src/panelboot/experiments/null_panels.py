@@ -32,9 +32,10 @@ class NullPanels(Protocol):
 
 def null_panels(check: Check, design: Design, fixed_regressors: bool) -> NullPanels:
     """A diagnostic with a sieve bootstrap takes its sieve. Others need an entry in `_LAWS`."""
-    found = check.find(design)
     if check.name in _LAWS:
-        return _NewErrors(_LAWS[check.name](design, check), _notes(design, check, fixed_regressors))
+        notes = _notes(design, check, fixed_regressors)
+        return _NewErrors(_LAWS[check.name](design, check), notes)
+    found = check.find(design)
     sampler = found.sampler("wild") if found.sampler and "wild" in DIAGNOSTICS[check.name].schemes else None
     if isinstance(sampler, SieveSampler):
         return _NewSeries(design, sampler)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import panelboot as pb
+from panelboot.advice.measure import AdviceOptions, Question
 from panelboot.cli import main
 from panelboot.experiments.study import load_study
 
@@ -76,3 +77,11 @@ def test_init_writes_what_an_estimator_can_run(tmp_path, capsys, arguments, expe
 def test_init_says_what_to_do_instead(tmp_path, capsys, flags, message):
     assert main(["init", *EMPLOYMENT, *flags, "--out", str(tmp_path / "study.yaml")]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_advice_shows_only_the_diagnostics_that_bear_on_it():
+    panel = pb.read_panel("grunfeld", "firm", "year", where="year < 1941")
+    options = AdviceOptions(term=None, replications=100, draws=19, seed=1, fixed_regressors=False)
+    question = Question("invest ~ value", panel, options)
+    assert len(question._diagnoses) == 4
+    assert not any(note.startswith("No ") for note in question._notes)

@@ -125,6 +125,7 @@ def test_a_report_can_average_over_a_parameter(tmp_path):
         load_study(study(tmp_path, keys | {"average_over": "rho"}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"kind": "rejection", "tests": {"slope": "x = 1"}}])
 def test_a_refused_sample_is_stored_and_reported_with_its_reason(tmp_path, keys):
     # So few rows are often selected by z alone, or have a likelihood without a maximum.

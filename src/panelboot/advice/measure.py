@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from panelboot.advice.candidates import WILD, candidates
 from panelboot.advice.results import Advice, WrittenStudy
 from panelboot.bootstrap.streams import fresh_seed
-from panelboot.diagnostics import DIAGNOSTICS, run_diagnostic
+from panelboot.diagnostics import run_diagnostic
 from panelboot.diagnostics.diagnosis import Diagnosis
 from panelboot.display.progress import Progress, duration
 from panelboot.errors import DataError, OptionError, PanelbootError, PanelbootWarning, listing
@@ -32,6 +32,8 @@ from panelboot.stats.grid import Grid
 _MULTIPLICATIONS_A_SECOND = 2e10
 _LONG_SECONDS = 120
 _VERY_PERSISTENT = 0.9
+# Those that bear on the choice among static estimators.
+_DIAGNOSTICS = "unit-effects", "hausman", "serial-correlation", "heteroskedasticity"
 
 
 class AdviceOptions(Options):
@@ -149,7 +151,7 @@ class Question:
 def _diagnose(design: Design) -> tuple[list[Diagnosis], list[str]]:
     """The diagnostics that can be run, and a note for each of the others."""
     diagnoses, skipped = [], []
-    for name in DIAGNOSTICS:
+    for name in _DIAGNOSTICS:
         try:
             diagnoses.append(run_diagnostic(name, design, {}))
         except PanelbootError as error:

@@ -20,7 +20,8 @@ from panelboot.cli.flags import (
 from panelboot.display.table import Table, json_text
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
-from panelboot.report.side_by_side import Column, from_records, side_by_side
+from panelboot.report.column import Column, from_records
+from panelboot.report.side_by_side import side_by_side
 
 _SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names()}
 _DRAW_OPTIONS = "bootstrap", "draws", "seed", "level", "signs", "fixed_regressors"

@@ -1,11 +1,14 @@
 """Summaries of replications, each with its Monte Carlo standard error."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from panelboot.bootstrap.finding import Finding, outward
 from panelboot.bootstrap.p_values import critical_value
+from panelboot.experiments.cell import Measure
 from panelboot.kernels.lanes import Floats
 
 
@@ -64,3 +67,16 @@ def se_ratio(std_errors: Floats, estimates: Floats) -> tuple[float, float]:
     squares = (estimates - estimates.mean()) ** 2
     ratio = float(std_errors.mean() / estimates.std(ddof=1))
     return ratio, ratio * mean(std_errors / std_errors.mean() - squares / (2 * squares.mean()))[1]
+
+
+def of_test(labels: dict[str, str], found: Finding, draws: Floats, level: float) -> Iterator[Measure]:
+    """An observed statistic beside its draws under the null."""
+    p_value = found.bootstrap_p_value(draws)
+    critical, critical_se = upper_quantile(outward(draws, found.tail), level)
+    results = {
+        "statistic": (found.statistic, 0.0),
+        "p_value": (p_value, rate_se(p_value, len(draws))),
+        "asymptotic_p_value": (found.p_value, 0.0),
+        "critical_value": (float(outward(critical, found.tail)), critical_se),
+    }
+    return (Measure(labels, name, *result, len(draws), int(np.isnan(draws).sum())) for name, result in results.items())

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from panelboot.bootstrap import p_values
+from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.sampling import Sampler, Statistics, run_draws
 from panelboot.bootstrap.streams import Stream, derive_seed
 from panelboot.errors import OptionError
@@ -97,18 +98,8 @@ class HypothesisCell(_DrawsCell):
         draws, statistic = arrays["statistic"][:], self.details["statistic"]
         if "second_statistic" in arrays:
             draws = p_values.recalibrated(draws, arrays["second_statistic"][:])
-        p_value = p_values.upper_p_value(statistic, draws)
-        found = {
-            "statistic": (statistic, 0.0),
-            "p_value": (p_value, measures.rate_se(p_value, len(draws))),
-            "asymptotic_p_value": (
-                float(p_values.wald_p_value(statistic, self.details["df"], self.residual_degrees)),
-                0.0,
-            ),
-            "critical_value": measures.upper_quantile(draws, self.level),
-        }
-        failed = int(np.isnan(draws).sum())
-        return (Measure({}, name, *result, len(draws), failed) for name, result in found.items())
+        asymptotic = float(p_values.wald_p_value(statistic, self.details["df"], self.residual_degrees))
+        return measures.of_test({}, Finding(statistic, "", asymptotic), draws, self.level)
 
     def _describe(self, model: Model) -> str:
         restriction = parse_hypothesis(self.hypothesis, model.terms)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from panelboot.bootstrap.finding import Finding, outward
 from panelboot.bootstrap.sampling import run_draws
 from panelboot.bootstrap.streams import Stream, derive_seed
 from panelboot.diagnostics.diagnosis import null_draws, null_sampler
@@ -65,18 +64,7 @@ class DiagnosticCell(Cell):
     def summarise(self, arrays: Mapping[str, Any]) -> Iterator[Measure]:
         found = self.check.find(self.design)
         if not found.others:
-            yield from self._measures(self.check.label, found, arrays["statistic"][:])
+            yield from measures.of_test({"test": self.check.label}, found, arrays["statistic"][:], self.level)
         for column, (name, other) in enumerate(found.others.items()):
-            yield from self._measures(f"{self.check.label} {name}", other, arrays["statistics"][:, column])
-
-    def _measures(self, test: str, found: Finding, draws: Any) -> Iterator[Measure]:
-        p_value = found.bootstrap_p_value(draws)
-        critical, critical_se = measures.upper_quantile(outward(draws, found.tail), self.level)
-        results = {
-            "statistic": (found.statistic, 0.0),
-            "p_value": (p_value, measures.rate_se(p_value, len(draws))),
-            "asymptotic_p_value": (found.p_value, 0.0),
-            "critical_value": (float(outward(critical, found.tail)), critical_se),
-        }
-        failed = int(np.isnan(draws).sum())
-        return (Measure({"test": test}, name, *result, len(draws), failed) for name, result in results.items())
+            labels = {"test": f"{self.check.label} {name}"}
+            yield from measures.of_test(labels, other, arrays["statistics"][:, column], self.level)

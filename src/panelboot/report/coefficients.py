@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from panelboot.display.table import Probability, Table
+from panelboot.estimators import ESTIMATORS
 from panelboot.report.one_sample import BootstrapSection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SCHEMES = {scheme for model in ESTIMATORS.values() for scheme in model.schemes}
 
 
 class CoefficientsSection(BootstrapSection):
@@ -66,10 +69,17 @@ class CoefficientsSection(BootstrapSection):
 
     def _columns(self) -> Iterator[tuple[str, str, str]]:
         """Each column's heading, its method, and the measure that is its p-value."""
-        for method, rows in self.table.groupby("method", sort=False):
-            yield str(method), str(method), "asymptotic_p_value"
-            if (rows["measure"] == "p_value").any():
-                yield f"{method} + bootstrap", str(method), "p_value"
+        shared = None
+        for method in self.table["method"].unique():
+            asymptotic, drawn = self._values(method, "asymptotic_p_value"), f"{method} + bootstrap"
+            if method not in _SCHEMES:
+                yield method, method, "asymptotic_p_value"
+            else:  # A scheme's name must not head asymptotic p-values, which the schemes of one model share.
+                if shared is None or not shared.equals(asymptotic):
+                    yield "asymptotic" if shared is None else f"asymptotic, as {method}", method, "asymptotic_p_value"
+                shared, drawn = asymptotic, f"{method} bootstrap"
+            if len(self._values(method, "p_value")):
+                yield drawn, method, "p_value"
 
     def _values(self, method: str, measure: str) -> pd.Series:
         rows = self.measure(measure)

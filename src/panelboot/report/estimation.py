@@ -30,7 +30,8 @@ class EstimationSection(Section):
 
     def finding(self) -> str:
         by_term = self.measure("bias").groupby("term", sort=False)
-        return " ".join(f"The bias of {term}: {self.ranges(rows, '{:.3f}'.format)}." for term, rows in by_term)
+        biases = (f"The bias of {term}: {self.ranges(rows, '{:.3f}'.format)}." for term, rows in by_term)
+        return " ".join([*biases, *self.failures_caution()])
 
     def summary(self) -> Table:
         rows = self.measure("bias").drop_duplicates([key for key in [*self.keys, "method"] if key != "term"])
@@ -52,7 +53,8 @@ class EstimationSection(Section):
             yield self._by_measure(_INFERENCE, Rate, "Standard errors and coverage", notes)
 
     def figures(self) -> Iterator[tuple[str, "Figure"]]:
-        bars = "Bars are two Monte Carlo standard errors to each side. Hollow marks are published figures."
+        bars = "Bars are two Monte Carlo standard errors to each side."
+        bars += " Hollow marks are published figures." if self.published_note() else ""
         coverage = self.table[self.table["measure"].str.startswith("coverage")]
         drawn = coverage["method"] + coverage["measure"].str.replace("coverage", "").str.replace("_", " ")
         for term, rows in self.with_published(self.measure("bias")).groupby("term", sort=False):

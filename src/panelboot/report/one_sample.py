@@ -48,6 +48,8 @@ class BootstrapSection(Section):
 
         caption = "The statistic's bootstrap distribution under the null. The line is the observed value."
         cells, most = self.experiment.cells, None
+        if any(name.startswith("second_") for cell in cells for name in cell.arrays):
+            caption += " A double bootstrap shows its first level, which the second then corrects."
         if sum(len(cell.details.get("terms", ())) for cell in cells) > _MOST_TERMS_SHOWN:
             caption, most = f"{caption} Only the first {_MOST_TERMS_SHOWN} terms are drawn.", _MOST_TERMS_SHOWN
         panels = itertools.islice((panel for cell in cells for panel in _distributions(cell)), most)

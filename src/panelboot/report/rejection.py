@@ -34,6 +34,7 @@ class RejectionSection(Section):
             for truth, rates in (("true", self.sizes), ("false", self.powers))
             if len(rates)
         ]
+        sentences += self.failures_caution()
         both = self.rates.dropna(subset=["value", "published"])
         if len(both):
             variance = both["mc_se"] ** 2 + both["published"] * (1 - both["published"]) / both["published_replications"]

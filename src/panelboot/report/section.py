@@ -56,7 +56,7 @@ class Section:
     def notes(self) -> list[str]:
         cells = self.experiment.cells
         notes = (f"{_size(cell)}{note}" for cell in cells for note in cell.details.get("notes", ()))
-        simulated = (cell.details["simulated"] for cell in cells if "simulated" in cell.details)
+        simulated = (f"{c.values['test']}: {c.details['simulated']}" for c in cells if "simulated" in c.details)
         return list(dict.fromkeys([*simulated, *notes, *self._refusals()]))
 
     def measure(self, name: str) -> pd.DataFrame:
@@ -75,6 +75,11 @@ class Section:
     def published_note(self) -> list[str]:
         source = self.experiment.details.get("published_source")
         return [f"Published: {source}"] if source else []
+
+    def failures_caution(self) -> list[str]:
+        """For a finding, where enough replications failed to sway it."""
+        most = (self.table["failed"] / self.table["replications"]).max()
+        return [f"Up to {most:.0%} of a cell's replications failed, and are left out."] if most >= 0.01 else []
 
     def failed_draws_note(self, consequence: str) -> list[str]:
         most = self.measure("failed_draw_share")["value"].max()

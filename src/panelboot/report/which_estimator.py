@@ -141,9 +141,9 @@ class ComparisonSection(Section):
             lines += axes.plot(means.index, means, linewidth=1.2, **style)
         ticks = 2.0 ** np.arange(np.ceil(np.log2(self.ratio.min())), np.floor(np.log2(self.ratio.max())) + 1)
         axes.set(xscale="log", xlabel="T/N", ylabel=f"efficiency ({efficiency.columns[0]} = 100)")
-        if len(ticks) > 1:
-            axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-            axes.minorticks_off()
+        ticks = ticks if len(ticks) > 1 else np.array([self.ratio.min(), self.ratio.max()])
+        axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])  # matplotlib's own would be unparsed TeX
+        axes.minorticks_off()
         figure.legend(lines, list(efficiency.columns), loc="outside upper center", ncols=min(len(lines), 5))
         return figure
 

@@ -24,7 +24,8 @@ SIZE = {
 
 
 def study(folder, **keys):
-    (path := folder / "study.yaml").write_text(yaml.safe_dump({"seed": 1, "experiments": [SIZE | keys]}))
+    keys = {key: value for key, value in (SIZE | keys).items() if value is not None}
+    (path := folder / "study.yaml").write_text(yaml.safe_dump({"seed": 1, "experiments": [keys]}))
     return path
 
 
@@ -103,5 +104,26 @@ def test_shards_and_other_diagnostics_change_nothing(tmp_path):
     ],
 )
 def test_refusals(tmp_path, keys, message):
+    with pytest.raises(pb.PanelbootError, match=message):
+        load_study(study(tmp_path, **keys))
+
+
+def test_the_experiments_fixed_regressors_reaches_a_diagnostic_that_has_the_option(tmp_path):
+    keys = {"diagnostic": "poolability", "formula": "invest ~ lag(invest)", "fixed_regressors": True}
+    [cell] = load_study(study(tmp_path, **keys)).cells
+    assert cell.check.options.fixed_regressors
+    assert "held fixed" in cell.details["notes"][-1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"diagnostic": "cd", "model": {"estimator": "fe"}}, "either a diagnostic, or a model"),
+        ({"kind": "estimation", "model": {"estimator": "fe"}}, "from a dgp"),
+        ({"kind": "comparison", "methods": ["OLS", {"name": "a", "model": {"estimator": "dols"}}]}, "kind: estimation"),
+        ({"kind": "bootstrap", "model": {"estimator": "dols"}, "replications": None}, "dols has no bootstrap"),
+    ],
+)
+def test_what_a_real_panel_cannot_give_is_refused_before_the_run(tmp_path, keys, message):
     with pytest.raises(pb.PanelbootError, match=message):
         load_study(study(tmp_path, **keys))

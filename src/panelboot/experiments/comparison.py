@@ -92,6 +92,11 @@ class ComparisonSpec(DataExperimentSpec):
                 **THESIS_ESTIMATORS[choose("method", method.name, list(THESIS_ESTIMATORS))]
             )
             model = model.resolved()
+            if not ESTIMATORS[model.estimator].imposes_null:
+                raise OptionError(
+                    f"{model.estimator} cannot be compared on new errors with fixed regressors. Leave out method "
+                    f"{method.name!r}, or compare on a dgp, with kind: estimation."
+                )
             scheme = ESTIMATORS[model.estimator].choose_scheme(method.bootstrap or "none")
             entrants.append(Entrant(**dict(method) | {"model": model, "bootstrap": scheme}))
         refuse_repeated_names(entrants)

@@ -1,11 +1,13 @@
 """The `diagnostic` key of a study, and the methods that go with it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 from panelboot.bootstrap.finding import Finding
 from panelboot.diagnostics import DIAGNOSTICS, resolve_diagnostic
 from panelboot.errors import OptionError
-from panelboot.experiments.methods import MethodSpec, refuse_repeated_names
+from panelboot.experiments.methods import MethodSpec, drawing, refuse_repeated_names
 from panelboot.experiments.schema import DataExperimentSpec, Label, NamedSpec
 from panelboot.options import OneOrMore, Options, choose
 from panelboot.panel.design import Design
@@ -35,21 +37,28 @@ class DiagnosticExperimentSpec(DataExperimentSpec):
     """An experiment with diagnostics of a real panel."""
 
     selected_by = "diagnostic"
+    misplaced: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("model", "tests"), "give either a diagnostic, or a model with tests."
+    )
 
     diagnostic: OneOrMore[DiagnosticSpec]
     methods: OneOrMore[MethodSpec] | None = None
 
     def checks(self) -> list[Check]:
-        return resolve_checks(self.diagnostic, self.methods)
+        return resolve_checks(self.diagnostic, self.methods, self.fixed_regressors)
 
 
-def resolve_checks(diagnostics: list[DiagnosticSpec], methods: list[MethodSpec] | None) -> list[Check]:
+def resolve_checks(
+    diagnostics: list[DiagnosticSpec], methods: list[MethodSpec] | None, fixed_regressors: bool = False
+) -> list[Check]:
     """By default, each is tried asymptotically and by its first bootstrap, if it has one."""
     refuse_repeated_names(methods or [])
     checks: dict[str, Check] = {}
     for spec in diagnostics:
         diagnostic, options = resolve_diagnostic(spec.name, spec.options)
-        drawn = [scheme for scheme in diagnostic.schemes if scheme != "none"]
+        if fixed_regressors and "fixed_regressors" in diagnostic.options_type.model_fields:
+            options = options.model_copy(update={"fixed_regressors": True})
+        drawn = drawing(diagnostic.schemes)
         schemes = {}
         for method in methods or [MethodSpec(name=name) for name in ["asymptotic", *drawn[:1]]]:
             if method.model or method.signs:

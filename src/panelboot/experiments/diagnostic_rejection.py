@@ -3,9 +3,7 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import pydantic
+from typing import Any, ClassVar
 
 from panelboot.bootstrap.streams import Stream, derive_seed
 from panelboot.experiments.cell import PYTHON_COST, Cell, Experiment, Measure, Simulate, fingerprint, one_by_one
@@ -22,19 +20,15 @@ from panelboot.panel.design import Design
 
 
 class DiagnosticRejectionSpec(DiagnosticExperimentSpec):
+    misplaced: ClassVar[Mapping[str, str]] = {
+        **DiagnosticExperimentSpec.misplaced,
+        "alternative": "a diagnostic's null has no one alternative, so a real panel gives only its size. For power, "
+        "give the experiment a dgp in place of its data, with hypothesis_holds: false.",
+    }
+
     replications: Count
     innovations: str = "normal"
     published: str | None = None
-
-    @pydantic.model_validator(mode="wrap")
-    @classmethod
-    def _measures_size_alone(cls, given: Any, validate: Any) -> Any:
-        if isinstance(given, dict) and "alternative" in given:
-            raise ValueError(
-                "a diagnostic's null has no one alternative, so a real panel gives only its size. For power, give the "
-                "experiment a dgp in place of its data, with hypothesis_holds: false."
-            )
-        return validate(given)
 
     def build(self, seed: int, folder: Path) -> Experiment:
         choose("innovations", self.innovations, list(INNOVATIONS))

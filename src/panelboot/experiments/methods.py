@@ -88,7 +88,7 @@ def _resolve(method: MethodSpec, model: ModelSpec | None, fixed_regressors: bool
         raise OptionError(f"Method {method.name!r} has no model. Give one to it, or to the experiment.")
     scheme = method.bootstrap
     if method.model is None and scheme is None and method.signs is None:  # a bare name
-        schemes = [name for name in ESTIMATORS[model.resolved().estimator].schemes if name != "none"]
+        schemes = drawing(ESTIMATORS[model.resolved().estimator].schemes)
         comparators = [name for name in estimator_names(in_study=True) if ESTIMATORS[name].study_only]
         choose("method", method.name, ["asymptotic", *schemes, *comparators])
         scheme = method.name if method.name in schemes else "none"
@@ -97,6 +97,11 @@ def _resolve(method: MethodSpec, model: ModelSpec | None, fixed_regressors: bool
     model = _FixedModelSpec(**model.resolved().model_dump()) if fixed_regressors else model.resolved()
     scheme = ESTIMATORS[model.estimator].choose_scheme(scheme)
     return Method(name=method.name, model=model, bootstrap=scheme, signs=method.signs)
+
+
+def drawing(schemes: Sequence[str]) -> list[str]:
+    """Those of an estimator's or a diagnostic's schemes that make draws."""
+    return [scheme for scheme in schemes if scheme != "none"]
 
 
 def refuse_repeated_names(methods: Sequence[Method | MethodSpec]) -> None:

@@ -11,11 +11,12 @@ from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.sampling import Sampler, Statistics, run_draws
 from panelboot.bootstrap.streams import Stream, derive_seed
 from panelboot.errors import OptionError
+from panelboot.estimators import ESTIMATORS
 from panelboot.estimators.inference import fit_null, observe
 from panelboot.estimators.model import Model
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
-from panelboot.experiments.methods import Method, PanelExperimentSpec, build_models
+from panelboot.experiments.methods import Method, PanelExperimentSpec, build_models, drawing
 from panelboot.experiments.schema import Label, grid_values, located_at
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK
@@ -38,7 +39,7 @@ class BootstrapSpec(PanelExperimentSpec):
         if self.tests and (self.terms or self.tails != "symmetric"):
             raise OptionError("terms and tails are for the bootstrap of coefficients. Leave them out, or else tests.")
         if idle and (self.tests or not resampled):
-            raise OptionError(f"Method {idle[0].name!r} makes no draws. Give it a bootstrap, such as wild.")
+            raise OptionError(f"Method {idle[0].name!r} makes no draws. {_how_to_draw(idle[0].model.estimator)}")
         cells: list[Cell] = []
         for design in self.designs(folder):
             with located_at(design):
@@ -47,6 +48,12 @@ class BootstrapSpec(PanelExperimentSpec):
                 else:
                     cells += [CoefficientsCell(self, seed, design, m) for m in methods if m in resampled or m in idle]
         return Experiment(self.name, self.kind, tuple(cells), {"level": self.level, "tails": self.tails})
+
+
+def _how_to_draw(estimator: str) -> str:
+    if schemes := drawing(ESTIMATORS[estimator].schemes):
+        return f"Give it a bootstrap, such as {schemes[0]}."
+    return f"{estimator} has no bootstrap: use `fit`, or set it beside a method that has one."
 
 
 class _DrawsCell(Cell):

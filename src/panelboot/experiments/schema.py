@@ -3,7 +3,7 @@
 import itertools
 import re
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -64,10 +64,19 @@ class ExperimentSpec(Options):
     """Base of every kind's keys."""
 
     selected_by: ClassVar[str] = "kind"  # where a kind has several forms, the key that only this one has
+    misplaced: ClassVar[Mapping[str, str]] = {}  # keys that other forms have, each with why this one does not
 
     name: Label
     kind: str
     description: str = ""
+
+    @pydantic.model_validator(mode="wrap")
+    @classmethod
+    def _explain_misplaced_keys(cls, given: Any, validate: Any) -> Any:
+        for key, reason in cls.misplaced.items():
+            if isinstance(given, dict) and key in given:
+                raise ValueError(reason)
+        return validate(given)
 
     @pydantic.field_validator("name")
     @classmethod

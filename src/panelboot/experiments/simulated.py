@@ -2,10 +2,10 @@
 
 import itertools
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pydantic
 
@@ -41,6 +41,9 @@ class ProcessGridEntry(Options):
 
 class SimulatedSpec(DrawsSpec):
     selected_by = "dgp"
+    misplaced: ClassVar[Mapping[str, str]] = {
+        "data": "this experiment draws its panels and their true values from a dgp. Give one, and leave out data."
+    }
 
     dgp: NamedSpec
     grid: OneOrMore[ProcessGridEntry]

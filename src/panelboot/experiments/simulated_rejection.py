@@ -80,7 +80,7 @@ class HypothesesCell(_RatesCell):
 
 class DiagnosticsCell(_RatesCell):
     def __init__(self, spec: SimulatedRejectionSpec, world: World, values: dict[str, Any]) -> None:
-        checks = resolve_checks(spec.diagnostic or [], spec.methods)
+        checks = resolve_checks(spec.diagnostic or [], spec.methods, spec.fixed_regressors)
         self.trials = DiagnosticTrials(checks, lambda at: world.design(world.sample(at)), world.seed, spec.draws)
         self.columns = self.trials.columns
         super().__init__(spec, world, values, [check.identity() for check in checks], self.trials.cost)

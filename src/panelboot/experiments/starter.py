@@ -17,7 +17,7 @@ from panelboot.errors import DataError, EstimationError, OptionError, PanelbootE
 from panelboot.estimators import ESTIMATORS
 from panelboot.estimators.inference import fit_null
 from panelboot.estimators.model import Estimate, Model
-from panelboot.experiments.methods import ModelSpec
+from panelboot.experiments.methods import ModelSpec, drawing
 from panelboot.panel.design import Design, build_design
 from panelboot.panel.hypothesis import term_equals
 from panelboot.panel.panel import Panel
@@ -147,9 +147,8 @@ def _plans_for(model: Mapping[str, object], panel: Panel, formula: str) -> Itera
 
 
 def _scheme(estimator: str) -> str:
-    for scheme in ESTIMATORS[estimator].schemes:
-        if scheme != "none":
-            return scheme
+    if schemes := drawing(ESTIMATORS[estimator].schemes):
+        return schemes[0]
     raise OptionError(
         f"{estimator} has no bootstrap, so a study of real data has nothing to compute. Use `panelboot fit`, or start "
         "from a shipped study with a dgp."

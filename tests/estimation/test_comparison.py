@@ -40,7 +40,7 @@ def comparison_cell(folder, frame, **keys):
 
 def summary(cell):
     rows = cell.summarise(cell.prepare()(0, cell.replications))
-    return {(*row.labels.values(), row.measure): row for row in rows}
+    return {(row.labels["method"], row.measure): row for row in rows}
 
 
 def test_ols_covers_and_wins_with_spherical_errors(tmp_path):

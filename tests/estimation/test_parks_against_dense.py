@@ -73,7 +73,7 @@ def dense_innovations(scheme, noise, innovations, sigma):
 @pytest.mark.parametrize("scheme", ["wild", "parametric", "residual"])
 @pytest.mark.parametrize("seed", range(100, 113))
 def test_every_draw_of_a_test(seed, scheme):
-    shape = (17, 30, 8) if seed == 112 else None  # large enough for narrow lanes, and for bands of rows
+    shape = (17, 30, 8) if seed == 112 else None  # large enough for narrow lanes
     problem, stream, count = Problem(seed, shape), Stream(seed, scheme), 19
     [null] = problem.model.tester(problem.restriction).null_fits(problem.y.reshape(1, -1))
     sampler = null.sampler(scheme)

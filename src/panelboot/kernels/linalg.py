@@ -5,12 +5,10 @@ keeps the reciprocal of its diagonal, so that solving needs no division.
 """
 
 from panelboot.kernels.jit import inline, routine
-from panelboot.kernels.lanes import WIDTH, LaneArray, Lanes, Row, row, splat, sqrt
+from panelboot.kernels.lanes import LaneArray, Lanes, Row, row, splat, sqrt
 
 # Sigma counts as singular once its correlation matrix has an eigenvalue below about this: four digits are left.
 RANK_TOLERANCE = 1e-12
-# How many lane values of one operand a product keeps at hand while it streams the other: 256 kB of the L2 cache.
-_CACHED = 2**15 // WIDTH
 
 
 @inline
@@ -74,45 +72,32 @@ def _four_rows(matrix: LaneArray, first: int, last: int) -> tuple[Row, Row, Row,
     return row(matrix, first), row(matrix, second), row(matrix, third), row(matrix, fourth)
 
 
-@inline
-def _band(length: int) -> int:
-    """How many rows of this length to work on together: all of a small matrix. It changes no sum, only their order."""
-    return max(_CACHED // length & ~3, 8) if length > 32 else _CACHED
-
-
 @routine
 def second_moments(series: LaneArray, first: int, out: Row) -> None:
     """The packed mean cross-products of the rows of series (n, T), over the periods from `first`."""
     last, length = series.shape[0] - 1, series.shape[1] - first
-    scale, band, start = 1.0 / length, _band(length), 0
-    while start <= last:
-        stop = min(start + band, last + 1)
-        for j in range(0, stop, 4):
-            a, b, c, d = _four_rows(series, j, last)
-            for i in range(max(start, j), stop, 2):
-                below = min(i + 1, last)
-                x, y = row(series, i) + first, row(series, below) + first
-                upper, lower = _tile(x, y, a + first, b + first, c + first, d + first, 1, length)
-                _put(out + packed(i), j, i + 1, upper, scale)
-                _put(out + packed(below), j, below + 1, lower, scale)
-        start = stop
+    scale = 1.0 / length
+    for i in range(0, last + 1, 2):
+        below = min(i + 1, last)
+        for j in range(0, i + 1, 4):
+            x, y, (a, b, c, d) = row(series, i), row(series, below), _four_rows(series, j, last)
+            upper, lower = _tile(x + first, y + first, a + first, b + first, c + first, d + first, 1, length)
+            _put(out + packed(i), j, i + 1, upper, scale)
+            _put(out + packed(below), j, below + 1, lower, scale)
 
 
 @routine
 def multiply(square: LaneArray, series: LaneArray, out: LaneArray) -> None:
     """out = square (n, n) times series (n, T)."""
     size, length = series.shape
-    top, last, band, start = row(series, 0), length - 1, _band(size), 0
-    while start < size:
-        stop = min(start + band, size)
+    top, last = row(series, 0), length - 1
+    for i in range(0, size, 2):
+        below = min(i + 1, size - 1)
         for t in range(0, length, 4):
             b, c, d = top + min(t + 1, last), top + min(t + 2, last), top + min(t + 3, last)
-            for i in range(start, stop, 2):
-                below = min(i + 1, size - 1)
-                upper, lower = _tile(row(square, i), row(square, below), top + t, b, c, d, length, size)
-                _put(row(out, i), t, length, upper, 1.0)
-                _put(row(out, below), t, length, lower, 1.0)
-        start = stop
+            upper, lower = _tile(row(square, i), row(square, below), top + t, b, c, d, length, size)
+            _put(row(out, i), t, length, upper, 1.0)
+            _put(row(out, below), t, length, lower, 1.0)
 
 
 @routine
@@ -159,18 +144,6 @@ def _solve_four(x: Row, sums: tuple[Lanes, ...], a: Row, b: Row, c: Row, d: Row)
     return x0, x1, x2, x3
 
 
-@inline
-def _factor_diagonal_block(matrix: Row, j: int, a: Row, b: Row, c: Row, d: Row) -> None:
-    from_a, from_b = _tile(a, b, a, b, c, d, 1, j)
-    from_c, from_d = _tile(c, d, a, b, c, d, 1, j)
-    a[j] -= from_a[0]
-    b[j], b[j + 1] = b[j] - from_b[0], b[j + 1] - from_b[1]
-    c[j], c[j + 1], c[j + 2] = c[j] - from_c[0], c[j + 1] - from_c[1], c[j + 2] - from_c[2]
-    d[j], d[j + 1] = d[j] - from_d[0], d[j + 1] - from_d[1]
-    d[j + 2], d[j + 3] = d[j + 2] - from_d[2], d[j + 3] - from_d[3]
-    _factor_columns(matrix, j, j + 4, j + 4)
-
-
 @routine
 def cholesky(matrix: Row, size: int, appended: int) -> None:
     """Factor a packed matrix in place, and forward-solve each of the rows appended below it.
@@ -180,21 +153,23 @@ def cholesky(matrix: Row, size: int, appended: int) -> None:
     rows, odd = size + appended, size & 3
     # Columns go four at a time. The odd ones come first, where their sums are shortest.
     _factor_columns(matrix, 0, odd, rows)
-    band, start = _band(size), odd
-    while start < rows:
-        stop = min(start + band, rows)
-        for j in range(odd, min(stop, size), 4):
-            a, b, c, d = matrix + packed(j), matrix + packed(j + 1), matrix + packed(j + 2), matrix + packed(j + 3)
-            if j >= start:
-                _factor_diagonal_block(matrix, j, a, b, c, d)
-            for i in range(max(start, j + 4), stop, 2):
-                x, y = matrix + packed(i), matrix + packed(min(i + 1, stop - 1))
-                from_x, from_y = _tile(x, y, a, b, c, d, 1, j)
-                new_x = _solve_four(x + j, from_x, a + j, b + j, c + j, d + j)
-                new_y = _solve_four(y + j, from_y, a + j, b + j, c + j, d + j)
-                x[j], x[j + 1], x[j + 2], x[j + 3] = new_x
-                y[j], y[j + 1], y[j + 2], y[j + 3] = new_y
-        start = stop
+    for j in range(odd, size, 4):
+        a, b, c, d = matrix + packed(j), matrix + packed(j + 1), matrix + packed(j + 2), matrix + packed(j + 3)
+        from_a, from_b = _tile(a, b, a, b, c, d, 1, j)
+        from_c, from_d = _tile(c, d, a, b, c, d, 1, j)
+        a[j] -= from_a[0]
+        b[j], b[j + 1] = b[j] - from_b[0], b[j + 1] - from_b[1]
+        c[j], c[j + 1], c[j + 2] = c[j] - from_c[0], c[j + 1] - from_c[1], c[j + 2] - from_c[2]
+        d[j], d[j + 1] = d[j] - from_d[0], d[j + 1] - from_d[1]
+        d[j + 2], d[j + 3] = d[j + 2] - from_d[2], d[j + 3] - from_d[3]
+        _factor_columns(matrix, j, j + 4, j + 4)
+        for i in range(j + 4, rows, 2):
+            x, y = matrix + packed(i), matrix + packed(min(i + 1, rows - 1))
+            from_x, from_y = _tile(x, y, a, b, c, d, 1, j)
+            new_x = _solve_four(x + j, from_x, a + j, b + j, c + j, d + j)
+            new_y = _solve_four(y + j, from_y, a + j, b + j, c + j, d + j)
+            x[j], x[j + 1], x[j + 2], x[j + 3] = new_x
+            y[j], y[j + 1], y[j + 2], y[j + 3] = new_y
 
 
 @routine

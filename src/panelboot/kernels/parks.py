@@ -117,7 +117,7 @@ def _restricted(regressors: Regressors, samples: Samples, count: int, contrasts:
     return out
 
 
-_CACHE_BYTES = 2**20
+_CACHE_BYTES = 2**20  # of a core's L2 cache
 _JOINT, _SEPARATE, _RESTRICTED = range(3)
 _NO_SAMPLES, _NOT_WILD = np.empty((0, 0, 0, WIDTH)), (np.empty(0), np.empty((0, 0)), np.empty((0, 0)))
 

@@ -119,7 +119,7 @@ def test_exact_f_tests_have_their_level_in_a_rejection_experiment(tmp_path, esti
     [cell] = load_study(
         write_study(tmp_path, experiment(model={"estimator": estimator}, replications=3000, **keys))
     ).cells
-    rate = summary(cell)["both", "asymptotic", "rejection_rate"]
+    rate = summary(cell)["asymptotic", "rejection_rate"]
     assert abs(rate.value - 0.05) < 3 * rate.mc_se
 
 

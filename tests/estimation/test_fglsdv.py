@@ -114,6 +114,8 @@ def test_terms_that_restrictions_fix_are_exact_and_are_not_tested():
     assert draws.p_value.isna().tolist() == [term in held for term in fit.coef.index]
     assert draws.failed == 0
     assert "The restrictions fix x2, long_run(x1), long_run(x2)." in fit.notes
+    with pytest.raises(pb.PanelbootError, match="what the model's restrictions already fix"):
+        fit.test("x2 = 1")
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,13 @@ from panelboot.display.progress import Progress
 from panelboot.errors import EstimationError, OptionError, listing
 from panelboot.estimators.model import Estimate, Model, NullFit, Tester
 from panelboot.kernels.lanes import Floats
-from panelboot.kernels.status import CAUSES, OK
+from panelboot.kernels.status import CAUSES, NO_VARIANCE, OK
 from panelboot.panel.hypothesis import Restriction, term_equals
+
+_REMEDIES = {
+    NO_VARIANCE: "Leave out what the model's restrictions already fix and what follows from the other equations, or "
+    "choose another covariance."
+}
 
 
 class TestOptions(DrawOptions):
@@ -128,7 +133,8 @@ def fit_null(model: Model, tester: Tester, restriction: Restriction) -> NullFit:
 
 def _require(code: int, problem: str) -> None:
     if code != OK:
-        raise EstimationError(f"{problem}: {CAUSES[code]}. Check the hypothesis's numbers, or use fewer units.")
+        remedy = _REMEDIES.get(code, "Check the hypothesis's numbers, or use fewer units.")
+        raise EstimationError(f"{problem}: {CAUSES[code]}. {remedy}")
 
 
 class _Draws(Draws):

@@ -1,6 +1,9 @@
 """Orthonormal coordinates for a design, in which the regressors' units of measurement no longer matter."""
 
+import functools
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from panelboot.kernels.lanes import Floats
@@ -61,8 +64,11 @@ def _cross_moments(basis: Floats, unit_slopes: bool) -> Floats:
 
 def unpack(triangle: Floats) -> Floats:
     """The symmetric matrices (..., n, n) behind packed lower triangles (..., n(n+1)/2)."""
-    size = int(np.sqrt(2 * triangle.shape[-1]))
-    rows, columns = np.tril_indices(size)
-    square = np.empty((*triangle.shape[:-1], size, size))
-    square[..., rows, columns] = square[..., columns, rows] = triangle
-    return square
+    return triangle.take(_packed_places(int(np.sqrt(2 * triangle.shape[-1]))), axis=-1)
+
+
+@functools.lru_cache(maxsize=8)
+def _packed_places(size: int) -> NDArray[np.intp]:
+    rows, columns = np.indices((size, size))
+    later = np.maximum(rows, columns)
+    return np.asarray(later * (later + 1) // 2 + np.minimum(rows, columns))

@@ -17,8 +17,8 @@ from panelboot.estimators.model import Model
 from panelboot.experiments import calibration, measures
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
 from panelboot.experiments.innovations import INNOVATIONS
-from panelboot.experiments.methods import Method, MethodSpec, ModelSpec, refuse_repeated_names
-from panelboot.experiments.schema import Count, DataExperimentSpec, GridEntry, grid_values, located_at
+from panelboot.experiments.methods import Method, MethodSpec, refuse_repeated_names
+from panelboot.experiments.schema import Count, DataExperimentSpec, GridEntry, ModelSpec, grid_values, located_at
 from panelboot.experiments.trials import Trials, in_blocks
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, OK

@@ -12,9 +12,10 @@ from panelboot.bootstrap.streams import Stream
 from panelboot.errors import OptionError, suggestion
 from panelboot.experiments import measures
 from panelboot.experiments.cell import Arrays, Experiment, Measure
-from panelboot.experiments.methods import MethodSpec, ModelSpec, resolve_methods
+from panelboot.experiments.methods import MethodSpec, resolve_methods
 from panelboot.experiments.processes.process import Sample, World
 from panelboot.experiments.refusals import no_refusals, recording
+from panelboot.experiments.schema import ModelSpec
 from panelboot.experiments.simulated import SimulatedCell, SimulatedSpec, fitted_once
 from panelboot.kernels.status import NOT_FINITE, OK, REFUSED
 from panelboot.options import OneOrMore

@@ -1,32 +1,14 @@
-"""The `model` and `methods` keys of a study."""
+"""The `methods` key of a study."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import pydantic
-
 from panelboot.errors import OptionError
-from panelboot.estimators import ESTIMATORS, estimator_names, resolve_estimator
+from panelboot.estimators import ESTIMATORS, estimator_names
 from panelboot.estimators.model import Model
-from panelboot.experiments.schema import DataExperimentSpec, Named
+from panelboot.experiments.schema import DataExperimentSpec, ModelSpec, Named
 from panelboot.options import OneOrMore, Options, choose
 from panelboot.panel.design import Design
-
-
-class ModelSpec(Options):
-    """An estimator, with its options as further keys."""
-
-    model_config = pydantic.ConfigDict(extra="allow")
-    estimator: str
-
-    def build(self, design: Design) -> Model:
-        model_type, options = resolve_estimator(self.estimator, self.model_extra or {}, in_study=True)
-        return model_type(design, options)
-
-    def resolved(self) -> "ModelSpec":
-        """With the defaults written out, so that spelling one out changes no fingerprint."""
-        _, options = resolve_estimator(self.estimator, self.model_extra or {}, in_study=True)
-        return ModelSpec(estimator=self.estimator, **options.model_dump())
 
 
 class _FixedModelSpec(ModelSpec):

@@ -12,6 +12,8 @@ import pydantic
 
 from panelboot.bootstrap.p_values import fewest_draws
 from panelboot.errors import OptionError, PanelbootError
+from panelboot.estimators import resolve_estimator
+from panelboot.estimators.model import Model
 from panelboot.experiments.cell import Experiment
 from panelboot.options import OneOrMore, Options
 from panelboot.panel.design import Design, as_formula, build_design
@@ -37,6 +39,22 @@ class DataSpec(ReadOptions):
 class GridEntry(Options):
     periods: OneOrMore[Count] | None = None
     units: OneOrMore[Count] | None = None
+
+
+class ModelSpec(Options):
+    """An estimator, with its options as further keys."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+    estimator: str
+
+    def build(self, design: Design) -> Model:
+        model_type, options = resolve_estimator(self.estimator, self.model_extra or {}, in_study=True)
+        return model_type(design, options)
+
+    def resolved(self) -> "ModelSpec":
+        """With the defaults written out, so that spelling one out changes no fingerprint."""
+        _, options = resolve_estimator(self.estimator, self.model_extra or {}, in_study=True)
+        return ModelSpec(estimator=self.estimator, **options.model_dump())
 
 
 class Named(Options):

@@ -9,11 +9,11 @@ import pydantic
 from panelboot.experiments.cell import Arrays, Experiment, Measure
 from panelboot.experiments.diagnostic_keys import DiagnosticSpec, resolve_checks
 from panelboot.experiments.diagnostic_trials import DiagnosticTrials
-from panelboot.experiments.methods import MethodSpec, ModelSpec, build_models, resolve_methods
+from panelboot.experiments.methods import MethodSpec, build_models, resolve_methods
 from panelboot.experiments.processes.process import Sample, World
 from panelboot.experiments.rates import RateColumn, rejection_measures, untested
 from panelboot.experiments.refusals import no_refusals, recording
-from panelboot.experiments.schema import Label
+from panelboot.experiments.schema import Label, ModelSpec
 from panelboot.experiments.simulated import SimulatedCell, SimulatedSpec, fitted_once
 from panelboot.experiments.trials import Trials
 from panelboot.options import OneOrMore

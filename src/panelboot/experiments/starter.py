@@ -17,7 +17,8 @@ from panelboot.errors import DataError, EstimationError, OptionError, PanelbootE
 from panelboot.estimators import ESTIMATORS
 from panelboot.estimators.inference import fit_null
 from panelboot.estimators.model import Estimate, Model
-from panelboot.experiments.methods import ModelSpec, drawing
+from panelboot.experiments.methods import drawing
+from panelboot.experiments.schema import ModelSpec
 from panelboot.panel.design import Design, build_design
 from panelboot.panel.hypothesis import term_equals
 from panelboot.panel.panel import Panel

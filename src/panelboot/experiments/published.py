@@ -1,12 +1,20 @@
 """Figures that someone has published, for the report to show beside a study's own."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from panelboot.errors import DataError, listing
+from panelboot.errors import DataError, PanelbootError, listing
+from panelboot.panel.cells import convert_cells
+from panelboot.panel.delimited import read_delimited
+from panelboot.panel.encoding import as_utf8
+from panelboot.panel.names import label, match_column
+from panelboot.panel.read_options import ReadOptions
+
+_QUOTED_OR_COMMENT = re.compile(r'("[^"\n]*")|#.*')
 
 
 def read_published(path: Path, cell_columns: list[str]) -> dict[str, Any]:
@@ -14,16 +22,32 @@ def read_published(path: Path, cell_columns: list[str]) -> dict[str, Any]:
 
     Lines with # give its source.
     """
-    keys = [*cell_columns, "method"]
-    required = [*keys, "replications", *(["rejection_rate"] if "test" in keys else [])]
+    notes: list[str] = []
     try:
-        source = " ".join(line[1:].strip() for line in path.read_text("utf-8").splitlines() if line.startswith("#"))
-        frame = pd.read_csv(path, comment="#", dtype=dict.fromkeys(("test", "term", "method"), "str"))
-        frame = frame.astype({column: float for column in frame if column not in keys})
-    except (OSError, ValueError) as error:
-        raise DataError(
-            f"Cannot read the published figures in {path} ({error}). Check the path and the file."
-        ) from None
-    if set(required) - set(frame) or frame[required].isna().any(axis=None) or frame.duplicated(keys).any():
-        raise DataError(f"{path} needs one complete row for each result, with the columns {listing(required)}.")
-    return {"published": json.loads(frame.to_json(orient="records")), "published_source": source or path.name}
+        text = as_utf8(path.read_bytes(), None, notes).decode()
+        frame = _read_table(_QUOTED_OR_COMMENT.sub(r"\1", text), [*cell_columns, "method"], notes)
+    except OSError as error:
+        raise DataError(f"Cannot read the published figures in {path} ({error.strerror}). Check the path.") from None
+    except PanelbootError as error:
+        raise DataError(f"Cannot read the published figures in {path}: {error}") from None
+    source = " ".join(line[1:].strip() for line in text.splitlines() if line.startswith("#")) or path.name
+    return {"published": json.loads(frame.to_json(orient="records")), "published_source": " ".join([source, *notes])}
+
+
+def _read_table(text: str, keys: list[str], notes: list[str]) -> pd.DataFrame:
+    required = [*keys, "replications", *(["rejection_rate"] if "test" in keys else [])]
+    labels = [key for key in keys if key in ("test", "term", "method")]
+    # As a panel's two keys, these are read as they are written.
+    frame, options = read_delimited(text.encode(), ReadOptions(unit=labels[0], time=labels[-1]), notes)
+    frame = frame.rename(columns={match_column(name, frame.columns): name for name in required})
+    if set(required) - set(frame) or frame.columns.has_duplicates:
+        raise DataError(f"It needs one column for each of {listing(required, most=len(required))}.")
+    frame = convert_cells(frame, labels, options)
+    frame[labels] = frame[labels].map(label, na_action="ignore")
+    if (flawed := frame[required].isna().any(axis=1) | frame.duplicated(keys)).any():
+        raise DataError(f"Row {flawed.idxmax()} is incomplete, or repeats another's {listing(keys)}. Correct it.")
+    for column in frame.columns.drop(keys):
+        for row, cell in frame[column].items():
+            if isinstance(cell, str):
+                raise DataError(f"Column {column!r} holds {cell!r} in row {row}. Put a number or nothing.")
+    return frame.astype(dict.fromkeys(frame.columns.drop(keys), float))

@@ -10,6 +10,7 @@ from support import bootstrap_experiment, experiment, grunfeld_frame, write_stud
 from panelboot.pipeline import rounds
 from panelboot.pipeline.folder import Folder
 from panelboot.pipeline.tables import read_table
+from panelboot.report.outcome import StudyResults
 from panelboot.report.page import write_report
 
 ODD = {"General Motors": "=1+1", "US Steel": "<b>", "General Electric": "a/b"}
@@ -74,3 +75,20 @@ def test_files_of_an_experiment_that_is_gone_are_removed_but_not_the_users(tmp_p
     (tmp_path / "out" / "figures" / "mine.pdf").touch()
     assert report(write_study(tmp_path, experiment(name="new", **small)), tmp_path / "out") == ["mine.pdf", "new-1.pdf"]
     assert {path.stem for path in (tmp_path / "out" / "tables").iterdir()} == {"new"}
+
+
+def test_many_experiments_with_the_same_methods_are_summed_up(tmp_path):
+    keys = {"grid": {"units": 3}, "methods": ["asymptotic", "wild"], "replications": 100}
+    sizes = [experiment(name=f"size {at}", **keys) for at in range(7)]
+    steps.run(write_study(tmp_path, *sizes), tmp_path / "out")
+    assert "Size and power" not in repr(StudyResults.read(Folder(tmp_path / "out")))
+
+    report(write_study(tmp_path, *sizes, experiment(name="power", alternative=0.2, **keys)), tmp_path / "out")
+    results = StudyResults.read(Folder(tmp_path / "out"))
+    *size, power = (
+        t.query("measure == 'rejection_rate'").set_index("method").value.wild for t in results.tables.values()
+    )
+    figures = sum(abs(rate - 0.05) for rate in size) / 7, min(size), max(size), power
+    expected = ["wild", "7", str(sum(0.04 <= rate <= 0.06 for rate in size)), *(f"{value:.3f}" for value in figures)]
+    assert expected in [line.split() for line in repr(results).splitlines()]
+    assert "Size and power in all 8 rejection experiments" in results.report.read_text()

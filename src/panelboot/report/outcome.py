@@ -14,6 +14,7 @@ from panelboot.pipeline.shards import Plan
 from panelboot.pipeline.tables import read_table
 from panelboot.report.coefficients import CoefficientsSection
 from panelboot.report.estimation import EstimationSection
+from panelboot.report.overview import overview
 from panelboot.report.rejection import RejectionSection
 from panelboot.report.section import Section
 from panelboot.report.which_estimator import ComparisonSection
@@ -50,7 +51,8 @@ class StudyResults:
         with open_results(folder.results) as results:
             parts = sections(folder, results)
             frames = {part.experiment.name: part.table for part in parts}
-            return StudyResults(folder.path, folder.report, frames, tuple(part.summary() for part in parts))
+            summaries = *(part.summary() for part in parts), overview(parts)
+            return StudyResults(folder.path, folder.report, frames, tuple(filter(None, summaries)))
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -14,6 +14,7 @@ from panelboot.pipeline.folder import Folder
 from panelboot.pipeline.results import open_results
 from panelboot.pipeline.rounds import remove_outdated
 from panelboot.report.outcome import sections
+from panelboot.report.overview import overview
 from panelboot.report.section import Section
 
 
@@ -37,6 +38,7 @@ def write_report(folder: Folder) -> list[Path]:
         page = environment.get_template("page.html").render(
             study=results.study,
             parts=list(zip(results.study["experiments"], parts, strict=True)),
+            overview=overview(parts),
             figures=figures,
             versions=results.versions,
             about=results.file.attrs,

@@ -35,7 +35,7 @@ def test_innovations_are_standardised_and_can_be_made_in_ranges(name):
 
 
 def test_a_replication_does_not_depend_on_the_range_around_it(tmp_path):
-    methods = ["asymptotic", "parametric", "residual", "wild", "parks-known", "parks-pcse"]
+    methods = ["asymptotic", "parametric", "residual", "wild", "double", "parks-known", "parks-pcse"]
     study = write_study(
         tmp_path, experiment(methods=methods), bootstrap_experiment(), bootstrap_experiment(name="all", tests=None)
     )
@@ -70,16 +70,24 @@ def test_failed_replications_are_recorded_counted_and_left_out_of_rates(tmp_path
     assert_allclose(found.value, (arrays["p_value"] <= 0.05).sum(axis=0) / 33)
 
 
-def test_sharded_draws_are_those_of_the_library(tmp_path):
-    keys = {"grid": FIVE_FIRMS, "methods": ["residual"]}
+def test_an_alternative_in_standard_errors_gives_the_power_that_theory_gives(tmp_path):
+    keys = {"methods": ["parks-known"], "alternative": [1, 3], "alternative_in": "std-errors"}
+    found = steps.table(write_study(tmp_path, experiment(grid=FIVE_FIRMS, replications=4000, **keys)), tmp_path)
+    rates = found[found.measure == "rejection_rate"]
+    assert (np.abs(rates.value - stats.ncx2.sf(stats.chi2.isf(0.05, 1), 1, [1, 9])) < 4 * rates.mc_se).all()
+
+
+@pytest.mark.parametrize("scheme", ["residual", "double"])
+def test_sharded_draws_are_those_of_the_library(tmp_path, scheme):
+    keys = {"grid": FIVE_FIRMS, "methods": [scheme]}
     study = write_study(tmp_path, bootstrap_experiment(**keys), bootstrap_experiment(name="all", tests=None, **keys))
     steps.run(study, tmp_path, shards=7)
     fit, (one, every) = fit_grunfeld(grunfeld_frame(units=5)), load_study(study).cells
 
     found = steps.table(study, tmp_path, "observed").set_index("measure").value
-    test = fit.test(EQUAL_SLOPES, "residual", 1500, one.details["seed"])
+    test = fit.test(EQUAL_SLOPES, scheme, 1500, one.details["seed"])
     assert found.to_dict() == pytest.approx({name: getattr(test, name) for name in found.index})
 
     found = steps.table(study, tmp_path, "all").pivot(index="term", columns="measure", values="value")
-    expected = fit.bootstrap("residual", 1500, every.details["seed"]).tidy()
+    expected = fit.bootstrap(scheme, 1500, every.details["seed"]).tidy()
     assert_allclose(found.loc[expected.index, expected.columns], expected)

@@ -6,7 +6,9 @@ from panelboot import bundle
 from panelboot.experiments.study import load_study
 
 
-@pytest.mark.parametrize(("name", "cells"), [("grunfeld", 18), ("grunfeld-2020", 12), ("robustness", 57), ("quick", 7)])
+@pytest.mark.parametrize(
+    ("name", "cells"), [("grunfeld", 18), ("grunfeld-2020", 12), ("robustness", 57), ("quick", 7), ("calibration", 144)]
+)
 def test_shipped_studies_load(name, cells):
     assert len({cell.fingerprint for cell in load_study(name).cells}) == cells
 

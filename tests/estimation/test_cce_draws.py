@@ -8,6 +8,8 @@ import pytest
 from plain_cce import ardl_regressors, plain_fit, ragged_frame, regression_rows, wide_columns, with_long_run
 
 import panelboot as pb
+from panelboot.estimators.cce import draws
+from panelboot.kernels.unit_layout import UNSETTLED
 
 FRAME = ragged_frame()
 WIDE = wide_columns(FRAME)
@@ -88,6 +90,15 @@ def test_both_wild_kernels_agree_where_nothing_follows_the_outcome(options):
     found = pb.fit("y ~ x + w", pb.read_panel(FRAME, "unit", "time"), "cce", averages=["x", "w"], **options)
     fixed, rebuilt = (found.bootstrap("wild", 39, 1, signs="unit", fixed_regressors=f) for f in (True, False))
     pd.testing.assert_frame_equal(fixed.tidy(), rebuilt.tidy(), rtol=1e-8)
+
+
+@pytest.mark.parametrize("options", [{}, IV])
+def test_settling_the_steady_controls_survives_a_dominant_factor(options, monkeypatch):
+    factor = np.random.default_rng(0).normal(size=FRAME["time"].max() + 1).cumsum()[FRAME["time"]]
+    model = fit(FRAME.assign(y=FRAME["y"] + 1e3 * factor), **options)._model
+    settled = last_draw(model, "wild")[1]
+    monkeypatch.setattr(draws, "_settled", lambda fits: (fits.sample.layout, UNSETTLED))
+    np.testing.assert_allclose(settled, last_draw(model, "wild")[1], rtol=1e-6)
 
 
 @pytest.mark.parametrize("way", [{}, {"bootstrap": "wild"}, {"bootstrap": "wild", "fixed_regressors": True}])

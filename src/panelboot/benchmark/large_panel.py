@@ -8,15 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelboot.api import fit
-from panelboot.benchmark.measurement import (
-    Bench,
-    Measurement,
-    Row,
-    in_new_process,
-    peak_megabytes,
-    repeats,
-    timer,
-)
+from panelboot.benchmark.measurement import Bench, Measurement, Row, in_new_process, peak_megabytes, repeats, timer
 from panelboot.panel.read import read_panel
 
 UNITS, PERIODS, SLOPES = 50_000, 20, ["x1", "x2", "x3"]

@@ -7,12 +7,7 @@ import numpy as np
 import pydantic
 
 from panelboot.errors import DataError, listing
-from panelboot.estimators.shared_options import (
-    Bandwidth,
-    Lags,
-    Trend,
-    or_else,
-)
+from panelboot.estimators.shared_options import Bandwidth, Lags, Trend, or_else
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.unit_regressions import Integers
 from panelboot.options import Options

@@ -11,11 +11,7 @@ from panelboot.errors import EstimationError
 from panelboot.estimators.covariances import named_covariance
 from panelboot.estimators.refusals import ROUNDING, residual_degrees, within_regressors
 from panelboot.estimators.regressors import FixedRegressors
-from panelboot.estimators.shared_options import (
-    ABOUT_COV,
-    FixedEffectKinds,
-    SmallSample,
-)
+from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds, SmallSample
 from panelboot.estimators.static import FittedErrors, StaticModel
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.regression import RHO_BOUND

@@ -101,18 +101,22 @@ def multiply(square: LaneArray, series: LaneArray, out: LaneArray) -> None:
 
 
 @routine
-def project_out(basis: LaneArray, start: int, first: int, x: Row, y: Row, on_x: Row, on_y: Row) -> None:
-    """Remove the orthonormal rows of basis (h, T) from x and y, which may be one series, and keep their loadings.
-
-    Only the rows from `start` and the periods from `first` take part.
-    """
-    size, width, top = basis.shape[0] - start, basis.shape[1], row(basis, start)
-    for j in range(0, size, 4):
-        a, b = top + j * width, top + min(j + 1, size - 1) * width
-        c, d = top + min(j + 2, size - 1) * width, top + min(j + 3, size - 1) * width
-        upper, lower = _tile(x + first, y + first, a + first, b + first, c + first, d + first, 1, width - first)
+def products(matrix: LaneArray, start: int, first: int, x: Row, y: Row, on_x: Row, on_y: Row) -> None:
+    """Of x and y, which may be one series, with the rows of matrix (h, T) from `start`, over periods from `first`."""
+    size = matrix.shape[0]
+    for j in range(start, size, 4):
+        a, b, c, d = _four_rows(matrix, j, size - 1)
+        length = matrix.shape[1] - first
+        upper, lower = _tile(x + first, y + first, a + first, b + first, c + first, d + first, 1, length)
         _put(on_x, j, size, upper, 1.0)
         _put(on_y, j, size, lower, 1.0)
+
+
+@routine
+def project_out(basis: LaneArray, first: int, x: Row, y: Row, on_x: Row, on_y: Row) -> None:
+    """Remove the orthonormal rows of basis (h, T) from x and y over periods from `first`, and keep the loadings."""
+    (size, width), top = basis.shape, row(basis, 0)
+    products(basis, 0, first, x, y, on_x, on_y)
     for t in range(first, width, 4):
         t1, t2, t3 = min(t + 1, width - 1), min(t + 2, width - 1), min(t + 3, width - 1)
         upper, lower = _tile(on_x, on_y, top + t, top + t1, top + t2, top + t3, width, size)

@@ -9,7 +9,8 @@ from panelboot.estimators.refitted import Refits
 from panelboot.kernels.lanes import Floats, empty_groups, from_groups, to_groups
 from panelboot.kernels.mean_group import combine
 from panelboot.kernels.status import COLLINEAR_UNIT, OK
-from panelboot.kernels.unit_moments import Layout, drawn_moments, observed_moments
+from panelboot.kernels.unit_layout import UNSETTLED, Layout, Settled
+from panelboot.kernels.unit_moments import drawn_moments, observed_moments
 from panelboot.kernels.unit_wild import change_outcome, shift_moments
 from panelboot.stats.basis import unpack
 
@@ -45,7 +46,7 @@ class FlippedErrors:
         restored = errors + fits.residuals * (np.sqrt(cells.counts / fits.degrees) - 1)[:, None]
         self._scheme = Wild(np.zeros(len(errors)), restored, Signs.shared_by(signs, cells))
         self._scores = fits.scores() if fixed else None
-        self._layout = layout if fixed else _settled(fits)
+        self._layout, self._settled = (layout, UNSETTLED) if fixed else _settled(fits)
         self._slopes = np.ascontiguousarray(fits.autoregression[:, : 0 if fixed else None])
         self._earlier = np.ascontiguousarray(layout.earlier[layout.earlier[:, 0] >= 0, 1:])
         self._truth = fits.combine(fits.ratios).estimates  # The samples are made from coefficients without a jackknife.
@@ -59,24 +60,25 @@ class FlippedErrors:
         weights = empty_groups(count, len(self._errors))
         weights[:] = 1
         if self._scores is None:
-            moments = drawn_moments(self._layout, weights, changes)
+            moments = drawn_moments(self._layout, weights, changes, self._settled)
         else:
             moments = empty_groups(count, *fits.moments.shape)
             shift_moments(fits.moments, self._scores, changes, moments)
         return _refits(fits, moments, weights, count, self._truth)
 
 
-def _settled(fits: UnitFits) -> Layout:
-    """Most controls and most columns do not follow the outcome, so removing the ones from the others is done once."""
+def _settled(fits: UnitFits) -> tuple[Layout, Settled]:
+    """Most controls do not follow the outcome, so they are removed from the observed columns once."""
     layout = fits.sample.layout
     if len(fits.moments) > 1:  # Each half of the jackknife would need columns of its own.
-        return layout
+        return layout, UNSETTLED
     follows, columns = np.asarray(layout.echoes.any(axis=1)), len(layout.columns)
     count = int(np.count_nonzero(~follows[columns + layout.controls.max(axis=1) // layout.controls.shape[1]]))
     steady = layout._replace(controls=layout.controls[:count], sizes=layout.sizes[:count])
-    partialled = fits.grid.gather(observed_moments(steady, fits.grid.shape[1]).partialled[0].swapaxes(0, 1))
-    merged = np.where(follows[:columns, None], layout.columns, partialled)
-    return layout._replace(columns=np.ascontiguousarray(merged), settled=count)
+    left = observed_moments(steady, fits.grid.shape[1]).partialled[0]
+    rows = np.ascontiguousarray(fits.grid.gather(left.swapaxes(0, 1)))
+    sums = np.array([layout.totals.sum(axis=0), layout.counts.sum(axis=0)])
+    return layout._replace(columns=rows), Settled(count, left @ left.swapaxes(1, 2), sums)
 
 
 def _refits(fits: UnitFits, moments: Floats, weights: Floats, count: int, truth: Floats) -> Refits:

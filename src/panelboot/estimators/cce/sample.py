@@ -9,7 +9,7 @@ from panelboot.errors import EstimationError, listing
 from panelboot.estimators.cce.equation import Equation
 from panelboot.estimators.cce.variables import Variable, Variables
 from panelboot.kernels.lanes import Floats
-from panelboot.kernels.unit_moments import Layout
+from panelboot.kernels.unit_layout import Layout
 from panelboot.panel.design import Design
 
 Mask = NDArray[np.bool_]

@@ -10,10 +10,7 @@ from panelboot.estimators.dynamic.instrumented import InstrumentedModel
 from panelboot.estimators.dynamic.instruments import Instruments
 from panelboot.estimators.dynamic.timeline import earlier
 from panelboot.estimators.model import Estimate
-from panelboot.estimators.shared_options import (
-    FixedEffectKinds,
-    SmallSample,
-)
+from panelboot.estimators.shared_options import FixedEffectKinds, SmallSample
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design

@@ -13,9 +13,7 @@ from panelboot.estimators.dynamic.long_run_effects import LongRunEffects
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
 from panelboot.estimators.refusals import refuse_exact_fit
-from panelboot.estimators.shared_options import (
-    FixedEffectKinds,
-)
+from panelboot.estimators.shared_options import FixedEffectKinds
 from panelboot.kernels import status
 from panelboot.kernels.fglsdv import SystemFits, SystemKernel
 from panelboot.kernels.lanes import Floats, to_groups

@@ -13,10 +13,7 @@ from panelboot.estimators.dynamic.lsdvc_starts import differenced_equation, leve
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
 from panelboot.estimators.refusals import refuse_exact_fit
-from panelboot.estimators.shared_options import (
-    FixedEffectKinds,
-    PeriodCount,
-)
+from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount
 from panelboot.kernels.lanes import Floats, from_groups, to_groups
 from panelboot.kernels.lsdvc import LsdvFits, fit_lsdvc, lsdv_bias
 from panelboot.options import Options

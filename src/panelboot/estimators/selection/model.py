@@ -14,10 +14,7 @@ from panelboot.estimators.selection import findings
 from panelboot.estimators.selection.copulas import COPULAS, Copula
 from panelboot.estimators.selection.sample import selection_sample
 from panelboot.estimators.selection.search import SelectionSearch, Solution
-from panelboot.estimators.shared_options import (
-    ABOUT_COV,
-    or_else,
-)
+from panelboot.estimators.shared_options import ABOUT_COV, or_else
 from panelboot.options import Listed, Options
 from panelboot.panel.design import Design, build_design
 from panelboot.panel.panel import Panel

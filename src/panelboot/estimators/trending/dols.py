@@ -10,12 +10,7 @@ from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError
 from panelboot.estimators.model import Estimate, unit_table
 from panelboot.estimators.refitted import RefittedModel
-from panelboot.estimators.shared_options import (
-    ABOUT_COV,
-    Bandwidth,
-    Lags,
-    Trend,
-)
+from panelboot.estimators.shared_options import ABOUT_COV, Bandwidth, Lags, Trend
 from panelboot.estimators.trending.regression import CointegratingRegression
 from panelboot.estimators.trending.relation import (
     deterministics,

@@ -14,10 +14,7 @@ from panelboot.errors import EstimationError
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import RefittedModel
 from panelboot.estimators.refusals import refuse_collinear
-from panelboot.estimators.shared_options import (
-    ABOUT_COV,
-    Lags,
-)
+from panelboot.estimators.shared_options import ABOUT_COV, Lags
 from panelboot.estimators.trending.dols import Dols, DolsOptions
 from panelboot.estimators.trending.regression import CointegratingRegression, Slopes
 from panelboot.estimators.trending.relation import (

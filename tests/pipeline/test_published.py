@@ -46,3 +46,8 @@ def test_a_file_is_read_as_spreadsheets_save_it(tmp_path, text, encoding):
 def test_a_flawed_file_is_refused_with_the_place(tmp_path, old, new, pattern):
     with pytest.raises(pb.PanelbootError, match=f"theirs.csv.*{pattern}"):
         read(tmp_path, PLAIN.replace(old, new))
+
+
+def test_an_error_from_below_the_reader_is_reported_as_bad_input(tmp_path):
+    with pytest.raises(pb.PanelbootError, match="Cannot read the published figures"):
+        read_published(tmp_path / "a\0b.csv", ["periods", "test"])

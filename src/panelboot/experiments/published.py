@@ -26,10 +26,12 @@ def read_published(path: Path, cell_columns: list[str]) -> dict[str, Any]:
     try:
         text = as_utf8(path.read_bytes(), None, notes).decode()
         frame = _read_table(_QUOTED_OR_COMMENT.sub(r"\1", text), [*cell_columns, "method"], notes)
-    except OSError as error:
-        raise DataError(f"Cannot read the published figures in {path} ({error.strerror}). Check the path.") from None
     except PanelbootError as error:
         raise DataError(f"Cannot read the published figures in {path}: {error}") from None
+    except (OSError, ValueError) as error:
+        raise DataError(
+            f"Cannot read the published figures in {path} ({error}). Check the path and the file."
+        ) from None
     source = " ".join(line[1:].strip() for line in text.splitlines() if line.startswith("#")) or path.name
     return {"published": json.loads(frame.to_json(orient="records")), "published_source": " ".join([source, *notes])}
 

@@ -40,6 +40,7 @@ def test_a_file_is_read_as_spreadsheets_save_it(tmp_path, text, encoding):
         ("0.125", "", "Row 4 is incomplete"),
         ('"#2",NA', "01,wild", "Row 4 .* repeats"),
         ("0.05", "5 pct", "'rejection_rate' holds '5 pct' in row 3"),
+        ("0.05", "inf", "'rejection_rate' holds inf in row 3"),
         ("periods", "T", "one column for each of periods, test, method, replications"),
     ],
 )
@@ -51,3 +52,8 @@ def test_a_flawed_file_is_refused_with_the_place(tmp_path, old, new, pattern):
 def test_an_error_from_below_the_reader_is_reported_as_bad_input(tmp_path):
     with pytest.raises(pb.PanelbootError, match="Cannot read the published figures"):
         read_published(tmp_path / "a\0b.csv", ["periods", "test"])
+
+
+def test_the_remedy_asks_for_no_option_that_the_file_cannot_have(tmp_path):
+    with pytest.raises(pb.PanelbootError, match="takes no options: save it as CSV in UTF-8"):
+        read(tmp_path, PLAIN.replace("0.05,1000", "0.05,1000,7,8"))

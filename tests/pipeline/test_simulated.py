@@ -75,6 +75,21 @@ def test_shards_and_other_cells_change_nothing_and_the_report_shows_published_fi
     assert {"coverage_percentile_t", "bootstrap_se_ratio"} < set(alone.measure)
     write_report(folder := Folder(tmp_path / "out"))
     assert "0.4321" in folder.report.read_text()
+    assert "published rows" not in folder.report.read_text()
+    assert "published columns" not in folder.report.read_text()
+
+
+def test_the_report_names_published_figures_that_match_nothing(tmp_path):
+    (tmp_path / "theirs.csv").write_text(
+        "periods,units,term,method,replications,bias,rsme\n10,30,x,asymptotic,9,0.1,0.2\n10,30,x,asymtotic,9,0.1,0.2\n"
+    )
+    steps.run(study(tmp_path, BIAS | {"published": "theirs.csv", "replications": 3}), tmp_path / "out")
+    write_report(folder := Folder(tmp_path / "out"))
+    page = folder.report.read_text()
+    assert (
+        "1 of the 2 published rows match none of ours. The first has periods 10, units 30, term x, method asymt" in page
+    )
+    assert "name no measure of this experiment: rsme." in page
 
 
 def test_rates_of_hypotheses_and_of_diagnostics(tmp_path):

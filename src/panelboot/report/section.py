@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelboot.display.table import Exact, Table
+from panelboot.errors import listing
 from panelboot.experiments.refusals import count_refusals
 from panelboot.pipeline.results import StoredCell, StoredExperiment
 
@@ -34,12 +35,13 @@ class Section:
     def summary(self) -> Table:
         """The main table, which the command line prints too."""
         table, labels = self.table, list(self.table.columns[: list(self.table).index("measure")])
-        note = (
+        notes = [
             f"{table['replications'].max():,} replications a cell, of which at most {table['failed'].max():,} failed. "
-            "The tidy table has each figure's Monte Carlo error."
-        )
+            "The tidy table has each figure's Monte Carlo error.",
+            *self.published_note(),
+        ]
         rows, names = self.with_published(table), list(table["measure"].unique())
-        return self.crosstab(rows, labels, "measure", names, float, self.experiment.name, [note])
+        return self.crosstab(rows, labels, "measure", names, float, self.experiment.name, notes)
 
     def further_tables(self) -> Iterator[Table]:
         return iter(())
@@ -74,7 +76,7 @@ class Section:
 
     def published_note(self) -> list[str]:
         source = self.experiment.details.get("published_source")
-        return [f"Published: {source}"] if source else []
+        return [f"Published: {source}", *self._unmatched_published()] if source else []
 
     def failures_caution(self) -> list[str]:
         """For a finding, where enough replications failed to sway it."""
@@ -129,6 +131,17 @@ class Section:
             for row in rows[keys].itertuples(index=False)
         ]
         return pd.Series(names, rows.index)
+
+    def _unmatched_published(self) -> Iterator[str]:
+        """A misspelt method or measure would otherwise leave a blank that looks like a figure never published."""
+        keys, rows = [key for key in [*self.keys, "method"] if key in self.table], self.experiment.details["published"]
+        ours = set(self.table[keys].itertuples(index=False, name=None))
+        if unmatched := [row for row in rows if tuple(row[key] for key in keys) not in ours]:
+            first = ", ".join(f"{key} {unmatched[0][key]}" for key in keys)
+            yield f"{len(unmatched):,} of the {len(rows):,} published rows match none of ours. The first has {first}."
+        known = {*keys, "replications", *self.table["measure"]}
+        if unknown := list(dict.fromkeys(name for row in rows for name in row if name not in known)):
+            yield f"These published columns name no measure of this experiment: {listing(unknown)}."
 
     def _refusals(self) -> Iterator[str]:
         counts: Counter[tuple[str, str]] = Counter()

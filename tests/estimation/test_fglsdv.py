@@ -134,6 +134,11 @@ def test_says_what_it_cannot_do(shape, options, message):
         pb.fit(FORMULA, as_panel(*sample(*shape)), "fglsdv", **options)
 
 
+def test_refuses_two_periods():
+    with pytest.raises(pb.PanelbootError, match="mirror each other.*more periods"):
+        pb.fit("y ~ lag(y, 1) + x1", as_panel(*sample(9, 1)), "fglsdv", generalised=False)
+
+
 def test_refuses_gaps_and_a_copied_unit():
     y, x = sample()
     y[1], x[1] = y[0], x[0]

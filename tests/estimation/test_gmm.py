@@ -194,6 +194,8 @@ def test_the_command_line_takes_one_flag_for_each_instrument(capsys):
     [
         ({"frame": simulated(periods=2)}, "needs two units with enough consecutive periods"),
         ({"frame": simulated(2)}, "Set steps to 1"),
+        ({"frame": simulated(2), "effects": "twoway", "steps": 1}, "two units mirror each other"),
+        ({"frame": simulated(2), "effects": "twoway", "estimator": "anderson-hsiao"}, "two units mirror each other"),
         ({"frame": simulated().replace({"time": {6: 10**9}}), "formula": "y ~ x"}, "Check the time column"),
         ({"frame": simulated(3, 110)}, "5,888 instruments.*set collapse"),
         ({"formula": "y ~ 1"}, "leaves nothing"),

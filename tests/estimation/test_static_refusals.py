@@ -35,6 +35,12 @@ def staggered():
         (None, INVESTMENT, {"estimator": "re", "effects": "twoway"}, "only fe"),
         (grunfeld_frame(units=1), INVESTMENT, {"estimator": "ols", "cov": "cluster-unit"}, "at least two units"),
         (None, INVESTMENT, {"estimator": "ols", "bandwidth": 2}, "bandwidth is for"),
+        (grunfeld_frame(periods=1), INVESTMENT, {"estimator": "pcse"}, "Every standard error is zero"),
+        (grunfeld_frame(periods=2), INVESTMENT, {"estimator": "fe", "cov": "cluster-time"}, "is zero.*more periods"),
+        (grunfeld_frame(periods=2), INVESTMENT, {"estimator": "fe", "cov": "driscoll-kraay"}, "is zero"),
+        (grunfeld_frame(periods=2), INVESTMENT, {"estimator": "fe", "cov": "pcse"}, "is zero"),
+        (grunfeld_frame(units=2), INVESTMENT, {"estimator": "fe", "effects": "twoway", "cov": "cluster-unit"}, "zero"),
+        (None, "invest ~ C(firm)", {"estimator": "ols", "cov": "cluster-unit"}, "is zero"),
         (None, "size ~ value", {"estimator": "fe"}, "exactly"),
         (None, "invest ~ I(2 * invest)", {"estimator": "pcse"}, "exactly"),
     ],
@@ -65,6 +71,22 @@ def test_tests_that_cannot_be_made():
 def test_noted(frame, options, message):
     with pytest.warns(pb.PanelbootWarning, match=message):
         assert np.isfinite(pb.fit(INVESTMENT, panel(frame), **options).se).all()
+
+
+def test_only_the_standard_errors_that_cancel_are_disowned():
+    formula = "invest ~ C(firm) + I(value - size)"
+    with pytest.warns(pb.PanelbootWarning, match="Disregard the standard errors of Intercept"):
+        dummies = pb.fit(formula, panel(grunfeld_frame(units=3)), "ols", cov="cluster-unit", small_sample=False)
+    within = pb.fit("invest ~ value", panel(grunfeld_frame(units=3)), "fe", cov="cluster-unit", small_sample=False)
+    assert "value" not in dummies.notes[0]
+    assert dummies.se.iloc[-1] == pytest.approx(within.se["value"])
+
+
+@pytest.mark.parametrize("options", [{"estimator": "ols", "cov": "cluster-unit"}, {"estimator": "pcse"}])
+def test_a_close_fit_is_not_taken_for_cancelling(options):
+    close = pb.fit("I(value + 1e-8 * invest) ~ value", panel(), **options)
+    assert not close.notes
+    assert close.se["value"] == pytest.approx(1e-8 * pb.fit("invest ~ value", panel(), **options).se["value"], rel=1e-5)
 
 
 def test_too_few_signs_to_reject_are_noted():

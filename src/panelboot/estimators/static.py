@@ -10,16 +10,23 @@ import numpy as np
 from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.bootstrap.schemes import ErrorSampler, Scheme, Signs, Wild
 from panelboot.bootstrap.sources import ErrorSource
-from panelboot.errors import EstimationError
+from panelboot.errors import EstimationError, listing
 from panelboot.estimators.model import Estimate, Model, Tester
 from panelboot.estimators.refusals import EXACT_FIT
 from panelboot.estimators.regressors import FixedRegressors
 from panelboot.kernels import status
 from panelboot.kernels.lanes import Floats
-from panelboot.kernels.sandwich import PANEL_RESIDUALS, PANEL_SIGMA
+from panelboot.kernels.sandwich import CLUSTERED, PANEL_RESIDUALS, PANEL_SIGMA, Sandwich
 from panelboot.kernels.static import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel, as_samples
 from panelboot.panel.hypothesis import Restriction
 from panelboot.stats.basis import unpack
+
+# A variance below this share of the robust one is what rounding leaves of terms that cancel.
+_CANCELLED = 1e-12
+_WHY_CANCELLED = (
+    "the residuals cancel within each cluster or period, as with fe on two periods, or with regressors that fit each "
+    "cluster's mean"
+)
 
 
 class FittedErrors(NamedTuple):
@@ -45,11 +52,20 @@ class StaticModel(Model):
 
     def estimate(self) -> Estimate:
         self._refuse_exact_fit()
-        fit = self.kernel.tests(as_samples(self.arrange(self.design.y[None])), 1, self.regressors.to_terms, COVARIANCE)
-        covariance = unpack(fit.covariance[0])
-        if fit.status[0] != status.OK:
-            raise self._failure(int(fit.status[0]), covariance)
-        return Estimate(fit.estimates[0].copy(), covariance, self._notes())
+        sample = as_samples(self.arrange(self.design.y[None]))
+        fit = self.kernel.tests(sample, 1, self.regressors.to_terms, COVARIANCE)
+        covariance, code = unpack(fit.covariance[0]), int(fit.status[0])
+        cancelled = self._cancelled_terms(sample, covariance) if code in (status.OK, status.NO_VARIANCE) else []
+        if len(cancelled) == len(self.terms):
+            raise EstimationError(
+                f"Every standard error is zero: {_WHY_CANCELLED}. Use more periods or clusters, or another covariance."
+            )
+        if code != status.OK:
+            raise self._failure(code, covariance)
+        notes = self._notes()
+        if cancelled:
+            notes += (f"Disregard the standard errors of {listing(cancelled)}, which are zero: {_WHY_CANCELLED}.",)
+        return Estimate(fit.estimates[0].copy(), covariance, notes)
 
     def predict(self, coefficients: Floats) -> Floats:
         return self.regressors.predict(coefficients)
@@ -112,6 +128,16 @@ class StaticModel(Model):
 
     def _notes(self) -> tuple[str, ...]:
         return ()
+
+    def _cancelled_terms(self, sample: Floats, covariance: Floats) -> list[str]:
+        """Those whose variance is zero but for rounding, which would pass for great precision."""
+        to_terms, variances = self.regressors.to_terms, np.abs(covariance.diagonal())
+        # This ceiling on the robust variances spares most fits the second one.
+        if (variances > _CANCELLED * (sample**2).sum() * (to_terms**2).sum(axis=1)).all():
+            return []
+        robust = self.kernel._replace(recipe=self.kernel.recipe._replace(sandwich=Sandwich(CLUSTERED, by_row=1.0)))
+        [yardsticks] = robust.tests(sample, 1, to_terms, VARIANCES).covariance
+        return [self.terms[term] for term in np.flatnonzero(variances < _CANCELLED * yardsticks)]
 
     def _refuse_exact_fit(self) -> None:
         if self.regressors.fits_exactly(np.abs(self.design.y).max()).all():

@@ -175,6 +175,11 @@ class Fglsdv(RefittedModel):
                 f"A lag of {longest} needs more than {longest} complete periods, and there are {periods}. Use shorter "
                 "lags, or more periods."
             )
+        if periods == 2:
+            raise EstimationError(
+                "Unit effects make the two periods left after the lags mirror each other, which leaves no standard "
+                "errors. Use more periods, or gmm."
+            )
         if self.options.generalised and periods <= units - self._twoway:
             raise EstimationError(
                 f"Sigma is singular: {units} units need at least {units + 1 - self._twoway} periods after the lags, "

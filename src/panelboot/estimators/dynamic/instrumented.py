@@ -46,6 +46,11 @@ class InstrumentedModel(RefittedModel):
                 f"{self.name} needs two units with enough consecutive periods for the lags and for removing the unit "
                 f"effects, and there {'is one' if self._units else 'are none'}. Use more periods, or fewer lags."
             )
+        if twoway and self._units == 2:
+            raise EstimationError(
+                "Period effects make two units mirror each other, which leaves no standard errors. Use more units, or "
+                "effects 'unit'."
+            )
         self._kept = np.array([in_levels or term != "Intercept" for term in design.terms])
         self.terms = tuple(term for term, kept in zip(design.terms, self._kept, strict=True) if kept)
         if not self.terms:

@@ -1,6 +1,7 @@
 """Start a run, and catch it in the middle of its work."""
 
 import re
+import signal
 import subprocess
 import time
 
@@ -27,9 +28,14 @@ def write_site(folder, **keys):
     return folder / "site.yaml"
 
 
+def heed_ctrl_c():
+    """A shell's background job ignores SIGINT, and so would every process that its tests start."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(command, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command, start_new_session=True, **pipes, **options)
+    return subprocess.Popen(command, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes, **options)
 
 
 def finish(process, expect):

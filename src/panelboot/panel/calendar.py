@@ -90,21 +90,28 @@ def _place_periods(periods: list[Period]) -> _Placed:
 
 def _place_dates(dates: pd.DatetimeIndex) -> _Placed:
     """Count in months, in working days or in plain time: whichever leaves the fewest gaps."""
-    moments = dates.to_numpy().astype("datetime64[us]")
-    days = moments.astype("datetime64[D]")
-    counts = [moments.astype(np.int64), days.astype(np.int64)]
-    # Every fourth week may fall in a month of its own for a while, but is not monthly.
-    if dates.day_of_week.nunique() > 1 or _keep_their_place_in_the_month(dates):
-        counts.append(moments.astype("datetime64[M]").astype(np.int64))
-    if np.is_busday(days).all():
-        counts.append(np.busday_count(days.min(), days))
 
     def length(ordinals: NDArray[np.int64]) -> int:
         steps = ordinals - ordinals.min()
         return int(steps.max() // max(np.gcd.reduce(steps), 1))
 
-    distinct = len(np.unique(moments))
-    return min((count for count in counts if len(np.unique(count)) == distinct), key=length), list(dates.astype(str))
+    counts = date_counts(dates)
+    distinct = len(np.unique(counts["microsecond"]))
+    faithful = (count for count in counts.values() if len(np.unique(count)) == distinct)
+    return min(faithful, key=length), list(dates.astype(str))
+
+
+def date_counts(dates: pd.DatetimeIndex) -> dict[str, NDArray[np.int64]]:
+    """The dates as counts of each unit of time that may suit them."""
+    moments = dates.to_numpy().astype("datetime64[us]")
+    days = moments.astype("datetime64[D]")
+    counts = {"microsecond": moments.astype(np.int64), "day": days.astype(np.int64)}
+    # Every fourth week may fall in a month of its own for a while, but is not monthly.
+    if dates.day_of_week.nunique() > 1 or _keep_their_place_in_the_month(dates):
+        counts["month"] = moments.astype("datetime64[M]").astype(np.int64)
+    if np.is_busday(days).all():
+        counts["working day"] = np.busday_count(days.min(), days)
+    return counts
 
 
 def _keep_their_place_in_the_month(dates: pd.DatetimeIndex) -> bool:

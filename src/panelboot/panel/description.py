@@ -27,7 +27,7 @@ def describe(panel: Panel, design: Design | None, title: str) -> dict[str, Table
         ("absent rows", absent, ""),
         ("gaps in every unit", len(rows.calendar.gaps()), jumps),
     ]
-    notes = list(design.notes if design else panel.sample_notes)
+    notes = list(dict.fromkeys([*(design.notes if design else panel.sample_notes), *panel.step_notes]))
     if absent or jumps:
         notes.append(f"To balance: {balance_choices(rows.unit_codes, rows.calendar.positions[rows.period_codes])}.")
     tables = {"shape": Table(("what", "count", "detail"), shape, title, notes)}

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ from panelboot.display.table import ShownAsTable, Table
 from panelboot.errors import DataError, listing
 from panelboot.panel.calendar import Calendar, place_on_calendar
 from panelboot.panel.cells import MISSING, NO_LABEL
+from panelboot.panel.frequency import counted_in
 from panelboot.panel.names import as_numbers, find_column, label, sorted_labels
-from panelboot.panel.read_options import Balance
+from panelboot.panel.read_options import Balance, Frequency
+from panelboot.panel.steps import step_notes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,6 +41,7 @@ class Panel(ShownAsTable):
     balance: Balance | None = None  # applied once a formula shows which rows are complete
     file_notes: tuple[str, ...] = ()
     sample_notes: tuple[str, ...] = ()  # these belong under every result
+    step_before_filter: str = ""  # in words
 
     @property
     def periods(self) -> tuple[str, ...]:
@@ -46,6 +50,11 @@ class Panel(ShownAsTable):
     @property
     def notes(self) -> tuple[str, ...]:
         return (*self.file_notes, *self.sample_notes)
+
+    @cached_property
+    def step_notes(self) -> tuple[str, ...]:
+        """What one lag is, if that may be a surprise. These belong under every result that takes a lag."""
+        return tuple(step_notes(self.time, self.calendar, self.period_codes, self.unit_codes, self.step_before_filter))
 
     @property
     def positions(self) -> NDArray[np.int64]:
@@ -105,7 +114,9 @@ class Panel(ShownAsTable):
         return Table(("", "count", ""), rows, f"Panel of {len(self.frame):,} rows", (*self.notes, *pending))
 
 
-def make_panel(frame: pd.DataFrame, unit: str, time: str, time_format: str | None = None) -> Panel:
+def make_panel(
+    frame: pd.DataFrame, unit: str, time: str, time_format: str | None = None, frequency: Frequency | None = None
+) -> Panel:
     """Sort a frame by its keys, which may still repeat. Errors name rows by the frame's index."""
     if unit == time:
         raise DataError(f"The unit and time columns are both {unit!r}. Name two different columns.")
@@ -117,6 +128,8 @@ def make_panel(frame: pd.DataFrame, unit: str, time: str, time_format: str | Non
     codes, times = pd.factorize(frame[time])
     _refuse_empty(frame[time], np.array([*(label(value) in MISSING for value in times.tolist()), True])[codes])
     calendar, period_codes = place_on_calendar(frame[time], time_format)
+    if frequency:
+        calendar, period_codes = counted_in(frequency, calendar, period_codes, unit_codes)
 
     order = np.argsort(unit_codes * len(calendar.labels) + period_codes, kind="stable")
     frame, unit_codes, period_codes = frame.take(order), unit_codes[order], period_codes[order]

@@ -45,6 +45,12 @@ class Period(NamedTuple):
     def __str__(self) -> str:
         return _LABELS[self.per_year].format(self.year, self.part)
 
+    def start(self) -> datetime.datetime:
+        """Of a week, the Thursday, which is in the same month and year as most of it."""
+        if self.per_year == 52:
+            return datetime.datetime.fromisocalendar(self.year, 1, 4) + datetime.timedelta(weeks=self.part - 1)
+        return datetime.datetime(self.year, (self.part - 1) * 12 // self.per_year + 1, 1)
+
 
 class Unreadable(Exception):
     """Which of the values is at fault, and the rest of a sentence that says why."""

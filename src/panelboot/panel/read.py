@@ -18,6 +18,7 @@ from panelboot.panel.keys import guess_keys
 from panelboot.panel.names import find_column, label, match_column
 from panelboot.panel.panel import Panel, make_panel
 from panelboot.panel.read_options import ReadOptions
+from panelboot.panel.steps import step_in_words
 from panelboot.panel.wide import period_columns, to_long
 
 
@@ -73,7 +74,7 @@ def _read(source: Path | pd.DataFrame, options: ReadOptions, guesses: tuple[str,
         if options.series:
             raise OptionError(f"series is for wide tables, and this one has a column {time!r}. Leave it out.")
         frame = convert_cells(frame, (unit, time), settled)
-    panel = _filtered(make_panel(frame, unit, time, options.time_format), options.where)
+    panel = _filtered(make_panel(frame, unit, time, options.time_format, options.frequency), options.where)
     return dataclasses.replace(panel, balance=options.balance, file_notes=(*notes, *_doubts(panel)))
 
 
@@ -99,7 +100,10 @@ def _filtered(panel: Panel, where: str | None) -> Panel:
         if not keep.any():
             raise DataError(f"The row filter {where!r} leaves no rows. Correct it.")
         note = f"The row filter {where!r} leaves out {len(keep) - keep.sum():,} of {len(keep):,} rows."
-        panel = dataclasses.replace(panel.select(keep), sample_notes=() if keep.all() else (note,))
+        step = step_in_words(panel.calendar)
+        panel = dataclasses.replace(
+            panel.select(keep), sample_notes=() if keep.all() else (note,), step_before_filter=step
+        )
     panel.refuse_repeats()
     return panel
 

@@ -8,6 +8,7 @@ from panelboot.options import Options
 
 Balance = Literal["drop-units", "drop-periods", "largest-block"]
 Decimal = Literal[".", ","]
+Frequency = Literal["year", "quarter", "month", "week"]
 Text = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
 
 HEAD_ROWS = 600  # searched for the header, as are as many at the end for notes
@@ -26,6 +27,7 @@ class ReadOptions(Options):
     decimal: Decimal | None = pydantic.Field(None, description="the decimal mark; the other one marks thousands")
     na_values: tuple[Text, ...] = pydantic.Field((), description="a further mark of a missing value, such as -999")
     time_format: Text | None = pydantic.Field(None, description="such as %d/%m/%Y, %Y%m or, for quarters, %Y%q")
+    frequency: Frequency | None = pydantic.Field(None, description="count each date by the period in which it falls")
     series: Text | None = pydantic.Field(None, description="in a wide file, the column that names each row's variable")
 
     @pydantic.field_validator("na_values", mode="before")

@@ -18,7 +18,8 @@ def choose_rows(
     complete = ~functools.reduce(np.logical_or, missing.values())
     if not complete.any():
         lacking = listing(name for name, rows in missing.items() if rows.any())
-        raise DataError(f"Every row lacks one of {lacking}. Check those columns, and any lags against the periods.")
+        remedy = "Check those columns, and any lags against the periods."
+        raise DataError(" ".join([f"Every row lacks one of {lacking}.", remedy, *panel.step_notes]))
     usable = _balanced(panel, complete)
     wanted = _first_units(panel, usable, first_units)
     wanted &= _first_periods(panel, usable & wanted, first_periods)

@@ -48,14 +48,15 @@ def breitung(ys, trend, most):
     products = squares = 0
     for y in ys:
         lags = by_bic(lambda p, skip, y=y: adf_columns(y, p, 1 + trend, skip), most)
-        change, _, *others = adf_columns(y, lags, int(trend))
+        change, lagged, *others = adf_columns(y, lags, int(trend))
         d = least_squares(change, *others)[0]
         n, level = len(d), np.append(0, d.cumsum())
-        e, v = d, level[:-1]
+        e, v, variance = d, least_squares(lagged - y[lags], *others)[0], d @ d / (n - 1)
         if trend:
+            variance = d.var(ddof=1)
             e = np.array([np.sqrt((n - t) / (n - t + 1)) * (d[t - 1] - d[t:].mean()) for t in range(1, n)])
             v = np.array([level[t - 1] - (t - 1) * level[n] / n for t in range(1, n)])
-        products, squares = products + e @ v / d.var(ddof=1), squares + v @ v / d.var(ddof=1)
+        products, squares = products + e @ v / variance, squares + v @ v / variance
     return products / np.sqrt(squares)
 
 

@@ -92,10 +92,11 @@ def test_sandwiches_with_gaps(cov):
         count = len(set(codes))
         return np.equal.outer(codes, codes) * count / (count - 1) * (n - 1) / (n - k)
 
+    units, periods = len(set(unit)), len(set(time))
     pattern = {
-        "robust": clustered(np.arange(n), 3),
-        "cluster-unit": clustered(unit, 3),
-        "cluster-time": clustered(time, 3),
+        "robust": clustered(np.arange(n), 2 + units + periods - 1),
+        "cluster-unit": clustered(unit, 2 + periods),
+        "cluster-time": clustered(time, 2 + units),
         "cluster-twoway": clustered(unit, 3) + clustered(time, 3) - clustered(np.arange(n), 3),
         "driscoll-kraay": np.maximum(1 - np.abs(np.subtract.outer(time, time)) / 3, 0),
     }[cov]
@@ -105,6 +106,7 @@ def test_sandwiches_with_gaps(cov):
     assert_allclose(found.cov, weights @ (np.outer(e, e) * pattern) @ weights.T, rtol=1e-7)
 
     if cov in ("robust", "cluster-unit", "cluster-time"):
+        pattern = clustered({"robust": np.arange(n), "cluster-unit": unit, "cluster-time": time}[cov], 3)
         found = fit(frame, estimator="fgls", ar="common", rho="tscorr", cov=cov)
         whiten = prais_matrix(frame, found.rho) / np.sqrt(np.diag(found.sigma))[unit, None]
         x = whiten @ regressors(frame)

@@ -78,14 +78,15 @@ def test_only_the_standard_errors_that_cancel_are_disowned():
     with pytest.warns(pb.PanelbootWarning, match="Disregard the standard errors of Intercept"):
         dummies = pb.fit(formula, panel(grunfeld_frame(units=3)), "ols", cov="cluster-unit", small_sample=False)
     within = pb.fit("invest ~ value", panel(grunfeld_frame(units=3)), "fe", cov="cluster-unit", small_sample=False)
-    assert "value" not in dummies.notes[0]
+    assert "value" not in dummies.notes[-1]
+    assert (dummies.se.iloc[:-1] == 0).all() and dummies.tidy().p_value.iloc[:-1].isna().all()
     assert dummies.se.iloc[-1] == pytest.approx(within.se["value"])
 
 
 @pytest.mark.parametrize("options", [{"estimator": "ols", "cov": "cluster-unit"}, {"estimator": "pcse"}])
 def test_a_close_fit_is_not_taken_for_cancelling(options):
     close = pb.fit("I(value + 1e-8 * invest) ~ value", panel(), **options)
-    assert not close.notes
+    assert "zero" not in " ".join(close.notes)
     assert close.se["value"] == pytest.approx(1e-8 * pb.fit("invest ~ value", panel(), **options).se["value"], rel=1e-5)
 
 

@@ -97,7 +97,7 @@ def test_scale_and_unit_intercepts_change_nothing(walks, name):
 @pytest.mark.parametrize("constant", [True, False])
 def test_a_unit_without_noise_is_named(walks, name, constant):
     if name == "kao":  # which pools its units, so that only all of them together can fail
-        with pytest.raises(pb.PanelbootError, match="collinear or fits exactly in the pooled units"):
+        with pytest.raises(pb.PanelbootError, match=r"Within units, the regressors are collinear: I\(. \* x\)"):
             pb.diagnose(name, "y ~ x + I(0 * x)" if constant else "y ~ x + I(2 * x)", panel_of(**walks))
         return
     y = walks["y"].copy()
@@ -114,7 +114,7 @@ def test_a_unit_without_noise_is_named(walks, name, constant):
         ("ips", "y ~ x", {}, "tests one variable"),
         ("pedroni", "y", {}, "needs an outcome, an intercept and regressors"),
         ("kao", "y ~ 0 + x", {}, "needs an outcome, an intercept and regressors"),
-        ("ips", "gap", {}, "gaps: 101 after 9"),
+        ("llc", "gap", {}, "unbalanced, and llc.*unit 101 has none between the periods 9 and 11"),
         ("llc", "late", {}, "unbalanced, and llc"),
         ("kao", "late ~ x", {}, "unbalanced, and kao"),
         ("ips", "late", {"lags": 4}, "needs 14 periods in each unit, but 100 has 10.*fewer lags"),
@@ -133,6 +133,17 @@ def test_refusals(walks, name, formula, options, message):
     gap[1, 10] = late[0, :30] = np.nan
     with pytest.raises(pb.PanelbootError, match=message):
         pb.diagnose(name, formula, panel_of(**walks, gap=gap, late=late), **options)
+
+
+@pytest.mark.parametrize("name", [name for name in FORMULAS if name not in ("llc", "kao")])
+def test_a_unit_with_a_gap_gives_its_longest_run(walks, name):
+    gaps, runs = walks["y"].copy(), walks["y"].copy()
+    gaps[1, 1] = gaps[4, 30] = runs[1, :2] = runs[4, 30:] = np.nan
+    drawn = {"bootstrap": "wild", "draws": 39, "seed": 1}
+    with pytest.warns(pb.PanelbootWarning, match="unit 101 has none between the periods 0 and 2.*leaves out 10 more"):
+        found = pb.diagnose(name, FORMULAS[name], panel_of(**walks | {"y": gaps}), **drawn)
+    expected = pb.diagnose(name, FORMULAS[name], panel_of(**walks | {"y": runs}), **drawn)
+    assert (values(found), found.p_value, found.nobs) == (values(expected), expected.p_value, 7 * 40 - 12)
 
 
 def test_the_table_holds_what_diagnose_gives(walks):

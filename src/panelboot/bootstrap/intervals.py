@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Callable
+from typing import Literal
 
 from panelboot.bootstrap.p_values import Tails, critical_range, critical_value, wald_critical_value
 from panelboot.kernels.lanes import Floats
+
+Kind = Literal["inverted", "percentile-t", "percentile", "normal"]
 
 # In standard errors: how precisely an inverted interval's ends are found, and where the search gives up.
 _PRECISION = 1e-4
@@ -25,13 +28,12 @@ def normal(estimate: float, se: float, level: float) -> tuple[float, float]:
     return estimate - margin, estimate + margin
 
 
-def inverted(estimate: float, se: float, accepts: Callable[[float], bool]) -> tuple[float, float]:
-    """The values around the estimate that a test accepts. Contains zero exactly when the test accepts zero."""
-    return _boundary(estimate, -se, accepts), _boundary(estimate, se, accepts)
+def inverted_end(estimate: float, se: float, accepts: Callable[[float], bool]) -> float:
+    """The last value that a test accepts, in the direction of the signed `se`.
 
-
-def _boundary(estimate: float, se: float, accepts: Callable[[float], bool]) -> float:
-    """Search in the direction of the signed `se`: double the step until a value is rejected, then bisect."""
+    The step doubles until a value is rejected, and bisection follows. The two ends enclose zero exactly when the test
+    accepts zero.
+    """
     inside, outside = estimate, None
     # A bootstrap p-value need not fall steadily with distance, so zero is tried first and the search built on it.
     if estimate * se < 0:

@@ -1,11 +1,13 @@
 """What a test and a bootstrap of all coefficients return."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from panelboot.display.table import Probability, ShownAsTable, Table
+from panelboot.errors import listing
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,6 +112,16 @@ class CoefficientBootstrap(ShownAsTable):
             rows = [(*row, *t_row) for row, t_row in zip(rows, self._t_rows, strict=True)]
             intervals += " Equal tails: t, on the asymptotic standard error, is significant outside its critical range."
         return Table(columns, rows, title, (intervals, *self.notes))
+
+
+def disagreement(rows: Iterable[Sequence[Any]], level: float) -> tuple[str, ...]:
+    """A note on the rows of a term, its p-value and its interval's ends whose two verdicts on zero differ."""
+    terms = [term for term, p, low, high in rows if p >= 0 and low <= high and (p > level) != (low <= 0 <= high)]
+    note = (
+        f"For {listing(dict.fromkeys(terms))}, the interval and the p-value disagree on zero, since they rest on "
+        "different approximations. The default interval agrees with the p-value."
+    )
+    return (note,) if terms else ()
 
 
 def method_in_words(scheme: str, draws: int, seed: int) -> str:

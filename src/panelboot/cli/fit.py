@@ -52,7 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_draw_flags(draws, {name: ESTIMATORS[name].schemes for name in _SCHEMAS})
     draws.add_argument("--level", type=float, help="default: 0.05")
     draws.add_argument("--signs", help="what shares a random sign in the wild bootstrap")
-    draws.add_argument("--interval", metavar="KIND", help="percentile-t (the default), percentile, normal or inverted")
+    draws.add_argument(
+        "--interval",
+        metavar="KIND",
+        help="inverted, percentile-t, percentile or normal; by default, the one that agrees with the p-value",
+    )
     draws.add_argument("--tails", metavar="symmetric|equal", help="for coefficients' p-values and intervals")
     draws.add_argument("--fixed-regressors", action="store_true", default=None, help="hold a lagged outcome fixed")
 

@@ -1,12 +1,25 @@
 """Tests on data and residuals. Python and the command line take names and options from this registry."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from panelboot.bootstrap.draws import DrawOptions
+from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.sieve import SCHEMES as SIEVE
 from panelboot.diagnostics import causality, cointegration, cross_dependence, poolability, specification, unit_roots
+from panelboot.diagnostics.assumptions import (
+    Assumption,
+    common_slopes,
+    intercept,
+    no_dummy_regressor,
+    no_lagged_outcome,
+    no_trend_regressor,
+    regressors_vary,
+    usual_step,
+)
 from panelboot.diagnostics.cross_dependence import ResidualOptions
 from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic, conclude
+from panelboot.diagnostics.time_series import longest_runs
 from panelboot.options import Options, choose, parse
 from panelboot.panel.design import Design
 from panelboot.stats.cross_dependence import WEAK_DEPENDENCE
@@ -15,36 +28,76 @@ _UNCORRELATED = "the units' errors are uncorrelated"
 _UNIT_ROOT = "every unit has a unit root"
 _NOT_COINTEGRATED = "the variables are cointegrated in no unit"
 
+_BIASED_EFFECTS = no_lagged_outcome(
+    "Fixed effects are then biased, and the test rejects a true null too often. Use gmm or lsdvc for a dynamic model."
+)
+_BIASED_DIFFERENCES = no_lagged_outcome(
+    "The test then rejects nearly always, even if the errors are independent. Use the ar2 test that comes with gmm."
+)
+_LIBERAL_F = no_lagged_outcome("Its asymptotic p-value can then be far too small. Use the residual bootstrap's.")
+_LONG_RUN_RELATION = (
+    no_lagged_outcome("The test then finds cointegration where there is none. Give it the long-run relation alone."),
+    no_trend_regressor,
+    no_dummy_regressor,
+)
+
+
+def _on_series(
+    compute: Callable[[Design, Any], Finding], null: str, options_type: type[Options], *assumes: Assumption
+) -> Diagnostic:
+    return Diagnostic(compute, null, options_type, SIEVE, (usual_step, *assumes), longest_runs)
+
+
 UNIT_ROOT_TESTS = {
-    "llc": Diagnostic(unit_roots.llc, "the units share a unit root", unit_roots.LlcOptions, SIEVE),
-    "breitung": Diagnostic(unit_roots.breitung, "the units share a unit root", unit_roots.AdfOptions, SIEVE),
-    "ips": Diagnostic(unit_roots.ips, _UNIT_ROOT, unit_roots.AdfOptions, SIEVE),
-    "fisher-adf": Diagnostic(unit_roots.fisher_adf, _UNIT_ROOT, unit_roots.AdfOptions, SIEVE),
-    "fisher-pp": Diagnostic(unit_roots.fisher_pp, _UNIT_ROOT, unit_roots.PhillipsPerronOptions, SIEVE),
-    "choi-z": Diagnostic(unit_roots.choi_z, _UNIT_ROOT, unit_roots.AdfOptions, SIEVE),
-    "choi-pm": Diagnostic(unit_roots.choi_pm, _UNIT_ROOT, unit_roots.AdfOptions, SIEVE),
-    "cips": Diagnostic(unit_roots.cips, _UNIT_ROOT, unit_roots.AdfOptions, SIEVE),
-    "hadri": Diagnostic(unit_roots.hadri, "every unit is stationary", unit_roots.HadriOptions, SIEVE),
+    "llc": _on_series(unit_roots.llc, "the units share a unit root", unit_roots.LlcOptions),
+    "breitung": _on_series(unit_roots.breitung, "the units share a unit root", unit_roots.AdfOptions),
+    "ips": _on_series(unit_roots.ips, _UNIT_ROOT, unit_roots.AdfOptions),
+    "fisher-adf": _on_series(unit_roots.fisher_adf, _UNIT_ROOT, unit_roots.AdfOptions),
+    "fisher-pp": _on_series(unit_roots.fisher_pp, _UNIT_ROOT, unit_roots.PhillipsPerronOptions),
+    "choi-z": _on_series(unit_roots.choi_z, _UNIT_ROOT, unit_roots.AdfOptions),
+    "choi-pm": _on_series(unit_roots.choi_pm, _UNIT_ROOT, unit_roots.AdfOptions),
+    "cips": _on_series(unit_roots.cips, _UNIT_ROOT, unit_roots.AdfOptions),
+    "hadri": _on_series(unit_roots.hadri, "every unit is stationary", unit_roots.HadriOptions),
 }
 
 DIAGNOSTICS: dict[str, Diagnostic] = {
-    "unit-effects": Diagnostic(specification.unit_effects, "the units share one intercept"),
-    "hausman": Diagnostic(specification.hausman, "the units' effects are uncorrelated with the regressors"),
-    "serial-correlation": Diagnostic(specification.serial_correlation, "the errors have no serial correlation"),
-    "heteroskedasticity": Diagnostic(specification.heteroskedasticity, "every unit's errors have the same variance"),
+    "unit-effects": Diagnostic(
+        specification.unit_effects, "the units share one intercept", assumes=(_BIASED_EFFECTS, intercept)
+    ),
+    "hausman": Diagnostic(
+        specification.hausman,
+        "the units' effects are uncorrelated with the regressors",
+        assumes=(_BIASED_EFFECTS, intercept),
+    ),
+    "serial-correlation": Diagnostic(
+        specification.serial_correlation,
+        "the errors have no serial correlation",
+        assumes=(usual_step, _BIASED_DIFFERENCES, common_slopes, regressors_vary),
+    ),
+    "heteroskedasticity": Diagnostic(
+        specification.heteroskedasticity,
+        "every unit's errors have the same variance",
+        assumes=(common_slopes, regressors_vary),
+    ),
     **UNIT_ROOT_TESTS,
-    "pedroni": Diagnostic(cointegration.pedroni, _NOT_COINTEGRATED, cointegration.PedroniOptions, SIEVE),
-    "kao": Diagnostic(cointegration.kao, _NOT_COINTEGRATED, cointegration.KaoOptions, SIEVE),
-    "granger": Diagnostic(
-        causality.granger, "the regressors cause the outcome in no unit", causality.GrangerOptions, SIEVE
+    "pedroni": _on_series(cointegration.pedroni, _NOT_COINTEGRATED, cointegration.PedroniOptions, *_LONG_RUN_RELATION),
+    "kao": _on_series(cointegration.kao, _NOT_COINTEGRATED, cointegration.KaoOptions, *_LONG_RUN_RELATION),
+    "granger": _on_series(
+        causality.granger, "the regressors cause the outcome in no unit", causality.GrangerOptions, no_trend_regressor
     ),
     "poolability": Diagnostic(
-        poolability.poolability, "the units share their slopes", poolability.PoolabilityOptions, ("none", "residual")
+        poolability.poolability,
+        "the units share their slopes",
+        poolability.PoolabilityOptions,
+        ("none", "residual"),
+        (_LIBERAL_F,),
     ),
     "cd": Diagnostic(cross_dependence.cd, WEAK_DEPENDENCE, ResidualOptions),
-    "cd-lm": Diagnostic(cross_dependence.lm, _UNCORRELATED, ResidualOptions),
-    "cd-lm-scaled": Diagnostic(cross_dependence.scaled_lm, _UNCORRELATED, ResidualOptions),
-    "cd-lm-corrected": Diagnostic(cross_dependence.corrected_lm, _UNCORRELATED, ResidualOptions),
+    "cd-lm": Diagnostic(cross_dependence.lm, _UNCORRELATED, ResidualOptions, assumes=(common_slopes,)),
+    "cd-lm-scaled": Diagnostic(cross_dependence.scaled_lm, _UNCORRELATED, ResidualOptions, assumes=(common_slopes,)),
+    "cd-lm-corrected": Diagnostic(
+        cross_dependence.corrected_lm, _UNCORRELATED, ResidualOptions, assumes=(common_slopes,)
+    ),
     "cd-exponent": Diagnostic(
         cross_dependence.exponent, "none: the statistic estimates the strength of dependence", ResidualOptions
     ),
@@ -63,4 +116,5 @@ def run_diagnostic(
     """Without `draws`, there is no bootstrap."""
     diagnostic, parsed = resolve_diagnostic(name, options)
     draws = draws or DrawOptions(bootstrap="none", draws=1, seed=None, threads=None)
+    design = diagnostic.prepare(name, design)
     return conclude(name, diagnostic, design, diagnostic.compute(design, parsed), draws)

@@ -86,7 +86,7 @@ def pedroni(design: Design, options: PedroniOptions) -> Finding:
 def kao(design: Design, options: KaoOptions) -> Finding:
     """All units share one cointegrating vector."""
     design.require_balanced("kao")
-    series, (units, periods) = outcome_and_regressors(design, "kao"), design.shape
+    series, (units, periods) = outcome_and_regressors(design, "kao", pooled=True), design.shape
     lags, bandwidths = options.lag_range(series, 1, pooled=True), options.bandwidths(series)
     root = units**0.5
 

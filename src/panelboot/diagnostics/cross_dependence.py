@@ -4,18 +4,20 @@ import dataclasses
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 import pydantic
 
 from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators import resolve_estimator
+from panelboot.estimators.cce.models import Cce
 from panelboot.estimators.cce.options import ArdlOptions
 from panelboot.estimators.least_squares import FixedEffectsOptions
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
-from panelboot.stats.cross_dependence import PairSums, pair_sums
+from panelboot.stats.cross_dependence import CENTRED, PairSums, pair_sums
 from panelboot.stats.exponent import COMPONENTS, residual_exponent, variable_exponent
 from panelboot.stats.grid import Grid
 
@@ -40,6 +42,7 @@ class _Series(NamedTuple):
     present: Floats
     notes: tuple[str, ...]
     are_residuals: bool
+    centred: bool = False  # by period, exactly or nearly
 
 
 def cd(design: Design, options: _EstimatorChoice) -> Finding:
@@ -96,20 +99,24 @@ def _pair_sums(design: Design, options: _EstimatorChoice) -> tuple[PairSums, _Se
     if sums.longest < 3:
         raise EstimationError("No two units share three periods, so every correlation is 1 or -1. Use more periods.")
     lost = f"{possible - sums.pairs:,} of {possible:,} pairs of units are left out: they do not vary in shared periods."
-    return sums, series._replace(notes=(*series.notes, lost)) if sums.pairs < possible else series
+    notes = [lost] * (sums.pairs < possible) + [CENTRED] * series.centred
+    return sums, series._replace(notes=(*series.notes, *notes))
 
 
 def _series(design: Design, options: _EstimatorChoice) -> _Series:
     passed_on = options.model_dump(exclude={"estimator"}, exclude_none=True)
     notes: tuple[str, ...] = ()
+    averaged = False
     values, are_residuals = design.y, design.terms != ("Intercept",) or options.estimator is not None
     if are_residuals:
         model_type, parsed = resolve_estimator(options.estimator or "fe", passed_on)
         model = model_type(design, parsed)
         values, notes = model.residuals(), tuple(note for note in model.design.notes if note not in design.notes)
-        design = model.design
+        design, averaged = model.design, isinstance(model, Cce) and model.has_averages
         refuse_exact_fit(values, design.y, 1e-12)
     elif passed_on:
         raise OptionError(f"{', '.join(passed_on)} is an estimator's option. Leave it out, or name the estimator.")
     grid = Grid(design)
-    return _Series(grid.spread(values), grid.cells.present, notes, are_residuals)
+    cells = grid.spread(values)
+    centred = averaged or bool(np.abs(cells.sum(axis=0)).max() <= 1e-8 * np.abs(cells).max())
+    return _Series(cells, grid.cells.present, notes, are_residuals, centred)

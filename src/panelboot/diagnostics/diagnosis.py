@@ -9,6 +9,7 @@ from panelboot.bootstrap.draws import DrawOptions, Draws, choose_scheme
 from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.results import method_in_words
 from panelboot.bootstrap.sampling import Sampler, Statistics
+from panelboot.diagnostics.assumptions import Assumption
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import OptionError
@@ -25,6 +26,13 @@ class Diagnostic(NamedTuple):
     options_type: type[Options] = Options
     # The first is the default, and only a scheme whose size has been measured may stand there.
     schemes: tuple[str, ...] = ("none",)
+    assumes: tuple[Assumption, ...] = ()
+    rows: Callable[[Design], Design] | None = None  # chooses those that it can use
+
+    def prepare(self, name: str, design: Design) -> Design:
+        """The rows to test, with a note on each assumption that the formula breaks."""
+        design = self.rows(design) if self.rows else design
+        return design.noting(*(note for assumption in self.assumes for note in assumption(name, design)))
 
     def choose_scheme(self, name: str, scheme: str | None) -> str:
         return choose_scheme(name, scheme, self.schemes)

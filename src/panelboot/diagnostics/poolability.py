@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.errors import EstimationError, listing
+from panelboot.estimators.refusals import refuse_rounding_within_units
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.poolability import CORRELATED, HETEROSKEDASTIC, IID, Pool, pool_fits
 from panelboot.kernels.status import CAUSES, OK
@@ -70,6 +71,8 @@ class _Problem:
         self._refuse_impossible()
         self._x, self._y = self._centred(np.ascontiguousarray(design.x.T[tested]))
         self._residuals = self._unit_residuals()
+        if "Intercept" in design.terms or self._own_intercepts:
+            refuse_rounding_within_units(design)
         starts, zeros = np.append(0, np.cumsum(self._effects.counts)), np.zeros(len(tested))
         weighting = _WEIGHTINGS[options.errors]
         self._pool = Pool(

@@ -8,11 +8,34 @@ import numpy as np
 
 from panelboot.bootstrap.finding import Finding
 from panelboot.bootstrap.sieve import Sieve, SieveSampler
-from panelboot.errors import DataError, FormulaError, listing
+from panelboot.errors import FormulaError, listing
+from panelboot.estimators.refusals import refuse_collinear, refuse_rounding_within_units
 from panelboot.kernels.lanes import Floats, to_groups
 from panelboot.panel.design import Design
+from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid, follows
 from panelboot.stats.unit_series import UnitSeries
+
+
+def longest_runs(design: Design) -> Design:
+    """The rows of each unit's longest run of consecutive periods. Of equal runs, the later is kept."""
+    runs = np.cumsum(~follows(design)) - 1
+    lengths, firsts = np.bincount(runs), np.flatnonzero(~follows(design))
+    if len(lengths) == len(design.units):
+        return design
+    owners, periods = design.unit_codes[firsts], design.calendar.labels
+    order = np.lexsort((lengths, owners))
+    kept = np.isin(runs, order[np.append(np.diff(owners[order]) > 0, True)])
+    gaps = (
+        f"unit {design.units[design.unit_codes[row]]} has none between the periods "
+        f"{periods[design.period_codes[row - 1]]} and {periods[design.period_codes[row]]}"
+        for row in firsts[1:][np.diff(owners) == 0]
+    )
+    return design.select(
+        kept,
+        f"The test needs values in consecutive periods, and {listing(gaps, most=3)}. So it takes each unit's longest "
+        f"run without a gap, which leaves out {np.count_nonzero(~kept):,} more of the rows.",
+    )
 
 
 def one_variable(design: Design, test: str) -> UnitSeries:
@@ -21,14 +44,18 @@ def one_variable(design: Design, test: str) -> UnitSeries:
             f"{test} tests one variable, so give it without a ~, as in 'log(value)'. Each unit has an intercept, and "
             "the option trend adds a trend."
         )
-    return _series(design, design.y[None], test)
+    return _series(design, design.y[None])
 
 
-def outcome_and_regressors(design: Design, test: str) -> UnitSeries:
+def outcome_and_regressors(design: Design, test: str, pooled: bool = False) -> UnitSeries:
     slopes = design.without_intercept()
     if len(slopes.terms) in (0, len(design.terms)):
         raise FormulaError(f"{test} needs an outcome, an intercept and regressors, as in 'y ~ x'. Write it that way.")
-    return _series(design, np.vstack([design.y, slopes.x.T]), test)
+    if pooled:
+        refuse_collinear(slopes.terms, Effects(design).remove(slopes.x.T).T, "Within units, the regressors", slopes)
+    else:
+        refuse_rounding_within_units(design)
+    return _series(design, np.vstack([design.y, slopes.x.T]))
 
 
 def with_bootstrap(
@@ -67,17 +94,10 @@ def upper_normal(statistic: float) -> Finding:
     return Finding.normal(statistic, "upper")
 
 
-def _series(design: Design, variables: Floats, test: str) -> UnitSeries:
+def _series(design: Design, variables: Floats) -> UnitSeries:
+    """Each unit has one run of consecutive periods."""
     codes, counts = design.unit_codes, np.bincount(design.unit_codes)
     starts = np.cumsum(counts) - counts
-    if len(breaks := np.setdiff1d(np.flatnonzero(~follows(design)), starts)):
-        periods = design.calendar.labels
-        gaps = (f"{design.units[codes[at]]} after {periods[design.period_codes[at - 1]]}" for at in breaks)
-        raise DataError(
-            f"{test} needs consecutive periods within each unit, but there are gaps: {listing(gaps, most=5)}. "
-            f"{''.join(note + ' ' for note in design.notes)}"
-            "Keep one side of each gap with a row filter (where), or set balance to largest-block."
-        )
     # Every test has unit intercepts, and cross-products keep more digits without the means.
     centred = variables - (np.add.reduceat(variables, starts, axis=1) / counts)[:, codes]
     firsts = design.period_codes[starts]

@@ -83,7 +83,7 @@ def _options_by_test(tests: list[str], options: Mapping[str, object]) -> dict[st
 def _entries(
     variable: str, panel: Panel, asked: Mapping[str, dict[str, object]], draws: DrawOptions
 ) -> Iterator[_Entry]:
-    if "~" in variable:
+    if as_formula(variable) == variable:
         raise FormulaError(f"The table takes variables, not the formula {variable!r}. List them, as in ['y', 'x'].")
     levels = build_design(as_formula(variable), panel)
     differences = build_design(as_formula(f"diff({variable})"), panel)

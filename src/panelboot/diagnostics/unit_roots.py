@@ -22,7 +22,7 @@ from panelboot.diagnostics.time_series_options import (
 from panelboot.errors import DataError
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
-from panelboot.stats.unit_series import DickeyFuller, Term, UnitSeries, change, deterministic
+from panelboot.stats.unit_series import DickeyFuller, LagRange, Term, UnitSeries, change, deterministic
 
 
 class AdfOptions(LagOptions, TrendOptions):
@@ -66,7 +66,7 @@ def llc(design: Design, options: LlcOptions) -> Finding:
 def breitung(design: Design, options: AdfOptions) -> Finding:
     """A pooled t-ratio on series transformed so that it has no bias."""
     adf = _Adf(one_variable(design, "breitung"), options)
-    drift = deterministic(False) if options.trend else []
+    unit_sums = _breitung_with_trend if options.trend else _breitung_without_trend
 
     def statistic(samples: UnitSeries) -> Floats:
         chosen = adf.fit(samples).lags
@@ -76,12 +76,27 @@ def breitung(design: Design, options: AdfOptions) -> Finding:
             own = replace(
                 samples, names=(), spans=np.where((lags <= adf.lags.most)[:, None], samples.spans, [0, lags + 1])
             )
-            steps = own.residuals([*drift, *(change(0, lag) for lag in range(1, lags + 1))], change(0))[0]
-            sums = np.where((chosen == lags)[:, None], steps.breitung_sums(options.trend), sums)
+            sums = np.where((chosen == lags)[:, None], unit_sums(own, lags), sums)
         products, squares = sums.sum(axis=2).T
         return np.asarray(products / np.sqrt(squares))
 
     return adf.finding(statistic, lower_normal)
+
+
+def _breitung_with_trend(samples: UnitSeries, lags: int) -> Floats:
+    """The changes are filtered, and summed to make the level."""
+    filters = [*deterministic(False), *(change(0, lag) for lag in range(1, lags + 1))]
+    return samples.residuals(filters, change(0))[0].breitung_sums()
+
+
+def _breitung_without_trend(samples: UnitSeries, lags: int) -> Floats:
+    """The change and the lagged level, less the first such level, are each filtered."""
+    units = np.arange(len(samples.spans))
+    firsts = samples.values[:, :, units, samples.spans[:, 0] + lags, None]
+    shifted = replace(samples, values=np.ascontiguousarray(samples.values - firsts))
+    fits = shifted.dickey_fuller([], LagRange(lags, np.full(len(units), lags), np.ones(len(units))))
+    variances = (fits.residual_squares + fits.products**2 / fits.level_squares) / (fits.rows - 1)
+    return np.stack([fits.products / variances, fits.level_squares / variances], axis=1)
 
 
 def ips(design: Design, options: AdfOptions) -> Finding:

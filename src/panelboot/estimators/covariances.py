@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.errors import EstimationError
+from panelboot.kernels.lanes import Floats
 from panelboot.kernels.sandwich import CLASSICAL, CLUSTERED, PANEL_RESIDUALS, PANEL_SIGMA, Sandwich
+from panelboot.panel.design import Design
 from panelboot.stats.grid import Grid
+from panelboot.stats.leverage import few_clusters_notes
 
 # With fewer clusters than this, clustered standard errors are commonly too small.
 _FEW_CLUSTERS = 30
@@ -27,12 +30,38 @@ class Covariance(NamedTuple):
             "small. Report wild bootstrap p-values instead.",
         )
 
+    def few_clusters(self, design: Design, weights: Floats | float = 1.0) -> tuple[str, ...]:
+        """Notes on the terms that very few clusters identify, in least squares on this design's weighted rows."""
+        ways = [
+            ("unit", design.unit_codes, self.sandwich.by_unit),
+            ("period", design.period_codes, self.sandwich.by_period),
+        ]
+        return tuple(
+            note
+            for kind, clusters, used in ways
+            if used
+            for note in few_clusters_notes(design.terms, (design.x.T * weights).T, clusters, kind)
+        )
+
 
 def named_covariance(
-    name: str, grid: Grid, k: int, degrees: int, small_sample: bool = True, bandwidth: int | None = None
+    name: str,
+    grid: Grid,
+    k: int,
+    degrees: int,
+    small_sample: bool = True,
+    bandwidth: int | None = None,
+    counted: Floats | None = None,
 ) -> Covariance:
-    """`k` counts the coefficients and the constant; `degrees` are the residuals', net of any effects as well."""
-    units, periods, rows = grid.shape[0], len(grid.cells.positions), int(grid.cells.counts.sum())
+    """The covariance of this name.
+
+    Args:
+        k: The coefficients and effects that the small-sample factor counts.
+        degrees: The residuals', net of all effects.
+        counted: 1 in the cells that count as observations; by default, all that have a row.
+    """
+    counted = grid.cells.present if counted is None else counted
+    units, periods, rows = count_cells(grid, counted)
 
     def factor(clusters: int) -> float:
         return clusters / (clusters - 1) * (rows - 1) / (rows - k) if small_sample else 1.0
@@ -42,7 +71,7 @@ def named_covariance(
     if name == "robust":
         return Covariance(Sandwich(CLUSTERED, by_row=factor(rows)), degrees if small_sample else None)
     if name == "pcse":
-        return Covariance(panel_corrected(grid, casewise=False), None, signs="period")
+        return Covariance(panel_corrected(counted, casewise=False), None, signs="period")
 
     by_unit = name == "cluster-unit" or (name == "cluster-twoway" and units <= periods)
     clusters, signs = (units, "unit") if by_unit else (periods, "period")
@@ -60,16 +89,22 @@ def named_covariance(
     return Covariance(sandwich, clusters - 1 if small_sample else None, clusters, signs)
 
 
-def panel_corrected(grid: Grid, casewise: bool) -> Sandwich:
+def count_cells(grid: Grid, counted: Floats) -> tuple[int, int, int]:
+    """How many units, periods and rows these cells have."""
+    by_period = np.bincount(grid.cells.periods.ravel(), counted.ravel())
+    return int(counted.any(axis=1).sum()), int(np.count_nonzero(by_period)), int(by_period.sum())
+
+
+def panel_corrected(present: Floats, casewise: bool) -> Sandwich:
     """Beck and Katz's covariance, with Sigma from the periods that all units share, or that each pair does."""
-    (units, periods), present = grid.shape, grid.cells.present
+    units, periods = present.shape
     used = present.min(axis=0) if casewise else np.ones(periods)
     if not used.any():
         raise EstimationError(
             "No period has every unit, so Sigma cannot be estimated casewise. "
             "Use missing='pairwise', or errors='heteroskedastic'."
         )
-    if (casewise or grid.full) and units > 2 * periods:
+    if (casewise or present.all()) and units > 2 * periods:
         return Sandwich(PANEL_RESIDUALS, float(used.sum()), used)
     if units > _MOST_PAIRWISE_UNITS:
         raise EstimationError(

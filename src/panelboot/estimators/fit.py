@@ -37,7 +37,7 @@ class Fit(ShownAsTable):
     @property
     def se(self) -> pd.Series:
         """Asymptotic standard errors."""
-        return pd.Series(np.sqrt(np.diag(self._estimate.covariance)), self._terms(), name="std_error")
+        return pd.Series(self._estimate.std_errors, self._terms(), name="std_error")
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -161,7 +161,7 @@ class Fit(ShownAsTable):
         draws: int = 999,
         seed: int | None = None,
         *,
-        interval: str = "percentile-t",
+        interval: str | None = None,
         tails: str = "symmetric",
         level: float = 0.05,
         signs: str | None = None,
@@ -171,8 +171,9 @@ class Fit(ShownAsTable):
         """A bootstrap p-value, standard error and confidence interval for every coefficient.
 
         Args:
-            interval: "percentile-t", "percentile" or "normal", from unrestricted draws; or "inverted", which inverts
-                the test and so agrees with its p-value, at some forty times the cost.
+            interval: By default, the values that the test accepts, so that it agrees with the p-value. Where the draws
+                impose the null, that is "inverted", and costs some forty tests a term. "percentile-t",
+                "percentile" and "normal" come from one set of unrestricted draws.
             tails: "symmetric" or "equal", for the p-values and the percentile-t and inverted intervals.
             level: The intervals have confidence 1 - level. The other arguments are those of `test`.
         """
@@ -185,7 +186,7 @@ class Fit(ShownAsTable):
         return pd.Index(self._model.terms, name="term")
 
     def _table(self) -> Table:
-        model, (units, periods) = self._model, self._model.design.shape
+        model, (units, periods) = self._model, self._model.shape
         options = "".join(f", {name}: {value}" for name, value in model.options if value is not None)
         title = f"{model.title}: {model.design.formula} (N = {units}, T = {periods}{options})"
         rows = [(term, estimate, se, z, Probability(p)) for term, estimate, se, z, p in self.tidy().itertuples()]

@@ -1,18 +1,19 @@
 """Test hypotheses on a fitted model, whatever its estimator."""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 import pydantic
 
 from panelboot.bootstrap import intervals, p_values
 from panelboot.bootstrap.draws import DrawOptions, Draws
-from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
+from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest, disagreement
 from panelboot.bootstrap.sampling import Statistics
 from panelboot.display.progress import Progress
 from panelboot.errors import EstimationError, OptionError, listing
 from panelboot.estimators.model import Estimate, Model, NullFit, Tester
+from panelboot.estimators.shared_options import no_effect
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.status import CAUSES, NO_VARIANCE, OK
 from panelboot.panel.hypothesis import Restriction, term_equals
@@ -30,7 +31,7 @@ class TestOptions(DrawOptions):
 
 
 class CoefficientOptions(TestOptions):
-    interval: Literal["percentile-t", "percentile", "normal", "inverted"]
+    interval: intervals.Kind | None
     tails: p_values.Tails
 
 
@@ -41,6 +42,8 @@ def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> W
     p_value = asymptotic = float(p_values.wald_p_value(statistic, degrees, model.residual_degrees))
     critical = p_values.wald_critical_value(options.level, degrees, model.residual_degrees)
     scheme, count, failed, seed, notes = model.choose_scheme(options.bootstrap), 0, 0, None, model.caution()
+    if scheme == "none" and options.signs:
+        notes += (no_effect("signs", "there is no bootstrap"),)
     if scheme != "none":
         with Progress("Bootstrap", options.draws) as progress:
             run = _Draws(model, options, progress.advance)
@@ -75,46 +78,79 @@ def bootstrap_coefficients(model: Model, estimate: Estimate, options: Coefficien
             raise OptionError(f"Choose a bootstrap: {schemes}.")
         raise OptionError(f"{model.name} has no bootstrap. Use its asymptotic standard errors and tests.")
     model = model.with_fixed_regressors() if options.fixed_regressors else model
+    kind, level, tails = choose_interval(model, options.interval), options.level, options.tails
     rows, t_rows, null_notes = [], [], []
     with Progress("Bootstrap", len(model.terms)) as progress:
         run = _Draws(model, options)
+        # The tests of other values than zero get the same draws, but do not add to the count of those that fail.
+        search = _Draws(model, options.model_copy(update={"seed": run.seed}))
         spread = run.draw(model.unrestricted_sampler(run.scheme, options.signs))
         deviations, t_ratios = spread.usable_estimates(), spread.t_ratios()
         for index, term in enumerate(model.terms):
-            value, se = float(estimate.coefficients[index]), float(np.sqrt(estimate.covariance[index, index]))
+            value, se = float(estimate.coefficients[index]), float(estimate.std_errors[index])
             bootstrap_se = spread.standard_error(index)
-            if model.imposes_null:
-                t_ratio, null_t, null = _term_draws(model, index, 0.0, run, options.tails)
+            if model.imposes_null and se > 0:
+                t_ratio, null_t, null = TermTest(model, index, run, options.signs, tails, level).draws(0.0)
                 null_notes += [(term, note) for note in null.notes]
             else:
                 t_ratio, null_t = value / se if se > 0 else np.nan, t_ratios[:, index]
-            p_value = p_values.two_sided_p_value(t_ratio, null_t, options.tails) if se != 0 else np.nan
-            t_rows.append((t_ratio, *p_values.critical_range(null_t, options.level, options.tails)))
-            match options.interval:
+            p_value = p_values.two_sided_p_value(t_ratio, null_t, tails) if se > 0 else np.nan
+            t_rows.append((t_ratio, *p_values.critical_range(null_t, level, tails)))
+            match kind:
                 case "percentile":
-                    ends = intervals.percentile(value, deviations[:, index], options.level)
+                    ends = intervals.percentile(value, deviations[:, index], level)
                 case "normal":
-                    ends = intervals.normal(value, bootstrap_se, options.level)
+                    ends = intervals.normal(value, bootstrap_se, level)
                 case "inverted" if model.imposes_null:
-                    ends = intervals.inverted(value, se, _acceptance(model, index, options, run.seed))
+                    test = TermTest(model, index, search, options.signs, tails, level)
+                    ends = (test.interval_end(-1), test.interval_end(1)) if se > 0 else (np.nan, np.nan)
                 case _:  # Inverting a test on centred draws gives this interval too.
-                    ends = intervals.percentile_t(value, se, t_ratios[:, index], options.level, options.tails)
+                    ends = intervals.percentile_t(value, se, t_ratios[:, index], level, tails)
             rows.append((term, value, bootstrap_se, p_value, *ends))
             progress.advance(1)
-    notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *run.notes(options.level))
-    failed = run.failures.total()
+    notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *run.notes(level))
+    if kind == "percentile-t" and (lacking := np.isnan(t_ratios[~spread.failed][:, estimate.std_errors > 0])).any():
+        notes += (f"Up to {lacking.sum(axis=0).max():,} draws give a term no variance, which widens its interval.",)
+    notes += disagreement([(term, *figures) for term, _, _, *figures in rows], level)
     return CoefficientBootstrap(
-        run.scheme,
-        options.draws,
-        failed,
-        run.seed,
-        options.level,
-        notes,
-        options.interval,
-        tuple(rows),
-        options.tails,
-        tuple(t_rows),
+        run.scheme, options.draws, run.failures.total(), run.seed, level, notes, kind, tuple(rows), tails, tuple(t_rows)
     )
+
+
+def choose_interval(model: Model, asked: intervals.Kind | None) -> intervals.Kind:
+    """By default, the one that agrees with the model's p-values."""
+    return asked or ("inverted" if model.imposes_null else "percentile-t")
+
+
+class TermTest(NamedTuple):
+    """Tests of one term having some value, each with that value imposed on the same random numbers."""
+
+    model: Model
+    term: int
+    run: Draws
+    signs: str | None
+    tails: p_values.Tails
+    level: float
+
+    def draws(self, value: float) -> tuple[float, Floats, NullFit]:
+        """The observed t ratio, its draws, and the fit behind them."""
+        model, restriction = self.model, term_equals(self.model.terms, self.term, value)
+        tester = model.tester(restriction)
+        observed, null = observe(model, tester, restriction).t_ratios()[0, 0], fit_null(model, tester, restriction)
+        return float(observed), self.run.draw(null.sampler(self.run.scheme, self.signs)).null_t(self.tails), null
+
+    def accepts(self, value: float) -> bool:
+        try:
+            observed, draws, _ = self.draws(value)
+        except EstimationError:  # A value that cannot be tested has not been rejected.
+            return True
+        return p_values.two_sided_p_value(observed, draws, self.tails) > self.level
+
+    def interval_end(self, side: int) -> float:
+        """Of the inverted interval: the lower for -1, and the upper for 1."""
+        estimate = self.model.observed
+        value, se = float(estimate.coefficients[self.term]), float(estimate.std_errors[self.term])
+        return intervals.inverted_end(value, side * se, self.accepts)
 
 
 def observe(model: Model, tester: Tester, restriction: Restriction) -> Statistics:
@@ -162,26 +198,3 @@ def _condensed(notes: list[tuple[str, str]]) -> list[str]:
     """One note for all the terms' tests, where each would say much the same."""
     others = f" The tests of {listing((term for term, _ in notes[1:]), most=4)} are similar." if notes[1:] else ""
     return [f"Test of {term}: {note}{others}" for term, note in notes[:1]]
-
-
-def _term_draws(
-    model: Model, index: int, value: float, run: _Draws, tails: p_values.Tails
-) -> tuple[float, Floats, NullFit]:
-    """The t ratio for one term having this value, its draws with that imposed, and the fit behind them."""
-    restriction = term_equals(model.terms, index, value)
-    tester = model.tester(restriction)
-    observed, null = float(observe(model, tester, restriction).t_ratios()[0, 0]), fit_null(model, tester, restriction)
-    return observed, run.draw(null.sampler(run.scheme, run.signs)).null_t(tails), null
-
-
-def _acceptance(model: Model, index: int, options: CoefficientOptions, seed: int) -> Callable[[float], bool]:
-    search = _Draws(model, options.model_copy(update={"seed": seed}))
-
-    def accepts(value: float) -> bool:
-        try:
-            observed, draws, _ = _term_draws(model, index, value, search, options.tails)
-        except EstimationError:  # A value that cannot be tested has not been rejected.
-            return True
-        return p_values.two_sided_p_value(observed, draws, options.tails) > options.level
-
-    return accepts

@@ -8,10 +8,10 @@ import pydantic
 
 from panelboot.bootstrap.sources import ErrorSource, LawSource
 from panelboot.errors import EstimationError
-from panelboot.estimators.covariances import named_covariance
+from panelboot.estimators.covariances import count_cells, named_covariance
 from panelboot.estimators.refusals import ROUNDING, residual_degrees, within_regressors
 from panelboot.estimators.regressors import FixedRegressors
-from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds, SmallSample
+from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds, SmallSample, no_effect
 from panelboot.estimators.static import FittedErrors, StaticModel
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.regression import RHO_BOUND
@@ -63,14 +63,18 @@ class _LeastSquares(StaticModel):
     options: OlsOptions
     _keeps_units_together = False
 
+    def __init__(self, design: Design, options: OlsOptions) -> None:
+        super().__init__(design.taking_lags() if options.cov == "driscoll-kraay" else design, options)
+
     def _regressors(self, design: Design) -> FixedRegressors:
         return FixedRegressors(design, False, Grid(design, aligned=self.options.cov == "pcse"), crossed=False)
 
     def _finish(self, regressors: FixedRegressors, absorbed: int = 0, **steps: Any) -> None:
-        rows, k, options = int(regressors.grid.cells.counts.sum()), len(regressors.terms), self.options
-        degrees = residual_degrees(self.name, rows, k + absorbed)
+        grid, k, options = regressors.grid, len(regressors.terms), self.options
+        degrees = residual_degrees(self.name, int(grid.cells.counts.sum()), k + absorbed)
+        counted, effects = self._counted(grid)
         self._covariance = covariance = named_covariance(
-            options.cov, regressors.grid, k + bool(absorbed), degrees, options.small_sample, options.bandwidth
+            options.cov, grid, k + effects, degrees, options.small_sample, options.bandwidth, counted
         )
         self.residual_degrees = covariance.degrees
         if covariance.clusters and options.cov != "cluster-twoway":
@@ -78,6 +82,16 @@ class _LeastSquares(StaticModel):
         others = () if self._keeps_units_together else (covariance.signs, "period", "observation")
         self.wild_signs = tuple(dict.fromkeys([*others, "unit"]))
         self._prepare(regressors, Recipe(covariance.sandwich, **steps))
+
+    def _counted(self, grid: Grid) -> tuple[Floats, int]:
+        """The cells that count as observations, and how many effects the small-sample factor counts."""
+        return grid.cells.present, 0
+
+    def _notes(self) -> tuple[str, ...]:
+        options = self.options
+        idle = options.cov in ("classical", "pcse", "driscoll-kraay") and not options.small_sample
+        notes = (no_effect("small_sample", f"cov is {options.cov!r}"),) if idle else ()
+        return *notes, *self._covariance.few_clusters(self.regressors.design)
 
     def caution(self) -> tuple[str, ...]:
         return self._covariance.caution()
@@ -120,6 +134,8 @@ class FixedEffects(_LeastSquares):
     name = "fe"
     title = "Fixed effects"
     options_type = FixedEffectsOptions
+    # Singletons add nothing to a slope, and are not counted. Their rows stay, so that every row keeps its random sign.
+    _without_singletons: tuple[int, int, int] | None = None  # units, periods and rows
 
     def __init__(self, design: Design, options: FixedEffectsOptions) -> None:
         super().__init__(design, options)
@@ -130,6 +146,36 @@ class FixedEffects(_LeastSquares):
         within = within_regressors(slopes, effects, "re")
         regressors = self._regressors(replace(slopes, x=within, y=effects.remove(design.y)))
         self._finish(regressors, effects.rank, absorbs=True, period_inverse=effects.period_inverse)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._without_singletons[:2] if self._without_singletons else super().shape
+
+    @property
+    def nobs(self) -> int:
+        return self._without_singletons[2] if self._without_singletons else super().nobs
+
+    def _counted(self, grid: Grid) -> tuple[Floats, int]:
+        """As in Stata and fixest, effects that are nested in the clusters count as one constant."""
+        counted = grid.spread((~self._effects.singletons()).astype(float))
+        units, periods, rows = self._without_singletons = count_cells(grid, counted)
+        effects, cov = self._effects.rank - (len(self.design.y) - rows), self.options.cov
+        if cov == "cluster-twoway":
+            return counted, 1
+        twoway = len(self._effects.period_inverse) > 0
+        nested = units if cov == "cluster-unit" else periods if cov == "cluster-time" and twoway else 1
+        return counted, effects - nested + 1
+
+    def _notes(self) -> tuple[str, ...]:
+        if not (count := len(self.design.y) - self.nobs):
+            return super()._notes()
+        design = self.design
+        first = design.panel.describe_row(design.rows[self._effects.singletons().argmax()])
+        note = (
+            f"{count:,} of {len(design.y):,} rows are left out as singletons, which have a fixed effect to themselves "
+            f"and so say nothing about the slopes. The first is {first}."
+        )
+        return note, *super()._notes()
 
     def predict(self, coefficients: Floats) -> Floats:
         """With the effects that fit best beside these coefficients."""
@@ -171,8 +217,9 @@ class RandomEffects(_RandomEffectsWorld):
 
     def _notes(self) -> tuple[str, ...]:
         if self.fitted.parameters.any():
-            return ()
-        return ("The estimated variance of the effects is negative and was set to zero, which gives pooled OLS.",)
+            return super()._notes()
+        negative = "The estimated variance of the effects is negative and was set to zero, which gives pooled OLS."
+        return negative, *super()._notes()
 
 
 class Between(_RandomEffectsWorld):

@@ -32,6 +32,12 @@ class Estimate(NamedTuple):
     by_unit: Callable[[], pd.DataFrame] | None = None  # a row for each unit and term; must be picklable
     tables: Mapping[str, Table] = {}  # further results, each keyed by its first column
 
+    @property
+    def std_errors(self) -> Floats:
+        """NaN for a term whose estimated variance is negative."""
+        variances = self.covariance.diagonal()
+        return np.sqrt(np.where(variances < 0, np.nan, variances))
+
 
 def unit_table(design: Design, terms: Sequence[str], estimates: Floats, variances: Floats) -> pd.DataFrame:
     """What `Estimate.by_unit` returns, from arrays (units, terms)."""
@@ -110,6 +116,11 @@ class Model(ABC):
         """Roughly how many multiplications one fit takes."""
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """How many units and periods the estimate rests on."""
+        return self.design.shape
+
+    @property
     def nobs(self) -> int:
         """How many equations the estimate rests on."""
         return len(self.design.y)
@@ -164,8 +175,8 @@ class Model(ABC):
 
     def count_signs(self, signs: str | None) -> int:
         """How many independent signs a wild draw has."""
-        units, periods = self.design.shape
-        return {"period": periods, "unit": units, "observation": len(self.design.y)}[signs or self.wild_signs[0]]
+        units, periods = self.shape
+        return {"period": periods, "unit": units, "observation": self.nobs}[signs or self.wild_signs[0]]
 
     def check_regressors_fixed(self, allowed: bool, scheme: str | None = None) -> tuple[str, ...]:
         """Refuse to hold a lagged outcome fixed across draws unless asked to, and say what the draws do hold fixed."""

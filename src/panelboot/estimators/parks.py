@@ -38,7 +38,7 @@ class Parks(Model):
     schemes: ClassVar[tuple[str, ...]] = "wild", "double", "parametric", "residual", "none"
 
     def __init__(self, design: Design, options: ParksOptions) -> None:
-        super().__init__(design, options)
+        super().__init__(design.taking_lags(), options)
         design.require_balanced(self.name)
         self._unit_slopes = options.slopes == "unit"
         units, periods = design.shape

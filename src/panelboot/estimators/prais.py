@@ -10,7 +10,7 @@ from panelboot.bootstrap.sources import ErrorSource, LawSource
 from panelboot.errors import DataError, EstimationError, OptionError, listing
 from panelboot.estimators.covariances import named_covariance, panel_corrected
 from panelboot.estimators.regressors import FixedRegressors
-from panelboot.estimators.shared_options import ABOUT_COV
+from panelboot.estimators.shared_options import ABOUT_COV, no_effect
 from panelboot.estimators.static import FittedErrors, StaticModel
 from panelboot.kernels import status, transforms
 from panelboot.kernels.lanes import Floats
@@ -74,6 +74,9 @@ class _Prais(StaticModel):
     schemes: ClassVar[tuple[str, ...]] = "wild", "parametric", "residual", "none"
     wild_signs = "period", "unit", "observation"
 
+    def __init__(self, design: Design, options: _PraisOptions) -> None:
+        super().__init__(design if options.ar == "none" else design.taking_lags(), options)
+
     def _recipe(self, regressors: FixedRegressors, sandwich: Sandwich, rho_weights: Floats, limit: float) -> Recipe:
         cells, options = regressors.grid.cells, self.options
         recipe = Recipe(sandwich, unit_moments=prais_moments(regressors.arrays.basis, cells))
@@ -101,7 +104,7 @@ class _Prais(StaticModel):
 
     def _notes(self) -> tuple[str, ...]:
         if self.options.ar == "none":
-            return ()
+            return () if self.options.rho == "regress" else (no_effect("rho", "ar is 'none'"),)
         design, links = self.design, self.grid.cells.links
         lone = [design.units[unit] for unit in design.shown_units if not links[unit].any()]
         effect = "is taken as 0" if self.options.ar == "unit" else "comes from the other units"
@@ -170,7 +173,7 @@ class Fgls(_Prais):
             except DataError as error:
                 raise DataError(f"{error} pcse and errors='heteroskedastic' take the panel as it is.") from None
         if crossed and periods < units:
-            raise self._failure(status.SINGULAR_SIGMA, np.empty(0))
+            raise self._failure(status.SINGULAR_SIGMA)
         regressors, rows = FixedRegressors(design, options.slopes == "unit", grid, crossed), len(design.y)
         self._covariance = named_covariance(options.cov, grid, min(len(regressors.terms), rows - 1), rows)
         if self._covariance.clusters:
@@ -190,6 +193,16 @@ class Fgls(_Prais):
             return self._covariance.caution()
         return (f"Asymptotic standard errors and p-values of FGLS {cause}. {_BOOTSTRAP}",)
 
+    def _notes(self) -> tuple[str, ...]:
+        notes, options = super()._notes(), self.options
+        if options.iterate and options.errors == "iid":
+            notes += (no_effect("iterate", "errors is 'iid'"),)
+        if not self._covariance.clusters or options.slopes == "unit":
+            return notes
+        variances = dependence.unit_variances(self._sigma_innovations(self.fitted), self.grid.cells)
+        weights = 1.0 if options.errors == "iid" else variances[self.design.unit_codes] ** -0.5
+        return *notes, *self._covariance.few_clusters(self.design, weights)
+
     def _sigma_innovations(self, fitted: FittedErrors) -> Floats:
         recipe = self.kernel.recipe
         if recipe.weighting != UNWEIGHTED and not recipe.iterates:
@@ -203,15 +216,14 @@ class Fgls(_Prais):
         if self.options.errors != "iid":
             self.regressors.refuse_exact_fit()
 
-    def _failure(self, code: int, covariance: Floats) -> EstimationError:
+    def _failure(self, code: int) -> EstimationError:
         units, periods = self.design.shape
         if self.options.iterate and periods >= units * (self.options.errors == "correlated"):
             if code == status.NOT_CONVERGED:
                 return EstimationError(f"FGLS has not converged in {MOST_STEPS:,} steps. Leave out iterate.")
-            if code != status.NO_VARIANCE:
-                return EstimationError("Sigma is singular, or iterating made it so. Leave out iterate, or use pcse.")
+            return EstimationError("Sigma is singular, or iterating made it so. Leave out iterate, or use pcse.")
         if code != status.SINGULAR_SIGMA:
-            return super()._failure(code, covariance)
+            return super()._failure(code)
         if self.options.errors != "correlated":
             return EstimationError("Sigma is singular: a unit's residuals are all zero. Remove it, or use pcse.")
         if periods < units:
@@ -235,7 +247,7 @@ class Pcse(_Prais):
         grid = Grid(design, aligned=options.errors == "correlated")
         regressors = FixedRegressors(design, False, grid, crossed=False)
         if options.errors == "correlated":
-            sandwich = panel_corrected(grid, options.missing == "casewise")
+            sandwich = panel_corrected(grid.cells.present, options.missing == "casewise")
         else:
             sandwich = Sandwich(CLASSICAL if options.errors == "iid" else UNIT_VARIANCES, float(len(design.y)))
         limit = 1.0 if options.ar == "common" else np.inf
@@ -252,6 +264,8 @@ class Pcse(_Prais):
 
     def _notes(self) -> tuple[str, ...]:
         notes = super()._notes()
+        if self.options.errors != "correlated" and self.options.missing == "pairwise":
+            notes += (no_effect("missing", f"errors is {self.options.errors!r}"),)
         if self.options.errors != "correlated" or self.grid.full:
             return notes
         if self.options.missing == "casewise":

@@ -8,7 +8,9 @@ from panelboot.errors import EstimationError, listing
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
 from panelboot.stats.effects import Effects
-from panelboot.stats.rank import dependent_column
+from panelboot.stats.grid import Grid
+from panelboot.stats.rank import dependent_column, dependent_units
+from panelboot.stats.rounding import Rounding
 
 # What least squares leaves of an outcome that it fits exactly, as a share of the outcome's largest value.
 ROUNDING = 1e-13
@@ -24,9 +26,16 @@ def refuse_exact_fit(residuals: Floats, outcome: Floats, rounding: float = ROUND
         raise EstimationError(EXACT_FIT)
 
 
-def refuse_collinear(terms: Sequence[str], x: Floats, subject: str = "The regressors") -> None:
-    if found := dependent_column(x):
-        raise EstimationError(f"{subject} are collinear: {explain_dependence(terms, *found)}. Remove it.")
+def refuse_collinear(
+    terms: Sequence[str], x: Floats, subject: str = "The regressors", made_from: Design | None = None
+) -> None:
+    """Columns that are `made_from` a design's terms are judged at the precision in which its data were stored."""
+    if found := dependent_column(x, Rounding(made_from, terms) if made_from else None):
+        raise collinear(subject, terms, found)
+
+
+def collinear(subject: str, terms: Sequence[str], found: tuple[int, list[int]]) -> EstimationError:
+    return EstimationError(f"{subject} are collinear: {explain_dependence(terms, *found)}. Remove it.")
 
 
 def explain_dependence(terms: Sequence[str], column: int, sources: list[int]) -> str:
@@ -35,8 +44,12 @@ def explain_dependence(terms: Sequence[str], column: int, sources: list[int]) ->
 
 
 def within_regressors(design: Design, effects: Effects, alternative: str) -> Floats:
-    """The regressors net of the effects, refusing any that those absorb. The `alternative` estimator keeps them."""
+    """The regressors net of the effects, refusing collinear ones. The `alternative` estimator has no effects."""
     within, varies = effects.remove_from_regressors(design.x)
+    if varies.all() and (found := dependent_column(within, Rounding(design))):
+        if found[1]:
+            raise collinear("The regressors", design.terms, found)
+        varies[found[0]] = False
     if not varies.all():
         by_period = ", or varies only by period" if len(effects.period_inverse) else ""
         raise EstimationError(
@@ -44,6 +57,14 @@ def within_regressors(design: Design, effects: Effects, alternative: str) -> Flo
             f"unit{by_period}. Remove it from the formula, or use {alternative}."
         )
     return within
+
+
+def refuse_rounding_within_units(design: Design) -> None:
+    """For regressions of each unit on its own. Their kernels notice collinearity only where it is all but exact."""
+    slopes, effects = design.without_intercept(), Effects(design)
+    cells = Grid(design, aligned=False).spread_columns(effects.remove(slopes.x.T).T)
+    for unit, found in dependent_units(cells, effects.counts, Rounding(slopes)).items():
+        raise collinear(f"Within {design.units[unit]}, the regressors", slopes.terms, found)
 
 
 def residual_degrees(estimator: str, rows: int, parameters: int) -> int:

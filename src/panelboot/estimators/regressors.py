@@ -12,6 +12,7 @@ from panelboot.panel.hypothesis import Restriction
 from panelboot.stats.basis import orthonormalise
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column
+from panelboot.stats.rounding import Rounding
 
 _LARGEST_MOMENTS_BYTES = 2**31
 
@@ -37,6 +38,11 @@ class FixedRegressors:
             k, shown = len(design.terms), design.shown_units
             self.terms = tuple(f"{term}[{design.units[unit]}]" for unit in shown for term in design.terms)
             self.to_terms = self.to_terms[(k * shown[:, None] + np.arange(k)).ravel()]
+
+    @property
+    def design(self) -> Design:
+        """Whose x these are. An estimator may have transformed it."""
+        return self._design
 
     def predict(self, coefficients: Floats) -> Floats:
         """X times coefficients in the order of `terms`, for each of the design's rows."""
@@ -91,10 +97,13 @@ class FixedRegressors:
                 f"With unit slopes, {k} coefficients a unit need at least {k + 2} periods, and there are {periods}. "
                 "Use fewer regressors, more periods, or common slopes."
             )
-        terms = self._design.terms
-        refuse_collinear(terms, self._design.x)
-        for unit in self._design.shown_units if self._unit_slopes else ():
-            if found := dependent_column(self._x[unit]):
+        design, terms = self._design, self._design.terms
+        refuse_collinear(terms, design.x, made_from=design)
+        if not self._unit_slopes:
+            return
+        rounding = Rounding(design)
+        for unit in design.shown_units:
+            if found := dependent_column(design.x[design.unit_codes == unit], rounding, unit):
                 raise EstimationError(
                     f"The regressors of {self._design.units[unit]} are collinear: "
                     f"{explain_dependence(terms, *found)} there. Remove that regressor or that unit, or use common "

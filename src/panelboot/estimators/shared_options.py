@@ -17,6 +17,11 @@ def or_else(should_be: str) -> pydantic.WrapValidator:
     return pydantic.WrapValidator(validate)
 
 
+def no_effect(option: str, reason: str) -> str:
+    """The note on an option that was set, but that the other options leave nothing to do."""
+    return f"{option} has no effect, since {reason}."
+
+
 def _not_a_switch(given: object) -> object:
     if isinstance(given, bool):
         raise ValueError(f"should be a number of periods, not {given}.")

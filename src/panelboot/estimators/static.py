@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.bootstrap.schemes import ErrorSampler, Scheme, Signs, Wild
@@ -27,6 +28,7 @@ _WHY_CANCELLED = (
     "the residuals cancel within each cluster or period, as with fe on two periods, or with regressors that fit each "
     "cluster's mean"
 )
+_WHY_NEGATIVE = "as can happen with a covariance from two-way clusters or a pairwise Sigma"
 
 
 class FittedErrors(NamedTuple):
@@ -55,16 +57,25 @@ class StaticModel(Model):
         sample = as_samples(self.arrange(self.design.y[None]))
         fit = self.kernel.tests(sample, 1, self.regressors.to_terms, COVARIANCE)
         covariance, code = unpack(fit.covariance[0]), int(fit.status[0])
-        cancelled = self._cancelled_terms(sample, covariance) if code in (status.OK, status.NO_VARIANCE) else []
-        if len(cancelled) == len(self.terms):
+        if code not in (status.OK, status.NO_VARIANCE) or not np.isfinite(covariance).all():
+            raise self._failure(status.NOT_FINITE if code == status.NO_VARIANCE else code)
+        cancelled, terms = self._cancelled(sample, covariance), np.array(self.terms)
+        if cancelled.all():
             raise EstimationError(
                 f"Every standard error is zero: {_WHY_CANCELLED}. Use more periods or clusters, or another covariance."
             )
-        if code != status.OK:
-            raise self._failure(code, covariance)
-        notes = self._notes()
-        if cancelled:
-            notes += (f"Disregard the standard errors of {listing(cancelled)}, which are zero: {_WHY_CANCELLED}.",)
+        covariance[cancelled] = covariance[:, cancelled] = 0
+        negative, notes = listing(terms[covariance.diagonal() < 0]), self._notes()
+        if not (covariance.diagonal() > 0).any():
+            raise EstimationError(f"The estimated variance of {negative} is negative, {_WHY_NEGATIVE}. Choose another.")
+        if negative:
+            notes += (
+                f"There is no standard error for {negative}: its estimated variance is negative, {_WHY_NEGATIVE}.",
+            )
+        if cancelled.any():
+            notes += (
+                f"Disregard the standard errors of {listing(terms[cancelled])}, which are zero: {_WHY_CANCELLED}.",
+            )
         return Estimate(fit.estimates[0].copy(), covariance, notes)
 
     def predict(self, coefficients: Floats) -> Floats:
@@ -111,7 +122,13 @@ class StaticModel(Model):
         return ErrorSampler(self._scheme(fitted, scheme, signs), fitted.residuals.size, fit)
 
     def statistics(self, contrasts: Floats, task: int, samples: Floats, count: int) -> Statistics:
-        return Statistics.from_kernel(*self.kernel.tests(samples, count, contrasts, task))
+        found = Statistics.from_kernel(*self.kernel.tests(samples, count, contrasts, task))
+        if task != VARIANCES:
+            return found
+        # Each term stands alone here, so a variance that is not positive costs only its own t ratio.
+        sound = (found.status == status.NO_VARIANCE) & np.isfinite(found.estimates).all(axis=1)
+        variances = np.where(found.variances > 0, found.variances, np.nan)
+        return found._replace(variances=variances, status=np.where(sound, status.OK, found.status))
 
     def null_notes(self, fitted: FittedErrors) -> tuple[str, ...]:
         return ()
@@ -129,27 +146,21 @@ class StaticModel(Model):
     def _notes(self) -> tuple[str, ...]:
         return ()
 
-    def _cancelled_terms(self, sample: Floats, covariance: Floats) -> list[str]:
-        """Those whose variance is zero but for rounding, which would pass for great precision."""
+    def _cancelled(self, sample: Floats, covariance: Floats) -> NDArray[np.bool_]:
+        """The terms whose variance is zero but for rounding, which would pass for great precision."""
         to_terms, variances = self.regressors.to_terms, np.abs(covariance.diagonal())
         # This ceiling on the robust variances spares most fits the second one.
         if (variances > _CANCELLED * (sample**2).sum() * (to_terms**2).sum(axis=1)).all():
-            return []
+            return np.zeros(len(variances), bool)
         robust = self.kernel._replace(recipe=self.kernel.recipe._replace(sandwich=Sandwich(CLUSTERED, by_row=1.0)))
         [yardsticks] = robust.tests(sample, 1, to_terms, VARIANCES).covariance
-        return [self.terms[term] for term in np.flatnonzero(variances < _CANCELLED * yardsticks)]
+        return np.asarray(variances < _CANCELLED * yardsticks)
 
     def _refuse_exact_fit(self) -> None:
         if self.regressors.fits_exactly(np.abs(self.design.y).max()).all():
             raise EstimationError(EXACT_FIT)
 
-    def _failure(self, code: int, covariance: Floats) -> EstimationError:
-        if code == status.NO_VARIANCE:
-            term = self.terms[int(np.argmin(np.diag(covariance)))]
-            return EstimationError(
-                f"The estimated variance of {term} is not positive, as can happen with two-way clusters, a pairwise "
-                "Sigma, or a dummy for each cluster. Choose another covariance, or remove such dummies."
-            )
+    def _failure(self, code: int) -> EstimationError:
         return EstimationError(f"{self.name} cannot be fitted: {status.CAUSES[code]}. Use fewer regressors.")
 
 

@@ -26,6 +26,10 @@ class Check:
     options: Options
     schemes: dict[str, str]
 
+    def prepare(self, design: Design) -> Design:
+        """A real panel's rows to test, with notes. Simulated panels have no gaps, and their notes no reader."""
+        return DIAGNOSTICS[self.name].prepare(self.name, design)
+
     def find(self, design: Design) -> Finding:
         return DIAGNOSTICS[self.name].compute(design, self.options)
 

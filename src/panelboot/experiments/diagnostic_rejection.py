@@ -35,7 +35,7 @@ class DiagnosticRejectionSpec(DiagnosticExperimentSpec):
         checks, cells = self.checks(), []
         for design in self.designs(folder):
             with located_at(design):
-                cells += [DiagnosticSizeCell(self, seed, design, check) for check in checks]
+                cells += [DiagnosticSizeCell(self, seed, check.prepare(design), check) for check in checks]
         published = read_published(folder / self.published, [*cells[0].values]) if self.published else {}
         return Experiment(self.name, self.kind, tuple(cells), {"level": self.level, **published})
 

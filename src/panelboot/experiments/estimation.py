@@ -17,7 +17,7 @@ from panelboot.experiments.processes.process import Sample, World
 from panelboot.experiments.refusals import no_refusals, recording
 from panelboot.experiments.schema import ModelSpec
 from panelboot.experiments.simulated import SimulatedCell, SimulatedSpec, fitted_once
-from panelboot.kernels.status import NOT_FINITE, OK, REFUSED
+from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK, REFUSED
 from panelboot.options import OneOrMore
 from panelboot.panel.design import Design
 from panelboot.panel.names import find_term
@@ -122,6 +122,9 @@ class EstimationCell(SimulatedCell):
         estimate, draws = model.observed, None
         if not np.isfinite(estimate.coefficients[list(self.places[row].values())]).all():
             out["status"][row] = NOT_FINITE
+            return
+        if (estimate.covariance.diagonal()[list(self.places[row].values())] < 0).any():
+            out["status"][row] = NO_VARIANCE
             return
         if method.bootstrap != "none":
             stream = Stream(self.world.seed, method.bootstrap, replication)

@@ -1,21 +1,24 @@
 """The `bootstrap` kind: inference on the observed panel, with the draws as the replications to be sharded."""
 
+import itertools
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from panelboot.bootstrap import p_values
-from panelboot.bootstrap.finding import Finding
+from panelboot.bootstrap import intervals, p_values
+from panelboot.bootstrap.draws import DrawOptions, Draws
+from panelboot.bootstrap.finding import Finding, Tail, outward
 from panelboot.bootstrap.sampling import Sampler, Statistics, run_draws
 from panelboot.bootstrap.streams import Stream, derive_seed
-from panelboot.errors import OptionError
+from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators import ESTIMATORS
-from panelboot.estimators.inference import fit_null, observe
+from panelboot.estimators.inference import TermTest, choose_interval, fit_null, observe
 from panelboot.estimators.model import Model
 from panelboot.experiments import measures
-from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
+from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint, one_by_one
 from panelboot.experiments.methods import Method, PanelExperimentSpec, build_models, drawing
 from panelboot.experiments.schema import Label, grid_values, located_at
 from panelboot.kernels.lanes import Floats
@@ -30,14 +33,17 @@ class BootstrapSpec(PanelExperimentSpec):
     tests: dict[Label, str] | None = None  # without them, the coefficients
     terms: OneOrMore[str] | None = None  # without them, every coefficient
     tails: p_values.Tails = "symmetric"
+    interval: intervals.Kind | None = None  # without it, the one that agrees with the p-value
 
     def build(self, seed: int, folder: Path) -> Experiment:
         methods = self.resolved_methods()
         resampled = [method for method in methods if method.bootstrap != "none"]
         # Every table has the asymptotic p-value of each method's own statistic.
         idle = [method for method in methods if all(method.model != other.model for other in resampled)]
-        if self.tests and (self.terms or self.tails != "symmetric"):
-            raise OptionError("terms and tails are for the bootstrap of coefficients. Leave them out, or else tests.")
+        if self.tests and (self.terms or self.interval or self.tails != "symmetric"):
+            raise OptionError(
+                "interval, terms and tails are for the bootstrap of coefficients. Leave them out, or else tests."
+            )
         if idle and (self.tests or not resampled):
             raise OptionError(f"Method {idle[0].name!r} makes no draws. {_how_to_draw(idle[0].model.estimator)}")
         cells: list[Cell] = []
@@ -47,6 +53,7 @@ class BootstrapSpec(PanelExperimentSpec):
                     cells += [HypothesisCell(self, seed, design, m, test) for test in self.tests for m in resampled]
                 else:
                     cells += [CoefficientsCell(self, seed, design, m) for m in methods if m in resampled or m in idle]
+        cells += [InvertedCell(cell) for cell in cells if isinstance(cell, CoefficientsCell) and cell.inverts]
         return Experiment(self.name, self.kind, tuple(cells), {"level": self.level, "tails": self.tails})
 
 
@@ -129,7 +136,7 @@ class HypothesisCell(_DrawsCell):
 
 class CoefficientsCell(_DrawsCell):
     def __init__(self, spec: BootstrapSpec, seed: int, design: Design, method: Method) -> None:
-        self.terms, self.tails = spec.terms, spec.tails
+        self.terms, self.tails, self.interval = spec.terms, spec.tails, spec.interval
         super().__init__(spec, seed, design, method, {})
         if method.bootstrap == "none":  # It has only its estimates to show, beside the methods that draw.
             self.replications = 1
@@ -148,15 +155,16 @@ class CoefficientsCell(_DrawsCell):
                 null_t = p_values.recalibrated_t(null_t, arrays["second_null_t"][:, column], self.tails)
             p_value = p_values.two_sided_p_value(estimate / se, null_t, self.tails)
             sides = 1 if self.tails == "symmetric" else 2
-            (lowest, lowest_se), (highest, highest_se) = self._range(arrays["t"][:, column])
+            spread = measures.standard_deviation(arrays["deviation"][:, column][usable])
             found = {
                 "estimate": (estimate, 0.0),
-                "std_error": measures.standard_deviation(arrays["deviation"][:, column][usable]),
+                "std_error": spread,
                 "p_value": (p_value, sides * measures.rate_se(p_value / sides, len(usable))),
                 "asymptotic_p_value": (asymptotic, 0.0),
-                "lower": (estimate - highest * se, highest_se * se),
-                "upper": (estimate - lowest * se, lowest_se * se),
             }
+            if not self.inverts:
+                (below, below_se), (above, above_se) = self._reaches(arrays, column, se, spread)
+                found |= {"lower": (estimate - below, below_se), "upper": (estimate + above, above_se)}
             under_null = ["p_value", "critical_lower", "critical_upper"]
             if self.tails == "equal":
                 found |= {
@@ -166,6 +174,16 @@ class CoefficientsCell(_DrawsCell):
             for name, result in found.items():
                 failed = np.isnan(null_t) if name in under_null else ~usable
                 yield Measure({"term": term}, name, *result, len(usable), int(failed.sum()))
+
+    def _reaches(self, arrays: Mapping[str, Any], column: int, se: float, spread: tuple[float, float]) -> Floats:
+        """How far the interval reaches below and above the estimate, each with its Monte Carlo error."""
+        if self.interval == "normal":
+            return np.multiply([spread, spread], math.sqrt(p_values.wald_critical_value(self.level, 1)))
+        if self.interval == "percentile":
+            deviations = arrays["deviation"][:, column]
+            return np.array([measures.upper_quantile(side * deviations, self.level / 2) for side in (-1, 1)])
+        (lowest, lowest_se), highest = self._range(arrays["t"][:, column])
+        return np.multiply([highest, (-lowest, lowest_se)], se)
 
     def _range(self, t_ratios: Floats) -> tuple[tuple[float, float], tuple[float, float]]:
         """The ends of the critical range, each with its Monte Carlo error."""
@@ -177,21 +195,23 @@ class CoefficientsCell(_DrawsCell):
 
     def _columns(self, model: Model) -> list[int]:
         """Where the chosen terms stand among the model's."""
-        free = [model.terms.index(term) for term in model.free_terms()]
+        free = np.flatnonzero(model.observed.std_errors > 0).tolist()
         if self.terms is None:
             return free
         spelt = (choose_term(term, model.terms, f"{model.name} has no term") for term in self.terms)
         chosen = [model.terms.index(term) for term in dict.fromkeys(spelt)]
         if fixed := [model.terms[at] for at in chosen if at not in free]:
-            raise OptionError(f"The restrictions fix {fixed[0]}, so it has no draws. Leave it out of terms.")
+            raise OptionError(f"The restrictions fix {fixed[0]}, or it has no standard error. Leave it out of terms.")
         return chosen
 
     def _describe(self, model: Model) -> str:
         estimate, self.columns = model.observed, self._columns(model)
+        inverted = model.imposes_null and choose_interval(model, self.interval) == "inverted"
+        self.inverts = inverted and self.method.bootstrap != "none"
         self.details |= {
             "terms": [model.terms[column] for column in self.columns],
             "estimates": estimate.coefficients[self.columns].tolist(),
-            "std_errors": np.sqrt(np.diag(estimate.covariance))[self.columns].tolist(),
+            "std_errors": estimate.std_errors[self.columns].tolist(),
         }
         return repr(self.columns)
 
@@ -222,3 +242,51 @@ class CoefficientsCell(_DrawsCell):
             "null_t": np.hstack([null.t_ratios() for null in nulls] or [t_ratios]),
             "null_status": np.column_stack([null.status for null in nulls] or [spread.status] * len(self.columns)),
         }
+
+
+class InvertedCell(Cell):
+    """The inverted intervals of a cell's terms. A search cannot be cut up by draws, so a replication is one end."""
+
+    _TESTS_AN_END = 20
+
+    def __init__(self, drawn: CoefficientsCell) -> None:
+        self.drawn, self.values, self.replications = drawn, drawn.values, 2 * len(drawn.columns)
+        self.cost = self._TESTS_AN_END * drawn.replications * drawn.cost / (1 + len(drawn.columns))
+        self.details = {key: drawn.details[key] for key in ("seed", "data_hash", "held_fixed")}
+        self.details |= {"intervals_of": drawn.details["terms"], "draws": drawn.replications}
+        self.fingerprint = fingerprint("inverted", drawn.fingerprint, drawn.replications, drawn.level, drawn.tails)
+
+    def prepare(self) -> Simulate:
+        drawn, method = self.drawn, self.drawn.method
+        model = method.model.build(drawn.design)
+        options = DrawOptions(bootstrap=method.bootstrap, draws=drawn.replications, seed=drawn.seed, threads=1)
+        run = Draws(method.bootstrap, options, model.cost())
+
+        def find_end(replication: int) -> Arrays:
+            term, side = drawn.columns[replication // 2], 2 * (replication % 2) - 1
+            test = TermTest(model, term, run, method.signs, drawn.tails, drawn.level)
+            end = test.interval_end(side)
+            error, failed = _precision_of_end(test, end, side) if np.isfinite(end) else (np.nan, 0)
+            return {"end": np.array(end), "mc_se": np.array(error), "failed_draws": np.array(failed, np.int32)}
+
+        return one_by_one(find_end)
+
+    def summarise(self, arrays: Mapping[str, Any]) -> Iterator[Measure]:
+        rows = itertools.product(self.details["intervals_of"], ("lower", "upper"))
+        figures = (arrays[name][:].tolist() for name in ("end", "mc_se", "failed_draws"))
+        for (term, name), end, error, failed in zip(rows, *figures, strict=True):
+            yield Measure({"term": term}, name, end, error, self.details["draws"], failed)
+
+
+def _precision_of_end(test: TermTest, end: float, side: int) -> tuple[float, int]:
+    """Its Monte Carlo error, by the delta method from the critical value's; and how many of its test's draws failed."""
+    step = (end - test.model.observed.coefficients[test.term]) / 4
+    try:
+        (_, at_end, _), (observed, inside, _) = test.draws(end), test.draws(end - step)
+    except EstimationError:
+        return np.nan, test.run.count
+    tail: Tail = "both" if test.tails == "symmetric" else "lower" if side > 0 else "upper"
+    level = test.level if tail == "both" else test.level / 2
+    margin = p_values.critical_value(outward(inside, tail), level) - float(outward(observed, tail))
+    error = measures.upper_quantile(outward(at_end, tail), level)[1] * abs(step) / margin if margin > 0 else np.nan
+    return error, int(np.isnan(at_end).sum())

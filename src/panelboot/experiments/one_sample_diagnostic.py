@@ -28,7 +28,7 @@ class DiagnosticBootstrapSpec(DiagnosticExperimentSpec):
                 if not drawn:
                     raise OptionError(f"{check.label} makes no draws here. Give it a bootstrap, or use `diagnose`.")
                 with located_at(design), located(f"diagnostic {check.label}"):
-                    cells += [DiagnosticCell(self, seed, design, check, method) for method in drawn]
+                    cells += [DiagnosticCell(self, seed, check.prepare(design), check, method) for method in drawn]
         return Experiment(self.name, self.kind, tuple(cells), {"level": self.level, "tails": "symmetric"})
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pydantic
 
 from panelboot.bootstrap.streams import derive_seed
-from panelboot.errors import OptionError
+from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators.model import Estimate
 from panelboot.experiments.cell import Arrays, Cell, Experiment, Measure, Simulate, fingerprint
 from panelboot.experiments.innovations import INNOVATIONS
@@ -113,7 +113,9 @@ class _Simulation:
 def _moved(estimate: Estimate, restriction: Restriction, distance: float, in_std_errors: bool) -> Floats:
     """The nearest coefficients, in the estimate's own metric, for which each equation's sides differ by `distance`."""
     matrix, covariance = restriction.matrix, estimate.covariance
-    scales = np.sqrt(np.diag(matrix @ covariance @ matrix.T)) if in_std_errors else 1
+    if not ((variances := np.diag(matrix @ covariance @ matrix.T)) > 0).all():
+        raise EstimationError(f"{restriction.text!r} has no positive variance in the real panel. Choose another cov.")
+    scales = np.sqrt(variances) if in_std_errors else 1
     excess = matrix @ estimate.coefficients - restriction.values - distance * scales
     return np.asarray(
         estimate.coefficients - covariance @ matrix.T @ np.linalg.solve(matrix @ covariance @ matrix.T, excess)

@@ -42,8 +42,8 @@ def squared_partial_sums(samples: Floats, spans: Integers, out: Floats) -> None:
 
 
 @kernel
-def breitung_sums(steps: Floats, spans: Integers, trend: bool, out: Floats) -> None:
-    """Fill (groups, 2, units) with Breitung's sums of e v and of v squared, each over the variance of the steps."""
+def breitung_sums(steps: Floats, spans: Integers, out: Floats) -> None:
+    """Fill (groups, 2, units) with Breitung's detrended sums of e v and of v squared, over the steps' variance."""
     groups, _, units, periods, _ = steps.shape
     for group in range(groups):
         for i in range(units):
@@ -52,11 +52,10 @@ def breitung_sums(steps: Floats, spans: Integers, trend: bool, out: Floats) -> N
             for t in range(n):
                 total += step[t]
             drift = total / n
-            for t in range(n - 1 if trend else n):
-                e, v, later = step[t], level, n - 1 - t
-                level += e
-                if trend:
-                    e, v = math.sqrt(later / (later + 1)) * (e - (total - level) * (1 / later)), v - t * drift
+            for t in range(n - 1):
+                v, later = level - t * drift, n - 1 - t
+                level += step[t]
+                e = math.sqrt(later / (later + 1)) * (step[t] - (total - level) * (1 / later))
                 products += e * v
                 squares += v * v
             variance = (dot(step, step, n) - total * drift) / (n - 1)

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,8 +15,9 @@ from panelboot import limits
 from panelboot.errors import DataError, FormulaError
 from panelboot.panel.balance import Rows, balance_choices
 from panelboot.panel.calendar import Calendar
-from panelboot.panel.evaluation import evaluate
-from panelboot.panel.expressions import Expression, column_expression, parse_expression
+from panelboot.panel.evaluation import evaluate, perturbed
+from panelboot.panel.expressions import Expression, column_expression, formula_sides, parse_expression
+from panelboot.panel.lag_search import LagSearch
 from panelboot.panel.panel import Panel
 from panelboot.panel.sample import choose_rows
 
@@ -42,6 +44,7 @@ class Design:
     _whole: Panel
     _in_grid: Rows  # of the whole panel's rows
     _kept: Rows
+    formula_notes: tuple[str, ...] = ()  # those of the notes that are not about rows
 
     @cached_property
     def panel(self) -> Panel:
@@ -67,6 +70,24 @@ class Design:
         if isinstance(values, pd.Categorical):
             raise FormulaError(f"{variable.text} is categorical. Use a number.")
         return values
+
+    def rounding_errors(self, terms: Sequence[str]) -> NDArray[np.float64]:
+        """(rows, terms): what moving each stored number by half its last digit does. Unknown terms are exact."""
+        parsed, panel, rows = self.parsed, self.panel, self.rows
+        if not (moved := perturbed(parsed.factors, panel)):
+            return np.zeros((len(rows), len(terms)))
+        exact = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
+        (names, before), (_, after) = (parsed.encode(_in_rows(own, rows), len(rows)) for own in (exact, exact | moved))
+        return pd.DataFrame(after - before, columns=names).reindex(columns=list(terms), fill_value=0.0).to_numpy()
+
+    def noting(self, *notes: str) -> "Design":
+        """With those of these notes that it does not have yet."""
+        new = [note for note in dict.fromkeys(notes) if note not in self.notes]
+        return replace(self, notes=(*self.notes, *new)) if new else self
+
+    def taking_lags(self) -> "Design":
+        """For a method that takes lags of its own, and so must state a surprising time step."""
+        return self.noting(*self.panel.step_notes)
 
     def without_intercept(self) -> "Design":
         """For estimators that give each unit its own. No term may be left."""
@@ -145,19 +166,20 @@ def build_design(
     y = evaluate(parsed.outcome, panel)
     if isinstance(y, pd.Categorical):
         raise FormulaError(f"The outcome {parsed.outcome.text} is categorical. Use a number.")
+    for factor in parsed.unused:  # A misspelt name is an error wherever it stands.
+        factor.columns(panel.frame.columns)
     values = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
     missing = {name: np.asarray(pd.isna(column)) for name, column in (values | {parsed.outcome.text: y}).items()}
     keep, notes = choose_rows(panel, missing, first_periods, first_units)
 
-    factors = {
-        name: column[keep].remove_unused_categories() if isinstance(column, pd.Categorical) else column[keep]
-        for name, column in values.items()
-    }
+    factors = _in_rows(values, keep)
     terms, x = parsed.encode(factors, int(keep.sum()))
     units, unit_codes = _renumbered(panel.unit_codes[keep])
     periods, period_codes = _renumbered(panel.period_codes[keep])
     labels = tuple(panel.sorted_units[unit] for unit in units.tolist())
     shown = pd.Index(labels).get_indexer(pd.Index(panel.units))
+    lags = _lags_of_outcome(parsed, panel)
+    formula_notes = (*_formula_notes(parsed, factors, panel), *filter(None, lags.values()))
     return Design(
         formula=formula,
         terms=terms,
@@ -168,13 +190,41 @@ def build_design(
         unit_codes=unit_codes,
         calendar=Calendar(tuple(panel.periods[period] for period in periods), panel.calendar.positions[periods]),
         period_codes=period_codes,
-        lags_of_outcome=parsed.lags_of_outcome(list(panel.frame.columns)),
-        notes=(*panel.sample_notes, *notes),
+        lags_of_outcome=tuple(lags),
+        notes=(*panel.sample_notes, *notes, *formula_notes),
         _whole=panel,
         _in_grid=(np.isin(panel.unit_codes, units) | (first_units is None))
         & ((panel.period_codes <= periods[-1]) | (first_periods is None)),
         _kept=keep,
+        formula_notes=formula_notes,
     )
+
+
+def _formula_notes(parsed: "Formula", factors: Mapping[str, Any], panel: Panel) -> Iterator[str]:
+    yield from parsed.notes
+    for name, column in factors.items():
+        if isinstance(column, pd.Categorical) and len(column.categories) == 1:
+            yield f"{name} has the one level {column.categories[0]!r} in these rows, and so adds no dummies."
+    if any(back for variable in (parsed.outcome, *parsed.factors.values()) for _, back in variable.reads):
+        yield from panel.step_notes
+
+
+def _in_rows(factors: Mapping[str, Any], rows: Rows | NDArray[np.intp]) -> dict[str, Any]:
+    return {
+        name: column[rows].remove_unused_categories() if isinstance(column, pd.Categorical) else column[rows]
+        for name, column in factors.items()
+    }
+
+
+def _lags_of_outcome(parsed: "Formula", panel: Panel) -> dict[str, str]:
+    """The factors that depend on earlier values of the outcome, each with a note if its spelling does not show it."""
+    lags, search = {}, LagSearch(parsed.outcome, panel)
+    for name, factor in parsed.factors.items():
+        if factor.behind(parsed.outcome, panel.frame.columns):
+            lags[name] = ""
+        elif found := search.find(factor):
+            lags[name] = f"{found}, so {name} is treated as a lag of the outcome."
+    return lags
 
 
 class DesignTemplate:
@@ -204,7 +254,7 @@ def parsed_formula(text: str) -> "Formula":
 
 def as_formula(text: str) -> str:
     """A diagnostic may be given one variable, which stands for that variable on a constant."""
-    return f"{text} ~ 1" if isinstance(text, str) and "~" not in text else text
+    return f"{text} ~ 1" if isinstance(text, str) and len(formula_sides(text)) == 1 else text
 
 
 def _renumbered(codes: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

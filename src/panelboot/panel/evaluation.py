@@ -1,9 +1,11 @@
 """Give a checked expression a value in each row of a panel. It is missing wherever an input is."""
 
 import ast
+import contextlib
+import dataclasses
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ from panelboot.panel.expressions import (
 from panelboot.panel.names import as_numbers, label, sorted_labels
 from panelboot.panel.panel import Panel
 from panelboot.panel.periods import year_span
+from panelboot.panel.precision import is_single, rounding_errors
 
 Numbers = NDArray[np.float64]
 
@@ -43,6 +46,26 @@ def rows_where(condition: str, panel: Panel) -> NDArray[np.bool_]:
     if any(function_name(node) in SHIFTS for node in ast.walk(tree)):
         panel.refuse_repeats()
     return np.asarray(_numbers(tree, panel) == 1)
+
+
+def perturbed(variables: Mapping[str, Expression], panel: Panel) -> dict[str, Numbers]:
+    """The values of those that are made from rounded columns, with each of these moved as far as rounding may have."""
+    generator, columns, values = np.random.default_rng(0), {}, {}
+    # A condition or a category would jump, which rounding does not explain.
+    smooth = {name: variable for name, variable in variables.items() if not any(map(_jumps, ast.walk(variable.tree)))}
+    reads = {name: set(variable.columns(panel.frame.columns)) for name, variable in smooth.items()}
+    for column in sorted(set().union(*reads.values()) - {panel.unit, panel.time}):
+        if (errors := rounding_errors(stored := _numeric_column(column, panel))) is not None:
+            columns[column] = stored + np.where(generator.integers(2, size=len(stored), dtype=bool), errors, -errors)
+    moved = dataclasses.replace(panel, frame=panel.frame.assign(**columns)) if columns else panel
+    for name in (name for name in smooth if reads[name] & columns.keys()):
+        with contextlib.suppress(DataError):  # A value was moved out of a function's domain.
+            values[name] = _numbers(smooth[name].tree, moved)
+    return values
+
+
+def _jumps(node: ast.AST) -> bool:
+    return isinstance(node, ast.Compare | ast.BoolOp | ast.Not | ast.Mod) or function_name(node) == "C"
 
 
 def _categories(node: ast.expr, panel: Panel) -> "pd.Categorical[Any]":
@@ -118,6 +141,9 @@ def _compare(op: ast.cmpop, left: ast.expr, right: ast.expr, panel: Panel) -> Nu
             continue
         return np.where(np.isnan(order), np.nan, holds(direction * order, 0))
     second, first = _numbers(right, panel), _numbers(left, panel)  # In firm == IBM, the fault is on the right.
+    if is_single(first) or is_single(second):  # Stored in single precision, 0.1 is a little more than 0.1.
+        with np.errstate(over="ignore"):
+            first, second = (side.astype(np.float32).astype(float) for side in (first, second))
     return np.where(np.isnan(first) | np.isnan(second), np.nan, holds(first, second))
 
 

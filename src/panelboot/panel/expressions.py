@@ -6,6 +6,8 @@ what is not listed here does not exist.
 
 import ast
 import functools
+import itertools
+import keyword
 import operator
 import re
 import warnings
@@ -50,8 +52,17 @@ _NODES = (
     *(ast.Name, ast.Load, ast.Constant, ast.Call, ast.BinOp, ast.UnaryOp, ast.Compare, ast.BoolOp),
     *(ast.And, ast.Or, ast.Not, *ARITHMETIC, *COMPARISONS),
 )
-# Text in quotes is matched only to be passed over. Then a name in backticks, and a name with dots, such as NY.GDP.PCAP.
-_QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`(?P<quoted>[^`]*)`|(?<![\w.])(?P<dotted>[^\W\d]\w*(?:\.\w+)+)""")
+_RESERVED = "|".join(sorted(set(keyword.kwlist) - {"and", "or", "not", "in", "True", "False"}))
+# What Python would not read as it is meant. Text in quotes is matched only to be passed over.
+_FOREIGN = re.compile(
+    rf"""'[^']*' | "[^"]*"
+    | `(?P<quoted>[^`]*)`
+    | (?<![\w.]) (?P<bare> [^\W\d]\w*(?:\.\w+)+ | (?:{_RESERVED})\b )  # such as NY.GDP.PCAP or yield
+    | (?P<operator> \^ | %% | \# )""",
+    re.VERBOSE,
+)
+# R's operators in Python's spelling. A # must not begin a comment, which would hide the rest.
+_OPERATORS = {"^": "**", "%%": "%", "#": "?"}
 _DEEPEST = 100
 _MOST_DIFFERENCES = 5  # within one another, since each doubles the work
 
@@ -87,8 +98,10 @@ class Expression:
         return min((step for step in steps if step > 0), default=0)
 
 
-def column_expression(name: str) -> Expression:
-    return Expression(name, ast.Name(name))
+def column_expression(name: str, back: int = 0) -> Expression:
+    """A column, or its value so many periods back."""
+    tree = _shifting_innermost(ast.Name(name), back)
+    return Expression(ast.unparse(tree), tree)
 
 
 @functools.lru_cache(maxsize=256)
@@ -100,12 +113,14 @@ def parse_expression(text: str) -> Expression:
     def stand_in(match: re.Match[str]) -> str:
         if match.lastgroup is None:
             return match[0]
+        if match["operator"]:
+            return _OPERATORS[match[0]]
         stand_ins[name := f"_quoted_{len(stand_ins)}_"] = match
         return name
 
     try:
         with warnings.catch_warnings(action="ignore"):  # about escapes in strings
-            tree = ast.parse(_QUOTED.sub(stand_in, text).replace("\n", " ").strip(), mode="eval").body
+            tree = ast.parse(_FOREIGN.sub(stand_in, text).replace("\n", " ").strip(), mode="eval").body
         _check_depth(tree)
     except (RecursionError, MemoryError):
         raise FormulaError(f"{text!r:.80} nests too deeply. Compute part of it as a column of the data.") from None
@@ -118,10 +133,16 @@ def parse_expression(text: str) -> Expression:
     tree = _SpellOutMembership().visit(tree)
     for node in ast.walk(tree):
         if isinstance(node, ast.Name) and (match := stand_ins.get(node.id)):
-            node.id = match["dotted"] or match["quoted"]
+            node.id = match["bare"] or match["quoted"]
     for node in ast.walk(tree):
         _check(node, text, outermost=node is tree)
     return Expression(shown, _shifting_innermost(tree))
+
+
+def formula_sides(text: str) -> list[str]:
+    """The text between the ~ signs that are not part of a quoted name or label."""
+    signs = [match.start() for match in re.finditer(r"""'[^']*'|"[^"]*"|`[^`]*`|~""", text) if match[0] == "~"]
+    return [text[start + 1 : end].strip() for start, end in itertools.pairwise([-1, *signs, len(text)])]
 
 
 def function_name(node: ast.AST) -> str:
@@ -165,6 +186,18 @@ def _check(node: ast.AST, text: str, outermost: bool) -> None:
         )
     if isinstance(node, ast.Call):
         _check_call(node, text, outermost)
+    if isinstance(node, ast.BoolOp):
+        _check_conditions(node.values, text)
+
+
+def _check_conditions(operands: list[ast.expr], text: str) -> None:
+    """In `year == 2001 or 2002`, the second year would be true in every row."""
+    for operand in operands:
+        if not any(isinstance(part, ast.Name) for part in ast.walk(operand)):
+            raise FormulaError(
+                f"In {text!r:.200}, {ast.unparse(operand)} is not a condition on the data. Name the column on each "
+                "side of `and` and `or`, or write COLUMN in (A, B)."
+            )
 
 
 def _is_plain(constant: object) -> bool:

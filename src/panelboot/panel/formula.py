@@ -1,9 +1,10 @@
 """Parse a formula and encode its terms. formulaic does the algebra of terms, on names that stand in for the user's."""
 
+import ast
 import functools
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,8 +18,8 @@ from formulaic.parser.types import Factor, Term, Token
 from numpy.typing import NDArray
 
 from panelboot import limits
-from panelboot.errors import FormulaError
-from panelboot.panel.expressions import Expression, column_expression, parse_expression
+from panelboot.errors import FormulaError, listing
+from panelboot.panel.expressions import Expression, column_expression, formula_sides, parse_expression
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Formula:
     outcome: Expression
     factors: Mapping[str, Expression]  # by the name under which they are shown
     terms: tuple[Term, ...]  # in which every factor is a look-up by that name
+    unused: tuple[Expression, ...] = ()  # typed, but in no term
+    notes: tuple[str, ...] = ()  # on what was typed to no effect
 
     def encode(self, factors: Mapping[str, Any], rows: int) -> tuple[tuple[str, ...], NDArray[np.float64]]:
         """The regressors' names and values, from complete rows of evaluated factors."""
@@ -50,10 +53,6 @@ class Formula:
             raise FormulaError(f"{names[np.isfinite(values).all(axis=0).argmin()]} overflows. Rescale its columns.")
         return names, values
 
-    def lags_of_outcome(self, columns: Collection[str]) -> tuple[str, ...]:
-        """The factors that read an earlier value of what the outcome is made from."""
-        return tuple(name for name, factor in self.factors.items() if factor.behind(self.outcome, columns))
-
     def factors_of(self, term: str) -> list[str]:
         """The names of those whose product an encoded term is, such as x and C(g) for x:C(g)[T.a]."""
         if term in self.factors:
@@ -71,39 +70,87 @@ def parse_formula(text: str) -> Formula:
 @functools.lru_cache(maxsize=64)  # A study fits one formula to thousands of panels, each faster than parsing it.
 def _parse(text: str) -> Formula:
     subject = f"formula {text if len(text) < 200 else text[:197] + '...'!r}"
+    sides = formula_sides(text)
+    if len(sides) != 2 or not sides[0]:
+        raise FormulaError(f"The {subject} needs an outcome, one ~ and regressors, as in 'y ~ x1 + x2'.")
     stand_ins: dict[str, Expression] = {}
+
+    def as_typed(skeleton: str) -> str:
+        return re.sub(r"factor_\d+", lambda name: stand_ins[name[0]].text, skeleton)
+
     try:
-        skeleton = _with_stand_ins(text, stand_ins)
-        _count_terms(DefaultFormulaParser().get_ast(skeleton))
-        parsed: Any = formulaic.Formula(skeleton)
+        outcome, skeleton = _outcome(sides[0]), f"outcome ~ {_with_stand_ins(sides[1], stand_ins)}"
+        _count_terms(tree := DefaultFormulaParser().get_ast(skeleton))
+        right: Any = formulaic.Formula(skeleton).rhs
     except RecursionError:
         raise FormulaError(f"The {subject} has too many terms or parentheses. Use fewer.") from None
     except (FormulaicError, SyntaxError, ValueError, AttributeError, TypeError, StopIteration) as error:
-        reason = re.sub(r"factor_\d+", lambda name: stand_ins[name[0]].text, str(error).partition("\n")[0])
+        reason = as_typed(str(error).partition("\n")[0])
         raise FormulaError(
             f"Cannot read the {subject}: {reason.rstrip('.') or 'it is incomplete'}. "
             "Write it as 'y ~ x1 + x2', with a column name that has spaces or symbols in `backticks`."
         ) from None
-    left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
-    if not isinstance(left, formulaic.SimpleFormula) or not isinstance(right, formulaic.SimpleFormula):
+    if not isinstance(right, formulaic.SimpleFormula):
         raise FormulaError(f"The {subject} needs an outcome, one ~ and regressors, as in 'y ~ x1 + x2'.")
-    if len(left) != 1 or len(left[0].factors) != 1 or left[0].degree != 1:
-        raise FormulaError(f"The {subject} needs one outcome left of the ~. For arithmetic write I(a - b).")
     if not len(right):
         raise FormulaError(f"The {subject} has no regressors. Add one, or keep the intercept.")
 
     def named(factor: Factor) -> Factor:
         return Factor(stand_ins[factor.expr].text, eval_method="lookup") if factor.expr in stand_ins else factor
 
-    used = [stand_ins[factor.expr] for term in right for factor in term.factors if factor.expr in stand_ins]
-    terms = tuple(Term(map(named, term.factors)) for term in right)
-    return Formula(stand_ins[left[0].factors[0].expr], {factor.text: factor for factor in used}, terms)
+    used = dict.fromkeys(factor.expr for term in right for factor in term.factors if factor.expr in stand_ins)
+    unused = [name for name in stand_ins if name not in used]
+    return Formula(
+        outcome,
+        {stand_ins[name].text: stand_ins[name] for name in used},
+        tuple(Term(map(named, term.factors)) for term in right),
+        tuple(stand_ins[name] for name in unused),
+        tuple(map(as_typed, _without_effect(tree, list(right), unused))),
+    )
+
+
+def _outcome(text: str) -> Expression:
+    """Left of the ~, operators are arithmetic. A lone name may be one that arithmetic would need quoted, as 2sls is."""
+    if re.fullmatch(r"[\w.]*[^\W\d][\w.]*|`[^`]+`", text):
+        return column_expression(text.strip("`"))
+    outcome = parse_expression(text[1:-1] if text[0] + text[-1] == "{}" else text)
+    if not any(isinstance(node, ast.Name) for node in ast.walk(outcome.tree)):
+        raise FormulaError(f"The outcome {text} is a constant. Name a column, in `backticks` if its name is a number.")
+    return outcome
+
+
+def _without_effect(tree: Any, terms: list[Term], unused: list[str]) -> Iterator[str]:
+    """The algebra of terms passes over much that is arithmetic elsewhere, such as x - z and x * x."""
+    absent, squared, nodes = [], [], [tree]
+    while nodes:
+        node = nodes.pop()
+        operands = list(getattr(node, "args", ()))
+        nodes += operands
+        if operands and node.operator.symbol == "-":
+            *before, removed = (set(operand.to_terms()) for operand in operands)
+            absent += sorted(removed.difference(*before))
+        elif operands and node.operator.symbol in ("*", ":", "/", "in"):
+            one, other = sorted((list(operand.to_terms()) for operand in operands), key=len)
+            if len(one) == 1:
+                squared += [f.expr for f in one[0].factors if any(f in term.factors for term in other)]
+    if unused:
+        yield (
+            f"The formula does not use {listing(unused)}: right of the ~, a minus sign removes a term. "
+            "For a difference, write I(a - b)."
+        )
+    for term in dict.fromkeys(absent):
+        if term.degree and not any(factor.expr in unused for factor in term.factors):
+            yield f"Removing {term} has no effect, since it is not among the terms that it is taken from."
+        elif not term.degree and term in terms:
+            yield "The intercept stays, since it is removed only inside parentheses. To remove it, begin with 0 +."
+    for name in dict.fromkeys(name for name in squared if name != "1"):
+        yield f"In a formula, {name} times itself is just {name}. For its square, write I({name}**2)."
 
 
 def _with_stand_ins(text: str, stand_ins: dict[str, Expression]) -> str:
     """The formula with a plain name for each factor. formulaic runs whatever else it is given as Python."""
     names: dict[str, str] = {}
-    parts = []
+    parts: list[str] = []
     for token in tokenize(text):
         if token.kind in (Token.Kind.NAME, Token.Kind.PYTHON):
             factor = (column_expression if token.kind is Token.Kind.NAME else parse_expression)(token.token)
@@ -114,7 +161,9 @@ def _with_stand_ins(text: str, stand_ins: dict[str, Expression]) -> str:
                 raise FormulaError(f"{factor.text} is both a column and an expression here. Rename that column.")
         elif token.token == ".":
             raise FormulaError("A formula cannot use '.' for all other columns. Name each of them.")
-        elif re.fullmatch(r"[-+*/:^~|()\d.]+|in", token.token):
+        elif token.kind is Token.Kind.VALUE and token.token not in ("0", "1") and parts[-1:] not in (["**"], ["^"]):
+            raise SyntaxError(f"{token.token} is not a term; arithmetic goes inside I(), as in I(2 * x)")
+        elif re.fullmatch(r"[-+*/:^|()\d.]+|in", token.token):
             parts.append("%in%" if token.token == "in" else token.token)
         else:
             raise SyntaxError(f"{token.token} is not allowed there; a comparison goes inside I()")

@@ -5,6 +5,10 @@ from numpy.typing import NDArray
 
 from panelboot.panel.design import Design
 from panelboot.panel.expressions import Expression
+from panelboot.panel.lag_search import LagSearch
+
+# As shares of the largest value: what arithmetic leaves, and what storing a copy in single precision does.
+_COMPUTED, _COPIED = 1e-12, 1e-6
 
 
 def lagging_terms(design: Design) -> NDArray[np.bool_]:
@@ -24,6 +28,20 @@ def plain_lags(design: Design) -> NDArray[np.intp]:
     return lags
 
 
+def steps_behind(design: Design, variable: Expression, base: Expression) -> int:
+    """By how many periods `variable` lags what `base` is made from, by its spelling or else by its values; or 0."""
+    return variable.behind(base, design.panel.frame.columns) or ready_lag(design, variable, base)
+
+
+def ready_lag(design: Design, variable: Expression, base: Expression) -> int:
+    """The same where the two share no column, so that only the values can show it."""
+    columns = design.panel.frame.columns
+    if variable.columns(columns).keys() & base.columns(columns):
+        return 0
+    found = LagSearch(base, design.panel).find(variable)
+    return found.steps if found else 0
+
+
 def plain_lag(
     design: Design,
     variable: Expression,
@@ -33,11 +51,11 @@ def plain_lag(
 ) -> int:
     """The k for which `variable`, which has these values in these rows of the panel, is lag(base, k); else 0.
 
-    The spelling gives k, and the values decide: log(lag(y)) is a plain lag of log(y), and lag(y) is not.
+    The values decide: log(lag(y)) is a plain lag of log(y), and lag(y) is not.
     """
-    if not (steps := variable.behind(base, design.panel.frame.columns)):
+    if not (steps := steps_behind(design, variable, base)):
         return 0
     earlier = design.panel.rows_shifted(steps)[rows]
     errors = np.abs(values - np.where(earlier >= 0, design.evaluate(base)[earlier], np.nan))
-    known = ~np.isnan(errors)
-    return steps if known.any() and errors[known].max() <= 1e-12 * np.abs(values[known]).max() else 0
+    known, tolerance = ~np.isnan(errors), _COMPUTED if variable.behind(base, design.panel.frame.columns) else _COPIED
+    return steps if known.any() and errors[known].max() <= tolerance * np.abs(values[known]).max() else 0

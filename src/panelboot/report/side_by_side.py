@@ -9,6 +9,7 @@ from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, 
 from panelboot.errors import OptionError
 from panelboot.estimators.fit import Fit
 from panelboot.options import choose
+from panelboot.panel.expressions import formula_sides
 from panelboot.report.column import Column, from_records
 
 Results = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
@@ -119,9 +120,9 @@ def _test_cells(column: Column) -> dict[str, list[float]]:
 
 def _facts(column: Column) -> dict[str, list[object]]:
     model = column.fit._model
-    units, periods = model.design.shape
+    units, periods = model.shape
     facts = {
-        "Outcome": model.design.formula.partition("~")[0].strip(),
+        "Outcome": formula_sides(model.design.formula)[0],
         "Estimator": model.title,
         "Units": units,
         "Periods": periods,

@@ -12,6 +12,10 @@ import numpy as np
 from panelboot.kernels.lanes import Floats
 
 WEAK_DEPENDENCE = "the units' errors are at most weakly dependent"
+CENTRED = (
+    "Period effects or cross-section averages make residuals sum to about zero in each period, which correlates "
+    "them. A test of dependence across units then rejects a true null too often, above all if T is large."
+)
 _PAIRS_AT_ONCE = 2**18
 
 

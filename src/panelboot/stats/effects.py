@@ -29,6 +29,15 @@ class Effects:
             self.rank += int(kept.sum())
             self.period_inverse = np.ascontiguousarray((vectors[:, kept] / values[kept]) @ vectors[:, kept].T)
 
+    def singletons(self) -> NDArray[np.bool_]:
+        """The rows that have an effect to themselves, if need be once other such rows are gone."""
+        levels = [self._units, self._periods] if len(self.period_inverse) else [self._units]
+        alone, found = np.zeros(len(self._units), bool), -1
+        while found < (found := int(alone.sum())):
+            for codes in levels:
+                alone |= np.bincount(codes, ~alone)[codes] == 1
+        return alone
+
     def means(self, values: Floats) -> Floats:
         """(..., rows) to each unit's mean (..., units)."""
         return np.asarray(np.add.reduceat(values, np.cumsum(self.counts) - self.counts, axis=-1) / self.counts)

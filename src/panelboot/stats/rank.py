@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from panelboot.kernels.lanes import Floats
+from panelboot.stats.rounding import Rounding
 
 # The sine of the angle between a column and the span of those before it, below which it adds nothing.
 COLLINEARITY_TOLERANCE = 1e-10
@@ -12,8 +13,13 @@ COLLINEARITY_TOLERANCE = 1e-10
 _REDUNDANT = 1e-11
 
 
-def dependent_column(matrix: Floats) -> tuple[int, list[int]] | None:
-    """The first column that is a combination of earlier ones, and which those are. None if the rank is full."""
+def dependent_column(
+    matrix: Floats, rounding: Rounding | None = None, unit: int | None = None
+) -> tuple[int, list[int]] | None:
+    """The first column that is a combination of earlier ones, and which those are. None if the rank is full.
+
+    With the `rounding` of stored data, a column need only be one up to that. The rows may be those of one `unit`.
+    """
     largest = np.abs(matrix).max(axis=0)
     scaled = matrix / np.where(largest > 0, largest, 1)
     triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
@@ -22,7 +28,27 @@ def dependent_column(matrix: Floats) -> tuple[int, list[int]] | None:
         if column >= len(triangle) or abs(triangle[column, column]) <= COLLINEARITY_TOLERANCE * norms[column]:
             weights = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
             return column, np.flatnonzero(np.abs(weights) > 1e-7).tolist()
+    if rounding is None:
+        return None
+    left = np.diag(triangle)
+    combinations = np.linalg.inv(triangle) * left / largest[:, None]  # each column less its fit on the earlier ones
+    for column in np.flatnonzero(rounding.may_explain(np.abs(left) / np.sqrt(len(matrix)), combinations)).tolist():
+        weights = combinations[:, column]
+        if rounding.explains(matrix @ weights, weights, unit):
+            parts = np.abs(weights * largest * norms)[:column]
+            return column, np.flatnonzero(parts > np.maximum(abs(left[column]), 1e-2 * norms[column])).tolist()
     return None
+
+
+def dependent_units(cells: Floats, counts: NDArray[np.intp], rounding: Rounding) -> dict[int, tuple[int, list[int]]]:
+    """What `dependent_column` finds in each unit of cells (units, width, k), which have so many rows and else zeros."""
+    if cells.shape[1] < cells.shape[2]:
+        return {}
+    left = np.abs(np.diagonal(np.linalg.qr(cells, mode="r"), axis1=1, axis2=2)) / np.sqrt(counts)[:, None]
+    suspects = np.flatnonzero(rounding.may_explain(left, np.eye(cells.shape[2])).any(axis=1)).tolist()
+    rows = {unit: cells[unit, cells[unit].any(axis=1)] for unit in suspects}
+    found = {unit: dependent_column(own, rounding, unit) if len(own) else (0, []) for unit, own in rows.items()}
+    return {unit: column for unit, column in found.items() if column}
 
 
 def span(x: Floats, sizes: Floats | None = None) -> Floats:

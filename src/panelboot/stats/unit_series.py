@@ -121,10 +121,10 @@ class UnitSeries:
         unit_sums.squared_partial_sums(self.values, self.spans, out)
         return _by_sample(out)
 
-    def breitung_sums(self, trend: bool) -> Floats:
-        """(samples, 2, units), taking the first variable as the steps of a random walk."""
+    def breitung_sums(self) -> Floats:
+        """(samples, 2, units), taking the first variable as the steps of a random walk with a drift."""
         out = empty_groups(len(self.values) * WIDTH, 2, len(self.spans))
-        unit_sums.breitung_sums(self.values, self.spans, trend, out)
+        unit_sums.breitung_sums(self.values, self.spans, out)
         return _by_sample(out)
 
     def _checked(self, squares: Floats) -> Floats:

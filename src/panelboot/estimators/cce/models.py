@@ -25,10 +25,11 @@ from panelboot.estimators.cce.variables import Variables
 from panelboot.estimators.model import Estimate
 from panelboot.estimators.refitted import RefittedModel, Refitter
 from panelboot.estimators.refusals import refuse_exact_fit
+from panelboot.estimators.shared_options import no_effect
 from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
-from panelboot.stats.cross_dependence import WEAK_DEPENDENCE, pair_sums
+from panelboot.stats.cross_dependence import CENTRED, WEAK_DEPENDENCE, pair_sums
 
 # From here on a unit's long-run effect is some twenty times its short-run one, and so is its error.
 NEAR_UNIT_ROOT = 0.95
@@ -51,6 +52,8 @@ class Cce(RefittedModel):
         variables = Variables(design, recursive=settings.correction == "recursive")
         dynamics, usual_lags = self._dynamics(variables, design)
         equation = build_equation(variables, dynamics, settings, "Intercept" in design.terms, usual_lags)
+        if any(column.lagged for column in equation.columns) or any(lags for _, lags in equation.averaged):
+            design = design.taking_lags()
         selection = Selection(design, variables, equation, settings.full_sample, settings.correction == "jackknife")
         while len((fits := UnitFits(equation, selection.sample())).collinear):
             _refuse_if_all_collinear(fits)
@@ -76,7 +79,14 @@ class Cce(RefittedModel):
         degrees = fits.degrees.sum() - (fits.coefficients.shape[1] - fits.ratios.own)
         summary = {"root mean squared error": float(np.sqrt((fits.residuals**2).sum() / degrees))}
         summary |= {f"lags of the average of {name}": float(lags) for name, lags in self._averages}
-        return Estimate(fits.estimates, fits.covariance, self._unstable(), {"CD": self._cd()}, summary, fits.table)
+        notes = self._unstable()
+        if not self._averages and any(self._settings.cs_lags or ()):
+            notes += (no_effect("cs_lags", "there are no averages"),)
+        return Estimate(fits.estimates, fits.covariance, notes, {"CD": self._cd()}, summary, fits.table)
+
+    @property
+    def has_averages(self) -> bool:
+        return bool(self._averages)
 
     def residuals(self) -> Floats:
         return self._fits.grid.gather(self._fits.residuals)
@@ -130,7 +140,7 @@ class Cce(RefittedModel):
         sums = pair_sums(self._fits.residuals, self._fits.grid.cells.present)
         if not sums.pairs:
             return Finding.unavailable("No two units share two periods.", WEAK_DEPENDENCE)
-        return Finding.normal(sums.cd, null=WEAK_DEPENDENCE)
+        return Finding.normal(sums.cd, notes=(CENTRED,) * self.has_averages, null=WEAK_DEPENDENCE)
 
 
 class MeanGroup(Cce):

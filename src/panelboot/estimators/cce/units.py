@@ -14,7 +14,8 @@ from panelboot.kernels.unit_moments import observed_moments
 from panelboot.stats.autoregression import largest_roots
 from panelboot.stats.basis import unpack
 from panelboot.stats.grid import Grid
-from panelboot.stats.rank import dependent_column
+from panelboot.stats.rank import dependent_column, dependent_units
+from panelboot.stats.rounding import Rounding
 
 
 class UnitFits:
@@ -25,7 +26,8 @@ class UnitFits:
         observed = observed_moments(sample.layout, self.grid.shape[1])
         self.moments, self._partialled = np.ascontiguousarray(observed.moments[0, ..., 0]), observed.partialled
         found = self.combine(self.ratios, len(self.moments))
-        self.collinear = np.flatnonzero(np.isnan(found.flaws))
+        self._rounded = self._collinear_but_for_rounding()
+        self.collinear = np.union1d(np.flatnonzero(np.isnan(found.flaws)), list(self._rounded)).astype(np.intp)
         self.estimates, self.covariance = found.estimates, unpack(found.covariance)
         self.values, self.coefficients = found.values, found.coefficients
         self.degrees = sample.lengths[0] - observed.ranks - self.ratios.own
@@ -74,6 +76,8 @@ class UnitFits:
     def redundant_column(self) -> str | None:
         """The regressor or instrument that adds nothing in the first collinear unit, if it can be told."""
         layout, unit = self.sample.layout, self.collinear[0]
+        if unit in self._rounded:
+            return self._rounded[unit]
         raw = np.linalg.norm(layout.columns[:, self.sample.design.unit_codes == unit], axis=1)
         partialled = self._partialled[0, unit]
         partialled = partialled * (np.linalg.norm(partialled, axis=1) > 1e-10 * raw)[:, None]
@@ -84,6 +88,18 @@ class UnitFits:
 
     def table(self) -> pd.DataFrame:
         return unit_table(self.sample.design, self.terms, self.values, self._delta_variances())
+
+    def _collinear_but_for_rounding(self) -> dict[int, str]:
+        """The units that the kernel would fit to rounding errors, each with the regressor at fault."""
+        design, first, own = self.sample.design, self.sample.layout.instruments, self.ratios.own
+        names, cells = self._names[first:-1], self._partialled[0, :, first:-1].mT
+        counts = np.bincount(design.unit_codes)
+        if own < len(names):
+            pooled = cells[self.grid.cells.present > 0]
+            if np.isfinite(pooled).all() and (found := dependent_column(pooled, Rounding(design, names))):
+                return dict.fromkeys(range(len(counts)), names[found[0]])
+        units = dependent_units(cells[..., :own], counts, Rounding(design, names[:own]))
+        return {unit: names[column] for unit, (column, _) in units.items()}
 
     def _delta_variances(self) -> Floats:
         """(units, terms), from each unit's classical covariance and that of the pooled coefficients."""

@@ -11,7 +11,7 @@ from panelboot.errors import DataError
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
 from panelboot.panel.expressions import Expression
-from panelboot.panel.lags import lagging_terms, plain_lag
+from panelboot.panel.lags import lagging_terms, plain_lag, steps_behind
 from panelboot.panel.names import canonical
 
 
@@ -59,7 +59,7 @@ class Variables:
     def diff(self, variable: Variable) -> Variable:
         previous, echoes = self.lag(variable, 1), Counter(variable.echoes)
         echoes.subtract(previous.echoes)
-        return replace(variable, name=f"diff({variable.name})", values=variable.values - previous.values, echoes=echoes)
+        return replace(previous, name=f"diff({variable.name})", values=variable.values - previous.values, echoes=echoes)
 
     def earlier(self, steps: int) -> NDArray[np.intp]:
         """For each period, the one so many steps before it on the calendar, or -1."""
@@ -81,12 +81,14 @@ class Variables:
 
     def _variable(self, expression: Expression) -> Variable:
         values, outcome = self._evaluate(expression), self._formula.outcome
-        lag = plain_lag(self._design, expression, outcome, values)
-        lagged = expression.nearest > 0
-        tangled = not lag and expression.behind(outcome, self._design.panel.frame.columns) > 0
-        return Variable(
-            expression.text, self._adjusted(self.spread(values)), {lag: 1.0} if lag else {}, lagged, tangled
-        )
+        design, cells = self._design, self._adjusted(self.spread(values))
+        if expression.text in self._formula.factors:
+            lags_outcome = expression.text in design.lags_of_outcome
+        else:
+            lags_outcome = steps_behind(design, expression, outcome) > 0
+        lag = plain_lag(design, expression, outcome, values) if lags_outcome else 0
+        lagged = expression.nearest > 0 or lag > 0
+        return Variable(expression.text, cells, {lag: 1.0} if lag else {}, lagged, lags_outcome and not lag)
 
     def _evaluate(self, expression: Expression) -> Floats:
         values = self._design.evaluate(expression)

@@ -12,7 +12,7 @@ from panelboot.bootstrap.schemes import Normal
 from panelboot.errors import FormulaError, listing
 from panelboot.estimators.dynamic.timeline import Timeline
 from panelboot.estimators.refitted import Refits
-from panelboot.estimators.refusals import refuse_collinear, residual_degrees, within_regressors
+from panelboot.estimators.refusals import residual_degrees, within_regressors
 from panelboot.kernels.autoregression import DynamicPanel, Recursion
 from panelboot.kernels.lanes import Floats
 from panelboot.kernels.regression import Regressors
@@ -49,7 +49,6 @@ class DynamicDesign:
         self.levels = self._levels()
         self.degrees = residual_degrees(estimator, len(design.y), self.effects.rank + len(self.terms))
         self.within = within_regressors(design, self.effects, "gmm with system")
-        refuse_collinear(self.terms, self.within)
 
     def spread(self, rows: Floats) -> Floats:
         """(rows, columns) to (units, columns, periods)."""

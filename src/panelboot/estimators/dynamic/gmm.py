@@ -18,6 +18,8 @@ from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
 from panelboot.panel.expressions import Expression
+from panelboot.panel.lag_search import LagSearch
+from panelboot.panel.lags import ready_lag
 from panelboot.stats.deviations import Deviations, FirstDifferences, Mask, OrthogonalDeviations
 
 _Lag = Annotated[PeriodCount, pydantic.Field(le=10**6)]
@@ -81,7 +83,7 @@ class Gmm(InstrumentedModel):
         )
         self._arrange(self._transform, in_levels, options.effects == "twoway")
         exogenous, transformed_lags, level_lags = ~self._lagging, [], []
-        self._further_data, self._unused = [], []
+        self._further_data, self._instrument_notes = [], []
         for variable, (first, last) in self._ranges():
             exogenous &= ~self._made_from(variable)
             series, width = self._timeline.series(variable), 0
@@ -94,7 +96,9 @@ class Gmm(InstrumentedModel):
                 level_lags.append(Lags.of(series - earlier(series), present, first - 1, furthest, options.collapse))
                 width += level_lags[-1].width
             if not width:
-                self._unused.append(f"No equation has {variable.text} at the lags asked for, so it is no instrument.")
+                self._instrument_notes.append(
+                    f"No equation has {variable.text} at the lags asked for, so it is no instrument."
+                )
         plain = self._own_instruments(exogenous[self._kept])
         self._instrument(Instruments(self._transform, present, plain, transformed_lags, level_lags))
 
@@ -112,7 +116,7 @@ class Gmm(InstrumentedModel):
         summary = {"equations": float(self.nobs), "instruments": float(count)}
         if self.options.steps == 1 and np.isfinite(tests["hansen"].statistic):
             summary["j_at_one_step"] = _criterion(first, root)
-        notes = [*self._sample_notes(), *self._unused]
+        notes = [*self._sample_notes(), *self._instrument_notes]
         if count > self._units:
             notes.append(
                 f"{count:,} instruments outnumber the {self._units:,} units, which biases GMM towards least squares "
@@ -124,11 +128,9 @@ class Gmm(InstrumentedModel):
         """The outcome's lags from 2 are instruments unless it has a range of its own, or is not lagged at all."""
         ranges = [(self.design.variable(name), lags) for name, lags in (self.options.instruments or {}).items()]
         outcome = self.design.parsed.outcome
-        own = [
-            (variable, first) for variable, (first, _) in ranges if self._columns(variable) == self._columns(outcome)
-        ]
-        for variable, first in own:
-            if first < (earliest := 2 + outcome.nearest - variable.nearest):
+        own = [(variable, first, back) for variable, (first, _) in ranges if (back := self._back(variable)) is not None]
+        for variable, first, back in own:
+            if first < (earliest := 2 - back):
                 raise OptionError(
                     f"Lag {first} of {variable.text} is correlated with the transformed error of the outcome, so it is "
                     f"no instrument. Start its lags at {earliest}."
@@ -136,11 +138,29 @@ class Gmm(InstrumentedModel):
         needed = not ranges or (self._lagging.any() and not own)
         return [(outcome, (2, None)), *ranges] if needed else ranges
 
+    def _back(self, variable: Expression) -> int | None:
+        """How many periods behind the outcome a form of it lies. None for any other variable."""
+        outcome = self.design.parsed.outcome
+        if self._columns(variable) == self._columns(outcome):
+            return variable.nearest - outcome.nearest
+        return ready_lag(self.design, variable, outcome) or None
+
     def _made_from(self, variable: Expression) -> Mask:
-        """Which terms read every column that this variable does."""
-        needed, formula = self._columns(variable), self.design.parsed
-        factors = ([formula.factors[name] for name in formula.factors_of(term)] for term in self.design.terms)
-        return np.array([bool(needed) and needed <= self._columns(*own) for own in factors])
+        """Which terms read every column that this variable does, or hold a lag of it."""
+        needed, formula, search = self._columns(variable), self.design.parsed, LagSearch(variable, self.design.panel)
+        others = {name: factor for name, factor in formula.factors.items() if not needed & self._columns(factor)}
+        copies = {name: found for name, factor in others.items() if (found := search.find(factor))}
+        self._instrument_notes += [
+            f"{found}, so {name} does not instrument itself."
+            for name, found in copies.items()
+            if name not in self.design.lags_of_outcome
+        ]
+
+        def is_made(names: list[str]) -> bool:
+            columns = self._columns(*(formula.factors[name] for name in names))
+            return (bool(needed) and needed <= columns) or not copies.keys().isdisjoint(names)
+
+        return np.array([is_made(formula.factors_of(term)) for term in self.design.terms])
 
     def _columns(self, *variables: Expression) -> set[str]:
         return {column for variable in variables for column in variable.columns(self.design.panel.frame.columns)}

@@ -1,7 +1,6 @@
 """The base of dynamic panel estimators that rest on instruments: their checks, and the tests that come with them."""
 
 from collections.abc import Sequence
-from typing import NoReturn
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from panelboot.options import Options
 from panelboot.panel.design import Design
 from panelboot.panel.lags import lagging_terms
 from panelboot.stats.deviations import Deviations, FirstDifferences
+from panelboot.stats.leverage import few_clusters_notes
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column, independent_columns
 
 
@@ -30,7 +30,7 @@ class InstrumentedModel(RefittedModel):
     _further_data: Sequence[Floats] = ()  # what the instruments read beyond the design
 
     def __init__(self, design: Design, options: Options) -> None:
-        super().__init__(design, options)
+        super().__init__(design.taking_lags(), options)
         self._timeline, self._lagging = Timeline(design), lagging_terms(design)
         units, periods = self._timeline.shape
         limits.INSTRUMENT_PERIODS.check(periods, "With its gaps, the panel")
@@ -74,8 +74,14 @@ class InstrumentedModel(RefittedModel):
         kept, whitening = independent_columns(gram)
         self._moments = whitening @ moments[:, kept]
         self._redundant = int(np.count_nonzero(np.diag(gram))) - len(kept)
+        names = [*["the period effects"] * self._dummies, *self.terms]
+        if self.nobs > len(names):
+            refuse_collinear(names, self._equations[self._rows][:, :-1], made_from=self.design)
         if not len(kept) or dependent_column(self._moments.sum(axis=0)[:, :-1]):
-            self._refuse_unidentified()
+            raise EstimationError(
+                f"{len(kept)} independent instruments do not identify the {len(names)} coefficients. Use more periods "
+                "or fewer regressors, or give the instruments more or nearer lags."
+            )
 
     @property
     def nobs(self) -> int:
@@ -121,7 +127,8 @@ class InstrumentedModel(RefittedModel):
         notes = [f"Too few consecutive periods leave no equation for {listing(lost)}."] if lost else []
         if self._redundant:
             notes.append(f"{self._redundant:,} instruments are combinations of the others, and are not counted.")
-        return notes
+        regressors, units = self._equations[self._rows][:, :-1], np.nonzero(self._rows)[0]
+        return [*notes, *few_clusters_notes(self.terms, regressors, units, "unit")]
 
     def _period_dummies(self, transform: Deviations | None) -> Floats:
         """As many as the equations can tell apart. Beside an intercept, the first period has none."""
@@ -132,12 +139,3 @@ class InstrumentedModel(RefittedModel):
             return dummies
         flat = transform.apply(dummies).reshape(-1, len(periods))
         return dummies[..., np.sort(independent_columns(flat.T @ flat)[0])]
-
-    def _refuse_unidentified(self) -> NoReturn:
-        names = [*["the period effects"] * self._dummies, *self.terms]
-        if self.nobs > len(names):
-            refuse_collinear(names, self._equations[self._rows][:, :-1])
-        raise EstimationError(
-            f"{self._moments.shape[1]} independent instruments do not identify the {len(names)} coefficients. Use more "
-            "periods or fewer regressors, or give the instruments more or nearer lags."
-        )

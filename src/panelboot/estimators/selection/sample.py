@@ -52,16 +52,17 @@ def selection_sample(formula: str, selection: str, panel: Panel, mundlak: bool |
             f"Only {len(rows.y)} rows are selected, for {len(outcome.terms)} coefficients of the outcome. "
             "Use fewer regressors, or more data."
         )
-    refuse_collinear(outcome.terms, rows.x, "In the selected rows, the outcome's regressors")
-    refuse_collinear(design.terms, rows.z, "The selection equation's regressors")
+    refuse_collinear(outcome.terms, rows.x, "In the selected rows, the outcome's regressors", outcome)
+    refuse_collinear(design.terms, rows.z, "The selection equation's regressors", design)
     if dependent_column(np.column_stack([rows.x, rows.y])):
         raise EstimationError("The regressors fit the outcome exactly in the selected rows. Check that it varies.")
-    sample = SelectionSample(replace(design, formula=formula), rows, outcome.terms, design.terms)
+    design = replace(design, formula=formula).noting(*outcome.formula_notes)
+    sample = SelectionSample(design, rows, outcome.terms, design.terms)
     return _with_means(sample, None if mundlak is True else mundlak) if mundlak else sample
 
 
 def _check_indicator(design: Design) -> None:
-    name, others = design.formula.partition("~")[0].strip(), np.flatnonzero((design.y != 0) & (design.y != 1))
+    name, others = design.parsed.outcome.text, np.flatnonzero((design.y != 0) & (design.y != 1))
     if len(others):
         raise DataError(
             f"The selection indicator {name} must be 0 or 1, but is {design.y[others[0]]:g} for "
@@ -123,7 +124,7 @@ def _with_means(sample: SelectionSample, named: Sequence[str] | None) -> Selecti
             f"No mean is added for {listing(skipped)}: it would repeat other regressors, or the term is the "
             "outcome's alone and is a dummy, a product or not known in every row."
         )
-        design = replace(design, notes=(*design.notes, note))
+        design = design.noting(note)
     return SelectionSample(design, rows, (*sample.outcome_terms, *means), (*design.terms, *means), tuple(means))
 
 

@@ -20,6 +20,8 @@ from panelboot.estimators.trending.relation import (
 )
 from panelboot.options import Options
 from panelboot.panel.design import Design
+from panelboot.stats.grid import Grid
+from panelboot.stats.leverage import few_clusters_notes
 from panelboot.stats.long_run import newey_west_bandwidth
 
 
@@ -69,7 +71,9 @@ class Dols(RefittedModel):
     def estimate(self) -> Estimate:
         clustered = self.options.cov == "cluster-unit"
         if self.options.pooled:
-            return Estimate(*self._regression.pooled(clustered), ())
+            x = Grid(self.design).gather(self._regression.x.transpose(2, 0, 1)).T
+            notes = few_clusters_notes(self.terms, x, self.design.unit_codes, "unit") if clustered else ()
+            return Estimate(*self._regression.pooled(clustered), notes)
         each, units, null = self._regression.each_unit(), len(self.design.units), self.options.null_slope or 0.0
         mean, variances = each.coefficients.mean(axis=0), np.diagonal(each.covariance, axis1=1, axis2=2)
         spread = each.coefficients - mean

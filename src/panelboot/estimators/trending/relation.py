@@ -3,18 +3,20 @@
 import numpy as np
 
 from panelboot.errors import EstimationError, listing
-from panelboot.estimators.refusals import refuse_collinear
+from panelboot.estimators.refusals import collinear
 from panelboot.estimators.trending.regression import CointegratingRegression
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.balance import Rows
 from panelboot.panel.design import Design
 from panelboot.stats.effects import Effects
+from panelboot.stats.grid import Grid
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column
+from panelboot.stats.rounding import Rounding
 
 
 def trending_levels(design: Design, estimator: str) -> Design:
     """The design without its intercept, which each unit's own replaces."""
-    levels = design.without_intercept()
+    levels = design.without_intercept().taking_lags()
     if not levels.terms:
         raise EstimationError(f"{estimator} needs a regressor that trends with the outcome. Add one.")
     if design.lags_of_outcome:
@@ -50,15 +52,20 @@ def refuse_absorbed(regression: CointegratingRegression, design: Design, pooled:
     left = np.concatenate([regression.x, regression.y[..., None]], axis=2)
     sizes = Effects(design).means(np.abs(np.vstack([design.x.T, design.y]))).T
     left = left * (np.abs(left).max(axis=1) > COLLINEARITY_TOLERANCE * sizes)[:, None]
-    parts = (
-        [("", left.reshape(-1, len(names)))] if pooled else zip((f" in {u}" for u in design.units), left, strict=True)
-    )
-    for where, columns in parts:
-        if not (varies := columns.any(axis=0)).all():
+    rounding, present = Rounding(design, names), Grid(design).cells.present > 0
+    for unit in [None] if pooled else range(len(design.units)):
+        where, columns = (
+            ("", left[present]) if unit is None else (f" in {design.units[unit]}", left[unit, present[unit]])
+        )
+        varies = columns.any(axis=0)
+        found = dependent_column(columns, rounding, unit) if varies.all() else (int(varies.argmin()), [])
+        if found is None:
+            continue
+        if not found[1]:
             raise EstimationError(
-                f"Nothing is left of {names[varies.argmin()]}{where} beyond a unit's own intercept, trend, leads and "
+                f"Nothing is left of {names[found[0]]}{where} beyond a unit's own intercept, trend, leads and "
                 f"lags. Use variables that wander{', or leave that unit out' if where else ''}; for trends set trend."
             )
-        if dependent_column(columns):
-            refuse_collinear(design.terms, columns[:, :-1], f"The regressors{where}")
-            raise EstimationError(f"The regressors fit the outcome exactly{where}. Remove any that repeats it.")
+        if found[0] < len(design.terms):
+            raise collinear(f"The regressors{where}", names, found)
+        raise EstimationError(f"The regressors fit the outcome exactly{where}. Remove any that repeats it.")

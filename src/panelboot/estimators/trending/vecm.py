@@ -1,7 +1,6 @@
 """Engle and Granger's two steps on a panel: a long-run relation, and an error-correction equation for each variable."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -29,6 +28,7 @@ from panelboot.panel.design import Design
 from panelboot.stats.deviations import OrthogonalDeviations
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
+from panelboot.stats.leverage import few_clusters_notes
 from panelboot.stats.long_run import newey_west_bandwidth
 from panelboot.stats.rank import dependent_column
 
@@ -84,18 +84,21 @@ class Vecm(RefittedModel):
         coefficients = weights @ changes
         residuals = changes - within @ coefficients
         influence = (residuals.T[:, None] * weights).reshape(-1, rows)
+        notes: tuple[str, ...] = ()
         if self._clusters is None:
             factor = rows / (rows - effects.rank - len(weights))
         else:
             influence = np.array([np.bincount(self._clusters, series) for series in influence])
             factor = influence.shape[1] / (influence.shape[1] - 1)
+            kind = "unit" if self.options.cov == "cluster-unit" else "period"
+            notes = few_clusters_notes(self._equation_terms, within, self._clusters, kind)
             if self.options.cov == "cluster-time":  # Removing means has taken a period's worth of the residuals.
                 factor *= rows / (rows - effects.rank)
         # The long-run slopes converge so much faster that neither step's error matters to the other.
         estimate = Estimate(
             np.concatenate([self._long_run.coefficients, coefficients.T.ravel()]),
             block_diag(self._long_run.covariance, factor * influence @ influence.T),
-            (),
+            notes,
         )
         estimate = estimate._replace(tests=dict(self._causality(estimate)))
         if not self.options.instrumented:
@@ -106,7 +109,9 @@ class Vecm(RefittedModel):
             f"The instruments are weak (Cragg-Donald F = {strength:.2g}), as they are when adjustment is slow, so "
             "these estimates and tests are unreliable. In a long panel, do without them."
         )
-        return estimate._replace(notes=(note,) if strength < _WEAK else (), summary={"cragg_donald": strength})
+        return estimate._replace(
+            notes=(*notes, note) if strength < _WEAK else notes, summary={"cragg_donald": strength}
+        )
 
     def cost(self) -> float:
         return 2e6 + 1e5 * len(self.design.units) + 10.0 * len(self.design.y) * len(self.terms) ** 2
@@ -129,7 +134,7 @@ class Vecm(RefittedModel):
                 levels, DolsOptions(leads=lags, lags=lags, pooled=True, cov="cluster-unit" if clustered else "long-run")
             )
             notes = [f"First step: {note}" for note in dols.design.notes if note not in levels.notes]
-            self.design = replace(self.design, notes=(*self.design.notes, *notes))
+            self.design = self.design.noting(*notes)
             return Slopes(*dols.estimate()[:2])
         regression = CointegratingRegression(
             levels, deterministics(levels, False), newey_west_bandwidth(levels.shape[1])
@@ -171,6 +176,7 @@ class Vecm(RefittedModel):
         for variable, change in zip(self._variables, within[:, width:].T, strict=True):
             if dependent_column(np.column_stack([within[:, :width], change])):
                 raise EstimationError(f"The change in {variable} has no error to explain. Use variables that wander.")
+        refuse_collinear(self._levels.terms, within[:, width + 1 :], "Within units, the changes", self._levels)
         if self._clusters is not None:
             self.residual_degrees = int(self._clusters.max())
             if self.residual_degrees < 2:

@@ -28,8 +28,22 @@ class RunError(PanelbootError):
     """A study stopped for a reason other than its input: a failed job, a full disk, a damaged file."""
 
 
+class OutOfMemoryError(PanelbootError, MemoryError):
+    """The work needs more memory than the machine, or a limit on this process, allows."""
+
+
 class PanelbootWarning(UserWarning):
     """The result stands, but something about it should be known. The result's `notes` repeat it."""
+
+
+def out_of_memory(
+    error: MemoryError, remedy: str = "Use fewer rows, terms, draws or threads, or allow more memory."
+) -> OutOfMemoryError:
+    """The error to raise in place of Python's, with what numpy says of the array that did not fit."""
+    if isinstance(error, OutOfMemoryError):
+        return error
+    detail = f" ({str(error).rstrip('.')})" if str(error) else ""
+    return OutOfMemoryError(f"There is not enough memory{detail}. {remedy}")
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

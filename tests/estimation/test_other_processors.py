@@ -15,9 +15,9 @@ import json, re, sys
 import panelboot as pb
 from panelboot.kernels import jit
 
-compiled, compile_ = [], jit._compile
-if sys.argv[1:]:  # Cached machine code cannot be inspected.
-    jit._compile = lambda function, signature, _: compiled.append(compile_(function, signature, None)) or compiled[-1]
+compiled, load = [], jit._load
+if sys.argv[1:]:
+    jit._load = lambda *arguments: compiled.append(load(*arguments)) or compiled[-1]
 fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "parks", slopes="unit")
 tests = [fit.test("equal(value)", scheme, 199, seed=1) for scheme in ("wild", "double", "residual")]
 code = "".join(kernel.inspect_asm(kernel.signatures[0]) for kernel in compiled)
@@ -35,8 +35,9 @@ def run(*arguments, **environment):
     return json.loads(subprocess.run(command, env=os.environ | environment, capture_output=True, check=True).stdout)
 
 
-def test_avx2_gives_the_same_numbers_from_vector_instructions():
-    here, there = run(), run("inspect", NUMBA_CPU_NAME="haswell")
+def test_avx2_gives_the_same_numbers_from_vector_instructions(tmp_path):
+    # With an empty cache, because cached machine code cannot be inspected.
+    here, there = run(), run("inspect", NUMBA_CPU_NAME="haswell", NUMBA_CACHE_DIR=str(tmp_path))
     assert there["numbers"] == pytest.approx(here["numbers"], rel=1e-8)
     assert there["wide"] == 0
     assert there["packed"] > 10 * there["scalar"] > 0

@@ -1,14 +1,11 @@
 """How kernels are compiled and cached.
 
 numba checks only the file of the function that it caches, so an edit to a callee would leave old machine code in
-use. Our cache folder is therefore named after all the kernel sources and the processor. Each kernel has one
-signature and numba writes by renaming, so processes that compile at once can only write equal files.
+use. Our cache folder is therefore named after all the kernel sources and the processor.
 """
 
 import functools
 import hashlib
-import os
-import shutil
 import sys
 import threading
 import types
@@ -19,7 +16,10 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
+import numpy as np
 import platformdirs
+
+from panelboot.kernels.cache import KernelFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,7 +41,6 @@ NARROW = min(WIDTH, 8)  # for problems whose working memory would otherwise over
 
 compiling_width = ContextVar("compiling_width", default=WIDTH)  # the lanes of the kernel that is being compiled
 _first_call = threading.Lock()
-_compile_announced = threading.Event()
 
 
 def routine(function: Function) -> Function:
@@ -80,37 +79,17 @@ def narrowed(entry: Function) -> Function:
 
 def cache_folder() -> Path:
     """Where the machine code for these sources and this processor is kept."""
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {CPU_NAME} {CPU_FEATURES}".encode())
+    versions = f"{sys.version} {numba.__version__} {llvmlite.__version__} {np.__version__}"
+    digest = hashlib.sha256(f"{versions} {CPU_NAME} {CPU_FEATURES}".encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     return Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir()) / "panelboot" / digest.hexdigest()[:16]
 
 
 def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    folder = cache_folder() / function.__name__
-    if not any(folder.glob("*/*.nbc")) and not _compile_announced.is_set():
-        _compile_announced.set()
-        print("Compiling kernels for this processor. This happens once.", file=sys.stderr)
-    try:
-        return _compile(function, signature, folder)
-    except numba.core.errors.NumbaError:
-        raise
-    except Exception:  # A damaged cache fails in many ways, and an unwritable one must not stop the work.
-        shutil.rmtree(folder, ignore_errors=True)
-        return _compile(function, signature, None)
-
-
-def _compile(function: Callable[..., Any], signature: tuple[Any, ...], folder: Path | None) -> Any:
+    identity = hashlib.sha256(f"{function.__module__} {signature}".encode()).hexdigest()[:16]
     dispatcher = numba.njit(**_COMMON, nogil=True)(function)
-    if folder is not None:
-        folder.mkdir(parents=True, exist_ok=True)
-        if not os.access(folder, os.W_OK):
-            raise PermissionError(folder)  # numba would fall back on a folder that is not keyed by our sources
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users_folder
+    dispatcher._cache = KernelFile(cache_folder() / f"{function.__name__}-{identity}")
     dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher

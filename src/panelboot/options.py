@@ -4,9 +4,9 @@ import functools
 import re
 import types
 import typing
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import pydantic
 import yaml
@@ -83,17 +83,40 @@ def _reword(problem: Any) -> str:
     return f"{path}: {message}" if path else message
 
 
-def read_yaml(path: Path) -> Any:
+class Scalar(NamedTuple):
+    """A value that YAML takes for something other than text, such as `001`, `no` or `null`."""
+
+    keys: tuple[str, ...]  # those that lead to it, outermost first
+    listed: bool  # whether it is an item of a list
+    null: bool
+
+
+def read_yaml(path: Path, is_text: Callable[[Scalar], bool] = lambda scalar: False) -> Any:
+    """Every key is read as it is written, and so is each value that `is_text` picks."""
     try:
         limits.STUDY_BYTES.check(path.stat().st_size, str(path))
-        return yaml.load(path.read_bytes(), _StrictLoader)
+        return _StrictLoader(path.read_bytes(), is_text).get_single_data()
     except (OSError, yaml.YAMLError, ValueError, RecursionError) as error:
         reason = " ".join(str(error).replace('in "<byte string>", ', "at ").split())
         raise OptionError(f"Cannot read {path}: {reason} Correct the file; quote text that has : # [ or {{.") from None
 
 
 class _StrictLoader(yaml.SafeLoader):
-    """YAML itself lets a repeated key silently replace the first, and nested aliases grow without bound."""
+    """YAML itself lets a repeated key replace the first, aliases grow without bound, and the name 010 become 8."""
+
+    def __init__(self, content: bytes, is_text: Callable[[Scalar], bool]) -> None:
+        super().__init__(content)
+        self._is_text = is_text
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node, seen = super().compose_mapping_node(anchor), set()
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise ValueError(f"a key in line {key.start_mark.line + 1} is not text.")
+            if key.value in seen:
+                raise ValueError(f"the key {key.value!r} is repeated in line {key.start_mark.line + 1}.")
+            seen.add(key.value)
+        return node
 
     def construct_document(self, node: yaml.Node) -> Any:
         @functools.cache
@@ -102,13 +125,15 @@ class _StrictLoader(yaml.SafeLoader):
             return sum(map(size, inner)) or 1
 
         limits.STUDY_VALUES.check(size(node), "The file")
-        return super().construct_document(node)
+        return self._content(node, (), listed=False)
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise ValueError(f"the key {key.value!r} is repeated in line {key.start_mark.line + 1}.")
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
+    def _content(self, node: yaml.Node, keys: tuple[str, ...], listed: bool) -> Any:
+        if isinstance(node, yaml.SequenceNode) and node.tag == self.DEFAULT_SEQUENCE_TAG:
+            return [self._content(item, keys, listed=True) for item in node.value]
+        if isinstance(node, yaml.MappingNode) and node.tag == self.DEFAULT_MAPPING_TAG:
+            self.flatten_mapping(node)  # which writes out what `<<` merges in
+            return {key.value: self._content(value, (*keys, key.value), listed=False) for key, value in node.value}
+        written = keys and isinstance(node, yaml.ScalarNode) and node.value
+        if written and self._is_text(Scalar(keys, listed, null=node.tag.endswith(":null"))):
+            return written
+        return self.construct_object(node, deep=True)

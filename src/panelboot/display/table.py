@@ -234,9 +234,9 @@ def _spreadsheet_cell(value: object) -> object:
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value))
     # A spreadsheet would run such text as a formula; the apostrophe is its own mark for text.
-    return "'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+    return "'" + value if isinstance(value, str) and value.lstrip("'").startswith(_FORMULA_STARTS) else value
 
 
 def plain_text(cell: str) -> str:
     """The text behind a cell of our CSV."""
-    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
+    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from panelboot.display.table import plain_text
 from panelboot.errors import DataError, PanelbootError, listing
 from panelboot.panel.cells import convert_cells
 from panelboot.panel.delimited import read_delimited
@@ -51,7 +52,7 @@ def _read_table(text: str, keys: list[str], notes: list[str]) -> pd.DataFrame:
         raise DataError(f"It needs one column for each of {listing(required, most=len(required))}.")
     with _without_reading_options():
         frame = convert_cells(frame, labels, options)
-    frame[labels] = frame[labels].map(label, na_action="ignore")
+    frame[labels] = frame[labels].map(lambda cell: plain_text(label(cell)), na_action="ignore")
     if (flawed := frame[required].isna().any(axis=1) | frame.duplicated(keys)).any():
         raise DataError(f"Row {flawed.idxmax()} is incomplete, or repeats another's {listing(keys)}. Correct it.")
     for column in frame.columns.drop(keys):

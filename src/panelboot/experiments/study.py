@@ -19,7 +19,7 @@ from panelboot.experiments.rejection import RejectionSpec
 from panelboot.experiments.schema import ExperimentSpec, located
 from panelboot.experiments.simulated_rejection import SimulatedRejectionSpec
 from panelboot.experiments.size import check_size
-from panelboot.options import Options, choose, parse, read_yaml
+from panelboot.options import Options, Scalar, choose, parse, read_yaml
 
 # An experiment takes the first form of its kind whose `selected_by` key it has, or else the last.
 KINDS: dict[str, tuple[type[ExperimentSpec], ...]] = {
@@ -28,6 +28,12 @@ KINDS: dict[str, tuple[type[ExperimentSpec], ...]] = {
     "comparison": (ComparisonSpec,),
     "estimation": (EstimationSpec,),
 }
+
+# The keys whose values are the user's own words. Where a key may be left out, null stands for its default.
+_REQUIRED_NAMES = {"name", "title", "description", "file", "unit", "time"}
+_OPTIONAL_NAMES = {"label", "term", "terms", "formula", "published", "sheet", "series", "na_values"}
+_OPTIONAL_NAMES |= {"endogenous", "instruments", "averages"}
+_SWITCHES_OR_LISTS_OF_NAMES = {"pooled", "mundlak"}
 
 
 class StudySpec(Options):
@@ -46,6 +52,11 @@ class Study:
     def cells(self) -> list[Cell]:
         return [cell for experiment in self.experiments for cell in experiment.cells]
 
+    @property
+    def names(self) -> list[str]:
+        """Those of its experiments."""
+        return [experiment.name for experiment in self.experiments]
+
     def notes(self) -> Iterator[str]:
         """For each experiment whose cells have notes, the first of them."""
         for experiment in self.experiments:
@@ -58,7 +69,7 @@ class Study:
 def load_study(name: str | os.PathLike[str]) -> Study:
     """Read a study and its data, and refuse whatever can be known to fail before any work starts."""
     path = bundle.locate_study(name)
-    study = parse(StudySpec, read_yaml(path), path.name)
+    study = parse(StudySpec, read_yaml(path, _is_name), path.name)
     specs: dict[str, ExperimentSpec] = {}
     for number, entry in enumerate(study.experiments, 1):
         where = f"{path.name}, experiment {entry.get('name', number)}"
@@ -74,3 +85,12 @@ def load_study(name: str | os.PathLike[str]) -> Study:
             experiments.append(spec.build(study.seed, path.parent))
     resolved = {"title": study.title or path.stem, "experiments": [s.model_dump(mode="json") for s in specs.values()]}
     return Study(study.model_dump() | resolved, tuple(experiments))
+
+
+def _is_name(scalar: Scalar) -> bool:
+    *outer, key = scalar.keys
+    if "instruments" in outer:  # Its keys are variables, whatever they are called, and its values are lags.
+        return False
+    if key in _SWITCHES_OR_LISTS_OF_NAMES:
+        return scalar.listed
+    return key in _REQUIRED_NAMES or (key in _OPTIONAL_NAMES and (scalar.listed or not scalar.null))

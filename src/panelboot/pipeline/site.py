@@ -52,7 +52,8 @@ class Site(Options):
 def load_site(path: str | os.PathLike[str] | None) -> Site:
     """The named file, else the user's own, else the one that ships."""
     file = Path(path) if path is not None else users_site() if users_site().is_file() else TEMPLATE
-    return parse(Site, read_yaml(file) or {}, str(file))
+    # The account 0123 is not the octal number 83. Keys that want a number convert the text.
+    return parse(Site, read_yaml(file, is_text=lambda scalar: not scalar.null) or {}, str(file))
 
 
 def users_site() -> Path:

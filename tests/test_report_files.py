@@ -7,19 +7,16 @@ import steps
 from samples import needs_latex, typeset
 from support import bootstrap_experiment, experiment, grunfeld_frame, write_study
 
-from panelboot.pipeline import rounds
 from panelboot.pipeline.folder import Folder
 from panelboot.pipeline.tables import read_table
 from panelboot.report.outcome import StudyResults
-from panelboot.report.page import write_report
 
 ODD = {"General Motors": "=1+1", "US Steel": "<b>", "General Electric": "a/b"}
 DATA = {"file": "odd.csv", "unit": "firm", "time": "year"}
 
 
 def report(study, out):
-    steps.run(study, out)
-    rounds.mark_done(Folder(out).latest_round(), "report", write_report(Folder(out)), 0)
+    steps.run(study, out, report=True)
     return sorted(path.name for path in (out / "figures").iterdir())
 
 

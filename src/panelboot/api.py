@@ -146,7 +146,7 @@ def run(
 
     Args:
         study: A study file, or the name of a shipped study such as "quick".
-        out: The folder for results; by default results/STUDY.
+        out: The folder for results; by default results/STUDY. It is refused if files of yours would be overwritten.
         cores: The most cores in use at once; by default, all.
         ranks: MPI ranks in each shard.
         shards: How many jobs to cut the work into. Neither this nor `ranks` changes a result.
@@ -173,7 +173,10 @@ def run(
     loaded = load_study(study)
     warn(loaded.notes())
     if dry_run:
-        return DryRun(plan.make_plan(loaded, None if force else folder, settings)[0], settings)
+        notices = controller.preview(loaded, folder, force, dated)
+        planned, _ = plan.make_plan(loaded, None if force else folder, settings)
+        planned.notes.extend(notices)
+        return DryRun(planned, settings)
     settings = launch.fit_to_cluster(settings, folder) if mode == "slurm" else settings
     controller.run_workflow(loaded, folder, settings, profile_folder, force, dated)
     return StudyResults.read(folder)

@@ -1,7 +1,14 @@
 """What a user can get wrong, and the wording that those messages share."""
 
 import difflib
+import re
 from collections.abc import Iterable, Sequence
+
+# How Python, the loader, C++, LLVM, OpenBLAS and Slurm each say it. Few of them raise a MemoryError.
+LACK_OF_MEMORY = (
+    r"(?i:not enough memory|MemoryError|out of memory|cannot allocate memory|memory allocation (still )?failed"
+    r"|failed to map segment|cannot map zero-fill|can't start new thread|bad_alloc|\boom.kill|exceeded (job )?memory)"
+)
 
 
 class PanelbootError(Exception):
@@ -44,6 +51,18 @@ def out_of_memory(
         return error
     detail = f" ({str(error).rstrip('.')})" if str(error) else ""
     return OutOfMemoryError(f"There is not enough memory{detail}. {remedy}")
+
+
+def as_out_of_memory(error: BaseException) -> OutOfMemoryError | None:
+    """The same for any error that came from a lack of memory, such as a library that could not be loaded."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, MemoryError):
+            return out_of_memory(cause)
+        if not isinstance(cause, PanelbootError) and (sign := re.search(LACK_OF_MEMORY, str(cause))):
+            return out_of_memory(MemoryError(sign[0]))
+        cause = cause.__cause__ or cause.__context__
+    return None
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -40,8 +40,8 @@ def test_the_merge_refuses_a_missing_partial(study, out):
 
 def test_the_merge_refuses_overlapping_partials(study, out):
     round_, _ = steps.simulate(study, out, shards=3)
-    shutil.copy(round_.partial(1, 0, 0), out / "shards" / "copy.h5")
-    with refused("copy.h5 and .*shard1.* overlap"):
+    shutil.copy(round_.partial(1, 0, 0), round_.partial(0, 0, 9))
+    with refused("part9.h5 and .*shard1.* overlap"):
         merge(round_)
     assert steps.computed(steps.run(study, out)) == 0
 
@@ -49,8 +49,8 @@ def test_the_merge_refuses_overlapping_partials(study, out):
 def test_the_merge_refuses_foreign_partials(study, out, tmp_path):
     round_, _ = steps.simulate(study, out)
     other, _ = steps.simulate(write_study(tmp_path, seed=6, name="other.yaml"), tmp_path / "other")
-    stray = shutil.copy(other.partial(0, 0, 0), out / "shards" / "stray.h5")
-    with refused("stray.h5 is foreign"):
+    stray = shutil.copy(other.partial(0, 0, 0), round_.partial(0, 0, 9))
+    with refused("part9.h5 is foreign"):
         merge(round_)
     stray.unlink()
     own = round_.partial(0, 0, 0)

@@ -11,7 +11,7 @@ rule measure:
     resources:
         **RUN.benchmark_resources(),
     shell:
-        "{STEP} {wildcards.round} measure {wildcards.name} > {log} 2>&1"
+        "{STEP} {wildcards.round} measure {wildcards.name}" + LOGGED
 
 
 rule record_benchmarks:
@@ -24,4 +24,4 @@ rule record_benchmarks:
     log:
         "rounds/{round}/logs/benchmarks.log",
     shell:
-        "{STEP} {wildcards.round} benchmarks > {log} 2>&1"
+        "{STEP} {wildcards.round} benchmarks" + LOGGED

@@ -9,6 +9,11 @@ from panelboot.pipeline.workflow import WorkflowRun
 mend_quoting()
 RUN = WorkflowRun(config)
 STEP = shlex.join([sys.executable, "-P", "-m", "panelboot.cli.step"])
+# A killed step says nothing, so its log gets the exit status. A retry deletes the log, so the job's output gets a copy.
+LOGGED = ' > {log} 2>&1 || {{ echo "Exit status $?" >> {log}; cat {log} >&2; exit 1; }}'
+
+if workflow.is_main_process:
+    RUN.check_folder()
 
 
 workdir: RUN.folder.path
@@ -22,3 +27,7 @@ wildcard_constraints:
 
 onstart:
     RUN.begin(workflow)
+
+
+onsuccess:
+    RUN.finish()

@@ -6,4 +6,4 @@ checkpoint plan:
     log:
         "rounds/{round}/logs/plan.log",
     shell:
-        "{STEP} {wildcards.round} plan 2>&1 | tee {log}"
+        "{STEP} {wildcards.round} plan" + LOGGED + "; cat {log}"

@@ -9,7 +9,7 @@ rule gather:
     resources:
         **RUN.reducer_resources(),
     shell:
-        "{STEP} {wildcards.round} gather {wildcards.group} > {log} 2>&1"
+        "{STEP} {wildcards.round} gather {wildcards.group}" + LOGGED
 
 
 def merge_inputs(wildcards):
@@ -25,7 +25,7 @@ def shard_markers(wildcards, shards):
 
 # The steps that are left take seconds, which is less than a turn in the queue.
 rule merge:
-    """Copy every block into results.h5, refusing missing, overlapping and foreign ones."""
+    """Copy every block into the draft of results.h5, refusing missing, overlapping and foreign ones."""
     localrule: True
     input:
         merge_inputs,
@@ -34,7 +34,7 @@ rule merge:
     log:
         "rounds/{round}/logs/merge.log",
     shell:
-        "{STEP} {wildcards.round} merge > {log} 2>&1"
+        "{STEP} {wildcards.round} merge" + LOGGED
 
 
 rule tables:
@@ -47,4 +47,4 @@ rule tables:
     log:
         "rounds/{round}/logs/tables.log",
     shell:
-        "{STEP} {wildcards.round} tables > {log} 2>&1"
+        "{STEP} {wildcards.round} tables" + LOGGED

@@ -1,5 +1,5 @@
 rule report_page:
-    """report.html, from the tables and results.h5."""
+    """report.html, from the tables and results.h5. Then the whole draft replaces the earlier results."""
     localrule: True
     input:
         "rounds/{round}/done/tables",
@@ -8,4 +8,4 @@ rule report_page:
     log:
         "rounds/{round}/logs/report.log",
     shell:
-        "{STEP} {wildcards.round} report > {log} 2>&1"
+        "{STEP} {wildcards.round} report" + LOGGED

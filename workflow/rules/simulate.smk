@@ -13,6 +13,4 @@ rule simulate:
         launch=RUN.launch,
         ranks=lambda wildcards: RUN.settings(wildcards).ranks,
     shell:
-        # A retry deletes the log, so a failure is also copied to the job's own output.
-        "({params.launch} {STEP} {wildcards.round} simulate {wildcards.shard} {params.ranks}) > {log} 2>&1"
-        " || {{ cat {log} >&2; exit 1; }}"
+        "({params.launch} {STEP} {wildcards.round} simulate {wildcards.shard} {params.ranks})" + LOGGED

@@ -1,5 +1,6 @@
 """Run a comparison on one panel in this process, or write it as a study."""
 
+import os
 import shlex
 import warnings
 from pathlib import Path
@@ -71,8 +72,9 @@ class Question:
 
     def write_study(self, path: Path) -> WrittenStudy:
         """With the rows beside it, so that the two files can be copied to a cluster."""
-        data = path.with_name(f"{path.stem}-data.csv")
-        if existing := [file for file in (path, data) if file.exists()]:
+        path = path.expanduser()
+        data = path.parent / f"{path.stem}-data.csv"
+        if existing := [file for file in (path, data) if os.path.lexists(file)]:
             raise OptionError(f"{existing[0]} exists, and is never overwritten. Choose another name for the study.")
         balance = {"balance": self._panel.balance} if self._panel.balance else {}
         keys = self._keys | {"data": self._keys["data"] | {"file": data.name} | balance}

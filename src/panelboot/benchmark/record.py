@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from panelboot.benchmark.measurement import Measurement, Plot
-from panelboot.benchmark.suite import MEASUREMENTS
+from panelboot.benchmark.suite import MEASUREMENTS, plot_file
 from panelboot.display.table import Table
 from panelboot.pipeline.files import read_json, write_bytes
 from panelboot.pipeline.folder import Round
@@ -21,7 +21,7 @@ SLOWDOWN = 1.4
 _RUNS_COMPARED = 10
 
 
-def record(round_: Round) -> list[Path]:
+def record(round_: Round) -> None:
     request, folder, summaries = read_json(round_.benchmarks), round_.folder, []
     history_file = folder.path / "history.csv"
     history = pd.read_csv(history_file, dtype={"case": str}) if history_file.exists() else None
@@ -46,13 +46,12 @@ def record(round_: Round) -> list[Path]:
         table = Table(columns, body, f"{name}: {measurement.title}", notes)
         write_bytes(folder.table(name), table.csv().encode())
         if measurement.plots:
-            write_bytes(folder.path / "plots" / f"{name}.svg", _figure(measurement, rows))
+            write_bytes(plot_file(folder, name), _figure(measurement, rows))
         summaries.append(table.text())
         history = pd.concat([history, entries])
     assert history is not None
     write_bytes(history_file, history.to_csv(index=False).encode())
     write_bytes(summary_file(round_), "\n\n".join(summaries).encode())
-    return []
 
 
 def summary_file(round_: Round) -> Path:

@@ -24,11 +24,11 @@ from panelboot.benchmark.unit_root_speed import UNIT_ROOTS
 from panelboot.display.progress import say
 from panelboot.errors import PanelbootWarning, RunError
 from panelboot.options import choose
-from panelboot.pipeline import controller, presence, rounds
+from panelboot.pipeline import controller, ownership, presence, rounds
+from panelboot.pipeline.failure import log_ending
 from panelboot.pipeline.files import read_json, write_json
 from panelboot.pipeline.folder import Folder, Round
 from panelboot.pipeline.settings import Settings
-from panelboot.pipeline.status import log_ending
 
 MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,
@@ -54,6 +54,7 @@ MEASUREMENTS: dict[str, Measurement] = {
 def run_benchmarks(names: Sequence[str], folder: Folder, settings: Settings, profile: Path, effort: float) -> Round:
     names = [choose("benchmark", name, list(MEASUREMENTS)) for name in dict.fromkeys(names)]
     names = names or [name for name, measurement in MEASUREMENTS.items() if measurement.by_default]
+    _refuse_others_files(folder, names)
     with presence.sole_controller(folder):
         if earlier := folder.latest_round():
             rounds.end_round(earlier)
@@ -77,6 +78,23 @@ def measure(round_: Round, name: str) -> None:
         rows = list(MEASUREMENTS[name].rows(bench))
     shutil.rmtree(bench.scratch, ignore_errors=True)
     write_json(round_.marker(name), {"processor": processor_name(), "rows": rows})
+
+
+def _refuse_others_files(folder: Folder, names: Sequence[str]) -> None:
+    """A table or plot is ours if its benchmark has been measured here before."""
+    history = folder.path / "history.csv"
+    entries = history.read_text(errors="replace") if history.is_file() else ""
+    ours = entries.startswith("round,date,version,processor,")
+    recorded = [round_ for round_ in folder.rounds() if round_.log("benchmarks").exists()]
+    measured = {
+        name for name in names if (ours and f",{name}," in entries) or any(r.marker(name).exists() for r in recorded)
+    }
+    files = [path for name in names if name not in measured for path in (folder.table(name), plot_file(folder, name))]
+    ownership.refuse_clashes(folder, files if ours else [history, *files], ["tables", "plots"])
+
+
+def plot_file(folder: Folder, name: str) -> Path:
+    return folder.path / "plots" / f"{name}.svg"
 
 
 def _announce(round_: Round, names: Sequence[str], child: "subprocess.Popen[bytes]") -> None:

@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable, Sequence
 
 import panelboot
-from panelboot.errors import PanelbootError, PanelbootWarning, RunError, suggestion
+from panelboot.errors import PanelbootError, PanelbootWarning, RunError, as_out_of_memory, suggestion
 
 COMMANDS = {
     "run": "run a study, and write its tables and report",
@@ -50,15 +50,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A label that the terminal cannot show must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
     spare_the_collector()
+    return exit_status(lambda: _run_command(parser, parsers[arguments[0]], arguments))
+
+
+def _run_command(parser: argparse.ArgumentParser, own: argparse.ArgumentParser, arguments: Sequence[str]) -> None:
     command = importlib.import_module(f"panelboot.cli.{arguments[0].replace('-', '_')}")
-    command.add_arguments(parsers[arguments[0]])
+    command.add_arguments(own)
     parsed, unknown = parser.parse_known_args(arguments)
     if unknown:
-        own = parsers[arguments[0]]
         hint = suggestion(unknown[0].partition("=")[0], re.findall(r"--[\w-]+", own.format_usage()))
         hint = hint if unknown[0].startswith("-") else "Put quotes around anything that has spaces."
         own.exit(2, f"error: unknown argument {unknown[0]!r}. {hint}\n")
-    return exit_status(lambda: command.main(parsed))
+    command.main(parsed)
 
 
 def stop_once_on(*numbers: signal.Signals) -> list[int]:
@@ -93,10 +96,13 @@ def exit_status(action: Callable[[], None]) -> int:
         except BrokenPipeError:  # as in `panelboot fit ... | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 1
-        except (PanelbootError, OSError) as error:
+        except Exception as raised:
+            error = as_out_of_memory(raised) or raised
+            if not isinstance(error, PanelbootError | OSError):
+                raise
             print(f"error: {error}", file=sys.stderr)
-            return 1 if isinstance(error, RunError | OSError) else 2
-        except KeyboardInterrupt:
-            print("Interrupted. A study keeps its finished work, and goes on if you run it again.", file=sys.stderr)
+            return 1 if isinstance(error, RunError | OSError | MemoryError) else 2
+        except KeyboardInterrupt as interruption:
+            print("Interrupted.", *getattr(interruption, "__notes__", ()), file=sys.stderr)
             return 1
     return 0

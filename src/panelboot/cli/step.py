@@ -41,32 +41,34 @@ def main(round_number: str, step: str, *arguments: str) -> None:
             rounds.mark_done(round_, step, _run(round_, step), time.perf_counter() - began)
 
 
-def _run(round_: Round, step: str) -> list[Path]:
-    """Each step loads only what it needs."""
+def _run(round_: Round, step: str) -> dict[str, str]:
+    """Each step loads only what it needs. Returns the hashes of the files that it has published, by name."""
     match step:
         case "plan":
             from panelboot.pipeline.plan import store_plan
 
             print("\n".join(store_plan(round_).notes))
-            return []
         case "merge":
             from panelboot.pipeline.merge import merge
 
             merge(round_)
-            return [round_.folder.results]
         case "tables":
             from panelboot.pipeline.tables import write_tables
 
-            return write_tables(round_)
+            write_tables(round_)
         case "report":
+            from panelboot.pipeline.publish import publish
             from panelboot.report.page import write_report
 
-            return write_report(round_.folder)
+            write_report(round_.draft)
+            return publish(round_)
         case "benchmarks":
             from panelboot.benchmark.record import record
 
-            return record(round_)
-    raise ValueError(f"no step {step!r}")
+            record(round_)
+        case _:
+            raise ValueError(f"no step {step!r}")
+    return {}
 
 
 if __name__ == "__main__":

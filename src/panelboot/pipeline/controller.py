@@ -12,33 +12,50 @@ from panelboot import bundle
 from panelboot.display.progress import Progress, say
 from panelboot.errors import RunError
 from panelboot.experiments.study import Study
-from panelboot.pipeline import history, presence, rounds, slurm
+from panelboot.pipeline import history, ownership, presence, publish, rounds, slurm
+from panelboot.pipeline.failure import Cause, advice
 from panelboot.pipeline.folder import Folder, Round
 from panelboot.pipeline.launch import usable_cores
 from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.shards import Plan
-from panelboot.pipeline.status import explain_failure, seconds_done
+from panelboot.pipeline.status import failure_of, seconds_done
 
 # The Slurm plugin waits for ever for a job that it has lost sight of, but polls at least every three minutes.
 _STALLED_SECONDS = 600
+
+
+def preview(study: Study, folder: Folder, force: bool = False, dated: bool = False) -> list[str]:
+    """Refuse the folder as a run would, and return what a run would say of the files that it replaces."""
+    ownership.check_for_study(folder, study.names, dated)
+    idle = not force and rounds.is_up_to_date(folder, study)
+    return [] if idle else publish.replacement_notice(folder, study.names)
 
 
 def run_workflow(
     study: Study, folder: Folder, settings: Settings, profile: Path, force: bool = False, dated: bool = False
 ) -> None:
     """Bring a folder up to date with a study."""
+    ownership.check_for_study(folder, study.names, dated)
     with presence.sole_controller(folder):
         if not force and rounds.is_up_to_date(folder, study):
             say(f"Nothing to do: {folder.path} is up to date.")
         else:
+            for notice in publish.replacement_notice(folder, study.names):
+                say(notice)
             round_ = folder.next_round()
-            rounds.begin_round(round_, study, settings, discard_partials=force)
-            with running_snakemake(round_, settings, profile) as child:
-                _watch(round_, settings, child)
+            rounds.begin_round(round_, study, settings, force)
+            try:
+                with running_snakemake(round_, settings, profile) as child:
+                    _watch(round_, settings, child)
+            except KeyboardInterrupt as interruption:
+                interruption.add_note(advice(round_, Cause.STOPPED))
+                raise
             if child.returncode != 0 or not round_.marker("report").exists():
-                raise RunError(explain_failure(round_))
+                raise failure_of(round_)
+            for notice in publish.kept_notice(round_):
+                say(notice)
         if dated:
-            say(history.record(folder, [experiment.name for experiment in study.experiments]))
+            say(history.record(folder, study.names))
 
 
 @contextlib.contextmanager
@@ -111,8 +128,8 @@ def _refuse_if_stalled(round_: Round) -> None:
         return
     if quiet > _STALLED_SECONDS and not busy:
         raise RunError(
-            "Snakemake is waiting for jobs that have left Slurm's queue. Finished work is saved: run the same command "
-            "again. If this recurs, change status_command in the site file."
+            f"Snakemake is waiting for jobs that have left Slurm's queue. {advice(round_, Cause.STOPPED)} "
+            "If this recurs, change status_command in the site file."
         )
 
 

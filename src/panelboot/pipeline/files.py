@@ -3,20 +3,20 @@
 import hashlib
 import json
 import os
+import re
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-
-TEMPORARY = ".unfinished"
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a unique temporary path, and rename it to `path` once it is safely on disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{secrets.token_hex(6)}{TEMPORARY}")
+    temporary = path.with_name(f".{secrets.token_hex(6)}.unfinished")
     try:
         yield temporary
         with temporary.open("rb") as file:
@@ -24,6 +24,19 @@ def replacing(path: Path) -> Iterator[Path]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def is_temporary(path: Path) -> bool:
+    return re.fullmatch(r"\.[0-9a-f]{12}\.unfinished", path.name) is not None
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """Results are replaced and never rewritten, so a hard link keeps them at no cost."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        target.hardlink_to(source.resolve())
+    except OSError:
+        shutil.copyfile(source, target)
 
 
 def write_bytes(path: Path, content: bytes) -> None:

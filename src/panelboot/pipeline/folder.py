@@ -2,15 +2,20 @@
 
 Each start of the workflow is a round, with a folder of its own for the frozen study, the plan, logs and completion
 markers. Snakemake sees only those markers, so it never deletes a result, and a round that crashed leaves no lock or
-incomplete file in the way of the next.
+incomplete file in the way of the next. The new results are drafted there too, and replace the old ones only once all
+of them exist.
 """
 
 import itertools
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from panelboot.errors import OptionError
+from panelboot.pipeline.files import try_json, write_json
+
+_PARTIAL = re.compile(r"round(\d+)-(shard\d+-rank|gather)\d+-part\d+\.h5")
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,23 @@ class Folder:
     def table(self, experiment: str) -> Path:
         return self.path / "tables" / f"{experiment}.csv"
 
+    @property
+    def superseded(self) -> Path:
+        """The list of the partials that a forced run will not use. They stay until new results exist."""
+        return self.shards / ".superseded.json"
+
     def partials(self) -> list[Path]:
-        return sorted(self.shards.glob("*.h5"))
+        """Those in use. A file with any other kind of name is the user's."""
+        superseded = set(try_json(self.superseded) or ())
+        return [path for path in self._all_partials() if path.name not in superseded]
+
+    def supersede_partials(self) -> None:
+        write_json(self.superseded, [path.name for path in self._all_partials()])
+
+    def remove_superseded_partials(self) -> None:
+        for path in set(self._all_partials()) - set(self.partials()):
+            path.unlink()
+        self.superseded.unlink(missing_ok=True)
 
     def rounds(self) -> list["Round"]:
         numbers = (int(path.name) for path in (self.path / "rounds").glob("*") if path.name.isdecimal())
@@ -50,8 +70,12 @@ class Folder:
         return next(reversed(self.rounds()), None)
 
     def next_round(self) -> "Round":
-        latest = self.latest_round()
-        return Round(self, latest.number + 1 if latest else 1)
+        """Partials count too, so that no name comes twice in a folder whose rounds have been deleted."""
+        named = (int(found[1]) for path in self.shards.glob("*.h5") if (found := _PARTIAL.fullmatch(path.name)))
+        return Round(self, max([0, *named, *(round_.number for round_ in self.rounds())]) + 1)
+
+    def _all_partials(self) -> list[Path]:
+        return sorted(path for path in self.shards.glob("*.h5") if _PARTIAL.fullmatch(path.name))
 
 
 @dataclass(frozen=True)
@@ -86,6 +110,16 @@ class Round:
         return self.path / "inventory.json"
 
     @property
+    def draft(self) -> Folder:
+        """Where the new results.h5, tables and report are made."""
+        return Folder(self.path / "draft")
+
+    @property
+    def kept(self) -> Path:
+        """Copies of the files that this round replaced although someone may have edited them."""
+        return self.path / "kept"
+
+    @property
     def benchmarks(self) -> Path:
         """What a round of benchmarks has instead of a study."""
         return self.path / "benchmarks.json"
@@ -98,6 +132,11 @@ class Round:
     def ended(self) -> Path:
         """Once this exists, the round's workers save their work and stop, wherever they are."""
         return self.path / "ended"
+
+    def is_described(self) -> bool:
+        """Whether this is known to be a round of panelboot's, and not just a folder with a number for a name."""
+        stored = try_json(self.settings), try_json(self.manifest)
+        return any(isinstance(keys, dict) and ("launcher" in keys or "stream_version" in keys) for keys in stored)
 
     def marker(self, step: str) -> Path:
         return self.path / "done" / step

@@ -5,11 +5,11 @@ import itertools
 import math
 import shutil
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from panelboot.display.table import Table
+from panelboot.pipeline.files import link_or_copy
 from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.tables import read_table
+from panelboot.pipeline.tables import is_tidy_table, read_table
 
 STANDARD_ERRORS = 3
 _COLUMNS = "experiment", "row", "change", "before", "after", "joint_se"
@@ -18,11 +18,11 @@ _COLUMNS = "experiment", "row", "change", "before", "after", "joint_se"
 def record(folder: Folder, experiments: Sequence[str]) -> str:
     """Add the folder's finished results to its history, and return a sentence about them."""
     history = folder.path / "history"
-    earlier = sorted(path for path in history.glob("2*") if path.is_dir())
+    earlier = sorted(path for path in history.glob("2???-??-??T??????Z*") if path.is_dir())
     previous, unfinished = Folder(earlier[-1]) if earlier else None, Folder(history / ".unfinished")
     shutil.rmtree(unfinished.path, ignore_errors=True)
     for path in folder.results, folder.report, *map(folder.table, experiments):
-        _link_or_copy(path, unfinished.path / path.relative_to(folder.path))
+        link_or_copy(path, unfinished.path / path.relative_to(folder.path))
 
     changes = list(_changes(previous, unfinished)) if previous else []
     beyond = f"by more than {STANDARD_ERRORS} joint Monte Carlo standard errors"
@@ -42,15 +42,6 @@ def record(folder: Folder, experiments: Sequence[str]) -> str:
     return f"{summary} Kept in {dated}"
 
 
-def _link_or_copy(source: Path, target: Path) -> None:
-    """Results are replaced and never rewritten, so a hard link keeps them at no cost."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        target.hardlink_to(source)
-    except OSError:
-        shutil.copyfile(source, target)
-
-
 def _changes(before: Folder, after: Folder) -> Iterator[tuple[object, ...]]:
     old, new = _values(before), _values(after)
     for key, (value, se) in new.items():
@@ -68,7 +59,7 @@ def _changes(before: Folder, after: Folder) -> Iterator[tuple[object, ...]]:
 def _values(folder: Folder) -> dict[tuple[str, str], tuple[float, float]]:
     """Each value and its standard error, by experiment and the labels of its row."""
     values = {}
-    for path in sorted(folder.table("*").parent.glob("*.csv")):
+    for path in sorted(filter(is_tidy_table, folder.table("*").parent.glob("*.csv"))):
         table = read_table(path)
         labels = table.columns[: list(table).index("value")]
         for row in table.to_dict("records"):

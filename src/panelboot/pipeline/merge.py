@@ -1,4 +1,4 @@
-"""Merge partials into results.h5, one file at a time, and refuse unless they fit the study exactly."""
+"""Merge partials into the draft of results.h5, one file at a time, and refuse unless they fit the study exactly."""
 
 import itertools
 import time
@@ -24,7 +24,7 @@ def merge(round_: Round) -> None:
     cells = {c["fingerprint"]: c | {"experiment": e["name"]} for e in manifest["experiments"] for c in e["cells"]}
     held: dict[str, list[tuple[int, int, Path]]] = defaultdict(list)
     packed = gathered_files(round_)
-    with writing_results(round_.folder.results, manifest) as results:
+    with writing_results(round_.draft.results, manifest) as results:
         for path, block in _blocks(round_, packed):
             if block.stream_version != manifest["stream_version"]:
                 raise RunError(f"The partial {path} is foreign: its random streams are of another version. {_REMEDY}")

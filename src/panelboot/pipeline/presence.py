@@ -14,7 +14,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import psutil
 
@@ -95,7 +95,7 @@ def live_cards(folder: Folder, role: Role) -> list[Card]:
 
 def discard_dead_cards(folder: Folder) -> None:
     for path in (folder.path / ".live").glob("*"):
-        if _is_silent(path, for_seconds=24 * 3600):
+        if path.name.partition("-")[0] in get_args(Role) and _is_silent(path, for_seconds=24 * 3600):
             path.unlink(missing_ok=True)
 
 

@@ -15,7 +15,7 @@ import psutil
 
 from panelboot.bootstrap.streams import STREAM_VERSION
 from panelboot.display.progress import say
-from panelboot.errors import PanelbootError, RunError
+from panelboot.errors import PanelbootError, RunError, as_out_of_memory
 from panelboot.experiments.study import Study
 from panelboot.pipeline import pilot, rounds
 from panelboot.pipeline.files import write_json
@@ -56,6 +56,7 @@ def run_shard(round_: Round, shard: int, ranks: int, signals: Signals) -> None:
             write_json(round_.marker(f"shard-{shard}"), reports)
     except BaseException as error:
         with contextlib.suppress(OSError):  # The log's disk may be the one that is full.
+            error = as_out_of_memory(error) or error
             known = isinstance(error, PanelbootError | OSError)
             say(f"Shard {shard}, rank {world.rank}: {error if known else traceback.format_exc()}")
             sys.stdout.flush()

@@ -65,6 +65,15 @@ def open_results(path: Path) -> Iterator[Results]:
         yield Results(file)
 
 
+def stored_study(path: Path) -> dict[str, Any] | None:
+    """The study that made a results file. None if the file is absent, damaged or not one of panelboot's."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return json.loads(file.attrs["study"]) if "stream_version" in file.attrs else None
+    except (OSError, KeyError, ValueError, RuntimeError):
+        return None
+
+
 class ResultsWriter:
     def __init__(self, file: h5py.File, manifest: dict[str, Any]) -> None:
         self._file = file

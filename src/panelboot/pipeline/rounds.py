@@ -4,17 +4,17 @@ import hashlib
 import importlib.metadata
 import json
 import pickle
+import shutil
 import signal
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from panelboot.display.progress import say
 from panelboot.errors import RunError
 from panelboot.pipeline import presence, slurm
-from panelboot.pipeline.files import TEMPORARY, file_digest, try_json, write_bytes, write_json
+from panelboot.pipeline.files import file_digest, is_temporary, try_json, write_bytes, write_json
 from panelboot.pipeline.folder import Folder, Round
 from panelboot.pipeline.inventory import take_inventory
 from panelboot.pipeline.settings import Settings
@@ -27,20 +27,23 @@ _SECONDS_TO_SAVE = 20
 _SECONDS_TO_STOP = 300
 
 
-def begin_round(round_: Round, study: "Study", settings: Settings, discard_partials: bool = False) -> None:
+def begin_round(round_: Round, study: "Study", settings: Settings, force: bool = False) -> None:
     """Freeze the study with its data, so that editing either while jobs wait or run changes nothing."""
     folder = round_.folder
     for earlier in folder.rounds()[-1:]:
         if earlier != round_:
             end_round(earlier)
             earlier.study.unlink(missing_ok=True)
+        shutil.rmtree(earlier.draft.path, ignore_errors=True)
     presence.discard_dead_cards(folder)
-    leftovers = [*folder.path.glob(f".*{TEMPORARY}"), *folder.shards.glob(f".*{TEMPORARY}")]
-    for path in leftovers + (folder.partials() if discard_partials else []):
-        path.unlink(missing_ok=True)
+    for place in "", "shards", "tables", "figures":
+        for leftover in filter(is_temporary, (folder.path / place).glob(".*")):
+            leftover.unlink(missing_ok=True)
+    settings.save(round_.settings)
     write_bytes(round_.study, pickle.dumps(study))
     write_json(round_.manifest, manifest(study))
-    settings.save(round_.settings)
+    if force:
+        folder.supersede_partials()
 
 
 def end_round(round_: Round) -> None:
@@ -94,10 +97,9 @@ def manifest(study: "Study") -> dict[str, Any]:
     return {"study": study.resolved, "experiments": experiments, "stream_version": STREAM_VERSION, "digest": digest}
 
 
-def mark_done(round_: Round, step: str, outputs: Iterable[Path], seconds: float) -> None:
-    """Write a step's completion marker, with a hash of each file that it made."""
-    digests = {str(path.relative_to(round_.folder.path)): file_digest(path) for path in outputs}
-    write_json(round_.marker(step), {"outputs": digests, "seconds": seconds})
+def mark_done(round_: Round, step: str, outputs: Mapping[str, str], seconds: float) -> None:
+    """Write a step's completion marker, with a hash of each file that it put in the folder."""
+    write_json(round_.marker(step), {"outputs": outputs, "seconds": seconds})
 
 
 def is_up_to_date(folder: Folder, study: "Study") -> bool:
@@ -111,11 +113,3 @@ def is_up_to_date(folder: Folder, study: "Study") -> bool:
     outputs = {folder.path / name: digest for marker in markers for name, digest in marker["outputs"].items()}
     intact = all(path.is_file() and file_digest(path) == digest for path, digest in outputs.items())
     return intact and not take_inventory(folder, {}).damaged
-
-
-def remove_outdated(folder: Folder, step: str, current: list[Path]) -> None:
-    """The files of experiments that have left the study would pass for results. Only a step's own are removed."""
-    ours = {name for round_ in folder.rounds() for name in (try_json(round_.marker(step)) or {}).get("outputs", ())}
-    for path in [*folder.path.glob("figures/*"), *folder.path.glob("tables/*")]:
-        if str(path.relative_to(folder.path)) in ours and not any(map(path.samefile, current)):
-            path.unlink()

@@ -1,24 +1,21 @@
 """Say what a folder's last round has done, is doing, and has failed at."""
 
-import shutil
 from pathlib import Path
 
 from panelboot.display.table import Table
-from panelboot.errors import OptionError, RunError, listing
+from panelboot.errors import OptionError, OutOfMemoryError, PanelbootError, RunError, listing
 from panelboot.pipeline import presence, slurm
+from panelboot.pipeline.failure import Cause, advice, find_cause, log_ending
 from panelboot.pipeline.files import try_json
 from panelboot.pipeline.folder import Folder, Round
 from panelboot.pipeline.shards import Plan
-
-_NEARLY_FULL_BYTES = 2**20
-_AGAIN = "Finished work is saved: run the same command again to go on."
 
 
 def status(folder: Folder) -> Table:
     round_ = folder.latest_round()
     uses_slurm = (folder.path / "jobs").exists() or (round_ is not None and round_.slurm_logs.exists())
     notes = _queue_notes(folder) if uses_slurm and slurm.is_available() else []
-    if logs := sorted(folder.path.glob("jobs/*.log"), key=lambda log: log.stat().st_mtime):
+    if logs := sorted(folder.path.glob("jobs/[0-9]*.log"), key=lambda log: log.stat().st_mtime):
         notes.append(f"The last submitted run wrote to {logs[-1]}")
     if round_ is None:
         if not uses_slurm:
@@ -34,7 +31,8 @@ def status(folder: Folder) -> Table:
     elif controlled:
         headline = "running"
     else:
-        headline, notes = "running without a controller" if states["running"] else "stopped", [*notes, _AGAIN]
+        headline = "running without a controller" if states["running"] else "stopped"
+        notes.append(advice(round_, _cause(round_, states["failed"])))
     if headline != "finished" and round_.plan.exists() and (plan := Plan.load(round_.plan)).shards:
         headline += f", {seconds_done(round_, plan) / plan.total_seconds():.0%} computed"
     return Table(("state", "steps", "which"), rows, f"{folder.path}: {headline}", notes)
@@ -49,17 +47,18 @@ def seconds_done(round_: Round, plan: Plan) -> float:
     return sum(plan.seconds(shard) * fraction(shard) for shard in range(len(plan.shards)))
 
 
-def explain_failure(round_: Round) -> str:
-    if shutil.disk_usage(round_.folder.path).free < _NEARLY_FULL_BYTES:
-        return f"The disk that holds {round_.folder.path} is full. Free some space. {_AGAIN}"
+def failure_of(round_: Round) -> PanelbootError:
     failed = _step_states(round_, controlled=False)["failed"]
     log = _telling_log(round_, failed[0]) if failed else round_.log("snakemake")
-    return f"The study stopped{f': {listing(failed)} failed' if failed else ''}. {log_ending(log)}\n{_AGAIN}"
+    cause = _cause(round_, failed) if failed else find_cause(round_, [log])
+    what = f"The study stopped{f': {listing(failed)} failed' if failed else ''}."
+    error_type = OutOfMemoryError if cause is Cause.MEMORY else RunError
+    return error_type(f"{what} {log_ending(log)}\n{advice(round_, cause)}")
 
 
-def log_ending(log: Path) -> str:
-    lines = log.read_text(errors="replace").strip().splitlines()[-20:] if log.exists() else []
-    return "\n  ".join([f"The end of {log}:", *dict.fromkeys(lines)])
+def _cause(round_: Round, failed: list[str]) -> Cause:
+    last_attempts = [log for step in failed for log in _slurm_logs(round_, step)[:1]]
+    return find_cause(round_, map(round_.log, failed), last_attempts)
 
 
 def _queue_notes(folder: Folder) -> list[str]:

@@ -6,11 +6,12 @@ import sys
 from pathlib import Path
 
 from panelboot import bundle
+from panelboot.display.progress import say
 from panelboot.display.table import Table
 from panelboot.errors import OptionError
 from panelboot.experiments.study import load_study
 from panelboot.options import Options
-from panelboot.pipeline import presence, slurm
+from panelboot.pipeline import controller, ownership, presence, slurm
 from panelboot.pipeline.files import write_bytes, write_json
 from panelboot.pipeline.folder import Folder
 from panelboot.pipeline.launch import fit_to_cluster, task_options
@@ -21,6 +22,7 @@ _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 # Slurm may warn a minute early, and the controller then needs time to stop its ranks.
 _WARNING_SECONDS = 90
 _CONTROLLER_MEMORY_MB = 1500
+_JOB_MODULE = "panelboot.cli.job"
 
 
 class Submission(Options):
@@ -47,6 +49,9 @@ def submit(submission: Submission) -> str:
             raise presence.in_use(folder, f"Slurm job {job.id}")
     for card in presence.live_cards(folder, "controller"):
         raise presence.in_use(folder, f"process {card.pid} on {card.host}")
+    _refuse_others_scripts(folder, ["run", *(["every"] if interval else [])])  # A schedule's successor is a run.
+    for notice in controller.preview(study, folder, submission.force, submission.dated):
+        say(notice)
 
     sizes: dict[str, object] = {"settings": settings}
     if settings.mode == "allocation":
@@ -68,7 +73,8 @@ def resubmit(submission: Submission) -> str | None:
 
 def stop(folder: Folder) -> list[slurm.Job]:
     """End a folder's schedule and cancel its jobs. Finished work is kept."""
-    _script(folder, "every").unlink(missing_ok=True)  # so that a job which is just starting cannot book another
+    if _is_ours(script := _script(folder, "every")):
+        script.unlink(missing_ok=True)  # so that a job which is just starting cannot book another
     jobs = slurm.queue(slurm.job_name(folder, ""))
     slurm.cancel_and_wait(slurm.job_name(folder, ""))
     return jobs
@@ -93,11 +99,21 @@ def _script(folder: Folder, role: str) -> Path:
     return folder.path / "jobs" / f"{role}.sh"
 
 
+def _is_ours(job_file: Path) -> bool:
+    sign = _JOB_MODULE if job_file.suffix == ".sh" else '"launcher":'
+    return job_file.is_file() and sign in job_file.read_text(errors="replace")
+
+
+def _refuse_others_scripts(folder: Folder, roles: list[str]) -> None:
+    files = (_script(folder, role).with_suffix(suffix) for role in roles for suffix in (".sh", ".json"))
+    ownership.refuse_clashes(folder, [file for file in files if not _is_ours(file)], ["jobs"])
+
+
 def _sbatch(submission: Submission) -> str:
     folder, role = Folder(submission.out), "every" if submission.every else "run"
     script, options = _script(folder, role), _options(submission, role)
     write_json(script.with_suffix(".json"), submission.model_dump(mode="json"))
-    run = [sys.executable, "-P", "-m", "panelboot.cli.job", str(script.with_suffix(".json"))]
+    run = [sys.executable, "-P", "-m", _JOB_MODULE, str(script.with_suffix(".json"))]
     commands = {"RUN": run, "BOOK_NEXT": [":"]}
     if submission.every:
         commands["BOOK_NEXT"] = ["sbatch", *options, f"--begin=now+{parse_interval(submission.every)}", str(script)]

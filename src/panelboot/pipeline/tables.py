@@ -8,14 +8,13 @@ from panelboot.display.table import Table, plain_text
 from panelboot.pipeline.files import write_bytes
 from panelboot.pipeline.folder import Round
 from panelboot.pipeline.results import open_results
-from panelboot.pipeline.rounds import frozen_study, remove_outdated
+from panelboot.pipeline.rounds import frozen_study
 
 _TEXT_COLUMNS = "test", "term", "method", "measure"
 
 
-def write_tables(round_: Round) -> list[Path]:
-    folder, paths = round_.folder, []
-    with open_results(folder.results) as results:
+def write_tables(round_: Round) -> None:
+    with open_results(round_.draft.results) as results:
         for experiment, stored in zip(frozen_study(round_).experiments, results.experiments, strict=True):
             rows = [
                 _row(cell.values | measure.labels) | {k: v for k, v in measure._asdict().items() if k != "labels"}
@@ -23,14 +22,19 @@ def write_tables(round_: Round) -> list[Path]:
                 for measure in cell.summarise(stored_cell.arrays)
             ]
             columns = list(dict.fromkeys(column for row in rows for column in row))
-            paths.append(folder.table(experiment.name))
-            write_bytes(paths[-1], Table(columns, [[row.get(c) for c in columns] for row in rows]).csv().encode())
-    remove_outdated(folder, "tables", paths)
-    return paths
+            table = Table(columns, [[row.get(column) for column in columns] for row in rows])
+            write_bytes(round_.draft.table(experiment.name), table.csv().encode())
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    return pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, plain_text))
+    """Only an empty cell is missing, since a method may be called None or NA."""
+    return pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, plain_text), keep_default_na=False, na_values=[""])
+
+
+def is_tidy_table(path: Path) -> bool:
+    """Whether a CSV file has the columns of ours."""
+    with path.open("rb") as file:
+        return b"measure,value,mc_se" in file.readline()
 
 
 def _row(labels: dict[str, object]) -> dict[str, object]:

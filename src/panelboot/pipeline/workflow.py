@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from panelboot import bundle
+from panelboot.display.progress import say
 from panelboot.errors import OptionError
 from panelboot.options import choose, parse
 from panelboot.pipeline import resources
@@ -52,7 +53,17 @@ class WorkflowRun:
             return int(self._config["round"])
         from panelboot.pipeline.rounds import is_up_to_date
 
-        return self.folder.next_round().number - is_up_to_date(self.folder, self._study)
+        return (
+            self.folder.rounds()[-1] if is_up_to_date(self.folder, self._study) else self.folder.next_round()
+        ).number
+
+    def check_folder(self) -> None:
+        """Before Snakemake writes anything there, and in a dry run too."""
+        if not self._begun:
+            from panelboot.pipeline.controller import preview
+
+            for notice in preview(self._study, self.folder):
+                say(notice)
 
     def begin(self, workflow: Any) -> None:
         """Take the folder for as long as this process lives. Not called in a dry run."""
@@ -70,6 +81,13 @@ class WorkflowRun:
         rounds.begin_round(round_, self._study, launch.fit_to_cluster(settings, self.folder) if on_slurm else settings)
         if on_slurm:
             os.environ["PATH"] = slurm.path_that_keeps_configuration(round_, self._slurm_configuration)
+
+    def finish(self) -> None:
+        if not self._begun:
+            from panelboot.pipeline.publish import kept_notice
+
+            for notice in kept_notice(Round(self.folder, self.round)):
+                say(notice)
 
     def plan(self, wildcards: Any) -> Plan:
         return _load_plan(Round(self.folder, int(wildcards.round)).plan)

@@ -12,7 +12,6 @@ from panelboot.display.table import Table
 from panelboot.pipeline.files import write_bytes
 from panelboot.pipeline.folder import Folder
 from panelboot.pipeline.results import open_results
-from panelboot.pipeline.rounds import remove_outdated
 from panelboot.report.outcome import sections
 from panelboot.report.overview import overview
 from panelboot.report.section import Section
@@ -25,7 +24,7 @@ class _SavedFigure(NamedTuple):
     file: Path  # within the folder
 
 
-def write_report(folder: Folder) -> list[Path]:
+def write_report(folder: Folder) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("panelboot.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -34,7 +33,8 @@ def write_report(folder: Folder) -> list[Path]:
     with open_results(folder.results) as results, plots.styled():
         parts = sections(folder, results)
         figures = [_save_figures(section, folder) for section in parts]
-        written = [path for section in parts for path in _save_tables(section, folder)]
+        for section in parts:
+            _save_tables(section, folder)
         page = environment.get_template("page.html").render(
             study=results.study,
             parts=list(zip(results.study["experiments"], parts, strict=True)),
@@ -45,9 +45,6 @@ def write_report(folder: Folder) -> list[Path]:
             seconds=results.file["timings"].attrs["kernels"],
         )
     write_bytes(folder.report, page.encode())
-    written += [folder.report, *(folder.path / figure.file for own in figures for figure in own)]
-    remove_outdated(folder, "report", written)
-    return written
 
 
 def _settings(keys: dict[str, object]) -> str:
@@ -65,7 +62,7 @@ def _save_figures(section: Section, folder: Folder) -> list[_SavedFigure]:
     return saved
 
 
-def _save_tables(section: Section, folder: Folder) -> list[Path]:
+def _save_tables(section: Section, folder: Folder) -> None:
     shown = [section.summary(), *section.further_tables()]
     tidy = Table(list(section.table.columns), list(section.table.itertuples(index=False)), section.experiment.name)
     texts = {
@@ -73,7 +70,5 @@ def _save_tables(section: Section, folder: Folder) -> list[Path]:
         ".md": "\n\n".join(table.markdown() for table in shown),
         ".json": tidy.json(),
     }
-    paths = [folder.table(section.experiment.name).with_suffix(suffix) for suffix in texts]
-    for path, text in zip(paths, texts.values(), strict=True):
-        write_bytes(path, f"{text}\n".encode())
-    return paths
+    for suffix, text in texts.items():
+        write_bytes(folder.table(section.experiment.name).with_suffix(suffix), f"{text}\n".encode())

@@ -60,7 +60,7 @@ def as_out_of_memory(error: BaseException) -> OutOfMemoryError | None:
         if isinstance(cause, MemoryError):
             return out_of_memory(cause)
         if not isinstance(cause, PanelbootError) and (sign := re.search(LACK_OF_MEMORY, str(cause))):
-            return out_of_memory(MemoryError(sign[0]))
+            return out_of_memory(MemoryError(sign[0]), "Allow more, and check for a limit such as `ulimit -v`.")
         cause = cause.__cause__ or cause.__context__
     return None
 

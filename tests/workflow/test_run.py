@@ -71,6 +71,11 @@ def test_without_an_mpi_library_shards_are_single_processes(study, one_process, 
 @pytest.mark.slow
 def test_plain_snakemake_does_the_same_work(study, one_process, tmp_path):
     snakemake = [sys.executable, "-m", "snakemake", "--config", f"study={study}", f"out={tmp_path / 'out'}"]
+    (tmp_path / "out").mkdir()
+    (mine := tmp_path / "out" / "report.html").touch()
+    assert b"holds report.html" in subprocess.run(snakemake, cwd=ROOT, capture_output=True).stderr
+    assert list((tmp_path / "out").iterdir()) == [mine]
+    mine.unlink()
     subprocess.run([*snakemake, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
     assert not (tmp_path / "out" / "rounds").exists()
     subprocess.run(snakemake, cwd=ROOT, check=True, capture_output=True)

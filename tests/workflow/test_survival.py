@@ -43,7 +43,8 @@ def test_a_killed_rank(run, out, undisturbed):
     ranks = working_ranks(out)
     checkpointed = wait_for(lambda: saved(out))
     ranks[1].kill()
-    assert "shard-0 failed" in finish(first, expect=1)
+    messages = finish(first, expect=1)
+    assert "shard-0 failed" in messages and "one that needs too much memory" in messages
     report = panelboot("status", out).stdout
     assert ": stopped" in report
     assert f"shard-0 failed: see {out}/rounds/1/logs/shard-0.log" in " ".join(report.split())
@@ -77,7 +78,7 @@ def test_ctrl_c(run, out, undisturbed):
     first = run(out, NEVER)
     working_ranks(out)
     os.killpg(first.pid, signal.SIGINT)
-    assert "Interrupted" in finish(first, expect=1)
+    assert "Interrupted. To go on, run the same command again" in finish(first, expect=1)
     kept = saved(out)
     assert 0 < kept < REPLICATIONS
     assert computed(finish(run(out, NEVER), expect=0)) == REPLICATIONS - kept

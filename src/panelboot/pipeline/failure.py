@@ -2,6 +2,7 @@
 
 import enum
 import re
+import resource
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
@@ -61,6 +62,8 @@ def advice(round_: Round, cause: Cause) -> str:
                 "This is a fault in panelboot or its installation, and the same command would fail in the same way. "
                 "Please report it, with the study and the log."
             )
+            if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+                remedy += " But first raise `ulimit -v`: libraries can also crash when there is not enough memory."
         case Cause.TIME_LIMIT:
             remedy = f"A job ran out of time. Lower shard_minutes in the site file, or {again} to go on."
         case Cause.CANCELLED | Cause.STOPPED:

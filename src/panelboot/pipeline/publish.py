@@ -18,11 +18,11 @@ def replacement_notice(folder: Folder, experiments: Sequence[str]) -> list[str]:
         return []
     names = [experiment["name"] for experiment in earlier["experiments"]]
     staying, leaving = ([name for name in names if (name in experiments) == stays] for stays in (True, False))
+    replaced = f", and the tables and figures of {listing(staying, most=20)}" if staying else ""
+    removed = f" The tables and figures of {listing(leaving, most=20)} are then removed." if leaving else ""
     return [
         f"{folder.path} holds the results of {earlier['title']!r}. Once the new ones are complete, they replace "
-        + (f"results.h5, report.html, and the tables and figures of {listing(staying)}." if staying else "them.")
-        + (f" The tables and figures of {listing(leaving)} are then removed." if leaving else "")
-        + " To keep both, choose another folder with --out."
+        f"results.h5 and report.html{replaced}.{removed} To keep both, choose another folder with --out."
     ]
 
 

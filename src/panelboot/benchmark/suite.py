@@ -85,10 +85,10 @@ def _refuse_others_files(folder: Folder, names: Sequence[str]) -> None:
     history = folder.path / "history.csv"
     entries = history.read_text(errors="replace") if history.is_file() else ""
     ours = entries.startswith("round,date,version,processor,")
-    recorded = [round_ for round_ in folder.rounds() if round_.log("benchmarks").exists()]
-    measured = {
-        name for name in names if (ours and f",{name}," in entries) or any(r.marker(name).exists() for r in recorded)
-    }
+    measured = {name for name in names if ours and f",{name}," in entries}
+    for round_ in folder.rounds():
+        if round_.log("benchmarks").exists():  # It may have stopped between the tables and the history.
+            measured |= {name for name in names if round_.marker(name).exists()}
     files = [path for name in names if name not in measured for path in (folder.table(name), plot_file(folder, name))]
     ownership.refuse_clashes(folder, files if ours else [history, *files], ["tables", "plots"])
 

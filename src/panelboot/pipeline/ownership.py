@@ -34,8 +34,8 @@ def refuse_clashes(folder: Folder, files: Iterable[Path], subfolders: Collection
     clashes = [*files, *(place for place in places if not place.is_dir()), *_strangers_among_work(folder)]
     if names := [str(path.relative_to(folder.path)) for path in clashes if os.path.lexists(path)]:
         raise OptionError(
-            f"{folder.path} holds {listing(names)}, which panelboot did not write there, where a run puts its own "
-            "files. Nothing was changed. Move what is yours, or choose another folder with --out."
+            f"{folder.path} holds {listing(names)}, which panelboot did not write. A run keeps its own files in "
+            "the same place, so nothing was changed. Move what is yours, or choose another folder with --out."
         )
 
 

@@ -13,16 +13,18 @@ from panelboot.diagnostics.unit_root_table import tabulate_unit_roots
 from panelboot.display.table import Table
 from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
-from panelboot.estimators.fit import Fit, warn
+from panelboot.estimators.fit import Fit
 from panelboot.options import choose, parse
 from panelboot.panel.design import as_formula, build_design
 from panelboot.panel.panel import Panel
+from panelboot.public import public, warn
 
 if TYPE_CHECKING:
     from panelboot.advice.results import Advice, WrittenStudy
     from panelboot.report.outcome import DryRun, StudyResults
 
 
+@public
 def fit(formula: str, panel: Panel, estimator: str | None = None, **options: object) -> Fit:
     """Fit a model to a panel.
 
@@ -42,6 +44,7 @@ def fit(formula: str, panel: Panel, estimator: str | None = None, **options: obj
     return result
 
 
+@public
 def diagnose(
     diagnostic: str,
     formula: str,
@@ -67,10 +70,11 @@ def diagnose(
     _require_panel(panel)
     drawn = parse(DrawOptions, {"bootstrap": bootstrap, "draws": draws, "seed": seed, "threads": threads}, "diagnose")
     result = run_diagnostic(diagnostic, build_design(as_formula(formula), panel), options, drawn)
-    warn(result.notes)
+    warn((*result.notes, *_idle_draws(drawn)))
     return result
 
 
+@public
 def unit_root_table(
     variables: str | Sequence[str],
     panel: Panel,
@@ -94,10 +98,11 @@ def unit_root_table(
     _require_panel(panel)
     drawn = parse(DrawOptions, {"bootstrap": bootstrap, "draws": draws, "seed": seed, "threads": threads}, "The table")
     table, cautions = tabulate_unit_roots(variables, panel, tests, options, drawn)
-    warn(cautions)
+    warn((*cautions, *_idle_draws(drawn)))
     return table
 
 
+@public
 def advise(
     formula: str,
     panel: Panel,
@@ -129,6 +134,7 @@ def advise(
     return question.answer() if study is None else question.write_study(Path(study))
 
 
+@public
 def run(
     study: str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
@@ -180,6 +186,12 @@ def run(
     settings = launch.fit_to_cluster(settings, folder) if mode == "slurm" else settings
     controller.run_workflow(loaded, folder, settings, profile_folder, force, dated)
     return StudyResults.read(folder)
+
+
+def _idle_draws(drawn: DrawOptions) -> list[str]:
+    """A diagnostic draws only when a scheme is named."""
+    idle = drawn.bootstrap is None and (drawn.draws != 999 or drawn.seed is not None)
+    return ["draws and seed have no effect without a bootstrap, so the p-values are asymptotic."] * idle
 
 
 def _require_panel(panel: object) -> None:

@@ -27,6 +27,10 @@ class OptionError(PanelbootError):
     """An argument, flag or study key is unknown or has an impossible value."""
 
 
+class ArgumentError(OptionError, TypeError):
+    """A call has an argument that its function lacks, or lacks one that it needs."""
+
+
 class EstimationError(PanelbootError):
     """The estimator does not exist on these data."""
 

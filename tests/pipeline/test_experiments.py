@@ -80,7 +80,8 @@ def test_an_alternative_in_standard_errors_gives_the_power_that_theory_gives(tmp
 @pytest.mark.parametrize("scheme", ["residual", "double"])
 def test_sharded_draws_are_those_of_the_library(tmp_path, scheme):
     keys = {"grid": FIVE_FIRMS, "methods": [scheme]}
-    study = write_study(tmp_path, bootstrap_experiment(**keys), bootstrap_experiment(name="all", tests=None, **keys))
+    every_term = bootstrap_experiment(name="all", tests=None, interval="percentile-t", **keys)
+    study = write_study(tmp_path, bootstrap_experiment(**keys), every_term)
     steps.run(study, tmp_path, shards=7)
     fit, (one, every) = fit_grunfeld(grunfeld_frame(units=5)), load_study(study).cells
 
@@ -89,5 +90,5 @@ def test_sharded_draws_are_those_of_the_library(tmp_path, scheme):
     assert found.to_dict() == pytest.approx({name: getattr(test, name) for name in found.index})
 
     found = steps.table(study, tmp_path, "all").pivot(index="term", columns="measure", values="value")
-    expected = fit.bootstrap(scheme, 1500, every.details["seed"]).tidy()
+    expected = fit.bootstrap(scheme, 1500, every.details["seed"], interval="percentile-t").tidy()
     assert_allclose(found.loc[expected.index, expected.columns], expected)

@@ -127,7 +127,7 @@ class Question:
                 f"This may take {duration(seconds)}. To use every core or a cluster, write it as a study instead: "
                 "study='advice.yaml', or --study advice.yaml.",
                 PanelbootWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
         simulate, step, parts = cell.prepare(), 128 if seconds < _LONG_SECONDS else 16, []
         with Progress("Simulating", count) as progress, threadpool_limits(1):

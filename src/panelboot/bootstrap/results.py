@@ -8,6 +8,7 @@ import pandas as pd
 
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import listing
+from panelboot.public import public
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,6 +80,7 @@ class CoefficientBootstrap(ShownAsTable):
     _tails: str
     _t_rows: tuple[tuple[float, float, float], ...]  # each term's t ratio and its critical range
 
+    @public
     def tidy(self) -> pd.DataFrame:
         """One row for each term: estimate, std_error, p_value, lower and upper."""
         columns = ["term", "estimate", "std_error", "p_value", "lower", "upper"]

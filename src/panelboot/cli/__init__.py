@@ -55,6 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run_command(parser: argparse.ArgumentParser, own: argparse.ArgumentParser, arguments: Sequence[str]) -> None:
     command = importlib.import_module(f"panelboot.cli.{arguments[0].replace('-', '_')}")
+    own.register("action", None, _StoreLast)
     command.add_arguments(own)
     parsed, unknown = parser.parse_known_args(arguments)
     if unknown:
@@ -62,6 +63,19 @@ def _run_command(parser: argparse.ArgumentParser, own: argparse.ArgumentParser, 
         hint = hint if unknown[0].startswith("-") else "Put quotes around anything that has spaces."
         own.exit(2, f"error: unknown argument {unknown[0]!r}. {hint}\n")
     command.main(parsed)
+
+
+class _StoreLast(argparse.Action):
+    """argparse keeps the last value of a repeated flag, and would drop the earlier one in silence."""
+
+    _earlier: object = None
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, value: object, flag: str | None = None) -> None:
+        if self._earlier not in (None, value):
+            note = f"{flag} takes one value, so {self._earlier!r} is not used, and {value!r} is."
+            warnings.warn(note, PanelbootWarning, stacklevel=2)
+        self._earlier = value
+        setattr(namespace, self.dest, value)
 
 
 def stop_once_on(*numbers: signal.Signals) -> list[int]:

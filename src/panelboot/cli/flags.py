@@ -45,9 +45,11 @@ def add_draw_flags(draws: "argparse._ActionsContainer", schemes: Mapping[str, Se
 def draw_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Of diagnostics, which draw only when a scheme is named. One seed reproduces the whole command."""
     asked = given(arguments, ("bootstrap", "draws", "seed"))
-    if asked and "bootstrap" not in asked:
+    if "bootstrap" in asked:
+        return {"seed": fresh_seed()} | asked
+    if asked:
         warnings.warn(f"--{next(iter(asked))} has no effect without --bootstrap.", PanelbootWarning, stacklevel=2)
-    return {"seed": fresh_seed()} | asked
+    return {}
 
 
 def read_data(arguments: argparse.Namespace) -> Panel:

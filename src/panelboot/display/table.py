@@ -16,6 +16,7 @@ from pathlib import Path
 
 from panelboot.display import latex
 from panelboot.errors import OptionError, listing
+from panelboot.public import public
 
 _STAR_LEVELS = 0.1, 0.05, 0.01
 STARS_IN_WORDS = "Stars mark p-values of at most {} (*), {} (**), {} (***).".format(*_STAR_LEVELS)
@@ -42,6 +43,7 @@ class Table:
     rules: Sequence[int] = ()  # the rows that have a line above them
     data: "Table | None" = None  # what CSV and JSON hold, where this table is laid out for the eye
 
+    @public
     def text(self) -> str:
         grid = [[_one_line(name) for name in self.columns], *self._cells()]
         widths = [max(map(_width, column)) for column in zip(*grid, strict=True)]
@@ -53,6 +55,7 @@ class Table:
         lines = [_one_line(self.title), head, rule, *body, *notes]
         return "\n".join(line.rstrip() for line in lines if line)
 
+    @public
     def markdown(self) -> str:
         def line(cells: Sequence[str]) -> str:
             return "| " + " | ".join(map(_escape_markdown, cells)) + " |"
@@ -65,6 +68,7 @@ class Table:
         notes = (re.sub(r"^(\d*)([-+=.)])", r"\1\\\2", _escape_markdown(note.strip())) for note in self.notes)
         return "\n\n".join([*title, table, *notes])
 
+    @public
     def latex(self) -> str:
         """Table floats that need only the booktabs package."""
         cells = [
@@ -74,6 +78,7 @@ class Table:
         head, alignment = list(map(_one_line, self.columns)), "".join(name[0] for name in self._alignments())
         return latex.floats(_one_line(self.title), head, alignment, cells, self.rules, _one_line(" ".join(self.notes)))
 
+    @public
     def html(self) -> str:
         styles = [f' style="text-align:{alignment}"' for alignment in self._alignments()]
 
@@ -86,6 +91,7 @@ class Table:
         notes = "".join(f'\n<p class="note">{html.escape(note)}</p>' for note in self.notes)
         return f"<table>{caption}\n<thead>{line('th', self.columns)}</thead>\n<tbody>\n{body}\n</tbody></table>{notes}"
 
+    @public
     def csv(self) -> str:
         """The header and rows alone, with numbers in full."""
         table, out = self.data or self, io.StringIO()
@@ -93,12 +99,14 @@ class Table:
         writer.writerows([_spreadsheet_cell(value) for value in row] for row in [table.columns, *table.rows])
         return out.getvalue()
 
+    @public
     def json(self) -> str:
         """An object with the title, the notes, and the rows as objects with numbers in full."""
         table = self.data or self
         rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
         return json_text({"title": self.title, "rows": rows, "notes": list(self.notes)})
 
+    @public
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the format that the name ends in: .txt, .md, .tex, .html, .csv or .json."""
         path = Path(path).expanduser()

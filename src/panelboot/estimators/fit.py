@@ -1,7 +1,6 @@
 """The Fit: estimates, and the way to tests and bootstraps."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,12 +11,13 @@ import pandas as pd
 from panelboot.bootstrap.p_values import wald_p_value
 from panelboot.bootstrap.results import CoefficientBootstrap, WaldTest
 from panelboot.display.table import Probability, ShownAsTable, Table
-from panelboot.errors import OptionError, PanelbootWarning
+from panelboot.errors import OptionError
 from panelboot.estimators.inference import CoefficientOptions, TestOptions, bootstrap_coefficients, wald_test
 from panelboot.estimators.model import Estimate, Model
 from panelboot.options import parse
 from panelboot.panel.hypothesis import parse_hypothesis
 from panelboot.panel.names import choose_term
+from panelboot.public import public, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,6 +96,7 @@ class Fit(ShownAsTable):
             for name, table in self._estimate.tables.items()
         }
 
+    @public
     def plot_units(
         self, path: str | os.PathLike[str] | None = None, terms: str | Sequence[str] | None = None
     ) -> "Figure":
@@ -118,6 +119,7 @@ class Fit(ShownAsTable):
                 plots.save(figure, path)
         return figure
 
+    @public
     def tidy(self) -> pd.DataFrame:
         """One row for each term: estimate, std_error, statistic (z or t) and the asymptotic p_value."""
         z = self.coef / self.se.replace(0, np.nan)  # A term that a restriction fixes has nothing to test.
@@ -125,6 +127,7 @@ class Fit(ShownAsTable):
             statistic=z, p_value=wald_p_value(z.to_numpy() ** 2, 1, self._model.residual_degrees)
         )
 
+    @public
     def test(
         self,
         hypothesis: str,
@@ -155,6 +158,7 @@ class Fit(ShownAsTable):
         warn(result.notes if result.draws else ())
         return result
 
+    @public
     def bootstrap(
         self,
         bootstrap: str | None = None,
@@ -203,9 +207,3 @@ class Fit(ShownAsTable):
             null = f" (null: {test.null})" if test.null else ""
             found = f"{test.distribution} = {test.statistic:.4g}, p-value {Probability(test.p_value)}."
             yield " ".join([f"{name}{null}:", *([found] if np.isfinite(test.statistic) else []), *test.notes])
-
-
-def warn(notes: Iterable[str]) -> None:
-    """Raise notes as warnings against the line that called the public function."""
-    for note in notes:
-        warnings.warn(note, PanelbootWarning, stacklevel=3)

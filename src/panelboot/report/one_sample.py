@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from panelboot.bootstrap.results import disagreement
 from panelboot.display.table import Probability, Table
 from panelboot.pipeline.results import StoredCell
 from panelboot.report.section import Section
@@ -33,15 +34,20 @@ class BootstrapSection(Section):
         rows = [
             [
                 *key,
-                *(Probability(v) if m.endswith("p_value") else v for m, v in zip(measures, own["value"], strict=True)),
+                *(Probability(values[m]) if m.endswith("p_value") else values[m] for m in measures),
                 int(own["failed"].max()),
             ]
             for key, own in self.table.groupby(keys, sort=False)
+            for values in [own.set_index("measure")["value"]]
         ]
         columns = [*keys, *(m.replace("p_value", "p-value").replace("_", " ") for m in measures), "failed draws"]
         largest = self.measure("p_value")["mc_se"].max()
         note = f"{self.table['replications'].max():,} draws; p-values have Monte Carlo errors of at most {largest:.4f}."
-        return Table(columns, rows, f"{self.experiment.name}: bootstrap", [note])
+        notes = [note]
+        if "lower" in measures:
+            verdicts = [columns.index(name) for name in ("term", "p-value", "lower", "upper")]
+            notes += disagreement(([row[at] for at in verdicts] for row in rows), self.experiment.details["level"])
+        return Table(columns, rows, f"{self.experiment.name}: bootstrap", notes)
 
     def figures(self) -> Iterator[tuple[str, "Figure"]]:
         from panelboot.display import plots

@@ -10,11 +10,13 @@ from panelboot.errors import OptionError
 from panelboot.estimators.fit import Fit
 from panelboot.options import choose
 from panelboot.panel.expressions import formula_sides
+from panelboot.public import public
 from panelboot.report.column import Column, from_records
 
 Results = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
 
 
+@public
 def table(
     *models: Results | Mapping[str, Results],
     title: str = "",

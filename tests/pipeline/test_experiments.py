@@ -36,9 +36,8 @@ def test_innovations_are_standardised_and_can_be_made_in_ranges(name):
 
 def test_a_replication_does_not_depend_on_the_range_around_it(tmp_path):
     methods = ["asymptotic", "parametric", "residual", "wild", "double", "parks-known", "parks-pcse"]
-    study = write_study(
-        tmp_path, experiment(methods=methods), bootstrap_experiment(), bootstrap_experiment(name="all", tests=None)
-    )
+    every_term = bootstrap_experiment(name="all", tests=None, interval="percentile-t")
+    study = write_study(tmp_path, experiment(methods=methods), bootstrap_experiment(), every_term)
     for cell in load_study(study).cells:
         whole = cell.prepare()(BLOCK - 20, BLOCK + 21)
         for start, stop in (0, 1), (3, 22), (20, 41):

@@ -201,7 +201,9 @@ class CoefficientsCell(_DrawsCell):
         spelt = (choose_term(term, model.terms, f"{model.name} has no term") for term in self.terms)
         chosen = [model.terms.index(term) for term in dict.fromkeys(spelt)]
         if fixed := [model.terms[at] for at in chosen if at not in free]:
-            raise OptionError(f"The restrictions fix {fixed[0]}, or it has no standard error. Leave it out of terms.")
+            raise OptionError(
+                f"The restrictions fix {fixed[0]}, or it has no variance, so it has no draws. Leave it out of terms."
+            )
         return chosen
 
     def _describe(self, model: Model) -> str:

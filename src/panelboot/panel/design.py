@@ -15,7 +15,7 @@ from panelboot import limits
 from panelboot.errors import DataError, FormulaError
 from panelboot.panel.balance import Rows, balance_choices
 from panelboot.panel.calendar import Calendar
-from panelboot.panel.evaluation import evaluate, perturbed
+from panelboot.panel.evaluation import Values, evaluate, perturbed
 from panelboot.panel.expressions import Expression, column_expression, formula_sides, parse_expression
 from panelboot.panel.lag_search import LagSearch
 from panelboot.panel.panel import Panel
@@ -178,7 +178,7 @@ def build_design(
     periods, period_codes = _renumbered(panel.period_codes[keep])
     labels = tuple(panel.sorted_units[unit] for unit in units.tolist())
     shown = pd.Index(labels).get_indexer(pd.Index(panel.units))
-    lags = _lags_of_outcome(parsed, panel)
+    lags = _lags_of_outcome(parsed, panel, y, values)
     formula_notes = (*_formula_notes(parsed, factors, panel), *filter(None, lags.values()))
     return Design(
         formula=formula,
@@ -200,7 +200,7 @@ def build_design(
     )
 
 
-def _formula_notes(parsed: "Formula", factors: Mapping[str, Any], panel: Panel) -> Iterator[str]:
+def _formula_notes(parsed: "Formula", factors: Mapping[str, Values], panel: Panel) -> Iterator[str]:
     yield from parsed.notes
     for name, column in factors.items():
         if isinstance(column, pd.Categorical) and len(column.categories) == 1:
@@ -209,20 +209,20 @@ def _formula_notes(parsed: "Formula", factors: Mapping[str, Any], panel: Panel) 
         yield from panel.step_notes
 
 
-def _in_rows(factors: Mapping[str, Any], rows: Rows | NDArray[np.intp]) -> dict[str, Any]:
+def _in_rows(factors: Mapping[str, Values], rows: Rows | NDArray[np.intp]) -> dict[str, Values]:
     return {
         name: column[rows].remove_unused_categories() if isinstance(column, pd.Categorical) else column[rows]
         for name, column in factors.items()
     }
 
 
-def _lags_of_outcome(parsed: "Formula", panel: Panel) -> dict[str, str]:
+def _lags_of_outcome(parsed: "Formula", panel: Panel, y: Values, values: Mapping[str, Values]) -> dict[str, str]:
     """The factors that depend on earlier values of the outcome, each with a note if its spelling does not show it."""
-    lags, search = {}, LagSearch(parsed.outcome, panel)
+    lags, search = {}, LagSearch(parsed.outcome, panel, y)
     for name, factor in parsed.factors.items():
         if factor.behind(parsed.outcome, panel.frame.columns):
             lags[name] = ""
-        elif found := search.find(factor):
+        elif found := search.find(factor, values[name]):
             lags[name] = f"{found}, so {name} is treated as a lag of the outcome."
     return lags
 

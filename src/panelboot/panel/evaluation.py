@@ -29,9 +29,10 @@ from panelboot.panel.periods import year_span
 from panelboot.panel.precision import is_single, rounding_errors
 
 Numbers = NDArray[np.float64]
+Values = Numbers | pd.Categorical
 
 
-def evaluate(expression: Expression, panel: Panel) -> Numbers | pd.Categorical:
+def evaluate(expression: Expression, panel: Panel) -> Values:
     tree = expression.tree
     if isinstance(tree, ast.Call) and function_name(tree) == "C":
         return _categories(tree.args[0], panel)
@@ -175,7 +176,7 @@ def _against_text(text: str, subject: ast.expr, panel: Panel, must_occur: bool) 
 
 def _numeric_column(name: str, panel: Panel) -> Numbers:
     column, quoted = panel.column(name), name if name.isidentifier() else f"`{name}`"
-    if column.dtype == np.float64 and not np.isinf(values := column.to_numpy()).any():
+    if column.dtype in (np.float64, np.int64) and not np.isinf(values := column.to_numpy(dtype=float)).any():
         return values
     if _is_dated_time(name, panel):
         raise DataError(f"{name!r} holds periods, not numbers. Write trend() for a trend, or C({quoted}) for dummies.")

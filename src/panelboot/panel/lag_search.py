@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from panelboot.errors import DataError
-from panelboot.panel.evaluation import Numbers, evaluate
+from panelboot.panel.evaluation import Numbers, Values, evaluate
 from panelboot.panel.expressions import Expression, column_expression
 from panelboot.panel.panel import Panel
 
 _LONGEST_LAG = 60
 _ROWS_COMPARED = 2000
+_ROWS_PROBED = 40
 # A copy may have been rounded. Its errors must stay below this share of the original's changes between periods.
 _ROUNDING = 0.01
 # Series that seldom change, such as dummies, could otherwise agree by chance.
@@ -36,47 +38,58 @@ class LagSearch:
     Of a large panel it compares evenly spread units.
     """
 
-    def __init__(self, original: Expression, panel: Panel) -> None:
-        self._panel, self._rows = panel, np.flatnonzero(_some_units(panel))
+    def __init__(self, original: Expression, panel: Panel, values: Values | None = None) -> None:
+        """`values`, here and in `find`, spare evaluating a variable again."""
+        self._panel = panel
+        self._rows = np.flatnonzero(panel.unit_codes % (1 + len(panel.unit_codes) // _ROWS_COMPARED) == 0)
         positions = panel.calendar.positions[panel.period_codes[self._rows]]
-        units = np.unique(panel.unit_codes[self._rows], return_inverse=True)[1]
-        keys = units * (positions.max() + _LONGEST_LAG + 1) + positions
-        wanted = keys - np.arange(min(_LONGEST_LAG, max(positions.max(), 1)) + 1)[:, None]
-        places = np.searchsorted(keys, wanted)
-        self._earlier = np.where(keys[places] == wanted, places, -1)  # (steps from 0, rows)
-        self._histories = {name: np.append(values, np.nan)[self._earlier] for name, values in self._forms(original)}
+        units = np.cumsum(np.diff(panel.unit_codes[self._rows], prepend=0) > 0)
+        self._keys = units * (positions.max() + _LONGEST_LAG + 1) + positions
+        self._previous = self._earlier(1)
+        self._originals = list(self._forms(original, values))
+        # A few rows rule out nearly every lag. The step between them is odd, so that it seldom follows the periods.
+        self._probes = slice(None, None, len(self._rows) // _ROWS_PROBED | 1)
+        probed = self._earlier(np.arange(min(_LONGEST_LAG, positions.max()) + 1)[:, None], self._probes)
+        histories = np.array([_at(series, probed) for _, series in self._originals])  # (originals, lags, probes)
+        self._lagged, self._changes = histories[:, 1:], np.abs(np.diff(histories, axis=1))
 
-    def find(self, variable: Expression) -> Lag | None:
-        for name, values in self._forms(variable):
-            for original, history in self._histories.items():
-                if steps := _matching_lag(values, history):
-                    return Lag(name, original, steps)
+    def find(self, variable: Expression, values: Values | None = None) -> Lag | None:
+        for name, own in self._forms(variable, values):
+            excess = np.abs(self._lagged - own[self._probes]) - self._changes / 4
+            compared = ~np.isnan(excess)
+            for form, before in np.argwhere(compared.any(axis=2) & (excess.sum(axis=2, where=compared) <= 0)).tolist():
+                original, series = self._originals[form]
+                if self._is_lag(own, series, before + 1):
+                    return Lag(name, original, before + 1)
         return None
 
-    def _forms(self, variable: Expression) -> Iterator[tuple[str, Numbers]]:
+    def _is_lag(self, values: Numbers, series: Numbers, steps: int) -> bool:
+        lagged = _at(series, self._earlier(steps))
+        errors, changes = np.abs(values - lagged), np.abs(_at(series, self._earlier(steps - 1)) - lagged)
+        rows = ~np.isnan(errors + changes)
+        return bool(
+            3 * rows.sum() >= np.count_nonzero(~np.isnan(values))
+            and np.count_nonzero(changes[rows]) >= _FEWEST_CHANGES
+            and errors[rows].sum() < _ROUNDING * changes[rows].sum()
+            and np.ptp(values[rows]) > 0
+        )
+
+    def _forms(self, variable: Expression, values: Values | None) -> Iterator[tuple[str, Numbers]]:
         panel = self._panel
-        if isinstance(whole := evaluate(variable, panel), np.ndarray):
-            yield variable.text, (values := whole[self._rows])
-            yield f"diff({variable.text})", values - np.append(values, np.nan)[self._earlier[1]]
+        if isinstance(values := evaluate(variable, panel) if values is None else values, np.ndarray):
+            yield variable.text, (own := values[self._rows])
+            yield f"diff({variable.text})", own - _at(own, self._previous)
         for column, backs in variable.columns(panel.frame.columns).items():
             if column not in (variable.text, panel.unit, panel.time):
                 with contextlib.suppress(DataError):  # A column of labels has no values to compare.
                     part = column_expression(column, min(backs))
                     yield part.text, np.asarray(evaluate(part, panel))[self._rows]
 
+    def _earlier(self, steps: int | NDArray[np.intp], rows: slice = slice(None)) -> NDArray[np.intp]:
+        """For each row, the same unit's so many periods before, or -1."""
+        places = np.searchsorted(self._keys, wanted := self._keys[rows] - steps)
+        return np.where(self._keys[places] == wanted, places, -1)
 
-def _some_units(panel: Panel) -> np.ndarray:
-    return np.asarray(panel.unit_codes % (1 + len(panel.unit_codes) // _ROWS_COMPARED) == 0)
 
-
-def _matching_lag(values: Numbers, history: Numbers) -> int:
-    """The first k > 0 for which the values are those of `history[k]`; else 0."""
-    errors, changes = np.abs(history[1:] - values), np.abs(np.diff(history, axis=0))
-    compared = ~np.isnan(errors + changes)
-    close = errors.sum(axis=1, where=compared) < _ROUNDING * changes.sum(axis=1, where=compared)
-    for at in np.flatnonzero(close).tolist():
-        rows = compared[at]
-        enough = 3 * rows.sum() >= np.count_nonzero(~np.isnan(values)) and np.ptp(values[rows]) > 0
-        if enough and np.count_nonzero(changes[at, rows]) >= _FEWEST_CHANGES:
-            return int(at) + 1
-    return 0
+def _at(values: Numbers, rows: NDArray[np.intp]) -> Numbers:
+    return np.where(rows >= 0, values[rows], np.nan)

@@ -131,3 +131,15 @@ def test_data_flags_can_be_handed_to_another_command():
     add_data_arguments(parser)
     arguments = parser.parse_args(["a.csv", "--header", "3", "--na-values=-9", "--na-values", "x", "--where=-y < 0"])
     assert parser.parse_args(data_words(arguments)) == arguments
+
+
+def test_a_unit_of_several_columns_goes_from_the_flags_into_a_study(tmp_path, capsys):
+    frame = grunfeld_frame()
+    firms = frame.pop("firm").factorize()[0]
+    path = write(tmp_path, as_text(frame.assign(state=firms // 4, county=firms % 4)))
+    output(capsys, "init", path, "--unit", "state", "--unit", "county", "--out", tmp_path / "study.yaml")
+    assert yaml.safe_load((tmp_path / "study.yaml").read_text())["experiments"][0]["data"]["unit"] == [
+        "state",
+        "county",
+    ]
+    assert load_study(tmp_path / "study.yaml").cells[0].design.shape == (firms.max() + 1, 20)

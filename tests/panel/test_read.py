@@ -40,7 +40,7 @@ def test_row_filter():
     ("text", "pattern"),
     [
         ("unit,year\na,1\nb,1\na,1\n", "Rows 2 and 4 are both a, 1"),
-        ("unit,year\na,1\n,2\n", "'unit' is empty in row 3"),
+        ("unit,year\n,1\n,2\n", "Every row lacks 'unit'"),
         ("unit,year\na,1\na,soon\n", "holds 'soon'"),
         ("unit,yeer\na,1\n", "no column 'year'. Did you mean 'yeer'"),
         ("unit,year,x,x\na,1,2,3\n", "More than one column is called x"),

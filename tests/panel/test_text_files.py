@@ -147,7 +147,7 @@ def test_text_in_a_used_column_is_an_error_with_its_row(style, cell, tmp_path):
         (CLEAN.encode().replace(b"NA,2003", b"N\xe9,2003"), "Line 10 is not utf-8 text.*set encoding"),
         (CLEAN.replace("NA,2003", "NA,20\x0003"), "Line 10 has a zero byte"),
         ("A title\n" + CLEAN + CLEAN.splitlines()[3], "Rows 5 and 27 are both Zürich Süd, 2003"),
-        (CLEAN.replace("NA,2003", "NA,.."), "'year' is empty in row 10"),
+        ("<html><table><tr><td>shop,year</td></tr></table>", r"a web page \(HTML\).*save it as"),
         (CLEAN.replace("sales,price", "Shop,SHOP").replace("shop", "x"), "could be any of the columns Shop, SHOP"),
         ("shop;year;x;z\na;1;1.234;0,5\na;2;2.345;1.5\n", "point, such as '1.5', and others a decimal comma.*'0,5'"),
         ("a," * 100_000, "100,001 columns, and the limit is 40,000"),

@@ -124,3 +124,86 @@ def test_unevenly_spaced_periods_are_pointed_out():
 )
 def test_a_filter_compares_periods_as_times(where, kept):
     assert periods(["2001m9", "2001m10", "2001m11", "2001m12", "2002m1"], where=where).periods == kept
+
+
+@pytest.mark.parametrize(
+    ("times", "first", "last"),
+    [
+        (["98", "99", "00", "01"], "1998", "2001"),
+        ([60, 70, 80, 90, 0, 10], "1960", "2010"),
+        (["99Q3", "99Q4", "00Q1"], "1999Q3", "2000Q1"),
+        (["Q4-99", "Q1-00"], "1999Q4", "2000Q1"),
+        (["Dec-99", "Jan-00"], "1999-12-01", "2000-01-01"),
+        (["Nov-18", "Dec-18", "Jan-19"], "2018-11-01", "2019-01-01"),
+        (["12/31/67", "12/31/68", "12/31/69"], "1967-12-31", "1969-12-31"),
+        (["31-Dec-99", "31-Dec-00"], "1999-12-31", "2000-12-31"),
+        ([9911, 9912, 1, 2], "1999-11", "2000-02"),
+    ],
+)
+def test_years_of_two_digits(times, first, last):
+    panel = periods(times)
+    assert (panel.periods[0], panel.periods[-1], list(panel.frame.index)) == (first, last, list(range(len(times))))
+    assert list(panel.positions) == list(range(len(times)))
+    assert "have two digits" in panel.notes[0]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [range(100), range(1, 100), range(80, 89), [0, 1, 3, 6, 12, 60], [0, 30, 60, 90], [*range(40), *range(45, 100)]],
+)
+@pytest.mark.parametrize("name", ["t", "year"])
+def test_numbered_periods_are_no_years(times, name):
+    panel = read(pd.DataFrame({"shop": "a", name: times}), time=name)
+    assert panel.periods == tuple(map(str, times))
+
+
+def test_numbers_that_may_be_years_are_pointed_out():
+    frame = pd.DataFrame({"shop": "a", "t": [*range(60, 100), *range(21)]})
+    assert "set time_format to %y" in read(frame, time="t").notes[0]
+    assert list(read(frame, time="t", time_format="%y").frame.index) == list(range(61))
+
+
+def test_a_short_date_that_can_be_read_in_several_ways():
+    with refused("01 February 1997 or 02 January 1997. Set time_format to %d/%m/%y or %m/%d/%y"):
+        periods(["01/02/97", "01/03/97"])
+
+
+@pytest.mark.parametrize("form", ["%G%V", "%Y%W", "%Y%U", "%G-%V", "%G-W%V"])
+@pytest.mark.parametrize("day", ["MON", "WED", "SUN"])
+def test_weeks_run_on_across_new_year(form, day):
+    days = pd.date_range("2014-06-01", "2021-06-01", freq=f"W-{day}")
+    for options in {}, {"time_format": form}:
+        assert list(periods(days.strftime(form), **options).positions) == list(range(len(days)))
+
+
+def test_years_of_52_weeks_and_weeks_that_new_year_splits():
+    assert list(periods([201851, 201852, 201901], time_format="%Y%W").positions) == [0, 1, 2]
+    assert list(periods([201852, 201853, 201900, 201901]).positions) == [0, 1, 2, 3]
+    assert list(periods([202051, 202052, 202101], time_format="%G%V").positions) == [0, 1, 3]
+
+
+def test_a_year_and_an_unknown_part_of_it_are_pointed_out():
+    times = [2018363, 2018364, 2018365, 2019001, 2019002]
+    assert "gap between 2018365 and 2019001" in periods(times).notes[0]
+    assert list(periods(times, time_format="%Y%j").positions) == list(range(5))
+
+
+@pytest.mark.parametrize(
+    "form", ["{0}-{3:02}", "{0}/{3:02}", "{0}-{1}", "{0}/{1}", "FY{0}", "FY {0}-{3:02}", "FY{2:02}", "{2:02}/{3:02}"]
+)
+def test_fiscal_years(form):
+    years = [1998, 1999, 2000, 2001, 2008, 2009, 2012]
+    times = [form.format(year, year + 1, year % 100, (year + 1) % 100) for year in years]
+    panel = periods(times[::-1])
+    assert (panel.periods, list(panel.positions)) == (tuple(times), [year - 1998 for year in years])
+    assert panel.calendar.against("2008") == panel.calendar.against(times[4]) == [-1, -1, -1, -1, 0, 1, 1]
+
+
+def test_a_month_is_a_fiscal_year_only_among_such_years():
+    assert periods(["2008-09", "2009-10", "2010-11"]).step_notes == ()
+    months = periods(["2008-09", "2008-10", "2008-11"])
+    assert (list(months.positions), months.calendar.against("2012-13")) == ([0, 1, 2], None)
+
+
+def test_a_filter_can_leave_out_what_is_no_period():
+    assert periods(["2001", "2002", "average"], where="year != 'average'").periods == ("2001", "2002")

@@ -171,3 +171,24 @@ def test_data_frames(form):
     assert_reads_as(read(FRAMES[form], na_values=-999))
     assert_reads_as(pb.read_panel(FRAMES[form]))
     pd.testing.assert_frame_equal(FRAMES[form], before)
+
+
+@pytest.mark.parametrize("writer", [pyreadstat.write_dta, pyreadstat.write_sav])
+@pytest.mark.parametrize(
+    ("labels", "periods", "positions", "note"),
+    [
+        (["1990", "1995", "2005"], None, [0, 1, 3], "are the value labels"),
+        (["2001Q4", "2002Q1", "2002Q3"], None, [0, 1, 3], "are the value labels"),
+        (["2011/12", "2012/13", "2014/15"], None, [0, 1, 3], "are the value labels"),
+        (["1", "10", "2"], ("1", "2", "10"), [0, 1, 9], "are the value labels"),
+        (["Wave 1 (1990)", "Wave 2 (1995)", "Wave 3 (2005)"], ("1", "2", "3"), [0, 1, 2], "use its codes"),
+        (["1990", "1995"], ("1", "2", "3"), [0, 1, 2], "use its codes"),
+        (["before", "during", "after"], ("1", "2", "3"), [0, 1, 2], ""),
+    ],
+)
+def test_value_labels_that_are_periods(writer, labels, periods, positions, note, tmp_path):
+    frame = pd.DataFrame({"shop": "a", "year": [1, 2, 3]})
+    writer(frame, tmp_path / "data", variable_value_labels={"year": dict(enumerate(labels, 1))})
+    panel = read(tmp_path / "data")
+    assert (panel.periods, list(panel.positions)) == (periods or tuple(labels), positions)
+    assert note in panel.notes[0] if note else not panel.notes

@@ -35,7 +35,8 @@ def main(arguments: argparse.Namespace) -> None:
         raise OptionError(f"{next(iter(model))} is an estimator's option. Name the estimator with --estimator.")
     panel, source = read_data(arguments), Path(arguments.data).expanduser()
     file = os.path.relpath(source.resolve(), out.resolve().parent) if source.is_file() else arguments.data
-    data = {"file": file, **given(arguments, ReadOptions.model_fields), "unit": panel.unit, "time": panel.time}
+    unit = arguments.unit if len(arguments.unit or ()) > 1 else panel.unit
+    data = {"file": file, **given(arguments, ReadOptions.model_fields), "unit": unit, "time": panel.time}
     text = starter_study(panel, data, arguments.formula, model)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, encoding="utf-8")

@@ -19,7 +19,7 @@ from panelboot.options import OneOrMore, Options
 from panelboot.panel.design import Design, as_formula, build_design
 from panelboot.panel.panel import Panel
 from panelboot.panel.read import locate_data, read_panel
-from panelboot.panel.read_options import ReadOptions
+from panelboot.panel.read_options import Columns, ReadOptions
 
 Count = Annotated[int, pydantic.Field(ge=1, le=10**9, strict=True)]
 Label = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
@@ -29,7 +29,7 @@ class DataSpec(ReadOptions):
     """A study is meant to last, so it names its keys and does not leave them to a guess."""
 
     file: str
-    unit: Label
+    unit: Columns
     time: Label
 
     def read(self, folder: Path) -> Panel:

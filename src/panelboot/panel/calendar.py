@@ -1,6 +1,5 @@
 """Place time values on a regular calendar, so that lags and gaps mean the same for every unit."""
 
-import datetime
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,9 @@ from numpy.typing import NDArray
 
 from panelboot.errors import DataError, listing
 from panelboot.panel.names import label
-from panelboot.panel.periods import Period, Unreadable, parse_times
+from panelboot.panel.periods import Period, Unreadable, parse_times, year_span
+from panelboot.panel.weeks import count_weeks
+from panelboot.panel.years import fiscal_start, fiscal_years, pass_the_century, with_centuries
 
 _Placed = tuple[NDArray[np.int64], list[str]]  # each value's count of some small unit of time, and its label
 
@@ -30,6 +31,16 @@ class Calendar:
         """The periods on either side of each jump."""
         return [(self.labels[at], self.labels[at + 1]) for at in np.flatnonzero(np.diff(self.positions) > 1)]
 
+    def against(self, text: str) -> list[int] | None:
+        """-1, 0 or 1 as each period starts before, within or after the one named, if the two can be compared."""
+        years = fiscal_years(self.labels)
+        named = fiscal_start(text) if years else None
+        span = year_span(text if named is None else str(with_centuries([named])[0]))
+        own = [year_span(str(period)) for period in years or self.labels]
+        if span is None or None in own:
+            return None
+        return [(start >= span[1]) - (start < span[0]) for start, _ in filter(None, own)]
+
     def absent(self, present: NDArray[np.intp]) -> str:
         """All other periods in words, such as "1935 to 1938, 1950"."""
         others = np.delete(np.arange(len(self.labels)), present)
@@ -42,7 +53,7 @@ def place_on_calendar(times: pd.Series, time_format: str | None = None) -> tuple
     """The calendar of a time column, and each row's index into it. The step is the largest that fits all values."""
     codes, distinct = pd.factorize(times)
     try:
-        ordinals, labels = _place(pd.Index(distinct.tolist()), time_format)
+        ordinals, labels = _place(pd.Index(distinct.tolist()), time_format, str(times.name))
     except Unreadable as fault:
         row = times.index[int(np.argmax(codes == fault.position))]
         value = label(distinct[fault.position])
@@ -51,7 +62,7 @@ def place_on_calendar(times: pd.Series, time_format: str | None = None) -> tuple
     return Calendar.with_largest_step([labels[at] for at in first], ordered), places[codes]
 
 
-def _place(times: pd.Index, time_format: str | None) -> _Placed:
+def _place(times: pd.Index, time_format: str | None, column: str) -> _Placed:
     if isinstance(times, pd.PeriodIndex):
         if times.freqstr[0] not in "YQM":
             return _place_dates(times.to_timestamp())
@@ -60,10 +71,18 @@ def _place(times: pd.Index, time_format: str | None) -> _Placed:
         local = times.tz_localize(None)
         within_days = times.tz is not None and local.normalize().has_duplicates
         return _place_dates(times.tz_convert(None) if within_days else local)  # UTC has no repeated hour
-    parsed = parse_times([label(time) for time in times], time_format)
+    texts = [label(time) for time in times]
+    if not time_format and (years := fiscal_years(texts)):
+        return np.array(years), texts
+    parsed = parse_times(texts, time_format)
     if isinstance(parsed, list):
-        return _place_periods(parsed)
-    return _place_dates(parsed) if isinstance(parsed, pd.DatetimeIndex) else _place_numbers(parsed.to_numpy(float))
+        return _place_periods(parsed, iso_weeks="%V" in (time_format or ""))
+    if isinstance(parsed, pd.DatetimeIndex):
+        return _place_dates(parsed)
+    numbers = parsed.to_numpy(float)
+    if pass_the_century(numbers, texts, column):
+        numbers = np.array(with_centuries(numbers.astype(int).tolist()), dtype=float)
+    return _place_numbers(numbers)
 
 
 def _place_numbers(values: NDArray[np.float64]) -> _Placed:
@@ -80,12 +99,10 @@ def _place_numbers(values: NDArray[np.float64]) -> _Placed:
     )
 
 
-def _place_periods(periods: list[Period]) -> _Placed:
-    if any(period.part == 53 for period in periods):  # ISO weeks; Stata's years have 52
-        ordinals = [datetime.date.fromisocalendar(period.year, period.part, 1).toordinal() for period in periods]
-    else:
-        ordinals = [period.year * period.per_year + period.part for period in periods]
-    return np.array(ordinals), list(map(str, periods))
+def _place_periods(periods: list[Period], iso_weeks: bool) -> _Placed:
+    if periods[0].per_year == 52:
+        return count_weeks(periods, iso_weeks), list(map(str, periods))
+    return np.array([period.year * period.per_year + period.part for period in periods]), list(map(str, periods))
 
 
 def _place_dates(dates: pd.DatetimeIndex) -> _Placed:

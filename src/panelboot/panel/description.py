@@ -48,7 +48,7 @@ def _gaps(rows: Panel | Design, labels: tuple[str, ...]) -> Table:
 
 
 def _columns(panel: Panel) -> Table:
-    body, notes = [], []
+    body, notes = [], list(dict.fromkeys(fault for name, fault in panel.unusable if name in panel.frame))
     for name, column in panel.frame.drop(columns=[panel.unit, panel.time]).items():
         present = column.dropna()
         is_numeric = pd.api.types.is_numeric_dtype(column)

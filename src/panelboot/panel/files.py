@@ -8,6 +8,7 @@ import pandas as pd
 
 from panelboot import limits
 from panelboot.errors import DataError, OptionError, PanelbootError
+from panelboot.panel.cells import Notation
 from panelboot.panel.delimited import read_delimited
 from panelboot.panel.read_options import ReadOptions
 from panelboot.panel.typed_files import read_parquet, read_statistical
@@ -35,8 +36,8 @@ _KINDS = {
 _ONLY_FOR = {"sheet": ["workbook"], "header": ["text", "workbook"], "delimiter": ["text"]}
 
 
-def read_file(path: Path, options: ReadOptions, notes: list[str]) -> tuple[pd.DataFrame, ReadOptions]:
-    """The file's table, and the options with whatever the file has settled."""
+def read_file(path: Path, options: ReadOptions, notes: list[str]) -> tuple[pd.DataFrame, Notation]:
+    """The file's table, and what it shows of how its cells are written."""
     kind = "text"
     try:
         content = _content(path)
@@ -49,8 +50,9 @@ def read_file(path: Path, options: ReadOptions, notes: list[str]) -> tuple[pd.Da
         if kind == "workbook":
             from panelboot.panel.workbook import read_workbook
 
-            return read_workbook(content, options, notes), options
-        return read_parquet(content) if kind == "parquet" else read_statistical(content, kind, options), options
+            return read_workbook(content, options, notes), Notation(options)
+        frame = read_parquet(content) if kind == "parquet" else read_statistical(content, kind, options, notes)
+        return frame, Notation(options)
     except PanelbootError as error:
         raise type(error)(f"Cannot read {path}: {error}") from None
     except MemoryError:

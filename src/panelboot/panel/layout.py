@@ -1,45 +1,32 @@
-"""Find the table among the rows of a text file or a sheet: below any titles, and above any notes."""
+"""Cut the table out of the rows of a text file or a sheet: below any titles, and above any notes."""
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import pandas as pd
 
-from panelboot.errors import DataError, listing
-from panelboot.panel.cells import is_number
-from panelboot.panel.names import folded, label, match_column
+from panelboot.errors import listing
+from panelboot.panel.decimals import is_number
+from panelboot.panel.header import Header
+from panelboot.panel.names import label, match_column
 from panelboot.panel.read_options import HEAD_ROWS, ReadOptions
 
 _OPENS_NOTE = re.compile(r"(sources?|notes?)\b|(grand )?totals?$|[#*]+ |[^\d:]+:( |$)", re.IGNORECASE)
-
-
-class Header(NamedTuple):
-    keys_found: int  # how many of the unit and time columns it names
-    row: int  # from 0
-    names: list[str]
-
-
-def find_header(rows: Sequence[Sequence[object]], options: ReadOptions) -> Header | None:
-    """The first row that names the unit and time columns, or failing that the first that is about as full as any."""
-    cells = [[label(cell) for cell in row] for row in rows[: options.header or _rows_to_search(rows)]]
-    filled = [sum(map(bool, row)) for row in cells]
-    keys = {folded(name) for name in (options.unit, options.time) if name}
-    full = max(filled, default=0) - (max(filled, default=0) > 3)  # a column of row names has no heading
-    candidates = [at for at, count in enumerate(filled) if count > 1 and options.header in (None, at + 1)]
-    headers = [Header(len(keys & set(map(folded, cells[at]))) if keys else 0, at, cells[at]) for at in candidates]
-    return max(headers, key=lambda header: (header.keys_found, filled[header.row] >= full), default=None)
 
 
 def cut_table(
     above: Sequence[Sequence[object]], header: Header, body: pd.DataFrame, options: ReadOptions, notes: list[str]
 ) -> pd.DataFrame:
     """Name the columns of the rows below a header, and drop what is not data. Rows get a spreadsheet's numbers."""
+    rows = f"rows {header.first_row + 1} to {header.row + 1}" if header.is_stacked else f"row {header.row + 1}"
     if titles := [text for row in above if (text := _as_text(row))]:
-        notes.append(f"The header is taken from row {header.row + 1}, below {_quoted(titles)}. If not, set header.")
+        notes.append(f"The header is taken from {rows}, below {_quoted(titles)}. If not, set header.")
+    elif header.is_stacked:
+        notes.append(f"The header is taken from {rows} together.")
     names = header.names + [""] * (body.shape[1] - len(header.names))
     body = body.set_axis(names, axis=1).set_axis(pd.RangeIndex(len(body)) + header.row + 2)
-    unit, time = (match_column(name, filter(None, names)) for name in (options.unit, options.time))
+    innermost = options.units[-1] if options.units else None
+    unit, time = (match_column(name, filter(None, names)) for name in (innermost, options.time))
     first_named = next(at for at, name in enumerate(names) if name)
     unit_at, time_at = names.index(unit) if unit else first_named, names.index(time) if time else None
 
@@ -53,16 +40,6 @@ def cut_table(
 
 def unnamed(position: int) -> str:
     return f"column {position + 1}"
-
-
-def no_header(options: ReadOptions, remedy: str) -> DataError:
-    problem = f"Row {options.header} does not name" if options.header else "No row names"
-    return DataError(f"{problem} two or more columns. {remedy}")
-
-
-def _rows_to_search(rows: Sequence[Sequence[object]]) -> int:
-    """Fewer in a very wide table, where looking at them all would take longer than reading it."""
-    return min(HEAD_ROWS, 20 + 200_000 // max([1, *map(len, rows[:HEAD_ROWS])]))
 
 
 def _end_of_data(body: pd.DataFrame, unit_at: int, time_at: int | None) -> int:

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from panelboot.display.table import ShownAsTable, Table
 from panelboot.errors import DataError, listing
 from panelboot.panel.calendar import Calendar, place_on_calendar
-from panelboot.panel.cells import MISSING, NO_LABEL
 from panelboot.panel.frequency import counted_in
 from panelboot.panel.names import as_numbers, find_column, label, sorted_labels
 from panelboot.panel.read_options import Balance, Frequency
@@ -42,6 +41,7 @@ class Panel(ShownAsTable):
     file_notes: tuple[str, ...] = ()
     sample_notes: tuple[str, ...] = ()  # these belong under every result
     step_before_filter: str = ""  # in words
+    unusable: tuple[tuple[str, str], ...] = ()  # columns that could not be read, each with the error for using it
 
     @property
     def periods(self) -> tuple[str, ...]:
@@ -62,7 +62,10 @@ class Panel(ShownAsTable):
         return self.calendar.positions[self.period_codes]
 
     def column(self, name: str) -> pd.Series:
-        return self.frame[name if name in self.frame else find_column(name, self.frame.columns)]
+        name = name if name in self.frame else find_column(name, self.frame.columns)
+        if fault := dict(self.unusable).get(name):
+            raise DataError(fault)
+        return self.frame[name]
 
     def describe_row(self, row: int) -> str:
         return f"{self.sorted_units[self.unit_codes[row]]}, {self.periods[self.period_codes[row]]}"
@@ -92,16 +95,28 @@ class Panel(ShownAsTable):
             period_codes=period_codes,
         )
 
-    def refuse_repeats(self) -> None:
-        repeats = np.flatnonzero((np.diff(self.unit_codes) == 0) & (np.diff(self.period_codes) == 0))
-        if len(repeats):
-            first, second = self.frame.index[repeats[0] : repeats[0] + 2]
-            more = f" ({len(repeats):,} rows repeat another)" if len(repeats) > 1 else ""
-            raise DataError(
-                f"Rows {first} and {second} are both {self.describe_row(repeats[0])}{more}. A panel has one row for "
-                f"each unit and period: remove one of them, choose among them with a row filter (where), or check "
-                f"that {self.unit!r} and {self.time!r} are the right columns."
-            )
+    def refuse_repeats(self, within: NDArray[np.intp] | None = None) -> None:
+        """`within` has each row's series, if a unit may have a row for each in every period."""
+        keys = self.unit_codes * len(self.periods) + self.period_codes
+        keys = keys if within is None else keys * (within.max() + 1) + within
+        order = np.argsort(keys, kind="stable")
+        repeats = np.flatnonzero(np.diff(keys[order]) == 0)
+        if not len(repeats):
+            return
+        rows = order[repeats[0] : repeats[0] + 2]
+        first, second = self.frame.index[rows]
+        more = f" ({len(repeats):,} rows repeat another)" if len(repeats) > 1 else ""
+        labels = self.frame.iloc[rows].select_dtypes(exclude="float").map(label)
+        differing = [repr(name) for name in labels if labels[name].nunique() > 1]
+        told_apart = (
+            f" These two differ in {listing(differing, most=4)}. Add such a column to unit if it is part of the unit, "
+            "or set series to it if it names each row's variable."
+        )
+        raise DataError(
+            f"Rows {first} and {second} are both {self.describe_row(rows[0])}{more}. A panel has one row for "
+            f"each unit and period: remove one of them, choose among them with a row filter (where), or check "
+            f"that {self.unit!r} and {self.time!r} are the right columns.{told_apart if differing else ''}"
+        )
 
     def _table(self) -> Table:
         rows = [
@@ -117,16 +132,10 @@ class Panel(ShownAsTable):
 def make_panel(
     frame: pd.DataFrame, unit: str, time: str, time_format: str | None = None, frequency: Frequency | None = None
 ) -> Panel:
-    """Sort a frame by its keys, which may still repeat. Errors name rows by the frame's index."""
-    if unit == time:
-        raise DataError(f"The unit and time columns are both {unit!r}. Name two different columns.")
-    if frame.empty:
-        raise DataError("The data have no rows below their header. Check the file.")
+    """Sort a frame by its keys, which may repeat but not be missing. Errors name rows by the frame's index."""
     units, appearance = unit_labels(frame[unit])
     sorted_units = sorted_labels(units)
     unit_codes = pd.Index(sorted_units).get_indexer(pd.Index(units))[appearance]
-    codes, times = pd.factorize(frame[time])
-    _refuse_empty(frame[time], np.array([*(label(value) in MISSING for value in times.tolist()), True])[codes])
     calendar, period_codes = place_on_calendar(frame[time], time_format)
     if frequency:
         calendar, period_codes = counted_in(frequency, calendar, period_codes, unit_codes)
@@ -145,13 +154,5 @@ def unit_labels(column: pd.Series) -> tuple[tuple[str, ...], NDArray[np.intp]]:
     """The labels in order of first appearance, and each row's index into them."""
     codes, distinct = pd.factorize(column)
     labels = pd.Index([label(value) for value in distinct.tolist()], dtype=object)
-    _refuse_empty(column, np.append(labels.isin(NO_LABEL), True)[codes])
     merged, units = pd.factorize(labels)
     return tuple(units), merged[codes]
-
-
-def _refuse_empty(column: pd.Series, empty: NDArray[np.bool_]) -> None:
-    if empty.any():
-        raise DataError(
-            f"Column {column.name!r} is empty in row {listing(column.index[empty])}. Fill it in, or remove the row."
-        )

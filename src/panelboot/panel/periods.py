@@ -10,17 +10,30 @@ import numpy as np
 import pandas as pd
 
 from panelboot.panel.names import as_numbers
+from panelboot.panel.years import with_centuries
 
-_YEAR, _GAP = r"(?P<year>\d{4})", r"[-:/._ ]?"
+_YEAR, _SHORT_YEAR, _GAP = r"(?P<year>\d{4})", r"(?P<year>\d\d)", r"[-:/._ ]?"
 _PARTS_OF_A_YEAR = [
     (per_year, re.compile(pattern, re.IGNORECASE))
     for per_year, pattern in [
-        (4, rf"{_YEAR}{_GAP}q ?(?P<part>\d+)"),
-        (4, rf"q(?P<part>\d){_GAP}{_YEAR}"),
+        (4, rf"(?:FY ?)?{_YEAR}{_GAP}q ?(?P<part>\d+)"),
+        (4, rf"q(?P<part>\d){_GAP}(?:FY ?)?{_YEAR}"),
+        (4, rf"(?P<part>\d)q{_GAP}{_YEAR}"),
         (12, rf"{_YEAR}(?:{_GAP}m ?|[-/])(?P<part>\d\d?)"),
         (12, rf"(?P<part>\d\d?)[-/]{_YEAR}"),
         (2, rf"{_YEAR}{_GAP}[hs](?P<part>\d)"),
+        (2, rf"h(?P<part>\d)[- ]{_YEAR}"),
         (52, rf"{_YEAR}{_GAP}w(?P<part>\d\d?)"),
+        (52, rf"w(?P<part>\d\d?)[- ]{_YEAR}"),
+    ]
+]
+_PARTS_OF_A_SHORT_YEAR = [
+    (per_year, re.compile(pattern, re.IGNORECASE))
+    for per_year, pattern in [
+        (4, rf"(?:FY ?)?{_SHORT_YEAR}{_GAP}q ?(?P<part>[1-4])"),
+        (4, rf"q(?P<part>[1-4])[-/' ]+(?:FY ?)?{_SHORT_YEAR}"),
+        (4, rf"(?P<part>[1-4])q{_GAP}{_SHORT_YEAR}"),
+        (12, rf"{_SHORT_YEAR}{_GAP}m(?P<part>0?[1-9]|1[0-2])"),
     ]
 ]
 _LABELS = {2: "{}H{}", 4: "{}Q{}", 12: "{}-{:02}", 52: "{}W{:02}"}
@@ -32,6 +45,17 @@ _DATE_FORMATS = [
         for month in ("%b", "%B")
     ),
 ]
+_SHORT_DATE_FORMATS = [
+    *(form.replace("/", mark) for form in ("%d/%m/%y", "%m/%d/%y", "%y/%m/%d") for mark in "/-"),
+    *("%d.%m.%y", "%d-%b-%y", "%d %b %y", "%d%b%y"),
+]
+_SHORT_MONTH_FORMATS = "%b-%y", "%b %y", "%b%y", "%B-%y", "%B %y", "%y-%b"
+_DIRECTIVES = {
+    "[YG]": _YEAR,
+    "y": _SHORT_YEAR,
+    "q": "0?(?P<part>[1-4])",
+    "[WUV]": r"(?P<part>[0-4]?\d|5[0-3])",
+}
 _ISO_DATE = re.compile(r"\d{4}-\d\d?-\d\d?([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 
 
@@ -63,7 +87,8 @@ def parse_period(text: str) -> Period | None:
     for per_year, pattern in _PARTS_OF_A_YEAR:
         if found := pattern.fullmatch(text):
             period = Period(per_year, int(found["year"]), int(found["part"]))
-            return period if 1 <= period.part <= per_year or (per_year == 52 and _is_week_53(period)) else None
+            first, last = (0, 53) if per_year == 52 else (1, per_year)
+            return period if first <= period.part <= last and period.year > 0 else None
     return None
 
 
@@ -79,16 +104,19 @@ def parse_times(texts: Sequence[str], time_format: str | None) -> pd.Index | lis
     kinds = [np.array([bool(p and p.per_year == per_year) for p in periods]) for per_year in _LABELS]
     if any(kind.all() for kind in kinds):
         return [period for period in periods if period]
+    if parts := _bare_weeks(texts) or _parts_of_short_years(texts):
+        return parts
     readings = {form: _dates(texts, form) for form in ("ISO8601", *_DATE_FORMATS)}
-    if complete := [(form, dates) for form, dates in readings.items() if not dates.hasnans]:
+    complete = [(form, dates) for form, dates in readings.items() if not dates.hasnans]
+    if complete := complete or _with_short_years(texts):
         return _only_reading(complete)
     fitting = np.array([is_number, *kinds, *(dates.notna() for dates in readings.values())])
     commonest = fitting[fitting.sum(axis=1).argmax()]
     like = f"a period like {texts[int(np.argmax(commonest))]!r}" if commonest.any() else "a period"
     raise Unreadable(
         int(np.argmin(commonest)),
-        f"which is not {like}. Write all periods in one way, such as 2001, 2001Q3, 2001m7 or 2001-07-01, "
-        "or set time_format.",
+        f"which is not {like}. Write all periods in one way, such as 2001, 2001Q3, 2001m7 or 2001-07-01; keep one "
+        "kind with a row filter (where); or set time_format.",
     )
 
 
@@ -108,10 +136,6 @@ def year_span(text: str) -> tuple[Fraction, Fraction] | None:
     return start, start + (second if ":" in text else day)
 
 
-def _is_week_53(period: Period) -> bool:
-    return period.part == 53 and period.year > 0 and datetime.date(period.year, 12, 28).isocalendar().week == 53
-
-
 def _dates(texts: Sequence[str], form: str) -> pd.DatetimeIndex:
     """As the clock showed them, whatever its time zone."""
     if form == "ISO8601":
@@ -119,17 +143,56 @@ def _dates(texts: Sequence[str], form: str) -> pd.DatetimeIndex:
         texts = [text if _ISO_DATE.fullmatch(text) else "" for text in local]
     elif "%H" not in form:
         texts = [re.sub(r" (0?0:00(:00)?|12:00(:00)? AM)$", "", text) for text in texts]
-    return pd.to_datetime(pd.Index(texts), format=form, errors="coerce", utc=True).tz_localize(None)
+    dates = pd.to_datetime(pd.Index(texts), format=form, errors="coerce", utc=True).tz_localize(None)
+    if "%y" not in form or dates.hasnans:
+        return dates
+    # strptime would put 1968 in 2068.
+    years = with_centuries((dates.year % 100).tolist())
+    return pd.DatetimeIndex([date + pd.DateOffset(year=year) for date, year in zip(dates, years, strict=True)])
+
+
+def _with_short_years(texts: Sequence[str]) -> list[tuple[str, pd.DatetimeIndex]]:
+    """Each way to read the values as dates whose years have two digits."""
+    readings = [(form, _dates(texts, form)) for form in (*_SHORT_DATE_FORMATS, *_SHORT_MONTH_FORMATS)]
+    complete = [(form, dates) for form, dates in readings if not dates.hasnans]
+    if complete and complete[0][0] in _SHORT_MONTH_FORMATS:
+        form, dates = complete[0]
+        months = np.unique(dates.year * 12 + dates.month)
+        regular = len(months) > 2 and dates.month.nunique() > 1 and np.median(np.diff(months)) <= 6
+        if not regular and all(1 <= year % 100 <= 31 for year in dates.year):
+            raise Unreadable(0, f"which is not a period unless its number is a year. If so, set time_format to {form}.")
+    return complete
+
+
+def _parts_of_short_years(texts: Sequence[str]) -> list[Period]:
+    for per_year, pattern in _PARTS_OF_A_SHORT_YEAR:
+        if all(matches := [pattern.fullmatch(text) for text in texts]):
+            return _periods_of(per_year, matches)
+    return []
+
+
+def _periods_of(per_year: int, matches: Sequence[re.Match[str] | None]) -> list[Period]:
+    found = [match for match in matches if match]
+    years = with_centuries([int(match["year"]) for match in found])
+    return [Period(per_year, year, int(match["part"])) for year, match in zip(years, found, strict=True)]
+
+
+def _bare_weeks(texts: Sequence[str]) -> list[Period]:
+    """201852 or 2018-52. Only weeks run on into the fifties."""
+    matches = [re.fullmatch(r"(?P<year>(?:19|20)\d\d)[-/_]?(?P<part>[0-4]\d|5[0-3])", text) for text in texts]
+    weeks = _periods_of(52, matches) if all(matches) else []
+    return weeks if any(week.part >= 50 for week in weeks) else []
 
 
 def _only_reading(readings: list[tuple[str, pd.DatetimeIndex]]) -> pd.DatetimeIndex:
     form, dates = readings[0]
-    for other_form, other in readings[1:]:
+    for _, other in readings[1:]:
         if not dates.equals(other):
-            at = int(np.argmax(dates != other))
+            at, shown = int(np.argmax(dates != other)), "%d %B %Y" if "%y" in form else "%d %B"
+            forms = " or ".join(form for form, _ in readings)
             raise Unreadable(
                 at,
-                f"which could be {dates[at]:%d %B} or {other[at]:%d %B}. Set time_format to {form} or {other_form}.",
+                f"which could be {dates[at]:{shown}} or {other[at]:{shown}}. Set time_format to {forms}.",
             )
     return dates
 
@@ -145,7 +208,16 @@ def _packed(texts: Sequence[str]) -> list[Period]:
             if per_year == 12 and max(parts) <= 4:
                 raise Unreadable(0, "which could be a month or a quarter. Set time_format to %Y%m or %Y%q.")
             return periods
-    return []
+    weeks = _bare_weeks(texts)
+    return weeks if len({week.year for week in weeks}) > 1 else _packed_short_months(texts)
+
+
+def _packed_short_months(texts: Sequence[str]) -> list[Period]:
+    """9912 and then 0001, which a column of numbers holds as 1."""
+    matches = [re.fullmatch(rf"{_SHORT_YEAR}(?P<part>0[1-9]|1[0-2])", text.zfill(4)) for text in texts]
+    months = _periods_of(12, matches) if all(matches) and max(map(len, texts)) == 4 else []
+    new_years = {month.year + 1 for month in months if month.part == 12} & {m.year for m in months if m.part == 1}
+    return months if new_years and min(months).year < 2000 else []
 
 
 def _are_packed_dates(texts: Sequence[str]) -> bool:
@@ -155,12 +227,16 @@ def _are_packed_dates(texts: Sequence[str]) -> bool:
 def _in_format(texts: Sequence[str], form: str) -> pd.DatetimeIndex | list[Period]:
     unfit = f"which does not fit the time_format {form}. Correct one or the other."
     try:
-        if "%q" in form:
-            pattern = re.escape(form).replace("%Y", _YEAR).replace("%q", "0?(?P<part>[1-4])")
+        if "%q" in form or (re.search("%[WUV]", form) and not re.search("%[aAuw]", form)):
+            pattern = re.escape(form)
+            for directive, meaning in _DIRECTIVES.items():
+                pattern = re.sub(f"%{directive}", meaning.replace("\\", "\\\\"), pattern)
             matches = [re.fullmatch(pattern, text, re.IGNORECASE) for text in texts]
             if None in matches:
                 raise Unreadable(matches.index(None), unfit)
-            return [Period(4, int(found["year"]), int(found["part"])) for found in matches if found]
+            return _periods_of(4 if "%q" in form else 52, matches)
+        if re.fullmatch("%y(%[md])*", form):  # A column of numbers has lost its leading zeros.
+            texts = [text.zfill(len(form)) for text in texts]
         dates = _dates(texts, form)
     except (ValueError, IndexError, re.error):
         raise Unreadable(0, unfit) from None

@@ -1,46 +1,56 @@
 """Read a panel from a file, a DataFrame or the bundled data."""
 
+import contextlib
 import dataclasses
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from panelboot import bundle
-from panelboot.errors import DataError, OptionError, PanelbootWarning, listing
+from panelboot.errors import DataError, PanelbootError, PanelbootWarning, listing
 from panelboot.options import parse
-from panelboot.panel.cells import convert_cells
+from panelboot.panel.arrange import Arranged, arrange
+from panelboot.panel.cells import Notation, read_cells
+from panelboot.panel.doubts import centuries_supplied, doubts
 from panelboot.panel.evaluation import rows_where
+from panelboot.panel.expressions import parse_expression
 from panelboot.panel.files import read_file
 from panelboot.panel.keys import guess_keys
-from panelboot.panel.names import find_column, label, match_column
+from panelboot.panel.names import label, match_column
+from panelboot.panel.offices import in_plain_form
 from panelboot.panel.panel import Panel, make_panel
 from panelboot.panel.read_options import ReadOptions
+from panelboot.panel.series import spread_series
 from panelboot.panel.steps import step_in_words
-from panelboot.panel.wide import period_columns, to_long
 
 
 def read_panel(
-    source: str | os.PathLike[str] | pd.DataFrame, unit: str | None = None, time: str | None = None, **options: object
+    source: str | os.PathLike[str] | pd.DataFrame,
+    unit: str | Sequence[str] | None = None,
+    time: str | None = None,
+    **options: object,
 ) -> Panel:
     """Read panel data. What is guessed or left out is a warning, and stays in the panel's `notes`.
 
     Args:
         source: A DataFrame, the name of a bundled panel such as "grunfeld", or the path of a CSV, TSV, Excel, Stata,
             SPSS, SAS or Parquet file, which may be gzipped.
-        unit: The column that names each row's unit. By default, the first of two index levels, or else a guess.
+        unit: The column that names each row's unit, or several that do so together. By default, the first of two
+            index levels, or else a guess.
         time: The column that gives each row's period, likewise. For a wide table, the name to give that column.
         **options: `where` keeps the rows that meet a condition such as "year >= 1960". `balance` is "drop-units",
             "drop-periods" or "largest-block". `sheet`, `header`, `encoding`, `delimiter`, `decimal`, `na_values`,
-            `time_format` and `series` settle what a file leaves open; see docs/data.md.
+            `time_format`, `frequency` and `series` settle what a file leaves open; see docs/data.md.
     """
     chosen = parse(ReadOptions, {"unit": unit, "time": time, **options}, "Reading the data")
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise DataError(f"Cannot read a panel from a {type(source).__name__}. Pass a path or a pandas DataFrame.")
-    panel = _read(source if isinstance(source, pd.DataFrame) else locate_data(source), chosen)
-    for note in panel.file_notes:
+    panel, remarks = _read(source if isinstance(source, pd.DataFrame) else locate_data(source), chosen)
+    for note in remarks:
         warnings.warn(note, PanelbootWarning, stacklevel=2)
     return panel
 
@@ -55,71 +65,100 @@ def locate_data(name: str | os.PathLike[str], relative_to: Path = Path()) -> Pat
     raise DataError(f"There is no file {path}. Check the path, or name a bundled panel: {listing(bundled, 20)}.")
 
 
-def _read(source: Path | pd.DataFrame, options: ReadOptions, guesses: tuple[str, ...] = ()) -> Panel:
+def _read(
+    source: Path | pd.DataFrame, options: ReadOptions, guesses: tuple[str, ...] = ()
+) -> tuple[Panel, tuple[str, ...]]:
+    """The panel, and those of its notes that the user has not asked for."""
     notes = list(guesses)
-    frame, settled = (source, options) if isinstance(source, pd.DataFrame) else read_file(source, options, notes)
-    frame, unit, time = _with_keys_as_columns(frame, options.unit, options.time)
-    if unit is None or time is None:
-        unit, time = guess_keys(convert_cells(frame, (unit, time), settled), unit, time)
+    frame, notation = (
+        (source, Notation(options)) if isinstance(source, pd.DataFrame) else read_file(source, options, notes)
+    )
+    frame, options = _with_keys_as_columns(frame, options)
+    frame, notation = _with_unique_names(frame, notation)
+    frame, dimensions = in_plain_form(frame, options, notes)
+    if options.unit is None or options.time is None:
+        unit, time = guess_keys(
+            read_cells(frame, options.keys, notation, [])[0], options.units, options.time, bool(dimensions)
+        )
         guess = f"The unit is taken to be {unit!r} and the time {time!r}. If not, set unit and time."
         # Again from the start, since keys are read as they are written: NA is Namibia, and 01 is not 1.
-        return _read(source, options.model_copy(update={"unit": unit, "time": time}), (guess,))
+        return _read(source, options.model_copy(update={"unit": options.unit or unit, "time": time}), (guess,))
 
-    unit = find_column(unit, frame.columns)
-    if match_column(time, frame.columns) is None and period_columns(frame.columns.drop(unit)):
-        frame = convert_cells(frame, (unit, match_column(options.series, frame.columns)), settled)
-        frame = to_long(frame, unit, time, options.series, notes)
-    else:
-        time = find_column(time, frame.columns)
-        if options.series:
-            raise OptionError(f"series is for wide tables, and this one has a column {time!r}. Leave it out.")
-        frame = convert_cells(frame, (unit, time), settled)
-    panel = _filtered(make_panel(frame, unit, time, options.time_format, options.frequency), options.where)
-    return dataclasses.replace(panel, balance=options.balance, file_notes=(*notes, *_doubts(panel)))
+    table = arrange(frame, options.units, options.time, notation, notes)
+    panel = _as_panel(table, dimensions, options, notes)
+    panel.refuse_repeats()
+    usable = panel.frame.columns.difference([panel.unit, panel.time, *dict(panel.unusable)])
+    if panel.unusable and usable.empty:
+        raise DataError(" ".join(list(dict.fromkeys(fault for _, fault in panel.unusable))[:3]))
+    notes += doubts(panel)
+    sample_notes = (*table.left_out, *panel.sample_notes)
+    panel = dataclasses.replace(panel, balance=options.balance, file_notes=tuple(notes), sample_notes=sample_notes)
+    return panel, (*notes, *table.left_out)
 
 
-def _with_keys_as_columns(
-    frame: pd.DataFrame, unit: str | None, time: str | None
-) -> tuple[pd.DataFrame, str | None, str | None]:
-    frame = frame.set_axis([label(name) for name in frame.columns], axis=1)
-    if frame.columns.has_duplicates:
-        repeated = frame.columns[frame.columns.duplicated()]
-        raise DataError(f"More than one column is called {listing(repeated)}. Rename all but one.")
+def _with_keys_as_columns(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, ReadOptions]:
+    """Two levels of headings become one, such as "gdp 1990"."""
+    parts = (name if isinstance(name, tuple) else [name] for name in frame.columns)
+    frame = frame.set_axis([" ".join(filter(None, map(label, own))) for own in parts], axis=1)
     levels = [label(name) for name in frame.index.names]
     if len(levels) == 2:
-        levels = [levels[0] or unit or "unit", levels[1] or time or "time"]
-        if unit is None and time is None:
-            unit, time = levels
+        levels = [levels[0] or next(iter(options.units), "unit"), levels[1] or options.time or "time"]
+        if not options.keys:
+            options = options.model_copy(update={"unit": levels[0], "time": levels[1]})
     moved = [at for at, name in enumerate(levels) if name and name not in frame.columns]
-    return frame.rename_axis(levels).reset_index(moved) if moved else frame, unit, time
+    return frame.rename_axis(levels).reset_index(moved) if moved else frame, options
+
+
+def _with_unique_names(frame: pd.DataFrame, notation: Notation) -> tuple[pd.DataFrame, Notation]:
+    repeated = frame.columns.duplicated()
+    if not repeated.any():
+        return frame, notation
+    faults = {name: f"More than one column is called {name}. Rename all but one." for name in frame.columns[repeated]}
+    return frame.loc[:, ~repeated], dataclasses.replace(notation, faults={**notation.faults, **faults})
+
+
+def _as_panel(table: Arranged, dimensions: list[str], options: ReadOptions, notes: list[str]) -> Panel:
+    """The row filter may choose among a long table's series, or else speak of the columns that they become."""
+    where = options.where
+    try:
+        panel = _made(table, options)
+    except DataError:
+        if where is None or (kept := _readable_rows(table, where, options)) is None:
+            raise
+        note = _filter_note(where, len(kept.frame), len(table.frame))
+        return spread_series(dataclasses.replace(kept, sample_notes=note), table.series, dimensions, notes)
+    notes += () if options.time_format else centuries_supplied(table.frame[table.time], panel)
+    names = {name for name, _ in parse_expression(where).reads} if where else set()
+    if all(match_column(name, table.frame.columns) for name in names):
+        return spread_series(_filtered(panel, where), table.series, dimensions, notes)
+    return _filtered(spread_series(panel, table.series, dimensions, notes), where)
+
+
+def _made(table: Arranged, options: ReadOptions) -> Panel:
+    panel = make_panel(table.frame, table.unit, table.time, options.time_format, options.frequency)
+    return dataclasses.replace(panel, unusable=tuple(table.faults.items()))
+
+
+def _readable_rows(table: Arranged, where: str, options: ReadOptions) -> Panel | None:
+    """If not all periods fit one calendar, such as years beside quarters, the rows that the filter keeps still may."""
+    position = "_" * (1 + max(map(len, table.frame.columns)))
+    with contextlib.suppress(PanelbootError):
+        undated = make_panel(table.frame.assign(**{position: range(len(table.frame))}), table.unit, position)
+        rows = undated.frame[position].to_numpy()[rows_where(where, undated)]
+        if not any(back for _, back in parse_expression(where).reads):
+            return _made(table._replace(frame=table.frame.iloc[np.sort(rows)]), options)
+    return None
 
 
 def _filtered(panel: Panel, where: str | None) -> Panel:
-    if where is not None:
-        keep = rows_where(where, panel)
-        if not keep.any():
-            raise DataError(f"The row filter {where!r} leaves no rows. Correct it.")
-        note = f"The row filter {where!r} leaves out {len(keep) - keep.sum():,} of {len(keep):,} rows."
-        step = step_in_words(panel.calendar)
-        panel = dataclasses.replace(
-            panel.select(keep), sample_notes=() if keep.all() else (note,), step_before_filter=step
-        )
-    panel.refuse_repeats()
-    return panel
+    if where is None:
+        return panel
+    keep = rows_where(where, panel)
+    if not keep.any():
+        raise DataError(f"The row filter {where!r} leaves no rows. Correct it.")
+    note, step = _filter_note(where, int(keep.sum()), len(keep)), step_in_words(panel.calendar)
+    return dataclasses.replace(panel.select(keep), sample_notes=note, step_before_filter=step)
 
 
-def _doubts(panel: Panel) -> Iterator[str]:
-    """What is allowed, but more often a slip than meant."""
-    spellings: dict[str, str] = {}
-    for unit in panel.units:
-        if (other := spellings.setdefault(unit.casefold(), unit)) != unit:
-            yield f"{other!r} and {unit!r} are read as two units. If they are one, spell them alike."
-            break
-    if total := spellings.get("total") or spellings.get("grand total"):
-        yield f"{total!r} is read as a unit. If it adds up the others, leave it out with a row filter (where)."
-    gaps = panel.calendar.gaps()
-    if len(gaps) >= len(panel.periods) / 2:
-        yield (
-            f"The periods are unevenly spaced, so most count as having a gap between them, such as {gaps[0][0]} and "
-            f"{gaps[0][1]}. If they follow one another, number them, or set time_format."
-        )
+def _filter_note(where: str, kept: int, rows: int) -> tuple[str, ...]:
+    return (f"The row filter {where!r} leaves out {rows - kept:,} of {rows:,} rows.",) if kept < rows else ()

@@ -11,12 +11,24 @@ Decimal = Literal[".", ","]
 Frequency = Literal["year", "quarter", "month", "week"]
 Text = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
 
+
+def _one_or_several(given: object) -> object:
+    """Checked here, since a union would report each of its members' errors."""
+    names = list(given) if isinstance(given, list | tuple) else [given]
+    texts = tuple(str(name) for name in names if isinstance(name, str | int | float) and name != "")
+    if not names or len(set(texts)) < len(names) or any(isinstance(name, bool) for name in names):
+        raise ValueError(f"should be a column's name, or a list of different names, not {given!r:.80}.")
+    return texts if len(texts) > 1 else texts[0]
+
+
+Columns = Annotated[str | tuple[str, ...], pydantic.BeforeValidator(_one_or_several)]
+
 HEAD_ROWS = 600  # searched for the header, as are as many at the end for notes
 _NAMED_DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 
 
 class ReadOptions(Options):
-    unit: Text | None = pydantic.Field(None, description="the column that names each row's unit")
+    unit: Columns | None = pydantic.Field(None, description="the column that names each row's unit, or one of several")
     time: Text | None = pydantic.Field(None, description="the column that gives each row's period")
     where: str | None = pydantic.Field(None, description="keep only these rows, such as 'year >= 1960'")
     balance: Balance | None = pydantic.Field(None, description="how to balance the rows that a formula can use")
@@ -28,7 +40,16 @@ class ReadOptions(Options):
     na_values: tuple[Text, ...] = pydantic.Field((), description="a further mark of a missing value, such as -999")
     time_format: Text | None = pydantic.Field(None, description="such as %d/%m/%Y, %Y%m or, for quarters, %Y%q")
     frequency: Frequency | None = pydantic.Field(None, description="count each date by the period in which it falls")
-    series: Text | None = pydantic.Field(None, description="in a wide file, the column that names each row's variable")
+    series: Text | None = pydantic.Field(None, description="the column that names each row's variable, if there is one")
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return (self.unit,) if isinstance(self.unit, str) else self.unit or ()
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The unit and time columns, as far as they are named."""
+        return (*self.units, self.time) if self.time else self.units
 
     @pydantic.field_validator("na_values", mode="before")
     @classmethod

@@ -3,7 +3,9 @@
 import io
 import re
 import zipfile
+from collections.abc import Mapping, Sequence
 from functools import reduce
+from typing import Any
 
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum
@@ -11,7 +13,8 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 from panelboot import limits
 from panelboot.errors import DataError, listing
 from panelboot.options import choose
-from panelboot.panel.layout import Header, cut_table, find_header, no_header
+from panelboot.panel.header import Header, find_header, no_header
+from panelboot.panel.layout import cut_table
 from panelboot.panel.read_options import HEAD_ROWS, ReadOptions
 
 
@@ -24,19 +27,39 @@ def read_workbook(content: bytes, options: ReadOptions, notes: list[str]) -> pd.
     sheets = {name: book.get_sheet_by_name(name) for name in asked}
     heads = {name: sheet.to_python(skip_empty_area=False, nrows=HEAD_ROWS) for name, sheet in sheets.items()}
     headers = {name: header for name, rows in heads.items() if (header := find_header(rows, options))}
-    name = _only_table(headers, options)
+    name = _only_table(headers, heads, options)
     if len(headers) > 1:
         notes.append(f"The table is taken from the sheet {name!r}. For another, set sheet.")
     header, rows = headers[name], sheets[name].to_python(skip_empty_area=False)
+    if filled := _unmerge(rows, sheets[name].merged_cell_ranges or [], header.row):
+        notes.append(f"{filled:,} merged cell(s) give their value to each row that they span.")
     body = pd.DataFrame(rows[header.row + 1 :], columns=range(len(header.names)), dtype=object)
-    return cut_table(rows[: header.row], header, body.mask(body == "").infer_objects(), options, notes)
+    return cut_table(rows[: header.first_row], header, body.mask(body == "").infer_objects(), options, notes)
 
 
-def _only_table(headers: dict[str, Header], options: ReadOptions) -> str:
+def _unmerge(rows: list[list[Any]], ranges: Sequence[tuple[tuple[int, int], tuple[int, int]]], header_row: int) -> int:
+    """Fill in the cells below the header that are merged down a column, and count them."""
+    spans = [(top, bottom, left) for (top, left), (bottom, right) in ranges if left == right and header_row < top]
+    spans = [(top, bottom, at) for top, bottom, at in spans if top < len(rows) and at < len(rows[top])]
+    for top, bottom, at in spans:
+        for row in rows[top + 1 : bottom + 1]:
+            row[at] = rows[top][at]
+    return len(spans)
+
+
+def _only_table(
+    headers: dict[str, Header], heads: Mapping[str, Sequence[Sequence[object]]], options: ReadOptions
+) -> str:
     if not headers:
         raise no_header(options, "Check that the workbook holds a table, or set sheet or header.")
-    most = max(header.keys_found for header in headers.values())
-    best = [name for name, header in headers.items() if header.keys_found == most]
+
+    def merit(name: str) -> tuple[int, bool]:
+        """A sheet of contents or definitions has no figures."""
+        below = heads[name][headers[name].row + 1 :]
+        return headers[name].keys_found, any(isinstance(cell, int | float) for row in below for cell in row)
+
+    most = max(map(merit, headers))
+    best = [name for name in headers if merit(name) == most]
     if len(best) > 1:
         raise DataError(f"The table could be on any of the sheets {listing(map(repr, best))}. Set sheet to one.")
     return best[0]

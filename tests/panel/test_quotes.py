@@ -30,7 +30,8 @@ def with_remarks(remarks, at=4, delimiter=","):
     ],
 )
 def test_stray_marks_swallow_nothing(remarks, at, tmp_path):
-    panel = read(write(tmp_path, with_remarks(remarks, at)))
+    panel = read(path := write(tmp_path, with_remarks(remarks, at)))
+    assert_reads_as(pb.read_panel(path))
     assert_reads_as(panel)
     assert set(panel.column("remark0")) == {
         "ok",
@@ -46,7 +47,8 @@ def test_cells_that_are_properly_quoted_stay_whole(quoting, tmp_path):
         generator, frame = np.random.default_rng(seed), clean_frame()
         remarks = ["".join(generator.choice(pieces, generator.integers(1, 9))) + "z" for _ in range(24)]
         frame.insert(seed % 5, "remark", remarks)
-        panel = read(write(tmp_path, as_text(frame, quoting=quoting)))
+        panel = read(path := write(tmp_path, as_text(frame, quoting=quoting)))
+        assert_reads_as(pb.read_panel(path))
         assert_reads_as(panel)
         assert sorted(panel.column("remark")) == sorted(" ".join(remark.split()) for remark in remarks)
         assert panel.notes == ()

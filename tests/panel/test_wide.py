@@ -93,6 +93,7 @@ def test_refusals(text, pattern, tmp_path):
         ("12/2019,01/2020,02/2020", "2019-12 2020-01 2020-02"),
         ("1/31/20,2/1/20,2/2/20", "2020-01-31 2020-02-01 2020-02-02"),
         ("31.12.2019,31.12.2020,31.12.2021", "2019-12-31 2020-12-31 2021-12-31"),
+        ("2019.0,2020.0,2021.0", "2019 2020 2021"),
         ("99,00,01", "1999 2000 2001"),
     ],
 )
@@ -170,3 +171,14 @@ def test_a_long_table_whose_headings_are_grouped(tmp_path):
 def test_merged_units_beside_their_series(tmp_path):
     wide = by_series(clean_frame())
     assert_reads_as(read(write(tmp_path, as_text(wide.assign(shop=wide.shop.mask(wide.shop.duplicated()))))))
+
+
+@pytest.mark.parametrize("text", ['"2001" "2002"\n"NA" 1 2\n"ZA" 3 4\n', ",2001,2002\nNA,1,2\nZA,3,4\n"])
+def test_row_names_as_units(text, tmp_path):
+    for panel in read(write(tmp_path, text)), pb.read_panel(tmp_path / "data.csv"):
+        assert (panel.units, list(panel.column("value"))) == (("NA", "ZA"), [1, 2, 3, 4])
+
+
+def test_a_total_among_spanned_periods_is_no_period(tmp_path):
+    panel = read(write(tmp_path, "shop,x,,,z,,\n,2001,2002,Total,2001,2002,Total\na,1,2,3,4,5,9\n"))
+    assert [list(panel.column(name)) for name in ("x", "z", "z Total")] == [[1, 2], [4, 5], [9, 9]]

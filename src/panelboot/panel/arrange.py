@@ -10,6 +10,7 @@ from panelboot.panel.cells import Notation, read_cells
 from panelboot.panel.headings import Heading, period_columns
 from panelboot.panel.keyless import with_keys_in_every_row
 from panelboot.panel.keys import with_one_unit_column
+from panelboot.panel.layout import unnamed
 from panelboot.panel.names import find_column, match_column
 from panelboot.panel.offices import has_a_column_for_each_unit, stack_units
 from panelboot.panel.wide import WORLD_BANK_SERIES, to_long
@@ -31,6 +32,9 @@ def arrange(frame: pd.DataFrame, units: Sequence[str], time: str, notation: Nota
         stacked = _by_unit(frame, units[0], dated, notation, notes)
         if stacked is not None:
             return stacked
+    if len(units) == 1 and not dated and not match_column(units[0], names) and names[0] == unnamed(0):
+        notes.append(f"The first column has no heading, and is taken to be {units[0]!r}.")
+        frame, names = frame.rename(columns={names[0]: units[0]}), [units[0], *names[1:]]
     units = [find_column(unit, names) for unit in units]
     series = find_column(asked, names) if asked else None
     if series in (*units, dated or time):

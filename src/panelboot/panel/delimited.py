@@ -19,7 +19,7 @@ from panelboot.panel.header import Header, find_header, no_header
 from panelboot.panel.layout import cut_table, unnamed
 from panelboot.panel.names import folded
 from panelboot.panel.offices import PACKED_HEADING
-from panelboot.panel.quotes import count_fields, head_without_stray_quotes, without_stray_quotes
+from panelboot.panel.quotes import head_without_stray_quotes, without_stray_quotes
 from panelboot.panel.read_options import HEAD_ROWS, Decimal, ReadOptions
 
 _EXTRA_FIELDS = "Put quotes around a value that contains {!r}, give every column a name, or set delimiter or header."
@@ -66,7 +66,7 @@ def read_delimited(content: bytes, options: ReadOptions, notes: list[str]) -> tu
     head = _rows(list(itertools.islice(io.BytesIO(body), HEAD_ROWS)), delimiter)[0]
     # A note below the table may have more delimiters than the header.
     last_lines = body[-20_000:].split(b"\n")[-20:]
-    width = max(len(header.names), *map(len, head), *(count_fields(line, delimiter) for line in last_lines))
+    width = max(len(header.names), *map(len, head), *(_fields(line, delimiter) for line in last_lines))
     limits.FILE_COLUMNS.check(width, "A row")
     limits.FILE_CELLS.check(width * body.count(b"\n"), "The file")
     columns = itertools.zip_longest(*head, fillvalue="")
@@ -81,8 +81,7 @@ def read_delimited(content: bytes, options: ReadOptions, notes: list[str]) -> tu
 
 
 def _best_split(lines: list[bytes], options: ReadOptions) -> _Split:
-    first, tab, _ = b"".join(lines[:1]).decode().partition("\t")
-    is_packed = tab and PACKED_HEADING.fullmatch(first.strip())
+    is_packed = any(b"\t" in line and PACKED_HEADING.match(line.decode()) for line in lines[:10])
     delimiters = options.delimiter or ("\t" if is_packed else ",;\t|")
     splits = (split for delimiter in delimiters if (split := _split(lines, delimiter, options)))
     best = max(splits, key=_Split.merit, default=None)
@@ -98,13 +97,13 @@ def _best_split(lines: list[bytes], options: ReadOptions) -> _Split:
 
 def _split(lines: list[bytes], delimiter: str, options: ReadOptions) -> _Split | None:
     if delimiter != " ":  # Spaces come in runs.
-        limits.FILE_COLUMNS.check(max((count_fields(line, delimiter) for line in lines), default=0), "A row")
+        limits.FILE_COLUMNS.check(max((_fields(line, delimiter) for line in lines), default=0), "A row")
     try:
         rows, ends = _rows(head_without_stray_quotes(lines, delimiter), delimiter)
     except csv.Error:
         return None
     if has_row_names := bool(rows) and _have_row_names(rows, is_quoted=lines[0].startswith(b'"')):
-        rows[0] = ["", *rows[0]]
+        rows[0], options = ["", *rows[0]], options.model_copy(update={"header": options.header or 1})
     header = find_header(rows, options)
     return header and _Split(delimiter, rows, header, ends[header.row], has_row_names)
 
@@ -114,6 +113,11 @@ def _rows(lines: list[bytes], delimiter: str) -> tuple[list[list[str]], list[int
     reader = csv.reader((line.decode() for line in lines), delimiter=delimiter, skipinitialspace=True)
     numbered = [(row, reader.line_num) for row in reader]
     return [row for row, _ in numbered], [end for _, end in numbered]
+
+
+def _fields(line: bytes, delimiter: str) -> int:
+    """Roughly, since a line need not be a whole row."""
+    return re.sub(rb'"[^"]*"', b"", line).count(delimiter.encode()) + 1
 
 
 def _have_row_names(rows: list[list[str]], is_quoted: bool) -> bool:

@@ -32,6 +32,8 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
 
 def salvaged_as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> tuple[bytes, str]:
     """Bytes that do not fit are replaced, so that they spoil only their own column. The first is described."""
+    if not encoding and content.isascii() and b"\0" not in content:
+        return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content, ""
     chosen, damage = encoding or _marked(content) or _guess(content, notes), ""
     if chosen == "cp1252" and not encoding:  # Cells pasted in from elsewhere may still be UTF-8.
         content, chosen = _NOT_ASCII.sub(lambda run: _western(run[0]), content), "utf-8"

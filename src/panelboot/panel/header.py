@@ -106,10 +106,11 @@ def _above_names(cells: list[list[str]], at: int) -> tuple[int, int, list[str]] 
 
 
 def _first_period(row: list[str]) -> int:
-    """Where the periods start, if two or more are all that the row holds after its first few cells; else 0."""
+    """Where the periods start, if two or more are most of what the row holds after its first few cells; else 0."""
     start = next((at for at, cell in enumerate(row[:12]) if is_period(cell)), 0)
-    rest = set(row[start:]) - {""}
-    return start if start and len(rest) > 1 and all(map(is_period, rest)) else 0
+    rest = set(row[start:]) - {""} if start else set()
+    periods = sum(map(is_period, rest))
+    return start if periods > max(1, len(rest) / 2) else 0
 
 
 def _label_columns(variables: list[str], periods: list[str]) -> bool:

@@ -25,7 +25,7 @@ _FORMS = [  # Each comes before any that would match a part of it.
     rf"{_WORD_START}(?:q[1-4]|h[12]|w\d\d?)[- ]{_YEAR}",
     rf"{_WORD_START}(?:q[1-4][-/' ]+\d\d|q[1-4][/:]?{_YEAR}|[1-4]q[- ]?(?:{_YEAR}|\d\d))|\d\d[- ]?q[1-4]",
     rf"(?P<span>{_YEAR} ?[-/_\u2013] ?{_YEAR}|{_YEAR}[/\u2013]\d\d|^\d\d/\d\d)",
-    rf"{_YEAR}-\d\d|^\d\d?[-/]{_YEAR}|\d\d/{_YEAR}",
+    rf"{_YEAR}-\d\d|^\d\d?[-/]{_YEAR}|\d\d/{_YEAR}|{_YEAR}[._]\d\d?$",
     rf"{_YEAR}(?:0[1-9]|1[0-2])(?:[0-3]\d)?|^{_YEAR}(?:[0-5]\d|[1-4])$",
     _YEAR,
 ]
@@ -34,7 +34,7 @@ _PERIODS = [re.compile(rf"(?<!\d)(?:{form})(?!\d)", re.IGNORECASE) for form in _
 _JOINED = re.compile(rf"{_WORD_START}(?P<part>q\d+|{_MONTH})[_.]?(?P<year>{_YEAR})$", re.IGNORECASE)
 _SHORT_YEAR = re.compile(r"(?<![\d.])\d\d$")
 _ANNOTATION = re.compile(
-    r"[(\[].*[)\]]|[*\u2020\u2021\u00b9\u00b2\u00b3\u2070-\u2079]+|\d/|\w\)|[a-z]\.?|(est|prov|prel|proj|rev|forecast)\w*\.?",
+    r"[(\[\uff08].*[)\]\uff09]|[*\u2020\u2021\u00b9\u00b2\u00b3\u2070-\u2079]+|\d/|\w\)|[a-z]\.?|(est|prov|prel|proj|rev|forecast)\w*\.?",
     re.IGNORECASE,
 )
 
@@ -74,7 +74,7 @@ def period_columns(names: Iterable[str], short_years: bool = False) -> dict[str,
 
 
 def _split(name: str) -> _Parts | None:
-    name = re.sub(r" \[YR\w+\]$", "", name)
+    name = re.sub(r" \[YR\w+\]$|(?<=\d{4})\.0$", "", name)
     for pattern in _PERIODS if re.search(r"\d\d", name) else ():
         if matches := list(pattern.finditer(name)):
             found = matches[-1]

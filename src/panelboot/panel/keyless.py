@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from panelboot.errors import DataError, listing
 from panelboot.panel.cells import MISSING, NO_LABEL
 from panelboot.panel.decimals import is_number
-from panelboot.panel.names import label
 
+_BLANKS = " \t\n\r\xa0\u2009\u202f\u3000\ufeff\u200b\u00ad"
 _DITTO = '"', "''", "\u3003", "\u201d"
 
 
@@ -20,10 +20,13 @@ def with_keys_in_every_row(
     """The rows that have all their keys, and a note on any others. `time` is among the keys, unless there is none."""
     # The unit 99 is no missing value, even if 99 is one in the other columns.
     words = [mark for mark in na_values if not is_number(mark)]
+    frame = frame.copy(deep=False)
+    for key in (key for key in keys if frame[key].dtype == object):  # so that each later pass over them is quick
+        frame[key] = pd.Categorical.from_codes(*pd.factorize(frame[key]))
     codes = {key: _codes(frame[key], words, key == time) for key in keys}
     if all((own >= 0).all() for own in codes.values()):
         return frame, ()
-    frame, has_a_key = frame.copy(deep=False), np.any([own != -1 for own in codes.values()], axis=0)
+    has_a_key = np.any([own != -1 for own in codes.values()], axis=0)
     above = {key: np.maximum.accumulate(np.where(own >= 0, np.arange(len(own)), 0)) for key, own in codes.items()}
     filled = pd.DataFrame({key: own[above[key]] for key, own in codes.items()})
     # A row that only announces its unit has no period, and is no repeat of the row above.
@@ -60,7 +63,7 @@ def _codes(column: pd.Series, missing: Sequence[str], is_time: bool) -> NDArray[
     codes, distinct = pd.factorize(column)
     if column.dtype.kind in "iufM":
         return codes
-    labels = pd.Index([label(cell) for cell in distinct.tolist()], dtype=object)
+    labels = pd.Index([str(cell).strip(_BLANKS) for cell in distinct.tolist()], dtype=object)
     blank, ditto = labels.isin([*MISSING, *missing]), labels.isin(_DITTO)
     if not is_time and blank.any() and not (len(others := labels[~blank]) and all(map(is_number, others))):
         blank = labels.isin(NO_LABEL)  # Among numbers NA is missing, but among names it is Namibia.
@@ -76,7 +79,7 @@ def _merged(
 ) -> NDArray[np.bool_]:
     """The blanks that stand for the cell above. `repeats` has the rows that would share their keys if all did."""
     blank, written = (codes == -1) & has_a_key, codes >= 0
-    if not blank.any() or not written.any():
+    if blank.sum() < 2 or not written.any():
         return np.zeros(len(codes), bool)
     run = np.bincount(above[blank], minlength=len(codes))  # of blanks below each written cell
     is_only = written & (np.bincount(codes[written])[np.maximum(codes, 0)] == 1)

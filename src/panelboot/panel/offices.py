@@ -28,9 +28,10 @@ _WITH_AREA = [  # CAUR is the series UR of the area CA
 def in_plain_form(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> tuple[pd.DataFrame, list[str]]:
     """The table, and if it has one figure a row, as SDMX has, the columns that may say what each figure is."""
     names = list(frame.columns)
-    if names and (packed := PACKED_HEADING.fullmatch(names[0])):
-        frame = _without_flags(frame, names[1:], notes)
-        if not match_column(names[0], options.keys):
+    packed = next(filter(None, map(PACKED_HEADING.fullmatch, names)), None)
+    if packed and re.search(r"time", packed[0], re.IGNORECASE) and not match_column(options.time, names):
+        frame = _without_flags(frame, [name for name in names if name != packed[0]], notes)
+        if not match_column(packed[0], options.keys):
             frame = _unpacked(frame, packed, options, notes)
             return frame, list(frame.columns.drop("value"))
     if any(name.startswith(f"{_OBSERVATION}: ") for name in names):
@@ -52,7 +53,7 @@ def has_a_column_for_each_unit(frame: pd.DataFrame, time: str) -> bool:
     """As FRED writes several series: each period once, with columns of numbers beside it."""
     values = frame.drop(columns=time)
     labels = _labels(values)
-    names_a_unit = any(values[name].notna().all() and values[name].nunique() == 1 for name in labels)
+    names_a_unit = values.columns[:1].isin(labels).any() and values.iloc[:, 0].nunique() == 1
     is_numeric = values.shape[1] - len(labels) > max(len(labels), 1)
     return is_numeric and not names_a_unit and not frame[time].dropna().duplicated().any()
 
@@ -98,6 +99,9 @@ def _unpacked(frame: pd.DataFrame, packed: re.Match[str], options: ReadOptions, 
     keys = frame[packed[0]].map(label).str.split(",", n=len(dimensions) - 1, expand=True)
     keys = keys.reindex(columns=range(len(dimensions))).set_axis(dimensions, axis=1)
     values = frame.drop(columns=packed[0])
+    if any(map(is_period, values.columns)):
+        remarks = [name for name in values.columns if not is_period(name)]
+        keys, values = pd.concat([keys, values[remarks]], axis=1), values.drop(columns=remarks)
     limits.FILE_CELLS.check(values.size * (len(dimensions) + 2), "Reshaped, the table")
     long = keys.iloc[np.repeat(np.arange(len(keys)), values.shape[1])]
     long = long.assign(**{across: np.tile(values.columns, len(keys)), "value": values.to_numpy(object).ravel()})

@@ -26,6 +26,7 @@ class Panel(ShownAsTable):
         units: The units' labels, in order of first appearance.
         periods: The periods' labels, in time order.
         notes: What was guessed, and which rows were left out, in reading it.
+        step_notes: How long one lag is, if that may be a surprise.
     """
 
     unit: str

@@ -31,17 +31,13 @@ def without_stray_quotes(
 
 
 def head_without_stray_quotes(lines: list[bytes], delimiter: str) -> list[bytes]:
-    """Before the header is known, rows are taken to be as wide as most lines are."""
+    """Before the header is known, rows are taken to be as wide as most of them seem."""
     head = b"".join(lines)
     if b'"' not in head:
         return lines
-    width = statistics.mode(count_fields(line, delimiter) for line in lines)
-    return lines if width == 1 else _mended(head, delimiter, width)[0].splitlines(keepends=True)
-
-
-def count_fields(line: bytes, delimiter: str) -> int:
-    """Roughly, since a line need not be a whole row."""
-    return re.sub(rb'"[^"]*"', b"", line).count(delimiter.encode()) + 1
+    rows = csv.reader((line.decode() for line in lines), delimiter=delimiter, skipinitialspace=True)
+    width = statistics.mode(map(len, rows))
+    return lines if width < 2 else _mended(head, delimiter, width)[0].splitlines(keepends=True)
 
 
 def _mended(text: bytes, delimiter: str, width: int) -> tuple[bytes, dict[int, list[str]]]:
@@ -74,12 +70,13 @@ def _suspect_lines(body: bytes, delimiter: str, width: int) -> list[int]:
 
     lone = marks[(bounds(before) & bounds(after)) | (before == ord("\\"))]
     odd = np.flatnonzero(np.diff(np.searchsorted(marks, ends), prepend=0, append=len(marks)) % 2)
-    delimiters = np.flatnonzero(text == ord(delimiter))
-    needs_all = np.diff(np.searchsorted(delimiters, ends), prepend=0, append=len(delimiters)) == width - 1
-    spanning = np.flatnonzero(np.diff(np.searchsorted(delimiters, marks)))  # marks with a delimiter before the next
-    opening = spanning[(after[spanning] != ord(delimiter)) & (after[spanning] != _NEWLINE)]
-    around = np.searchsorted(ends, marks[opening])
-    return sorted({*odd.tolist(), *np.searchsorted(ends, lone).tolist(), *around[needs_all[around]].tolist()})
+    is_delimiter = text == ord(delimiter)
+    spanning = np.logical_or.reduceat(is_delimiter, marks) & (after != ord(delimiter)) & (after != _NEWLINE)
+    around = np.searchsorted(ends, marks[spanning])
+    if len(around):
+        delimiters = np.flatnonzero(is_delimiter)
+        around = around[np.diff(np.searchsorted(delimiters, ends), prepend=0, append=len(delimiters))[around] < width]
+    return sorted({*odd.tolist(), *np.searchsorted(ends, lone).tolist(), *around.tolist()})
 
 
 def _row(lines: Sequence[str], at: int, delimiter: str, width: int) -> tuple[int, list[str] | None]:

@@ -1,5 +1,6 @@
 """Reshape a wide table, which has a column for each period, to one row for each unit and period."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from panelboot import limits
 from panelboot.errors import DataError, listing, suggestion
-from panelboot.panel.headings import Heading, mentions_a_period
+from panelboot.panel.headings import Heading
 from panelboot.panel.names import label
 from panelboot.panel.panel import unit_labels
 
@@ -31,7 +32,9 @@ def to_long(
             faults.setdefault(heading, clash)
     periods = {period: at for at, period in enumerate(dict.fromkeys(period for _, period in headings.values()))}
     labels, units = unit_labels(frame[unit])
-    kinds, series_names = pd.factorize(frame[series].map(label)) if series else (np.zeros_like(units), pd.Index([""]))
+    kinds, series_names = (
+        pd.factorize(frame[series].astype(object).map(label)) if series else (np.zeros_like(units), pd.Index([""]))
+    )
     _refuse_repeats(frame, unit, time, series, units * len(series_names) + kinds)
     stems = {stem for stem, _ in headings.values()}
     limits.FILE_CELLS.check(len(labels) * len(periods) * len(series_names) * len(stems), "Reshaped, the table")
@@ -70,7 +73,7 @@ def _note(time: str, periods: list[str], variables: list[str], constant: list[st
         f"The table has no column {time!r}, and is read as wide: {len(periods):,} periods from {periods[0]} to "
         f"{periods[-1]}, with values in {listing(map(repr, variables), most=4)}."
     )
-    if strays := [name for name in constant if mentions_a_period(name)]:
+    if strays := [name for name in constant if re.search(r"\d\d", name)]:
         note += (
             f" The column(s) {listing(map(repr, strays))} fit no series of periods, and are kept as constants of each "
             "unit. If they are periods, head them like the others."

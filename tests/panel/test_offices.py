@@ -156,7 +156,7 @@ def test_a_misspelt_unit_is_not_taken_for_a_column_for_each_unit():
 
 
 def test_a_column_of_remarks_is_neither_a_unit_nor_a_period(tmp_path):
-    fred = pb.read_panel(write(tmp_path, "DATE,CA,TX,remark\n2020-01-01,1,2,ok\n2020-02-01,3,4,ok\n"))
+    fred = pb.read_panel(write(tmp_path, "DATE,CA,TX,remark\n2020-01-01,1,2,ok\n2020-02-01,3,4,ok\n"), "state")
     assert fred.units == ("CA", "TX") and "'remark' hold no numbers, and are left out" in fred.notes[-1]
     eurostat = read(write(tmp_path, "unit,geo\\time\t2019\t2018\tremark\nPC,AT\t2\t1\tok\n"), unit="geo")
     assert figures(eurostat, "value") == [1, 2]

@@ -53,7 +53,7 @@ def read_delimited(content: bytes, options: ReadOptions, notes: list[str]) -> tu
     csv.field_size_limit(max(csv.field_size_limit(), len(content)))  # A cell may hold a whole map.
     lines = list(itertools.islice(io.BytesIO(content), HEAD_ROWS))
     split = _best_split(lines, options)
-    header, delimiter, wanted = split.header, split.delimiter, set(map(folded, options.keys))
+    header, delimiter, wanted = split.header, split.delimiter, set(map(folded, options.key_names))
     keys = [at for at, name in enumerate(header.names) if {folded(name), folded(name.split(": ")[0])} & wanted]
     body = content[sum(map(len, lines[: split.header_ends])) :]
     del content

@@ -29,7 +29,7 @@ def find_header(rows: Sequence[Sequence[object]], options: ReadOptions) -> Heade
     """The first row that names the unit and time columns, or failing that the first that is about as full as any."""
     cells = [[label(cell) for cell in row] for row in rows[: (options.header or _rows_to_search(rows)) + 2]]
     filled = [sum(map(bool, row)) for row in cells[: options.header]]
-    keys = set(map(folded, options.keys))
+    keys = set(map(folded, options.key_names))
     full = max(filled, default=0) - (max(filled, default=0) > 3)  # a column of row names has no heading
 
     def header(first: int, last: int, names: list[str]) -> Header:
@@ -37,7 +37,12 @@ def find_header(rows: Sequence[Sequence[object]], options: ReadOptions) -> Heade
 
     candidates = [at for at, count in enumerate(filled) if count > 1 and options.header in (None, at + 1)]
     headers = [header(at, at, cells[at]) for at in candidates]
-    plain = max(headers, key=lambda header: (header.keys_found, filled[header.row] >= full), default=None)
+    # Periods above an unnamed first column are a header however few they are.
+    is_full = [
+        n >= full or (n == full - 1 and _first_period(cells[at]) == 1 and not cells[at][0])
+        for at, n in enumerate(filled)
+    ]
+    plain = max(headers, key=lambda header: (header.keys_found, is_full[header.row]), default=None)
     if plain is None:
         return None
     stack = None

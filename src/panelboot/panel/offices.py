@@ -31,11 +31,13 @@ def in_plain_form(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -
     packed = next(filter(None, map(PACKED_HEADING.fullmatch, names)), None)
     if packed and re.search(r"time", packed[0], re.IGNORECASE) and not match_column(options.time, names):
         frame = _without_flags(frame, [name for name in names if name != packed[0]], notes)
-        if not match_column(packed[0], options.keys):
+        if not match_column(packed[0], options.key_names):
             frame = _unpacked(frame, packed, options, notes)
             return frame, list(frame.columns.drop("value"))
     if any(name.startswith(f"{_OBSERVATION}: ") for name in names):
-        frame = frame.rename(columns=lambda name: name if name in options.keys else _CODE_AND_LABEL.sub(r"\1", name))
+        frame = frame.rename(
+            columns=lambda name: name if name in options.key_names else _CODE_AND_LABEL.sub(r"\1", name)
+        )
     if _OBSERVATION in frame or {"LOCATION", "Value"} <= set(names):  # the second is the OECD's older form
         return frame, [name for name in frame.columns if not _NO_DIMENSION.fullmatch(name)]
     places = [name for name in names if re.match(r"geo\b", folded(name))]

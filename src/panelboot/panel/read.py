@@ -78,7 +78,7 @@ def _read(
     frame, dimensions = in_plain_form(frame, options, notes)
     if options.unit is None or options.time is None:
         unit, time = guess_keys(
-            read_cells(frame, options.keys, notation, [])[0], options.units, options.time, bool(dimensions)
+            read_cells(frame, options.key_names, notation, [])[0], options.units, options.time, bool(dimensions)
         )
         guess = f"The unit is taken to be {unit!r} and the time {time!r}. If not, set unit and time."
         # Again from the start, since keys are read as they are written: NA is Namibia, and 01 is not 1.
@@ -103,7 +103,7 @@ def _with_keys_as_columns(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd
     levels = [label(name) for name in frame.index.names]
     if len(levels) == 2:
         levels = [levels[0] or next(iter(options.units), "unit"), levels[1] or options.time or "time"]
-        if not options.keys:
+        if not options.key_names:
             options = options.model_copy(update={"unit": levels[0], "time": levels[1]})
     moved = [at for at, name in enumerate(levels) if name and name not in frame.columns]
     return frame.rename_axis(levels).reset_index(moved) if moved else frame, options

@@ -47,7 +47,7 @@ class ReadOptions(Options):
         return (self.unit,) if isinstance(self.unit, str) else self.unit or ()
 
     @property
-    def keys(self) -> tuple[str, ...]:
+    def key_names(self) -> tuple[str, ...]:
         """The unit and time columns, as far as they are named."""
         return (*self.units, self.time) if self.time else self.units
 

@@ -92,3 +92,8 @@ def test_the_parts_of_public_capital_add_up_to_it():
 def test_a_condition_compares_in_single_precision_too(condition, rows):
     frame = pd.DataFrame({"id": 1, "t": range(4), "x": np.array([0.1, 0.2, 0.3, 0.4], np.float32)})
     assert len(pb.read_panel(frame, "id", "t", where=condition).frame) == rows
+
+
+def test_a_density_that_nearly_follows_population_costs_no_unit():
+    formula = "log(violent) ~ log(prisoners) + density + income + population + afam + cauc + male"
+    assert pb.fit(formula, pb.read_panel("guns", "state", "year"), "cce").nobs == 1173

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from samples import read, refused
 
+import panelboot as pb
 from panelboot.panel.calendar import place_on_calendar
 
 
@@ -207,3 +208,9 @@ def test_a_month_is_a_fiscal_year_only_among_such_years():
 
 def test_a_filter_can_leave_out_what_is_no_period():
     assert periods(["2001", "2002", "average"], where="year != 'average'").periods == ("2001", "2002")
+
+
+def test_a_filter_compares_fiscal_years_by_their_start():
+    frame = pd.DataFrame({"id": 1, "year": ["2017-2018", "2018-2019", "2019-2020"], "y": [1.0, 2, 3]})
+    assert pb.read_panel(frame, "id", "year", where="year >= 2018").frame.y.tolist() == [2, 3]
+    assert pb.read_panel(frame, "id", "year", where="year == '2018-2019'").frame.y.tolist() == [2]

@@ -14,7 +14,7 @@ Assumption = Callable[[str, Design], Iterator[str]]  # from the diagnostic's nam
 
 
 def usual_step(test: str, design: Design) -> Iterator[str]:
-    yield from design.panel.step_notes
+    yield from design.taking_lags().notes
 
 
 def no_lagged_outcome(consequence: str) -> Assumption:

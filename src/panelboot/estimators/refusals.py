@@ -9,7 +9,7 @@ from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
-from panelboot.stats.rank import dependent_column, dependent_units
+from panelboot.stats.rank import dependent_column, rounded_columns
 from panelboot.stats.rounding import Rounding
 
 # What least squares leaves of an outcome that it fits exactly, as a share of the outcome's largest value.
@@ -63,8 +63,11 @@ def refuse_rounding_within_units(design: Design) -> None:
     """For regressions of each unit on its own. Their kernels notice collinearity only where it is all but exact."""
     slopes, effects = design.without_intercept(), Effects(design)
     cells = Grid(design, aligned=False).spread_columns(effects.remove(slopes.x.T).T)
-    for unit, found in dependent_units(cells, effects.counts, Rounding(slopes)).items():
-        raise collinear(f"Within {design.units[unit]}, the regressors", slopes.terms, found)
+    for unit, column in rounded_columns(cells, Rounding(slopes)).items():
+        raise EstimationError(
+            f"Within {design.units[unit]}, {slopes.terms[column]} is constant or collinear with the other regressors, "
+            "but for rounding. Remove that regressor or that unit."
+        )
 
 
 def residual_degrees(estimator: str, rows: int, parameters: int) -> int:

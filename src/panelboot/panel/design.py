@@ -87,7 +87,7 @@ class Design:
 
     def taking_lags(self) -> "Design":
         """For a method that takes lags of its own, and so must state a surprising time step."""
-        return self.noting(*self.panel.step_notes)
+        return self.noting(*self._whole.step_notes)
 
     def without_intercept(self) -> "Design":
         """For estimators that give each unit its own. No term may be left."""

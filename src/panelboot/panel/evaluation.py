@@ -25,7 +25,6 @@ from panelboot.panel.expressions import (
 )
 from panelboot.panel.names import as_numbers, label, sorted_labels
 from panelboot.panel.panel import Panel
-from panelboot.panel.periods import year_span
 from panelboot.panel.precision import is_single, rounding_errors
 
 Numbers = NDArray[np.float64]
@@ -155,10 +154,8 @@ def _is_dated_time(name: str, panel: Panel) -> bool:
 
 def _against_period(text: str, panel: Panel) -> Numbers:
     """-1, 0 or 1 as each row's period starts before, within or after the one named: 2001Q3 is equal to 2001."""
-    span, own = year_span(text), [year_span(period) for period in panel.periods]
-    if span is None or None in own:
+    if (order := panel.calendar.against(text)) is None:
         raise FormulaError(f"{text!r} is not a period. Write one such as {panel.periods[0]!r}, or a year.")
-    order = [(start >= span[1]) - (start < span[0]) for start, _ in filter(None, own)]
     return np.array(order, dtype=float).take(panel.period_codes)
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from panelboot import bundle
-from panelboot.errors import DataError, PanelbootError, PanelbootWarning, listing
+from panelboot.errors import DataError, PanelbootError, listing
 from panelboot.options import parse
 from panelboot.panel.arrange import Arranged, arrange
 from panelboot.panel.cells import Notation, read_cells
@@ -26,8 +25,10 @@ from panelboot.panel.panel import Panel, make_panel
 from panelboot.panel.read_options import ReadOptions
 from panelboot.panel.series import spread_series
 from panelboot.panel.steps import step_in_words
+from panelboot.public import public, warn
 
 
+@public
 def read_panel(
     source: str | os.PathLike[str] | pd.DataFrame,
     unit: str | Sequence[str] | None = None,
@@ -50,8 +51,7 @@ def read_panel(
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise DataError(f"Cannot read a panel from a {type(source).__name__}. Pass a path or a pandas DataFrame.")
     panel, remarks = _read(source if isinstance(source, pd.DataFrame) else locate_data(source), chosen)
-    for note in remarks:
-        warnings.warn(note, PanelbootWarning, stacklevel=2)
+    warn(remarks)
     return panel
 
 

@@ -26,29 +26,29 @@ def dependent_column(
     norms = np.linalg.norm(scaled, axis=0)
     for column in range(matrix.shape[1]):
         if column >= len(triangle) or abs(triangle[column, column]) <= COLLINEARITY_TOLERANCE * norms[column]:
-            weights = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
-            return column, np.flatnonzero(np.abs(weights) > 1e-7).tolist()
-    if rounding is None:
-        return None
-    left = np.diag(triangle)
-    combinations = np.linalg.inv(triangle) * left / largest[:, None]  # each column less its fit on the earlier ones
-    for column in np.flatnonzero(rounding.may_explain(np.abs(left) / np.sqrt(len(matrix)), combinations)).tolist():
-        weights = combinations[:, column]
-        if rounding.explains(matrix @ weights, weights, unit):
-            parts = np.abs(weights * largest * norms)[:column]
-            return column, np.flatnonzero(parts > np.maximum(abs(left[column]), 1e-2 * norms[column])).tolist()
+            return column, _sources(triangle, column, 1e-7)
+    if rounding is not None and (rounded := rounding.explains(matrix, triangle * largest, unit)).any():
+        column = int(rounded.argmax())
+        return column, _sources(triangle, column, 1e-2, abs(triangle[column, column]))
     return None
 
 
-def dependent_units(cells: Floats, counts: NDArray[np.intp], rounding: Rounding) -> dict[int, tuple[int, list[int]]]:
-    """What `dependent_column` finds in each unit of cells (units, width, k), which have so many rows and else zeros."""
+def rounded_columns(cells: Floats, rounding: Rounding) -> dict[int, int]:
+    """For the units of cells (units, width, k) that have one, the first column that adds nothing but rounding."""
     if cells.shape[1] < cells.shape[2]:
         return {}
-    left = np.abs(np.diagonal(np.linalg.qr(cells, mode="r"), axis1=1, axis2=2)) / np.sqrt(counts)[:, None]
-    suspects = np.flatnonzero(rounding.may_explain(left, np.eye(cells.shape[2])).any(axis=1)).tolist()
-    rows = {unit: cells[unit, cells[unit].any(axis=1)] for unit in suspects}
-    found = {unit: dependent_column(own, rounding, unit) if len(own) else (0, []) for unit, own in rows.items()}
-    return {unit: column for unit, column in found.items() if column}
+    triangles = np.asarray(np.linalg.qr(cells, mode="r"))
+    sound = (np.abs(np.diagonal(triangles, axis1=1, axis2=2)) > 1e-100).all(axis=1)
+    triangles[~sound] = np.eye(cells.shape[2])
+    rounded = rounding.explains(cells, triangles, slice(None)) & sound[:, None]
+    return {unit: int(rounded[unit].argmax()) for unit in np.flatnonzero(rounded.any(axis=1)).tolist()}
+
+
+def _sources(triangle: Floats, column: int, least_weight: float, noise: float = 0.0) -> list[int]:
+    """The earlier columns that have a part in this one, larger than any noise."""
+    weights = np.abs(np.linalg.solve(triangle[:column, :column], triangle[:column, column]))
+    parts = weights * np.linalg.norm(triangle[:, :column], axis=0)
+    return np.flatnonzero((weights > least_weight) & (parts > noise)).tolist()
 
 
 def span(x: Floats, sizes: Floats | None = None) -> Floats:

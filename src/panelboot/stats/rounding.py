@@ -8,33 +8,50 @@ from numpy.typing import NDArray
 
 from panelboot.kernels.lanes import Floats
 from panelboot.panel.design import Design
+from panelboot.stats.grid import Grid
 
 # Rounding to four digits, the fewest that count as rounded, leaves less than this share of a column's size.
 _COARSEST = 2e-3
 # A column may have been rounded more than once, and removing effects adds up the errors of several rows.
-_MARGIN = 3
+_MARGIN = 1.5
 
 
 class Rounding:
-    """Of columns that are made from these terms of a design, by removing effects or taking differences."""
+    """Of columns that are made from these terms of a design, by removing effects or taking differences.
 
-    def __init__(self, design: Design, terms: Sequence[str] | None = None) -> None:
-        self._design, self._terms = design, design.terms if terms is None else terms
+    `controls` counts further regressors that have been partialled out, if they are many beside the rows.
+    """
+
+    def __init__(self, design: Design, terms: Sequence[str] | None = None, controls: int = 0) -> None:
+        self._design, self._terms, self._controls = design, design.terms if terms is None else terms, controls
         sizes = dict(zip(design.terms, np.maximum(design.x.max(axis=0), -design.x.min(axis=0)), strict=True))
         self._sizes = np.array([sizes.get(term, 0.0) for term in self._terms])
 
-    def may_explain(self, spreads: Floats, weights: Floats) -> NDArray[np.bool_]:
-        """A quick first look at combinations (columns, combinations), given the root mean square of each."""
-        small = spreads <= _COARSEST * (self._sizes @ np.abs(weights))
-        return np.asarray(small & (small.any() and self._errors.any()))
+    def explains(self, columns: Floats, triangle: Floats, units: int | slice | None = None) -> NDArray[np.bool_]:
+        """Whether what each column adds to the earlier ones is no more than rounding.
 
-    def explains(self, values: Floats, weights: Floats, unit: int | None = None) -> bool:
-        """Whether these values of one combination of the columns are no more than rounding, in a unit or in all."""
-        errors = self._errors if unit is None else self._errors[self._design.unit_codes == unit]
-        left, noise = np.abs(values), _MARGIN * np.abs(errors @ weights)
-        # The mean alone would overlook a variable that seldom moves, and the maximum alone trust one rough value.
-        return bool(left.mean() <= noise.mean() and left.max() <= noise.max())
+        Args:
+            columns: (rows, k); or (units, width, k) with zeros where a unit has no row.
+            triangle: The upper factor of their QR decomposition, which must be invertible.
+            units: Whose rows these are, unless they are the whole design's.
+        """
+        left = np.diagonal(triangle, axis1=-2, axis2=-1)
+        weights = np.linalg.inv(triangle) * left[..., None, :]  # each column less its fit on the earlier ones
+        small = np.abs(left) <= _COARSEST * np.sqrt(columns.shape[-2]) * (self._sizes @ np.abs(weights))
+        if not small.any() or not self._errors.any():
+            return np.zeros(small.shape, bool)
+        errors = self._errors if units is None else self._errors_by_unit[units]
+        rows = len(errors) if units is None else np.bincount(self._design.unit_codes)[units, None, None]
+        unexplained = np.sqrt(np.maximum(1 - (self._controls + np.arange(len(self._terms))) / rows, 0))
+        added, noise = np.abs(columns @ weights), np.abs(errors @ weights) * unexplained
+        # The sum alone would overlook a variable that seldom moves, and the maximum alone trust one rough value.
+        in_all = added.sum(axis=-2) <= _MARGIN * noise.sum(axis=-2)
+        return np.asarray(small & in_all & (added.max(axis=-2) <= 2 * _MARGIN * noise.max(axis=-2)))
 
     @cached_property
     def _errors(self) -> Floats:
         return self._design.rounding_errors(self._terms)
+
+    @cached_property
+    def _errors_by_unit(self) -> Floats:
+        return Grid(self._design, aligned=False).spread_columns(self._errors)

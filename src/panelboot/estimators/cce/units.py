@@ -14,7 +14,7 @@ from panelboot.kernels.unit_moments import observed_moments
 from panelboot.stats.autoregression import largest_roots
 from panelboot.stats.basis import unpack
 from panelboot.stats.grid import Grid
-from panelboot.stats.rank import dependent_column, dependent_units
+from panelboot.stats.rank import dependent_column, rounded_columns
 from panelboot.stats.rounding import Rounding
 
 
@@ -93,13 +93,13 @@ class UnitFits:
         """The units that the kernel would fit to rounding errors, each with the regressor at fault."""
         design, first, own = self.sample.design, self.sample.layout.instruments, self.ratios.own
         names, cells = self._names[first:-1], self._partialled[0, :, first:-1].mT
-        counts = np.bincount(design.unit_codes)
         if own < len(names):
             pooled = cells[self.grid.cells.present > 0]
             if np.isfinite(pooled).all() and (found := dependent_column(pooled, Rounding(design, names))):
-                return dict.fromkeys(range(len(counts)), names[found[0]])
-        units = dependent_units(cells[..., :own], counts, Rounding(design, names[:own]))
-        return {unit: names[column] for unit, (column, _) in units.items()}
+                return dict.fromkeys(range(len(cells)), names[found[0]])
+        controls = len(self.sample.layout.controls)
+        units = rounded_columns(cells[..., :own], Rounding(design, names[:own], controls))
+        return {unit: names[column] for unit, column in units.items()}
 
     def _delta_variances(self) -> Floats:
         """(units, terms), from each unit's classical covariance and that of the pooled coefficients."""

@@ -71,7 +71,9 @@ def test_with_one_treated_unit_the_default_interval_agrees_and_covers():
 
 def test_a_negative_variance_costs_only_its_own_term():
     frame, formula = made_up(3, 20, 8), "y ~ x + C(t)"
-    with pytest.warns(pb.PanelbootWarning, match=r"no standard error for C\(t\).*variance is negative"):
+    with pytest.warns(
+        pb.PanelbootWarning, match=r"no asymptotic standard error or test for C\(t\).*variance is negative"
+    ):
         found = fit(frame, formula, "ols", cov="cluster-twoway")
     by_unit, by_period, by_row = (
         np.diag(fit(frame, formula, "ols", cov=cov).cov) for cov in ("cluster-unit", "cluster-time", "robust")
@@ -85,3 +87,10 @@ def test_a_negative_variance_costs_only_its_own_term():
     assert table.std_error["x"] == pytest.approx(found.se["x"], rel=0.3)
     with pytest.raises(pb.PanelbootError, match="variance is not positive"):
         found.test(f"{table.index[variances.argmin()]} = 0")
+
+
+def test_a_category_that_only_a_singleton_has_gets_no_dummy():
+    frame = made_up(4, 9, 7).query("(id == 0) == (t == 0)")
+    with pytest.warns(pb.PanelbootWarning, match="1 of 49 rows are left out as singletons"):
+        found = fit(frame, "y ~ x + C(t)", cov="cluster-unit")
+    assert found.tidy().equals(fit(frame.query("id > 0"), "y ~ x + C(t)", cov="cluster-unit").tidy())

@@ -13,6 +13,7 @@ STORED = {
     "single, printed": lambda column: column.astype(np.float32).astype(str).astype(float),
     "six digits": lambda column: column.map(lambda value: float(f"{value:.6g}")),
     "three decimals": lambda column: column.round(3),
+    "three decimals in single": lambda column: column.round(3).astype(np.float32),
 }
 
 
@@ -97,3 +98,19 @@ def test_a_condition_compares_in_single_precision_too(condition, rows):
 def test_a_density_that_nearly_follows_population_costs_no_unit():
     formula = "log(violent) ~ log(prisoners) + density + income + population + afam + cauc + male"
     assert pb.fit(formula, pb.read_panel("guns", "state", "year"), "cce").nobs == 1173
+
+
+@pytest.mark.parametrize("estimator", ["fe", "mg"])
+def test_stored_powers_of_a_rounded_column_are_exact(estimator):
+    frame = pb.read_panel("pwt10", "country", "year").frame.eval("l = log(rgdpna / pop)").round({"l": 2})
+    panel = pb.read_panel(frame.assign(l2=frame.l**2, l3=frame.l**3), "country", "year")
+    stored, typed = (pb.fit(f"labsh ~ l + {powers}", panel, estimator) for powers in ("l2 + l3", "I(l**2) + I(l**3)"))
+    assert stored.nobs == typed.nobs == frame[["labsh", "l"]].notna().all(axis=1).sum()
+    np.testing.assert_allclose(stored.coef, typed.coef)
+
+
+def test_a_fee_that_rises_once_by_its_last_digit_is_not_rounding():
+    generator, (unit, time) = np.random.default_rng(2), np.indices((30, 12)).reshape(2, -1)
+    fee = (123.4 + unit + 0.1 * (time >= generator.integers(3, 9, 30)[unit])).round(1)
+    frame = pd.DataFrame({"id": unit, "t": time, "fee": fee, "y": 10 * fee + generator.normal(0, 0.01, len(unit))})
+    assert pb.fit("y ~ fee", pb.read_panel(frame, "id", "t"), "fe").coef["fee"] == pytest.approx(10, abs=0.1)

@@ -31,6 +31,8 @@ def panel(frame):
         ("y ~ x + w", lambda d: d.y3),
         ("y ~ x + w", lambda d: d.y1.astype(np.float32)),
         ("y ~ x + w", lambda d: d.y1.round(2)),
+        ("y ~ x + w", lambda d: 100 * d.y1),
+        ("y ~ x + w", lambda d: (d.y1 - d.y1.mean()) / d.y1.std()),
         ("y ~ x + w", lambda d: d.y1.fillna(0)),
         ("y ~ x + w", lambda d: d.y.shift()),
         ("y ~ x + w", lambda d: d.groupby("id").dy.shift()),
@@ -47,10 +49,23 @@ def panel(frame):
 @pytest.mark.parametrize("share", [1.0, 0.8])
 def test_the_bootstraps_guard_sees_it(formula, column, share):
     frame = made_up().assign(w=column).sample(frac=share, random_state=1)
-    with pytest.warns(pb.PanelbootWarning, match="equals lag.*treated as a lag of the outcome"):
+    with pytest.warns(pb.PanelbootWarning, match="(equals|copy of) lag.*treated as a lag of the outcome"):
         fit = pb.fit(formula, panel(frame), "fe")
     with pytest.raises(pb.PanelbootError, match="lags the outcome.*fixed_regressors"):
         fit.test("x = 0")
+
+
+@pytest.mark.parametrize("column", [lambda y1: y1.round(1), lambda y1: y1.clip(*y1.quantile([0.05, 0.95]))])
+def test_a_near_copy_is_named(column):
+    frame = made_up()
+    with pytest.warns(pb.PanelbootWarning, match=r"w\)? is a near copy of lag.*write it with lag"):
+        pb.fit("y ~ w + x", panel(frame.assign(w=column(frame.y1))), "gmm", collapse=True)
+
+
+def test_the_typed_lag_of_a_close_predictor_is_not_one():
+    frame = made_up()
+    design = build_design("y ~ x + lag(x)", panel(frame.assign(y=2 * frame.x + 0.001 * frame.y)))
+    assert not design.lags_of_outcome and len(design.notes) == 1
 
 
 def test_it_is_seen_in_a_large_panel_and_in_two_periods():
@@ -64,15 +79,17 @@ def test_other_columns_are_not_taken_for_one(seed):
     start = generator.integers(4, 20, 30)[frame.id]
     frame = frame.assign(
         first=frame.groupby("id").y.transform("first"),
-        near=frame.y1 + 0.1 * generator.standard_normal(len(frame)),
-        smooth=1e4 * frame.id + frame.t + 0.1 * frame.x,
+        near=frame.y1 + 0.5 * generator.standard_normal(len(frame)),
+        smooth=1e4 * frame.id + frame.t + 0.1 * generator.standard_normal(len(frame)),
+        steady=frame.t + 0.01 * generator.standard_normal(len(frame)),
         treated=(frame.t >= start) * 1.0,
         early=(frame.t < 3) * 1.0,
         rare=(generator.random(len(frame)) < 0.02) * 1.0,
     )
-    for outcome in "y", "smooth", "treated", "rare":
+    for outcome in "y", "smooth", "steady", "treated", "rare":
         others = " + ".join({"x", "x1", "first", "near", "early", "treated", "rare", "trend()", "C(t)"} - {outcome})
-        assert build_design(f"{outcome} ~ {others}", panel(frame)).lags_of_outcome == ()
+        design = build_design(f"{outcome} ~ {others}", panel(frame))
+        assert not design.lags_of_outcome and not design.formula_notes
 
 
 @pytest.mark.parametrize(

@@ -118,3 +118,32 @@ def test_repeated_rows_point_to_the_rest_of_the_unit():
 def test_bad_lists_of_unit_columns(unit):
     with refused("unit: should be a column's name, or a list of different names"):
         read(counties(), unit=unit)
+
+
+@pytest.mark.parametrize("key", ["id", "year"])
+@pytest.mark.parametrize("code", [-999, 9999])
+@pytest.mark.parametrize("in_file", [False, True])
+def test_a_missing_code_far_from_all_keys_is_missing_there_too(tmp_path, key, code, in_file):
+    frame = pd.DataFrame({"id": [1, 1, 2, 2, 3, 3], "year": [2001, 2002] * 3, "y": range(6)})
+    frame.loc[3, key] = code
+    frame.to_csv(tmp_path / "coded.csv", index=False)
+    with pytest.warns(pb.PanelbootWarning, match=f"1 of 6 rows have no '{key}'"):
+        panel = pb.read_panel(tmp_path / "coded.csv" if in_file else frame, "id", "year", na_values=code)
+    assert (panel.units, panel.periods) == (("1", "2", "3"), ("2001", "2002"))
+
+
+def test_columns_that_are_merged_with_the_unit_are_filled_with_it(tmp_path):
+    rows = [
+        "id,sector,area,region,year,y",
+        "A,oil,5,west,1,1",
+        ",,,,2,2",
+        ",,,,3,",
+        "B,gas,7,,1,4",
+        ",,,,2,5",
+        ",,,,3,6",
+    ]
+    (tmp_path / "merged.csv").write_text("\n".join(rows))
+    with pytest.warns(pb.PanelbootWarning, match="'region' looks merged too"):
+        frame = pb.read_panel(tmp_path / "merged.csv", "id", "year").frame
+    assert frame.sector.tolist() == ["oil"] * 3 + ["gas"] * 3 and frame.area.tolist() == [5] * 3 + [7] * 3
+    assert (frame.y.isna().sum(), frame.region.isna().sum()) == (1, 5)

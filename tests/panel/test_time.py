@@ -214,3 +214,21 @@ def test_a_filter_compares_fiscal_years_by_their_start():
     frame = pd.DataFrame({"id": 1, "year": ["2017-2018", "2018-2019", "2019-2020"], "y": [1.0, 2, 3]})
     assert pb.read_panel(frame, "id", "year", where="year >= 2018").frame.y.tolist() == [2, 3]
     assert pb.read_panel(frame, "id", "year", where="year == '2018-2019'").frame.y.tolist() == [2]
+
+
+@pytest.mark.parametrize("condition", ["year != 99", "year >= 98", "year in (1999, 0)"])
+def test_a_filter_on_years_of_two_digits_must_write_them_in_full(condition):
+    frame = pd.DataFrame({"id": 1, "year": [97, 98, 99, 0, 1], "y": 1.0})
+    with pytest.raises(pb.PanelbootError, match="runs from 1997 to 2001.*Write the year in full"):
+        pb.read_panel(frame, "id", "year", where=condition)
+    assert pb.read_panel(frame, "id", "year", where="year > 0 and year != 1999").periods == (
+        "1997",
+        "1998",
+        "2000",
+        "2001",
+    )
+
+
+def test_a_filter_that_takes_a_lag_states_a_surprising_step():
+    frame = pd.DataFrame({"id": 1, "year": [1990, 1995, 2000], "y": 1.0})
+    assert "five years" in " ".join(pb.read_panel(frame, "id", "year", where="lag(y) > 0").notes)

@@ -31,3 +31,13 @@ def test_the_monte_carlo_error_of_an_inverted_end_is_its_spread_over_seeds(tmp_p
     ends = [cell.prepare()(0, 1) for cell in load_study(write_study(tmp_path, *experiments)).cells[1::2]]
     values, errors = (np.concatenate([end[name] for end in ends]) for name in ("end", "mc_se"))
     assert 0.6 < errors.mean() / values.std(ddof=1) < 1.6
+
+
+def test_a_term_with_a_negative_variance_keeps_its_estimate(tmp_path):
+    model, formula = {"estimator": "ols", "cov": "cluster-twoway"}, "invest ~ value + C(year)"
+    keys = {"model": model, "formula": formula, "tests": None, "grid": [{"periods": 5}], "methods": ["wild"]}
+    steps.run(study := write_study(tmp_path, bootstrap_experiment(**keys, draws=39)), tmp_path / "out", report=True)
+    table = steps.table(study, tmp_path / "out", "observed").pivot(index="term", columns="measure", values="value")
+    fit = pb.fit(formula, pb.read_panel("grunfeld", "firm", "year", where="year < 1940"), **model)
+    assert fit.se.isna().any() and table.p_value.isna().to_dict() == fit.se.isna().to_dict()
+    assert table.estimate.to_dict() == pytest.approx(fit.coef.to_dict())

@@ -115,7 +115,9 @@ def _series(design: Design, options: _EstimatorChoice) -> _Series:
         design, averaged = model.design, isinstance(model, Cce) and model.has_averages
         refuse_exact_fit(values, design.y, 1e-12)
     elif passed_on:
-        raise OptionError(f"{', '.join(passed_on)} is an estimator's option. Leave it out, or name the estimator.")
+        raise OptionError(
+            f"The test has no option {', '.join(passed_on)}. Leave it out, or name the estimator that has it."
+        )
     grid = Grid(design)
     cells = grid.spread(values)
     centred = averaged or bool(np.abs(cells.sum(axis=0)).max() <= 1e-8 * np.abs(cells).max())

@@ -18,8 +18,10 @@ from panelboot.kernels.regression import RHO_BOUND
 from panelboot.kernels.static import Recipe
 from panelboot.kernels.transforms import PARTIAL_MEAN, Components
 from panelboot.options import Options
+from panelboot.panel.balance import Rows
 from panelboot.panel.calendar import Calendar
-from panelboot.panel.design import Design
+from panelboot.panel.design import Design, build_design
+from panelboot.panel.panel import Panel
 from panelboot.stats import dependence
 from panelboot.stats.basis import partial_mean_moments
 from panelboot.stats.effects import Effects
@@ -137,6 +139,18 @@ class FixedEffects(_LeastSquares):
     # Singletons add nothing to a slope, and are not counted. Their rows stay, so that every row keeps its random sign.
     _without_singletons: tuple[int, int, int] | None = None  # units, periods and rows
 
+    @classmethod
+    def make_design(cls, formula: str, panel: Panel, options: Options) -> Design:
+        """A category that only singletons have would give a collinear dummy, so their rows must go first."""
+        assert isinstance(options, FixedEffectsOptions)
+        design = build_design(formula, panel)
+        if any("[" in term for term in design.terms):
+            alone = Effects(design, options.effects == "twoway").singletons()
+            if alone.any() and not alone.all():
+                others = design.select(~alone, _singletons_note(design, alone)).encoded_anew()
+                return others if others.terms != design.terms else design
+        return design
+
     def __init__(self, design: Design, options: FixedEffectsOptions) -> None:
         super().__init__(design, options)
         self._effects = effects = Effects(design, options.effects == "twoway")
@@ -167,15 +181,9 @@ class FixedEffects(_LeastSquares):
         return counted, effects - nested + 1
 
     def _notes(self) -> tuple[str, ...]:
-        if not (count := len(self.design.y) - self.nobs):
+        if self.nobs == len(self.design.y):
             return super()._notes()
-        design = self.design
-        first = design.panel.describe_row(design.rows[self._effects.singletons().argmax()])
-        note = (
-            f"{count:,} of {len(design.y):,} rows are left out as singletons, which have a fixed effect to themselves "
-            f"and so say nothing about the slopes. The first is {first}."
-        )
-        return note, *super()._notes()
+        return _singletons_note(self.design, self._effects.singletons()), *super()._notes()
 
     def predict(self, coefficients: Floats) -> Floats:
         """With the effects that fit best beside these coefficients."""
@@ -248,6 +256,13 @@ class Between(_RandomEffectsWorld):
 
     def arrange(self, outcomes: Floats) -> Floats:
         return self._effects.means(outcomes)[..., None]
+
+
+def _singletons_note(design: Design, alone: Rows) -> str:
+    return (
+        f"{alone.sum():,} of {len(alone):,} rows are left out as singletons, which have a fixed effect to themselves "
+        f"and so say nothing about the slopes. The first is {design.panel.describe_row(design.rows[alone.argmax()])}."
+    )
 
 
 def _swamy_arora(design: Design, grid: Grid) -> Components:

@@ -70,7 +70,8 @@ class StaticModel(Model):
             raise EstimationError(f"The estimated variance of {negative} is negative, {_WHY_NEGATIVE}. Choose another.")
         if negative:
             notes += (
-                f"There is no standard error for {negative}: its estimated variance is negative, {_WHY_NEGATIVE}.",
+                f"There is no asymptotic standard error or test for {negative}: "
+                f"its estimated variance is negative, {_WHY_NEGATIVE}.",
             )
         if cancelled.any():
             notes += (

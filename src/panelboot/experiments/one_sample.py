@@ -174,6 +174,8 @@ class CoefficientsCell(_DrawsCell):
             for name, result in found.items():
                 failed = np.isnan(null_t) if name in under_null else ~usable
                 yield Measure({"term": term}, name, *result, len(usable), int(failed.sum()))
+        for term, estimate in self.details["without_variance"].items():
+            yield Measure({"term": term}, "estimate", estimate, 0.0, 0, 0)
 
     def _reaches(self, arrays: Mapping[str, Any], column: int, se: float, spread: tuple[float, float]) -> Floats:
         """How far the interval reaches below and above the estimate, each with its Monte Carlo error."""
@@ -208,11 +210,14 @@ class CoefficientsCell(_DrawsCell):
 
     def _describe(self, model: Model) -> str:
         estimate, self.columns = model.observed, self._columns(model)
+        # A term that a restriction fixes is no estimate, but one whose variance is negative or cancels still is.
+        untested = np.flatnonzero(~(estimate.std_errors > 0) & (model.imposes_null and not self.terms))
         inverted = model.imposes_null and choose_interval(model, self.interval) == "inverted"
         self.inverts = inverted and self.method.bootstrap != "none"
         self.details |= {
             "terms": [model.terms[column] for column in self.columns],
             "estimates": estimate.coefficients[self.columns].tolist(),
+            "without_variance": {model.terms[at]: float(estimate.coefficients[at]) for at in untested},
             "std_errors": estimate.std_errors[self.columns].tolist(),
         }
         return repr(self.columns)

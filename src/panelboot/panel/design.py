@@ -113,6 +113,12 @@ class Design:
             _kept=kept,
         )
 
+    def encoded_anew(self) -> "Design":
+        """With dummies for just the levels that these rows have, where `select` keeps those of all."""
+        factors = {name: evaluate(factor, self.panel) for name, factor in self.parsed.factors.items()}
+        terms, x = self.parsed.encode(_in_rows(factors, self.rows), len(self.rows))
+        return replace(self, terms=terms, x=x)
+
     def shifted(self, values: NDArray[np.float64], steps: int) -> NDArray[np.float64]:
         """Values (rows, ...) of the same unit `steps` periods earlier; NaN where the design has no such row."""
         padded = np.full((len(self.panel.frame) + 1, *values.shape[1:]), np.nan)
@@ -178,8 +184,8 @@ def build_design(
     periods, period_codes = _renumbered(panel.period_codes[keep])
     labels = tuple(panel.sorted_units[unit] for unit in units.tolist())
     shown = pd.Index(labels).get_indexer(pd.Index(panel.units))
-    lags = _lags_of_outcome(parsed, panel, y, values)
-    formula_notes = (*_formula_notes(parsed, factors, panel), *filter(None, lags.values()))
+    lags, lag_notes = _lags_of_outcome(parsed, panel, y, values)
+    formula_notes = (*_formula_notes(parsed, factors, panel), *lag_notes)
     return Design(
         formula=formula,
         terms=terms,
@@ -191,7 +197,7 @@ def build_design(
         calendar=Calendar(tuple(panel.periods[period] for period in periods), panel.calendar.positions[periods]),
         period_codes=period_codes,
         lags_of_outcome=tuple(lags),
-        notes=(*panel.sample_notes, *notes, *formula_notes),
+        notes=tuple(dict.fromkeys([*panel.sample_notes, *notes, *formula_notes])),
         _whole=panel,
         _in_grid=(np.isin(panel.unit_codes, units) | (first_units is None))
         & ((panel.period_codes <= periods[-1]) | (first_periods is None)),
@@ -216,15 +222,23 @@ def _in_rows(factors: Mapping[str, Values], rows: Rows | NDArray[np.intp]) -> di
     }
 
 
-def _lags_of_outcome(parsed: "Formula", panel: Panel, y: Values, values: Mapping[str, Values]) -> dict[str, str]:
-    """The factors that depend on earlier values of the outcome, each with a note if its spelling does not show it."""
-    lags, search = {}, LagSearch(parsed.outcome, panel, y)
+def _lags_of_outcome(
+    parsed: "Formula", panel: Panel, y: Values, values: Mapping[str, Values]
+) -> tuple[list[str], list[str]]:
+    """The factors that depend on earlier values of the outcome, and notes on any whose spelling does not show it."""
+    lags, notes, search = [], [], LagSearch(parsed.outcome, panel, y)
     for name, factor in parsed.factors.items():
         if factor.behind(parsed.outcome, panel.frame.columns):
-            lags[name] = ""
-        elif found := search.find(factor, values[name]):
-            lags[name] = f"{found}, so {name} is treated as a lag of the outcome."
-    return lags
+            lags.append(name)
+        elif (found := search.find(factor, values[name], near=True)) and found.is_copy:
+            lags.append(name)
+            notes.append(f"{found}, so {name} is treated as a lag of the outcome.")
+        elif found:
+            notes.append(
+                f"{found}, but {name} is treated as exogenous. If it is made from the outcome's past, write it with "
+                "lag(), or else instruments, bootstraps and diagnostics will mislead."
+            )
+    return lags, notes
 
 
 class DesignTemplate:

@@ -25,7 +25,7 @@ from panelboot.panel.expressions import (
 )
 from panelboot.panel.names import as_numbers, label, sorted_labels
 from panelboot.panel.panel import Panel
-from panelboot.panel.precision import is_single, rounding_errors
+from panelboot.panel.precision import is_single, moved_by_rounding
 
 Numbers = NDArray[np.float64]
 Values = Numbers | pd.Categorical
@@ -50,13 +50,12 @@ def rows_where(condition: str, panel: Panel) -> NDArray[np.bool_]:
 
 def perturbed(variables: Mapping[str, Expression], panel: Panel) -> dict[str, Numbers]:
     """The values of those that are made from rounded columns, with each of these moved as far as rounding may have."""
-    generator, columns, values = np.random.default_rng(0), {}, {}
+    values = {}
     # A condition or a category would jump, which rounding does not explain.
     smooth = {name: variable for name, variable in variables.items() if not any(map(_jumps, ast.walk(variable.tree)))}
     reads = {name: set(variable.columns(panel.frame.columns)) for name, variable in smooth.items()}
-    for column in sorted(set().union(*reads.values()) - {panel.unit, panel.time}):
-        if (errors := rounding_errors(stored := _numeric_column(column, panel))) is not None:
-            columns[column] = stored + np.where(generator.integers(2, size=len(stored), dtype=bool), errors, -errors)
+    stored = {c: _numeric_column(c, panel) for c in sorted(set().union(*reads.values()) - {panel.unit, panel.time})}
+    columns = moved_by_rounding(stored)
     moved = dataclasses.replace(panel, frame=panel.frame.assign(**columns)) if columns else panel
     for name in (name for name in smooth if reads[name] & columns.keys()):
         with contextlib.suppress(DataError):  # A value was moved out of a function's domain.
@@ -138,6 +137,8 @@ def _compare(op: ast.cmpop, left: ast.expr, right: ast.expr, panel: Panel) -> Nu
         elif isinstance(constant.value, str):
             order = _against_text(label(constant.value), subject, panel, isinstance(op, ast.Eq | ast.NotEq))
         else:
+            if isinstance(subject, ast.Name):
+                _refuse_short_year(subject.id, constant.value, isinstance(op, ast.Eq | ast.NotEq), panel)
             continue
         return np.where(np.isnan(order), np.nan, holds(direction * order, 0))
     second, first = _numbers(right, panel), _numbers(left, panel)  # In firm == IBM, the fault is on the right.
@@ -145,6 +146,17 @@ def _compare(op: ast.cmpop, left: ast.expr, right: ast.expr, panel: Panel) -> Nu
         with np.errstate(over="ignore"):
             first, second = (side.astype(np.float32).astype(float) for side in (first, second))
     return np.where(np.isnan(first) | np.isnan(second), np.nan, holds(first, second))
+
+
+def _refuse_short_year(name: str, number: Any, must_occur: bool, panel: Panel) -> None:
+    """Reading may have turned 99, or a labelled code, into 1999, which 99 would then miss in every row."""
+    column = panel.column(name)
+    is_short = 0 < number < 100 or (number == 0 and must_occur)
+    if is_short and column.name == panel.time and 1500 <= column.min() <= column.max() < 2200:
+        raise FormulaError(
+            f"{name} runs from {panel.periods[0]} to {panel.periods[-1]}, and is compared with {number}. "
+            "Write the year in full."
+        )
 
 
 def _is_dated_time(name: str, panel: Panel) -> bool:

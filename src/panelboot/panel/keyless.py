@@ -1,6 +1,7 @@
 """Rows that lack a unit or a period: filled in where cells were merged, and otherwise left out with a count."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from panelboot.errors import DataError, listing
 from panelboot.panel.cells import MISSING, NO_LABEL
 from panelboot.panel.decimals import is_number
+from panelboot.panel.names import as_numbers
 
 _BLANKS = " \t\n\r\xa0\u2009\u202f\u3000\ufeff\u200b\u00ad"
 _DITTO = '"', "''", "\u3003", "\u201d"
@@ -18,12 +20,10 @@ def with_keys_in_every_row(
     frame: pd.DataFrame, keys: Sequence[str], time: str | None, na_values: Sequence[str], notes: list[str]
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The rows that have all their keys, and a note on any others. `time` is among the keys, unless there is none."""
-    # The unit 99 is no missing value, even if 99 is one in the other columns.
-    words = [mark for mark in na_values if not is_number(mark)]
     frame = frame.copy(deep=False)
     for key in (key for key in keys if frame[key].dtype == object):  # so that each later pass over them is quick
         frame[key] = pd.Categorical.from_codes(*pd.factorize(frame[key]))
-    codes = {key: _codes(frame[key], words, key == time) for key in keys}
+    codes = {key: _codes(frame[key], na_values, key == time) for key in keys}
     if all((own >= 0).all() for own in codes.values()):
         return frame, ()
     has_a_key = np.any([own != -1 for own in codes.values()], axis=0)
@@ -38,6 +38,8 @@ def with_keys_in_every_row(
             source = np.where(rows, above[key], np.arange(len(frame)))
             frame[key], codes[key] = frame[key].iloc[source].set_axis(frame.index), own[source]
             notes.append(_fill_note(key, frame.index[rows]))
+            for name in frame.columns.difference(list(keys)):
+                notes += _fill_alike(frame, name, key, rows, source)
 
     stray = np.any([own < 0 for own in codes.values()], axis=0)
     if not stray.any():
@@ -51,6 +53,20 @@ def with_keys_in_every_row(
     )
 
 
+def _fill_alike(
+    frame: pd.DataFrame, name: str, key: str, rows: NDArray[np.bool_], source: NDArray[np.intp]
+) -> list[str]:
+    """A column that is blank wherever a key was merged was merged with it, as a firm's sector is with its name."""
+    column = frame[name]
+    blank = (column.isna() | column.isin(["", *_DITTO])).to_numpy()
+    if not blank[rows].all() or blank.all():
+        return []
+    if blank[source[rows]].any():
+        return [f"{name!r} looks merged too, but not like {key!r}, and is left as it is. Fill it in if you use it."]
+    frame[name] = column.iloc[source].set_axis(frame.index)
+    return [f"{name!r} is blank in the same rows, and is filled in the same way."]
+
+
 def _fill_note(key: str, rows: pd.Index) -> str:
     return (
         f"{len(rows):,} cell(s) of {key!r} look merged with the one above, and take its value, in row(s) "
@@ -61,13 +77,29 @@ def _fill_note(key: str, rows: pd.Index) -> str:
 def _codes(column: pd.Series, missing: Sequence[str], is_time: bool) -> NDArray[np.intp]:
     """Each row's index among the distinct cells; -1 if it is blank, and -2 if it is a ditto mark."""
     codes, distinct = pd.factorize(column)
-    if column.dtype.kind in "iufM":
+    if column.dtype.kind == "M":
         return codes
+    coded = _missing_codes(distinct, missing)
+    if column.dtype.kind in "iuf":
+        return np.where(np.append(coded, True)[codes], -1, codes)
     labels = pd.Index([str(cell).strip(_BLANKS) for cell in distinct.tolist()], dtype=object)
-    blank, ditto = labels.isin([*MISSING, *missing]), labels.isin(_DITTO)
+    blank, ditto = labels.isin([*MISSING, *(mark for mark in missing if not is_number(mark))]), labels.isin(_DITTO)
     if not is_time and blank.any() and not (len(others := labels[~blank]) and all(map(is_number, others))):
         blank = labels.isin(NO_LABEL)  # Among numbers NA is missing, but among names it is Namibia.
-    return np.append(np.select([blank, ditto], [-1, -2], np.arange(len(labels))), -1)[codes]
+    return np.append(np.select([blank | coded, ditto], [-1, -2], np.arange(len(labels))), -1)[codes]
+
+
+def _missing_codes(cells: Any, missing: Sequence[str]) -> NDArray[np.bool_]:
+    """The unit 99 of 200 is no missing value, even if 99 is one in other columns. A code far from all keys is."""
+    if not missing:
+        return np.zeros(len(cells), bool)
+    numbers = as_numbers(cells.tolist())
+    listed = np.isin(numbers, as_numbers(missing))
+    others = numbers[~listed & np.isfinite(numbers)]
+    if not len(others):
+        return np.asarray(listed & (numbers < 0))
+    reach = max(np.ptp(others), 100)
+    return np.asarray(listed & ((numbers < min(others.min(), 0)) | (numbers > others.max() + reach)))
 
 
 def _merged(

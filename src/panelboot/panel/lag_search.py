@@ -15,8 +15,10 @@ from panelboot.panel.panel import Panel
 _LONGEST_LAG = 60
 _ROWS_COMPARED = 2000
 _ROWS_PROBED = 40
-# A copy may have been rounded. Its errors must stay below this share of the original's changes between periods.
-_ROUNDING = 0.01
+# How far a variable may lie from a straight line in a lag, as a share of the changes between periods. A copy may have
+# been rescaled or rounded, and a near one coarsely rounded or winsorised.
+_EQUAL, _COPY, _NEAR = 1e-12, 0.01, 0.2
+COPIED = 1e-6  # as a share of the largest value: what storing a copy in single precision leaves
 # Series that seldom change, such as dummies, could otherwise agree by chance.
 _FEWEST_CHANGES = 5
 
@@ -27,9 +29,15 @@ class Lag(NamedTuple):
     copy: str
     original: str
     steps: int
+    misfit: float
+
+    @property
+    def is_copy(self) -> bool:
+        return self.misfit < _COPY
 
     def __str__(self) -> str:
-        return f"{self.copy} equals lag({self.original}, {self.steps})"
+        relation = "is a near copy of" if not self.is_copy else "is a copy of" if self.misfit else "equals"
+        return f"{self.copy} {relation} lag({self.original}, {self.steps})"
 
 
 class LagSearch:
@@ -50,29 +58,27 @@ class LagSearch:
         # A few rows rule out nearly every lag. The step between them is odd, so that it seldom follows the periods.
         self._probes = slice(None, None, len(self._rows) // _ROWS_PROBED | 1)
         probed = self._earlier(np.arange(min(_LONGEST_LAG, positions.max()) + 1)[:, None], self._probes)
-        histories = np.array([_at(series, probed) for _, series in self._originals])  # (originals, lags, probes)
-        self._lagged, self._changes = histories[:, 1:], np.abs(np.diff(histories, axis=1))
+        histories = np.array([_at(series, probed) for _, series in self._originals]).reshape(-1, *probed.shape)
+        self._lagged, self._changes = histories[:, 1:], np.abs(np.diff(histories, axis=1))  # (originals, lags, probes)
 
-    def find(self, variable: Expression, values: Values | None = None) -> Lag | None:
-        for name, own in self._forms(variable, values):
-            excess = np.abs(self._lagged - own[self._probes]) - self._changes / 4
-            compared = ~np.isnan(excess)
-            for form, before in np.argwhere(compared.any(axis=2) & (excess.sum(axis=2, where=compared) <= 0)).tolist():
-                original, series = self._originals[form]
-                if self._is_lag(own, series, before + 1):
-                    return Lag(name, original, before + 1)
-        return None
+    def find(self, variable: Expression, values: Values | None = None, near: bool = False) -> Lag | None:
+        """The lag that the variable is a copy of, or if so asked a near copy."""
+        # A typed lag of a good predictor follows the outcome's lag closely too, so only equality counts for it.
+        most = _EQUAL if variable.nearest else _NEAR if near else _COPY
+        found = (lag for name, own in self._forms(variable, values) for lag in self._candidates(name, own))
+        return min((lag for lag in found if lag.misfit < most), key=lambda lag: lag.misfit, default=None)
 
-    def _is_lag(self, values: Numbers, series: Numbers, steps: int) -> bool:
-        lagged = _at(series, self._earlier(steps))
-        errors, changes = np.abs(values - lagged), np.abs(_at(series, self._earlier(steps - 1)) - lagged)
-        rows = ~np.isnan(errors + changes)
-        return bool(
-            3 * rows.sum() >= np.count_nonzero(~np.isnan(values))
-            and np.count_nonzero(changes[rows]) >= _FEWEST_CHANGES
-            and errors[rows].sum() < _ROUNDING * changes[rows].sum()
-            and np.ptp(values[rows]) > 0
-        )
+    def _candidates(self, name: str, values: Numbers) -> Iterator[Lag]:
+        probed = _misfit(values[self._probes], self._lagged, self._changes)
+        for form, before in np.argwhere(probed < 3 * _NEAR).tolist():
+            original, series = self._originals[form]
+            lagged = _at(series, self._earlier(before + 1))
+            changes = np.abs(_at(series, self._earlier(before)) - lagged)
+            misfit, at_present = _misfit(values, np.array([lagged, series]), changes).tolist()
+            # A steady trend fits every lag of another, and the present too.
+            if np.count_nonzero(changes[~np.isnan(values)] > 0) >= _FEWEST_CHANGES and not at_present <= 3 * misfit:
+                equal = not (np.abs(values - lagged) > COPIED * np.nanmax(np.abs(values))).any()
+                yield Lag(name, original, before + 1, 0.0 if equal else max(misfit, _EQUAL))
 
     def _forms(self, variable: Expression, values: Values | None) -> Iterator[tuple[str, Numbers]]:
         panel = self._panel
@@ -89,6 +95,21 @@ class LagSearch:
         """For each row, the same unit's so many periods before, or -1."""
         places = np.searchsorted(self._keys, wanted := self._keys[rows] - steps)
         return np.where(self._keys[places] == wanted, places, -1)
+
+
+def _misfit(values: Numbers, candidates: Numbers, changes: Numbers) -> Numbers:
+    """How far the values lie from a straight line in each candidate (..., rows), as a share of its changes.
+
+    It is NaN where that cannot be told, since the two share too few rows or either is constant in them.
+    """
+    shared = ~np.isnan(values + candidates + changes)
+    count = shared.sum(axis=-1, keepdims=True)
+    with np.errstate(all="ignore"):
+        y, x = (np.where(shared, own, 0) for own in (values, candidates))
+        y, x = (shared * (own - own.sum(axis=-1, keepdims=True) / count) for own in (y, x))
+        slope = np.vecdot(x, y) / np.vecdot(x, x)
+        misfit = np.abs(y / slope[..., None] - x).sum(axis=-1) / np.where(shared, changes, 0).sum(axis=-1)
+    return np.where(count[..., 0] >= max(np.count_nonzero(~np.isnan(values)) / 3, 4), misfit, np.nan)
 
 
 def _at(values: Numbers, rows: NDArray[np.intp]) -> Numbers:

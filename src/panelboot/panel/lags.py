@@ -5,10 +5,9 @@ from numpy.typing import NDArray
 
 from panelboot.panel.design import Design
 from panelboot.panel.expressions import Expression
-from panelboot.panel.lag_search import LagSearch
+from panelboot.panel.lag_search import COPIED, LagSearch
 
-# As shares of the largest value: what arithmetic leaves, and what storing a copy in single precision does.
-_COMPUTED, _COPIED = 1e-12, 1e-6
+_COMPUTED = 1e-12  # as a share of the largest value: what arithmetic leaves
 
 
 def lagging_terms(design: Design) -> NDArray[np.bool_]:
@@ -57,5 +56,5 @@ def plain_lag(
         return 0
     earlier = design.panel.rows_shifted(steps)[rows]
     errors = np.abs(values - np.where(earlier >= 0, design.evaluate(base)[earlier], np.nan))
-    known, tolerance = ~np.isnan(errors), _COMPUTED if variable.behind(base, design.panel.frame.columns) else _COPIED
+    known, tolerance = ~np.isnan(errors), _COMPUTED if variable.behind(base, design.panel.frame.columns) else COPIED
     return steps if known.any() and errors[known].max() <= tolerance * np.abs(values[known]).max() else 0

@@ -157,6 +157,7 @@ def _filtered(panel: Panel, where: str | None) -> Panel:
     if not keep.any():
         raise DataError(f"The row filter {where!r} leaves no rows. Correct it.")
     note, step = _filter_note(where, int(keep.sum()), len(keep)), step_in_words(panel.calendar)
+    note += panel.step_notes if any(back for _, back in parse_expression(where).reads) else ()
     return dataclasses.replace(panel.select(keep), sample_notes=note, step_before_filter=step)
 
 

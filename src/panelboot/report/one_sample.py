@@ -38,7 +38,7 @@ class BootstrapSection(Section):
                 int(own["failed"].max()),
             ]
             for key, own in self.table.groupby(keys, sort=False)
-            for values in [own.set_index("measure")["value"]]
+            for values in [own.set_index("measure")["value"].reindex(measures)]
         ]
         columns = [*keys, *(m.replace("p_value", "p-value").replace("_", " ") for m in measures), "failed draws"]
         largest = self.measure("p_value")["mc_se"].max()

@@ -12,6 +12,7 @@ from panelboot.stats.grid import Grid
 
 # Rounding to four digits, the fewest that count as rounded, leaves less than this share of a column's size.
 _COARSEST = 2e-3
+_FINE = 1e-6  # what single precision leaves
 # A column may have been rounded more than once, and removing effects adds up the errors of several rows.
 _MARGIN = 1.5
 
@@ -37,16 +38,22 @@ class Rounding:
         """
         left = np.diagonal(triangle, axis1=-2, axis2=-1)
         weights = np.linalg.inv(triangle) * left[..., None, :]  # each column less its fit on the earlier ones
-        small = np.abs(left) <= _COARSEST * np.sqrt(columns.shape[-2]) * (self._sizes @ np.abs(weights))
+        with np.errstate(divide="ignore"):
+            share = np.abs(left) / (np.sqrt(columns.shape[-2]) * (self._sizes @ np.abs(weights)))
+        small = share <= _COARSEST
         if not small.any() or not self._errors.any():
             return np.zeros(small.shape, bool)
         errors = self._errors if units is None else self._errors_by_unit[units]
         rows = len(errors) if units is None else np.bincount(self._design.unit_codes)[units, None, None]
         unexplained = np.sqrt(np.maximum(1 - (self._controls + np.arange(len(self._terms))) / rows, 0))
-        added, noise = np.abs(columns @ weights), np.abs(errors @ weights) * unexplained
+        residuals, noise = columns @ weights, np.abs(errors @ weights) * unexplained
+        added = np.abs(residuals)
         # The sum alone would overlook a variable that seldom moves, and the maximum alone trust one rough value.
         in_all = added.sum(axis=-2) <= _MARGIN * noise.sum(axis=-2)
-        return np.asarray(small & in_all & (added.max(axis=-2) <= 2 * _MARGIN * noise.max(axis=-2)))
+        at_most = added.max(axis=-2) <= 2 * _MARGIN * noise.max(axis=-2)
+        # A real variable may move by no more than a coarse last digit, but then it persists, and rounding does not.
+        persists = (residuals[..., 1:, :] * residuals[..., :-1, :]).sum(axis=-2) > (residuals**2).sum(axis=-2) / 2
+        return np.asarray(small & in_all & at_most & ((share <= _FINE) | ~persists))
 
     @cached_property
     def _errors(self) -> Floats:

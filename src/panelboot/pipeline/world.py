@@ -8,6 +8,8 @@ from typing import Any, NoReturn
 from panelboot.errors import RunError
 
 _SIZE_CLUES = "SLURM_STEP_NUM_TASKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE"
+# A launcher that is told to abort drops the output that it has not passed on yet, and with it the cause.
+_SECONDS_TO_FORWARD = 0.5
 
 
 class World:
@@ -45,5 +47,6 @@ class World:
     def abort(self) -> NoReturn:
         """End every rank. Merely exiting would leave the others waiting for ever."""
         if self._comm is not None:
+            time.sleep(_SECONDS_TO_FORWARD)
             self._comm.Abort(1)
         raise SystemExit(1)

@@ -20,6 +20,8 @@ def with_keys_in_every_row(
     frame: pd.DataFrame, keys: Sequence[str], time: str | None, na_values: Sequence[str], notes: list[str]
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The rows that have all their keys, and a note on any others. `time` is among the keys, unless there is none."""
+    if not na_values and all(frame[key].dtype in (np.int64, np.int32) for key in keys):
+        return frame, ()
     frame = frame.copy(deep=False)
     for key in (key for key in keys if frame[key].dtype == object):  # so that each later pass over them is quick
         frame[key] = pd.Categorical.from_codes(*pd.factorize(frame[key]))

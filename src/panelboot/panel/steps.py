@@ -57,6 +57,8 @@ def step_notes(
     time: str, calendar: Calendar, period_codes: NDArray[np.intp], unit_codes: NDArray[np.intp], before_filter: str
 ) -> Iterator[str]:
     """Rows are sorted by unit and then by time. `before_filter` is the step that a row filter started from, if any."""
+    if not before_filter and _are_consecutive(calendar) and not uneven_step(time, calendar, period_codes, unit_codes):
+        return  # the usual case, for which making dates of the periods would take as long as a fit
     if not (step := step_in_words(calendar)):
         return
     at = int(np.diff(calendar.positions).argmin())
@@ -75,6 +77,11 @@ def step_notes(
         )
     if uneven:
         yield uneven
+
+
+def _are_consecutive(calendar: Calendar) -> bool:
+    first, last, steps = calendar.labels[0], calendar.labels[-1], calendar.positions[-1] - calendar.positions[0]
+    return first.isdecimal() and last.isdecimal() and bool(int(last) - int(first) == steps)
 
 
 def uneven_step(time: str, calendar: Calendar, period_codes: NDArray[np.intp], unit_codes: NDArray[np.intp]) -> str:

@@ -35,7 +35,7 @@ def dependent_column(
 
 def rounded_columns(cells: Floats, rounding: Rounding) -> dict[int, int]:
     """For the units of cells (units, width, k) that have one, the first column that adds nothing but rounding."""
-    if cells.shape[1] < cells.shape[2]:
+    if cells.shape[1] < cells.shape[2] or not rounding.exists:
         return {}
     triangles = np.asarray(np.linalg.qr(cells, mode="r"))
     sound = (np.abs(np.diagonal(triangles, axis1=1, axis2=2)) > 1e-100).all(axis=1)

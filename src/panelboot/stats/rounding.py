@@ -41,7 +41,7 @@ class Rounding:
         with np.errstate(divide="ignore"):
             share = np.abs(left) / (np.sqrt(columns.shape[-2]) * (self._sizes @ np.abs(weights)))
         small = share <= _COARSEST
-        if not small.any() or not self._errors.any():
+        if not small.any() or not self.exists:
             return np.zeros(small.shape, bool)
         errors = self._errors if units is None else self._errors_by_unit[units]
         rows = len(errors) if units is None else np.bincount(self._design.unit_codes)[units, None, None]
@@ -54,6 +54,11 @@ class Rounding:
         # A real variable may move by no more than a coarse last digit, but then it persists, and rounding does not.
         persists = (residuals[..., 1:, :] * residuals[..., :-1, :]).sum(axis=-2) > (residuals**2).sum(axis=-2) / 2
         return np.asarray(small & in_all & at_most & ((share <= _FINE) | ~persists))
+
+    @cached_property
+    def exists(self) -> bool:
+        """Data in double precision have none to speak of."""
+        return bool(self._errors.any())
 
     @cached_property
     def _errors(self) -> Floats:

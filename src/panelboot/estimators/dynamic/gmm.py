@@ -18,7 +18,7 @@ from panelboot.kernels.lanes import Floats
 from panelboot.options import Options
 from panelboot.panel.design import Design
 from panelboot.panel.expressions import Expression
-from panelboot.panel.lag_search import LagSearch
+from panelboot.panel.lag_search import Lag, LagSearch
 from panelboot.panel.lags import ready_lag
 from panelboot.stats.deviations import Deviations, FirstDifferences, Mask, OrthogonalDeviations
 
@@ -147,20 +147,25 @@ class Gmm(InstrumentedModel):
 
     def _made_from(self, variable: Expression) -> Mask:
         """Which terms read every column that this variable does, or hold a lag of it."""
-        needed, formula, search = self._columns(variable), self.design.parsed, LagSearch(variable, self.design.panel)
-        others = {name: factor for name, factor in formula.factors.items() if not needed & self._columns(factor)}
-        copies = {name: found for name, factor in others.items() if (found := search.find(factor))}
-        self._instrument_notes += [
-            f"{found}, so {name} does not instrument itself."
-            for name, found in copies.items()
-            if name not in self.design.lags_of_outcome
-        ]
+        needed, formula = self._columns(variable), self.design.parsed
+        copies = {} if variable.text == formula.outcome.text else self._copies(variable)  # The design has found those.
+        self._instrument_notes += [f"{found}, so {name} does not instrument itself." for name, found in copies.items()]
 
         def is_made(names: list[str]) -> bool:
             columns = self._columns(*(formula.factors[name] for name in names))
             return (bool(needed) and needed <= columns) or not copies.keys().isdisjoint(names)
 
         return np.array([is_made(formula.factors_of(term)) for term in self.design.terms])
+
+    def _copies(self, variable: Expression) -> dict[str, Lag]:
+        """The factors that hold a lag of this variable under another name."""
+        needed, search = self._columns(variable), LagSearch(variable, self.design.panel)
+        return {
+            name: found
+            for name, factor in self.design.parsed.factors.items()
+            if not needed & self._columns(factor) and name not in self.design.lags_of_outcome
+            if (found := search.find(factor))
+        }
 
     def _columns(self, *variables: Expression) -> set[str]:
         return {column for variable in variables for column in variable.columns(self.design.panel.frame.columns)}

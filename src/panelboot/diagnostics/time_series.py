@@ -19,8 +19,9 @@ from panelboot.stats.unit_series import UnitSeries
 
 def longest_runs(design: Design) -> Design:
     """The rows of each unit's longest run of consecutive periods. Of equal runs, the later is kept."""
-    runs = np.cumsum(~follows(design)) - 1
-    lengths, firsts = np.bincount(runs), np.flatnonzero(~follows(design))
+    begins_a_run = ~follows(design)
+    runs = np.cumsum(begins_a_run) - 1
+    lengths, firsts = np.bincount(runs), np.flatnonzero(begins_a_run)
     if len(lengths) == len(design.units):
         return design
     owners, periods = design.unit_codes[firsts], design.calendar.labels

@@ -211,7 +211,7 @@ def _formula_notes(parsed: "Formula", factors: Mapping[str, Values], panel: Pane
     for name, column in factors.items():
         if isinstance(column, pd.Categorical) and len(column.categories) == 1:
             yield f"{name} has the one level {column.categories[0]!r} in these rows, and so adds no dummies."
-    if any(back for variable in (parsed.outcome, *parsed.factors.values()) for _, back in variable.reads):
+    if any(variable.takes_lags for variable in (parsed.outcome, *parsed.factors.values())):
         yield from panel.step_notes
 
 

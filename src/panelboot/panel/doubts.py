@@ -8,7 +8,7 @@ import pandas as pd
 from panelboot.panel.names import as_numbers, label
 from panelboot.panel.panel import Panel
 from panelboot.panel.steps import uneven_step
-from panelboot.panel.years import pass_the_century
+from panelboot.panel.years import FULL_YEAR, pass_the_century
 
 
 def doubts(panel: Panel) -> Iterator[str]:
@@ -25,7 +25,7 @@ def doubts(panel: Panel) -> Iterator[str]:
 def centuries_supplied(written: pd.Series, panel: Panel) -> Iterator[str]:
     """Given the time column as it was written."""
     first = label(written.iloc[0])
-    if not re.search(r"(1[5-9]|2[01])\d\d", first) and re.match(r"(1[5-9]|2[01])\d\d", panel.periods[0]):
+    if not re.search(FULL_YEAR, first) and re.match(FULL_YEAR, panel.periods[0]):
         yield (
             f"The years in {panel.time!r} have two digits, as in {first!r}, and the periods are read as "
             f"{panel.periods[0]} to {panel.periods[-1]}. If not, write the years in full."

@@ -26,6 +26,7 @@ from panelboot.panel.expressions import (
 from panelboot.panel.names import as_numbers, label, sorted_labels
 from panelboot.panel.panel import Panel
 from panelboot.panel.precision import is_single, moved_by_rounding
+from panelboot.panel.years import are_full_years
 
 Numbers = NDArray[np.float64]
 Values = Numbers | pd.Categorical
@@ -152,7 +153,7 @@ def _refuse_short_year(name: str, number: Any, must_occur: bool, panel: Panel) -
     """Reading may have turned 99, or a labelled code, into 1999, which 99 would then miss in every row."""
     column = panel.column(name)
     is_short = 0 < number < 100 or (number == 0 and must_occur)
-    if is_short and column.name == panel.time and 1500 <= column.min() <= column.max() < 2200:
+    if is_short and column.name == panel.time and are_full_years(column.min(), column.max()):
         raise FormulaError(
             f"{name} runs from {panel.periods[0]} to {panel.periods[-1]}, and is compared with {number}. "
             "Write the year in full."

@@ -80,6 +80,10 @@ class Expression:
         return frozenset(_reads(self.tree))
 
     @property
+    def takes_lags(self) -> bool:
+        return any(back for _, back in self.reads)
+
+    @property
     def nearest(self) -> int:
         """How many periods back the latest value that it uses lies."""
         return min((back for _, back in self.reads), default=0)

@@ -9,7 +9,7 @@ from panelboot.panel.calendar import Calendar
 from panelboot.panel.names import as_numbers
 from panelboot.panel.periods import Period, parse_period
 from panelboot.panel.read_options import Frequency
-from panelboot.panel.years import fiscal_years
+from panelboot.panel.years import are_full_years, fiscal_years
 
 _PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 52}
 
@@ -42,7 +42,7 @@ def period_starts(labels: tuple[str, ...]) -> pd.DatetimeIndex | None:
     years = np.array(fiscal_years(labels) or as_numbers(labels), dtype=float)
     if np.isfinite(years).all():
         months = np.round((years - 1970) * 12).astype("datetime64[M]")
-        return pd.DatetimeIndex(months.astype("datetime64[s]")) if 1500 <= years[0] <= years[-1] < 2200 else None
+        return pd.DatetimeIndex(months.astype("datetime64[s]")) if are_full_years(years[0], years[-1]) else None
     if parse_period(labels[0]):
         return pd.DatetimeIndex([period.start() for text in labels if (period := parse_period(text))])
     dates = pd.to_datetime(pd.Index(labels), format="ISO8601", errors="coerce")

@@ -6,32 +6,31 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from panelboot.panel.periods import year_span
-from panelboot.panel.years import fiscal_start
+from panelboot.panel.years import FULL_YEAR, fiscal_start
 
-_YEAR = r"(?:1[5-9]|2[01])\d\d"
 _MONTH = (
     "(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:tember)?|oct(?:ober)?"
     "|nov(?:ember)?|dec(?:ember)?)"
 )
 _WORD_START, _WORD_END = "(?<![a-z])", "(?![a-z])"
 _FORMS = [  # Each comes before any that would match a part of it.
-    rf"{_YEAR}[-/.]\d\d?[-/.]\d\d?(?: \d\d:\d\d(?::\d\d)?)?",
-    rf"\d\d?[-/.]\d\d?[-/.](?:{_YEAR}|\d\d)",
-    rf"\d\d?[- ]?{_MONTH}[- ]?(?:{_YEAR}|\d\d)",
-    rf"{_WORD_START}{_MONTH}(?: \d\d?,?)?[- ]{_YEAR}",
+    rf"{FULL_YEAR}[-/.]\d\d?[-/.]\d\d?(?: \d\d:\d\d(?::\d\d)?)?",
+    rf"\d\d?[-/.]\d\d?[-/.](?:{FULL_YEAR}|\d\d)",
+    rf"\d\d?[- ]?{_MONTH}[- ]?(?:{FULL_YEAR}|\d\d)",
+    rf"{_WORD_START}{_MONTH}(?: \d\d?,?)?[- ]{FULL_YEAR}",
     rf"{_WORD_START}{_MONTH}[- ]\d\d",
-    rf"{_YEAR}[-:/._ ]?(?:q ?[1-4]|[hs][12]|[mw]\d\d?)",
-    rf"{_YEAR}[- ]{_MONTH}{_WORD_END}",
-    rf"{_WORD_START}(?:q[1-4]|h[12]|w\d\d?)[- ]{_YEAR}",
-    rf"{_WORD_START}(?:q[1-4][-/' ]+\d\d|q[1-4][/:]?{_YEAR}|[1-4]q[- ]?(?:{_YEAR}|\d\d))|\d\d[- ]?q[1-4]",
-    rf"(?P<span>{_YEAR} ?[-/_\u2013] ?{_YEAR}|{_YEAR}[/\u2013]\d\d|^\d\d/\d\d)",
-    rf"{_YEAR}-\d\d|^\d\d?[-/]{_YEAR}|\d\d/{_YEAR}|{_YEAR}[._]\d\d?$",
-    rf"{_YEAR}(?:0[1-9]|1[0-2])(?:[0-3]\d)?|^{_YEAR}(?:[0-5]\d|[1-4])$",
-    _YEAR,
+    rf"{FULL_YEAR}[-:/._ ]?(?:q ?[1-4]|[hs][12]|[mw]\d\d?)",
+    rf"{FULL_YEAR}[- ]{_MONTH}{_WORD_END}",
+    rf"{_WORD_START}(?:q[1-4]|h[12]|w\d\d?)[- ]{FULL_YEAR}",
+    rf"{_WORD_START}(?:q[1-4][-/' ]+\d\d|q[1-4][/:]?{FULL_YEAR}|[1-4]q[- ]?(?:{FULL_YEAR}|\d\d))|\d\d[- ]?q[1-4]",
+    rf"(?P<span>{FULL_YEAR} ?[-/_\u2013] ?{FULL_YEAR}|{FULL_YEAR}[/\u2013]\d\d|^\d\d/\d\d)",
+    rf"{FULL_YEAR}-\d\d|^\d\d?[-/]{FULL_YEAR}|\d\d/{FULL_YEAR}|{FULL_YEAR}[._]\d\d?$",
+    rf"{FULL_YEAR}(?:0[1-9]|1[0-2])(?:[0-3]\d)?|^{FULL_YEAR}(?:[0-5]\d|[1-4])$",
+    FULL_YEAR,
 ]
 _PERIODS = [re.compile(rf"(?<!\d)(?:{form})(?!\d)", re.IGNORECASE) for form in _FORMS]
 # As programs that allow no spaces in a name write it. It may also be the variable q1 or mar in that year.
-_JOINED = re.compile(rf"{_WORD_START}(?P<part>q\d+|{_MONTH})[_.]?(?P<year>{_YEAR})$", re.IGNORECASE)
+_JOINED = re.compile(rf"{_WORD_START}(?P<part>q\d+|{_MONTH})[_.]?(?P<year>{FULL_YEAR})$", re.IGNORECASE)
 _SHORT_YEAR = re.compile(r"(?<![\d.])\d\d$")
 _ANNOTATION = re.compile(
     r"[(\[\uff08].*[)\]\uff09]|[*\u2020\u2021\u00b9\u00b2\u00b3\u2070-\u2079]+|\d/|\w\)|[a-z]\.?|(est|prov|prel|proj|rev|forecast)\w*\.?",

@@ -13,6 +13,7 @@ from panelboot.panel.headings import period_columns
 from panelboot.panel.names import find_column, folded, match_column, sorted_labels
 from panelboot.panel.offices import has_a_column_for_each_unit
 from panelboot.panel.panel import unit_labels
+from panelboot.panel.years import are_full_years
 
 _TIME_NAMES = "date", "quarter", "month", "year", "time", "period", "wave", "yr", "t", "time_period"
 _SDMX_AREAS = "ref_area", "geo", "location", "cou"
@@ -114,7 +115,7 @@ def _holds_periods(column: pd.Series) -> bool:
         with contextlib.suppress(DataError):
             starts = period_starts(place_on_calendar(column.dropna())[0].labels)
             is_whole = column.dtype.kind != "f" or _holds_labels(column)
-            return is_whole and starts is not None and starts[0].year >= 1500 and starts[-1].year < 2200
+            return is_whole and starts is not None and are_full_years(starts[0].year, starts[-1].year)
     return False
 
 

@@ -145,7 +145,7 @@ def _readable_rows(table: Arranged, where: str, options: ReadOptions) -> Panel |
     with contextlib.suppress(PanelbootError):
         undated = make_panel(table.frame.assign(**{position: range(len(table.frame))}), table.unit, position)
         rows = undated.frame[position].to_numpy()[rows_where(where, undated)]
-        if not any(back for _, back in parse_expression(where).reads):
+        if not parse_expression(where).takes_lags:
             return _made(table._replace(frame=table.frame.iloc[np.sort(rows)]), options)
     return None
 
@@ -157,7 +157,7 @@ def _filtered(panel: Panel, where: str | None) -> Panel:
     if not keep.any():
         raise DataError(f"The row filter {where!r} leaves no rows. Correct it.")
     note, step = _filter_note(where, int(keep.sum()), len(keep)), step_in_words(panel.calendar)
-    note += panel.step_notes if any(back for _, back in parse_expression(where).reads) else ()
+    note += panel.step_notes if parse_expression(where).takes_lags else ()
     return dataclasses.replace(panel.select(keep), sample_notes=note, step_before_filter=step)
 
 

@@ -5,10 +5,16 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+FULL_YEAR = r"(?:1[5-9]|2[01])\d\d"
 _FISCAL = re.compile(r"(?:FY ?)?(\d{4}|\d\d) ?[-/_\u2013] ?(\d{4}|\d\d)", re.IGNORECASE)
 _NAMED_FISCAL = re.compile(r"FY[ '-]?(\d{4}|\d\d)", re.IGNORECASE)
 _NAME_OF_A_YEAR = re.compile(r"year|yr|^(y|yy|fy|jahr|ann[eé]e|a[nñ]o|anno|jaar)$", re.IGNORECASE)
 _FIRST_OF_LAST_CENTURY = 45
+
+
+def are_full_years(first: float, last: float) -> bool:
+    """Whether numbers from `first` to `last` lie among the years that FULL_YEAR matches."""
+    return 1500 <= first <= last < 2200
 
 
 def fiscal_start(text: str) -> int | None:

@@ -32,11 +32,13 @@ class Effects:
     def singletons(self) -> NDArray[np.bool_]:
         """The rows that have an effect to themselves, if need be once other such rows are gone."""
         levels = [self._units, self._periods] if len(self.period_inverse) else [self._units]
-        alone, found = np.zeros(len(self._units), bool), -1
-        while found < (found := int(alone.sum())):
+        alone = np.zeros(len(self._units), bool)
+        while True:
+            before = alone.sum()
             for codes in levels:
                 alone |= np.bincount(codes, ~alone)[codes] == 1
-        return alone
+            if alone.sum() == before:
+                return alone
 
     def means(self, values: Floats) -> Floats:
         """(..., rows) to each unit's mean (..., units)."""

@@ -8,10 +8,10 @@ import time
 import yaml
 from support import experiment, write_study
 
-from panelboot.pipeline import presence
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.inventory import take_inventory
-from panelboot.pipeline.partials import read_partial
+from panelboot.pipeline.execute import presence
+from panelboot.pipeline.plan.inventory import take_inventory
+from panelboot.pipeline.store.folder import Folder
+from panelboot.pipeline.store.partials import read_partial
 
 REPLICATIONS = 3000
 NEVER = 3600  # as a checkpoint interval: whatever is saved was saved because of a signal

@@ -13,9 +13,9 @@ import steps
 from support import ROOT, panelboot
 
 from panelboot.cli import main
-from panelboot.experiments.study import load_study
-from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.store.folder import Folder
 from panelboot.report.outcome import StudyResults
+from panelboot.studies.study import load_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 _FENCED = re.compile(r"^```(\w*)\n(.*?)^```\n(?:```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import panelboot as pb
-from panelboot.panel.design import build_design
+from panelboot.formula.design import build_design
 
 FORMULA = "sales ~ price"
 

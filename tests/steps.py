@@ -1,16 +1,16 @@
 """The workflow's steps, run in this process, which is much quicker than through Snakemake."""
 
-from panelboot.experiments.study import load_study
-from panelboot.pipeline import rounds
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.merge import merge
-from panelboot.pipeline.plan import store_plan
-from panelboot.pipeline.publish import publish
-from panelboot.pipeline.rank import run_shard
+from panelboot.pipeline.execute import rounds
+from panelboot.pipeline.execute.rank import run_shard
+from panelboot.pipeline.execute.signals import Signals
+from panelboot.pipeline.plan.planner import store_plan
 from panelboot.pipeline.settings import Settings
-from panelboot.pipeline.signals import Signals
-from panelboot.pipeline.tables import read_table, write_tables
+from panelboot.pipeline.store.folder import Folder
+from panelboot.pipeline.store.merge import merge
+from panelboot.pipeline.store.publish import publish
+from panelboot.pipeline.store.tables import read_table, write_tables
 from panelboot.report.page import write_report
+from panelboot.studies.study import load_study
 
 
 def plan(study, out, shards=1, ranks=1, force=False):

@@ -12,8 +12,8 @@ from support import INVESTMENT, fit_grunfeld, grunfeld_frame
 from panelboot import bundle
 from panelboot.cli import main
 from panelboot.cli.flags import add_data_arguments, add_option_flags, data_words, given, option_names
-from panelboot.experiments.study import load_study
 from panelboot.options import Options, parse
+from panelboot.studies.study import load_study
 
 KEYS = "--unit", "firm", "--time", "year"
 

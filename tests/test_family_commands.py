@@ -8,7 +8,7 @@ import pytest
 import panelboot as pb
 from panelboot.advice.measure import AdviceOptions, Question
 from panelboot.cli import main
-from panelboot.experiments.study import load_study
+from panelboot.studies.study import load_study
 
 EMPLOYMENT = "empluk", "n ~ lag(n, 1) + w"
 

@@ -18,12 +18,12 @@ import panelboot as pb
 from panelboot import bundle
 from panelboot.benchmark.suite import MEASUREMENTS
 from panelboot.cli import COMMANDS
+from panelboot.data.read_options import ReadOptions
 from panelboot.diagnostics import DIAGNOSTICS
 from panelboot.diagnostics.diagnosis import Diagnosis
 from panelboot.estimators import ESTIMATORS, estimator_names
-from panelboot.experiments.processes import PROCESSES
-from panelboot.experiments.study import KINDS, StudySpec
-from panelboot.panel.read_options import ReadOptions
+from panelboot.studies.dgps import PROCESSES
+from panelboot.studies.study import KINDS, StudySpec
 
 DOCS = ROOT / "docs"
 STUDIES = bundle.shipped("workflow/studies", ".yaml")

@@ -7,8 +7,8 @@ import steps
 from samples import needs_latex, typeset
 from support import bootstrap_experiment, experiment, grunfeld_frame, write_study
 
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.tables import read_table
+from panelboot.pipeline.store.folder import Folder
+from panelboot.pipeline.store.tables import read_table
 from panelboot.report.outcome import StudyResults
 
 ODD = {"General Motors": "=1+1", "US Steel": "<b>", "General Electric": "a/b"}

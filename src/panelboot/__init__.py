@@ -7,10 +7,10 @@ from panelboot.errors import PanelbootError, PanelbootWarning
 
 if TYPE_CHECKING:
     from panelboot.api import advise, diagnose, fit, run, unit_root_table
-    from panelboot.estimators.fit import Fit
-    from panelboot.panel.panel import Panel
-    from panelboot.panel.read import read_panel
-    from panelboot.report.side_by_side import table
+    from panelboot.data.panel import Panel
+    from panelboot.readers.read import read_panel
+    from panelboot.results.fit import Fit
+    from panelboot.results.side_by_side import table
 
 __all__ = [
     "Fit",
@@ -29,10 +29,10 @@ __all__ = [
 # Loaded on first use, so that `panelboot --help` does not wait for pandas and numba.
 _HOMES = {
     **dict.fromkeys(("advise", "diagnose", "fit", "run", "unit_root_table"), "api"),
-    "Fit": "estimators.fit",
-    "Panel": "panel.panel",
-    "read_panel": "panel.read",
-    "table": "report.side_by_side",
+    "Fit": "results.fit",
+    "Panel": "data.panel",
+    "read_panel": "readers.read",
+    "table": "results.side_by_side",
 }
 
 

@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from panelboot import bundle
-from panelboot.bootstrap.draws import DrawOptions
+from panelboot.data.panel import Panel
 from panelboot.diagnostics import DIAGNOSTICS, run_diagnostic
 from panelboot.diagnostics.diagnosis import Diagnosis
-from panelboot.diagnostics.unit_root_table import tabulate_unit_roots
 from panelboot.display.table import Table
 from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
-from panelboot.estimators.fit import Fit
+from panelboot.formula.design import as_formula, build_design
+from panelboot.inference.draws import DrawOptions
 from panelboot.options import choose, parse
-from panelboot.panel.design import as_formula, build_design
-from panelboot.panel.panel import Panel
 from panelboot.public import public, warn
+from panelboot.results.fit import Fit
+from panelboot.results.unit_root_table import tabulate_unit_roots
 
 if TYPE_CHECKING:
     from panelboot.advice.results import Advice, WrittenStudy
@@ -166,11 +166,12 @@ def run(
         An object with `tables` (a DataFrame for each experiment), `report` and `folder`.
     """
     # Fitting a model should not wait for HDF5 and the rest of the pipeline to load.
-    from panelboot.experiments.study import load_study
-    from panelboot.pipeline import controller, launch, plan
-    from panelboot.pipeline.folder import Folder
-    from panelboot.pipeline.site import load_site
+    from panelboot.pipeline.execute import controller, launch
+    from panelboot.pipeline.plan import planner
+    from panelboot.pipeline.slurm.site import load_site
+    from panelboot.pipeline.store.folder import Folder
     from panelboot.report.outcome import DryRun, StudyResults
+    from panelboot.studies.study import load_study
 
     folder = Folder.for_study(bundle.locate_study(study), out)
     profile_folder, mode = launch.locate_profile(profile)
@@ -180,7 +181,7 @@ def run(
     warn(loaded.notes())
     if dry_run:
         notices = controller.preview(loaded, folder, force, dated)
-        planned, _ = plan.make_plan(loaded, None if force else folder, settings)
+        planned, _ = planner.make_plan(loaded, None if force else folder, settings)
         planned.notes.extend(notices)
         return DryRun(planned, settings)
     settings = launch.fit_to_cluster(settings, folder) if mode == "slurm" else settings

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from support import ROOT, command
 
-from panelboot.pipeline.launch import mpi_vendor
+from panelboot.pipeline.execute.launch import mpi_vendor
 
 
 class Cluster:

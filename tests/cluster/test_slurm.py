@@ -11,8 +11,8 @@ import steps
 from disturb import NEVER, REPLICATIONS, computed, finish, saved, start, wait_for, working_ranks, write_site
 from support import ROOT, experiment, grunfeld_frame, tables, write_study
 
-from panelboot.pipeline import slurm
-from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.slurm import commands as slurm
+from panelboot.pipeline.store.folder import Folder
 
 pytestmark = pytest.mark.slow
 

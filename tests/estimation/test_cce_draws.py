@@ -9,7 +9,7 @@ from plain_cce import ardl_regressors, plain_fit, ragged_frame, regression_rows,
 
 import panelboot as pb
 from panelboot.estimators.cce import draws
-from panelboot.kernels.unit_layout import UNSETTLED
+from panelboot.kernels.cce.layout import NO_FIXED_CONTROLS
 
 FRAME = ragged_frame()
 WIDE = wide_columns(FRAME)
@@ -96,9 +96,9 @@ def test_both_wild_kernels_agree_where_nothing_follows_the_outcome(options):
 def test_settling_the_steady_controls_survives_a_dominant_factor(options, monkeypatch):
     factor = np.random.default_rng(0).normal(size=FRAME["time"].max() + 1).cumsum()[FRAME["time"]]
     model = fit(FRAME.assign(y=FRAME["y"] + 1e3 * factor), **options)._model
-    settled = last_draw(model, "wild")[1]
-    monkeypatch.setattr(draws, "_settled", lambda fits: (fits.sample.layout, UNSETTLED))
-    np.testing.assert_allclose(settled, last_draw(model, "wild")[1], rtol=1e-6)
+    fixed = last_draw(model, "wild")[1]
+    monkeypatch.setattr(draws, "_fixed_controls", lambda fits: (fits.sample.layout, NO_FIXED_CONTROLS))
+    np.testing.assert_allclose(fixed, last_draw(model, "wild")[1], rtol=1e-6)
 
 
 @pytest.mark.parametrize("way", [{}, {"bootstrap": "wild"}, {"bootstrap": "wild", "fixed_regressors": True}])

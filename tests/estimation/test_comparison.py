@@ -11,9 +11,10 @@ from support import INVESTMENT, experiment, write_study
 
 import panelboot as pb
 from panelboot.cli import main
-from panelboot.experiments import calibration, measures
-from panelboot.experiments.study import load_study
-from panelboot.panel.design import build_design
+from panelboot.formula.design import build_design
+from panelboot.simulation import calibration
+from panelboot.studies import measures
+from panelboot.studies.study import load_study
 
 
 def planted(units, periods, *, rho=0.0, spread=0.0, common=0.0, effects=0.0, seed=1):

@@ -9,7 +9,7 @@ from support import INVESTMENT, grunfeld_frame
 import panelboot as pb
 from panelboot.cli import main
 from panelboot.diagnostics import run_diagnostic
-from panelboot.panel.design import build_design
+from panelboot.formula.design import build_design
 
 
 def test_heteroskedasticity_holds_its_level_with_heavy_tails_and_has_power():

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from support import ROOT
 
 import panelboot as pb
-from panelboot.experiments.processes.error_correction import ErrorCorrection
+from panelboot.studies.dgps.error_correction import ErrorCorrection
 
 FORMULA = "y ~ a + b"
 

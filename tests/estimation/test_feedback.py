@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from samples import refused
 
-from panelboot.experiments.processes.feedback import Feedback
 from panelboot.options import parse
+from panelboot.studies.dgps.feedback import Feedback
 
 
 def draw(process, units=200_000, periods=3):

@@ -5,8 +5,8 @@ import pytest
 from dynamic_panels import as_panel, rebuilt, simulate, with_dummies
 
 import panelboot as pb
-from panelboot.benchmark.dense_dynamic import dense_fglsdv
-from panelboot.kernels.lanes import to_groups
+from panelboot.benchmark.dense.dynamic import dense_fglsdv
+from panelboot.kernels.simd.lanes import to_groups
 
 FORMULA = "y ~ lag(y, 1) + lag(y, 2) + x1 + x2"
 RESTRICTIONS = {

@@ -12,8 +12,8 @@ import panelboot as pb
 from panelboot.cli import main
 from panelboot.estimators.dynamic import instruments
 from panelboot.estimators.dynamic.gmm import Gmm, GmmOptions
-from panelboot.experiments.processes.feedback import Feedback
-from panelboot.panel.design import build_design
+from panelboot.formula.design import build_design
+from panelboot.studies.dgps.feedback import Feedback
 
 FORMULA = "y ~ lag(y, 1) + x + w"
 

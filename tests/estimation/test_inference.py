@@ -8,7 +8,7 @@ from scipy import stats
 from support import EQUAL_SLOPES, fit_grunfeld, grunfeld_frame
 
 import panelboot as pb
-from panelboot.bootstrap import p_values, schemes
+from panelboot.inference import p_values, schemes
 
 
 @pytest.fixture(scope="module")
@@ -82,7 +82,7 @@ def test_failed_draws_are_counted_and_spare_their_neighbours(fit, monkeypatch):
             errors[0, 1, :, :3] = 0  # one unit has no errors in three lanes
             return errors
 
-    monkeypatch.setattr("panelboot.estimators.parks.Parametric", SomeSingular)
+    monkeypatch.setattr("panelboot.estimators.static.parks.Parametric", SomeSingular)
     with pytest.warns(pb.PanelbootWarning, match="3 of 199 draws failed because the estimated Sigma is singular"):
         damaged = fit.test(EQUAL_SLOPES, "parametric", 199, 1)
     assert damaged.failed == 3

@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import EQUAL_SLOPES, ROOT, fit_arrays, fit_grunfeld, grunfeld_frame, random_arrays
 
-from panelboot.bootstrap.sampling import run_draws
-from panelboot.bootstrap.streams import BLOCK, Stream
-from panelboot.panel.hypothesis import parse_hypothesis
+from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.sampling import run_draws
+from panelboot.simulation.streams import BLOCK, Stream
 
 SCHEMES = "wild", "parametric", "residual"
 
@@ -61,7 +61,7 @@ def test_threads_and_ranges_of_draws(scheme):
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="AVX2 is an x86 instruction set")
 def test_narrower_lanes_on_an_avx2_processor():
     code = (
-        "from support import *; from panelboot.kernels.lanes import WIDTH;"
+        "from support import *; from panelboot.kernels.simd.lanes import WIDTH;"
         f"print(WIDTH, *(fit_grunfeld().test(EQUAL_SLOPES, s, seed=1).critical_value for s in {SCHEMES}))"
     )
     avx2 = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}

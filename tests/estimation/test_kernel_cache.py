@@ -11,12 +11,12 @@ import numba
 import pytest
 from support import ROOT
 
-from panelboot.kernels import cache, jit
+from panelboot.kernels.simd import cache, jit
 
 # The smallest kernel that calls a routine of another file.
 PROGRAM = """
 import numpy as np
-from panelboot.kernels.ar_errors import coloured_errors
+from panelboot.kernels.static.ar_errors import coloured_errors
 print(coloured_errors(np.array([0.6]), np.array([1.0]), np.ones((1, 1, 1))).flat[0])
 """
 

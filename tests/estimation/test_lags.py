@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import panelboot as pb
-from panelboot.panel.design import build_design
-from panelboot.panel.lags import lagging_terms, plain_lags
+from panelboot.formula.design import build_design
+from panelboot.formula.lags import lagging_terms, plain_lags
 
 UNITS, PERIODS = 6, 25
 

@@ -7,8 +7,8 @@ import steps
 import yaml
 
 import panelboot as pb
-from panelboot.experiments.processes.long_run import LongRun
-from panelboot.experiments.study import load_study
+from panelboot.studies.dgps.long_run import LongRun
+from panelboot.studies.study import load_study
 
 
 def sampled(units, periods, change=lambda columns, rng: columns, **parameters):

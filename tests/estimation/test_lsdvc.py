@@ -11,10 +11,10 @@ from dynamic_panels import as_panel, rebuilt, simulate, with_dummies
 
 import panelboot as pb
 from panelboot import bundle
-from panelboot.benchmark.dense_dynamic import dense_lsdvc
-from panelboot.bootstrap.sampling import run_draws
-from panelboot.bootstrap.streams import Stream
-from panelboot.kernels.lanes import from_groups, to_groups
+from panelboot.benchmark.dense.dynamic import dense_lsdvc
+from panelboot.inference.sampling import run_draws
+from panelboot.kernels.simd.lanes import from_groups, to_groups
+from panelboot.simulation.streams import Stream
 
 CASES = [json.loads(line) for line in (Path(__file__).parent / "reference/lsdvc.jsonl").read_text().splitlines()]
 FORMULA = "y ~ lag(y, 1) + x1 + x2"

@@ -13,7 +13,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(platform.machine() != "x86_64
 PROGRAM = """
 import json, re, sys
 import panelboot as pb
-from panelboot.kernels import jit
+from panelboot.kernels.simd import jit
 
 compiled, load = [], jit._load
 if sys.argv[1:]:

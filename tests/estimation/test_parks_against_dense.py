@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, null_space
 from support import fit_arrays, random_arrays
 
-from panelboot.benchmark.dense import dense_parks
-from panelboot.bootstrap.p_values import upper_p_value
-from panelboot.bootstrap.sampling import run_draws
-from panelboot.bootstrap.streams import Stream
-from panelboot.estimators.parks_comparators import ParksKnown, ParksPcse
-from panelboot.panel.hypothesis import Restriction
+from panelboot.benchmark.dense.parks import dense_parks
+from panelboot.estimators.static.parks_comparators import ParksKnown, ParksPcse
+from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.p_values import upper_p_value
+from panelboot.inference.sampling import run_draws
+from panelboot.simulation.streams import Stream
 
 
 class Problem:

@@ -10,11 +10,11 @@ from samples import refused
 from scipy import stats
 
 import panelboot as pb
-from panelboot.benchmark.dense_poolability import dense_draw, dense_poolability
+from panelboot.benchmark.dense.poolability import dense_draw, dense_poolability
 from panelboot.diagnostics.poolability import PoolabilityOptions, poolability
-from panelboot.experiments.processes.dynamic import Dynamic
-from panelboot.panel.design import build_design
+from panelboot.formula.design import build_design
 from panelboot.stats.size_bounds import f_size_bounds
+from panelboot.studies.dgps.dynamic import Dynamic
 
 FOLDER = Path(__file__).parent / "reference"
 CASES = [json.loads(line) for line in (FOLDER / "poolability.jsonl").read_text().splitlines()]

@@ -12,7 +12,7 @@ from support import ROOT, write_study
 
 import panelboot as pb
 from panelboot.cli import main
-from panelboot.experiments.processes.selection import SelectedSample
+from panelboot.studies.dgps.selection import SelectedSample
 
 CASES = [json.loads(line) for line in (Path(__file__).parent / "reference/selection.jsonl").read_text().splitlines()]
 WAGE = "lwage ~ educ + exper + expersq"

@@ -8,15 +8,15 @@ from support import tables, write_study
 from textbook_roots import panel_of
 
 import panelboot as pb
-from panelboot.bootstrap.sampling import run_draws
-from panelboot.bootstrap.streams import Stream
 from panelboot.diagnostics import DIAGNOSTICS, UNIT_ROOT_TESTS, resolve_diagnostic
-from panelboot.experiments.processes.process import World
-from panelboot.experiments.processes.unit_root import UnitRoot
-from panelboot.kernels.lanes import WIDTH, from_groups
-from panelboot.panel.design import as_formula, build_design
-from panelboot.stats.autoregression import stationary_slopes
-from panelboot.stats.unit_series import UnitSeries
+from panelboot.formula.design import as_formula, build_design
+from panelboot.inference.sampling import run_draws
+from panelboot.kernels.simd.lanes import WIDTH, from_groups
+from panelboot.simulation.streams import Stream
+from panelboot.stats.series.autoregression import stationary_slopes
+from panelboot.stats.series.unit_series import UnitSeries
+from panelboot.studies.dgps.dgp import World
+from panelboot.studies.dgps.unit_root import UnitRoot
 
 FORMULAS = dict.fromkeys(UNIT_ROOT_TESTS, "y") | dict.fromkeys(("pedroni", "kao", "granger"), "y ~ x")
 

@@ -11,10 +11,10 @@ from scipy import stats
 from support import INVESTMENT, random_arrays
 
 import panelboot as pb
-from panelboot.benchmark.dense_prais import dense_fgls, dense_pcse
-from panelboot.bootstrap.sampling import run_draws
-from panelboot.bootstrap.streams import Stream
-from panelboot.panel.hypothesis import parse_hypothesis
+from panelboot.benchmark.dense.prais import dense_fgls, dense_pcse
+from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.sampling import run_draws
+from panelboot.simulation.streams import Stream
 
 FORMULA = "y ~ a + b"
 MODELS = [

@@ -13,7 +13,7 @@ from textbook_roots import panel_of
 import panelboot as pb
 from panelboot.cli import main
 from panelboot.diagnostics import UNIT_ROOT_TESTS, constants
-from panelboot.experiments.processes.unit_root import UnitRoot
+from panelboot.studies.dgps.unit_root import UnitRoot
 
 CASES = [json.loads(line) for line in (Path(__file__).parent / "reference/unit_roots.jsonl").read_text().splitlines()]
 FORMULAS = dict.fromkeys(UNIT_ROOT_TESTS, "y") | dict.fromkeys(("pedroni", "kao", "granger"), "y ~ x + z")

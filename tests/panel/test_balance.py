@@ -5,8 +5,8 @@ from samples import read, refused
 from support import INVESTMENT, experiment, fit_grunfeld, grunfeld_frame, write_study
 
 import panelboot as pb
-from panelboot.experiments.study import load_study
-from panelboot.panel.design import build_design
+from panelboot.formula.design import build_design
+from panelboot.studies.study import load_study
 
 
 def holed():

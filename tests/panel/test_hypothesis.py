@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import panelboot as pb
-from panelboot.panel.hypothesis import parse_hypothesis
+from panelboot.formula.hypothesis import parse_hypothesis
 
 TERMS = "Intercept", "x", "x2", "lag(y, 1)", "x[A-B, Inc. = (1]", "I(a + b):x", "log(x)[US Steel]", "2nd gear", "e1"
 

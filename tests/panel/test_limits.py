@@ -10,9 +10,9 @@ from samples import clean_frame, read, refused, write
 from support import experiment, write_study
 
 from panelboot import limits
-from panelboot.experiments.study import load_study
-from panelboot.panel.design import build_design
-from panelboot.panel.hypothesis import parse_hypothesis
+from panelboot.formula.design import build_design
+from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.studies.study import load_study
 
 
 @contextmanager

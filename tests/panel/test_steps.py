@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from samples import read, refused
 
-from panelboot.panel.description import describe
-from panelboot.panel.design import build_design
+from panelboot.formula.design import build_design
+from panelboot.readers.description import describe
 
 
 def panel_of(*times, **options):

@@ -4,7 +4,7 @@ import pytest
 from samples import read, refused
 
 import panelboot as pb
-from panelboot.panel.calendar import place_on_calendar
+from panelboot.data.time.calendar import place_on_calendar
 
 
 def month_start(count):

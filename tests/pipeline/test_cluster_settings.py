@@ -8,12 +8,12 @@ from disturb import write_site
 
 import panelboot as pb
 from panelboot.cli import main
-from panelboot.pipeline import presence
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.launch import Request, choose_settings, locate_profile
+from panelboot.pipeline.execute import presence
+from panelboot.pipeline.execute.launch import Request, choose_settings, locate_profile
 from panelboot.pipeline.settings import Settings
-from panelboot.pipeline.site import TEMPLATE, Site, load_site
-from panelboot.pipeline.submit import parse_interval
+from panelboot.pipeline.slurm.site import TEMPLATE, Site, load_site
+from panelboot.pipeline.slurm.submit import parse_interval
+from panelboot.pipeline.store.folder import Folder
 
 
 def refused(pattern):

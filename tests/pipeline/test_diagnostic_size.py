@@ -7,11 +7,11 @@ import steps
 import yaml
 
 import panelboot as pb
-from panelboot.experiments.diagnostic_keys import DiagnosticSpec, resolve_checks
-from panelboot.experiments.innovations import INNOVATIONS
-from panelboot.experiments.null_panels import null_panels
-from panelboot.experiments.study import load_study
-from panelboot.panel.design import build_design
+from panelboot.formula.design import build_design
+from panelboot.simulation.innovations import INNOVATIONS
+from panelboot.studies.diagnostic_keys import DiagnosticSpec, resolve_checks
+from panelboot.studies.null_panels import null_panels
+from panelboot.studies.study import load_study
 
 UNITS, PERIODS = 10, 60
 SIZE = {

@@ -6,7 +6,7 @@ import steps
 import yaml
 from support import ROOT
 
-from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.store.folder import Folder
 from panelboot.report.page import write_report
 
 STUDIES = ROOT / "workflow" / "studies"

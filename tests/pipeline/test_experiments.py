@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from support import EQUAL_SLOPES, bootstrap_experiment, experiment, fit_grunfeld, grunfeld_frame, write_study
 
-from panelboot.bootstrap.streams import BLOCK
-from panelboot.experiments.innovations import INNOVATIONS
-from panelboot.experiments.study import load_study
+from panelboot.simulation.innovations import INNOVATIONS
+from panelboot.simulation.streams import BLOCK
+from panelboot.studies.study import load_study
 
 FIVE_FIRMS = [{"units": 5}]
 

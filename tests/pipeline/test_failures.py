@@ -9,9 +9,9 @@ from support import experiment, write_study
 
 from panelboot.cli import exit_status
 from panelboot.errors import PanelbootError
-from panelboot.pipeline import rank
-from panelboot.pipeline.signals import Signals
-from panelboot.pipeline.status import failure_of, status
+from panelboot.pipeline.execute import rank
+from panelboot.pipeline.execute.signals import Signals
+from panelboot.pipeline.execute.status import failure_of, status
 
 AGAIN = "To go on, run the same command again"
 

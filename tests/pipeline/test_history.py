@@ -1,7 +1,7 @@
 import pandas as pd
 
-from panelboot.pipeline import history
-from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.store import history
+from panelboot.pipeline.store.folder import Folder
 
 
 def record(folder, rows):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from support import INVESTMENT, bootstrap_experiment, write_study
 
 import panelboot as pb
-from panelboot.experiments.study import load_study
+from panelboot.studies.study import load_study
 
 
 @pytest.mark.parametrize("tails", ["symmetric", "equal"])

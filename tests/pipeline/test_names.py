@@ -6,13 +6,13 @@ import pytest
 import steps
 from support import grunfeld_frame
 
-from panelboot.experiments.study import _is_name, load_study
 from panelboot.options import read_yaml
-from panelboot.pipeline import history
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.site import load_site
+from panelboot.pipeline.slurm.site import load_site
+from panelboot.pipeline.store import history
+from panelboot.pipeline.store.folder import Folder
 from panelboot.report.outcome import StudyResults
 from panelboot.report.page import write_report
+from panelboot.studies.study import _is_name, load_study
 
 MISSING = ["None", "null", "~", "NA", "N/A", "nan", "<NA>"]
 NUMBERS = ["1", "001", "1.0", "1.10", "1e3", "0x1F", "12:30", "2020"]

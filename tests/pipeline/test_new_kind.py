@@ -2,14 +2,14 @@
 
 import steps
 
-from panelboot.bootstrap.streams import Stream
-from panelboot.experiments import measures
-from panelboot.experiments.cell import Cell, Experiment, Measure, fingerprint, one_by_one
-from panelboot.experiments.schema import ExperimentSpec
-from panelboot.experiments.study import KINDS
-from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.store.folder import Folder
 from panelboot.report.outcome import StudyResults
 from panelboot.report.page import write_report
+from panelboot.simulation.streams import Stream
+from panelboot.studies import measures
+from panelboot.studies.cell import Cell, Experiment, Measure, fingerprint, one_by_one
+from panelboot.studies.schema import ExperimentSpec
+from panelboot.studies.study import KINDS
 
 
 class DiceSpec(ExperimentSpec):

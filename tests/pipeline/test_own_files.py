@@ -11,13 +11,14 @@ from support import experiment, write_study
 
 import panelboot as pb
 from panelboot.benchmark.suite import run_benchmarks
-from panelboot.experiments.study import load_study
-from panelboot.pipeline import history, publish, submit
-from panelboot.pipeline.controller import preview
-from panelboot.pipeline.files import file_digest
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.merge import merge
-from panelboot.pipeline.tables import write_tables
+from panelboot.pipeline.execute.controller import preview
+from panelboot.pipeline.slurm import submit
+from panelboot.pipeline.store import history, publish
+from panelboot.pipeline.store.files import file_digest
+from panelboot.pipeline.store.folder import Folder
+from panelboot.pipeline.store.merge import merge
+from panelboot.pipeline.store.tables import write_tables
+from panelboot.studies.study import load_study
 
 SMALL = {"grid": {"units": 3}, "methods": "asymptotic", "replications": 9}
 

@@ -1,7 +1,7 @@
 import pytest
 
 import panelboot as pb
-from panelboot.experiments.published import read_published
+from panelboot.studies.published import read_published
 
 PLAIN = """# A paper, Table 2
 periods,test,method,rejection_rate,replications

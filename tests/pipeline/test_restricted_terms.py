@@ -5,7 +5,7 @@ import steps
 import yaml
 
 import panelboot as pb
-from panelboot.pipeline.folder import Folder
+from panelboot.pipeline.store.folder import Folder
 from panelboot.report.page import write_report
 
 ONE_SAMPLE = {

@@ -3,8 +3,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from panelboot.pipeline.inventory import gaps
-from panelboot.pipeline.shards import Task, cut_into_shards, share_of_rank
+from panelboot.pipeline.plan.inventory import gaps
+from panelboot.pipeline.plan.shards import Task, cut_into_shards, share_of_rank
 
 
 def random_tasks(generator):

@@ -6,13 +6,13 @@ import steps
 import yaml
 
 import panelboot as pb
-from panelboot.experiments.processes.dynamic import Dynamic
-from panelboot.experiments.processes.process import World
-from panelboot.experiments.study import load_study
-from panelboot.panel.design import build_design
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.results import open_results
+from panelboot.formula.design import build_design
+from panelboot.pipeline.store.folder import Folder
+from panelboot.pipeline.store.results import open_results
 from panelboot.report.page import write_report
+from panelboot.studies.dgps.dgp import World
+from panelboot.studies.dgps.dynamic import Dynamic
+from panelboot.studies.study import load_study
 
 BIAS = {
     "name": "size",

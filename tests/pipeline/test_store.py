@@ -10,10 +10,10 @@ import steps
 from support import bootstrap_experiment, experiment, tables, write_study
 
 import panelboot as pb
-from panelboot.pipeline.merge import merge
-from panelboot.pipeline.partials import Block, PartialWriter, read_partial, write_partial
-from panelboot.pipeline.rank import run_shard
-from panelboot.pipeline.signals import Signals
+from panelboot.pipeline.execute.rank import run_shard
+from panelboot.pipeline.execute.signals import Signals
+from panelboot.pipeline.store.merge import merge
+from panelboot.pipeline.store.partials import Block, PartialWriter, read_partial, write_partial
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.results import open_results
+from panelboot.pipeline.store.folder import Folder
+from panelboot.pipeline.store.results import open_results
 from panelboot.report.outcome import sections
 from panelboot.report.page import write_report
 

@@ -3,7 +3,7 @@ from support import EQUAL_SLOPES, bootstrap_experiment, experiment, grunfeld_fra
 
 import panelboot as pb
 from panelboot import bundle
-from panelboot.experiments.study import load_study
+from panelboot.studies.study import load_study
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 import steps
 
 import panelboot as pb
-from panelboot.pipeline.tables import read_table
+from panelboot.pipeline.store.tables import read_table
 
 INVESTMENT, DYNAMIC, PRODUCTION = "invest ~ value + capital", "invest ~ lag(invest, 1) + value", "log(gsp) ~ log(emp)"
 KEYS = {"grunfeld": ("firm", "year"), "produc": ("state", "year"), "empluk": ("firm", "year"), "mroz": ("id", "year")}

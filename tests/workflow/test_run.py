@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from support import ROOT, bootstrap_experiment, experiment, grunfeld_frame, panelboot, tables, write_study
 
 import panelboot as pb
-from panelboot.pipeline.launch import mpi_vendor
+from panelboot.pipeline.execute.launch import mpi_vendor
 
 needs_mpi = pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed")
 MARKUP = "<script>document.body.remove()</script>$x^$"
@@ -156,7 +156,7 @@ def test_the_report_opens_offline_in_a_browser_and_labels_stay_text(one_process,
 @pytest.mark.slow
 def test_the_merge_tree_gives_the_same_results(study, one_process, tmp_path):
     # Every Python process of the run reads this, and then gathers two shards at a time.
-    patch = "import panelboot.pipeline.shards as shards; shards.MOST_PARTIALS_FOR_ONE_REDUCER = 4"
+    patch = "import panelboot.pipeline.plan.shards as shards; shards.MOST_PARTIALS_FOR_ONE_REDUCER = 4"
     (tmp_path / "sitecustomize.py").write_text(patch)
     path = os.pathsep.join(filter(None, [str(tmp_path), os.getenv("PYTHONPATH")]))
     out = tmp_path / "out"

@@ -12,8 +12,8 @@ import steps
 from disturb import NEVER, REPLICATIONS, computed, damaged, finish, saved, start, wait_for, working_ranks, write_site
 from support import command, panelboot, tables, write_study
 
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.launch import mpi_vendor
+from panelboot.pipeline.execute.launch import mpi_vendor
+from panelboot.pipeline.store.folder import Folder
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed")]
 

@@ -3,8 +3,8 @@
 import shlex
 import sys
 
-from panelboot.pipeline.quoting import mend_quoting
-from panelboot.pipeline.workflow import WorkflowRun
+from panelboot.pipeline.execute.quoting import mend_quoting
+from panelboot.pipeline.execute.workflow import WorkflowRun
 
 mend_quoting()
 RUN = WorkflowRun(config)

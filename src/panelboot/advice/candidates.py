@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from panelboot.panel.design import Design
+from panelboot.formula.design import Design
 from panelboot.stats.effects import Effects
 from panelboot.stats.rank import dependent_column
 

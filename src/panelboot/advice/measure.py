@@ -14,20 +14,20 @@ from threadpoolctl import threadpool_limits
 
 from panelboot.advice.candidates import WILD, candidates
 from panelboot.advice.results import Advice, WrittenStudy
-from panelboot.bootstrap.streams import fresh_seed
+from panelboot.data.panel import Panel
 from panelboot.diagnostics import run_diagnostic
 from panelboot.diagnostics.diagnosis import Diagnosis
 from panelboot.display.progress import Progress, duration
 from panelboot.errors import DataError, OptionError, PanelbootError, PanelbootWarning, listing
-from panelboot.experiments.calibration import adjusted_law
-from panelboot.experiments.comparison import ComparisonCell, ComparisonSpec, slope_of_interest
-from panelboot.experiments.recommendation import evidence, recommend
+from panelboot.formula.design import Design, build_design
 from panelboot.options import Options, parse
-from panelboot.panel.design import Design, build_design
-from panelboot.panel.panel import Panel
+from panelboot.simulation.calibration import adjusted_law
+from panelboot.simulation.streams import fresh_seed
 from panelboot.stats import dependence
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
+from panelboot.studies.comparison import ComparisonCell, ComparisonSpec, slope_of_interest
+from panelboot.studies.recommendation import evidence, recommend
 
 # Only for saying beforehand that the wait will be long.
 _MULTIPLICATIONS_A_SECOND = 2e10

@@ -9,8 +9,8 @@ import pandas as pd
 from panelboot.advice.candidates import WILD
 from panelboot.diagnostics.diagnosis import Diagnosis, diagnoses_table
 from panelboot.display.table import Rate, Table
-from panelboot.experiments.comparison import ComparisonSpec
-from panelboot.experiments.recommendation import Recommendation
+from panelboot.studies.comparison import ComparisonSpec
+from panelboot.studies.recommendation import Recommendation
 
 _DEPENDENCE = {
     "units": "N",

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from panelboot.api import fit
-from panelboot.estimators.fit import Fit
-from panelboot.kernels.lanes import Floats
-from panelboot.panel.read import read_panel
+from panelboot.readers.read import read_panel
+from panelboot.results.fit import Fit
+from panelboot.typing import Floats
 
 
 class Shape(NamedTuple):

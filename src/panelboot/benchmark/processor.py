@@ -3,7 +3,7 @@
 import platform
 from pathlib import Path
 
-from panelboot.kernels.jit import CPU_NAME
+from panelboot.kernels.simd.jit import CPU_NAME
 
 
 def processor_name() -> str:

@@ -13,8 +13,8 @@ import pandas as pd
 from panelboot.benchmark.measurement import Measurement, Plot
 from panelboot.benchmark.suite import MEASUREMENTS, plot_file
 from panelboot.display.table import Table
-from panelboot.pipeline.files import read_json, write_bytes
-from panelboot.pipeline.folder import Round
+from panelboot.pipeline.store.files import read_json, write_bytes
+from panelboot.pipeline.store.folder import Round
 
 # Repeated runs on a shared machine differ by up to a third.
 SLOWDOWN = 1.4

@@ -6,29 +6,30 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from panelboot.benchmark.cce_speed import CCE_DRAWS, CCE_LARGE
-from panelboot.benchmark.dynamic_speed import RECURSIVE
-from panelboot.benchmark.gmm_speed import GMM
-from panelboot.benchmark.kernel_speed import KERNELS, LARGE_PARKS
-from panelboot.benchmark.large_panel import LARGE_PANEL
-from panelboot.benchmark.large_plans import LARGE_PLANS
+from panelboot.benchmark.draws.cce_speed import CCE_DRAWS, CCE_LARGE
+from panelboot.benchmark.draws.dynamic_speed import RECURSIVE
+from panelboot.benchmark.draws.kernel_speed import KERNELS, LARGE_PARKS
+from panelboot.benchmark.draws.poolability_speed import POOLABILITY
+from panelboot.benchmark.draws.static_speed import STATIC
+from panelboot.benchmark.draws.thesis_times import REGRESSORS, UNITS
+from panelboot.benchmark.draws.unit_root_speed import UNIT_ROOTS
+from panelboot.benchmark.fits.gmm_speed import GMM
+from panelboot.benchmark.fits.large_panel import LARGE_PANEL
+from panelboot.benchmark.fits.peers import PEERS
+from panelboot.benchmark.fits.reading import READING
 from panelboot.benchmark.measurement import Bench, Measurement
-from panelboot.benchmark.peers import PEERS
-from panelboot.benchmark.poolability_speed import POOLABILITY
 from panelboot.benchmark.processor import processor_name
-from panelboot.benchmark.reading import READING
-from panelboot.benchmark.scaling import LONG_STUDY, SCALING
-from panelboot.benchmark.static_speed import STATIC
-from panelboot.benchmark.thesis_times import REGRESSORS, UNITS
-from panelboot.benchmark.unit_root_speed import UNIT_ROOTS
+from panelboot.benchmark.runs.large_plans import LARGE_PLANS
+from panelboot.benchmark.runs.scaling import LONG_STUDY, SCALING
 from panelboot.display.progress import say
 from panelboot.errors import PanelbootWarning, RunError
 from panelboot.options import choose
-from panelboot.pipeline import controller, ownership, presence, rounds
-from panelboot.pipeline.failure import log_ending
-from panelboot.pipeline.files import read_json, write_json
-from panelboot.pipeline.folder import Folder, Round
+from panelboot.pipeline.execute import controller, presence, rounds
+from panelboot.pipeline.execute.failure import log_ending
 from panelboot.pipeline.settings import Settings
+from panelboot.pipeline.store import ownership
+from panelboot.pipeline.store.files import read_json, write_json
+from panelboot.pipeline.store.folder import Folder, Round
 
 MEASUREMENTS: dict[str, Measurement] = {
     "kernels": KERNELS,

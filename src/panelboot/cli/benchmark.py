@@ -9,9 +9,9 @@ from panelboot.benchmark.suite import MEASUREMENTS, run_benchmarks
 from panelboot.cli import stop_once_on
 from panelboot.errors import OptionError
 from panelboot.options import parse
-from panelboot.pipeline import launch
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.site import load_site
+from panelboot.pipeline.execute import launch
+from panelboot.pipeline.slurm.site import load_site
+from panelboot.pipeline.store.folder import Folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,8 @@ import argparse
 import json
 
 from panelboot.cli.flags import add_data_arguments, read_data
-from panelboot.panel.description import describe
-from panelboot.panel.design import build_design
+from panelboot.formula.design import build_design
+from panelboot.readers.description import describe
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,7 +16,7 @@ from panelboot.cli.flags import (
 from panelboot.diagnostics import DIAGNOSTICS
 from panelboot.diagnostics.diagnosis import Diagnosis, diagnoses_table
 from panelboot.display.table import Table, json_text
-from panelboot.report.column import from_records
+from panelboot.results.column import from_records
 
 _SCHEMAS = {name: diagnostic.options_type for name, diagnostic in DIAGNOSTICS.items()}
 

@@ -6,8 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import panelboot
-from panelboot.bootstrap.results import tests_table
-from panelboot.bootstrap.streams import fresh_seed
 from panelboot.cli.flags import (
     FORMATS,
     add_data_arguments,
@@ -20,8 +18,10 @@ from panelboot.cli.flags import (
 from panelboot.display.table import Table, json_text
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
-from panelboot.report.column import Column, from_records
-from panelboot.report.side_by_side import side_by_side
+from panelboot.results.column import Column, from_records
+from panelboot.results.side_by_side import side_by_side
+from panelboot.results.wald_test import tests_table
+from panelboot.simulation.streams import fresh_seed
 
 _SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names()}
 _DRAW_OPTIONS = "bootstrap", "draws", "seed", "level", "signs", "fixed_regressors"

@@ -10,12 +10,12 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from panelboot.bootstrap.streams import fresh_seed
+from panelboot.data.panel import Panel
+from panelboot.data.read_options import ReadOptions
 from panelboot.errors import PanelbootWarning
 from panelboot.options import Options, alternatives, choices, choose
-from panelboot.panel.panel import Panel
-from panelboot.panel.read import read_panel
-from panelboot.panel.read_options import ReadOptions
+from panelboot.readers.read import read_panel
+from panelboot.simulation.streams import fresh_seed
 
 FORMATS = "text", "json", "csv", "markdown", "latex"
 

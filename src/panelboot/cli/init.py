@@ -6,10 +6,10 @@ import shlex
 from pathlib import Path
 
 from panelboot.cli.flags import add_data_arguments, add_option_flags, given, option_names, read_data
+from panelboot.data.read_options import ReadOptions
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
-from panelboot.experiments.starter import starter_study
-from panelboot.panel.read_options import ReadOptions
+from panelboot.studies.starter import starter_study
 
 _SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names() if ESTIMATORS[name].schemes != ("none",)}
 

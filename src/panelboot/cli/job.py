@@ -11,9 +11,10 @@ from panelboot.errors import RunError
 def main(path: str) -> None:
     spare_the_collector()
     received = stop_once_on(signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
-    from panelboot.experiments.study import load_study
-    from panelboot.pipeline import controller, launch, submit
-    from panelboot.pipeline.folder import Folder
+    from panelboot.pipeline.execute import controller, launch
+    from panelboot.pipeline.slurm import submit
+    from panelboot.pipeline.store.folder import Folder
+    from panelboot.studies.study import load_study
 
     job = submit.Submission.model_validate_json(Path(path).read_bytes())
     folder, (profile, _) = Folder(job.out), launch.locate_profile(job.settings.mode)

@@ -2,8 +2,8 @@
 
 import argparse
 
-from panelboot.pipeline.files import write_bytes
-from panelboot.pipeline.site import TEMPLATE, load_site, users_site
+from panelboot.pipeline.slurm.site import TEMPLATE, load_site, users_site
+from panelboot.pipeline.store.files import write_bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

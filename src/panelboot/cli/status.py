@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.status import status
+from panelboot.pipeline.execute.status import status
+from panelboot.pipeline.store.folder import Folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 
 from panelboot.cli import exit_status, spare_the_collector
-from panelboot.pipeline.folder import Folder, Round
-from panelboot.pipeline.signals import Signals
+from panelboot.pipeline.execute.signals import Signals
+from panelboot.pipeline.store.folder import Folder, Round
 
 _THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 
@@ -19,18 +19,18 @@ def main(round_number: str, step: str, *arguments: str) -> None:
     round_ = Round(Folder(Path.cwd()), int(round_number))
     if step == "simulate":
         signals = Signals().catch()
-        from panelboot.pipeline.rank import run_shard
+        from panelboot.pipeline.execute.rank import run_shard
 
         shard, ranks = map(int, arguments)
         run_shard(round_, shard, ranks, signals)
         return
 
-    from panelboot.pipeline import rounds
+    from panelboot.pipeline.execute import rounds
 
     began = time.perf_counter()
     with rounds.working_on(round_, "-".join([step, *arguments])):
         if step == "gather":
-            from panelboot.pipeline.gather import gather
+            from panelboot.pipeline.store.gather import gather
 
             gather(round_, int(arguments[0]))
         elif step == "measure":
@@ -45,19 +45,19 @@ def _run(round_: Round, step: str) -> dict[str, str]:
     """Each step loads only what it needs. Returns the hashes of the files that it has published, by name."""
     match step:
         case "plan":
-            from panelboot.pipeline.plan import store_plan
+            from panelboot.pipeline.plan.planner import store_plan
 
             print("\n".join(store_plan(round_).notes))
         case "merge":
-            from panelboot.pipeline.merge import merge
+            from panelboot.pipeline.store.merge import merge
 
             merge(round_)
         case "tables":
-            from panelboot.pipeline.tables import write_tables
+            from panelboot.pipeline.store.tables import write_tables
 
             write_tables(round_)
         case "report":
-            from panelboot.pipeline.publish import publish
+            from panelboot.pipeline.store.publish import publish
             from panelboot.report.page import write_report
 
             write_report(round_.draft)

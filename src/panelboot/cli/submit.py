@@ -24,9 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> None:
     from panelboot.options import parse
-    from panelboot.pipeline import launch, slurm, submit
-    from panelboot.pipeline.folder import Folder
-    from panelboot.pipeline.site import load_site
+    from panelboot.pipeline.execute import launch
+    from panelboot.pipeline.slurm import commands as slurm
+    from panelboot.pipeline.slurm import submit
+    from panelboot.pipeline.slurm.site import load_site
+    from panelboot.pipeline.store.folder import Folder
 
     slurm.require()
     if arguments.list:

@@ -3,9 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from panelboot.bootstrap.draws import DrawOptions
-from panelboot.bootstrap.finding import Finding
-from panelboot.bootstrap.sieve import SCHEMES as SIEVE
 from panelboot.diagnostics import causality, cointegration, cross_dependence, poolability, specification, unit_roots
 from panelboot.diagnostics.assumptions import (
     Assumption,
@@ -20,8 +17,11 @@ from panelboot.diagnostics.assumptions import (
 from panelboot.diagnostics.cross_dependence import ResidualOptions
 from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic, conclude
 from panelboot.diagnostics.time_series import longest_runs
+from panelboot.formula.design import Design
+from panelboot.inference.draws import DrawOptions
+from panelboot.inference.finding import Finding
+from panelboot.inference.sieve import SCHEMES as SIEVE
 from panelboot.options import Options, choose, parse
-from panelboot.panel.design import Design
 from panelboot.stats.cross_dependence import WEAK_DEPENDENCE
 
 _UNCORRELATED = "the units' errors are uncorrelated"

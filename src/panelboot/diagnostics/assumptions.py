@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from panelboot.errors import listing
-from panelboot.panel.design import Design
+from panelboot.formula.design import Design
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import follows
 from panelboot.stats.rank import span

@@ -7,13 +7,13 @@ from typing import Literal, Self, get_args
 import numpy as np
 import pydantic
 
-from panelboot.bootstrap import sieve
-from panelboot.bootstrap.finding import Finding
 from panelboot.diagnostics.time_series import outcome_and_regressors, upper_normal, with_bootstrap
 from panelboot.diagnostics.time_series_options import ABOUT_STATISTIC, LagOptions
-from panelboot.kernels.lanes import Floats
-from panelboot.panel.design import Design
-from panelboot.stats.unit_series import Term, UnitSeries, deterministic
+from panelboot.formula.design import Design
+from panelboot.inference import sieve
+from panelboot.inference.finding import Finding
+from panelboot.stats.series.unit_series import UnitColumn, UnitSeries, deterministic
+from panelboot.typing import Floats
 
 GrangerStatistic = Literal["z-tilde", "z-bar"]
 
@@ -55,8 +55,8 @@ def granger(design: Design, options: GrangerOptions) -> Finding:
 
 def _residual_squares(samples: UnitSeries, variables: int, lags: int, skip: int = 0) -> Floats:
     """Of the outcome on lags of the first so many variables."""
-    past = [Term(variable, lag) for variable in range(variables) for lag in range(1, lags + 1)]
-    return samples.residuals([*deterministic(False), *past], Term(0), skip)[1]
+    past = [UnitColumn(variable, lag) for variable in range(variables) for lag in range(1, lags + 1)]
+    return samples.residuals([*deterministic(False), *past], UnitColumn(0), skip)[1]
 
 
 def _common_lags(series: UnitSeries, variables: int, most: int, options: GrangerOptions) -> int:

@@ -7,8 +7,6 @@ from typing import Literal, get_args
 import numpy as np
 import pydantic
 
-from panelboot.bootstrap import sieve
-from panelboot.bootstrap.finding import Finding
 from panelboot.diagnostics import constants
 from panelboot.diagnostics.time_series import lower_normal, outcome_and_regressors, upper_normal, with_bootstrap
 from panelboot.diagnostics.time_series_options import (
@@ -19,9 +17,12 @@ from panelboot.diagnostics.time_series_options import (
     bandwidth_in_words,
 )
 from panelboot.errors import FormulaError
-from panelboot.kernels.lanes import WIDTH, Floats
-from panelboot.panel.design import Design
-from panelboot.stats.unit_series import Term, UnitSeries, change, deterministic
+from panelboot.formula.design import Design
+from panelboot.inference import sieve
+from panelboot.inference.finding import Finding
+from panelboot.kernels.simd.lanes import WIDTH
+from panelboot.stats.series.unit_series import UnitColumn, UnitSeries, change, deterministic
+from panelboot.typing import Floats
 
 PedroniStatistic = Literal["panel-v", "panel-rho", "panel-t", "panel-adf", "group-rho", "group-t", "group-adf"]
 KaoStatistic = Literal["df-rho", "df-t", "df-rho-star", "df-t-star", "adf"]
@@ -50,12 +51,12 @@ def pedroni(design: Design, options: PedroniOptions) -> Finding:
     means, variances = np.array(moments).T
 
     def errors(samples: UnitSeries) -> UnitSeries:
-        return samples.residuals([*fixed, *map(Term, regressors)], Term(0))[0]
+        return samples.residuals([*fixed, *map(UnitColumn, regressors)], UnitColumn(0))[0]
 
     def statistics(samples: UnitSeries) -> Floats:
         residuals = errors(samples)
         plain, augmented = residuals.dickey_fuller([]), residuals.dickey_fuller([], lags)
-        long = residuals.residuals([Term(0, 1)], change(0))[0].long_run_variances(bandwidths)
+        long = residuals.residuals([UnitColumn(0, 1)], change(0))[0].long_run_variances(bandwidths)
         weights = 1 / samples.residuals([*map(change, regressors)], change(0))[0].long_run_variances(bandwidths)
         # Each unit is scaled by its own length, so that the panel need not be balanced.
         squares = plain.level_squares / lengths**2
@@ -126,7 +127,7 @@ def _within_residuals(samples: UnitSeries) -> UnitSeries:
     demeaned = samples.values - samples.values.mean(axis=3, keepdims=True)
     values, span = demeaned.reshape(groups, variables, 1, -1, WIDTH), np.array([[0, units * periods]])
     pooled = UnitSeries(values, span, ("the pooled units",) if samples.names else ())
-    residuals = pooled.residuals([*map(Term, range(1, variables))], Term(0))[0]
+    residuals = pooled.residuals([*map(UnitColumn, range(1, variables))], UnitColumn(0))[0]
     return replace(samples, values=residuals.values.reshape(groups, 1, units, periods, WIDTH))
 
 

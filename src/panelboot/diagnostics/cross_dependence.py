@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pydantic
 
-from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators import resolve_estimator
 from panelboot.estimators.cce.models import Cce
 from panelboot.estimators.cce.options import ArdlOptions
-from panelboot.estimators.least_squares import FixedEffectsOptions
 from panelboot.estimators.refusals import refuse_exact_fit
-from panelboot.kernels.lanes import Floats
+from panelboot.estimators.static.least_squares import FixedEffectsOptions
+from panelboot.formula.design import Design
+from panelboot.inference.finding import Finding
 from panelboot.options import Options
-from panelboot.panel.design import Design
 from panelboot.stats.cross_dependence import CENTRED, PairSums, pair_sums
 from panelboot.stats.exponent import COMPONENTS, residual_exponent, variable_exponent
 from panelboot.stats.grid import Grid
+from panelboot.typing import Floats
 
 # The estimator checks its options. These are declared so that they are flags too, and any other is passed on.
 _FLAGS: dict[str, Any] = {

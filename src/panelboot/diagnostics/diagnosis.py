@@ -5,17 +5,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from panelboot.bootstrap.draws import DrawOptions, Draws, choose_scheme
-from panelboot.bootstrap.finding import Finding
-from panelboot.bootstrap.results import method_in_words
-from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.diagnostics.assumptions import Assumption
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import OptionError
-from panelboot.kernels.lanes import Floats
+from panelboot.formula.design import Design
+from panelboot.inference.draws import DrawOptions, Draws, choose_scheme
+from panelboot.inference.finding import Finding
+from panelboot.inference.sampling import Sampler, Statistics
 from panelboot.options import Options
-from panelboot.panel.design import Design
+from panelboot.results.wald_test import method_in_words
+from panelboot.typing import Floats
 
 _USUAL_LEVEL = 0.05
 

@@ -5,21 +5,20 @@ from typing import Literal
 
 import numpy as np
 import pydantic
-from numpy.typing import NDArray
 
-from panelboot.bootstrap.finding import Finding
-from panelboot.bootstrap.sampling import Sampler, Statistics
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.refusals import refuse_rounding_within_units
-from panelboot.kernels.lanes import Floats
-from panelboot.kernels.poolability import CORRELATED, HETEROSKEDASTIC, IID, Pool, pool_fits
+from panelboot.formula.design import Design
+from panelboot.formula.lags import lagging_terms, plain_lags
+from panelboot.inference.finding import Finding
+from panelboot.inference.sampling import Sampler, Statistics
+from panelboot.kernels.dynamic.poolability import CORRELATED, HETEROSKEDASTIC, IID, Pool, pool_fits
 from panelboot.kernels.status import CAUSES, OK
 from panelboot.options import Options
-from panelboot.panel.design import Design
-from panelboot.panel.lags import lagging_terms, plain_lags
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column
+from panelboot.typing import Floats, Indices, Integers
 
 _WEIGHTINGS = {"iid": IID, "heteroskedastic": HETEROSKEDASTIC, "correlated": CORRELATED}
 # The kernel works on cross-products, which keep half the digits of their columns.
@@ -162,14 +161,14 @@ class _Problem:
             )
         return np.asarray(basis[..., -1] * left[:, -1:])
 
-    def _lags(self) -> NDArray[np.intp]:
+    def _lags(self) -> Indices:
         """How far each regressor lags the outcome; 0 for one that the draws hold fixed."""
         if self._options.fixed_regressors:
             return np.zeros(len(self._terms), np.intp)
         lags = plain_lags(self._design)[self._tested]
-        if tangled := listing(np.array(self._terms)[self._lagging & (lags == 0)]):
+        if transformed := listing(np.array(self._terms)[self._lagging & (lags == 0)]):
             raise EstimationError(
-                f"{tangled} depends on the outcome's past but is not a plain lag of it, so the bootstrap cannot "
+                f"{transformed} depends on the outcome's past but is not a plain lag of it, so the bootstrap cannot "
                 "rebuild it. Write the model in plain lags, or set fixed_regressors to hold it fixed."
             )
         return lags
@@ -208,10 +207,10 @@ class _Draws:
         """What a draw keeps in memory: only its picks, since the kernel builds one group's samples at a time."""
         return self.periods
 
-    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.int64]:
+    def noise(self, generator: np.random.Generator, count: int) -> Integers:
         return generator.integers(self.periods, size=(count, self.periods))
 
-    def evaluate(self, noise: NDArray[np.int64]) -> Statistics:
+    def evaluate(self, noise: Integers) -> Statistics:
         fits = pool_fits(self.pool, noise)
         both = fits.ratio[:, None] * self.degrees / np.array([self.restrictions, 1])
         return Statistics(both[:, 0], both, np.ones_like(both), fits.status)

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError
-from panelboot.estimators.least_squares import FixedEffects, FixedEffectsOptions, OneWayOptions, RandomEffects
 from panelboot.estimators.refusals import refuse_exact_fit
-from panelboot.kernels.lanes import Floats
+from panelboot.estimators.static.least_squares import FixedEffects, FixedEffectsOptions, OneWayOptions, RandomEffects
+from panelboot.formula.design import Design
+from panelboot.inference.finding import Finding
 from panelboot.options import Options
-from panelboot.panel.design import Design
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import follows
 from panelboot.stats.rank import span
+from panelboot.typing import Floats
 
 
 def unit_effects(design: Design, options: Options) -> Finding:

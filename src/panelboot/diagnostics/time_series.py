@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from panelboot.bootstrap.finding import Finding
-from panelboot.bootstrap.sieve import Sieve, SieveSampler
 from panelboot.errors import FormulaError, listing
 from panelboot.estimators.refusals import refuse_collinear, refuse_rounding_within_units
-from panelboot.kernels.lanes import Floats, to_groups
-from panelboot.panel.design import Design
+from panelboot.formula.design import Design
+from panelboot.inference.finding import Finding
+from panelboot.inference.sieve import Sieve, SieveSampler
+from panelboot.kernels.simd.lanes import to_groups
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid, follows
-from panelboot.stats.unit_series import UnitSeries
+from panelboot.stats.series.unit_series import UnitSeries
+from panelboot.typing import Floats
 
 
 def longest_runs(design: Design) -> Design:

@@ -8,11 +8,10 @@ import pydantic
 
 from panelboot.errors import DataError, listing
 from panelboot.estimators.shared_options import Bandwidth, Lags, Trend, or_else
-from panelboot.kernels.lanes import Floats
-from panelboot.kernels.unit_regressions import Integers
 from panelboot.options import Options
-from panelboot.stats.long_run import newey_west_bandwidth
-from panelboot.stats.unit_series import LagRange, UnitSeries, usual_most_lags
+from panelboot.stats.series.long_run import newey_west_bandwidth
+from panelboot.stats.series.unit_series import LagRange, UnitSeries, usual_most_lags
+from panelboot.typing import Floats, Integers
 
 Criterion = Literal["aic", "bic", "hqic"]
 ABOUT_STATISTIC = "which of the test's statistics to report as its own"

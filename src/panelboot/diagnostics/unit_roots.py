@@ -8,8 +8,6 @@ import numpy as np
 import pydantic
 from scipy import special
 
-from panelboot.bootstrap import sieve
-from panelboot.bootstrap.finding import Finding
 from panelboot.diagnostics import constants
 from panelboot.diagnostics.time_series import lower_normal, one_variable, upper_normal, with_bootstrap
 from panelboot.diagnostics.time_series_options import (
@@ -20,9 +18,11 @@ from panelboot.diagnostics.time_series_options import (
     require_periods,
 )
 from panelboot.errors import DataError
-from panelboot.kernels.lanes import Floats
-from panelboot.panel.design import Design
-from panelboot.stats.unit_series import DickeyFuller, LagRange, Term, UnitSeries, change, deterministic
+from panelboot.formula.design import Design
+from panelboot.inference import sieve
+from panelboot.inference.finding import Finding
+from panelboot.stats.series.unit_series import DickeyFuller, LagRange, UnitColumn, UnitSeries, change, deterministic
+from panelboot.typing import Floats
 
 
 class AdfOptions(LagOptions, TrendOptions):
@@ -146,7 +146,7 @@ def fisher_pp(design: Design, options: PhillipsPerronOptions) -> Finding:
     def statistic(samples: UnitSeries) -> Floats:
         fits = samples.dickey_fuller(fixed)
         short = fits.residual_squares / fits.rows
-        long = samples.residuals([*fixed, Term(0, 1)], change(0))[0].long_run_variances(bandwidths)
+        long = samples.residuals([*fixed, UnitColumn(0, 1)], change(0))[0].long_run_variances(bandwidths)
         ratios = np.sqrt(short / long) * fits.t_ratios - fits.rows * (long - short) / np.sqrt(
             4 * long * fits.level_squares
         )
@@ -164,7 +164,7 @@ def hadri(design: Design, options: HadriOptions) -> Finding:
     mean, variance = (1 / 15, 11 / 6300) if options.trend else (1 / 6, 1 / 45)
 
     def statistic(samples: UnitSeries) -> Floats:
-        residuals = samples.residuals(fixed, Term(0))[0]
+        residuals = samples.residuals(fixed, UnitColumn(0))[0]
         variances = residuals.long_run_variances(bandwidths)
         variances = variances if options.heteroskedastic else variances.mean(axis=1, keepdims=True)
         multiplier = (residuals.squared_partial_sums() / series.lengths**2 / variances).mean(axis=1)
@@ -201,7 +201,7 @@ def cips(design: Design, options: AdfOptions) -> Finding:
 class _Adf:
     """The units' augmented Dickey-Fuller regressions, with lags chosen anew in each sample."""
 
-    further: tuple[Term, ...] = ()
+    further: tuple[UnitColumn, ...] = ()
     lagged: tuple[int, ...] = (0,)
 
     def __init__(self, series: UnitSeries, options: AdfOptions) -> None:
@@ -223,7 +223,7 @@ class _Adf:
 
 
 class _AdfWithAverage(_Adf):
-    further = Term(1, 1), change(1)
+    further = UnitColumn(1, 1), change(1)
     lagged = 0, 1
 
     def fit(self, samples: UnitSeries) -> DickeyFuller:

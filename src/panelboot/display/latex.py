@@ -33,13 +33,13 @@ _ROWS_ON_A_PAGE = 36
 _SIZES = {66: "", 74: r"\small", 82: r"\footnotesize", 10**9: r"\scriptsize\setlength{\tabcolsep}{3pt}"}
 
 
-class Cell(NamedTuple):
+class Entry(NamedTuple):
     text: str
     is_number: bool
 
 
 def floats(
-    title: str, head: Sequence[str], alignment: str, rows: Sequence[Sequence[Cell]], rules: Sequence[int], note: str
+    title: str, head: Sequence[str], alignment: str, rows: Sequence[Sequence[Entry]], rules: Sequence[int], note: str
 ) -> str:
     """A float cannot break across pages, so a long table goes on in further ones."""
     widths = (

@@ -72,7 +72,7 @@ class Table:
     def latex(self) -> str:
         """Table floats that need only the booktabs package."""
         cells = [
-            [latex.Cell(text, isinstance(value, numbers.Real)) for text, value in zip(texts, row, strict=True)]
+            [latex.Entry(text, isinstance(value, numbers.Real)) for text, value in zip(texts, row, strict=True)]
             for texts, row in zip(self._cells(), self.rows, strict=True)
         ]
         head, alignment = list(map(_one_line, self.columns)), "".join(name[0] for name in self._alignments())

@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 
 from panelboot.estimators.cce.models import Cce, CsArdl, CsDl, CsEcm, MeanGroup
+from panelboot.estimators.cointegration.dols import Dols
+from panelboot.estimators.cointegration.vecm import Vecm
 from panelboot.estimators.dynamic.anderson_hsiao import AndersonHsiao
 from panelboot.estimators.dynamic.fglsdv import Fglsdv
 from panelboot.estimators.dynamic.gmm import Gmm
 from panelboot.estimators.dynamic.lsdvc import Lsdvc
-from panelboot.estimators.least_squares import Between, FixedEffects, Ols, RandomEffects
-from panelboot.estimators.model import Model
-from panelboot.estimators.parks import Parks
-from panelboot.estimators.parks_comparators import ParksKnown, ParksPcse
-from panelboot.estimators.prais import Fgls, Pcse
 from panelboot.estimators.selection.model import Selection
-from panelboot.estimators.trending.dols import Dols
-from panelboot.estimators.trending.vecm import Vecm
+from panelboot.estimators.static.least_squares import Between, FixedEffects, Ols, RandomEffects
+from panelboot.estimators.static.parks import Parks
+from panelboot.estimators.static.parks_comparators import ParksKnown, ParksPcse
+from panelboot.estimators.static.prais import Fgls, Pcse
+from panelboot.inference.model import Model
 from panelboot.options import Options, choose, parse
 
 ESTIMATORS: dict[str, type[Model]] = {

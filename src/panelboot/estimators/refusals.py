@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from panelboot.errors import EstimationError, listing
-from panelboot.kernels.lanes import Floats
-from panelboot.panel.design import Design
+from panelboot.formula.design import Design
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column, rounded_columns
 from panelboot.stats.rounding import Rounding
+from panelboot.typing import Floats
 
 # What least squares leaves of an outcome that it fits exactly, as a share of the outcome's largest value.
 ROUNDING = 1e-13

@@ -7,8 +7,8 @@ from typing import Literal
 import pydantic
 
 from panelboot.options import Options
-from panelboot.pipeline.files import read_json, write_json
-from panelboot.pipeline.site import Site
+from panelboot.pipeline.slurm.site import Site
+from panelboot.pipeline.store.files import read_json, write_json
 
 # On this machine; as one Slurm job for each shard; or as steps of the Slurm job that we are in.
 Mode = Literal["local", "slurm", "allocation"]

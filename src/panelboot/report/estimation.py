@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from panelboot.display.table import Rate, Rounded, Table
-from panelboot.pipeline.results import StoredExperiment
+from panelboot.pipeline.store.results import StoredExperiment
 from panelboot.report.section import Section
 
 if TYPE_CHECKING:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from panelboot.bootstrap.results import disagreement
 from panelboot.display.table import Probability, Table
-from panelboot.pipeline.results import StoredCell
+from panelboot.pipeline.store.results import StoredCell
 from panelboot.report.section import Section
+from panelboot.results.wald_test import disagreement
+from panelboot.typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,7 +71,7 @@ class BootstrapSection(Section):
             yield caption, figure
 
 
-def _distributions(cell: StoredCell) -> Iterator[tuple[str, str, NDArray[np.float64], float]]:
+def _distributions(cell: StoredCell) -> Iterator[tuple[str, str, Floats, float]]:
     """A title, the statistic's name, its draws and its observed value: for the cell's test, or for each term."""
     where, details = "T={periods}, N={units}, {method}".format(**cell.values), cell.details
     if "statistic" in details:

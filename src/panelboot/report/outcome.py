@@ -7,11 +7,11 @@ import pandas as pd
 
 from panelboot.display.progress import duration
 from panelboot.display.table import ShownAsTable, Table
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.results import Results, open_results
+from panelboot.pipeline.plan.shards import Plan
 from panelboot.pipeline.settings import Settings
-from panelboot.pipeline.shards import Plan
-from panelboot.pipeline.tables import read_table
+from panelboot.pipeline.store.folder import Folder
+from panelboot.pipeline.store.results import Results, open_results
+from panelboot.pipeline.store.tables import read_table
 from panelboot.report.coefficients import CoefficientsSection
 from panelboot.report.estimation import EstimationSection
 from panelboot.report.overview import overview

@@ -9,9 +9,9 @@ from markupsafe import Markup
 from panelboot.display import plots
 from panelboot.display.progress import duration
 from panelboot.display.table import Table
-from panelboot.pipeline.files import write_bytes
-from panelboot.pipeline.folder import Folder
-from panelboot.pipeline.results import open_results
+from panelboot.pipeline.store.files import write_bytes
+from panelboot.pipeline.store.folder import Folder
+from panelboot.pipeline.store.results import open_results
 from panelboot.report.outcome import sections
 from panelboot.report.overview import overview
 from panelboot.report.section import Section

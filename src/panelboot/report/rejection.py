@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelboot.display.table import Rate, Table
-from panelboot.pipeline.results import StoredExperiment
+from panelboot.pipeline.store.results import StoredExperiment
 from panelboot.report.section import Section
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from panelboot.display.table import Exact, Table
 from panelboot.errors import listing
-from panelboot.experiments.refusals import count_refusals
-from panelboot.pipeline.results import StoredCell, StoredExperiment
+from panelboot.pipeline.store.results import StoredCell, StoredExperiment
+from panelboot.studies.refusals import count_refusals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from panelboot.display.table import Rate, Table
-from panelboot.experiments.comparison import DEPENDENCE_MEASURES
-from panelboot.experiments.recommendation import recommend
-from panelboot.pipeline.results import StoredExperiment
+from panelboot.pipeline.store.results import StoredExperiment
 from panelboot.report.section import Section
+from panelboot.studies.comparison import DEPENDENCE_MEASURES
+from panelboot.studies.recommendation import recommend
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,12 +3,11 @@
 import functools
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from panelboot.kernels.lanes import Floats
-from panelboot.kernels.regression import MOMENTS, Regressors
-from panelboot.kernels.transforms import Cells
+from panelboot.kernels.static.regression import MOMENTS, Regressors
+from panelboot.kernels.static.transforms import Cells
+from panelboot.typing import Floats, Indices
 
 
 def orthonormalise(x: Floats, unit_slopes: bool, crossed: bool = True) -> tuple[Regressors, Floats]:
@@ -68,7 +67,7 @@ def unpack(triangle: Floats) -> Floats:
 
 
 @functools.lru_cache(maxsize=8)
-def _packed_places(size: int) -> NDArray[np.intp]:
+def _packed_places(size: int) -> Indices:
     rows, columns = np.indices((size, size))
     later = np.maximum(rows, columns)
     return np.asarray(later * (later + 1) // 2 + np.minimum(rows, columns))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelboot.kernels.lanes import Floats
+from panelboot.typing import Floats
 
 WEAK_DEPENDENCE = "the units' errors are at most weakly dependent"
 CENTRED = (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from panelboot.kernels.lanes import Floats
-from panelboot.kernels.transforms import Cells
+from panelboot.kernels.static.transforms import Cells
+from panelboot.typing import Floats
 
 # Correlations are averaged over the pairs of at most this many units, evenly spaced.
 _MOST_CORRELATED = 200

@@ -7,11 +7,8 @@ the difference from t to t + 1 does. The same lags are then valid instruments fo
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from panelboot.kernels.lanes import Floats
-
-Mask = NDArray[np.bool_]
+from panelboot.typing import Floats, Mask
 
 ALL_UNITS = slice(None)
 

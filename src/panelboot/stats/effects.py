@@ -1,12 +1,11 @@
 """Unit and period effects, removed without a column for each."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from panelboot.kernels.lanes import Floats
-from panelboot.panel.design import Design
+from panelboot.formula.design import Design
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, span
+from panelboot.typing import Floats, Mask
 
 
 class Effects:
@@ -29,7 +28,7 @@ class Effects:
             self.rank += int(kept.sum())
             self.period_inverse = np.ascontiguousarray((vectors[:, kept] / values[kept]) @ vectors[:, kept].T)
 
-    def singletons(self) -> NDArray[np.bool_]:
+    def singletons(self) -> Mask:
         """The rows that have an effect to themselves, if need be once other such rows are gone."""
         levels = [self._units, self._periods] if len(self.period_inverse) else [self._units]
         alone = np.zeros(len(self._units), bool)
@@ -52,7 +51,7 @@ class Effects:
             within -= self._demeaned((sums @ self.period_inverse)[:, self._periods]).reshape(within.shape)
         return within
 
-    def remove_from_regressors(self, x: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    def remove_from_regressors(self, x: Floats) -> tuple[Floats, Mask]:
         """x (rows, k) net of the effects, and which columns have anything left."""
         within = self.remove(np.ascontiguousarray(x.T))
         return within.T, np.abs(within).max(axis=1) > COLLINEARITY_TOLERANCE * np.abs(x).max(axis=0)

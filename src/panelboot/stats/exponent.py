@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from panelboot.kernels.lanes import Floats
 from panelboot.stats.cross_dependence import pair_correlations
+from panelboot.typing import Floats
 
 COMPONENTS = 4
 _SIZE = 0.1  # of the multiple tests for loadings and for correlations

@@ -6,9 +6,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from panelboot.kernels.lanes import Floats, to_groups
-from panelboot.kernels.transforms import Cells
-from panelboot.panel.design import Design
+from panelboot.formula.design import Design
+from panelboot.kernels.simd.lanes import to_groups
+from panelboot.kernels.static.transforms import Cells
+from panelboot.typing import Floats, Mask
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
@@ -54,7 +55,7 @@ class Grid:
         return to_groups(self.spread(samples))
 
 
-def follows(design: Design) -> NDArray[np.bool_]:
+def follows(design: Design) -> Mask:
     """Whether each row comes one period after the row before it, in the same unit."""
     steps = np.diff(design.calendar.positions[design.period_codes])
     return np.concatenate([[False], (steps == 1) & (np.diff(design.unit_codes) == 0)])

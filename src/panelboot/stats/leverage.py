@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from panelboot.errors import listing
-from panelboot.kernels.lanes import Floats
+from panelboot.typing import Floats, Indices
 
 # Very few is under a third of all, within these bounds. Four treated clusters among many lie below the upper one.
 _FEW = 2.0, 5.5
 
 
-def partial_leverages(x: Floats, clusters: NDArray[np.intp]) -> Floats:
+def partial_leverages(x: Floats, clusters: Indices) -> Floats:
     """(columns, clusters): each cluster's share of a column's sum of squares, net of the other columns."""
     scaled = x / np.abs(x).max(axis=0)
     weights = np.linalg.pinv(scaled.T @ scaled, hermitian=True) @ scaled.T
@@ -20,7 +19,7 @@ def partial_leverages(x: Floats, clusters: NDArray[np.intp]) -> Floats:
     return np.asarray(squares / squares.sum(axis=1, keepdims=True))
 
 
-def few_clusters_notes(terms: Sequence[str], x: Floats, clusters: NDArray[np.intp], kind: str) -> tuple[str, ...]:
+def few_clusters_notes(terms: Sequence[str], x: Floats, clusters: Indices, kind: str) -> tuple[str, ...]:
     """The `terms` name the last columns of x. `kind` is what a cluster is, such as "unit"."""
     leverages = partial_leverages(x, clusters)
     effective, count = 1 / (leverages[-len(terms) :] ** 2).sum(axis=1), int((leverages > 1e-20).any(axis=0).sum())

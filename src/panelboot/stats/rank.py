@@ -1,11 +1,10 @@
 """Whether columns are independent, whatever their units of measurement, and what they span."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from panelboot.kernels.lanes import Floats
 from panelboot.stats.rounding import Rounding
+from panelboot.typing import Floats, Indices
 
 # The sine of the angle between a column and the span of those before it, below which it adds nothing.
 COLLINEARITY_TOLERANCE = 1e-10
@@ -58,7 +57,7 @@ def span(x: Floats, sizes: Floats | None = None) -> Floats:
     return np.asarray(vectors[:, values > COLLINEARITY_TOLERANCE])
 
 
-def independent_columns(gram: Floats) -> tuple[NDArray[np.intp], Floats]:
+def independent_columns(gram: Floats) -> tuple[Indices, Floats]:
     """A largest independent set of the columns behind a cross-product, and the matrix that makes them orthonormal."""
     norms = np.sqrt(np.diag(gram))
     norms = np.where(norms > 0, norms, 1.0)

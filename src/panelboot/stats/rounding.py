@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from panelboot.kernels.lanes import Floats
-from panelboot.panel.design import Design
+from panelboot.formula.design import Design
 from panelboot.stats.grid import Grid
+from panelboot.typing import Floats, Mask
 
 # Rounding to four digits, the fewest that count as rounded, leaves less than this share of a column's size.
 _COARSEST = 2e-3
@@ -28,7 +27,7 @@ class Rounding:
         sizes = dict(zip(design.terms, np.maximum(design.x.max(axis=0), -design.x.min(axis=0)), strict=True))
         self._sizes = np.array([sizes.get(term, 0.0) for term in self._terms])
 
-    def explains(self, columns: Floats, triangle: Floats, units: int | slice | None = None) -> NDArray[np.bool_]:
+    def explains(self, columns: Floats, triangle: Floats, units: int | slice | None = None) -> Mask:
         """Whether what each column adds to the earlier ones is no more than rounding.
 
         Args:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import integrate, special
 
-from panelboot.kernels.lanes import Floats
+from panelboot.typing import Floats
 
 
 def f_size_bounds(eigenvalues: Floats, restrictions: int, degrees: int, level: float) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from panelboot.kernels.lanes import Floats
+from panelboot.typing import Floats
 
 
 def wald_statistics(estimates: Floats, covariances: Floats) -> Floats:

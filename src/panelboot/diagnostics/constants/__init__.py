@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from panelboot.kernels.lanes import Floats
-from panelboot.kernels.unit_regressions import Integers
+from panelboot.typing import Floats, Integers
 
 CIPS_LEVELS = 0.01, 0.05, 0.1
 MOST_PEDRONI_REGRESSORS = 7

@@ -3,16 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from panelboot.bootstrap.schemes import Signs, Wild
 from panelboot.estimators.cce.units import UnitFits
-from panelboot.estimators.refitted import Refits
-from panelboot.kernels.lanes import Floats, empty_groups, from_groups, to_groups
-from panelboot.kernels.mean_group import combine
+from panelboot.inference.refitting import Refits
+from panelboot.inference.schemes import Signs, Wild
+from panelboot.kernels.cce.layout import NO_FIXED_CONTROLS, FixedControls, Layout
+from panelboot.kernels.cce.mean_group import combine
+from panelboot.kernels.cce.moments import drawn_moments, observed_moments
+from panelboot.kernels.cce.wild import change_outcome, shift_moments
+from panelboot.kernels.simd.lanes import empty_groups, from_groups, to_groups
 from panelboot.kernels.status import COLLINEAR_UNIT, OK
-from panelboot.kernels.unit_layout import UNSETTLED, Layout, Settled
-from panelboot.kernels.unit_moments import drawn_moments, observed_moments
-from panelboot.kernels.unit_wild import change_outcome, shift_moments
 from panelboot.stats.basis import unpack
+from panelboot.typing import Floats, Integers
 
 
 class ResampledUnits:
@@ -21,11 +22,11 @@ class ResampledUnits:
     def __init__(self, fits: UnitFits) -> None:
         self._fits, self.observations = fits, len(fits.sample.design.y)
 
-    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.int64]:
+    def noise(self, generator: np.random.Generator, count: int) -> Integers:
         units = self._fits.grid.shape[0]
         return generator.integers(units, size=(count, units))
 
-    def refit(self, noise: NDArray[np.int64]) -> Refits:
+    def refit(self, noise: Integers) -> Refits:
         count, units = noise.shape
         times = np.bincount((noise + units * np.arange(count)[:, None]).ravel(), minlength=count * units)
         weights = to_groups(times.reshape(count, units).astype(float))
@@ -46,7 +47,7 @@ class FlippedErrors:
         restored = errors + fits.residuals * (np.sqrt(cells.counts / fits.degrees) - 1)[:, None]
         self._scheme = Wild(np.zeros(len(errors)), restored, Signs.shared_by(signs, cells))
         self._scores = fits.scores() if fixed else None
-        self._layout, self._settled = (layout, UNSETTLED) if fixed else _settled(fits)
+        self._layout, self._fixed_controls = (layout, NO_FIXED_CONTROLS) if fixed else _fixed_controls(fits)
         self._slopes = np.ascontiguousarray(fits.autoregression[:, : 0 if fixed else None])
         self._earlier = np.ascontiguousarray(layout.earlier[layout.earlier[:, 0] >= 0, 1:])
         self._truth = fits.combine(fits.ratios).estimates  # The samples are made from coefficients without a jackknife.
@@ -60,25 +61,25 @@ class FlippedErrors:
         weights = empty_groups(count, len(self._errors))
         weights[:] = 1
         if self._scores is None:
-            moments = drawn_moments(self._layout, weights, changes, self._settled)
+            moments = drawn_moments(self._layout, weights, changes, self._fixed_controls)
         else:
             moments = empty_groups(count, *fits.moments.shape)
             shift_moments(fits.moments, self._scores, changes, moments)
         return _refits(fits, moments, weights, count, self._truth)
 
 
-def _settled(fits: UnitFits) -> tuple[Layout, Settled]:
+def _fixed_controls(fits: UnitFits) -> tuple[Layout, FixedControls]:
     """Most controls do not follow the outcome, so they are removed from the observed columns once."""
     layout = fits.sample.layout
     if len(fits.moments) > 1:  # Each half of the jackknife would need columns of its own.
-        return layout, UNSETTLED
-    follows, columns = np.asarray(layout.echoes.any(axis=1)), len(layout.columns)
+        return layout, NO_FIXED_CONTROLS
+    follows, columns = np.asarray(layout.outcome_weights.any(axis=1)), len(layout.columns)
     count = int(np.count_nonzero(~follows[columns + layout.controls.max(axis=1) // layout.controls.shape[1]]))
     steady = layout._replace(controls=layout.controls[:count], sizes=layout.sizes[:count])
     left = observed_moments(steady, fits.grid.shape[1]).partialled[0]
     rows = np.ascontiguousarray(fits.grid.gather(left.swapaxes(0, 1)))
     sums = np.array([layout.totals.sum(axis=0), layout.counts.sum(axis=0)])
-    return layout._replace(columns=rows), Settled(count, left @ left.swapaxes(1, 2), sums)
+    return layout._replace(columns=rows), FixedControls(count, left @ left.swapaxes(1, 2), sums)
 
 
 def _refits(fits: UnitFits, moments: Floats, weights: Floats, count: int, truth: Floats) -> Refits:

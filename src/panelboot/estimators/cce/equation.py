@@ -7,24 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from panelboot.data.names import canonical, choose_term
 from panelboot.errors import FormulaError, OptionError, listing
 from panelboot.estimators.cce.options import CceOptions
 from panelboot.estimators.cce.variables import Variable, Variables
-from panelboot.kernels.mean_group import Ratios
-from panelboot.panel.names import canonical, choose_term
+from panelboot.kernels.cce.mean_group import Ratios
 
 # Weights by regressor. None stands for the constant 1.
 Affine = Mapping[Variable | None, float]
 
 
-class Term(NamedTuple):
+class ReportedTerm(NamedTuple):
     name: str
     numerator: Affine
     denominator: Affine = MappingProxyType({None: 1.0})
 
     @staticmethod
-    def of(regressor: Variable) -> "Term":
-        return Term(regressor.name, {regressor: 1.0})
+    def of(regressor: Variable) -> "ReportedTerm":
+        return ReportedTerm(regressor.name, {regressor: 1.0})
 
     def regressors(self) -> list[Variable]:
         return [regressor for regressor in (*self.numerator, *self.denominator) if regressor is not None]
@@ -35,7 +35,7 @@ class Dynamics:
     """What tells the estimators apart."""
 
     outcome: Variable
-    terms: Sequence[Term]
+    terms: Sequence[ReportedTerm]
     # For a regressor that enters in differences too: its first difference, and the lag that can instrument that.
     differenced: Mapping[Variable, tuple[Variable, Variable]] = field(default_factory=dict)
 
@@ -44,12 +44,12 @@ class Dynamics:
 
 
 def as_written(variables: Variables) -> Dynamics:
-    return Dynamics(variables.outcome, [Term.of(x) for x in variables.regressors])
+    return Dynamics(variables.outcome, [ReportedTerm.of(x) for x in variables.regressors])
 
 
 def distributed_lag(variables: Variables, x_lags: int) -> Dynamics:
     _refuse_own_lags(variables)
-    long_run = [Term(f"long_run({x.name})", {x: 1.0}) for x in variables.regressors]
+    long_run = [ReportedTerm(f"long_run({x.name})", {x: 1.0}) for x in variables.regressors]
     changes, differenced = _changes(variables, x_lags)
     return Dynamics(variables.outcome, [*long_run, *changes], differenced)
 
@@ -59,32 +59,32 @@ def ardl(variables: Variables, y_lags: int, x_lags: int) -> Dynamics:
     own = [variables.lag(variables.outcome, lag) for lag in range(1, y_lags + 1)]
     others = {x: [variables.lag(x, lag) for lag in range(x_lags + 1)] for x in variables.regressors}
     speed: Affine = {None: 1.0, **dict.fromkeys(own, -1.0)}
-    short_run = [Term.of(regressor) for lags in (own, *others.values()) for regressor in lags]
-    long_run = [Term(f"long_run({x.name})", dict.fromkeys(lags, 1.0), speed) for x, lags in others.items()]
-    adjustment = Term("adjustment", {regressor: -weight for regressor, weight in speed.items()})
+    short_run = [ReportedTerm.of(regressor) for lags in (own, *others.values()) for regressor in lags]
+    long_run = [ReportedTerm(f"long_run({x.name})", dict.fromkeys(lags, 1.0), speed) for x, lags in others.items()]
+    adjustment = ReportedTerm("adjustment", {regressor: -weight for regressor, weight in speed.items()})
     return Dynamics(variables.outcome, [*short_run, *long_run, adjustment])
 
 
 def error_correction(variables: Variables, y_lags: int, x_lags: int) -> Dynamics:
     _refuse_own_lags(variables)
     level, change = variables.lag(variables.outcome, 1), variables.diff(variables.outcome)
-    long_run = [Term(f"long_run({x.name})", {x: 1.0}, {level: -1.0}) for x in variables.regressors]
-    own = [Term.of(variables.lag(change, lag)) for lag in range(1, y_lags)]
+    long_run = [ReportedTerm(f"long_run({x.name})", {x: 1.0}, {level: -1.0}) for x in variables.regressors]
+    own = [ReportedTerm.of(variables.lag(change, lag)) for lag in range(1, y_lags)]
     changes, differenced = _changes(variables, x_lags)
-    return Dynamics(change, [Term("adjustment", {level: 1.0}), *long_run, *own, *changes], differenced)
+    return Dynamics(change, [ReportedTerm("adjustment", {level: 1.0}), *long_run, *own, *changes], differenced)
 
 
 def _refuse_own_lags(variables: Variables) -> None:
-    if lags := listing(x.name for x in variables.regressors if x.echoes):
+    if lags := listing(x.name for x in variables.regressors if x.outcome_weights):
         raise FormulaError(
             f"{lags} lags the outcome, but this estimator takes the long-run relation alone. Remove it, and set "
             "y_lags of cs-ardl or cs-ecm; or use cce for the equation as written."
         )
 
 
-def _changes(variables: Variables, lags: int) -> tuple[list[Term], dict[Variable, tuple[Variable, Variable]]]:
+def _changes(variables: Variables, lags: int) -> tuple[list[ReportedTerm], dict[Variable, tuple[Variable, Variable]]]:
     differenced = {x: (variables.diff(x), variables.lag(x, 1)) for x in variables.regressors if lags}
-    terms = [Term.of(variables.lag(change, lag)) for change, _ in differenced.values() for lag in range(lags)]
+    terms = [ReportedTerm.of(variables.lag(change, lag)) for change, _ in differenced.values() for lag in range(lags)]
     return terms, differenced
 
 
@@ -113,7 +113,7 @@ def build_equation(
 ) -> Equation:
     deterministic = [variables.deterministic(name) for name in ["Intercept"] * intercept + ["trend"] * options.trend]
     pooled = _pooled(options.pooled, dynamics, deterministic)
-    terms = [*dynamics.terms, *(Term.of(variable) for variable in deterministic if variable in pooled)]
+    terms = [*dynamics.terms, *(ReportedTerm.of(variable) for variable in deterministic if variable in pooled)]
     if not terms:
         raise FormulaError("The formula has no slope to estimate. Add a regressor.")
     regressors = sorted(Dynamics(dynamics.outcome, terms).regressors(), key=lambda regressor: regressor in pooled)
@@ -137,7 +137,9 @@ def _pooled(asked: bool | list[str], dynamics: Dynamics, deterministic: list[Var
     """Pooling a term pools every coefficient that it is computed from."""
     if isinstance(asked, bool):
         return set(dynamics.regressors() if asked else ())
-    terms = {term.name: term for term in (*map(Term.of, (*deterministic, *dynamics.regressors())), *dynamics.terms)}
+    terms = {
+        term.name: term for term in (*map(ReportedTerm.of, (*deterministic, *dynamics.regressors())), *dynamics.terms)
+    }
     chosen = (choose_term(name, list(terms), "pooled: the model has no term") for name in asked)
     return {regressor for name in chosen for regressor in terms[name].regressors()}
 

@@ -6,7 +6,6 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.cce.draws import FlippedErrors, ResampledUnits
 from panelboot.estimators.cce.equation import (
@@ -19,17 +18,18 @@ from panelboot.estimators.cce.equation import (
     error_correction,
 )
 from panelboot.estimators.cce.options import ArdlOptions, CceOptions, DistributedLagOptions, MeanGroupOptions
-from panelboot.estimators.cce.sample import Selection
+from panelboot.estimators.cce.sample import UnitChoice
 from panelboot.estimators.cce.units import UnitFits
 from panelboot.estimators.cce.variables import Variables
-from panelboot.estimators.model import Estimate
-from panelboot.estimators.refitted import RefittedModel, Refitter
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.shared_options import no_effect
-from panelboot.kernels.lanes import Floats
+from panelboot.formula.design import Design
+from panelboot.inference.finding import Finding
+from panelboot.inference.model import Estimate
+from panelboot.inference.refitting import RefittedModel, Refitter
 from panelboot.options import Options
-from panelboot.panel.design import Design
 from panelboot.stats.cross_dependence import CENTRED, WEAK_DEPENDENCE, pair_sums
+from panelboot.typing import Floats
 
 # From here on a unit's long-run effect is some twenty times its short-run one, and so is its error.
 NEAR_UNIT_ROOT = 0.95
@@ -54,18 +54,18 @@ class Cce(RefittedModel):
         equation = build_equation(variables, dynamics, settings, "Intercept" in design.terms, usual_lags)
         if any(column.lagged for column in equation.columns) or any(lags for _, lags in equation.averaged):
             design = design.taking_lags()
-        selection = Selection(design, variables, equation, settings.full_sample, settings.correction == "jackknife")
-        while len((fits := UnitFits(equation, selection.sample())).collinear):
+        choice = UnitChoice(design, variables, equation, settings.full_sample, settings.correction == "jackknife")
+        while len((fits := UnitFits(equation, choice.sample())).collinear):
             _refuse_if_all_collinear(fits)
-            selection.leave_out_collinear(fits.sample.units[fits.collinear])
+            choice.leave_out_collinear(fits.sample.units[fits.collinear])
         self._fits, self.design, self.terms = fits, fits.sample.design, equation.terms
         self._averages = [(variable.name, lags) for variable, lags in equation.averaged]
         self._deterministic, self._parameters = len(equation.deterministic), equation.parameters
-        self._lagging, self._tangled = _lags_of_outcome(equation)
+        self._lagging, self._transformed_lags = _lags_of_outcome(equation)
 
     def _dynamics(self, variables: Variables, design: Design) -> tuple[Dynamics, int]:
         """With the default number of lags of the averages."""
-        dynamic = any(x.lagged and (x.echoes or x.tangled) for x in variables.regressors)
+        dynamic = any(x.lagged and (x.outcome_weights or x.transformed_lag) for x in variables.regressors)
         return as_written(variables), cube_root(design.shape[1]) if dynamic else 0
 
     def estimate(self) -> Estimate:
@@ -117,9 +117,9 @@ class Cce(RefittedModel):
     def check_regressors_fixed(self, allowed: bool, scheme: str | None = None) -> tuple[str, ...]:
         if scheme != "wild":
             return ()
-        if self._tangled and not allowed:
+        if self._transformed_lags and not allowed:
             raise EstimationError(
-                f"The wild bootstrap can rebuild plain lags of the outcome, but not {listing(self._tangled)}. "
+                f"The wild bootstrap can rebuild plain lags of the outcome, but not {listing(self._transformed_lags)}. "
                 "Resample units, use cs-ecm for an equation in differences, or set fixed_regressors."
             )
         held = listing([*self._lagging, *(["the averages"] if self._averages else [])])
@@ -193,7 +193,9 @@ def _without_averages(options: Options) -> CceOptions:
 def _lags_of_outcome(equation: Equation) -> tuple[list[str], list[str]]:
     """The names of all columns that depend on earlier outcomes, and of those that cannot be rebuilt."""
     columns = {variable.name: variable for variable in equation.columns[:-1]}.values()
-    return [v.name for v in columns if v.echoes or v.tangled], [v.name for v in columns if v.tangled]
+    return [v.name for v in columns if v.outcome_weights or v.transformed_lag], [
+        v.name for v in columns if v.transformed_lag
+    ]
 
 
 def _refuse_if_all_collinear(fits: UnitFits) -> None:

@@ -3,26 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.cce.equation import Equation
 from panelboot.estimators.cce.variables import Variable, Variables
-from panelboot.kernels.lanes import Floats
-from panelboot.kernels.unit_layout import Layout
-from panelboot.panel.design import Design
-
-Mask = NDArray[np.bool_]
+from panelboot.formula.design import Design
+from panelboot.kernels.cce.layout import Layout
+from panelboot.typing import Floats, Indices, Mask
 
 
-class Sample(NamedTuple):
+class UnitSample(NamedTuple):
     design: Design  # of the rows that are fitted
     layout: Layout
     lengths: Floats  # (parts, units): how many rows
-    units: NDArray[np.intp]  # among the panel's
+    units: Indices  # among the panel's
 
 
-class Selection:
+class UnitChoice:
     """The units that are still in, and why the others are not."""
 
     def __init__(
@@ -37,10 +34,10 @@ class Selection:
         self._usable = self._with_averages()
         self._short, self._collinear = np.zeros_like(self._kept), np.zeros_like(self._kept)
 
-    def leave_out_collinear(self, units: NDArray[np.intp]) -> None:
+    def leave_out_collinear(self, units: Indices) -> None:
         self._kept[units], self._collinear[units] = False, True
 
-    def sample(self) -> Sample:
+    def sample(self) -> UnitSample:
         while True:  # Leaving a unit out can move the middle of the sample.
             self._require_units()
             parts = self._parts(self._usable & self._kept[:, None])
@@ -52,7 +49,9 @@ class Selection:
         rows = parts[0][design.panel.unit_codes[design.rows], design.panel.period_codes[design.rows]]
         parts = parts.take(units, axis=1)
         layout = self._layout(units, parts)
-        return Sample(design.select(rows, *self._notes()), layout, parts.sum(axis=2).astype(float, order="C"), units)
+        return UnitSample(
+            design.select(rows, *self._notes()), layout, parts.sum(axis=2).astype(float, order="C"), units
+        )
 
     def _with_averages(self) -> Mask:
         """The complete rows for which every lag of every average exists."""
@@ -99,10 +98,12 @@ class Selection:
         lags = f"{lost:,} of {total:,} complete rows are left out for want of a lag, an instrument or an average."
         return [*([lags] if lost else []), *self._reasons()]
 
-    def _layout(self, units: NDArray[np.intp], parts: Mask) -> Layout:
+    def _layout(self, units: Indices, parts: Mask) -> Layout:
         equation, variables = self._equation, self._variables
         unit_codes, periods = np.nonzero(parts[0])
-        averaged = sorted(equation.averaged, key=lambda entry: bool(entry[0].echoes))  # What draws change comes last.
+        averaged = sorted(
+            equation.averaged, key=lambda entry: bool(entry[0].outcome_weights)
+        )  # What draws change comes last.
         sources = [*((variable, 0) for variable in equation.deterministic), *averaged]
         width = parts.shape[2]
         totals, counts = np.zeros((2, len(units) + 1, len(sources), width))
@@ -114,7 +115,7 @@ class Selection:
                 target[:-1, at], target[-1, at] = cells[units], cells[~self._kept].sum(axis=0)
             controls += [at * width + variables.earlier(lag) for lag in range(lags + 1)]
             sizes += [(values**2).sum() / counted.sum()] * (lags + 1)
-        echoes = _echoes([*equation.columns, *(variable for variable, _ in sources)])
+        outcome_weights = _outcome_weights([*equation.columns, *(variable for variable, _ in sources)])
         fitted = parts[0].any(axis=0)
         places = np.append(np.where(fitted, np.cumsum(fitted) - 1, -1), -1)
         return Layout(
@@ -126,18 +127,20 @@ class Selection:
             counts,
             np.array(controls, np.intp).reshape(-1, width),
             np.array(sizes, float),
-            np.column_stack([places[variables.earlier(lag)] for lag in range(echoes.shape[1])]),
-            echoes,
-            np.argsort([not variable.echoes for variable in equation.columns], kind="stable"),
+            np.column_stack([places[variables.earlier(lag)] for lag in range(outcome_weights.shape[1])]),
+            outcome_weights,
+            np.argsort([not variable.outcome_weights for variable in equation.columns], kind="stable"),
         )
 
 
-def _echoes(variables: list[Variable]) -> Floats:
-    longest = max(lag for variable in variables for lag in variable.echoes)
-    return np.array([[variable.echoes.get(lag, 0.0) for lag in range(longest + 1)] for variable in variables], float)
+def _outcome_weights(variables: list[Variable]) -> Floats:
+    longest = max(lag for variable in variables for lag in variable.outcome_weights)
+    return np.array(
+        [[variable.outcome_weights.get(lag, 0.0) for lag in range(longest + 1)] for variable in variables], float
+    )
 
 
-def _stretches(parts: Mask) -> NDArray[np.intp]:
+def _stretches(parts: Mask) -> Indices:
     """Units with the same periods follow each other, so that they share one basis of the averages."""
     lengths, stretches = parts.sum(axis=2), []
     for part, cells in enumerate(parts):

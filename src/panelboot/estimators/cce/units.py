@@ -6,20 +6,21 @@ import numpy as np
 import pandas as pd
 
 from panelboot.estimators.cce.equation import Equation
-from panelboot.estimators.cce.sample import Sample
-from panelboot.estimators.model import unit_table
-from panelboot.kernels.lanes import Floats, to_groups
-from panelboot.kernels.mean_group import Combined, Ratios, combine
-from panelboot.kernels.unit_moments import observed_moments
-from panelboot.stats.autoregression import largest_roots
+from panelboot.estimators.cce.sample import UnitSample
+from panelboot.inference.model import unit_table
+from panelboot.kernels.cce.mean_group import Combined, Ratios, combine
+from panelboot.kernels.cce.moments import observed_moments
+from panelboot.kernels.simd.lanes import to_groups
 from panelboot.stats.basis import unpack
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column, rounded_columns
 from panelboot.stats.rounding import Rounding
+from panelboot.stats.series.autoregression import largest_roots
+from panelboot.typing import Floats
 
 
 class UnitFits:
-    def __init__(self, equation: Equation, sample: Sample) -> None:
+    def __init__(self, equation: Equation, sample: UnitSample) -> None:
         self.sample, self.grid = sample, Grid(sample.design)
         self.terms, self.ratios = equation.terms, equation.ratios
         self._names = [variable.name for variable in equation.columns]
@@ -48,8 +49,8 @@ class UnitFits:
     def autoregression(self) -> Floats:
         """(units, lags): the coefficients on the outcome's lags in the equation for its level."""
         layout = self.sample.layout
-        echoes = layout.echoes[layout.instruments : len(layout.columns), 1:]
-        return np.asarray(self.coefficients @ echoes[:-1] - echoes[-1])
+        outcome_weights = layout.outcome_weights[layout.instruments : len(layout.columns), 1:]
+        return np.asarray(self.coefficients @ outcome_weights[:-1] - outcome_weights[-1])
 
     def largest_roots(self) -> Floats:
         return largest_roots(self.autoregression[:, None])

@@ -5,23 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from panelboot.data.names import canonical
 from panelboot.errors import DataError
-from panelboot.kernels.lanes import Floats
-from panelboot.panel.design import Design
-from panelboot.panel.expressions import Expression
-from panelboot.panel.lags import lagging_terms, plain_lag, steps_behind
-from panelboot.panel.names import canonical
+from panelboot.formula.design import Design
+from panelboot.formula.expressions import Expression
+from panelboot.formula.lags import lagging_terms, plain_lag, steps_behind
+from panelboot.typing import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
     name: str
     values: Floats
-    echoes: Mapping[int, float]  # the weights of the outcome and its lags in it, by lag
+    outcome_weights: Mapping[int, float]  # the weights of the outcome and its lags in it, by lag
     lagged: bool = False
-    tangled: bool = False  # It depends on earlier outcomes in a way that `echoes` cannot express.
+    transformed_lag: bool = False  # It depends on earlier outcomes in a way that `outcome_weights` cannot express.
 
     @property
     def is_common(self) -> bool:
@@ -52,21 +51,31 @@ class Variables:
     def lag(self, variable: Variable, steps: int) -> Variable:
         if steps == 0:
             return variable
-        earlier, echoes = self.earlier(steps), {at + steps: weight for at, weight in variable.echoes.items()}
+        earlier, outcome_weights = (
+            self.earlier(steps),
+            {at + steps: weight for at, weight in variable.outcome_weights.items()},
+        )
         values = np.where(earlier >= 0, variable.values[:, earlier], np.nan)
-        return replace(variable, name=f"lag({variable.name}, {steps})", values=values, echoes=echoes, lagged=True)
+        return replace(
+            variable, name=f"lag({variable.name}, {steps})", values=values, outcome_weights=outcome_weights, lagged=True
+        )
 
     def diff(self, variable: Variable) -> Variable:
-        previous, echoes = self.lag(variable, 1), Counter(variable.echoes)
-        echoes.subtract(previous.echoes)
-        return replace(previous, name=f"diff({variable.name})", values=variable.values - previous.values, echoes=echoes)
+        previous, outcome_weights = self.lag(variable, 1), Counter(variable.outcome_weights)
+        outcome_weights.subtract(previous.outcome_weights)
+        return replace(
+            previous,
+            name=f"diff({variable.name})",
+            values=variable.values - previous.values,
+            outcome_weights=outcome_weights,
+        )
 
-    def earlier(self, steps: int) -> NDArray[np.intp]:
+    def earlier(self, steps: int) -> Indices:
         """For each period, the one so many steps before it on the calendar, or -1."""
         places = np.searchsorted(self.positions, self.positions - steps)
         return np.where(self.positions[places] == self.positions - steps, places, -1)
 
-    def spread(self, values: Floats | float, rows: NDArray[np.intp] | slice = slice(None)) -> Floats:
+    def spread(self, values: Floats | float, rows: Indices | slice = slice(None)) -> Floats:
         """From these rows of the panel to cells."""
         panel = self._design.panel
         cells = np.full((len(panel.sorted_units), len(self.positions)), np.nan)

@@ -9,12 +9,12 @@ from panelboot.errors import EstimationError
 from panelboot.estimators.dynamic.instrumented import InstrumentedModel
 from panelboot.estimators.dynamic.instruments import Instruments
 from panelboot.estimators.dynamic.timeline import earlier
-from panelboot.estimators.model import Estimate
 from panelboot.estimators.shared_options import FixedEffectKinds, SmallSample
-from panelboot.kernels.lanes import Floats
+from panelboot.formula.design import Design
+from panelboot.inference.model import Estimate
 from panelboot.options import Options
-from panelboot.panel.design import Design
 from panelboot.stats.deviations import FirstDifferences
+from panelboot.typing import Floats
 
 
 class AndersonHsiaoOptions(Options):

@@ -4,24 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from panelboot import limits
-from panelboot.bootstrap.schemes import Normal
 from panelboot.errors import FormulaError, listing
 from panelboot.estimators.dynamic.timeline import Timeline
-from panelboot.estimators.refitted import Refits
 from panelboot.estimators.refusals import residual_degrees, within_regressors
-from panelboot.kernels.autoregression import DynamicPanel, Recursion
-from panelboot.kernels.lanes import Floats
-from panelboot.kernels.regression import Regressors
-from panelboot.panel.design import Design
-from panelboot.panel.lags import lagging_terms, plain_lags
-from panelboot.stats.autoregression import largest_roots
+from panelboot.formula.design import Design
+from panelboot.formula.lags import lagging_terms, plain_lags
+from panelboot.inference.refitting import Refits
+from panelboot.inference.schemes import Normal
+from panelboot.kernels.dynamic.autoregression import DynamicPanel, Recursion
+from panelboot.kernels.static.regression import Regressors
+from panelboot.simulation.errors import ErrorLaw
 from panelboot.stats.effects import Effects
-from panelboot.stats.error_law import ErrorLaw
 from panelboot.stats.grid import Grid
+from panelboot.stats.series.autoregression import largest_roots
+from panelboot.typing import Floats, Indices
 
 
 class DynamicDesign:
@@ -114,7 +113,7 @@ class Recursive:
         return self.fit(self.recursion.samples(self.scheme.errors(noise)), len(noise))
 
 
-def dynamic_panel(lags: NDArray[np.intp], regressors: Regressors, present: Floats) -> DynamicPanel:
+def dynamic_panel(lags: Indices, regressors: Regressors, present: Floats) -> DynamicPanel:
     if present.all():
         patterns, units = present[:1], np.array([len(present)])
     else:
@@ -122,14 +121,14 @@ def dynamic_panel(lags: NDArray[np.intp], regressors: Regressors, present: Float
     return DynamicPanel(lags, regressors, present, present.sum(axis=1), patterns.copy(), units.astype(float))
 
 
-def _lag_orders(design: Design, estimator: str) -> NDArray[np.intp]:
+def _lag_orders(design: Design, estimator: str) -> Indices:
     """By how many periods each term lags the outcome, or 0."""
     example, orders = f"lag({design.parsed.outcome.text}, 1)", plain_lags(design)
     if not design.lags_of_outcome:
         raise FormulaError(f"{estimator} is for models with a lag of the outcome. Add {example}, or use fe.")
-    if tangled := listing(np.array(design.terms)[lagging_terms(design) & (orders == 0)]):
+    if transformed := listing(np.array(design.terms)[lagging_terms(design) & (orders == 0)]):
         raise FormulaError(
-            f"{tangled} depends on earlier values of the outcome, but {estimator} allows only plain lags such as "
+            f"{transformed} depends on earlier values of the outcome, but {estimator} allows only plain lags such as "
             f"{example}. Write the model in those, or use gmm."
         )
     return orders

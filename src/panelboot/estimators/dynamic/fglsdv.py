@@ -5,25 +5,25 @@ from typing import ClassVar
 
 import numpy as np
 import pydantic
-from numpy.typing import NDArray
 
 from panelboot.errors import EstimationError, FormulaError, listing
 from panelboot.estimators.dynamic.design import DynamicDesign, dynamic_panel
 from panelboot.estimators.dynamic.long_run_effects import LongRunEffects
-from panelboot.estimators.model import Estimate
-from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.shared_options import FixedEffectKinds
+from panelboot.formula.design import Design
+from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.model import Estimate
+from panelboot.inference.refitting import Refits, RefittedModel, Refitter
 from panelboot.kernels import status
-from panelboot.kernels.fglsdv import SystemFits, SystemKernel
-from panelboot.kernels.lanes import Floats, to_groups
+from panelboot.kernels.dynamic.fglsdv import SystemFits, SystemKernel
+from panelboot.kernels.simd.lanes import to_groups
 from panelboot.options import Options
-from panelboot.panel.design import Design
-from panelboot.panel.hypothesis import parse_hypothesis
+from panelboot.simulation.errors import ErrorLaw
 from panelboot.stats.basis import orthonormal
 from panelboot.stats.dependence import cross_product_root
-from panelboot.stats.error_law import ErrorLaw
 from panelboot.stats.rank import dependent_column, span
+from panelboot.typing import Floats, Mask
 
 _MOST_UNITS = 2000  # Sigma and its workspace then take 1.3 GB
 
@@ -102,7 +102,7 @@ class Fglsdv(RefittedModel):
         return self._kernel.fit(self._contrasts(to_groups(self._data.levels[None])), 1)
 
     @cached_property
-    def _held(self) -> NDArray[np.bool_]:
+    def _held(self) -> Mask:
         """Which terms the restrictions leave no freedom."""
         if not len(self._matrix):
             return np.zeros(len(self.terms), bool)

@@ -6,21 +6,21 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 import pydantic
 
-from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators.dynamic.instrumented import InstrumentedModel
-from panelboot.estimators.dynamic.instruments import Instruments, Lags
+from panelboot.estimators.dynamic.instruments import Instruments, LagBlock
 from panelboot.estimators.dynamic.moments import Step, efficient_root, second_step
 from panelboot.estimators.dynamic.timeline import earlier
-from panelboot.estimators.model import Estimate
 from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount
-from panelboot.kernels.lanes import Floats
+from panelboot.formula.design import Design
+from panelboot.formula.expressions import Expression
+from panelboot.formula.lag_search import Lag, LagSearch
+from panelboot.formula.lags import ready_lag
+from panelboot.inference.finding import Finding
+from panelboot.inference.model import Estimate
 from panelboot.options import Options
-from panelboot.panel.design import Design
-from panelboot.panel.expressions import Expression
-from panelboot.panel.lag_search import Lag, LagSearch
-from panelboot.panel.lags import ready_lag
-from panelboot.stats.deviations import Deviations, FirstDifferences, Mask, OrthogonalDeviations
+from panelboot.stats.deviations import Deviations, FirstDifferences, OrthogonalDeviations
+from panelboot.typing import Floats, Mask
 
 _Lag = Annotated[PeriodCount, pydantic.Field(le=10**6)]
 _Range = tuple[_Lag, _Lag | None]
@@ -89,11 +89,11 @@ class Gmm(InstrumentedModel):
             series, width = self._timeline.series(variable), 0
             self._further_data.append(series)
             if not options.levels_only:
-                transformed_lags.append(Lags.of(series, self._transform.rows, first, last, options.collapse))
+                transformed_lags.append(LagBlock.of(series, self._transform.rows, first, last, options.collapse))
                 width += transformed_lags[-1].width
             if in_levels:  # In a system, the further differences follow from the transformed equation's moments.
                 furthest = first - 1 if options.system else None if last is None else last - 1
-                level_lags.append(Lags.of(series - earlier(series), present, first - 1, furthest, options.collapse))
+                level_lags.append(LagBlock.of(series - earlier(series), present, first - 1, furthest, options.collapse))
                 width += level_lags[-1].width
             if not width:
                 self._instrument_notes.append(

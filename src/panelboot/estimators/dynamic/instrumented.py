@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from panelboot import limits
-from panelboot.bootstrap.finding import Finding
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.dynamic.instruments import Instruments
 from panelboot.estimators.dynamic.moments import Step, first_step, serial_correlation
 from panelboot.estimators.dynamic.timeline import Timeline
-from panelboot.estimators.refitted import RefittedModel
 from panelboot.estimators.refusals import refuse_collinear, refuse_exact_fit
-from panelboot.kernels.lanes import Floats
+from panelboot.formula.design import Design
+from panelboot.formula.lags import lagging_terms
+from panelboot.inference.finding import Finding
+from panelboot.inference.refitting import RefittedModel
 from panelboot.options import Options
-from panelboot.panel.design import Design
-from panelboot.panel.lags import lagging_terms
 from panelboot.stats.deviations import Deviations, FirstDifferences
 from panelboot.stats.leverage import few_clusters_notes
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column, independent_columns
+from panelboot.typing import Floats
 
 
 class InstrumentedModel(RefittedModel):

@@ -8,18 +8,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from panelboot import limits
-from panelboot.kernels.lanes import Floats
-from panelboot.stats.deviations import Deviations, Mask
-
-Indices = NDArray[np.intp]
+from panelboot.stats.deviations import Deviations
+from panelboot.typing import Floats, Indices, Mask
 
 _VALUES_AT_ONCE = 2**19  # so that the instruments of a large panel never exist all together
 
 
-class Lags(NamedTuple):
+class LagBlock(NamedTuple):
     """Instruments whose entry e puts a series' value in period sources[e] into row dates[e] of column columns[e]."""
 
     series: Floats  # (units, periods), zero where missing
@@ -29,7 +26,7 @@ class Lags(NamedTuple):
     width: int
 
     @staticmethod
-    def of(series: Floats, rows: Mask, first: int, last: int | None, collapse: bool) -> "Lags":
+    def of(series: Floats, rows: Mask, first: int, last: int | None, collapse: bool) -> "LagBlock":
         """Lags `first` to `last` of a series with NaNs: a column for each lag, and unless collapsed, each period."""
         known = ~np.isnan(series)
         dates, sources = np.nonzero(rows.T.astype(float) @ known)
@@ -37,7 +34,7 @@ class Lags(NamedTuple):
         wanted = (lags >= first) & (lags <= (len(known.T) if last is None else last))
         columns = np.unique(lags[wanted], return_inverse=True)[1] if collapse else np.arange(wanted.sum())
         width = int(columns.max(initial=-1)) + 1
-        return Lags(np.where(known, series, 0), dates[wanted], sources[wanted], columns, width)
+        return LagBlock(np.where(known, series, 0), dates[wanted], sources[wanted], columns, width)
 
 
 class Instruments(NamedTuple):
@@ -46,8 +43,8 @@ class Instruments(NamedTuple):
     transform: Deviations
     present: Mask
     plain: Floats  # (units, periods, columns), as instruments for y in levels
-    transformed_lags: Sequence[Lags] = ()
-    level_lags: Sequence[Lags] = ()
+    transformed_lags: Sequence[LagBlock] = ()
+    level_lags: Sequence[LagBlock] = ()
 
     @property
     def width(self) -> int:
@@ -70,7 +67,7 @@ class Instruments(NamedTuple):
         return moments, gram
 
 
-def _filled(blocks: Sequence[Lags], rows: Mask, units: slice) -> Floats:
+def _filled(blocks: Sequence[LagBlock], rows: Mask, units: slice) -> Floats:
     z, start = np.zeros((*rows[units].shape, sum(lags.width for lags in blocks))), 0
     for lags in blocks:
         z[:, lags.dates, start + lags.columns] = lags.series[units, lags.sources] * rows[units, lags.dates]

@@ -3,13 +3,12 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from panelboot.errors import FormulaError
-from panelboot.kernels.lanes import Floats
-from panelboot.panel.design import Design
-from panelboot.panel.hypothesis import Restriction
-from panelboot.panel.lags import plain_lag
+from panelboot.formula.design import Design
+from panelboot.formula.hypothesis import Restriction
+from panelboot.formula.lags import plain_lag
+from panelboot.typing import Floats, Mask
 
 _SHIFTED = re.compile(r"(?:lag|lead)\((.+?)(?:, \d+)?\)")
 
@@ -21,7 +20,7 @@ class LongRunEffects:
         terms: The short-run terms, and then `long_run(x)` for each x.
     """
 
-    def __init__(self, design: Design, is_lag: NDArray[np.bool_]) -> None:
+    def __init__(self, design: Design, is_lag: Mask) -> None:
         terms, variables = design.terms, _variables(design, is_lag)
         names = [name for name in dict.fromkeys(variables) if name]
         self.terms = (*terms, *(f"long_run({name})" for name in names))
@@ -56,7 +55,7 @@ class LongRunEffects:
         return np.asarray(1 - np.vecdot(coefficients, self._lags)[:, None])
 
 
-def _variables(design: Design, is_lag: NDArray[np.bool_]) -> list[str | None]:
+def _variables(design: Design, is_lag: Mask) -> list[str | None]:
     """For each term, the name of the variable that it is a lag of, or is. None if it has no long-run effect."""
     factors = design.parsed.factors
     numeric = {

@@ -10,18 +10,19 @@ from panelboot import limits
 from panelboot.errors import EstimationError, FormulaError, listing
 from panelboot.estimators.dynamic.design import DynamicDesign, dynamic_panel
 from panelboot.estimators.dynamic.lsdvc_starts import differenced_equation, level_instruments
-from panelboot.estimators.model import Estimate
-from panelboot.estimators.refitted import Refits, RefittedModel, Refitter
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount
-from panelboot.kernels.lanes import Floats, from_groups, to_groups
-from panelboot.kernels.lsdvc import LsdvFits, fit_lsdvc, lsdv_bias
+from panelboot.formula.design import Design
+from panelboot.inference.model import Estimate
+from panelboot.inference.refitting import Refits, RefittedModel, Refitter
+from panelboot.kernels.dynamic.lsdvc import LsdvFits, fit_lsdvc, lsdv_bias
+from panelboot.kernels.simd.lanes import from_groups, to_groups
 from panelboot.options import Options
-from panelboot.panel.design import Design
+from panelboot.simulation.errors import ErrorLaw
 from panelboot.stats.basis import orthonormal
 from panelboot.stats.effects import Effects
-from panelboot.stats.error_law import ErrorLaw
 from panelboot.stats.rank import span
+from panelboot.typing import Floats
 
 
 class LsdvcOptions(Options):

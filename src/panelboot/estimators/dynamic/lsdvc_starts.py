@@ -3,9 +3,9 @@
 import numpy as np
 
 from panelboot.errors import EstimationError
-from panelboot.kernels.autoregression import DynamicPanel
-from panelboot.kernels.dynamic_starts import Differences, Instruments
-from panelboot.kernels.lanes import WIDTH
+from panelboot.kernels.dynamic.autoregression import DynamicPanel
+from panelboot.kernels.dynamic.starts import Differences, LevelInstruments
+from panelboot.kernels.simd.lanes import WIDTH
 from panelboot.stats.basis import orthonormal
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE
 
@@ -29,7 +29,7 @@ def differenced_equation(panel: DynamicPanel) -> Differences:
     return Differences(links, regressors, np.ascontiguousarray(np.linalg.inv(triangle)))
 
 
-def level_instruments(equation: Differences, depth: int, most: int | None) -> Instruments:
+def level_instruments(equation: Differences, depth: int, most: int | None) -> LevelInstruments:
     """For each period, up to `most` levels from two periods back."""
     links, x = equation.links, equation.regressors.basis
     (_, k, periods), latest = x.shape, np.arange(links.shape[1]) + depth - 2
@@ -48,4 +48,6 @@ def level_instruments(equation: Differences, depth: int, most: int | None) -> In
     padded = np.pad(x, ((0, 0), (0, 0), (1, 1)))
     fixed = np.concatenate([(2 * x - padded[..., :-2] - padded[..., 2:]) * links[:, None], x], axis=1)
     offsets = lengths.cumsum() - lengths - firsts
-    return Instruments(bounds, latest + 1 - counts, firsts, offsets, int(lengths.sum()), fixed, (fixed @ x.mT).sum(0))
+    return LevelInstruments(
+        bounds, latest + 1 - counts, firsts, offsets, int(lengths.sum()), fixed, (fixed @ x.mT).sum(0)
+    )

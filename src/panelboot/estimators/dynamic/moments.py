@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from panelboot.kernels.lanes import Floats
+from panelboot.typing import Floats
 
 
 class Step(NamedTuple):

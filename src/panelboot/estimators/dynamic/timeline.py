@@ -4,10 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from panelboot.kernels.lanes import Floats
-from panelboot.panel.design import Design
-from panelboot.panel.expressions import Expression
-from panelboot.stats.deviations import Mask
+from panelboot.formula.design import Design
+from panelboot.formula.expressions import Expression
+from panelboot.typing import Floats, Mask
 
 
 class Timeline:

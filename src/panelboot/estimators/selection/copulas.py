@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import integrate, special
 
-from panelboot.kernels.lanes import Floats
+from panelboot.typing import Floats
 
 _TINY = 1e-290
 # Further out than this, a normal tail underflows.

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from panelboot.estimators.selection.copulas import Copula, Selected, log_normal_cdf
-from panelboot.kernels.lanes import Floats
+from panelboot.typing import Floats, Indices, Mask
 
 
 class Parameters(NamedTuple):
@@ -26,8 +25,8 @@ class SelectionRows(NamedTuple):
     y: Floats
     x: Floats
     z: Floats
-    selected: NDArray[np.bool_]
-    unit_codes: NDArray[np.intp]
+    selected: Mask
+    unit_codes: Indices
 
 
 class SelectionLikelihood:
@@ -88,7 +87,7 @@ class SelectionLikelihood:
             by.dependence[:] = np.vdot(weights, chance.by_theta) * theta_slope
         return by_unit, gradient
 
-    def _unit_sums(self, values: Floats, units: NDArray[np.intp]) -> Floats:
+    def _unit_sums(self, values: Floats, units: Indices) -> Floats:
         sums = [np.bincount(units, series, self._units) for series in values.reshape(-1, len(units))]
         return np.reshape(sums, (*values.shape[:-1], self._units))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from panelboot.kernels.lanes import Floats
+from panelboot.typing import Floats
 
 # Gives the value and the gradient, in coordinates whose standard errors are about 1 / sqrt(observations).
 Objective = Callable[[Floats], tuple[float, Floats]]

@@ -6,18 +6,18 @@ from typing import Annotated, Literal
 import numpy as np
 import pydantic
 
-from panelboot.bootstrap.finding import Finding
+from panelboot.data.panel import Panel
 from panelboot.errors import EstimationError
-from panelboot.estimators.model import Estimate
-from panelboot.estimators.refitted import RefittedModel
 from panelboot.estimators.selection import findings
 from panelboot.estimators.selection.copulas import COPULAS, Copula
 from panelboot.estimators.selection.sample import selection_sample
 from panelboot.estimators.selection.search import SelectionSearch, Solution
 from panelboot.estimators.shared_options import ABOUT_COV, or_else
+from panelboot.formula.design import Design, build_design
+from panelboot.inference.finding import Finding
+from panelboot.inference.model import Estimate
+from panelboot.inference.refitting import RefittedModel
 from panelboot.options import Listed, Options
-from panelboot.panel.design import Design, build_design
-from panelboot.panel.panel import Panel
 from panelboot.stats.rank import dependent_column
 
 CopulaName = Literal["gaussian", "clayton", "frank", "gumbel", "joe", "amh"]

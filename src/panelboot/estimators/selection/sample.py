@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from panelboot.data.panel import Panel
 from panelboot.errors import DataError, EstimationError, listing
 from panelboot.estimators.refusals import refuse_collinear
 from panelboot.estimators.selection.likelihood import SelectionRows
-from panelboot.kernels.lanes import Floats
-from panelboot.panel.balance import Rows
-from panelboot.panel.design import Design, build_design, parsed_formula
-from panelboot.panel.evaluation import evaluate
-from panelboot.panel.panel import Panel
+from panelboot.formula.design import Design, build_design, parsed_formula
+from panelboot.formula.evaluation import evaluate
 from panelboot.stats.effects import Effects
 from panelboot.stats.rank import dependent_column
+from panelboot.typing import Floats, Mask
 
 
 class SelectionSample(NamedTuple):
@@ -75,7 +74,7 @@ def _check_indicator(design: Design) -> None:
         )
 
 
-def _hide_unselected(formula: str, panel: Panel, chosen: Rows) -> Panel:
+def _hide_unselected(formula: str, panel: Panel, chosen: Mask) -> Panel:
     """Unselected rows may hold anything, such as a wage of 0 that has no logarithm. Only lags of regressors count."""
     parsed = parsed_formula(formula)
     reads = {(panel.column(name).name, back) for factor in parsed.factors.values() for name, back in factor.reads}

@@ -8,7 +8,7 @@ import numpy as np
 from panelboot.estimators.selection.copulas import Copula
 from panelboot.estimators.selection.likelihood import SelectionLikelihood, SelectionRows, support_probabilities
 from panelboot.estimators.selection.maxima import Summit, find_summits, jacobian
-from panelboot.kernels.lanes import Floats
+from panelboot.typing import Floats
 
 _AT_LIMIT = 1e-8
 # Starting chances of the outcome's high point, and of the selection's high point given the outcome's low and high.

@@ -1,0 +1,1 @@
+"""The time of one bootstrap draw."""

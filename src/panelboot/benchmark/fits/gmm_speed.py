@@ -1,0 +1,62 @@
+"""Two-step GMM with its tests, from a table in memory: on empluk against R's pgmm, and on a large panel."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from panelboot import bundle
+from panelboot.api import fit
+from panelboot.benchmark.measurement import Bench, Measurement, Row, race, repeats, timer
+from panelboot.benchmark.r import plm_seconds
+from panelboot.readers.read import read_panel
+from panelboot.studies.dgps.dgp import World
+from panelboot.studies.dgps.feedback import Feedback
+
+UNITS, PERIODS = 10_000, 10
+# Arellano and Bond's column (b) of Table 4 has period effects.
+EMPLUK = {
+    "one lag": ("n ~ lag(n, 1) + w + k", "unit"),
+    "table 4 (b)": ("n ~ lag(n, 1) + lag(n, 2) + w + lag(w, 1) + k + ys + lag(ys, 1)", "twoway"),
+}
+LARGE: dict[str, dict[str, Any]] = {
+    "difference": {},
+    "system": {"system": True},
+    "orthogonal system": {"system": True, "transform": "orthogonal"},
+}
+_PGMM = """coef(summary(robust = TRUE, pgmm(
+  {} | lag(n, 2:99), frame, index = c("firm", "year"), effect = "{}", model = "twosteps"
+)))[1, 1]"""
+
+
+def gmm_speed(bench: Bench) -> Iterator[Row]:
+    path = bundle.shipped("data", ".csv")["empluk"]
+    for name, (formula, effects) in EMPLUK.items():
+        ours = partial(_first_coefficient, pd.read_csv(path), "firm", "year", formula, effects=effects)
+        call = _PGMM.format(formula, "twoways" if effects == "twoway" else "individual")
+        found = race(timer(ours, 15), partial(plm_seconds, call, path, ours()), repeats(3, bench))
+        yield {
+            "data": "empluk",
+            "model": name,
+            **dict(zip(("seconds", "pgmm_seconds", "times_faster"), found, strict=True)),
+        }
+    world = World(Feedback(), "y ~ lag(y, 1) + x", max(round(UNITS * min(bench.effort, 1)), 200), PERIODS, seed=1)
+    frame = world.design(world.sample(0)).panel.frame
+    for name, options in LARGE.items():
+        ours = partial(
+            _first_coefficient, frame, "unit", "time", world.formula, instruments={"x": [1, None]}, **options
+        )
+        yield {"data": f"{world.units} x {PERIODS}", "model": name, "seconds": timer(ours, repeats(3, bench))()}
+
+
+def _first_coefficient(frame: pd.DataFrame, unit: str, time: str, formula: str, **options: Any) -> float:
+    return float(fit(formula, read_panel(frame, unit, time), "gmm", **options).coef.iloc[0])
+
+
+GMM = Measurement(
+    "Two-step GMM, against R's pgmm if it is installed, and on a large panel",
+    gmm_speed,
+    case=("data", "model"),
+    time="seconds",
+)

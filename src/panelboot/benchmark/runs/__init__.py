@@ -1,0 +1,1 @@
+"""The time of whole runs and of their serial steps."""

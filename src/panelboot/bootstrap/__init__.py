@@ -1,1 +1,0 @@
-"""Random streams, resampling schemes, p-values and intervals. Estimators hand this package a sampler."""

@@ -1,0 +1,1 @@
+"""The Panel, and how its rows, labels and numbers are understood."""

@@ -1,0 +1,159 @@
+"""The Panel: a table whose rows are known by unit and period."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from panelboot.data.names import as_numbers, find_column, label, sorted_labels
+from panelboot.data.read_options import Balance, Frequency
+from panelboot.data.time.calendar import Calendar, place_on_calendar
+from panelboot.data.time.frequency import counted_in
+from panelboot.data.time.steps import step_notes
+from panelboot.display.table import ShownAsTable, Table
+from panelboot.errors import DataError, listing
+from panelboot.typing import Indices, Integers, Mask
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Panel(ShownAsTable):
+    """Panel data, from `read_panel`.
+
+    Attributes:
+        unit, time: The names of the two columns that identify a row.
+        units: The units' labels, in order of first appearance.
+        periods: The periods' labels, in time order.
+        notes: What was guessed, and which rows were left out, in reading it.
+        step_notes: How long one lag is, if that may be a surprise.
+    """
+
+    unit: str
+    time: str
+    units: tuple[str, ...]
+    # Rows are sorted by unit label and then by time, so the order of a file cannot change a result.
+    frame: pd.DataFrame
+    sorted_units: tuple[str, ...]
+    unit_codes: Indices  # into sorted_units
+    calendar: Calendar
+    period_codes: Indices  # into the calendar
+    balance: Balance | None = None  # applied once a formula shows which rows are complete
+    file_notes: tuple[str, ...] = ()
+    sample_notes: tuple[str, ...] = ()  # these belong under every result
+    step_before_filter: str = ""  # in words
+    unusable: tuple[tuple[str, str], ...] = ()  # columns that could not be read, each with the error for using it
+
+    @property
+    def periods(self) -> tuple[str, ...]:
+        return self.calendar.labels
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.file_notes, *self.sample_notes)
+
+    @cached_property
+    def step_notes(self) -> tuple[str, ...]:
+        """What one lag is, if that may be a surprise. These belong under every result that takes a lag."""
+        return tuple(step_notes(self.time, self.calendar, self.period_codes, self.unit_codes, self.step_before_filter))
+
+    @property
+    def positions(self) -> Integers:
+        """Each row's place on the calendar."""
+        return self.calendar.positions[self.period_codes]
+
+    def column(self, name: str) -> pd.Series:
+        name = name if name in self.frame else find_column(name, self.frame.columns)
+        if fault := dict(self.unusable).get(name):
+            raise DataError(fault)
+        return self.frame[name]
+
+    def describe_row(self, row: int) -> str:
+        return f"{self.sorted_units[self.unit_codes[row]]}, {self.periods[self.period_codes[row]]}"
+
+    def rows_shifted(self, steps: int) -> Indices:
+        """For each row, the row of the same unit `steps` periods earlier, or -1 if there is none."""
+        places = self.calendar.positions
+        nearest = np.minimum(np.searchsorted(places, places - steps), len(places) - 1)
+        earlier = np.where(places[nearest] == places - steps, nearest, -1)[self.period_codes]
+        first_key = self.unit_codes * len(places)
+        keys, wanted = first_key + self.period_codes, first_key + earlier
+        rows = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where((earlier >= 0) & (keys[rows] == wanted), rows, -1)
+
+    def select(self, keep: Mask) -> "Panel":
+        """The panel of some of these rows, with units shown in the same order."""
+        units, unit_codes = np.unique(self.unit_codes[keep], return_inverse=True)
+        periods, period_codes = np.unique(self.period_codes[keep], return_inverse=True)
+        kept = dict.fromkeys(self.sorted_units[unit] for unit in units.tolist())
+        return dataclasses.replace(
+            self,
+            units=tuple(unit for unit in self.units if unit in kept),
+            frame=self.frame[keep],
+            sorted_units=tuple(kept),
+            unit_codes=unit_codes,
+            calendar=Calendar.with_largest_step([self.periods[at] for at in periods], self.calendar.positions[periods]),
+            period_codes=period_codes,
+        )
+
+    def refuse_repeats(self, within: Indices | None = None) -> None:
+        """`within` has each row's series, if a unit may have a row for each in every period."""
+        keys = self.unit_codes * len(self.periods) + self.period_codes
+        keys = keys if within is None else keys * (within.max() + 1) + within
+        order = np.argsort(keys, kind="stable")
+        repeats = np.flatnonzero(np.diff(keys[order]) == 0)
+        if not len(repeats):
+            return
+        rows = order[repeats[0] : repeats[0] + 2]
+        first, second = self.frame.index[rows]
+        more = f" ({len(repeats):,} rows repeat another)" if len(repeats) > 1 else ""
+        labels = self.frame.iloc[rows].select_dtypes(exclude="float").map(label)
+        differing = [repr(name) for name in labels if labels[name].nunique() > 1]
+        told_apart = (
+            f" These two differ in {listing(differing, most=4)}. Add such a column to unit if it is part of the unit, "
+            "or set series to it if it names each row's variable."
+        )
+        raise DataError(
+            f"Rows {first} and {second} are both {self.describe_row(rows[0])}{more}. A panel has one row for "
+            f"each unit and period: remove one of them, choose among them with a row filter (where), or check "
+            f"that {self.unit!r} and {self.time!r} are the right columns.{told_apart if differing else ''}"
+        )
+
+    def _table(self) -> Table:
+        rows = [
+            (f"units ({self.unit})", len(self.units), listing(self.units, most=4)),
+            (f"periods ({self.time})", len(self.periods), f"{self.periods[0]} to {self.periods[-1]}"),
+            ("absent rows", len(self.units) * len(self.periods) - len(self.frame), ""),
+            ("columns", len(self.frame.columns), listing(self.frame.columns)),
+        ]
+        pending = [f"Each formula's complete rows will be balanced by {self.balance}."] if self.balance else []
+        return Table(("", "count", ""), rows, f"Panel of {len(self.frame):,} rows", (*self.notes, *pending))
+
+
+def make_panel(
+    frame: pd.DataFrame, unit: str, time: str, time_format: str | None = None, frequency: Frequency | None = None
+) -> Panel:
+    """Sort a frame by its keys, which may repeat but not be missing. Errors name rows by the frame's index."""
+    units, appearance = unit_labels(frame[unit])
+    sorted_units = sorted_labels(units)
+    unit_codes = pd.Index(sorted_units).get_indexer(pd.Index(units))[appearance]
+    calendar, period_codes = place_on_calendar(frame[time], time_format)
+    if frequency:
+        calendar, period_codes = counted_in(frequency, calendar, period_codes, unit_codes)
+
+    order = np.argsort(unit_codes * len(calendar.labels) + period_codes, kind="stable")
+    frame, unit_codes, period_codes = frame.take(order), unit_codes[order], period_codes[order]
+    frame[unit] = pd.Categorical.from_codes(unit_codes, pd.Index(sorted_units))
+    numbers = as_numbers(calendar.labels)
+    dated = pd.Categorical.from_codes(period_codes, pd.Index(calendar.labels), ordered=True)
+    are_whole = (numbers % 1 == 0).all()
+    frame[time] = dated if np.isnan(numbers).any() else numbers.astype(np.int64 if are_whole else float)[period_codes]
+    return Panel(unit, time, units, frame, sorted_units, unit_codes, calendar, period_codes)
+
+
+def unit_labels(column: pd.Series) -> tuple[tuple[str, ...], Indices]:
+    """The labels in order of first appearance, and each row's index into them."""
+    codes, distinct = pd.factorize(column)
+    labels = pd.Index([label(value) for value in distinct.tolist()], dtype=object)
+    merged, units = pd.factorize(labels)
+    return tuple(units), merged[codes]

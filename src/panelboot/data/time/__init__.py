@@ -1,0 +1,1 @@
+"""Periods as people write them, and their places on a calendar."""

@@ -1,0 +1,194 @@
+"""What the estimators on the static kernel share: fitting, testing and drawing. Each supplies only its recipe."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from panelboot.errors import EstimationError, listing
+from panelboot.estimators.refusals import EXACT_FIT
+from panelboot.estimators.static.regressors import FixedRegressors
+from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.model import Estimate, Model, Tester
+from panelboot.inference.sampling import Sampler, Statistics
+from panelboot.inference.schemes import ErrorSampler, Scheme, Signs, Wild
+from panelboot.inference.sources import ErrorSource
+from panelboot.kernels import status
+from panelboot.kernels.static.recipes import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel, as_samples
+from panelboot.kernels.static.sandwich import CLUSTERED, PANEL_RESIDUALS, PANEL_SIGMA, Sandwich
+from panelboot.stats.basis import unpack
+from panelboot.typing import Floats, Mask
+
+# A variance below this share of the robust one is what rounding leaves of terms that cancel.
+_CANCELLED = 1e-12
+_WHY_CANCELLED = (
+    "the residuals cancel within each cluster or period, as with fe on two periods, or with regressors that fit each "
+    "cluster's mean"
+)
+_WHY_NEGATIVE = "as can happen with a covariance from two-way clusters or a pairwise Sigma"
+
+
+class FittedErrors(NamedTuple):
+    """One sample's fit, restricted or not."""
+
+    sample: Floats  # (units, width), less any mean that the hypothesis fixes
+    contrasts: Floats  # those held at zero
+    parameters: Floats  # (units,): rho or theta
+    residuals: Floats  # (units, width)
+
+
+class StaticModel(Model):
+    """A subclass's constructor ends by calling `_prepare`."""
+
+    schemes: ClassVar[tuple[str, ...]] = "wild", "none"
+    # A clustered covariance has no more independent directions than this.
+    most_equations: float = np.inf
+
+    def _prepare(self, regressors: FixedRegressors, recipe: Recipe) -> None:
+        self.regressors, self.terms, self.grid = regressors, regressors.terms, regressors.grid
+        self.kernel = StaticKernel(regressors.arrays, self.grid.cells, recipe)
+        self._signs: dict[str, Signs] = {}
+
+    def estimate(self) -> Estimate:
+        self._refuse_exact_fit()
+        sample = as_samples(self.arrange(self.design.y[None]))
+        fit = self.kernel.tests(sample, 1, self.regressors.to_terms, COVARIANCE)
+        covariance, code = unpack(fit.covariance[0]), int(fit.status[0])
+        if code not in (status.OK, status.NO_VARIANCE) or not np.isfinite(covariance).all():
+            raise self._failure(status.NOT_FINITE if code == status.NO_VARIANCE else code)
+        cancelled, terms = self._cancelled(sample, covariance), np.array(self.terms)
+        if cancelled.all():
+            raise EstimationError(
+                f"Every standard error is zero: {_WHY_CANCELLED}. Use more periods or clusters, or another covariance."
+            )
+        covariance[cancelled] = covariance[:, cancelled] = 0
+        negative, notes = listing(terms[covariance.diagonal() < 0]), self._notes()
+        if not (covariance.diagonal() > 0).any():
+            raise EstimationError(f"The estimated variance of {negative} is negative, {_WHY_NEGATIVE}. Choose another.")
+        if negative:
+            notes += (
+                f"There is no asymptotic standard error or test for {negative}: "
+                f"its estimated variance is negative, {_WHY_NEGATIVE}.",
+            )
+        if cancelled.any():
+            notes += (
+                f"Disregard the standard errors of {listing(terms[cancelled])}, which are zero: {_WHY_CANCELLED}.",
+            )
+        return Estimate(fit.estimates[0].copy(), covariance, notes)
+
+    def predict(self, coefficients: Floats) -> Floats:
+        return self.regressors.predict(coefficients)
+
+    def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
+        if len(restriction.values) > self.most_equations:
+            raise EstimationError(
+                f"{restriction.text!r} has {len(restriction.values)} equations, but a covariance from these clusters "
+                f"can test at most {self.most_equations}. Test fewer at once, or choose another cov."
+            )
+        return StaticTester(self, *self.regressors.centre(restriction))
+
+    def contrast_scale(self, restriction: Restriction) -> float:
+        return self.regressors.contrast_scale(restriction)
+
+    def unrestricted_sampler(self, scheme: str, signs: str | None = None) -> Sampler:
+        return self.sampler(self.fitted, self.regressors.to_terms, VARIANCES, scheme, signs)
+
+    def cost(self) -> float:
+        (units, k, width), recipe = self.regressors.arrays.basis.shape, self.kernel.recipe
+        cost = (8 * k + 30) * units * width + 6 * units * k**2 + len(self.terms) ** 3 / 2
+        if recipe.weighting == ACROSS_UNITS:
+            cost += units**2 * (1.5 * width + 2 * k**2 + units / 2)
+        if recipe.sandwich.kind in (PANEL_SIGMA, PANEL_RESIDUALS):
+            cost += units * width * (1.5 * units if recipe.sandwich.kind == PANEL_SIGMA else 4 * width)
+        return float(cost * (100 if recipe.iterates else 1))
+
+    @cached_property
+    def fitted(self) -> FittedErrors:
+        """The unrestricted fit to the observed data."""
+        return self.fit_errors(self.arrange(self.design.y[None]), np.empty((0, len(self.terms))))[0][0]
+
+    def arrange(self, outcomes: Floats) -> Floats:
+        """Outcomes (count, the design's rows) as the kernel's samples (count, units, width)."""
+        return self.grid.spread(outcomes)
+
+    def fit_errors(self, samples: Floats, contrasts: Floats) -> list[tuple[FittedErrors, int]]:
+        fits = self.kernel.errors(as_samples(samples), len(samples), contrasts)
+        return [(FittedErrors(y, contrasts, *fit), int(code)) for y, *fit, code in zip(samples, *fits, strict=True)]
+
+    def sampler(self, fitted: FittedErrors, contrasts: Floats, task: int, scheme: str, signs: str | None) -> Sampler:
+        fit = partial(self.statistics, contrasts, task)
+        return ErrorSampler(self._scheme(fitted, scheme, signs), fitted.residuals.size, fit)
+
+    def statistics(self, contrasts: Floats, task: int, samples: Floats, count: int) -> Statistics:
+        found = Statistics.from_kernel(*self.kernel.tests(samples, count, contrasts, task))
+        if task != VARIANCES:
+            return found
+        # Each term stands alone here, so a variance that is not positive costs only its own t ratio.
+        sound = (found.status == status.NO_VARIANCE) & np.isfinite(found.estimates).all(axis=1)
+        variances = np.where(found.variances > 0, found.variances, np.nan)
+        return found._replace(variances=variances, status=np.where(sound, status.OK, found.status))
+
+    def null_notes(self, fitted: FittedErrors) -> tuple[str, ...]:
+        return ()
+
+    def _scheme(self, fitted: FittedErrors, scheme: str, signs: str | None) -> Scheme:
+        signs = signs or self.wild_signs[0]
+        if signs not in self._signs:
+            self._signs[signs] = Signs.shared_by(signs, self.grid.cells)
+        return Wild(self._wild_rho(fitted, signs), fitted.residuals, self._signs[signs])
+
+    @abstractmethod
+    def _wild_rho(self, fitted: FittedErrors, signs: str) -> Floats:
+        """Each unit's autocorrelation, which the wild bootstrap takes out before the signs and puts back after."""
+
+    def _notes(self) -> tuple[str, ...]:
+        return ()
+
+    def _cancelled(self, sample: Floats, covariance: Floats) -> Mask:
+        """The terms whose variance is zero but for rounding, which would pass for great precision."""
+        to_terms, variances = self.regressors.to_terms, np.abs(covariance.diagonal())
+        # This ceiling on the robust variances spares most fits the second one.
+        if (variances > _CANCELLED * (sample**2).sum() * (to_terms**2).sum(axis=1)).all():
+            return np.zeros(len(variances), bool)
+        robust = self.kernel._replace(recipe=self.kernel.recipe._replace(sandwich=Sandwich(CLUSTERED, by_row=1.0)))
+        [yardsticks] = robust.tests(sample, 1, to_terms, VARIANCES).covariance
+        return np.asarray(variances < _CANCELLED * yardsticks)
+
+    def _refuse_exact_fit(self) -> None:
+        if self.regressors.fits_exactly(np.abs(self.design.y).max()).all():
+            raise EstimationError(EXACT_FIT)
+
+    def _failure(self, code: int) -> EstimationError:
+        return EstimationError(f"{self.name} cannot be fitted: {status.CAUSES[code]}. Use fewer regressors.")
+
+
+@dataclass(frozen=True)
+class StaticTester:
+    model: StaticModel
+    contrasts: Floats
+    null_mean: Floats  # taking it from a sample turns the hypothesis into contrasts = 0
+
+    def statistics(self, outcomes: Floats) -> Statistics:
+        return self.model.statistics(self.contrasts, WALD, as_samples(self._centred(outcomes)), len(outcomes))
+
+    def null_fits(self, outcomes: Floats) -> list["StaticNullFit"]:
+        return [StaticNullFit(self, *fit) for fit in self.model.fit_errors(self._centred(outcomes), self.contrasts)]
+
+    def _centred(self, outcomes: Floats) -> Floats:
+        return self.model.arrange(outcomes) - self.null_mean
+
+
+@dataclass(frozen=True)
+class StaticNullFit:
+    tester: StaticTester
+    fitted: FittedErrors
+    status: int
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.tester.model.null_notes(self.fitted)
+
+    def sampler(self, scheme: str, signs: str | None = None) -> Sampler:
+        return self.tester.model.sampler(self.fitted, self.tester.contrasts, WALD, scheme, signs)

@@ -1,0 +1,278 @@
+"""Feasible GLS and panel-corrected standard errors after a Prais-Winsten transformation: Stata's xtgls and xtpcse."""
+
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+import pydantic
+
+from panelboot.errors import DataError, EstimationError, OptionError, listing
+from panelboot.estimators.shared_options import ABOUT_COV, no_effect
+from panelboot.estimators.static.base import FittedErrors, StaticModel
+from panelboot.estimators.static.covariances import named_covariance, panel_corrected
+from panelboot.estimators.static.regressors import FixedRegressors
+from panelboot.formula.design import Design
+from panelboot.inference.schemes import Normal, Periods, Scheme
+from panelboot.inference.sources import ErrorSource, LawSource
+from panelboot.kernels import status
+from panelboot.kernels.static import transforms
+from panelboot.kernels.static.recipes import ACROSS_UNITS, BY_UNIT, MOST_STEPS, UNWEIGHTED, Recipe, as_samples
+from panelboot.kernels.static.regression import RHO_BOUND
+from panelboot.kernels.static.sandwich import CLASSICAL, UNIT_VARIANCES, Sandwich
+from panelboot.options import Options
+from panelboot.simulation.errors import ErrorLaw
+from panelboot.stats import dependence
+from panelboot.stats.basis import prais_moments
+from panelboot.stats.grid import Grid
+from panelboot.typing import Floats
+
+Errors = Literal["iid", "heteroskedastic", "correlated"]
+
+_ERRORS = "one variance, one for each unit, or correlation across units as well"
+_WEIGHTINGS = {"iid": UNWEIGHTED, "heteroskedastic": BY_UNIT, "correlated": ACROSS_UNITS}
+_RHO_FORMULAS = {
+    "regress": transforms.REGRESS,
+    "freg": transforms.FREG,
+    "tscorr": transforms.TSCORR,
+    "dw": transforms.DURBIN_WATSON,
+}
+_BOOTSTRAP = "Report wild bootstrap p-values instead."
+
+
+class _PraisOptions(Options):
+    errors: Errors
+    ar: Literal["none", "common", "unit"] = pydantic.Field(
+        "none", description="no AR(1), one rho, or one for each unit"
+    )
+    rho: Literal["regress", "freg", "tscorr", "dw"] = pydantic.Field("regress", description="how rho is estimated")
+
+
+class FglsOptions(_PraisOptions):
+    errors: Errors = pydantic.Field("heteroskedastic", description=_ERRORS)
+    iterate: bool = pydantic.Field(False, description="re-estimate Sigma until the coefficients converge")
+    slopes: Literal["common", "unit"] = pydantic.Field(
+        "common", description="one set of coefficients for all units, or a set for each"
+    )
+    cov: Literal["classical", "robust", "cluster-unit", "cluster-time"] = pydantic.Field(
+        "classical", description=ABOUT_COV
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _clusters_vary(self) -> Self:
+        if self.slopes == "unit" and self.cov == "cluster-unit":
+            raise ValueError("each unit's own slopes would rest on one cluster. Choose another cov, or common slopes.")
+        return self
+
+
+class PcseOptions(_PraisOptions):
+    errors: Errors = pydantic.Field("correlated", description=_ERRORS)
+    missing: Literal["casewise", "pairwise"] = pydantic.Field(
+        "casewise", description="estimate Sigma from the periods that all units share, or that each pair does"
+    )
+
+
+class _Prais(StaticModel):
+    options: _PraisOptions
+    schemes: ClassVar[tuple[str, ...]] = "wild", "parametric", "residual", "none"
+    wild_signs = "period", "unit", "observation"
+
+    def __init__(self, design: Design, options: _PraisOptions) -> None:
+        super().__init__(design if options.ar == "none" else design.taking_lags(), options)
+
+    def _recipe(self, regressors: FixedRegressors, sandwich: Sandwich, rho_weights: Floats, limit: float) -> Recipe:
+        cells, options = regressors.grid.cells, self.options
+        recipe = Recipe(sandwich, unit_moments=prais_moments(regressors.arrays.basis, cells))
+        if options.ar == "none":
+            return recipe
+        if not cells.links.any():
+            raise EstimationError("No unit has two consecutive periods, so rho cannot be estimated. Use ar='none'.")
+        weights = rho_weights if options.ar == "common" else np.empty(0)
+        method = transforms.Autocorrelation(_RHO_FORMULAS[options.rho], limit, weights)
+        return recipe._replace(transformation=transforms.PRAIS_WINSTEN, autocorrelation=method)
+
+    def rho(self) -> Floats:
+        return self.fitted.parameters
+
+    def sigma(self) -> Floats:
+        if self.options.errors != "correlated":
+            return np.diag(self._law(self.fitted).own ** 2)
+        return self._full_sigma(self._sigma_innovations(self.fitted))
+
+    def error_source(self) -> ErrorSource:
+        return LawSource(self._law(self.fitted))
+
+    def null_notes(self, fitted: FittedErrors) -> tuple[str, ...]:
+        return self._bounded(fitted, "With the null imposed, rho")
+
+    def _notes(self) -> tuple[str, ...]:
+        if self.options.ar == "none":
+            return () if self.options.rho == "regress" else (no_effect("rho", "ar is 'none'"),)
+        design, links = self.design, self.grid.cells.links
+        lone = [design.units[unit] for unit in design.shown_units if not links[unit].any()]
+        effect = "is taken as 0" if self.options.ar == "unit" else "comes from the other units"
+        unknown = [f"Rho {effect} for {listing(lone)}, where no two periods are consecutive."] if lone else []
+        return (*self._bounded(self.fitted, "Rho"), *unknown)
+
+    def _bounded(self, fitted: FittedErrors, subject: str) -> tuple[str, ...]:
+        design = self.design
+        units = [design.units[unit] for unit in design.shown_units if abs(fitted.parameters[unit]) == RHO_BOUND]
+        where = f" for {listing(units)}" if self.options.ar == "unit" else ""
+        remedy = "rho='tscorr' always lies inside."
+        return (f"{subject} fell outside (-1, 1){where} and was set to +-{RHO_BOUND}; {remedy}",) if units else ()
+
+    def _scheme(self, fitted: FittedErrors, scheme: str, signs: str | None) -> Scheme:
+        if scheme == "wild":
+            return super()._scheme(fitted, scheme, signs)
+        if scheme == "parametric":
+            return Normal(self._law(fitted), self.grid)
+        if len(self.design.y) < np.prod(self.design.shape):
+            raise OptionError("The residual bootstrap draws whole periods, so it needs a balanced panel. Use wild.")
+        innovations = dependence.prais_winsten(fitted.residuals, fitted.parameters, self.grid.cells)
+        return Periods(ErrorLaw(self.design, fitted.parameters), self.grid, innovations)
+
+    def _wild_rho(self, fitted: FittedErrors, signs: str) -> Floats:
+        return fitted.parameters
+
+    def _sigma_innovations(self, fitted: FittedErrors) -> Floats:
+        """The transformed residuals from which the estimator takes Sigma."""
+        return dependence.prais_winsten(fitted.residuals, fitted.parameters, self.grid.cells)
+
+    def _sigma_cells(self) -> Floats:
+        """1 in the cells that enter a full Sigma."""
+        return self.grid.cells.present
+
+    def _full_sigma(self, innovations: Floats) -> Floats:
+        used = self._sigma_cells()
+        return np.asarray((innovations * used) @ (innovations * used).T / np.maximum(used @ used.T, 1))
+
+    def _law(self, fitted: FittedErrors) -> ErrorLaw:
+        innovations, cells, rho = self._sigma_innovations(fitted), self.grid.cells, fitted.parameters
+        if self.options.errors == "iid":
+            return ErrorLaw(self.design, rho, np.full(len(rho), np.sqrt((innovations**2).sum() / cells.counts.sum())))
+        if self.options.errors == "heteroskedastic":
+            return ErrorLaw(self.design, rho, np.sqrt(dependence.unit_variances(innovations, cells)))
+        used = self._sigma_cells()
+        if (used == used[0]).all():
+            root = dependence.cross_product_root(innovations * used / np.sqrt(used[0].sum()))
+        else:
+            root = dependence.covariance_root(self._full_sigma(innovations))
+        return ErrorLaw(self.design, rho, loadings=root)
+
+
+class Fgls(_Prais):
+    name = "fgls"
+    title = "Feasible GLS"
+    options_type = FglsOptions
+    options: FglsOptions
+
+    def __init__(self, design: Design, options: FglsOptions) -> None:
+        super().__init__(design, options)
+        crossed, (units, periods) = options.errors == "correlated", design.shape
+        grid = Grid(design, aligned=crossed)
+        if crossed and (not grid.full or options.ar != "none"):
+            try:
+                design.require_balanced("fgls with correlated errors")
+            except DataError as error:
+                raise DataError(f"{error} pcse and errors='heteroskedastic' take the panel as it is.") from None
+        if crossed and periods < units:
+            raise self._failure(status.SINGULAR_SIGMA)
+        regressors, rows = FixedRegressors(design, options.slopes == "unit", grid, crossed), len(design.y)
+        self._covariance = named_covariance(options.cov, grid, min(len(regressors.terms), rows - 1), rows)
+        if self._covariance.clusters:
+            self.most_equations = self._covariance.clusters - 1
+        recipe = self._recipe(regressors, self._covariance.sandwich, grid.cells.counts, np.inf)
+        weighting = _WEIGHTINGS[options.errors]
+        iterates = options.iterate and weighting != UNWEIGHTED
+        self._prepare(regressors, recipe._replace(weighting=weighting, iterates=iterates))
+
+    def caution(self) -> tuple[str, ...]:
+        (units, periods), options = self.design.shape, self.options
+        if options.errors == "correlated" and periods < 20 * units:
+            cause = f"with correlated errors are too small unless T/N is large; here it is {periods / units:.3g}"
+        elif (options.errors != "iid" or options.ar != "none") and (mean := len(self.design.y) / units) < 50:
+            cause = f"tend to be too small when its weights come from few periods; here a unit has {mean:.3g}"
+        else:
+            return self._covariance.caution()
+        return (f"Asymptotic standard errors and p-values of FGLS {cause}. {_BOOTSTRAP}",)
+
+    def _notes(self) -> tuple[str, ...]:
+        notes, options = super()._notes(), self.options
+        if options.iterate and options.errors == "iid":
+            notes += (no_effect("iterate", "errors is 'iid'"),)
+        if not self._covariance.clusters or options.slopes == "unit":
+            return notes
+        variances = dependence.unit_variances(self._sigma_innovations(self.fitted), self.grid.cells)
+        weights = 1.0 if options.errors == "iid" else variances[self.design.unit_codes] ** -0.5
+        return *notes, *self._covariance.few_clusters(self.design, weights)
+
+    def _sigma_innovations(self, fitted: FittedErrors) -> Floats:
+        recipe = self.kernel.recipe
+        if recipe.weighting != UNWEIGHTED and not recipe.iterates:
+            unweighted = self.kernel._replace(recipe=recipe._replace(weighting=UNWEIGHTED))
+            residuals = unweighted.errors(as_samples(fitted.sample[None]), 1, fitted.contrasts).residuals[0]
+            fitted = fitted._replace(residuals=residuals)
+        return super()._sigma_innovations(fitted)
+
+    def _refuse_exact_fit(self) -> None:
+        super()._refuse_exact_fit()
+        if self.options.errors != "iid":
+            self.regressors.refuse_exact_fit()
+
+    def _failure(self, code: int) -> EstimationError:
+        units, periods = self.design.shape
+        if self.options.iterate and periods >= units * (self.options.errors == "correlated"):
+            if code == status.NOT_CONVERGED:
+                return EstimationError(f"FGLS has not converged in {MOST_STEPS:,} steps. Leave out iterate.")
+            return EstimationError("Sigma is singular, or iterating made it so. Leave out iterate, or use pcse.")
+        if code != status.SINGULAR_SIGMA:
+            return super()._failure(code)
+        if self.options.errors != "correlated":
+            return EstimationError("Sigma is singular: a unit's residuals are all zero. Remove it, or use pcse.")
+        if periods < units:
+            cause = f"{units} units need at least as many periods, and there are {periods}"
+        else:
+            cause = (
+                f"the residuals of the {units} units over {periods} periods are linearly dependent, as happens with "
+                "period dummies, with unit intercepts when T is near N, or when a unit copies or totals others"
+            )
+        return EstimationError(f"Sigma is singular: {cause}. Use pcse, or fgls with errors='heteroskedastic'.")
+
+
+class Pcse(_Prais):
+    name = "pcse"
+    title = "Panel-corrected standard errors"
+    options_type = PcseOptions
+    options: PcseOptions
+
+    def __init__(self, design: Design, options: PcseOptions) -> None:
+        super().__init__(design, options)
+        grid = Grid(design, aligned=options.errors == "correlated")
+        regressors = FixedRegressors(design, False, grid, crossed=False)
+        if options.errors == "correlated":
+            sandwich = panel_corrected(grid.cells.present, options.missing == "casewise")
+        else:
+            sandwich = Sandwich(CLASSICAL if options.errors == "iid" else UNIT_VARIANCES, float(len(design.y)))
+        limit = 1.0 if options.ar == "common" else np.inf
+        self._prepare(regressors, self._recipe(regressors, sandwich, grid.cells.links.sum(axis=1), limit))
+
+    def caution(self) -> tuple[str, ...]:
+        periods = self.design.shape[1]
+        if self.options.ar == "none" or periods >= 50:
+            return ()
+        return (f"With rho estimated from {periods} periods, asymptotic p-values tend to be too small. {_BOOTSTRAP}",)
+
+    def _sigma_cells(self) -> Floats:
+        return self.grid.cells.present * self.kernel.recipe.sandwich.sigma_periods
+
+    def _notes(self) -> tuple[str, ...]:
+        notes = super()._notes()
+        if self.options.errors != "correlated" and self.options.missing == "pairwise":
+            notes += (no_effect("missing", f"errors is {self.options.errors!r}"),)
+        if self.options.errors != "correlated" or self.grid.full:
+            return notes
+        if self.options.missing == "casewise":
+            shared, periods = int(self.kernel.recipe.sandwich.sigma_periods.sum()), self.design.shape[1]
+            advice = " missing='pairwise' would use them all." if 2 * shared < periods else ""
+            return (*notes, f"Sigma comes from the {shared} of {periods} periods that have every unit.{advice}")
+        values = np.linalg.eigvalsh(self.sigma())
+        indefinite = "The pairwise Sigma is not positive semidefinite, so standard errors may be too small."
+        return (*notes, indefinite) if values[0] < -1e-10 * values[-1] else notes

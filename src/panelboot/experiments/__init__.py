@@ -1,1 +1,0 @@
-"""Study files, and the kinds of experiment that they can ask for."""

@@ -1,0 +1,278 @@
+"""The Design: a formula evaluated on a panel, as the arrays that estimators work on."""
+
+import hashlib
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from panelboot import limits
+from panelboot.data.balance import balance_choices
+from panelboot.data.panel import Panel
+from panelboot.data.time.calendar import Calendar
+from panelboot.errors import DataError, FormulaError
+from panelboot.formula.evaluation import Values, evaluate, perturbed
+from panelboot.formula.expressions import Expression, column_expression, formula_sides, parse_expression
+from panelboot.formula.lag_search import LagSearch
+from panelboot.formula.rows import choose_rows
+from panelboot.typing import Floats, Indices, Mask
+
+if TYPE_CHECKING:
+    from panelboot.formula.terms import Formula
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The complete rows, sorted by unit label and then by time."""
+
+    formula: str
+    terms: tuple[str, ...]
+    y: Floats  # (rows,)
+    x: Floats  # (rows, terms)
+    units: tuple[str, ...]  # sorted by label
+    shown_units: Indices  # indices into `units`, in order of first appearance
+    unit_codes: Indices
+    calendar: Calendar
+    period_codes: Indices
+    lags_of_outcome: tuple[str, ...]
+    notes: tuple[str, ...]
+    # The whole panel is shared by the designs of a grid, so that a study stores it once.
+    _whole: Panel
+    _in_grid: Mask  # of the whole panel's rows
+    _kept: Mask
+    formula_notes: tuple[str, ...] = ()  # those of the notes that are not about rows
+
+    @cached_property
+    def panel(self) -> Panel:
+        """What the design was made from, with incomplete rows and other columns. A grid cuts it like the design."""
+        return self._whole if self._in_grid.all() else self._whole.select(self._in_grid)
+
+    @cached_property
+    def rows(self) -> Indices:
+        """Where the design's rows are in `panel`."""
+        return np.flatnonzero(self._kept[self._in_grid])
+
+    @property
+    def parsed(self) -> "Formula":
+        return parsed_formula(self.formula)
+
+    def variable(self, text: str) -> Expression:
+        """What an option names: a column, or an expression such as "lag(log(x), 2)"."""
+        return column_expression(text) if text in self.panel.frame else parse_expression(text)
+
+    def evaluate(self, variable: Expression) -> Floats:
+        """In every row of `panel`; NaN where it is missing."""
+        values = evaluate(variable, self.panel)
+        if isinstance(values, pd.Categorical):
+            raise FormulaError(f"{variable.text} is categorical. Use a number.")
+        return values
+
+    def rounding_errors(self, terms: Sequence[str]) -> Floats:
+        """(rows, terms): what moving each stored number by half its last digit does. Unknown terms are exact."""
+        parsed, panel, rows = self.parsed, self.panel, self.rows
+        if not (moved := perturbed(parsed.factors, panel)):
+            return np.zeros((len(rows), len(terms)))
+        exact = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
+        (names, before), (_, after) = (parsed.encode(_in_rows(own, rows), len(rows)) for own in (exact, exact | moved))
+        return pd.DataFrame(after - before, columns=names).reindex(columns=list(terms), fill_value=0.0).to_numpy()
+
+    def noting(self, *notes: str) -> "Design":
+        """With those of these notes that it does not have yet."""
+        new = [note for note in dict.fromkeys(notes) if note not in self.notes]
+        return replace(self, notes=(*self.notes, *new)) if new else self
+
+    def taking_lags(self) -> "Design":
+        """For a method that takes lags of its own, and so must state a surprising time step."""
+        return self.noting(*self._whole.step_notes)
+
+    def without_intercept(self) -> "Design":
+        """For estimators that give each unit its own. No term may be left."""
+        slopes = [term != "Intercept" for term in self.terms]
+        return replace(self, terms=tuple(itertools.compress(self.terms, slopes)), x=self.x[:, slopes])
+
+    def select(self, keep: Mask, *notes: str) -> "Design":
+        """The design of some of these rows, with notes that say why the others are left out."""
+        units, unit_codes = _renumbered(self.unit_codes[keep])
+        periods, period_codes = _renumbered(self.period_codes[keep])
+        kept = self._kept.copy()
+        kept[self._kept] = keep
+        return replace(
+            self,
+            y=self.y[keep],
+            x=self.x[keep],
+            units=tuple(self.units[unit] for unit in units.tolist()),
+            shown_units=np.searchsorted(units, self.shown_units[np.isin(self.shown_units, units)]),
+            unit_codes=unit_codes,
+            calendar=Calendar(tuple(self.calendar.labels[at] for at in periods), self.calendar.positions[periods]),
+            period_codes=period_codes,
+            notes=(*self.notes, *notes),
+            _kept=kept,
+        )
+
+    def encoded_anew(self) -> "Design":
+        """With dummies for just the levels that these rows have, where `select` keeps those of all."""
+        factors = {name: evaluate(factor, self.panel) for name, factor in self.parsed.factors.items()}
+        terms, x = self.parsed.encode(_in_rows(factors, self.rows), len(self.rows))
+        return replace(self, terms=terms, x=x)
+
+    def shifted(self, values: Floats, steps: int) -> Floats:
+        """Values (rows, ...) of the same unit `steps` periods earlier; NaN where the design has no such row."""
+        padded = np.full((len(self.panel.frame) + 1, *values.shape[1:]), np.nan)
+        padded[self.rows] = values
+        return padded[self.panel.rows_shifted(steps)[self.rows]]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """How many units and periods."""
+        return len(self.units), len(self.calendar.labels)
+
+    def digest(self, *further: NDArray[Any]) -> str:
+        """A hash of everything that an estimate depends on, with any `further` data that it reads from `panel`."""
+        digest = hashlib.sha256(repr((self.terms, self.units)).encode())
+        for array in self.y, self.x, self.shown_units, self.unit_codes, self.calendar.positions[self.period_codes]:
+            digest.update(array.tobytes())
+        for array in further:
+            digest.update(array.tobytes())
+        return digest.hexdigest()
+
+    def require_balanced(self, estimator: str) -> None:
+        """Refuse unless every unit has the same consecutive periods, so that rows reshape to (units, periods)."""
+        periods, counts = self.calendar.labels, np.bincount(self.unit_codes)
+        short = self.shown_units[counts[self.shown_units] < len(periods)]
+        if len(short):
+            gaps = [
+                f"{self.units[unit]} lacks {self.calendar.absent(self.period_codes[self.unit_codes == unit])}"
+                for unit in short[:5]
+            ]
+            more = [f"{len(short) - 5:,} more units have gaps"] if len(short) > 5 else []
+            raise DataError(
+                f"The panel is unbalanced, and {estimator} needs every unit in every period: {'; '.join(gaps + more)}. "
+                f"{''.join(note + ' ' for note in self.notes)}"
+                f"Set balance to {balance_choices(self.unit_codes, self.calendar.positions[self.period_codes])}; "
+                "or leave rows out with a row filter (where)."
+            )
+        if jumps := self.calendar.gaps():
+            raise DataError(
+                f"No unit has a complete row between {jumps[0][0]} and {jumps[0][1]}, and {estimator} needs "
+                "consecutive periods. Set balance to largest-block, keep one side of the gap with a row filter "
+                "(where), or renumber the periods."
+            )
+
+
+def build_design(
+    formula: str, panel: Panel, first_periods: int | None = None, first_units: int | None = None
+) -> Design:
+    """Evaluate a formula. The first so many periods and units are counted among the complete, balanced rows."""
+    parsed = parsed_formula(formula)
+    limits.REGRESSOR_CELLS.check(len(parsed.factors) * len(panel.frame), "The formula")
+    y = evaluate(parsed.outcome, panel)
+    if isinstance(y, pd.Categorical):
+        raise FormulaError(f"The outcome {parsed.outcome.text} is categorical. Use a number.")
+    for factor in parsed.unused:  # A misspelt name is an error wherever it stands.
+        factor.columns(panel.frame.columns)
+    values = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
+    missing = {name: np.asarray(pd.isna(column)) for name, column in (values | {parsed.outcome.text: y}).items()}
+    keep, notes = choose_rows(panel, missing, first_periods, first_units)
+
+    factors = _in_rows(values, keep)
+    terms, x = parsed.encode(factors, int(keep.sum()))
+    units, unit_codes = _renumbered(panel.unit_codes[keep])
+    periods, period_codes = _renumbered(panel.period_codes[keep])
+    labels = tuple(panel.sorted_units[unit] for unit in units.tolist())
+    shown = pd.Index(labels).get_indexer(pd.Index(panel.units))
+    lags, lag_notes = _lags_of_outcome(parsed, panel, y, values)
+    formula_notes = (*_formula_notes(parsed, factors, panel), *lag_notes)
+    return Design(
+        formula=formula,
+        terms=terms,
+        y=y[keep],
+        x=x,
+        units=labels,
+        shown_units=shown[shown >= 0],
+        unit_codes=unit_codes,
+        calendar=Calendar(tuple(panel.periods[period] for period in periods), panel.calendar.positions[periods]),
+        period_codes=period_codes,
+        lags_of_outcome=tuple(lags),
+        notes=tuple(dict.fromkeys([*panel.sample_notes, *notes, *formula_notes])),
+        _whole=panel,
+        _in_grid=(np.isin(panel.unit_codes, units) | (first_units is None))
+        & ((panel.period_codes <= periods[-1]) | (first_periods is None)),
+        _kept=keep,
+        formula_notes=formula_notes,
+    )
+
+
+def _formula_notes(parsed: "Formula", factors: Mapping[str, Values], panel: Panel) -> Iterator[str]:
+    yield from parsed.notes
+    for name, column in factors.items():
+        if isinstance(column, pd.Categorical) and len(column.categories) == 1:
+            yield f"{name} has the one level {column.categories[0]!r} in these rows, and so adds no dummies."
+    if any(variable.takes_lags for variable in (parsed.outcome, *parsed.factors.values())):
+        yield from panel.step_notes
+
+
+def _in_rows(factors: Mapping[str, Values], rows: Mask | Indices) -> dict[str, Values]:
+    return {
+        name: column[rows].remove_unused_categories() if isinstance(column, pd.Categorical) else column[rows]
+        for name, column in factors.items()
+    }
+
+
+def _lags_of_outcome(
+    parsed: "Formula", panel: Panel, y: Values, values: Mapping[str, Values]
+) -> tuple[list[str], list[str]]:
+    """The factors that depend on earlier values of the outcome, and notes on any whose spelling does not show it."""
+    lags, notes, search = [], [], LagSearch(parsed.outcome, panel, y)
+    for name, factor in parsed.factors.items():
+        if factor.behind(parsed.outcome, panel.frame.columns):
+            lags.append(name)
+        elif (found := search.find(factor, values[name], near=True)) and found.is_copy:
+            lags.append(name)
+            notes.append(f"{found}, so {name} is treated as a lag of the outcome.")
+        elif found:
+            notes.append(
+                f"{found}, but {name} is treated as exogenous. If it is made from the outcome's past, write it with "
+                "lag(), or else instruments, bootstraps and diagnostics will mislead."
+            )
+    return lags, notes
+
+
+class DesignTemplate:
+    """Makes a formula's design for many panels that have the same rows and other values, much faster than anew."""
+
+    def __init__(self, formula: str, panel: Panel) -> None:
+        self._first, parsed = build_design(formula, panel), parsed_formula(formula)
+        plain = all(term == "Intercept" or term in parsed.factors for term in self._first.terms)
+        self._variables = {parsed.outcome.text: parsed.outcome, **parsed.factors} if plain else None
+        self._outcome = parsed.outcome.text
+
+    def filled(self, panel: Panel) -> Design:
+        first = self._first
+        if self._variables is not None:
+            values = {name: np.asarray(evaluate(variable, panel), float) for name, variable in self._variables.items()}
+            if np.array_equal(complete := ~np.isnan(sum(values.values())), first._kept):
+                x = np.column_stack([values.get(term, np.ones(len(complete)))[complete] for term in first.terms])
+                return replace(first, y=values[self._outcome][complete], x=x, _whole=panel)
+        return build_design(first.formula, panel)
+
+
+def parsed_formula(text: str) -> "Formula":
+    from panelboot.formula.terms import parse_formula  # Ranks are handed designs, and most need not load formulaic.
+
+    return parse_formula(text)
+
+
+def as_formula(text: str) -> str:
+    """A diagnostic may be given one variable, which stands for that variable on a constant."""
+    return f"{text} ~ 1" if isinstance(text, str) and len(formula_sides(text)) == 1 else text
+
+
+def _renumbered(codes: Indices) -> tuple[Indices, Indices]:
+    """The codes that occur, and each row's index into them."""
+    occurs = np.bincount(codes) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]

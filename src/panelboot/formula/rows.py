@@ -1,0 +1,88 @@
+"""Choose the rows that a formula is fitted to, and say what became of the rest."""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from panelboot.data.balance import balance_choices, balanced_rows, shape_in_words
+from panelboot.data.panel import Panel
+from panelboot.errors import DataError, listing
+from panelboot.typing import Mask
+
+
+def choose_rows(
+    panel: Panel, missing: Mapping[str, Mask], first_periods: int | None, first_units: int | None
+) -> tuple[Mask, list[str]]:
+    """`missing` marks the rows that lack each of the formula's variables."""
+    complete = ~functools.reduce(np.logical_or, missing.values())
+    if not complete.any():
+        lacking = listing(name for name, rows in missing.items() if rows.any())
+        remedy = "Check those columns, and any lags against the periods."
+        raise DataError(" ".join([f"Every row lacks one of {lacking}.", remedy, *panel.step_notes]))
+    usable = _balanced(panel, complete)
+    wanted = _first_units(panel, usable, first_units)
+    wanted &= _first_periods(panel, usable & wanted, first_periods)
+    notes = _missing_notes(panel, missing, complete, wanted)
+    return usable & wanted, notes if np.array_equal(usable, complete) else [
+        *notes,
+        _balance_note(panel, complete, usable),
+    ]
+
+
+def _balanced(panel: Panel, complete: Mask) -> Mask:
+    if panel.balance is None:
+        return complete
+    units, positions, usable = panel.unit_codes[complete], panel.positions[complete], complete.copy()
+    usable[complete] = balanced_rows(panel.balance, units, positions)
+    if not usable.any():
+        raise DataError(f"{panel.balance} leaves no rows. Choose a balance: {balance_choices(units, positions)}.")
+    return usable
+
+
+def _first_units(panel: Panel, usable: Mask, count: int | None) -> Mask:
+    if count is None:
+        return np.ones_like(usable)
+    shown = pd.Index(panel.sorted_units).get_indexer(pd.Index(panel.units))
+    left = shown[np.isin(shown, panel.unit_codes[usable])]
+    if count > len(left):
+        raise DataError(f"The formula leaves {len(left)} units, so there are no first {count}. Ask for fewer.")
+    return np.isin(panel.unit_codes, shown[: np.argmax(shown == left[count - 1]) + 1])
+
+
+def _first_periods(panel: Panel, usable: Mask, count: int | None) -> Mask:
+    if count is None:
+        return np.ones_like(usable)
+    left = np.unique(panel.period_codes[usable])
+    if count > len(left):
+        raise DataError(f"The formula leaves {len(left)} periods, so there are no first {count}. Ask for fewer.")
+    return np.asarray(panel.period_codes <= left[count - 1])
+
+
+def _missing_notes(panel: Panel, missing: Mapping[str, Mask], complete: Mask, wanted: Mask) -> list[str]:
+    dropped = np.count_nonzero(wanted & ~complete)
+    if not dropped:
+        return []
+    counts = {name: np.count_nonzero(rows & wanted) for name, rows in missing.items()}
+    causes = listing(f"{name} in {count:,}" for name, count in counts.items() if count)
+    lost = _lost_units(panel, wanted, wanted & complete)
+    rows = f"{dropped:,} of {np.count_nonzero(wanted):,} rows are left out for missing values ({causes})."
+    return [rows, f"No complete row is left of {listing(lost)}."] if lost else [rows]
+
+
+def _balance_note(panel: Panel, complete: Mask, usable: Mask) -> str:
+    units = _lost_units(panel, complete, usable)
+    periods = np.setdiff1d(panel.period_codes[complete], panel.period_codes[usable])
+    lost = [f"the unit(s) {listing(units)}"] if units else []
+    if len(periods):
+        lost.append(f"the period(s) {panel.calendar.absent(np.delete(np.arange(len(panel.periods)), periods))}")
+    return (
+        f"Balancing by {panel.balance} keeps {shape_in_words(panel.unit_codes[usable], panel.positions[usable])}, and "
+        f"leaves out {np.count_nonzero(complete & ~usable):,} complete rows: {'; '.join(lost)}."
+    )
+
+
+def _lost_units(panel: Panel, before: Mask, after: Mask) -> list[str]:
+    had, has = (np.bincount(panel.unit_codes[rows], minlength=len(panel.units)) > 0 for rows in (before, after))
+    return [panel.sorted_units[unit] for unit in np.flatnonzero(had & ~has)]

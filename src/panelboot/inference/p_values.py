@@ -1,0 +1,80 @@
+"""P-values and critical values. A failed draw, which is NaN here, always counts against rejecting."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from panelboot.typing import Floats
+
+Tails = Literal["symmetric", "equal"]
+
+# The wild draw whose signs all agree is the sample itself, and must tie with it despite rounding.
+TIE_TOLERANCE = 1e-7
+
+
+def upper_p_value(observed: float, draws: Floats) -> float:
+    """(1 + the number of draws at least as large) / (draws + 1)."""
+    smaller = np.count_nonzero(draws < observed - TIE_TOLERANCE * abs(observed))
+    return (1 + len(draws) - int(smaller)) / (len(draws) + 1)
+
+
+def two_sided_p_value(observed: float, draws: Floats, tails: Tails) -> float:
+    """For a signed statistic."""
+    if tails == "symmetric":
+        return upper_p_value(observed**2, draws**2)
+    return min(1.0, 2 * min(upper_p_value(observed, draws), upper_p_value(-observed, -draws)))
+
+
+def critical_value(draws: Floats, level: float) -> float:
+    """The draw that a statistic must exceed for its p-value to be at most `level`; infinite if none would do."""
+    from_top = math.floor(level * (len(draws) + 1) + 1e-9)
+    if from_top == 0:
+        return math.inf
+    value = float(np.partition(draws, -from_top)[-from_top])  # NaN sorts last
+    return math.inf if math.isnan(value) else value
+
+
+def critical_range(draws: Floats, level: float, tails: Tails) -> tuple[float, float]:
+    """A signed statistic has a p-value of at most `level` exactly when it lies outside this range."""
+    if tails == "symmetric":
+        return -(reach := critical_value(np.abs(draws), level)), reach
+    return -critical_value(-draws, level / 2), critical_value(draws, level / 2)
+
+
+def recalibrated(draws: Floats, second_level: Floats) -> Floats:
+    """Draws whose plain p-values and critical values are those of Davidson and MacKinnon's fast double bootstrap.
+
+    The second level is to the first as the first is to the truth. So a draw that m second-level draws reach moves to
+    the m-th largest draw.
+    """
+    reference = np.sort(second_level[~np.isnan(second_level)])
+    reached = len(reference) - np.searchsorted(reference, draws - TIE_TOLERANCE * np.abs(draws))
+    from_top = np.append(np.inf, np.sort(draws[~np.isnan(draws)])[::-1])
+    return np.where(np.isnan(draws), np.nan, from_top[reached])
+
+
+def recalibrated_t(draws: Floats, second_level: Floats, tails: Tails) -> Floats:
+    """The same for a signed statistic."""
+    if tails == "symmetric":
+        return np.asarray(np.copysign(recalibrated(np.abs(draws), np.abs(second_level)), draws))
+    return np.where(draws < 0, -recalibrated(-draws, -second_level), recalibrated(draws, second_level))
+
+
+def fewest_draws(level: float) -> int:
+    """How many draws a test needs before it can reject at all."""
+    return math.ceil(1 / level - 1e-9) - 1
+
+
+def wald_p_value(statistic: float | Floats, equations: int, residual_degrees: int | None = None) -> Floats:
+    """From the chi-square distribution, or from the F if the residuals have degrees of freedom."""
+    if residual_degrees is None:
+        return np.asarray(special.chdtrc(equations, statistic))
+    return np.asarray(special.fdtrc(equations, residual_degrees, statistic / equations))
+
+
+def wald_critical_value(level: float, equations: int, residual_degrees: int | None = None) -> float:
+    if residual_degrees is None:
+        return float(special.chdtri(equations, level))
+    return float(equations * special.fdtri(equations, residual_degrees, 1 - level))

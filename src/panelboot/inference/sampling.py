@@ -1,0 +1,138 @@
+"""Run a sampler over a range of draws, on one thread or several, with the same result."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, Protocol
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from panelboot.inference.p_values import Tails, recalibrated, recalibrated_t
+from panelboot.kernels.simd.lanes import WIDTH
+from panelboot.kernels.status import OK
+from panelboot.simulation.streams import BLOCK, Stream
+from panelboot.typing import Floats, Mask, Statuses
+
+# Below this many multiplications, about a millisecond's worth, starting a thread costs more than it saves.
+_WORK_PER_THREAD = 3e7
+
+
+class Statistics(NamedTuple):
+    """What each of a run of samples gave for q contrasts of the coefficients."""
+
+    wald: Floats  # (count,)
+    estimates: Floats  # (count, q), less their value under the null
+    variances: Floats  # (count, q)
+    status: Statuses  # (count,)
+    second_level: Floats | None = None  # (count, 2): of a draw from each draw, the Wald statistic and the first t ratio
+
+    @property
+    def failed(self) -> Mask:
+        return np.asarray(self.status != OK)
+
+    def usable_wald(self) -> Floats:
+        """The Wald statistics, NaN where the fit failed."""
+        return np.where(self.failed, np.nan, self.wald)
+
+    def usable_estimates(self) -> Floats:
+        return np.where(self.failed[:, None], np.nan, self.estimates)
+
+    def standard_error(self, column: int) -> float:
+        """The standard deviation of one contrast over the fits that did not fail."""
+        usable = self.estimates[~self.failed, column]
+        return float(usable.std(ddof=1)) if len(usable) > 1 else np.nan
+
+    def t_ratios(self) -> Floats:
+        """(count, q), NaN where the fit failed."""
+        return self.estimates / np.sqrt(np.where(self.failed[:, None], np.nan, self.variances))
+
+    def null_wald(self) -> Floats:
+        """What an observed Wald statistic is compared with."""
+        wald = self.usable_wald()
+        return wald if self.second_level is None else recalibrated(wald, self.second_level[:, 0])
+
+    def null_t(self, tails: Tails) -> Floats:
+        """What the first contrast's observed t ratio is compared with."""
+        t = self.t_ratios()[:, 0]
+        return t if self.second_level is None else recalibrated_t(t, self.second_level[:, 1], tails)
+
+    def with_second_level(self, second: "Statistics") -> "Statistics":
+        """A draw counts as failed if either of its levels did."""
+        status, both = np.where(self.failed, self.status, second.status), [second.wald, second.t_ratios()[:, 0]]
+        return self._replace(status=status, second_level=np.where(status == OK, both, np.nan).T)
+
+    @staticmethod
+    def from_kernel(wald: Floats, estimates: Floats, covariance: Floats, status: Statuses) -> "Statistics":
+        """`covariance` holds either packed triangles or only their diagonals."""
+        q = estimates.shape[1]
+        diagonal = [row * (row + 3) // 2 for row in range(q)] if covariance.shape[1] > q else slice(None)
+        return Statistics(wald, estimates, covariance[:, diagonal], status)
+
+    @staticmethod
+    def join(parts: Iterable["Statistics"]) -> "Statistics":
+        first, *rest = parts
+        fields = zip(first, *rest, strict=True)
+        return Statistics(*(np.concatenate(field) for field in fields if field[0] is not None)) if rest else first
+
+
+class Sampler(Protocol):
+    """Turns random numbers into the statistics of bootstrap samples. Must be safe to call from several threads."""
+
+    @property
+    def observations(self) -> int:
+        """The size of one sample."""
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]: ...
+
+    def evaluate(self, noise: NDArray[Any]) -> Statistics: ...
+
+
+def run_draws(
+    sampler: Sampler,
+    stream: Stream,
+    start: int,
+    stop: int,
+    threads: int = 1,
+    on_progress: Callable[[int], None] = lambda count: None,
+) -> Statistics:
+    """The statistics of draws `start` to `stop`."""
+    count = stop - start
+    # A batch of samples should stay in the processor's cache between being made and being fitted.
+    batch = _whole_groups(2**16 / sampler.observations, most=16 * BLOCK)
+    # Whole blocks waste no random numbers; smaller tasks are for when there are too few blocks to share out.
+    size = BLOCK * max(batch // BLOCK, 1)
+    if threads > 1 and count < 4 * size * threads:
+        size = _whole_groups(count / threads, most=BLOCK)
+
+    def task(first: int) -> Statistics:
+        noise = stream.take(sampler.noise, max(first, start), min(first + size, stop))
+        return Statistics.join(sampler.evaluate(noise[at : at + batch]) for at in range(0, len(noise), batch))
+
+    def collect(results: Iterable[Statistics]) -> Statistics:
+        parts = []
+        for part in results:
+            parts.append(part)
+            on_progress(len(part.status))
+        return Statistics.join(parts)
+
+    firsts = range(start - start % size, stop, size)
+    if threads == 1:
+        return collect(map(task, firsts))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return collect(pool.map(task, firsts))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def default_threads(multiplications: float) -> int:
+    """The cores that this much work can use, within NUMBA_NUM_THREADS and OMP_NUM_THREADS."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    cores: int = min(numba.config.NUMBA_NUM_THREADS, 1 + int(multiplications / _WORK_PER_THREAD))
+    return min(cores, max(int(limit), 1)) if limit.isdecimal() else cores
+
+
+def _whole_groups(draws: float, most: int) -> int:
+    return min(int(-(-draws // WIDTH)) * WIDTH, most)

@@ -1,0 +1,122 @@
+"""The sieve bootstrap: an autoregression for each unit under the null, and innovations drawn by whole periods."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from panelboot.errors import DataError
+from panelboot.inference.sampling import Statistics
+from panelboot.kernels.series.sieve import sieve_samples
+from panelboot.kernels.simd.lanes import empty_groups
+from panelboot.kernels.status import NOT_FINITE, OK
+from panelboot.stats.series import autoregression
+from panelboot.stats.series.unit_series import UnitColumn, UnitSeries, deterministic, within_spans
+from panelboot.typing import Floats, Integers
+
+SCHEMES = "none", "residual", "wild"
+
+
+class Sieve(NamedTuple):
+    """Each unit's process under the null."""
+
+    observed: Floats  # (variables, units, periods): what the autoregression describes
+    spans: Integers
+    slopes: Floats  # (units, equations, lags, variables)
+    constants: Floats  # (units, equations)
+    innovations: Floats  # (variables, units, periods)
+    integrated: bool  # whether a sample is the sum of the series
+
+
+def random_walks(series: UnitSeries, keep_drift: bool = False) -> Sieve:
+    """Every variable has a unit root, and none are cointegrated."""
+    steps = series.differences()
+    values, spans, lengths = steps.values[0, ..., 0], steps.spans, steps.lengths
+    means = values.sum(axis=2) / lengths
+    centred = values - means[..., None] * steps.present
+    slopes = autoregression.stationary_slopes(centred, spans, bounds=1 - 1 / lengths)
+    innovations = autoregression.innovations(centred, spans, slopes)[0]
+    # From a mean of the steps to the constant that sustains it.
+    levers = np.eye(len(values)) - slopes.sum(axis=2)
+    drifts = _drifts(means.T, levers, innovations, lengths) if keep_drift else np.zeros_like(means.T)
+    start, constants = centred + drifts.T[..., None] * steps.present, np.einsum("iev,iv->ie", levers, drifts)
+    return Sieve(start, spans, slopes, constants, innovations, integrated=True)
+
+
+def stationary(series: UnitSeries, trend: bool) -> Sieve:
+    """One variable is stationary about its mean or trend.
+
+    The bound on the roots is that of Sul, Phillips and Choi. Without it the sieve would copy a unit root.
+    """
+    values = series.residuals(deterministic(trend), UnitColumn(0))[0].values[0, ..., 0]
+    slopes = autoregression.stationary_slopes(values, series.spans, bounds=1 - series.lengths**-0.5)
+    innovations, constants = autoregression.innovations(values, series.spans, slopes)
+    return Sieve(values, series.spans, slopes, np.zeros_like(constants), innovations, integrated=False)
+
+
+def not_caused(series: UnitSeries, lags: int) -> Sieve:
+    """The first variable depends on its own past alone. The others may depend on the past of all."""
+    values = series.values[0, ..., 0]
+    slopes = autoregression.least_squares_slopes(values, series.spans, lags)
+    slopes[:, 0] = 0
+    slopes[:, :1, :, :1] = autoregression.least_squares_slopes(values[:1], series.spans, lags)
+    innovations, constants = autoregression.innovations(values, series.spans, slopes)
+    return Sieve(values, series.spans, slopes, constants, innovations, integrated=False)
+
+
+def _drifts(means: Floats, levers: Floats, innovations: Floats, lengths: Integers) -> Floats:
+    """From the steps' means (units, variables). An invented drift distorts a test as much as one that is ignored.
+
+    A variable keeps its drifts if Schwarz's criterion, summed over the units, prefers them.
+    """
+    noise = (np.linalg.solve(levers, innovations.swapaxes(0, 1)) ** 2).sum(axis=2) / lengths[:, None] ** 2
+    return np.asarray(autoregression.shrunk(means, noise) * ((means**2 / noise).sum(axis=0) > np.log(lengths).sum()))
+
+
+@dataclass
+class SieveSampler:
+    """In each period all units take one drawn period's innovations (residual), or their own times one sign (wild)."""
+
+    sieve: Sieve
+    scheme: str
+    statistics: Callable[[UnitSeries], Floats]  # (samples, statistics)
+    reported: int  # which of them is the test's own
+
+    def __post_init__(self) -> None:
+        innovations = self.sieve.innovations
+        self.observations = innovations.size
+        pool = np.concatenate([innovations, -innovations], axis=2) if self.scheme == "wild" else self._shared_periods()
+        self._pool = np.ascontiguousarray(pool)
+        # A kernel takes one layout of each argument.
+        self._process: list[NDArray[Any]] = [np.array(part, order="C") for part in self.sieve[:4]]
+
+    def noise(self, generator: np.random.Generator, count: int) -> Integers:
+        periods = self.sieve.observed.shape[2]
+        if self.scheme == "wild":
+            return np.asarray(np.arange(periods) + periods * generator.integers(2, size=(count, periods)))
+        return generator.integers(self._pool.shape[2], size=(count, periods))
+
+    def samples(self, noise: Integers) -> UnitSeries:
+        sieve, out = self.sieve, empty_groups(len(noise), *self.sieve.observed.shape)
+        observed, spans, slopes, constants = self._process
+        sieve_samples(observed, spans, slopes, constants, self._pool, noise, sieve.integrated, out)
+        return UnitSeries(out, sieve.spans - np.array([sieve.integrated, 0]))
+
+    def evaluate(self, noise: Integers) -> Statistics:
+        with np.errstate(all="ignore"):
+            found = self.statistics(self.samples(noise))[: len(noise)]
+        status = np.where(np.isfinite(found).all(axis=1), OK, NOT_FINITE).astype(np.int8)
+        return Statistics(found[:, self.reported], found, np.ones_like(found), status)
+
+    def _shared_periods(self) -> Floats:
+        _, spans, slopes, _, innovations, _ = self.sieve
+        present = within_spans(spans + np.array([slopes.shape[2], 0]), innovations.shape[2])
+        shared, usual = present.all(axis=0), present.sum(axis=1).mean()
+        if 2 * shared.sum() < usual:
+            raise DataError(
+                f"The residual bootstrap draws from the periods in which every unit has an innovation. There are only "
+                f"{shared.sum()}, where the average unit has {usual:.0f}. Use the wild bootstrap, which needs none."
+            )
+        return np.asarray(innovations[..., shared] - innovations[..., shared].mean(axis=2, keepdims=True))

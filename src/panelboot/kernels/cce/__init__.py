@@ -1,0 +1,1 @@
+"""Kernels of the mean-group and common-correlated-effects estimators."""

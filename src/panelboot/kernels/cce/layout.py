@@ -1,0 +1,119 @@
+"""The units' regressions as arrays, and the columns and controls that they have in a drawn sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from panelboot.kernels.simd.jit import inline, routine
+from panelboot.kernels.simd.lanes import LaneArray, Lanes, Row, row, splat, sqrt, where_less
+from panelboot.kernels.simd.linalg import dot
+from panelboot.typing import Floats, Indices
+
+# The share of a series' sum of squares below which what a projection leaves of it is rounding error.
+NEGLIGIBLE = 1e-20
+
+
+class Layout(NamedTuple):
+    """The units' regressions. Averages run over the panel's P periods, of which the sample has T."""
+
+    columns: Floats  # (instruments + regressors + 1, rows), the outcome last
+    instruments: int  # how many; none for least squares
+    periods: Indices  # (rows,), out of P
+    # (parts * units, 5): part, unit, first row, row after the last, and 1 unless the previous one has the same periods
+    stretches: Indices
+    totals: Floats  # (units + 1, variables, P): what each unit adds to an average; the last entry is never resampled
+    counts: Floats  # the same for the average's denominator
+    controls: Indices  # (controls, P): where each period finds a control among the flattened averages
+    sizes: Floats  # (controls,): the mean square of the variable behind each
+    earlier: Indices  # (P, lags + 1): the period so far back, out of T, or -1
+    outcome_weights: Floats  # (columns + variables, lags + 1): the weight in each of the outcome and of its lags
+    order: Indices  # of the columns: those that follow the outcome first
+
+
+class FixedControls(NamedTuple):
+    """What no wild draw changes, so that it is worked out once."""
+
+    controls: int  # so many of the first have already been removed from the columns; none if all may change
+    products: Floats  # (units, columns, columns): of those columns
+    sums: Floats  # (2, variables, P): of the layout's totals and counts over all units
+
+
+NO_FIXED_CONTROLS = FixedControls(0, np.empty((0, 0, 0)), np.empty((0, 0, 0)))
+
+
+@inline
+def _add_outcome_lags(layout: Layout, series: int, period: int, changed: Row, value: Lanes) -> Lanes:
+    outcome_weights, earlier = row(layout.outcome_weights, series), row(layout.earlier, period)
+    for lag in range(layout.outcome_weights.shape[1]):
+        if outcome_weights[lag] != 0 and earlier[lag] >= 0:
+            value += outcome_weights[lag] * changed[earlier[lag]]
+    return value
+
+
+@inline
+def follows_outcome(layout: Layout, series: int) -> bool:
+    found = False
+    for lag in range(layout.outcome_weights.shape[1]):
+        found |= row(layout.outcome_weights, series)[lag] != 0
+    return found
+
+
+@routine
+def average(
+    layout: Layout, fixed: FixedControls, weights: Row, changed: Row, periods: int, averages: LaneArray
+) -> None:
+    """Fill the first row of `averages`. It is NaN in a period to which no unit with a weight contributes."""
+    units, variables, width = layout.totals.shape
+    sums, divisors = row(averages, 0), row(averages, 1)
+    for at in range(2 * variables * width):
+        sums[at] = splat(row(fixed.sums, 0)[at] if fixed.controls else 0.0)
+    for i in range(0 if fixed.controls else units):
+        totals, counts = row(layout.totals, i), row(layout.counts, i)
+        weight = weights[i] if i < units - 1 else splat(1.0)
+        for at in range(variables * width):
+            sums[at] += weight * totals[at]
+            divisors[at] += weight * counts[at]
+    for v in range(variables if periods else 0):
+        series = layout.columns.shape[0] + v
+        for i in range(units - 1 if follows_outcome(layout, series) else 0):
+            counts = row(layout.counts, i) + v * width
+            for t in range(width):
+                sums[v * width + t] += counts[t] * _add_outcome_lags(
+                    layout, series, t, changed + i * periods, splat(0.0)
+                )
+    for at in range(variables * width):
+        sums[at] /= divisors[at]
+
+
+@routine
+def span_controls(layout: Layout, start: int, stop: int, averages: LaneArray, basis: LaneArray) -> Lanes:
+    """Orthonormalise the controls over these rows' periods, and count them. A redundant one turns to zeros."""
+    length, rank = stop - start, splat(0.0)
+    first, periods = basis.shape[1] - length, row(layout.periods, start)
+    for j in range(basis.shape[0]):
+        x, places = row(basis, j) + first, row(layout.controls, j)
+        for t in range(length):
+            x[t] = row(averages, 0)[places[periods[t]]]
+        for step in range(2 * j):  # Lags of a trending average are so alike that one pass is not enough.
+            other = row(basis, step % j) + first
+            loading = dot(x, other, length)
+            for t in range(length):
+                x[t] -= loading * other[t]
+        left, floor = dot(x, x, length), NEGLIGIBLE * length * row(layout.sizes, j)[0]
+        scale = where_less(floor, left, 1.0 / sqrt(left), 0.0)
+        rank += where_less(floor, left, 1.0, 0.0)
+        for t in range(length):
+            x[t] *= scale
+    return rank
+
+
+@routine
+def gather(layout: Layout, start: int, stop: int, changed: Row, rebuilt: bool, series: LaneArray) -> None:
+    """Copy these rows to the end of each series."""
+    length, periods = stop - start, row(layout.periods, start)
+    for c in range(series.shape[0]):
+        x, source = row(series, c) + (series.shape[1] - length), row(layout.columns, c) + start
+        for t in range(length):
+            x[t] = splat(source[t])
+        for t in range(length if rebuilt and follows_outcome(layout, c) else 0):
+            x[t] = _add_outcome_lags(layout, c, periods[t], changed, x[t])

@@ -1,0 +1,1 @@
+"""Kernels of models with lags of the outcome."""

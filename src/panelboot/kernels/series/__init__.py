@@ -1,0 +1,1 @@
+"""Kernels of the tests on each unit's time series."""

@@ -1,0 +1,95 @@
+"""How kernels are compiled and cached.
+
+numba checks only the file of the function that it caches, so an edit to a callee would leave old machine code in
+use. Our cache folder is therefore named after all the kernel sources and the processor.
+"""
+
+import functools
+import hashlib
+import sys
+import threading
+import types
+from collections.abc import Callable
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+import numpy as np
+import platformdirs
+
+from panelboot.kernels.simd.cache import KernelFile
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+if numba.config.CPU_NAME and numba.config.CPU_FEATURES is None:
+    numba.config.CPU_FEATURES = ""  # numba would give the named processor all the instructions of this one
+CPU_NAME: str = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+CPU_FEATURES: str = (
+    llvmlite.binding.get_host_cpu_features().flatten()
+    if numba.config.CPU_FEATURES is None
+    else numba.config.CPU_FEATURES
+)
+
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Python cannot box lanes, and reference counting would cost more than the arithmetic of a small matrix.
+_INNER = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
+# Two AVX-512 registers halve the share of loop overhead in small panels; AVX2 has too few registers for that.
+WIDTH = 16 if "+avx512f" in CPU_FEATURES else 4
+NARROW = min(WIDTH, 8)  # for problems whose working memory would otherwise overflow the cache
+
+compiling_width = ContextVar("compiling_width", default=WIDTH)  # the lanes of the kernel that is being compiled
+_first_call = threading.Lock()
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only other compiled functions call. It cannot allocate."""
+    return cast(Function, numba.njit(**_INNER)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a routine into each of its callers."""
+    return cast(Function, numba.njit(**_INNER, forceinline=True)(function))
+
+
+def kernel(function: Function, width: int = WIDTH) -> Function:
+    """Compile an entry point on first use and cache it. Callers must always pass the same types."""
+    compiled: Any = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            with _first_call:
+                compiling_width.set(width)
+                compiled = compiled or _load(function, tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(Function, call)
+
+
+def narrowed(entry: Function) -> Function:
+    """The same kernel for NARROW lanes, under a name of its own, which keeps the two machine codes apart."""
+    source = entry.__wrapped__  # type: ignore[attr-defined]
+    copy = types.FunctionType(source.__code__, source.__globals__, f"{source.__name__}_narrow")
+    copy.__qualname__ = copy.__name__
+    return cast(Function, kernel(copy, NARROW))
+
+
+def cache_folder() -> Path:
+    """Where the machine code for these sources and this processor is kept."""
+    versions = f"{sys.version} {numba.__version__} {llvmlite.__version__} {np.__version__}"
+    digest = hashlib.sha256(f"{versions} {CPU_NAME} {CPU_FEATURES}".encode())
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    return Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir()) / "panelboot" / digest.hexdigest()[:16]
+
+
+def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    identity = hashlib.sha256(f"{function.__module__} {signature}".encode()).hexdigest()[:16]
+    dispatcher = numba.njit(**_COMMON, nogil=True)(function)
+    dispatcher._cache = KernelFile(cache_folder() / f"{function.__name__}-{identity}")
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    return dispatcher

@@ -1,0 +1,1 @@
+"""Kernels of the estimators whose regressors stay fixed."""

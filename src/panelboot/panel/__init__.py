@@ -1,1 +1,0 @@
-"""From a file to arrays: reading, the Panel, formulas and hypotheses."""

@@ -1,0 +1,141 @@
+"""Drive the Snakefile for one study: one controller a folder, with progress, and errors that say where to look."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from panelboot import bundle
+from panelboot.display.progress import Progress, say
+from panelboot.errors import RunError
+from panelboot.pipeline.execute import presence, rounds
+from panelboot.pipeline.execute.failure import Cause, advice
+from panelboot.pipeline.execute.launch import usable_cores
+from panelboot.pipeline.execute.status import failure_of, seconds_done
+from panelboot.pipeline.plan.shards import Plan
+from panelboot.pipeline.settings import Settings
+from panelboot.pipeline.slurm import commands as slurm
+from panelboot.pipeline.store import history, ownership, publish
+from panelboot.pipeline.store.folder import Folder, Round
+from panelboot.studies.study import Study
+
+# The Slurm plugin waits for ever for a job that it has lost sight of, but polls at least every three minutes.
+_STALLED_SECONDS = 600
+
+
+def preview(study: Study, folder: Folder, force: bool = False, dated: bool = False) -> list[str]:
+    """Refuse the folder as a run would, and return what a run would say of the files that it replaces."""
+    ownership.check_for_study(folder, study.names, dated)
+    idle = not force and rounds.is_up_to_date(folder, study)
+    return [] if idle else publish.replacement_notice(folder, study.names)
+
+
+def run_workflow(
+    study: Study, folder: Folder, settings: Settings, profile: Path, force: bool = False, dated: bool = False
+) -> None:
+    """Bring a folder up to date with a study."""
+    ownership.check_for_study(folder, study.names, dated)
+    with presence.sole_controller(folder):
+        if not force and rounds.is_up_to_date(folder, study):
+            say(f"Nothing to do: {folder.path} is up to date.")
+        else:
+            for notice in publish.replacement_notice(folder, study.names):
+                say(notice)
+            round_ = folder.next_round()
+            rounds.begin_round(round_, study, settings, force)
+            try:
+                with running_snakemake(round_, settings, profile) as child:
+                    _watch(round_, settings, child)
+            except KeyboardInterrupt as interruption:
+                interruption.add_note(advice(round_, Cause.STOPPED))
+                raise
+            if child.returncode != 0 or not round_.marker("report").exists():
+                raise failure_of(round_)
+            for notice in publish.kept_notice(round_):
+                say(notice)
+        if dated:
+            say(history.record(folder, study.names))
+
+
+@contextlib.contextmanager
+def running_snakemake(
+    round_: Round, settings: Settings, profile: Path, *config: str
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """Unless Snakemake has succeeded by the end of this context, it and all its jobs are stopped."""
+    child = _start_snakemake(round_, settings, profile, [f"round={round_.number}", *config])
+    try:
+        with presence.present(round_.folder, "scheduler", pid=child.pid):
+            yield child
+    finally:
+        if child.poll() != 0:
+            child.kill()  # It holds nothing worth saving, and would otherwise start new jobs.
+            child.wait()
+            rounds.end_round(round_)
+
+
+def _start_snakemake(round_: Round, settings: Settings, profile: Path, config: list[str]) -> "subprocess.Popen[bytes]":
+    """Snakemake works inside the folder and is told only numbers, so no path of the user's reaches a rule."""
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(bundle.SNAKEFILE), "--nolock"]
+    command += ["--workflow-profile", str(profile), "--config", *config]
+    # A flag, because a rule's own `retries` would apply again inside each job, under the old time limit.
+    command += [f"--retries={0 if settings.mode == 'local' else settings.site.retries}"]
+    environment = dict(os.environ)
+    if settings.mode == "slurm":
+        site, environment["PATH"] = settings.site, slurm.path_that_keeps_configuration(round_, os.getenv("SLURM_CONF"))
+        command += [f"--jobs={settings.cores // settings.ranks}", f"--local-cores={usable_cores()}"]
+        command += [f"--slurm-jobname-prefix={slurm.job_name(round_.folder, 'shard')}"]
+        command += [f"--slurm-logdir={round_.slurm_logs.relative_to(round_.folder.path)}"]
+        command += [f"--slurm-status-command={site.status_command}"]
+        command += [f"--slurm-init-seconds-before-status-checks={site.poll_seconds}"]
+    else:
+        command += [f"--cores={settings.cores}"]
+    round_.log("snakemake").parent.mkdir(exist_ok=True)
+    with round_.log("snakemake").open("w") as log:
+        # In a session of its own, so that Ctrl-C reaches only us, and ranks are asked to save instead of being killed.
+        return subprocess.Popen(
+            command,
+            cwd=round_.folder.path,
+            env=environment,
+            start_new_session=True,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+
+
+def _watch(round_: Round, settings: Settings, child: "subprocess.Popen[bytes]") -> None:
+    while not has_ended(child, within=0.1) and not round_.plan.exists():
+        pass
+    if not round_.plan.exists():
+        return
+    plan, busy_at = Plan.load(round_.plan), time.monotonic()
+    for note in plan.notes:
+        say(note)
+    with Progress("Simulating", plan.total_seconds()) as progress:
+        while not has_ended(child, within=max(0.5, len(plan.shards) / 500)):
+            progress.update(seconds_done(round_, plan))
+            if settings.mode == "slurm" and time.monotonic() - busy_at > _STALLED_SECONDS:
+                _refuse_if_stalled(round_)
+                busy_at = time.monotonic()
+
+
+def _refuse_if_stalled(round_: Round) -> None:
+    quiet = time.time() - max(path.stat().st_mtime for path in (round_.log("snakemake"), round_.marker("plan").parent))
+    try:
+        busy = presence.live_cards(round_.folder, "worker") or slurm.queue(slurm.job_name(round_.folder, "shard"))
+    except RunError:  # Slurm's controller is away, and the jobs may well be running.
+        return
+    if quiet > _STALLED_SECONDS and not busy:
+        raise RunError(
+            f"Snakemake is waiting for jobs that have left Slurm's queue. {advice(round_, Cause.STOPPED)} "
+            "If this recurs, change status_command in the site file."
+        )
+
+
+def has_ended(child: "subprocess.Popen[bytes]", within: float) -> bool:
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        child.wait(within)
+    return child.returncode is not None

@@ -1,0 +1,152 @@
+"""What the Snakefile asks of the package. Every job parses the Snakefile, so nothing heavy is loaded until needed."""
+
+import atexit
+import contextlib
+import functools
+import os
+import shlex
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from panelboot import bundle
+from panelboot.display.progress import say
+from panelboot.errors import OptionError
+from panelboot.options import choose, parse
+from panelboot.pipeline.plan.shards import Plan
+from panelboot.pipeline.settings import Settings
+from panelboot.pipeline.slurm import resources
+from panelboot.pipeline.slurm.resources import Resources
+from panelboot.pipeline.slurm.site import load_site
+from panelboot.pipeline.store.files import read_json
+from panelboot.pipeline.store.folder import Folder, Round
+
+if TYPE_CHECKING:
+    from panelboot.studies.study import Study
+
+_REDUCER_SECONDS, _REDUCER_MEMORY_MB = 240, 200
+_BENCHMARK_SECONDS, _BENCHMARK_MEMORY_MB = 900, 1000
+
+
+class WorkflowRun:
+    """`panelboot run` begins a round itself and passes its number. Under plain Snakemake, this class does."""
+
+    def __init__(self, config: Mapping[str, Any]) -> None:
+        for key, value in config.items():
+            choose("config key", key, ["study", "out", "ranks", "shards", "site", "round", "benchmark"])
+            if isinstance(value, dict | list):
+                raise OptionError(f"Snakemake read the value of {key} as YAML. Give it in a --configfile, quoted.")
+        self._config, self._begun = config, "round" in config
+        if self._begun:
+            self.folder = Folder(Path.cwd())
+            return
+        if "study" not in config:
+            raise OptionError("Name a study file or a shipped study, as in: snakemake --config study=quick")
+        self._study_path = bundle.locate_study(str(config["study"]))
+        self._site, self._slurm_configuration = load_site(config.get("site")), os.getenv("SLURM_CONF")
+        self.folder = Folder.for_study(self._study_path, str(config["out"]) if "out" in config else None)
+
+    @functools.cached_property
+    def round(self) -> int:
+        """The round whose last marker is the workflow's target."""
+        if self._begun:
+            return int(self._config["round"])
+        from panelboot.pipeline.execute.rounds import is_up_to_date
+
+        return (
+            self.folder.rounds()[-1] if is_up_to_date(self.folder, self._study) else self.folder.next_round()
+        ).number
+
+    def check_folder(self) -> None:
+        """Before Snakemake writes anything there, and in a dry run too."""
+        if not self._begun:
+            from panelboot.pipeline.execute.controller import preview
+
+            for notice in preview(self._study, self.folder):
+                say(notice)
+
+    def begin(self, workflow: Any) -> None:
+        """Take the folder for as long as this process lives. Not called in a dry run."""
+        if self._begun:
+            return
+        from panelboot.pipeline.execute import launch, presence, rounds
+        from panelboot.pipeline.slurm import commands as slurm
+
+        on_slurm, round_ = workflow.non_local_exec, Round(self.folder, self.round)
+        asked = {name: self._config.get(name) for name in ("ranks", "shards")}
+        request = parse(launch.Request, asked | {"cores": None if on_slurm else workflow.cores}, "config")
+        settings = launch.choose_settings(request, "slurm" if on_slurm else "local", self._site)
+        held = contextlib.ExitStack()
+        atexit.register(held.close)
+        held.enter_context(presence.sole_controller(self.folder))
+        rounds.begin_round(round_, self._study, launch.fit_to_cluster(settings, self.folder) if on_slurm else settings)
+        if on_slurm:
+            os.environ["PATH"] = slurm.path_that_keeps_configuration(round_, self._slurm_configuration)
+
+    def finish(self) -> None:
+        if not self._begun:
+            from panelboot.pipeline.store.publish import kept_notice
+
+            for notice in kept_notice(Round(self.folder, self.round)):
+                say(notice)
+
+    def plan(self, wildcards: Any) -> Plan:
+        return _load_plan(Round(self.folder, int(wildcards.round)).plan)
+
+    def settings(self, wildcards: Any) -> Settings:
+        return _load_settings(Round(self.folder, int(wildcards.round)).settings)
+
+    def threads(self, wildcards: Any) -> int:
+        """To Slurm a rank is a task of one thread, but Snakemake's own scheduler counts only threads."""
+        settings = self.settings(wildcards)
+        return 1 if settings.mode == "slurm" else settings.ranks
+
+    def launch(self, wildcards: Any) -> str:
+        """What stands before a shard's command, quoted for the shell."""
+        settings = self.settings(wildcards)
+        launcher = shlex.join([*settings.launcher, "-n", str(settings.ranks)]) if settings.launcher else ""
+        return launcher if settings.mode == "local" else settings.site.prelude() + launcher
+
+    def benchmarks(self) -> Any:
+        return read_json(Round(self.folder, self.round).benchmarks)
+
+    def shard_resources(self) -> Resources:
+        def seconds(wildcards: Any) -> float:
+            return self.plan(wildcards).seconds(int(wildcards.shard)) / self.plan(wildcards).ranks
+
+        return self._resources(resources.for_shard, seconds, lambda wildcards: self.plan(wildcards).rank_memory_mb)
+
+    def reducer_resources(self) -> Resources:
+        return self._resources(resources.for_one_task, lambda _: _REDUCER_SECONDS, lambda _: _REDUCER_MEMORY_MB)
+
+    def benchmark_resources(self) -> Resources:
+        seconds = _BENCHMARK_SECONDS * self.benchmarks()["effort"]
+        return self._resources(resources.for_ranks, lambda _: seconds, lambda _: _BENCHMARK_MEMORY_MB)
+
+    def _resources(
+        self, place: Callable[[Settings], Resources], seconds: Callable[[Any], float], memory_mb: Callable[[Any], int]
+    ) -> Resources:
+        """Snakemake is slow to call a function for each resource of each job, so what is known is a constant."""
+        limits = {
+            "runtime": lambda wildcards, attempt: self.settings(wildcards).minutes(seconds(wildcards), attempt),
+            "mem_mb_per_cpu": lambda wildcards, attempt: self.settings(wildcards).memory_mb(
+                memory_mb(wildcards), attempt
+            ),
+        }
+        if self._begun:
+            settings = _load_settings(Round(self.folder, self.round).settings)
+            return place(settings) | limits if settings.mode == "slurm" else {}
+
+        def once_begun(name: str) -> Callable[[Any], Any]:
+            return lambda wildcards: place(self.settings(wildcards)).get(name)
+
+        return {name: once_begun(name) for name in resources.NAMES} | limits
+
+    @functools.cached_property
+    def _study(self) -> "Study":
+        from panelboot.studies.study import load_study
+
+        return load_study(self._study_path)
+
+
+_load_plan, _load_settings = functools.cache(Plan.load), functools.cache(Settings.load)

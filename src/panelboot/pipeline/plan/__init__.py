@@ -1,0 +1,1 @@
+"""Work out which replications are missing, and cut them into shards."""

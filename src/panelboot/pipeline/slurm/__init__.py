@@ -1,0 +1,1 @@
+"""What is particular to Slurm: its commands, a site's settings, and detached runs."""

@@ -1,0 +1,67 @@
+"""Merge partials into the draft of results.h5, one file at a time, and refuse unless they fit the study exactly."""
+
+import itertools
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from panelboot.errors import RunError
+from panelboot.pipeline.plan.inventory import Inventory, Piece, gaps
+from panelboot.pipeline.store.files import read_json, try_json
+from panelboot.pipeline.store.folder import Round
+from panelboot.pipeline.store.gather import gathered_files
+from panelboot.pipeline.store.partials import Block, read_partial
+from panelboot.pipeline.store.results import writing_results
+
+_REMEDY = "Run the study again, which plans afresh from what is there."
+
+
+def merge(round_: Round) -> None:
+    began, manifest = time.perf_counter(), read_json(round_.manifest)
+    cells = {c["fingerprint"]: c | {"experiment": e["name"]} for e in manifest["experiments"] for c in e["cells"]}
+    held: dict[str, list[tuple[int, int, Path]]] = defaultdict(list)
+    packed = gathered_files(round_)
+    with writing_results(round_.draft.results, manifest) as results:
+        for path, block in _blocks(round_, packed):
+            if block.stream_version != manifest["stream_version"]:
+                raise RunError(f"The partial {path} is foreign: its random streams are of another version. {_REMEDY}")
+            if block.fingerprint not in cells or block.stop > cells[block.fingerprint]["replications"]:
+                raise RunError(f"The partial {path} is foreign: this study has no block {block.name}. {_REMEDY}")
+            held[block.fingerprint].append((block.start, block.stop, path))
+            results.put(block)
+        for fingerprint, cell in cells.items():
+            _check_exact_cover(cell, sorted(held[fingerprint]))
+        ranks = [rank for marker in round_.marker("shard").parent.glob("shard-*") for rank in try_json(marker) or []]
+        results.put_timings(ranks, time.perf_counter() - began)
+    for name in packed:
+        (round_.folder.shards / name).unlink(missing_ok=True)
+
+
+def _blocks(round_: Round, packed: set[str]) -> Iterator[tuple[Path, Block]]:
+    """What the plan chose from the partials that it saw, and all of every partial that has come since."""
+    inventory = Inventory.load(round_.inventory)
+    chosen: dict[str, dict[str, Piece]] = {name: {} for name in [*inventory.files, *packed]}
+    for piece in inventory.pieces:
+        chosen[piece.file][piece.block] = piece
+    for path in round_.folder.partials():
+        if path.name not in chosen:
+            yield from ((path, block) for block in read_partial(path))
+        elif pieces := chosen[path.name]:
+            yield from ((path, _cut(b, pieces[b.name])) for b in read_partial(path) if b.name in pieces)
+
+
+def _cut(block: Block, piece: Piece) -> Block:
+    records = block.records[piece.start - block.start : piece.stop - block.start]
+    return replace(block, start=piece.start, records=records, seconds=block.seconds * len(records) / len(block.records))
+
+
+def _check_exact_cover(cell: dict[str, Any], held: list[tuple[int, int, Path]]) -> None:
+    where = f"{cell['experiment']} ({', '.join(f'{name} {value}' for name, value in cell['values'].items())})"
+    for (_, stop, path), (start, _, next_path) in itertools.pairwise(held):
+        if start < stop:
+            raise RunError(f"The partials {path} and {next_path} overlap at replication {start} of {where}. {_REMEDY}")
+    if missing := gaps(0, cell["replications"], [(start, stop) for start, stop, _ in held]):
+        raise RunError(f"Replications {missing[0][0]} to {missing[0][1] - 1} of {where} are missing. {_REMEDY}")

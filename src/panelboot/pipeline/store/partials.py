@@ -1,0 +1,130 @@
+"""Partial results: HDF5 files of checksummed blocks, each keyed by a cell's fingerprint and a range of replications.
+
+A partial is built in memory and replaced whole, so it needs no file locking and is never seen half written. Its
+HDF5 user block holds a hash of the rest, which is checked before the HDF5 library is trusted with the bytes.
+"""
+
+import hashlib
+import io
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from panelboot.errors import RunError
+from panelboot.pipeline.store.files import write_bytes
+
+FORMAT_VERSION = 1
+_SEAL_BYTES = 512
+
+
+class DamagedPartial(RunError):
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(f"The partial {path} is damaged: {reason}. Run the study again to recompute it.")
+        self.reason = reason
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive replications of one cell."""
+
+    fingerprint: str
+    start: int
+    records: NDArray[np.void]  # a field for each named array
+    seconds: float
+    stream_version: int
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.records)
+
+    @property
+    def name(self) -> str:
+        return f"{self.fingerprint}-{self.start}-{self.stop}"
+
+    def checksum(self) -> str:
+        fields = np.lib.format.drop_metadata(self.records.dtype).descr  # h5py adds some to text that it reads
+        header = repr((self.name, self.stream_version, fields))
+        return hashlib.sha256(header.encode() + self.records.tobytes()).hexdigest()
+
+
+def to_records(arrays: dict[str, NDArray[Any]]) -> NDArray[np.void]:
+    count = len(next(iter(arrays.values())))
+    records = np.empty(count, [(name, array.dtype, array.shape[1:]) for name, array in arrays.items()])
+    for name, array in arrays.items():
+        records[name] = array
+    return records
+
+
+def write_partial(path: Path, blocks: Iterable[Block]) -> None:
+    memory = io.BytesIO()
+    with h5py.File(memory, "w", userblock_size=_SEAL_BYTES) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        for block in _joined(blocks):
+            attributes = file.create_dataset(block.name, data=block.records).attrs
+            attributes.update(checksum=block.checksum(), seconds=block.seconds, stream_version=block.stream_version)
+    body = memory.getvalue()[_SEAL_BYTES:]
+    write_bytes(path, _seal(body) + body)
+
+
+def read_partial(path: Path) -> list[Block]:
+    """Every block, verified."""
+    content = path.read_bytes()
+    if content[:_SEAL_BYTES] != _seal(content[_SEAL_BYTES:]):
+        raise DamagedPartial(path, "it is cut short, altered or not a partial")
+    with h5py.File(io.BytesIO(content), "r") as file:
+        if file.attrs["format_version"] > FORMAT_VERSION:
+            raise RunError(f"{path} was written by a later version of panelboot. Upgrade, or use another folder.")
+        blocks = []
+        for name, dataset in file.items():
+            (fingerprint, start, _), attributes = name.split("-"), dataset.attrs
+            seconds, version = float(attributes["seconds"]), int(attributes["stream_version"])
+            blocks.append(Block(fingerprint, int(start), dataset[()], seconds, version))
+            if blocks[-1].checksum() != attributes["checksum"]:
+                raise DamagedPartial(path, f"block {name} fails its checksum")
+    return blocks
+
+
+def _seal(body: bytes) -> bytes:
+    return f"panelboot partial, sha256 {hashlib.sha256(body).hexdigest()}\n".encode().ljust(_SEAL_BYTES, b"\0")
+
+
+def _joined(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Make one block of each run of blocks that continue one another."""
+    runs: list[list[Block]] = []
+    for block in sorted(blocks, key=lambda block: (block.fingerprint, block.start)):
+        last = runs[-1][-1] if runs else None
+        if last and (last.fingerprint, last.stop) == (block.fingerprint, block.start):
+            runs[-1].append(block)
+        else:
+            runs.append([block])
+    for run in runs:
+        records, seconds = np.concatenate([b.records for b in run]), sum(b.seconds for b in run)
+        yield Block(run[0].fingerprint, run[0].start, records, seconds, run[0].stream_version)
+
+
+class PartialWriter:
+    """Keeps one writer's blocks, and moves on to a new file before they grow large."""
+
+    LARGEST_BYTES = 4 * 2**20
+
+    def __init__(self, paths: Iterator[Path]) -> None:
+        self._paths, self._path = paths, next(paths)
+        self._blocks: list[Block] = []
+        self._bytes = self._saved = 0
+
+    def add(self, block: Block) -> None:
+        self._blocks.append(block)
+        self._bytes += block.records.nbytes + 1024  # and the objects around it
+        if self._bytes >= self.LARGEST_BYTES:
+            self.save()
+            self._path, self._blocks, self._bytes, self._saved = next(self._paths), [], 0, 0
+
+    def save(self) -> None:
+        if len(self._blocks) > self._saved:
+            write_partial(self._path, self._blocks)
+            self._saved = len(self._blocks)

@@ -1,0 +1,1 @@
+"""What users get back: fits, tests, diagnoses and tables of them."""

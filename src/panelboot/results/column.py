@@ -1,0 +1,55 @@
+"""One model with its bootstrap and tests, as the data that JSON and CSV hold."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from panelboot.display.table import Table
+from panelboot.results.fit import Fit
+from panelboot.results.wald_test import CoefficientBootstrap, WaldTest
+
+
+@dataclass(frozen=True)
+class Column:
+    """One model, with whatever inference was done on it."""
+
+    name: str
+    fit: Fit
+    bootstrap: CoefficientBootstrap | None
+    tests: Sequence[WaldTest]
+
+    def content(self) -> dict[str, Any]:
+        """Every number in full."""
+        coefficients = self.fit.tidy()
+        content: dict[str, Any] = {"nobs": self.fit.nobs}
+        if self.bootstrap:
+            coefficients = coefficients.join(self.bootstrap.tidy().drop(columns="estimate").add_prefix("bootstrap_"))
+            content |= {key: getattr(self.bootstrap, key) for key in ("bootstrap", "draws", "failed", "seed", "level")}
+        if len(self.fit.tests):
+            content["model_tests"] = self.fit.tests.reset_index().to_dict("records")
+        if len(self.fit.summary):
+            content["summary"] = self.fit.summary.to_dict()
+        if (by_unit := self.fit.by_unit) is not None:
+            content["by_unit"] = by_unit.reset_index().to_dict("records")
+        if tables := self.fit.tables:
+            content["tables"] = {name: frame.reset_index().to_dict("records") for name, frame in tables.items()}
+        return content | {
+            "coefficients": coefficients.reset_index().to_dict("records"),
+            "tests": [dataclasses.asdict(test) for test in self.tests],
+            "notes": (self.bootstrap or self.fit).notes,
+        }
+
+    def records(self) -> list[dict[str, Any]]:
+        """A CSV file is one table, so tests and further figures follow the coefficients as further rows."""
+        content = self.content()
+        draws = {key: content[key] for key in ("bootstrap", "draws", "failed", "seed") if key in content}
+        rows = [row | draws for row in content["coefficients"]] + content["tests"]
+        rows += content.get("model_tests", [])
+        rows += [{"figure": name, "value": value} for name, value in content.get("summary", {}).items()]
+        return [{key: value for key, value in row.items() if key != "notes"} for row in rows]
+
+
+def from_records(records: Sequence[Mapping[str, object]]) -> Table:
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    return Table(columns, [[record.get(key) for key in columns] for record in records])

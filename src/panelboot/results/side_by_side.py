@@ -1,0 +1,172 @@
+"""Models side by side, as a paper prints them."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, starred
+from panelboot.errors import OptionError
+from panelboot.formula.expressions import formula_sides
+from panelboot.options import choose
+from panelboot.public import public
+from panelboot.results.column import Column, from_records
+from panelboot.results.fit import Fit
+from panelboot.results.wald_test import CoefficientBootstrap, WaldTest
+
+ColumnResults = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
+
+
+@public
+def table(
+    *models: ColumnResults | Mapping[str, ColumnResults],
+    title: str = "",
+    labels: Mapping[str, str] | None = None,
+    stars: bool = True,
+    notes: bool = True,
+) -> Table:
+    """A table with a column for each model.
+
+    Args:
+        *models: Each is a fit, or a list of a fit with its bootstrap and tests. A dict of them gives their headings.
+        title: The caption.
+        labels: What to print for some terms or hypotheses, such as {"log(k)": "Capital"}.
+        stars: Mark p-values of at most 0.1, 0.05 and 0.01.
+        notes: Print each model's options and notes, and not only how to read the table.
+
+    Returns:
+        An object that prints, and has `latex`, `markdown`, `html`, `text`, `csv`, `json` and `save(path)`.
+    """
+    named: list[tuple[object, ColumnResults]] = []
+    for model in models:
+        named += model.items() if isinstance(model, Mapping) else [(f"({len(named) + 1})", model)]
+    if not named:
+        raise OptionError("A table needs at least one fit, as in table(fit) or table({'Pooled': fit}).")
+    return side_by_side([_column(str(name), results) for name, results in named], title, labels, stars, notes)
+
+
+def side_by_side(
+    columns: Sequence[Column],
+    title: str = "",
+    labels: Mapping[str, str] | None = None,
+    stars: bool = True,
+    notes: bool = True,
+) -> Table:
+    terms = _aligned(_term_cells(column, stars) for column in columns)
+    tests = _aligned(_test_cells(column) for column in columns)
+    facts = _aligned(_facts(column) for column in columns)
+    records = [{"model": c.name, **record, "nobs": c.fit.nobs} for c in columns for record in c.records()]
+    return Table(
+        ["", *(column.name for column in columns)],
+        _relabelled([*terms, *tests, *facts], labels or {}),
+        title,
+        list(_notes(columns, stars, notes)),
+        rules=(len(terms), len(terms) + len(tests)),
+        data=from_records(records),
+    )
+
+
+def _column(name: str, results: ColumnResults) -> Column:
+    parts = list(results) if isinstance(results, list | tuple) else [results]
+    fits = [part for part in parts if isinstance(part, Fit)]
+    bootstraps = [part for part in parts if isinstance(part, CoefficientBootstrap)]
+    tests = [part for part in parts if isinstance(part, WaldTest)]
+    if len(fits) != 1 or len(bootstraps) > 1 or len(parts) > 1 + len(bootstraps) + len(tests):
+        raise OptionError(
+            f"Model {name} must be one fit, or a list such as [fit, fit.bootstrap(), fit.test(...)]. "
+            "Pass several models as separate arguments, or as a dict."
+        )
+    if bootstraps and bootstraps[0].tidy()["estimate"].to_dict() != fits[0].coef.to_dict():
+        raise OptionError(f"The bootstrap of model {name} is of another fit. Pair each fit with its own.")
+    if len({test.hypothesis for test in tests}) < len(tests):
+        raise OptionError(f"Model {name} has two tests of one hypothesis. Give each a column of its own.")
+    return Column(name, fits[0], next(iter(bootstraps), None), tests)
+
+
+def _aligned(columns: Iterable[Mapping[str, Sequence[object]]]) -> list[list[object]]:
+    """Rows for each label in any column. A label may have several lines, and is shown on its first."""
+    cells = list(columns)
+    rows = []
+    for label in dict.fromkeys(label for column in cells for label in column):
+        lines = itertools.zip_longest(*(column.get(label, ()) for column in cells))
+        rows += [[label if at == 0 else "", *line] for at, line in enumerate(lines)]
+    return rows
+
+
+def _relabelled(rows: list[list[object]], labels: Mapping[str, str]) -> list[list[object]]:
+    """Backticks are for typing a name, not for reading it."""
+
+    def unquoted(name: object) -> str:
+        return re.sub(r"`([^`]+)`", r"\1", str(name))
+
+    names = [unquoted(row[0]) for row in rows]
+    new = {choose("row to label", unquoted(old), list(filter(None, names))): str(text) for old, text in labels.items()}
+    return [[new.get(name, name), *row[1:]] for name, row in zip(names, rows, strict=True)]
+
+
+def _term_cells(column: Column, stars: bool) -> dict[str, list[Marked]]:
+    cells = {}
+    for term, row in (column.bootstrap or column.fit).tidy().iterrows():
+        estimate = starred(row["estimate"], row["p_value"] if stars else 1)
+        cells[str(term)] = [estimate, Marked.of(row["std_error"], "({})")]
+        if column.bootstrap:
+            cells[str(term)].append(Marked.of(Probability(row["p_value"]), "[{}]"))
+    return cells
+
+
+def _test_cells(column: Column) -> dict[str, list[float]]:
+    """The hypotheses that were asked for, and then the estimator's own tests, such as Hansen's."""
+    own = column.fit.tests[["statistic", "p_value"]].dropna().itertuples()
+    tests = [*((test.hypothesis, test.statistic, test.p_value) for test in column.tests), *own]
+    return {name: [statistic, Marked.of(Probability(p_value), "[{}]")] for name, statistic, p_value in tests}
+
+
+def _facts(column: Column) -> dict[str, list[object]]:
+    model = column.fit._model
+    units, periods = model.shape
+    facts = {
+        "Outcome": formula_sides(model.design.formula)[0],
+        "Estimator": model.title,
+        "Units": units,
+        "Periods": periods,
+        "Observations": column.fit.nobs,
+    }
+    return {label: [value] for label, value in facts.items()}
+
+
+def _notes(columns: Sequence[Column], stars: bool, in_full: bool) -> Iterator[str]:
+    """Each note once, with the names of its models unless it is about them all."""
+    owners: dict[str, list[str]] = {}
+    for column in columns:
+        for note in dict.fromkeys([*_legend(column), *(_remarks(column) if in_full else ())]):
+            owners.setdefault(note, []).append(column.name)
+    yield from (note if len(names) == len(columns) else f"{', '.join(names)}: {note}" for note, names in owners.items())
+    if stars:
+        yield STARS_IN_WORDS
+
+
+def _legend(column: Column) -> Iterator[str]:
+    if column.bootstrap:
+        yield f"Standard errors in parentheses and p-values in brackets are from {_method(column.bootstrap)}."
+    else:
+        yield "Asymptotic standard errors are in parentheses."
+    if len(column.fit.tests):
+        yield "The estimator's own tests have their statistics, with asymptotic p-values in brackets."
+    for test in column.tests:
+        source = _method(test) if test.draws else "their asymptotic distribution"
+        yield f"Hypotheses have Wald statistics, with p-values in brackets from {source}."
+
+
+def _remarks(column: Column) -> Iterator[str]:
+    model, bootstrap = column.fit._model, column.bootstrap
+    if options := [f"{name} {value}" for name, value in model.options if value is not None]:
+        yield f"Options: {', '.join(options)}."
+    if len(summary := column.fit.summary):
+        yield "; ".join(f"{name}: {value:.7g}" for name, value in summary.items()) + "."
+    yield from (f"{name}: {note}" for name, note in column.fit.tests["note"].items() if note)
+    yield from (bootstrap or column.fit).notes
+    yield from (note for test in column.tests for note in test.notes)
+    yield from () if bootstrap else model.caution()
+
+
+def _method(result: CoefficientBootstrap | WaldTest) -> str:
+    return f"the {result.bootstrap} bootstrap ({result.draws:,} draws, seed {result.seed})"

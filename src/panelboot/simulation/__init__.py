@@ -1,0 +1,1 @@
+"""Random streams, models of errors, and the processes that make samples from them."""

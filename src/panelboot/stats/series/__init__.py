@@ -1,0 +1,1 @@
+"""Building blocks for each unit's time series."""

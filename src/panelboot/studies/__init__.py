@@ -1,0 +1,1 @@
+"""Study files, and the cells of processes and procedures that they describe."""

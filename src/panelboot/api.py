@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 from panelboot import bundle
 from panelboot.data.panel import Panel
-from panelboot.diagnostics import DIAGNOSTICS, run_diagnostic
-from panelboot.diagnostics.diagnosis import Diagnosis
+from panelboot.diagnostics import DIAGNOSTICS
 from panelboot.display.table import Table
 from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
@@ -16,6 +15,7 @@ from panelboot.formula.design import as_formula, build_design
 from panelboot.inference.draws import DrawOptions
 from panelboot.options import choose, parse
 from panelboot.public import public, warn
+from panelboot.results.diagnosis import Diagnosis, run_diagnostic
 from panelboot.results.fit import Fit
 from panelboot.results.unit_root_table import tabulate_unit_roots
 
@@ -37,9 +37,9 @@ def fit(formula: str, panel: Panel, estimator: str | None = None, **options: obj
     if estimator is None:
         raise OptionError(f"Name an estimator, since none suits every panel: {listing(estimator_names(), most=40)}.")
     _require_panel(panel)
-    model_type, parsed = resolve_estimator(estimator, options)
-    model = model_type(model_type.make_design(formula, panel, parsed), parsed)
-    result = Fit(model, model.observed)
+    chosen = resolve_estimator(estimator, options)
+    model = chosen.fit(chosen.model_type.make_design(formula, panel, chosen.options))
+    result = Fit(model, model.estimate)
     warn(result.notes)
     return result
 

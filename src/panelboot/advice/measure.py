@@ -15,19 +15,20 @@ from threadpoolctl import threadpool_limits
 from panelboot.advice.candidates import WILD, candidates
 from panelboot.advice.results import Advice, WrittenStudy
 from panelboot.data.panel import Panel
-from panelboot.diagnostics import run_diagnostic
-from panelboot.diagnostics.diagnosis import Diagnosis
 from panelboot.display.progress import Progress, duration
 from panelboot.errors import DataError, OptionError, PanelbootError, PanelbootWarning, listing
 from panelboot.formula.design import Design, build_design
 from panelboot.options import Options, parse
-from panelboot.simulation.calibration import adjusted_law
+from panelboot.results.diagnosis import Diagnosis, run_diagnostic
+from panelboot.simulation.calibration import adjusted_errors
 from panelboot.simulation.streams import fresh_seed
 from panelboot.stats import dependence
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
-from panelboot.studies.comparison import ComparisonCell, ComparisonSpec, slope_of_interest
+from panelboot.studies.kinds.comparison import ComparisonSpec, slope_of_interest
 from panelboot.studies.recommendation import evidence, recommend
+from panelboot.studies.sources import Point
+from panelboot.studies.stored import ExperimentDetails, StoredCell
 
 # Only for saying beforehand that the wait will be long.
 _MULTIPLICATIONS_A_SECOND = 2e10
@@ -53,7 +54,7 @@ class Question:
         design, self._seed = self._design, fresh_seed() if options.seed is None else options.seed
         if len(design.units) < 2 or len(design.y) < 2 * len(design.units):
             raise DataError("Advice needs at least two units, with two periods each on average. Check unit and time.")
-        term, self._law = slope_of_interest(design, options.term), adjusted_law(design, twoway=False)
+        term, self._errors = slope_of_interest(design.terms, options.term), adjusted_errors(design)
         self._diagnoses, skipped = _diagnose(design)
         methods, notes = candidates(design, self._has_effects())
         self._notes = [*notes, *skipped]
@@ -68,7 +69,9 @@ class Question:
             "methods": methods,
         }
         self._spec = parse(ComparisonSpec, self._keys, "advise")
-        self._cell = ComparisonCell(self._spec, self._seed, self._law, "unit", "corrected")
+        [self._cell] = self._spec.cells(
+            Point({"periods": design.shape[1], "units": design.shape[0]}, design), self._seed
+        )
 
     def write_study(self, path: Path) -> WrittenStudy:
         """With the rows beside it, so that the two files can be copied to a cluster."""
@@ -94,15 +97,15 @@ class Question:
         options = {name: value for name, value in method["model"].items() if name != "estimator"}
         unit = self._panel.unit if self._panel.unit.isidentifier() else f"`{self._panel.unit}`"
         left_out: dict[str, list[str]] = {}
-        for name, why in cell.details["left_out"].items():
+        for name, why in cell.details.left_out.items():
             left_out.setdefault(why.split(". ")[0].split(":")[0], []).extend([] if name.endswith(WILD) else [name])
-        notes = [note for note in cell.details["notes"] if " is left out. " not in note]
+        notes = [note for note in cell.details.notes if " is left out. " not in note]
         notes += [*self._notes, *(f"Not tried: {listing(names)}. {why}." for why, names in left_out.items())]
         return Advice(
             estimator=method["model"]["estimator"],
             formula=design.formula + (f" + C({unit})" if method.get("unit_dummies") else ""),
             bootstrap=method["bootstrap"],
-            term=cell.term,
+            term=cell.details.term,
             seed=self._seed,
             notes=tuple(notes),
             _options=options,
@@ -117,11 +120,12 @@ class Question:
     def _has_effects(self) -> bool:
         """Very persistent errors cannot be told from effects. Allowing for effects is then the safer mistake."""
         differ = any(d.diagnostic == "unit-effects" and d.p_value < 0.01 for d in self._diagnoses)
-        return self._law.effect > 0 or (differ and bool(self._law.rho[0] >= _VERY_PERSISTENT))
+        return self._errors.effect > 0 or (differ and bool(self._errors.rho[0] >= _VERY_PERSISTENT))
 
     def _simulate(self) -> pd.DataFrame:
         cell, count = self._cell, self._cell.replications
-        seconds = cell.cost * count / _MULTIPLICATIONS_A_SECOND
+        every = range(len(cell.procedures))
+        seconds = cell.cost(every) * count / _MULTIPLICATIONS_A_SECOND
         if seconds > _LONG_SECONDS:
             warnings.warn(
                 f"This may take {duration(seconds)}. To use every core or a cluster, write it as a study instead: "
@@ -129,13 +133,17 @@ class Question:
                 PanelbootWarning,
                 stacklevel=5,
             )
-        simulate, step, parts = cell.prepare(), 128 if seconds < _LONG_SECONDS else 16, []
+        simulate, step, parts = cell.prepare(every), 128 if seconds < _LONG_SECONDS else 16, []
         with Progress("Simulating", count) as progress, threadpool_limits(1):
             for start in range(0, count, step):
-                parts.append(simulate(start, min(start + step, count)))
+                own = simulate(start, min(start + step, count))
+                parts.append({name: np.hstack([one[name] for one in own if name in one]) for name in set().union(*own)})
                 progress.update(start + step)
         arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return pd.DataFrame(measure.labels | measure._asdict() for measure in cell.summarise(arrays))
+        measures = self._spec.measures(
+            StoredCell(cell.values, cell.details, arrays), ExperimentDetails(self._spec.level)
+        )
+        return pd.DataFrame(measure.labels | measure._asdict() for measure in measures)
 
     def _dependence(self) -> dict[str, float]:
         design, grid = self._design, Grid(self._design)
@@ -143,10 +151,10 @@ class Question:
         return {
             "units": design.shape[0],
             "periods": design.shape[1],
-            "rho": float(self._law.rho[0]),
+            "rho": float(self._errors.rho[0]),
             "hetcoef": dependence.heteroskedasticity(residuals, grid.cells),
             "cscorr": dependence.cross_correlation(residuals, grid.cells),
-            "effect_sd": self._law.effect,
+            "effect_sd": self._errors.effect,
         }
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from panelboot.advice.candidates import WILD
-from panelboot.diagnostics.diagnosis import Diagnosis, diagnoses_table
 from panelboot.display.table import Rate, Table
-from panelboot.studies.comparison import ComparisonSpec
+from panelboot.results.diagnosis import Diagnosis, diagnoses_table
+from panelboot.studies.kinds.comparison import ComparisonSpec
 from panelboot.studies.recommendation import Recommendation
 
 _DEPENDENCE = {

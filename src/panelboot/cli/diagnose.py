@@ -14,9 +14,9 @@ from panelboot.cli.flags import (
     read_data,
 )
 from panelboot.diagnostics import DIAGNOSTICS
-from panelboot.diagnostics.diagnosis import Diagnosis, diagnoses_table
 from panelboot.display.table import Table, json_text
 from panelboot.results.column import from_records
+from panelboot.results.diagnosis import Diagnosis, diagnoses_table
 
 _SCHEMAS = {name: diagnostic.options_type for name, diagnostic in DIAGNOSTICS.items()}
 

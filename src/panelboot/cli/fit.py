@@ -18,6 +18,7 @@ from panelboot.cli.flags import (
 from panelboot.display.table import Table, json_text
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
+from panelboot.inference.schemes import supported_schemes
 from panelboot.results.column import Column, from_records
 from panelboot.results.side_by_side import side_by_side
 from panelboot.results.wald_test import tests_table
@@ -49,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     about = "Each --test is bootstrapped. Without one, any other of these flags bootstraps every coefficient."
     draws = parser.add_argument_group("inference", about)
     draws.add_argument("--test", metavar="HYPOTHESIS", action="append", default=[], help="such as 'a = b'; repeatable")
-    add_draw_flags(draws, {name: ESTIMATORS[name].schemes for name in _SCHEMAS})
+    add_draw_flags(draws, {name: supported_schemes(ESTIMATORS[name]) for name in _SCHEMAS})
     draws.add_argument("--level", type=float, help="default: 0.05")
     draws.add_argument("--signs", help="what shares a random sign in the wild bootstrap")
     draws.add_argument(

@@ -11,7 +11,7 @@ from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
 from panelboot.studies.starter import starter_study
 
-_SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names() if ESTIMATORS[name].schemes != ("none",)}
+_SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names()}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,8 +1,10 @@
 """The Panel: a table whose rows are known by unit and period."""
 
 import dataclasses
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,6 +45,7 @@ class Panel(ShownAsTable):
     sample_notes: tuple[str, ...] = ()  # these belong under every result
     step_before_filter: str = ""  # in words
     unusable: tuple[tuple[str, str], ...] = ()  # columns that could not be read, each with the error for using it
+    simulated: tuple[str, ...] = ()  # expressions whose values are not computed, but read from a column of that name
 
     @property
     def periods(self) -> tuple[str, ...]:
@@ -56,6 +59,12 @@ class Panel(ShownAsTable):
     def step_notes(self) -> tuple[str, ...]:
         """What one lag is, if that may be a surprise. These belong under every result that takes a lag."""
         return tuple(step_notes(self.time, self.calendar, self.period_codes, self.unit_codes, self.step_before_filter))
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of all its columns."""
+        cells = pd.util.hash_pandas_object(self.frame, index=False).to_numpy().tobytes()
+        return hashlib.sha256(repr(list(self.frame)).encode() + cells).hexdigest()
 
     @property
     def positions(self) -> Integers:
@@ -73,10 +82,8 @@ class Panel(ShownAsTable):
 
     def rows_shifted(self, steps: int) -> Indices:
         """For each row, the row of the same unit `steps` periods earlier, or -1 if there is none."""
-        places = self.calendar.positions
-        nearest = np.minimum(np.searchsorted(places, places - steps), len(places) - 1)
-        earlier = np.where(places[nearest] == places - steps, nearest, -1)[self.period_codes]
-        first_key = self.unit_codes * len(places)
+        earlier = self.calendar.earlier(steps)[self.period_codes]
+        first_key = self.unit_codes * len(self.periods)
         keys, wanted = first_key + self.period_codes, first_key + earlier
         rows = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where((earlier >= 0) & (keys[rows] == wanted), rows, -1)
@@ -95,6 +102,17 @@ class Panel(ShownAsTable):
             calendar=Calendar.with_largest_step([self.periods[at] for at in periods], self.calendar.positions[periods]),
             period_codes=period_codes,
         )
+
+    def take_units(self, units: Indices) -> tuple["Panel", Indices]:
+        """A panel of these units, in which one that comes twice is two; and the rows that it took."""
+        counts = np.bincount(self.unit_codes)
+        codes, starts = np.repeat(np.arange(len(units)), counts[units]), np.cumsum(counts) - counts
+        rows = np.concatenate([np.arange(starts[unit], starts[unit] + counts[unit]) for unit in units])
+        labels = tuple(f"{self.sorted_units[unit]} ({at + 1})" for at, unit in enumerate(units.tolist()))
+        frame = self.frame.take(rows).reset_index(drop=True)
+        frame[self.unit] = pd.Categorical.from_codes(codes, pd.Index(labels))
+        keys: dict[str, Any] = {"unit_codes": codes, "period_codes": self.period_codes[rows]}
+        return dataclasses.replace(self, units=labels, sorted_units=labels, frame=frame, **keys), rows
 
     def refuse_repeats(self, within: Indices | None = None) -> None:
         """`within` has each row's series, if a unit may have a row for each in every period."""

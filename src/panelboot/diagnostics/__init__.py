@@ -3,7 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from panelboot.diagnostics import causality, cointegration, cross_dependence, poolability, specification, unit_roots
+from panelboot.diagnostics import (
+    causality,
+    cointegration,
+    cross_dependence,
+    nulls,
+    poolability,
+    specification,
+    unit_roots,
+)
 from panelboot.diagnostics.assumptions import (
     Assumption,
     common_slopes,
@@ -15,12 +23,11 @@ from panelboot.diagnostics.assumptions import (
     usual_step,
 )
 from panelboot.diagnostics.cross_dependence import ResidualOptions
-from panelboot.diagnostics.diagnosis import Diagnosis, Diagnostic, conclude
+from panelboot.diagnostics.diagnostic import Check, Diagnostic
 from panelboot.diagnostics.time_series import longest_runs
 from panelboot.formula.design import Design
-from panelboot.inference.draws import DrawOptions
 from panelboot.inference.finding import Finding
-from panelboot.inference.sieve import SCHEMES as SIEVE
+from panelboot.inference.sieve import SIEVE_SCHEMES
 from panelboot.options import Options, choose, parse
 from panelboot.stats.cross_dependence import WEAK_DEPENDENCE
 
@@ -45,7 +52,13 @@ _LONG_RUN_RELATION = (
 def _on_series(
     compute: Callable[[Design, Any], Finding], null: str, options_type: type[Options], *assumes: Assumption
 ) -> Diagnostic:
-    return Diagnostic(compute, null, options_type, SIEVE, (usual_step, *assumes), longest_runs)
+    return Diagnostic(
+        compute, null, options_type, SIEVE_SCHEMES, (usual_step, *assumes), longest_runs, nulls.from_sieve
+    )
+
+
+def _on_pairs(compute: Callable[[Design, Any], Finding], null: str, *assumes: Assumption) -> Diagnostic:
+    return Diagnostic(compute, null, ResidualOptions, assumes=assumes, null_process=nulls.independent_units)
 
 
 UNIT_ROOT_TESTS = {
@@ -62,22 +75,28 @@ UNIT_ROOT_TESTS = {
 
 DIAGNOSTICS: dict[str, Diagnostic] = {
     "unit-effects": Diagnostic(
-        specification.unit_effects, "the units share one intercept", assumes=(_BIASED_EFFECTS, intercept)
+        specification.unit_effects,
+        "the units share one intercept",
+        assumes=(_BIASED_EFFECTS, intercept),
+        null_process=nulls.without_effects,
     ),
     "hausman": Diagnostic(
         specification.hausman,
         "the units' effects are uncorrelated with the regressors",
         assumes=(_BIASED_EFFECTS, intercept),
+        null_process=nulls.calibrated,
     ),
     "serial-correlation": Diagnostic(
         specification.serial_correlation,
         "the errors have no serial correlation",
         assumes=(usual_step, _BIASED_DIFFERENCES, common_slopes, regressors_vary),
+        null_process=nulls.without_autocorrelation,
     ),
     "heteroskedasticity": Diagnostic(
         specification.heteroskedasticity,
         "every unit's errors have the same variance",
         assumes=(common_slopes, regressors_vary),
+        null_process=nulls.equal_variances,
     ),
     **UNIT_ROOT_TESTS,
     "pedroni": _on_series(cointegration.pedroni, _NOT_COINTEGRATED, cointegration.PedroniOptions, *_LONG_RUN_RELATION),
@@ -91,30 +110,19 @@ DIAGNOSTICS: dict[str, Diagnostic] = {
         poolability.PoolabilityOptions,
         ("none", "residual"),
         (_LIBERAL_F,),
+        null_process=nulls.shared_coefficients,
     ),
-    "cd": Diagnostic(cross_dependence.cd, WEAK_DEPENDENCE, ResidualOptions),
-    "cd-lm": Diagnostic(cross_dependence.lm, _UNCORRELATED, ResidualOptions, assumes=(common_slopes,)),
-    "cd-lm-scaled": Diagnostic(cross_dependence.scaled_lm, _UNCORRELATED, ResidualOptions, assumes=(common_slopes,)),
-    "cd-lm-corrected": Diagnostic(
-        cross_dependence.corrected_lm, _UNCORRELATED, ResidualOptions, assumes=(common_slopes,)
-    ),
+    "cd": _on_pairs(cross_dependence.cd, WEAK_DEPENDENCE),
+    "cd-lm": _on_pairs(cross_dependence.lm, _UNCORRELATED, common_slopes),
+    "cd-lm-scaled": _on_pairs(cross_dependence.scaled_lm, _UNCORRELATED, common_slopes),
+    "cd-lm-corrected": _on_pairs(cross_dependence.corrected_lm, _UNCORRELATED, common_slopes),
     "cd-exponent": Diagnostic(
         cross_dependence.exponent, "none: the statistic estimates the strength of dependence", ResidualOptions
     ),
 }
 
 
-def resolve_diagnostic(name: object, options: Mapping[str, object]) -> tuple[Diagnostic, Options]:
-    """A diagnostic's entry and its validated options."""
-    diagnostic = DIAGNOSTICS[choose("diagnostic", name, list(DIAGNOSTICS))]
-    return diagnostic, parse(diagnostic.options_type, dict(options), f"Options of {name}")
-
-
-def run_diagnostic(
-    name: str, design: Design, options: Mapping[str, object], draws: DrawOptions | None = None
-) -> Diagnosis:
-    """Without `draws`, there is no bootstrap."""
-    diagnostic, parsed = resolve_diagnostic(name, options)
-    draws = draws or DrawOptions(bootstrap="none", draws=1, seed=None, threads=None)
-    design = diagnostic.prepare(name, design)
-    return conclude(name, diagnostic, design, diagnostic.compute(design, parsed), draws)
+def resolve_diagnostic(name: object, options: Mapping[str, object]) -> Check:
+    """With its options validated."""
+    diagnostic = DIAGNOSTICS[name := choose("diagnostic", name, list(DIAGNOSTICS))]
+    return Check(name, parse(diagnostic.options_type, dict(options), f"Options of {name}"))

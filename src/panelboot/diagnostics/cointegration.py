@@ -20,7 +20,7 @@ from panelboot.errors import FormulaError
 from panelboot.formula.design import Design
 from panelboot.inference import sieve
 from panelboot.inference.finding import Finding
-from panelboot.kernels.simd.lanes import WIDTH
+from panelboot.kernels.simd.jit import WIDTH
 from panelboot.stats.series.unit_series import UnitColumn, UnitSeries, change, deterministic
 from panelboot.typing import Floats
 

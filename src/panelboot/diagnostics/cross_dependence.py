@@ -14,6 +14,7 @@ from panelboot.estimators.cce.options import ArdlOptions
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.static.least_squares import FixedEffectsOptions
 from panelboot.formula.design import Design
+from panelboot.inference.capabilities import KeepsResiduals
 from panelboot.inference.finding import Finding
 from panelboot.options import Options
 from panelboot.stats.cross_dependence import CENTRED, PairSums, pair_sums
@@ -109,8 +110,9 @@ def _series(design: Design, options: _EstimatorChoice) -> _Series:
     averaged = False
     values, are_residuals = design.y, design.terms != ("Intercept",) or options.estimator is not None
     if are_residuals:
-        model_type, parsed = resolve_estimator(options.estimator or "fe", passed_on)
-        model = model_type(design, parsed)
+        model = resolve_estimator(options.estimator or "fe", passed_on).fit(design)
+        if not isinstance(model, KeepsResiduals):
+            raise OptionError(f"{model.name} keeps no residuals to test. Choose another estimator, such as fe or cce.")
         values, notes = model.residuals(), tuple(note for note in model.design.notes if note not in design.notes)
         design, averaged = model.design, isinstance(model, Cce) and model.has_averages
         refuse_exact_fit(values, design.y, 1e-12)

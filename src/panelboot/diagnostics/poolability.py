@@ -1,6 +1,6 @@
 """Whether all units share their coefficients: the standard and generalised F tests, and their recursive bootstrap."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,9 +9,11 @@ import pydantic
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.refusals import refuse_rounding_within_units
 from panelboot.formula.design import Design
-from panelboot.formula.lags import lagging_terms, plain_lags
+from panelboot.formula.lags import lagging_terms, require_plain_lags
+from panelboot.inference.capabilities import ErrorFit, ResamplesPeriods
+from panelboot.inference.error_draws import ErrorDraws, Picks
 from panelboot.inference.finding import Finding
-from panelboot.inference.sampling import Sampler, Statistics
+from panelboot.inference.sampling import Statistics
 from panelboot.kernels.dynamic.poolability import CORRELATED, HETEROSKEDASTIC, IID, Pool, pool_fits
 from panelboot.kernels.status import CAUSES, OK
 from panelboot.options import Options
@@ -50,13 +52,13 @@ def poolability(design: Design, options: PoolabilityOptions) -> Finding:
         null=f"the units share their {'slopes' if options.intercepts == 'unit' else 'coefficients'}",
         notes=problem.notes(),
         others=others,
-        sampler=problem.sampler,
+        null_fit=lambda: problem,
         cost=problem.cost(),
         summary=problem.size_bounds() if options.bounds else {},
     )
 
 
-class _Problem:
+class _Problem(ResamplesPeriods):
     """One design, fitted unit by unit and pooled."""
 
     def __init__(self, design: Design, options: PoolabilityOptions) -> None:
@@ -86,9 +88,19 @@ class _Problem:
         self.statistic = max(float(fits.ratio[0]), 0.0) * self.degrees / self.restrictions
         self._slopes = fits.slopes[0].copy()
 
-    def sampler(self, scheme: str) -> Sampler:
-        """Whole periods of the units' own residuals, on the pooled fit."""
+    def require_whole_periods(self) -> None:
         self._design.require_balanced("the bootstrap of poolability")
+
+    def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
+        self._lags()
+        return ()
+
+    def periods(self, errors: None) -> ErrorDraws:
+        """A draw keeps only its picks in memory, since the kernel builds one group's samples at a time."""
+        return Picks(self._grid.shape[1], self._grid.shape[1])
+
+    def error_fit(self, fixed_regressors: bool) -> ErrorFit:
+        """The units' own residuals, on the pooled fit."""
         unexplained = self._y - self._slopes @ self._x
         pool = self._pool._replace(
             errors=self._effects.remove(self._grid.gather(self._residuals)),
@@ -96,7 +108,13 @@ class _Problem:
             slopes=self._slopes,
             intercepts=self._effects.means(unexplained) * self._own_intercepts,
         )
-        return _Draws(pool, self._grid.shape[1], self.restrictions, self.degrees)
+
+        def refit(picks: Integers, count: int) -> Statistics:
+            fits = pool_fits(pool, picks)
+            both = fits.ratio[:, None] * self.degrees / np.array([self.restrictions, 1])
+            return Statistics(both[:, 0], both, np.ones_like(both), fits.status)
+
+        return ErrorFit(None, refit)
 
     def size_bounds(self) -> dict[str, float]:
         from panelboot.stats.size_bounds import f_size_bounds  # Few need scipy's integrals, which load slowly.
@@ -165,13 +183,7 @@ class _Problem:
         """How far each regressor lags the outcome; 0 for one that the draws hold fixed."""
         if self._options.fixed_regressors:
             return np.zeros(len(self._terms), np.intp)
-        lags = plain_lags(self._design)[self._tested]
-        if transformed := listing(np.array(self._terms)[self._lagging & (lags == 0)]):
-            raise EstimationError(
-                f"{transformed} depends on the outcome's past but is not a plain lag of it, so the bootstrap cannot "
-                "rebuild it. Write the model in plain lags, or set fixed_regressors to hold it fixed."
-            )
-        return lags
+        return require_plain_lags(self._design, "the bootstrap")[self._tested]
 
     def _refuse_impossible(self) -> None:
         design, counts = self._design, self._effects.counts
@@ -193,24 +205,3 @@ class _Problem:
                     f"{len(counts):,} units are too many to estimate their correlations from {counts[0]:,} periods, "
                     "or to hold them in memory. Set errors to heteroskedastic, or use fewer units."
                 )
-
-
-@dataclass(frozen=True)
-class _Draws:
-    pool: Pool
-    periods: int
-    restrictions: int
-    degrees: int
-
-    @property
-    def observations(self) -> int:
-        """What a draw keeps in memory: only its picks, since the kernel builds one group's samples at a time."""
-        return self.periods
-
-    def noise(self, generator: np.random.Generator, count: int) -> Integers:
-        return generator.integers(self.periods, size=(count, self.periods))
-
-    def evaluate(self, noise: Integers) -> Statistics:
-        fits = pool_fits(self.pool, noise)
-        both = fits.ratio[:, None] * self.degrees / np.array([self.restrictions, 1])
-        return Statistics(both[:, 0], both, np.ones_like(both), fits.status)

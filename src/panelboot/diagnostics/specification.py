@@ -36,8 +36,8 @@ def hausman(design: Design, options: Options) -> Finding:
     if not varies.any():
         raise EstimationError("No regressor varies within units, so fe has no slope to compare. Add one that does.")
     slopes = replace(design, terms=tuple(np.array(design.terms)[varies].tolist()), x=design.x[:, varies])
-    fixed = FixedEffects(slopes, FixedEffectsOptions()).estimate()
-    random = RandomEffects(design, OneWayOptions()).estimate()
+    fixed = FixedEffects(slopes, FixedEffectsOptions()).estimate
+    random = RandomEffects(design, OneWayOptions()).estimate
     scales = np.sqrt(np.diag(fixed.covariance))
     difference = (fixed.coefficients - random.coefficients[varies]) / scales
     values, vectors = np.linalg.eigh(

@@ -10,7 +10,7 @@ from panelboot.errors import FormulaError, listing
 from panelboot.estimators.refusals import refuse_collinear, refuse_rounding_within_units
 from panelboot.formula.design import Design
 from panelboot.inference.finding import Finding
-from panelboot.inference.sieve import Sieve, SieveSampler
+from panelboot.inference.sieve import Sieve, SieveNull
 from panelboot.kernels.simd.lanes import to_groups
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid, follows
@@ -76,13 +76,12 @@ def with_bootstrap(
     def columns(samples: UnitSeries) -> Floats:
         return statistics(samples).reshape(-1, len(judges))
 
-    fitted = functools.cache(null)  # only if a bootstrap is asked for, and once for all schemes
     observed = columns(series)[0].tolist()
     found = {name: judge(value) for (name, judge), value in zip(judges.items(), observed, strict=True)}
     return replace(
         found[reported],
         others=found if len(found) > 1 else {},
-        sampler=lambda scheme: SieveSampler(fitted(), scheme, columns, list(found).index(reported)),
+        null_fit=functools.cache(lambda: SieveNull(null(), columns, list(found).index(reported))),
         cost=50.0 * series.values[0, ..., 0].size,
         settings=", ".join(settings),
     )

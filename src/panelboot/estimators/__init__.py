@@ -14,8 +14,8 @@ from panelboot.estimators.static.least_squares import Between, FixedEffects, Ols
 from panelboot.estimators.static.parks import Parks
 from panelboot.estimators.static.parks_comparators import ParksKnown, ParksPcse
 from panelboot.estimators.static.prais import Fgls, Pcse
-from panelboot.inference.model import Model
-from panelboot.options import Options, choose, parse
+from panelboot.inference.model import Estimator, Model
+from panelboot.options import choose, parse
 
 ESTIMATORS: dict[str, type[Model]] = {
     model.name: model
@@ -49,9 +49,7 @@ def estimator_names(in_study: bool = False) -> list[str]:
     return [name for name, model in ESTIMATORS.items() if in_study or not model.study_only]
 
 
-def resolve_estimator(
-    name: object, options: Mapping[str, object], in_study: bool = False
-) -> tuple[type[Model], Options]:
-    """An estimator's class and its validated options."""
+def resolve_estimator(name: object, options: Mapping[str, object], in_study: bool = False) -> Estimator:
+    """With its options validated."""
     model = ESTIMATORS[choose("estimator", name, estimator_names(in_study))]
-    return model, parse(model.options_type, dict(options), f"Options of {model.name}")
+    return Estimator(model, parse(model.options_type, dict(options), f"Options of {model.name}"))

@@ -3,27 +3,34 @@
 import hashlib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from panelboot import limits
 from panelboot.data.balance import balance_choices
 from panelboot.data.panel import Panel
 from panelboot.data.time.calendar import Calendar
 from panelboot.errors import DataError, FormulaError
-from panelboot.formula.evaluation import Values, evaluate, perturbed
+from panelboot.formula.evaluation import Values, categories, evaluate, perturbed, with_simulated
 from panelboot.formula.expressions import Expression, column_expression, formula_sides, parse_expression
 from panelboot.formula.lag_search import LagSearch
 from panelboot.formula.rows import choose_rows
-from panelboot.typing import Floats, Indices, Mask
+from panelboot.typing import Floats, Indices, Integers, Mask
 
 if TYPE_CHECKING:
     from panelboot.formula.terms import Formula
+
+
+# Raise this with any change to the numbers that a formula gives, so that studies compute them again.
+FORMULA_REVISION = 1
+
+# What a variable can be to a model, besides its outcome or a regressor.
+Role = Literal["weights", "clusters", "effects", "instruments"]
+_CATEGORICAL_ROLES = "clusters", "effects"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +53,7 @@ class Design:
     _in_grid: Mask  # of the whole panel's rows
     _kept: Mask
     formula_notes: tuple[str, ...] = ()  # those of the notes that are not about rows
+    roles: Mapping[Role, Sequence[str]] = field(default_factory=dict)  # the variables that have each
 
     @cached_property
     def panel(self) -> Panel:
@@ -63,7 +71,7 @@ class Design:
 
     def variable(self, text: str) -> Expression:
         """What an option names: a column, or an expression such as "lag(log(x), 2)"."""
-        return column_expression(text) if text in self.panel.frame else parse_expression(text)
+        return _variable(text, self.panel)
 
     def evaluate(self, variable: Expression) -> Floats:
         """In every row of `panel`; NaN where it is missing."""
@@ -71,6 +79,12 @@ class Design:
         if isinstance(values, pd.Categorical):
             raise FormulaError(f"{variable.text} is categorical. Use a number.")
         return values
+
+    def role(self, role: Role) -> Floats:
+        """(rows, the variables that have this role). Clusters and effects are given as codes from zero."""
+        values = _in_rows(_role_values({role: self.roles.get(role, ())}, self.panel), self.rows).values()
+        columns = [own.codes if isinstance(own, pd.Categorical) else own for own in values]
+        return np.column_stack(columns) if columns else np.empty((len(self.y), 0))
 
     def rounding_errors(self, terms: Sequence[str]) -> Floats:
         """(rows, terms): what moving each stored number by half its last digit does. Unknown terms are exact."""
@@ -108,9 +122,46 @@ class Design:
             units=tuple(self.units[unit] for unit in units.tolist()),
             shown_units=np.searchsorted(units, self.shown_units[np.isin(self.shown_units, units)]),
             unit_codes=unit_codes,
-            calendar=Calendar(tuple(self.calendar.labels[at] for at in periods), self.calendar.positions[periods]),
+            calendar=_some_periods(self.calendar, periods),
             period_codes=period_codes,
             notes=(*self.notes, *notes),
+            _kept=kept,
+        )
+
+    def with_all_periods(self) -> "Design":
+        """Of the same number of units, where a grid has cut the periods."""
+        return build_design(self.formula, self._whole, None, len(self.units), self.roles)
+
+    def with_values(self, y: Floats, x: Floats) -> "Design":
+        """With a new outcome and regressors. An estimator that evaluates them on `panel` finds the new ones too."""
+        parsed, rows, values = self.parsed, np.flatnonzero(self._kept), {}
+        changed = {
+            parsed.factors[term]: new
+            for term, new, old in zip(self.terms, x.T, self.x.T, strict=True)
+            if term in parsed.factors and (term in self.lags_of_outcome or not np.array_equal(new, old))
+        }
+        for variable, new in (changed | {parsed.outcome: y}).items():
+            values[variable] = np.array(evaluate(variable, self._whole), float)
+            values[variable][rows] = new
+        return replace(self, y=y, x=x, _whole=with_simulated(self._whole, values))
+
+    def resample_units(self, units: Integers) -> "Design":
+        """The design of these of its units. One that comes twice is two."""
+        panel, taken = self.panel.take_units(np.unique(self.panel.unit_codes[self.rows])[units])
+        kept = np.isin(taken, self.rows)
+        rows = np.searchsorted(self.rows, taken[kept])
+        periods, period_codes = _renumbered(self.period_codes[rows])
+        return replace(
+            self,
+            y=self.y[rows],
+            x=self.x[rows],
+            units=panel.units,
+            shown_units=np.arange(len(units)),
+            unit_codes=panel.unit_codes[kept],
+            calendar=_some_periods(self.calendar, periods),
+            period_codes=period_codes,
+            _whole=panel,
+            _in_grid=np.ones_like(kept),
             _kept=kept,
         )
 
@@ -131,12 +182,11 @@ class Design:
         """How many units and periods."""
         return len(self.units), len(self.calendar.labels)
 
-    def digest(self, *further: NDArray[Any]) -> str:
-        """A hash of everything that an estimate depends on, with any `further` data that it reads from `panel`."""
-        digest = hashlib.sha256(repr((self.terms, self.units)).encode())
-        for array in self.y, self.x, self.shown_units, self.unit_codes, self.calendar.positions[self.period_codes]:
-            digest.update(array.tobytes())
-        for array in further:
+    def digest(self) -> str:
+        """A hash of its rows, with the variables in every role."""
+        digest = hashlib.sha256(repr((self.terms, self.units, *sorted(self.roles.items()))).encode())
+        keys = self.shown_units, self.unit_codes, self.calendar.positions[self.period_codes]
+        for array in self.y, self.x, *keys, *map(self.role, sorted(self.roles)):
             digest.update(array.tobytes())
         return digest.hexdigest()
 
@@ -165,7 +215,11 @@ class Design:
 
 
 def build_design(
-    formula: str, panel: Panel, first_periods: int | None = None, first_units: int | None = None
+    formula: str,
+    panel: Panel,
+    first_periods: int | None = None,
+    first_units: int | None = None,
+    roles: Mapping[Role, Sequence[str]] | None = None,
 ) -> Design:
     """Evaluate a formula. The first so many periods and units are counted among the complete, balanced rows."""
     parsed = parsed_formula(formula)
@@ -176,7 +230,8 @@ def build_design(
     for factor in parsed.unused:  # A misspelt name is an error wherever it stands.
         factor.columns(panel.frame.columns)
     values = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
-    missing = {name: np.asarray(pd.isna(column)) for name, column in (values | {parsed.outcome.text: y}).items()}
+    needed = values | {parsed.outcome.text: y} | _role_values(roles or {}, panel)
+    missing = {name: np.asarray(pd.isna(column)) for name, column in needed.items()}
     keep, notes = choose_rows(panel, missing, first_periods, first_units)
 
     factors = _in_rows(values, keep)
@@ -195,7 +250,7 @@ def build_design(
         units=labels,
         shown_units=shown[shown >= 0],
         unit_codes=unit_codes,
-        calendar=Calendar(tuple(panel.periods[period] for period in periods), panel.calendar.positions[periods]),
+        calendar=_some_periods(panel.calendar, periods),
         period_codes=period_codes,
         lags_of_outcome=tuple(lags),
         notes=tuple(dict.fromkeys([*panel.sample_notes, *notes, *formula_notes])),
@@ -204,7 +259,24 @@ def build_design(
         & ((panel.period_codes <= periods[-1]) | (first_periods is None)),
         _kept=keep,
         formula_notes=formula_notes,
+        roles=roles or {},
     )
+
+
+def _variable(text: str, panel: Panel) -> Expression:
+    return column_expression(text) if text in panel.frame else parse_expression(text)
+
+
+def _role_values(roles: Mapping[Role, Sequence[str]], panel: Panel) -> dict[str, Values]:
+    return {
+        name: (categories if role in _CATEGORICAL_ROLES else evaluate)(_variable(name, panel), panel)
+        for role, names in roles.items()
+        for name in names
+    }
+
+
+def _some_periods(calendar: Calendar, periods: Indices) -> Calendar:
+    return Calendar(tuple(calendar.labels[at] for at in periods), calendar.positions[periods])
 
 
 def _formula_notes(parsed: "Formula", factors: Mapping[str, Values], panel: Panel) -> Iterator[str]:

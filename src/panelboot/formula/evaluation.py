@@ -38,6 +38,11 @@ def evaluate(expression: Expression, panel: Panel) -> Values:
     return _numbers(tree, panel)
 
 
+def categories(expression: Expression, panel: Panel) -> Values:
+    """As if it were written in C()."""
+    return _categories(expression.tree, panel)
+
+
 def rows_where(condition: str, panel: Panel) -> Mask:
     """The rows that meet a condition. One that is missing what the condition needs does not meet it."""
     tree = parse_expression(condition).tree
@@ -46,6 +51,15 @@ def rows_where(condition: str, panel: Panel) -> Mask:
     if any(function_name(node) in SHIFTS for node in ast.walk(tree)):
         panel.refuse_repeats()
     return np.asarray(_numbers(tree, panel) == 1)
+
+
+def with_simulated(panel: Panel, values: Mapping[Expression, Floats]) -> Panel:
+    """A panel in which these expressions have these values, also inside others such as their lags."""
+    columns = {
+        str(panel.column(tree.id).name) if isinstance(tree := expression.tree, ast.Name) else ast.unparse(tree): own
+        for expression, own in values.items()
+    }
+    return dataclasses.replace(panel, frame=panel.frame.assign(**columns), simulated=(*panel.simulated, *columns))
 
 
 def perturbed(variables: Mapping[str, Expression], panel: Panel) -> dict[str, Floats]:
@@ -80,6 +94,8 @@ def _categories(node: ast.expr, panel: Panel) -> "pd.Categorical[Any]":
 
 
 def _numbers(node: ast.expr, panel: Panel) -> Floats:
+    if panel.simulated and (text := ast.unparse(node)) in panel.simulated:
+        return _numeric_column(text, panel)
     match node:
         case ast.Name(id=name):
             return _numeric_column(name, panel)

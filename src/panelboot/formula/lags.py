@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from panelboot.errors import EstimationError, listing
 from panelboot.formula.design import Design
 from panelboot.formula.expressions import Expression
 from panelboot.formula.lag_search import COPIED, LagSearch
@@ -24,6 +25,17 @@ def plain_lags(design: Design) -> Indices:
         if term in design.lags_of_outcome:
             parsed = design.parsed
             lags[at] = plain_lag(design, parsed.factors[term], parsed.outcome, design.x[:, at], design.rows)
+    return lags
+
+
+def require_plain_lags(design: Design, samples: str) -> Indices:
+    """`plain_lags`, for `samples` that must rebuild every term that depends on the outcome's past."""
+    lags = plain_lags(design)
+    if transformed := listing(np.array(design.terms)[lagging_terms(design) & (lags == 0)]):
+        raise EstimationError(
+            f"{transformed} depends on the outcome's past but is not a plain lag of it, so {samples} cannot "
+            "rebuild it. Write the model in plain lags, or set fixed_regressors to hold it fixed."
+        )
     return lags
 
 

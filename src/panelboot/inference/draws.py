@@ -1,13 +1,13 @@
 """The draws behind one result: their seed, their threads, and a count of those that fail."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import pydantic
 
-from panelboot.errors import OptionError, suggestion
 from panelboot.inference.p_values import fewest_draws
 from panelboot.inference.sampling import Sampler, Statistics, default_threads, run_draws
+from panelboot.inference.schemes import Scheme
 from panelboot.kernels.status import CAUSES
 from panelboot.options import Options
 from panelboot.simulation.streams import Stream, fresh_seed
@@ -20,18 +20,11 @@ class DrawOptions(Options):
     threads: int | None = pydantic.Field(ge=1)
 
 
-def choose_scheme(owner: str, scheme: str | None, schemes: Sequence[str]) -> str:
-    """The one asked for among an estimator's or a diagnostic's, or else the first."""
-    if scheme is not None and scheme not in schemes:
-        raise OptionError(f"{owner} has no bootstrap {scheme!r}. {suggestion(scheme, schemes)}")
-    return scheme or schemes[0]
-
-
 class Draws:
     """Runs samplers with one seed. `cost` is roughly how many multiplications a draw takes."""
 
     def __init__(
-        self, scheme: str, options: DrawOptions, cost: float, on_progress: Callable[[int], None] = lambda count: None
+        self, scheme: Scheme, options: DrawOptions, cost: float, on_progress: Callable[[int], None] = lambda count: None
     ) -> None:
         self.scheme, self.count = scheme, options.draws
         self.seed = fresh_seed() if options.seed is None else options.seed
@@ -40,7 +33,7 @@ class Draws:
         self._made = 0
 
     def draw(self, sampler: Sampler) -> Statistics:
-        draws = run_draws(sampler, Stream(self.seed, self.scheme), 0, self.count, self._threads, self._on_progress)
+        draws = run_draws(sampler, Stream(self.seed, self.scheme.name), 0, self.count, self._threads, self._on_progress)
         self.failures.update(draws.status[draws.failed].tolist())
         self._made += self.count
         return draws

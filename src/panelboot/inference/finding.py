@@ -3,15 +3,17 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from scipy import special
 
 from panelboot.inference.p_values import upper_p_value, wald_p_value
-from panelboot.inference.sampling import Sampler
 from panelboot.stats.wald import wald_statistics
 from panelboot.typing import Floats
+
+if TYPE_CHECKING:
+    from panelboot.inference.capabilities import BatchRefit
 
 Tail = Literal["upper", "lower", "both"]
 
@@ -25,8 +27,8 @@ class Finding:
         tail: Where the statistic lies when the null is false.
         null: The hypothesis in words, where the diagnostic's entry does not give it.
         others: Every statistic of a test that has several, by name. This one is among them.
-        sampler: From a scheme's name to draws under the null. Their `wald` is this statistic, whatever its sign, and
-            their `estimates` have a column for each of `others`.
+        null_fit: Gives the fit with the null imposed, from which schemes draw. The `wald` of its refits is this
+            statistic, whatever its sign, and their `estimates` have a column for each of `others`.
         cost: Roughly how many multiplications one draw takes.
         settings: How the test was set up, in words, such as the lags that a criterion chose.
         summary: Further figures by name, which are not statistics.
@@ -39,7 +41,7 @@ class Finding:
     tail: Tail = "upper"
     null: str = ""
     others: Mapping[str, "Finding"] = field(default_factory=dict)
-    sampler: Callable[[str], Sampler] | None = None
+    null_fit: "Callable[[], BatchRefit] | None" = None
     nobs: int | None = None
     cost: float = 0.0
     settings: str = ""

@@ -1,31 +1,14 @@
-"""Confidence intervals for one coefficient. Failed draws are NaN, and widen an interval at both ends."""
+"""The kinds of confidence interval, and the search for the ends of an inverted one."""
 
 import math
 from collections.abc import Callable
 from typing import Literal
 
-from panelboot.inference.p_values import Tails, critical_range, critical_value, wald_critical_value
-from panelboot.typing import Floats
-
-Kind = Literal["inverted", "percentile-t", "percentile", "normal"]
+Interval = Literal["inverted", "percentile-t", "percentile", "normal"]
 
 # In standard errors: how precisely an inverted interval's ends are found, and where the search gives up.
 _PRECISION = 1e-4
 _FARTHEST = 1e4
-
-
-def percentile_t(estimate: float, se: float, t_ratios: Floats, level: float, tails: Tails) -> tuple[float, float]:
-    lowest, highest = critical_range(t_ratios, level, tails)
-    return estimate - highest * se, estimate - lowest * se
-
-
-def percentile(estimate: float, deviations: Floats, level: float) -> tuple[float, float]:
-    return estimate - critical_value(-deviations, level / 2), estimate + critical_value(deviations, level / 2)
-
-
-def normal(estimate: float, se: float, level: float) -> tuple[float, float]:
-    margin = math.sqrt(wald_critical_value(level, 1)) * se
-    return estimate - margin, estimate + margin
 
 
 def inverted_end(estimate: float, se: float, accepts: Callable[[float], bool]) -> float:

@@ -36,13 +36,6 @@ def critical_value(draws: Floats, level: float) -> float:
     return math.inf if math.isnan(value) else value
 
 
-def critical_range(draws: Floats, level: float, tails: Tails) -> tuple[float, float]:
-    """A signed statistic has a p-value of at most `level` exactly when it lies outside this range."""
-    if tails == "symmetric":
-        return -(reach := critical_value(np.abs(draws), level)), reach
-    return -critical_value(-draws, level / 2), critical_value(draws, level / 2)
-
-
 def recalibrated(draws: Floats, second_level: Floats) -> Floats:
     """Draws whose plain p-values and critical values are those of Davidson and MacKinnon's fast double bootstrap.
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.inference.p_values import Tails, recalibrated, recalibrated_t
-from panelboot.kernels.simd.lanes import WIDTH
+from panelboot.kernels.simd.jit import WIDTH
 from panelboot.kernels.status import OK
 from panelboot.simulation.streams import BLOCK, Stream
 from panelboot.typing import Floats, Mask, Statuses
@@ -38,11 +38,6 @@ class Statistics(NamedTuple):
 
     def usable_estimates(self) -> Floats:
         return np.where(self.failed[:, None], np.nan, self.estimates)
-
-    def standard_error(self, column: int) -> float:
-        """The standard deviation of one contrast over the fits that did not fail."""
-        usable = self.estimates[~self.failed, column]
-        return float(usable.std(ddof=1)) if len(usable) > 1 else np.nan
 
     def t_ratios(self) -> Floats:
         """(count, q), NaN where the fit failed."""

@@ -1,133 +1,168 @@
-"""Schemes that make new errors from fitted ones, which may be AR(1) and correlated across units."""
+"""The bootstrap schemes. Each declares what it needs of an estimator, and what a draw costs."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from functools import partial
+from typing import Any, ClassVar
 
-import numpy as np
-from numpy.typing import NDArray
-
-from panelboot.inference.sampling import Statistics
-from panelboot.kernels.static.ar_errors import coloured_errors, whitened_innovations, wild_errors
-from panelboot.kernels.static.transforms import Cells
-from panelboot.simulation.errors import ErrorLaw
-from panelboot.stats.grid import Grid
-from panelboot.typing import Floats, Indices, Integers
-
-
-class ErrorProcess(NamedTuple):
-    """A fit's account of its errors, with units in label order."""
-
-    rho: Floats  # (units,)
-    sigma: Floats  # the packed covariance of the innovations
-    residuals: Floats  # (units, periods)
-
-
-class Scheme(Protocol):
-    def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]: ...
-
-    def errors(self, noise: NDArray[Any]) -> Floats:
-        """As groups of lanes (groups, units, periods, WIDTH)."""
+from panelboot.errors import OptionError, suggestion
+from panelboot.inference.capabilities import (
+    BatchRefit,
+    DrawsNormal,
+    ErrorFit,
+    FlipsSigns,
+    RefitsDraws,
+    ResamplesPeriods,
+    ResamplesUnits,
+)
+from panelboot.inference.error_draws import ErrorDraws, ErrorSampler, Picks
+from panelboot.inference.model import Model
+from panelboot.inference.refitting import refit_plainly
+from panelboot.inference.sampling import Sampler
+from panelboot.options import choose
 
 
-class Signs(NamedTuple):
-    """Which cells (units, width) of a sample share a random sign."""
+@dataclass(frozen=True)
+class Scheme:
+    """A scheme with its options set. As it stands, it makes no draws.
 
-    links: Floats
-    clusters: Indices
-    distinct: int
+    Attributes:
+        signs: What shares one random sign, in a scheme that has signs.
+        fixed_regressors: Whether lags of the outcome may stay as they are in the draws.
+    """
 
-    @staticmethod
-    def shared_by(name: str, cells: Cells) -> "Signs":
-        if name == "period":
-            return Signs(cells.links, cells.periods, len(cells.positions))
-        if name == "unit":
-            return Signs(cells.links, np.indices(cells.links.shape)[0], len(cells.links))
-        rows = np.maximum(cells.present.cumsum().astype(np.intp) - 1, 0).reshape(cells.links.shape)
-        return Signs(cells.links, rows, int(cells.counts.sum()))
+    name: ClassVar[str] = "none"
+    revision: ClassVar[int] = 1  # Raise it with any change to the draws.
+    needs: ClassVar[type] = object  # a capability
+    fits: ClassVar[int] = 0  # for each draw
+
+    signs: str | None = None
+    fixed_regressors: bool = False
+
+    @classmethod
+    def serves(cls, model_type: type[Model]) -> bool:
+        return issubclass(model_type, cls.needs) and not (cls.fits and model_type.study_only)
+
+    @property
+    def identity(self) -> object:
+        return (self.name, self.revision, self.signs, self.fixed_regressors) if self.fits else self.name
+
+    def check(self, model: Any) -> tuple[str, ...]:
+        """Refuse a model, or a diagnostic's null, on which no draw could work. Returns notes on the draws."""
+        if self.signs is not None:
+            raise OptionError(f"signs applies to the wild bootstrap, not to {self.name}. Leave it out.")
+        return model.conditions(self.fixed_regressors) if issubclass(self.needs, BatchRefit) else ()
+
+    def cautions(self, model: Model, level: float) -> tuple[str, ...]:
+        """Notes on a test at this level."""
+        return ()
+
+    def sampler(self, model: Any, null: ErrorFit | None = None) -> Sampler:
+        """Draws from a restricted fit, or else from the model's own."""
+        fit = null or model.error_fit(self.fixed_regressors)
+        return ErrorSampler(self._errors(model, fit.errors), fit.refit)
+
+    def _errors(self, model: Any, errors: Any) -> ErrorDraws:
+        raise NotImplementedError
 
 
-def sign_bits(generator: np.random.Generator, count: int, signs: int) -> NDArray[np.uint64]:
-    """(count, words), with a random bit for each of a draw's signs."""
-    return generator.bit_generator.random_raw((count, -(-signs // 64)))
+class Wild(Scheme):
+    """The innovations in their own order, each cluster of them times a random sign."""
+
+    name, needs, fits = "wild", FlipsSigns, 1
+
+    def check(self, model: Any) -> tuple[str, ...]:
+        if self.signs is not None:
+            choose(f"signs for {model.name}:", self.signs, model.wild_signs)
+        return tuple(model.conditions(self.fixed_regressors))
+
+    def cautions(self, model: Model, level: float) -> tuple[str, ...]:
+        """Two of the sign patterns repeat the sample's statistic, so no p-value can be much below their share."""
+        count = dict(zip(("unit", "period"), model.shape, strict=True)).get(self._signs(model), model.nobs)
+        note = (
+            f"With only {count} random signs a draw, the wild bootstrap can hardly reject at level {level:g}. "
+            "Use other signs or another scheme, or more data."
+        )
+        return (note,) if 0.5 ** (count - 1) > level else ()
+
+    def _errors(self, model: FlipsSigns, errors: Any) -> ErrorDraws:
+        return model.flipped(errors, self._signs(model))
+
+    def _signs(self, model: Any) -> str:
+        return self.signs or model.default_signs(self.fixed_regressors)
 
 
-class Wild:
-    """The innovations in their own order, each cluster of them times one random sign."""
+class Double(Wild):
+    """Davidson and MacKinnon's fast double bootstrap: each wild sample gives one wild sample of its own."""
 
-    def __init__(self, rho: Floats, residuals: Floats, signs: Signs) -> None:
-        self._rho, self._residuals, self._signs = rho, residuals, signs
+    name, needs, fits = "double", RefitsDraws, 3
+    check = Scheme.check
 
-    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
-        return sign_bits(generator, count, self._signs.distinct)
-
-    def errors(self, noise: NDArray[np.uint64]) -> Floats:
-        return wild_errors(self._rho, self._residuals, *self._signs, noise)
+    def sampler(self, model: RefitsDraws, null: ErrorFit | None = None) -> Sampler:
+        """The second level corrects tests, so unrestricted draws are the wild ones."""
+        return model.doubled(null) if null else super().sampler(model)
 
 
-class Parametric:
+class Parametric(Scheme):
     """Normal innovations."""
 
-    def __init__(self, process: ErrorProcess) -> None:
-        self._process = process
+    name, needs, fits = "parametric", DrawsNormal, 1
 
-    def noise(self, generator: np.random.Generator, count: int) -> Floats:
-        return generator.standard_normal((count, *self._process.residuals.T.shape))
-
-    def errors(self, noise: Floats) -> Floats:
-        return coloured_errors(self._process.rho, self._process.sigma, noise)
+    def _errors(self, model: DrawsNormal, errors: Any) -> ErrorDraws:
+        return model.normal(errors)
 
 
-class Residual:
-    """Whole periods of the centred and whitened innovations, drawn with replacement."""
+class Residual(Scheme):
+    """Whole periods of the innovations, drawn with replacement."""
 
-    def __init__(self, process: ErrorProcess) -> None:
-        self._process, self._pool = process, whitened_innovations(*process)
+    name, needs, fits = "residual", ResamplesPeriods, 1
 
-    def noise(self, generator: np.random.Generator, count: int) -> Integers:
-        return generator.integers(len(self._pool), size=(count, len(self._pool)))
+    def check(self, model: ResamplesPeriods) -> tuple[str, ...]:
+        model.require_whole_periods()
+        return super().check(model)
 
-    def errors(self, noise: Integers) -> Floats:
-        return coloured_errors(self._process.rho, self._process.sigma, self._pool.take(noise, axis=0))
-
-
-@dataclass(frozen=True)
-class Normal:
-    """The parametric scheme where Sigma may be singular or the panel unbalanced."""
-
-    law: ErrorLaw
-    grid: Grid
-
-    def noise(self, generator: np.random.Generator, count: int) -> Floats:
-        return generator.standard_normal((count, self.law.shocks))
-
-    def errors(self, noise: Floats) -> Floats:
-        return self.grid.lanes(self.law.errors(noise))
+    def _errors(self, model: ResamplesPeriods, errors: Any) -> ErrorDraws:
+        return model.periods(errors)
 
 
-class Periods:
-    """The residual scheme where Sigma may be singular: whole periods of the centred innovations (units, periods)."""
+class Unit(Scheme):
+    """Whole units, drawn with replacement. Plain refitting serves an estimator that has no kernel for it."""
 
-    def __init__(self, law: ErrorLaw, grid: Grid, innovations: Floats) -> None:
-        self._law, self._grid, self._pool = law, grid, innovations.T - innovations.mean(axis=1)
+    name, fits = "unit", 1
 
-    def noise(self, generator: np.random.Generator, count: int) -> Integers:
-        return generator.integers(len(self._pool), size=(count, len(self._pool)))
+    @classmethod
+    def serves(cls, model_type: type[Model]) -> bool:
+        """An estimator that models its errors has schemes that keep the dependence across units."""
+        return issubclass(model_type, ResamplesUnits) or not issubclass(model_type, BatchRefit)
 
-    def errors(self, noise: Integers) -> Floats:
-        return self._grid.lanes(self._law.accumulate(self._pool.take(noise, axis=0)))
+    def check(self, model: Model) -> tuple[str, ...]:
+        note = "Each draw refits the model to resampled units, which takes them to be many and independent."
+        return super().check(model) if isinstance(model, ResamplesUnits) else (*super().check(model), note)
+
+    def sampler(self, model: Model, null: ErrorFit | None = None) -> Sampler:
+        if isinstance(model, ResamplesUnits):
+            return ErrorSampler(Picks(len(model.design.units), len(model.design.y)), model.refit_units)
+        return ErrorSampler(Picks(len(model.given.units), len(model.given.y)), partial(refit_plainly, model))
 
 
-@dataclass(frozen=True)
-class ErrorSampler:
-    """A sampler for estimators with fixed regressors, whose centred statistics depend on the errors alone."""
+SCHEMES: dict[str, type[Scheme]] = {s.name: s for s in (Wild, Double, Parametric, Residual, Unit, Scheme)}
 
-    scheme: Scheme
-    observations: int
-    fit: Callable[[Floats, int], Statistics]  # of so many samples, given as groups of lanes
 
-    def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]:
-        return self.scheme.noise(generator, count)
+def supported_schemes(model_type: type[Model]) -> tuple[str, ...]:
+    """Those that an estimator's capabilities allow, with its default first."""
+    served = (name for name, scheme in SCHEMES.items() if scheme.serves(model_type))
+    return tuple(dict.fromkeys([model_type.default_scheme, *served]))
 
-    def evaluate(self, noise: NDArray[Any]) -> Statistics:
-        return self.fit(self.scheme.errors(noise), len(noise))
+
+def drawing(schemes: Sequence[str]) -> list[str]:
+    """Those that make draws."""
+    return [name for name in schemes if SCHEMES[name].fits]
+
+
+def choose_scheme(
+    owner: str, name: str | None, schemes: Sequence[str], signs: str | None = None, fixed_regressors: bool = False
+) -> Scheme:
+    """The one asked for among an estimator's or a diagnostic's, or else the first."""
+    if name is not None and name not in schemes:
+        raise OptionError(f"{owner} has no bootstrap {name!r}. {suggestion(name, schemes)}")
+    return SCHEMES[name or schemes[0]](signs, fixed_regressors)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from panelboot.errors import DataError
+from panelboot.inference.capabilities import ErrorFit, FlipsSigns, ResamplesPeriods
+from panelboot.inference.error_draws import ErrorDraws
 from panelboot.inference.sampling import Statistics
 from panelboot.kernels.series.sieve import sieve_samples
 from panelboot.kernels.simd.lanes import empty_groups
@@ -16,7 +17,7 @@ from panelboot.stats.series import autoregression
 from panelboot.stats.series.unit_series import UnitColumn, UnitSeries, deterministic, within_spans
 from panelboot.typing import Floats, Integers
 
-SCHEMES = "none", "residual", "wild"
+SIEVE_SCHEMES = "none", "residual", "wild"
 
 
 class Sieve(NamedTuple):
@@ -28,6 +29,15 @@ class Sieve(NamedTuple):
     constants: Floats  # (units, equations)
     innovations: Floats  # (variables, units, periods)
     integrated: bool  # whether a sample is the sum of the series
+
+    def samples(self, pool: Floats, picks: Integers) -> UnitSeries:
+        """Each takes the periods of innovations (variables, units, any) that its row of `picks` names."""
+        out = empty_groups(len(picks), *self.observed.shape)
+        # A kernel takes one layout of each argument.
+        arrays: list[Any] = [np.require(part, requirements=["C", "W"]) for part in (*self[:4], pool)]
+        observed, spans, slopes, constants, pool = arrays
+        sieve_samples(observed, spans, slopes, constants, pool, picks, self.integrated, out)
+        return UnitSeries(out, self.spans - np.array([self.integrated, 0]))
 
 
 def random_walks(series: UnitSeries, keep_drift: bool = False) -> Sieve:
@@ -76,47 +86,55 @@ def _drifts(means: Floats, levers: Floats, innovations: Floats, lengths: Integer
 
 
 @dataclass
-class SieveSampler:
+class SieveNull(FlipsSigns, ResamplesPeriods):
     """In each period all units take one drawn period's innovations (residual), or their own times one sign (wild)."""
 
     sieve: Sieve
-    scheme: str
     statistics: Callable[[UnitSeries], Floats]  # (samples, statistics)
     reported: int  # which of them is the test's own
 
-    def __post_init__(self) -> None:
-        innovations = self.sieve.innovations
-        self.observations = innovations.size
-        pool = np.concatenate([innovations, -innovations], axis=2) if self.scheme == "wild" else self._shared_periods()
-        self._pool = np.ascontiguousarray(pool)
-        # A kernel takes one layout of each argument.
-        self._process: list[NDArray[Any]] = [np.array(part, order="C") for part in self.sieve[:4]]
+    def error_fit(self, fixed_regressors: bool) -> ErrorFit:
+        return ErrorFit(self.sieve.innovations, self._refit)
 
-    def noise(self, generator: np.random.Generator, count: int) -> Integers:
-        periods = self.sieve.observed.shape[2]
-        if self.scheme == "wild":
-            return np.asarray(np.arange(periods) + periods * generator.integers(2, size=(count, periods)))
-        return generator.integers(self._pool.shape[2], size=(count, periods))
+    def flipped(self, errors: Floats, signs: str) -> ErrorDraws:
+        return _PickedPeriods(self.sieve, np.concatenate([errors, -errors], axis=2), flips=True)
 
-    def samples(self, noise: Integers) -> UnitSeries:
-        sieve, out = self.sieve, empty_groups(len(noise), *self.sieve.observed.shape)
-        observed, spans, slopes, constants = self._process
-        sieve_samples(observed, spans, slopes, constants, self._pool, noise, sieve.integrated, out)
-        return UnitSeries(out, sieve.spans - np.array([sieve.integrated, 0]))
+    def periods(self, errors: Floats) -> ErrorDraws:
+        shared = errors[..., self._present().all(axis=0)]
+        return _PickedPeriods(self.sieve, shared - shared.mean(axis=2, keepdims=True), flips=False)
 
-    def evaluate(self, noise: Integers) -> Statistics:
+    def require_whole_periods(self) -> None:
+        shared, usual = self._present().all(axis=0).sum(), self._present().sum(axis=1).mean()
+        if 2 * shared < usual:
+            raise DataError(
+                f"The residual bootstrap draws from the periods in which every unit has an innovation. There are only "
+                f"{shared}, where the average unit has {usual:.0f}. Use the wild bootstrap, which needs none."
+            )
+
+    def _present(self) -> Floats:
+        _, spans, slopes, _, innovations, _ = self.sieve
+        return within_spans(spans + np.array([slopes.shape[2], 0]), innovations.shape[2])
+
+    def _refit(self, samples: UnitSeries, count: int) -> Statistics:
         with np.errstate(all="ignore"):
-            found = self.statistics(self.samples(noise))[: len(noise)]
+            found = self.statistics(samples)[:count]
         status = np.where(np.isfinite(found).all(axis=1), OK, NOT_FINITE).astype(np.int8)
         return Statistics(found[:, self.reported], found, np.ones_like(found), status)
 
-    def _shared_periods(self) -> Floats:
-        _, spans, slopes, _, innovations, _ = self.sieve
-        present = within_spans(spans + np.array([slopes.shape[2], 0]), innovations.shape[2])
-        shared, usual = present.all(axis=0), present.sum(axis=1).mean()
-        if 2 * shared.sum() < usual:
-            raise DataError(
-                f"The residual bootstrap draws from the periods in which every unit has an innovation. There are only "
-                f"{shared.sum()}, where the average unit has {usual:.0f}. Use the wild bootstrap, which needs none."
-            )
-        return np.asarray(innovations[..., shared] - innovations[..., shared].mean(axis=2, keepdims=True))
+
+class _PickedPeriods(NamedTuple):
+    sieve: Sieve
+    pool: Floats  # if it `flips`, the innovations and then their negatives
+    flips: bool
+
+    @property
+    def observations(self) -> int:
+        return self.sieve.observed.size
+
+    def noise(self, generator: np.random.Generator, count: int) -> Integers:
+        periods = self.sieve.observed.shape[2]
+        picks = generator.integers(2 if self.flips else self.pool.shape[2], size=(count, periods))
+        return np.asarray(np.arange(periods) + periods * picks) if self.flips else picks
+
+    def errors(self, noise: Integers) -> UnitSeries:
+        return self.sieve.samples(self.pool, noise)

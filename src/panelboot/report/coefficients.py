@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from panelboot.display.table import Probability, Table
-from panelboot.estimators import ESTIMATORS
+from panelboot.inference.schemes import SCHEMES
 from panelboot.report.one_sample import BootstrapSection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_SCHEMES = {scheme for model in ESTIMATORS.values() for scheme in model.schemes}
 
 
 class CoefficientsSection(BootstrapSection):
@@ -22,7 +20,7 @@ class CoefficientsSection(BootstrapSection):
     def finding(self) -> str:
         if not self._side_by_side():
             return super().finding()
-        level = self.experiment.details["level"]
+        level = self.experiment.details.level
         counts = (
             f"{(p <= level).sum()} of {len(p)} by {heading}"
             for heading, method, measure in self._columns()
@@ -43,11 +41,11 @@ class CoefficientsSection(BootstrapSection):
             ]
             for place in labels.itertuples(index=False, name=None)
         ]
-        drawn, tails = self.measure("p_value"), self.experiment.details["tails"]
+        drawn, tails = self.measure("p_value"), self.experiment.details.tails
         notes = [
             f"Estimates, with p-values in parentheses: asymptotic, or from {drawn['replications'].max():,} draws with "
             f"{tails} tails. Failed draws, at most: {drawn['failed'].max():,}.",
-            *dict.fromkeys(note for cell in self.experiment.cells for note in cell.details["held_fixed"]),
+            *dict.fromkeys(note for cell in self.experiment.cells for note in cell.details.held_fixed),
         ]
         return Table([*shown, *(heading for heading, _, _ in columns)], rows, self.experiment.name, notes)
 
@@ -72,7 +70,7 @@ class CoefficientsSection(BootstrapSection):
         shared = None
         for method in self.table["method"].unique():
             asymptotic, drawn = self._values(method, "asymptotic_p_value"), f"{method} + bootstrap"
-            if method not in _SCHEMES:
+            if method not in SCHEMES:
                 yield method, method, "asymptotic_p_value"
             else:  # A scheme's name must not head asymptotic p-values, which the schemes of one model share.
                 if shared is None or not shared.equals(asymptotic):

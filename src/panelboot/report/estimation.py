@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from panelboot.display.table import Rate, Rounded, Table
-from panelboot.pipeline.store.results import StoredExperiment
 from panelboot.report.section import Section
+from panelboot.studies.stored import StoredExperiment
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ _INFERENCE = (
 
 class EstimationSection(Section):
     def __init__(self, experiment: StoredExperiment, table: pd.DataFrame) -> None:
-        self._averaged = experiment.details.get("average_over")
+        self._averaged = experiment.details.average_over
         super().__init__(experiment, _averaged(table, self._averaged) if self._averaged else table)
 
     def finding(self) -> str:
@@ -45,7 +45,7 @@ class EstimationSection(Section):
 
     def further_tables(self) -> Iterator[Table]:
         notes = [
-            f"Intervals should cover {1 - self.experiment.details['level']:.0%}. A ratio is the mean standard error "
+            f"Intervals should cover {1 - self.experiment.details.level:.0%}. A ratio is the mean standard error "
             "over the standard deviation of the estimates.",
             *self.failed_draws_note("they widen the intervals"),
         ]
@@ -60,7 +60,7 @@ class EstimationSection(Section):
         for term, rows in self.with_published(self.measure("bias")).groupby("term", sort=False):
             yield f"The bias of {term}. {bars}", self._dots(rows, "bias", 0)
             if len(own := self.with_published(coverage).assign(method=drawn)[coverage["term"] == term]):
-                nominal = 1 - self.experiment.details["level"]
+                nominal = 1 - self.experiment.details.level
                 yield f"How often intervals cover the true {term}. {bars}", self._dots(own, "coverage", nominal)
 
     def _by_measure(self, names: tuple[str, ...], number: type[float], title: str, notes: list[str]) -> Table:

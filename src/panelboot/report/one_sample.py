@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from panelboot.display.table import Probability, Table
-from panelboot.pipeline.store.results import StoredCell
 from panelboot.report.section import Section
-from panelboot.results.wald_test import disagreement
+from panelboot.results.coefficients import disagreement
+from panelboot.studies.stored import StoredCell
 from panelboot.typing import Floats
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _MOST_DRAWS_SHOWN = 1_000_000
 
 class BootstrapSection(Section):
     def finding(self) -> str:
-        level, resampled = self.experiment.details["level"], self.measure("p_value")["value"]
+        level, resampled = self.experiment.details.level, self.measure("p_value")["value"]
         asymptotic = self.measure("asymptotic_p_value")["value"]
         return (
             f"At the {level * 100:g}% level, {(resampled <= level).sum()} of {len(resampled)} bootstrap tests reject, "
@@ -46,7 +46,7 @@ class BootstrapSection(Section):
         notes = [note]
         if "lower" in measures:
             verdicts = [columns.index(name) for name in ("term", "p-value", "lower", "upper")]
-            notes += disagreement(([row[at] for at in verdicts] for row in rows), self.experiment.details["level"])
+            notes += disagreement(([row[at] for at in verdicts] for row in rows), self.experiment.details.level)
         return Table(columns, rows, f"{self.experiment.name}: bootstrap", notes)
 
     def figures(self) -> Iterator[tuple[str, "Figure"]]:
@@ -56,7 +56,7 @@ class BootstrapSection(Section):
         cells, most = self.experiment.cells, None
         if any(name.startswith("second_") for cell in cells for name in cell.arrays):
             caption += " A double bootstrap shows its first level, which the second then corrects."
-        if sum(len(cell.details.get("terms", ())) for cell in cells) > _MOST_TERMS_SHOWN:
+        if sum(len(cell.details.terms) for cell in cells) > _MOST_TERMS_SHOWN:
             caption, most = f"{caption} Only the first {_MOST_TERMS_SHOWN} terms are drawn.", _MOST_TERMS_SHOWN
         panels = itertools.islice((panel for cell in cells for panel in _distributions(cell)), most)
         while shown := list(itertools.islice(panels, _PANELS_IN_A_FIGURE)):
@@ -74,14 +74,14 @@ class BootstrapSection(Section):
 def _distributions(cell: StoredCell) -> Iterator[tuple[str, str, Floats, float]]:
     """A title, the statistic's name, its draws and its observed value: for the cell's test, or for each term."""
     where, details = "T={periods}, N={units}, {method}".format(**cell.values), cell.details
-    if "statistic" in details:
+    if details.statistic is not None:
         draws = cell.arrays["statistic"][:_MOST_DRAWS_SHOWN]
         yield (
             f"{cell.values['test']}\n{where}",
-            details.get("statistic_name", "Wald") + " statistic",
+            details.statistic_name + " statistic",
             draws,
-            details["statistic"],
+            details.statistic,
         )
-    for at, term in enumerate(details.get("terms", ())):
-        observed = details["estimates"][at] / details["std_errors"][at]
+    for at, term in enumerate(details.terms):
+        observed = details.estimates[at] / details.std_errors[at]
         yield f"{term} = 0\n{where}", "t ratio", cell.arrays["null_t"][:_MOST_DRAWS_SHOWN, at], observed

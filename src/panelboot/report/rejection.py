@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from panelboot.display.table import Rate, Table
-from panelboot.pipeline.store.results import StoredExperiment
 from panelboot.report.section import Section
+from panelboot.studies.stored import StoredExperiment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,11 +20,11 @@ _BAND: dict[str, Any] = {"color": "#777777", "alpha": 0.15, "linewidth": 0}
 class RejectionSection(Section):
     def __init__(self, experiment: StoredExperiment, table: pd.DataFrame) -> None:
         super().__init__(experiment, table)
-        self.level: float = experiment.details["level"]
+        self.level: float = experiment.details.level
         self.rates = self.with_published(self.measure("rejection_rate"))
         self.methods = list(self.rates["method"].unique())
         under_null = self.rates.reindex(columns=["alternative"], fill_value=0)["alternative"] == 0
-        under_null &= experiment.details.get("hypothesis_holds", True)
+        under_null &= experiment.details.hypothesis_holds
         self.sizes, self.powers = self.rates[under_null], self.rates[~under_null]
 
     def finding(self) -> str:
@@ -40,7 +40,7 @@ class RejectionSection(Section):
             variance = both["mc_se"] ** 2 + both["published"] * (1 - both["published"]) / both["published_replications"]
             near = ((both["value"] - both["published"]).abs() <= 4 * np.sqrt(variance)).sum()
             sentences.append(f"{near} of {len(both)} published rates lie within four joint standard errors of ours.")
-            sentences.append(f"Their source: {self.experiment.details['published_source']}")
+            sentences.append(f"Their source: {self.experiment.details.published_source}")
         return " ".join(sentences)
 
     def summary(self) -> Table:

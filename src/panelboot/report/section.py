@@ -9,8 +9,8 @@ import pandas as pd
 
 from panelboot.display.table import Exact, Table
 from panelboot.errors import listing
-from panelboot.pipeline.store.results import StoredCell, StoredExperiment
-from panelboot.studies.refusals import count_refusals
+from panelboot.studies.procedures.refusals import count_refusals
+from panelboot.studies.stored import StoredCell, StoredExperiment
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,14 +51,17 @@ class Section:
         return iter(())
 
     def hypotheses(self) -> dict[str, str]:
-        cells = [cell for cell in self.experiment.cells if "hypothesis" in cell.details]
-        shared: dict[str, str] = self.experiment.cells[0].details.get("hypotheses", {})
-        return shared | {cell.values["test"]: cell.details["hypothesis"] for cell in cells}
+        cells = [cell for cell in self.experiment.cells if cell.details.hypothesis]
+        return {**self.experiment.cells[0].details.hypotheses} | {
+            cell.values["test"]: cell.details.hypothesis for cell in cells
+        }
 
     def notes(self) -> list[str]:
         cells = self.experiment.cells
-        notes = (f"{_size(cell)}{note}" for cell in cells for note in cell.details.get("notes", ()))
-        simulated = (f"{c.values['test']}: {c.details['simulated']}" for c in cells if "simulated" in c.details)
+        notes = (f"{_size(cell)}{note}" for cell in cells for note in cell.details.notes)
+        simulated = (
+            f"{c.values.get('test', 'The truth')}: {c.details.simulated}" for c in cells if c.details.simulated
+        )
         return list(dict.fromkeys([*simulated, *notes, *self._refusals()]))
 
     def measure(self, name: str) -> pd.DataFrame:
@@ -67,7 +70,7 @@ class Section:
     def with_published(self, rows: pd.DataFrame) -> pd.DataFrame:
         """With the columns `published` and `published_replications`, which are NaN where there is no such figure."""
         keys = [key for key in [*self.keys, "method"] if key in rows]
-        published = {tuple(row[key] for key in keys): row for row in self.experiment.details.get("published", ())}
+        published = {tuple(row[key] for key in keys): row for row in self.experiment.details.published}
         matches = [published.get(key, {}) for key in rows[keys].itertuples(index=False, name=None)]
         return rows.assign(
             published=np.array([match.get(name) for match, name in zip(matches, rows["measure"], strict=True)], float),
@@ -75,7 +78,7 @@ class Section:
         )
 
     def published_note(self) -> list[str]:
-        source = self.experiment.details.get("published_source")
+        source = self.experiment.details.published_source
         return [f"Published: {source}", *self._unmatched_published()] if source else []
 
     def failures_caution(self) -> list[str]:
@@ -134,7 +137,7 @@ class Section:
 
     def _unmatched_published(self) -> Iterator[str]:
         """A misspelt method or measure would otherwise leave a blank that looks like a figure never published."""
-        keys, rows = [key for key in [*self.keys, "method"] if key in self.table], self.experiment.details["published"]
+        keys, rows = [key for key in [*self.keys, "method"] if key in self.table], self.experiment.details.published
         ours = set(self.table[keys].itertuples(index=False, name=None))
         if unmatched := [row for row in rows if tuple(row[key] for key in keys) not in ours]:
             first = ", ".join(f"{key} {unmatched[0][key]}" for key in keys)
@@ -148,7 +151,7 @@ class Section:
         for cell in self.experiment.cells:
             if "refusal" in cell.arrays:
                 for (column, reason), count in count_refusals(cell.arrays["refusal"]).items():
-                    counts[cell.details["refusers"][column], reason] += count
+                    counts[cell.details.refusers[column], reason] += count
         shown = counts.most_common(_MOST_REASONS_SHOWN)
         yield from (f"{name} refused {count:,} sample(s): {reason}" for (name, reason), count in shown)
         if rest := counts.total() - sum(count for _, count in shown):

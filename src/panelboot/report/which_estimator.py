@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from panelboot.display.table import Rate, Table
-from panelboot.pipeline.store.results import StoredExperiment
 from panelboot.report.section import Section
-from panelboot.studies.comparison import DEPENDENCE_MEASURES
+from panelboot.studies.procedures.estimates import DEPENDENCE_MEASURES
 from panelboot.studies.recommendation import recommend
+from panelboot.studies.stored import StoredExperiment
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ _RULES = (
 class ComparisonSection(Section):
     def __init__(self, experiment: StoredExperiment, table: pd.DataFrame) -> None:
         super().__init__(experiment, table)
-        self.level: float = experiment.details["level"]
+        self.level: float = experiment.details.level
         self.efficiency, self.coverage = self._wide("efficiency"), self._wide("coverage")
         described = {name: self.measure(name).set_index(self.keys)["value"] for name in DEPENDENCE_MEASURES}
         self.dependence = pd.concat(described, axis=1)
@@ -98,9 +98,9 @@ class ComparisonSection(Section):
     def notes(self) -> list[str]:
         """Why a method is left out is much the same in every design, so one reason stands for all."""
         details = [cell.details for cell in self.experiment.cells]
-        others = dict.fromkeys(note for own in details for note in own["notes"] if " is left out. " not in note)
-        reasons = {name: why for own in reversed(details) for name, why in own["left_out"].items()}
-        counts = {name: sum(name in own["left_out"] for own in details) for name in reasons}
+        others = dict.fromkeys(note for own in details for note in own.notes if " is left out. " not in note)
+        reasons = {name: why for own in reversed(details) for name, why in own.left_out.items()}
+        counts = {name: sum(name in own.left_out for own in details) for name in reasons}
         return [*others, *(f"{m} is left out of {counts[m]} design(s). In the first: {reasons[m]}" for m in reasons)]
 
     def _wide(self, measure: str) -> pd.DataFrame:

@@ -1,197 +1,140 @@
-"""Test hypotheses on a fitted model, whatever its estimator."""
+"""The bootstrap of all coefficients, as its user gets it."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pydantic
+import pandas as pd
 
 from panelboot.display.progress import Progress
-from panelboot.errors import EstimationError, OptionError, listing
-from panelboot.estimators.shared_options import no_effect
-from panelboot.formula.hypothesis import Restriction, term_equals
-from panelboot.inference import intervals, p_values
-from panelboot.inference.draws import DrawOptions, Draws
-from panelboot.inference.model import Estimate, Model, NullFit, Tester
-from panelboot.inference.sampling import Statistics
-from panelboot.kernels.status import CAUSES, NO_VARIANCE, OK
-from panelboot.results.wald_test import CoefficientBootstrap, WaldTest, disagreement
-from panelboot.typing import Floats
-
-_REMEDIES = {
-    NO_VARIANCE: "Leave out what the model's restrictions already fix and what follows from the other equations, or "
-    "choose another covariance."
-}
-
-
-class TestOptions(DrawOptions):
-    level: float = pydantic.Field(gt=0, le=0.5)
-    signs: str | None
-    fixed_regressors: bool
+from panelboot.display.table import Probability, ShownAsTable, Table
+from panelboot.errors import OptionError, listing
+from panelboot.inference.capabilities import RestrictedFit
+from panelboot.inference.coefficients import Inversion, TermDraws, choose_interval, infer_term, term_tester
+from panelboot.inference.draws import Draws
+from panelboot.inference.hypotheses import unrestricted_sampler
+from panelboot.inference.intervals import Interval
+from panelboot.inference.model import Model
+from panelboot.inference.p_values import Tails
+from panelboot.inference.schemes import drawing, supported_schemes
+from panelboot.public import public
+from panelboot.results.wald_test import TestOptions, method_in_words
 
 
 class CoefficientOptions(TestOptions):
-    interval: intervals.Kind | None
-    tails: p_values.Tails
+    interval: Interval | None
+    tails: Tails
 
 
-def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> WaldTest:
-    model = model.with_fixed_regressors() if options.fixed_regressors else model
-    tester, degrees = model.tester(restriction), len(restriction.values)
-    statistic = float(observe(model, tester, restriction).wald[0])
-    p_value = asymptotic = float(p_values.wald_p_value(statistic, degrees, model.residual_degrees))
-    critical = p_values.wald_critical_value(options.level, degrees, model.residual_degrees)
-    scheme, count, failed, seed, notes = model.choose_scheme(options.bootstrap), 0, 0, None, model.caution()
-    if scheme == "none" and options.signs:
-        notes += (no_effect("signs", "there is no bootstrap"),)
-    if scheme != "none":
-        with Progress("Bootstrap", options.draws) as progress:
-            run = _Draws(model, options, progress.advance)
-            null = fit_null(model, tester, restriction)
-            draws = run.draw(null.sampler(scheme, options.signs)).null_wald()
-        p_value, critical = p_values.upper_p_value(statistic, draws), p_values.critical_value(draws, options.level)
-        count, failed, seed, notes = (
-            options.draws,
-            run.failures.total(),
-            run.seed,
-            (*null.notes, *run.notes(options.level)),
-        )
-    return WaldTest(
-        hypothesis=restriction.text,
-        statistic=statistic,
-        df=degrees,
-        p_value=p_value,
-        asymptotic_p_value=asymptotic,
-        critical_value=critical,
-        level=options.level,
-        bootstrap=scheme,
-        draws=count,
-        failed=failed,
-        seed=seed,
-        notes=notes,
+@dataclass(frozen=True, repr=False)
+class CoefficientBootstrap(ShownAsTable):
+    """Bootstrap inference on every coefficient, from `Fit.bootstrap`.
+
+    Attributes:
+        p_value: For each term, that of testing it against zero with that null imposed.
+        se: The standard deviation of each coefficient over unrestricted draws.
+        interval: Columns `lower` and `upper`, with confidence 1 - `level`.
+        critical_range: Columns `lower` and `upper`: a term's t ratio is significant at `level` outside them.
+        draws: How many draws each p-value and interval rests on.
+        failed: How many draws could not be fitted, over the p-values and the unrestricted draws together.
+        seed: Reproduces the draws.
+        notes: What else the reader should know.
+    """
+
+    bootstrap: str
+    draws: int
+    failed: int
+    seed: int
+    level: float
+    notes: tuple[str, ...]
+    _interval_kind: str
+    _rows: tuple[tuple[str, float, float, float, float, float], ...]
+    _tails: str
+    _t_rows: tuple[tuple[float, float, float], ...]  # each term's t ratio and its critical range
+
+    @public
+    def tidy(self) -> pd.DataFrame:
+        """One row for each term: estimate, std_error, p_value, lower and upper."""
+        columns = ["term", "estimate", "std_error", "p_value", "lower", "upper"]
+        return pd.DataFrame(self._rows, columns=columns).set_index("term")
+
+    @property
+    def p_value(self) -> pd.Series:
+        return self.tidy()["p_value"]
+
+    @property
+    def se(self) -> pd.Series:
+        return self.tidy()["std_error"]
+
+    @property
+    def interval(self) -> pd.DataFrame:
+        return self.tidy()[["lower", "upper"]]
+
+    @property
+    def critical_range(self) -> pd.DataFrame:
+        return pd.DataFrame([ends for _, *ends in self._t_rows], self.tidy().index, ["lower", "upper"])
+
+    def _table(self) -> Table:
+        columns = ["term", "estimate", "std. error", "p-value", "lower", "upper"]
+        rows: list[tuple[object, ...]] = [
+            (term, estimate, se, Probability(p), low, high) for term, estimate, se, p, low, high in self._rows
+        ]
+        intervals = f"{(1 - self.level) * 100:g}% {self._interval_kind} intervals."
+        title = f"Coefficients, {method_in_words(self.bootstrap, self.draws, self.seed)}"
+        if self._tails == "equal":
+            columns += ["t", "critical low", "critical high"]
+            rows = [(*row, *t_row) for row, t_row in zip(rows, self._t_rows, strict=True)]
+            intervals += " Equal tails: t, on the asymptotic standard error, is significant outside its critical range."
+        return Table(columns, rows, title, (intervals, *self.notes))
+
+
+def disagreement(rows: Iterable[Sequence[Any]], level: float) -> tuple[str, ...]:
+    """A note on the rows of a term, its p-value and its interval's ends whose two verdicts on zero differ."""
+    terms = [term for term, p, low, high in rows if p >= 0 and low <= high and (p > level) != (low <= 0 <= high)]
+    note = (
+        f"For {listing(dict.fromkeys(terms))}, the interval and the p-value disagree on zero, since they rest on "
+        "different approximations. The default interval agrees with the p-value."
     )
+    return (note,) if terms else ()
 
 
-def bootstrap_coefficients(model: Model, estimate: Estimate, options: CoefficientOptions) -> CoefficientBootstrap:
-    if model.choose_scheme(options.bootstrap) == "none":
-        if schemes := listing(scheme for scheme in model.schemes if scheme != "none"):
-            raise OptionError(f"Choose a bootstrap: {schemes}.")
-        raise OptionError(f"{model.name} has no bootstrap. Use its asymptotic standard errors and tests.")
-    model = model.with_fixed_regressors() if options.fixed_regressors else model
-    kind, level, tails = choose_interval(model, options.interval), options.level, options.tails
+def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> CoefficientBootstrap:
+    scheme, interval, tails, level = (
+        options.scheme(model),
+        choose_interval(model, options.interval),
+        options.tails,
+        options.level,
+    )
+    if not scheme.fits:
+        raise OptionError(f"Choose a bootstrap: {listing(drawing(supported_schemes(type(model))))}.")
+    estimate, cautions = model.estimate, (*scheme.check(model), *scheme.cautions(model, level))
     rows, t_rows, null_notes = [], [], []
     with Progress("Bootstrap", len(model.terms)) as progress:
-        run = _Draws(model, options)
+        run = Draws(scheme, options, model.cost())
         # The tests of other values than zero get the same draws, but do not add to the count of those that fail.
-        search = _Draws(model, options.model_copy(update={"seed": run.seed}))
-        spread = run.draw(model.unrestricted_sampler(run.scheme, options.signs))
+        search = Draws(scheme, options.model_copy(update={"seed": run.seed}), model.cost())
+        spread = run.draw(unrestricted_sampler(model, scheme))
         deviations, t_ratios = spread.usable_estimates(), spread.t_ratios()
-        for index, term in enumerate(model.terms):
-            value, se = float(estimate.coefficients[index]), float(estimate.std_errors[index])
-            bootstrap_se = spread.standard_error(index)
-            if model.imposes_null and se > 0:
-                t_ratio, null_t, null = TermTest(model, index, run, options.signs, tails, level).draws(0.0)
-                null_notes += [(term, note) for note in null.notes]
-            else:
-                t_ratio, null_t = value / se if se > 0 else np.nan, t_ratios[:, index]
-            p_value = p_values.two_sided_p_value(t_ratio, null_t, tails) if se > 0 else np.nan
-            t_rows.append((t_ratio, *p_values.critical_range(null_t, level, tails)))
-            match kind:
-                case "percentile":
-                    ends = intervals.percentile(value, deviations[:, index], level)
-                case "normal":
-                    ends = intervals.normal(value, bootstrap_se, level)
-                case "inverted" if model.imposes_null:
-                    test = TermTest(model, index, search, options.signs, tails, level)
-                    ends = (test.interval_end(-1), test.interval_end(1)) if se > 0 else (np.nan, np.nan)
-                case _:  # Inverting a test on centred draws gives this interval too.
-                    ends = intervals.percentile_t(value, se, t_ratios[:, index], level, tails)
-            rows.append((term, value, bootstrap_se, p_value, *ends))
+        for at, term in enumerate(model.terms):
+            value, se, null_t = float(estimate.coefficients[at]), float(estimate.std_errors[at]), t_ratios[:, at]
+            if isinstance(model, RestrictedFit) and se > 0:
+                tester = term_tester(model, at)
+                null_t = run.draw(tester.sampler(scheme, tester.null)).null_t(tails)
+                null_notes += [(term, note) for note in tester.null_notes()]
+            found = infer_term(value, se, TermDraws(deviations[:, at], t_ratios[:, at], null_t), interval, tails, level)
+            bootstrap_se, p_value, lower, upper, lowest, highest = (figure.value for figure in found)
+            if interval == "inverted":
+                lower, upper = map(Inversion(model, at, search, tails, level).end, (-1, 1))
+            rows.append((term, value, bootstrap_se, p_value, lower, upper))
+            t_rows.append((value / se if se > 0 else np.nan, lowest, highest))
             progress.advance(1)
-    notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *run.notes(level))
-    if kind == "percentile-t" and (lacking := np.isnan(t_ratios[~spread.failed][:, estimate.std_errors > 0])).any():
+    notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *cautions, *run.notes(level))
+    if interval == "percentile-t" and (lacking := np.isnan(t_ratios[~spread.failed][:, estimate.std_errors > 0])).any():
         notes += (f"Up to {lacking.sum(axis=0).max():,} draws give a term no variance, which widens its interval.",)
     notes += disagreement([(term, *figures) for term, _, _, *figures in rows], level)
-    return CoefficientBootstrap(
-        run.scheme, options.draws, run.failures.total(), run.seed, level, notes, kind, tuple(rows), tails, tuple(t_rows)
-    )
-
-
-def choose_interval(model: Model, asked: intervals.Kind | None) -> intervals.Kind:
-    """By default, the one that agrees with the model's p-values."""
-    return asked or ("inverted" if model.imposes_null else "percentile-t")
-
-
-class TermTest(NamedTuple):
-    """Tests of one term having some value, each with that value imposed on the same random numbers."""
-
-    model: Model
-    term: int
-    run: Draws
-    signs: str | None
-    tails: p_values.Tails
-    level: float
-
-    def draws(self, value: float) -> tuple[float, Floats, NullFit]:
-        """The observed t ratio, its draws, and the fit behind them."""
-        model, restriction = self.model, term_equals(self.model.terms, self.term, value)
-        tester = model.tester(restriction)
-        observed, null = observe(model, tester, restriction).t_ratios()[0, 0], fit_null(model, tester, restriction)
-        return float(observed), self.run.draw(null.sampler(self.run.scheme, self.signs)).null_t(self.tails), null
-
-    def accepts(self, value: float) -> bool:
-        try:
-            observed, draws, _ = self.draws(value)
-        except EstimationError:  # A value that cannot be tested has not been rejected.
-            return True
-        return p_values.two_sided_p_value(observed, draws, self.tails) > self.level
-
-    def interval_end(self, side: int) -> float:
-        """Of the inverted interval: the lower for -1, and the upper for 1."""
-        estimate = self.model.observed
-        value, se = float(estimate.coefficients[self.term]), float(estimate.std_errors[self.term])
-        return intervals.inverted_end(value, side * se, self.accepts)
-
-
-def observe(model: Model, tester: Tester, restriction: Restriction) -> Statistics:
-    """The statistic of the observed data."""
-    observed = tester.statistics(model.design.y[None])
-    _require(int(observed.status[0]), f"{restriction.text!r} cannot be tested")
-    return observed
-
-
-def fit_null(model: Model, tester: Tester, restriction: Restriction) -> NullFit:
-    """The observed data, fitted with the hypothesis imposed."""
-    [null] = tester.null_fits(model.design.y[None])
-    _require(null.status, f"The model cannot be fitted with {restriction.text!r} imposed")
-    return null
-
-
-def _require(code: int, problem: str) -> None:
-    if code != OK:
-        remedy = _REMEDIES.get(code, "Check the hypothesis's numbers, or use fewer units.")
-        raise EstimationError(f"{problem}: {CAUSES[code]}. {remedy}")
-
-
-class _Draws(Draws):
-    """With the checks and cautions that a model's scheme needs."""
-
-    def __init__(
-        self, model: Model, options: TestOptions, on_progress: Callable[[int], None] = lambda count: None
-    ) -> None:
-        super().__init__(model.choose_scheme(options.bootstrap), options, model.cost(), on_progress)
-        self.signs = options.signs
-        model.check_signs(self.scheme, self.signs)
-        self._cautions = model.check_regressors_fixed(options.fixed_regressors, self.scheme)
-        # Two of the sign patterns repeat the sample's statistic, so no p-value can be much below their share.
-        if self.scheme in ("wild", "double") and 0.5 ** ((count := model.count_signs(self.signs)) - 1) > options.level:
-            self._cautions += (
-                f"With only {count} random signs a draw, the wild bootstrap can hardly reject at level "
-                f"{options.level:g}. Use other signs or another scheme, or more data.",
-            )
-
-    def notes(self, level: float) -> tuple[str, ...]:
-        return (*self._cautions, *super().notes(level))
+    drawn = scheme.name, run.count, run.failures.total(), run.seed
+    return CoefficientBootstrap(*drawn, level, notes, options.interval or interval, tuple(rows), tails, tuple(t_rows))
 
 
 def _condensed(notes: list[tuple[str, str]]) -> list[str]:

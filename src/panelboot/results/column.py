@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from panelboot.display.table import Table
+from panelboot.results.coefficients import CoefficientBootstrap
 from panelboot.results.fit import Fit
-from panelboot.results.wald_test import CoefficientBootstrap, WaldTest
+from panelboot.results.wald_test import WaldTest
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,13 @@ from panelboot.data.names import choose_term
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import OptionError
 from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.capabilities import EstimatesSigma
 from panelboot.inference.model import Estimate, Model
 from panelboot.inference.p_values import wald_p_value
 from panelboot.options import parse
 from panelboot.public import public, warn
-from panelboot.results.coefficients import CoefficientOptions, TestOptions, bootstrap_coefficients, wald_test
-from panelboot.results.wald_test import CoefficientBootstrap, WaldTest
+from panelboot.results.coefficients import CoefficientBootstrap, CoefficientOptions, bootstrap_coefficients
+from panelboot.results.wald_test import TestOptions, WaldTest, wald_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,15 +51,15 @@ class Fit(ShownAsTable):
     @property
     def rho(self) -> pd.Series | None:
         """Each unit's error autocorrelation; None unless the estimator models it."""
-        design, rho = self._model.design, self._model.rho()
+        design, rho = self._model.design, self._model.rho() if isinstance(self._model, EstimatesSigma) else None
         return None if rho is None else pd.Series(rho, design.units, name="rho").take(design.shown_units)
 
     @property
     def sigma(self) -> pd.DataFrame | None:
         """The covariance across units of the errors' innovations; None unless the estimator models it."""
-        design, sigma = self._model.design, self._model.sigma()
-        if sigma is None:
+        if not isinstance(self._model, EstimatesSigma):
             return None
+        design, sigma = self._model.design, self._model.sigma()
         frame = pd.DataFrame(sigma, pd.Index(design.units), pd.Index(design.units))
         return frame.take(design.shown_units).take(design.shown_units, axis=1)
 
@@ -182,7 +183,7 @@ class Fit(ShownAsTable):
             level: The intervals have confidence 1 - level. The other arguments are those of `test`.
         """
         given = {name: value for name, value in locals().items() if name in CoefficientOptions.model_fields}
-        result = bootstrap_coefficients(self._model, self._estimate, parse(CoefficientOptions, given, "bootstrap"))
+        result = bootstrap_coefficients(self._model, parse(CoefficientOptions, given, "bootstrap"))
         warn(note for note in result.notes if note not in self.notes)
         return result
 
@@ -192,7 +193,7 @@ class Fit(ShownAsTable):
     def _table(self) -> Table:
         model, (units, periods) = self._model, self._model.shape
         options = "".join(f", {name}: {value}" for name, value in model.options if value is not None)
-        title = f"{model.title}: {model.design.formula} (N = {units}, T = {periods}{options})"
+        title = f"{model.title or model.name}: {model.design.formula} (N = {units}, T = {periods}{options})"
         rows = [(term, estimate, se, z, Probability(p)) for term, estimate, se, z, p in self.tidy().itertuples()]
         columns = "term", "estimate", "std. error", "t" if model.residual_degrees else "z", "asymptotic p-value"
         return Table(columns, rows, title, (*self._findings(), *self.notes, *model.caution()))

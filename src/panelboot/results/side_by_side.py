@@ -9,9 +9,10 @@ from panelboot.errors import OptionError
 from panelboot.formula.expressions import formula_sides
 from panelboot.options import choose
 from panelboot.public import public
+from panelboot.results.coefficients import CoefficientBootstrap
 from panelboot.results.column import Column, from_records
 from panelboot.results.fit import Fit
-from panelboot.results.wald_test import CoefficientBootstrap, WaldTest
+from panelboot.results.wald_test import WaldTest
 
 ColumnResults = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
 
@@ -125,7 +126,7 @@ def _facts(column: Column) -> dict[str, list[object]]:
     units, periods = model.shape
     facts = {
         "Outcome": formula_sides(model.design.formula)[0],
-        "Estimator": model.title,
+        "Estimator": model.title or model.name,
         "Units": units,
         "Periods": periods,
         "Observations": column.fit.nobs,

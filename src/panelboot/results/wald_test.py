@@ -1,14 +1,30 @@
-"""What a test and a bootstrap of all coefficients return."""
+"""The test of a hypothesis, as its user gets it."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-import pandas as pd
+import pydantic
 
+from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
-from panelboot.errors import listing
-from panelboot.public import public
+from panelboot.estimators.shared_options import no_effect
+from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.draws import DrawOptions, Draws
+from panelboot.inference.hypotheses import WaldTester
+from panelboot.inference.model import Model
+from panelboot.inference.p_values import critical_value, upper_p_value, wald_critical_value, wald_p_value
+from panelboot.inference.schemes import Scheme, choose_scheme, supported_schemes
+
+
+class TestOptions(DrawOptions):
+    level: float = pydantic.Field(gt=0, le=0.5)
+    signs: str | None
+    fixed_regressors: bool
+
+    def scheme(self, model: Model) -> Scheme:
+        return choose_scheme(
+            model.name, self.bootstrap, supported_schemes(type(model)), self.signs, self.fixed_regressors
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,76 +70,40 @@ def tests_table(tests: Sequence[WaldTest]) -> Table:
     return Table(columns, rows, f"Wald test, {method}", list(dict.fromkeys(note for t in tests for note in t.notes)))
 
 
-@dataclass(frozen=True, repr=False)
-class CoefficientBootstrap(ShownAsTable):
-    """Bootstrap inference on every coefficient, from `Fit.bootstrap`.
-
-    Attributes:
-        p_value: For each term, that of testing it against zero with that null imposed.
-        se: The standard deviation of each coefficient over unrestricted draws.
-        interval: Columns `lower` and `upper`, with confidence 1 - `level`.
-        critical_range: Columns `lower` and `upper`: a term's t ratio is significant at `level` outside them.
-        draws: How many draws each p-value and interval rests on.
-        failed: How many draws could not be fitted, over the p-values and the unrestricted draws together.
-        seed: Reproduces the draws.
-        notes: What else the reader should know.
-    """
-
-    bootstrap: str
-    draws: int
-    failed: int
-    seed: int
-    level: float
-    notes: tuple[str, ...]
-    _interval_kind: str
-    _rows: tuple[tuple[str, float, float, float, float, float], ...]
-    _tails: str
-    _t_rows: tuple[tuple[float, float, float], ...]  # each term's t ratio and its critical range
-
-    @public
-    def tidy(self) -> pd.DataFrame:
-        """One row for each term: estimate, std_error, p_value, lower and upper."""
-        columns = ["term", "estimate", "std_error", "p_value", "lower", "upper"]
-        return pd.DataFrame(self._rows, columns=columns).set_index("term")
-
-    @property
-    def p_value(self) -> pd.Series:
-        return self.tidy()["p_value"]
-
-    @property
-    def se(self) -> pd.Series:
-        return self.tidy()["std_error"]
-
-    @property
-    def interval(self) -> pd.DataFrame:
-        return self.tidy()[["lower", "upper"]]
-
-    @property
-    def critical_range(self) -> pd.DataFrame:
-        return pd.DataFrame([ends for _, *ends in self._t_rows], self.tidy().index, ["lower", "upper"])
-
-    def _table(self) -> Table:
-        columns = ["term", "estimate", "std. error", "p-value", "lower", "upper"]
-        rows: list[tuple[object, ...]] = [
-            (term, estimate, se, Probability(p), low, high) for term, estimate, se, p, low, high in self._rows
-        ]
-        intervals = f"{(1 - self.level) * 100:g}% {self._interval_kind} intervals."
-        title = f"Coefficients, {method_in_words(self.bootstrap, self.draws, self.seed)}"
-        if self._tails == "equal":
-            columns += ["t", "critical low", "critical high"]
-            rows = [(*row, *t_row) for row, t_row in zip(rows, self._t_rows, strict=True)]
-            intervals += " Equal tails: t, on the asymptotic standard error, is significant outside its critical range."
-        return Table(columns, rows, title, (intervals, *self.notes))
-
-
-def disagreement(rows: Iterable[Sequence[Any]], level: float) -> tuple[str, ...]:
-    """A note on the rows of a term, its p-value and its interval's ends whose two verdicts on zero differ."""
-    terms = [term for term, p, low, high in rows if p >= 0 and low <= high and (p > level) != (low <= 0 <= high)]
-    note = (
-        f"For {listing(dict.fromkeys(terms))}, the interval and the p-value disagree on zero, since they rest on "
-        "different approximations. The default interval agrees with the p-value."
+def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> WaldTest:
+    tester, scheme, level = WaldTester(model, restriction), options.scheme(model), options.level
+    statistic = float(tester.observed.wald[0])
+    asymptotic, critical = float(wald_p_value(statistic, *tester.degrees)), wald_critical_value(level, *tester.degrees)
+    notes = (*model.caution(), *([no_effect("signs", "there is no bootstrap")] if options.signs else []))
+    test = WaldTest(
+        restriction.text,
+        statistic,
+        tester.degrees[0],
+        asymptotic,
+        asymptotic,
+        critical,
+        level,
+        scheme.name,
+        0,
+        0,
+        None,
+        notes,
     )
-    return (note,) if terms else ()
+    if not scheme.fits:
+        return test
+    notes = (*scheme.check(model), *scheme.cautions(model, level))
+    with Progress("Bootstrap", options.draws) as progress:
+        run = Draws(scheme, options, model.cost(), progress.advance)
+        draws = run.draw(tester.sampler(scheme, tester.null)).null_wald()
+    return replace(
+        test,
+        p_value=upper_p_value(statistic, draws),
+        critical_value=critical_value(draws, level),
+        draws=run.count,
+        failed=run.failures.total(),
+        seed=run.seed,
+        notes=(*tester.null_notes(), *notes, *run.notes(level)),
+    )
 
 
 def method_in_words(scheme: str, draws: int, seed: int) -> str:

@@ -1,4 +1,4 @@
-"""Laws of errors that resemble those of a real panel."""
+"""Errors that resemble those of a real panel."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,7 +7,7 @@ from scipy import special
 from panelboot.errors import EstimationError
 from panelboot.formula.design import Design
 from panelboot.kernels.static.transforms import Cells
-from panelboot.simulation.errors import ErrorLaw
+from panelboot.simulation.errors import PanelErrors
 from panelboot.stats import dependence
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
@@ -24,7 +24,7 @@ def windows(whole: Design, periods: int) -> Floats:
     return np.asarray(sliding_window_view(series, periods, axis=2).transpose(2, 0, 1, 3))
 
 
-def window_law(design: Design, runs: Floats, twoway: bool) -> ErrorLaw:
+def window_errors(design: Design, runs: Floats, twoway: bool) -> PanelErrors:
     """The thesis's: rho and Sigma of a Prais-Winsten fixed-effects regression, averaged over the windows."""
     cells, (units, periods) = Grid(design).cells, design.shape
     rho, sigma = 0.0, np.zeros((units, units))
@@ -32,11 +32,11 @@ def window_law(design: Design, runs: Floats, twoway: bool) -> ErrorLaw:
         own_rho = dependence.pooled_rho(_window_residuals(run, 0.0, twoway, cells), cells)
         innovations = _window_residuals(run, own_rho, twoway, cells)
         rho, sigma = rho + own_rho / len(runs), sigma + innovations @ innovations.T / (periods * len(runs))
-    return ErrorLaw(design, np.full(units, rho), loadings=dependence.covariance_root(sigma))
+    return PanelErrors(design, np.full(units, rho), loadings=dependence.covariance_root(sigma))
 
 
-def adjusted_law(design: Design, twoway: bool) -> ErrorLaw:
-    """One panel's law, less what its residuals show only because it is short.
+def adjusted_errors(design: Design, twoway: bool = False) -> PanelErrors:
+    """One panel's errors, less what its residuals show only because it is short.
 
     Removing unit means lowers rho, and chance makes units look unequal and correlated, which would flatter FGLS.
     """
@@ -50,7 +50,7 @@ def adjusted_law(design: Design, twoway: bool) -> ErrorLaw:
     directions = innovations / np.where(informative, lengths, np.inf)[:, None]
     deviations = _shrunk_deviations(lengths, cells.counts - 1, informative)
     kept, mean_square = _correlation_share(directions[informative], cells.present[informative])
-    return ErrorLaw(
+    return PanelErrors(
         design,
         np.full(len(lengths), rho),
         deviations * np.sqrt(1 - kept * informative),

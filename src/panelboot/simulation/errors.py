@@ -1,18 +1,39 @@
-"""A distribution for a design's errors, from which studies and the parametric bootstrap draw."""
+"""Models of a panel's errors, from which studies and the parametric bootstrap draw."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from panelboot.formula.design import Design
+from panelboot.kernels.simd.lanes import from_groups
+from panelboot.kernels.static.ar_errors import coloured_errors
+from panelboot.simulation.streams import Stream
 from panelboot.typing import Floats
 
 Shocks = Callable[[np.random.Generator, tuple[int, ...]], Floats]  # standardised, as (count, periods, width)
 
 
+class ErrorModel(Protocol):
+    def simulate(self, shocks: Shocks, stream: Stream, start: int, stop: int) -> Floats:
+        """(replications, the design's rows). A replication's errors do not depend on the range."""
+
+
+class ParksErrorModel(NamedTuple):
+    """Parks's model on a balanced panel: a stationary AR(1) for each unit, with correlated innovations."""
+
+    rho: Floats  # (units,)
+    sigma: Floats  # the packed covariance of the innovations
+    residuals: Floats  # (units, periods), from which the two were estimated
+
+    def simulate(self, shocks: Shocks, stream: Stream, start: int, stop: int) -> Floats:
+        drawn = stream.take(lambda generator, count: shocks(generator, (count, *self.residuals.T.shape)), start, stop)
+        return from_groups(coloured_errors(self.rho, self.sigma, drawn), stop - start).reshape(stop - start, -1)
+
+
 @dataclass(frozen=True, eq=False)
-class ErrorLaw:
+class PanelErrors:
     """Stationary AR(1) errors, plus a random effect for each unit.
 
     The innovations have covariance diag(own)^2 + loadings loadings', which may be singular.
@@ -30,13 +51,18 @@ class ErrorLaw:
         units, periods = self.design.shape
         return periods * (len(self.own) + len(self.loadings.T)) + (units if self.effect else 0)
 
-    def draw(self, shocks: Shocks, generator: np.random.Generator) -> Floats:
+    def simulate(self, shocks: Shocks, stream: Stream, start: int, stop: int) -> Floats:
+        """Each replication has a generator of its own, since a whole block of a large panel would not fit in memory."""
+        generators = (Stream(stream.seed, stream.purpose, at).generator() for at in range(start, stop))
+        return self.from_shocks(np.vstack([self._draw(shocks, generator) for generator in generators]))
+
+    def _draw(self, shocks: Shocks, generator: np.random.Generator) -> Floats:
         """One sample's shocks: those of each period, and then those of the effects."""
         (units, periods), width = self.design.shape, len(self.own) + len(self.loadings.T)
         by_period = shocks(generator, (1, periods, width)).ravel()
         return np.append(by_period, shocks(generator, (1, 1, units))) if self.effect else by_period
 
-    def errors(self, shocks: Floats) -> Floats:
+    def from_shocks(self, shocks: Floats) -> Floats:
         """(count, shocks) to (count, rows)."""
         (units, periods), count, own = self.design.shape, len(shocks), len(self.own)
         width = own + self.loadings.shape[1]

@@ -1,102 +1,159 @@
-"""The `methods` key of a study."""
+"""The keys `model`, `diagnostic` and `methods` of a study: what is tried on its samples, and how."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Annotated, Any, NamedTuple
 
+import numpy as np
+import pydantic
+
+from panelboot.diagnostics import resolve_diagnostic
+from panelboot.diagnostics.diagnostic import Check
 from panelboot.errors import OptionError
-from panelboot.estimators import ESTIMATORS, estimator_names
+from panelboot.estimators import ESTIMATORS, resolve_estimator
 from panelboot.formula.design import Design
-from panelboot.inference.model import Model
-from panelboot.options import OneOrMore, Options, choose
-from panelboot.studies.schema import DataExperimentSpec, ModelSpec, Named
+from panelboot.inference.capabilities import RestrictedFit
+from panelboot.inference.finding import Finding
+from panelboot.inference.model import Estimator, Model
+from panelboot.inference.schemes import Scheme, choose_scheme, drawing, supported_schemes
+from panelboot.options import Options, choose
+
+Label = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
 
 
-class _FixedModelSpec(ModelSpec):
-    """In an experiment with fixed_regressors."""
+class ModelSpec(Options):
+    """An estimator, with its options as further keys."""
 
-    def build(self, design: Design) -> Model:
-        return super().build(design).with_fixed_regressors()
+    model_config = pydantic.ConfigDict(extra="allow")
+
+    estimator: str
+
+    def resolve(self) -> Estimator:
+        return resolve_estimator(self.estimator, self.model_extra or {}, in_study=True)
+
+
+class Named(Options):
+    """A name alone stands for the mapping that has only that name."""
+
+    name: Label
+
+    @pydantic.model_validator(mode="wrap")
+    @classmethod
+    def _from_name(cls, given: Any, validate: Any) -> Any:
+        return validate({"name": given} if isinstance(given, str) else given)
+
+
+class NamedSpec(Named):
+    """An entry of a registry, with its options as further keys."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+
+class DiagnosticSpec(NamedSpec):
+    label: Label | None = None  # what tables call it; by default its name
 
 
 class MethodSpec(Named):
     model: ModelSpec | None = None
     bootstrap: str | None = None
     signs: str | None = None
+    unit_dummies: bool = False
 
 
-class Method(Options):
-    """A way to test, with nothing left to defaults."""
+class Method(NamedTuple):
+    """An estimator and a scheme, with nothing left to defaults."""
 
     name: str
-    model: ModelSpec
-    bootstrap: str
-    signs: str | None
+    estimator: Estimator
+    scheme: Scheme
+    unit_dummies: bool = False
+
+    @property
+    def imposes_null(self) -> bool:
+        return issubclass(self.estimator.model_type, RestrictedFit)
+
+    @property
+    def model_key(self) -> tuple[str, bool]:
+        return self.estimator.identity, self.unit_dummies
+
+    @property
+    def labels(self) -> dict[str, list[str]]:
+        return {"methods": [self.name], "drawing": [self.name] if self.scheme.fits else []}
+
+    def identity(self, draws: int) -> object:
+        return self.model_key, self.scheme.identity, draws if self.scheme.fits else 0
 
     def fits(self, draws: int) -> int:
         """How many one sample takes."""
-        return 1 if self.bootstrap == "none" else (3 if self.bootstrap == "double" else 1) * draws + 2
+        return self.scheme.fits * draws + (2 if self.scheme.fits else 1)
 
-    def identity(self) -> dict[str, Any]:
-        """What decides its results, which its name does not."""
-        return self.model_dump(exclude={"name"})
+    def fit(self, design: Design) -> Model:
+        if self.unit_dummies:
+            units = np.arange("Intercept" in design.terms, len(design.units))
+            terms = (*design.terms, *(f"the dummy for {design.units[unit]}" for unit in units))
+            design = replace(design, terms=terms, x=np.hstack([design.x, design.unit_codes[:, None] == units]))
+        return self.estimator.fit(design)
 
 
-class PanelExperimentSpec(DataExperimentSpec):
-    """One that tests a model."""
+class DiagnosticMethod(NamedTuple):
+    """A diagnostic and a scheme. `name` is the method's, and `label` what tables call the diagnostic."""
 
-    model: ModelSpec
-    methods: OneOrMore[MethodSpec] | None = None
+    name: str
+    label: str
+    check: Check
+    scheme: Scheme
 
-    def resolved_methods(self) -> list[Method]:
-        return resolve_methods(self.model, self.methods, self.fixed_regressors)
+    def tests(self, found: Finding) -> list[str]:
+        """What tables call each of its statistics."""
+        return [f"{self.label} {name}" for name in found.others] or [self.label]
 
 
 def resolve_methods(
-    model: ModelSpec | None, given: list[MethodSpec] | None, fixed_regressors: bool = False
+    model: ModelSpec | None, given: Sequence[MethodSpec] | None, fixed_regressors: bool
 ) -> list[Method]:
     """By default, the model's asymptotic test and its default scheme."""
     if model is not None and not given:
-        scheme = ESTIMATORS[model.resolved().estimator].schemes[0].replace("none", "asymptotic")
+        scheme = model.resolve().model_type.default_scheme.replace("none", "asymptotic")
         given = [MethodSpec(name=name) for name in dict.fromkeys(["asymptotic", scheme])]
     if not given:
         raise OptionError("model is missing; add it, or methods that each have a model.")
-    methods = [_resolve(method, method.model or model, fixed_regressors) for method in given]
-    refuse_repeated_names(methods)
-    return methods
+    return [_resolve(method, method.model or model, fixed_regressors) for method in given]
+
+
+def resolve_diagnostic_methods(
+    spec: DiagnosticSpec, given: Sequence[MethodSpec] | None, fixed_regressors: bool
+) -> list[DiagnosticMethod]:
+    """By default, it is tried asymptotically and by its first bootstrap, if it has one."""
+    check, ways = resolve_diagnostic(spec.name, spec.options), []
+    if fixed_regressors and "fixed_regressors" in check.diagnostic.options_type.model_fields:
+        check = check._replace(options=check.options.model_copy(update={"fixed_regressors": True}))
+    drawn = drawing(check.diagnostic.schemes)
+    for method in given or [MethodSpec(name=name) for name in ["asymptotic", *drawn[:1]]]:
+        if method.model or method.signs or method.unit_dummies:
+            raise OptionError(f"Method {method.name!r} of a diagnostic takes only name and bootstrap.")
+        name = method.bootstrap or choose(f"method for {spec.name}:", method.name, ["asymptotic", *drawn])
+        scheme = choose_scheme(spec.name, name.replace("asymptotic", "none"), check.diagnostic.schemes)
+        ways.append(DiagnosticMethod(method.name, spec.label or spec.name, check, scheme))
+    return ways
 
 
 def _resolve(method: MethodSpec, model: ModelSpec | None, fixed_regressors: bool) -> Method:
     if model is None:
         raise OptionError(f"Method {method.name!r} has no model. Give one to it, or to the experiment.")
-    scheme = method.bootstrap
-    if method.model is None and scheme is None and method.signs is None:  # a bare name
-        schemes = drawing(ESTIMATORS[model.resolved().estimator].schemes)
-        comparators = [name for name in estimator_names(in_study=True) if ESTIMATORS[name].study_only]
+    name = method.bootstrap
+    if method.model is None and name is None and method.signs is None:  # a bare name
+        schemes = drawing(supported_schemes(model.resolve().model_type))
+        comparators = [name for name, model_type in ESTIMATORS.items() if model_type.study_only]
         choose("method", method.name, ["asymptotic", *schemes, *comparators])
-        scheme = method.name if method.name in schemes else "none"
+        name = method.name if method.name in schemes else "none"
         if method.name in comparators:
             model = model.model_copy(update={"estimator": method.name})
-    model = _FixedModelSpec(**model.resolved().model_dump()) if fixed_regressors else model.resolved()
-    scheme = ESTIMATORS[model.estimator].choose_scheme(scheme)
-    return Method(name=method.name, model=model, bootstrap=scheme, signs=method.signs)
-
-
-def drawing(schemes: Sequence[str]) -> list[str]:
-    """Those of an estimator's or a diagnostic's schemes that make draws."""
-    return [scheme for scheme in schemes if scheme != "none"]
-
-
-def refuse_repeated_names(methods: Sequence[Method | MethodSpec]) -> None:
-    names = [method.name for method in methods]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise OptionError(f"More than one method is called {repeated[0]!r}. Give each its own name.")
-
-
-def build_models(methods: list[Method], design: Design) -> list[Model]:
-    """Each method's model. Methods with equal models get the same object, so that they can share its fits."""
-    distinct = {method.model.model_dump_json(): method.model for method in methods}
-    models = {key: spec.build(design) for key, spec in distinct.items()}
-    chosen = [models[method.model.model_dump_json()] for method in methods]
-    for method, model in zip(methods, chosen, strict=True):
-        model.check_signs(method.bootstrap, method.signs)
-    return chosen
+    estimator = model.resolve()
+    scheme = choose_scheme(
+        estimator.name, name, supported_schemes(estimator.model_type), method.signs, fixed_regressors
+    )
+    return Method(method.name, estimator, scheme, method.unit_dummies)

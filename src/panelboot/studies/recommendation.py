@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from panelboot.studies.measures import rate_se
+from panelboot.inference.monte_carlo import rate_se
 
 _TOLERATED_MISS = 0.5  # times the level, to either side: Bradley's liberal criterion
 _TOLERATED_FAILURES = 0.01

@@ -1,100 +1,121 @@
-"""The study keys that several kinds of experiment share."""
+"""The study keys that all kinds of experiment share."""
 
-import itertools
+import contextlib
 import re
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self, TypeVar
 
 import pydantic
 
-from panelboot.data.panel import Panel
-from panelboot.data.read_options import Columns, ReadOptions
-from panelboot.errors import OptionError, PanelbootError
-from panelboot.estimators import resolve_estimator
-from panelboot.formula.design import Design, as_formula, build_design
-from panelboot.inference.model import Model
+from panelboot.errors import OptionError, suggestion
+from panelboot.formula.design import Design
+from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.p_values import fewest_draws
-from panelboot.options import OneOrMore, Options
-from panelboot.readers.read import locate_data, read_panel
-from panelboot.studies.cell import Experiment
+from panelboot.inference.truth import fitted_truth
+from panelboot.options import OneOrMore, Options, choose
+from panelboot.simulation.innovations import INNOVATIONS
+from panelboot.simulation.process import Process
+from panelboot.simulation.streams import derive_seed
+from panelboot.studies.cell import Cell, Experiment
+from panelboot.studies.methods import (
+    DiagnosticMethod,
+    DiagnosticSpec,
+    Label,
+    Method,
+    MethodSpec,
+    ModelSpec,
+    NamedSpec,
+    resolve_diagnostic_methods,
+    resolve_methods,
+)
+from panelboot.studies.published import read_published
+from panelboot.studies.sources import Count, DataSpec, GridEntry, Point, data_points, dgp_points
+from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell
 
-Count = Annotated[int, pydantic.Field(ge=1, le=10**9, strict=True)]
-Label = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
-
-
-class DataSpec(ReadOptions):
-    """A study is meant to last, so it names its keys and does not leave them to a guess."""
-
-    file: str
-    unit: Columns
-    time: Label
-
-    def read(self, folder: Path) -> Panel:
-        return read_panel(locate_data(self.file, folder), **self.model_dump(exclude={"file"}))
-
-
-class GridEntry(Options):
-    periods: OneOrMore[Count] | None = None
-    units: OneOrMore[Count] | None = None
-
-
-class ModelSpec(Options):
-    """An estimator, with its options as further keys."""
-
-    model_config = pydantic.ConfigDict(extra="allow")
-    estimator: str
-
-    def build(self, design: Design) -> Model:
-        model_type, options = resolve_estimator(self.estimator, self.model_extra or {}, in_study=True)
-        return model_type(design, options)
-
-    def resolved(self) -> "ModelSpec":
-        """With the defaults written out, so that spelling one out changes no fingerprint."""
-        _, options = resolve_estimator(self.estimator, self.model_extra or {}, in_study=True)
-        return ModelSpec(estimator=self.estimator, **options.model_dump())
-
-
-class Named(Options):
-    """A name alone stands for the mapping that has only that name."""
-
-    name: Label
-
-    @pydantic.model_validator(mode="wrap")
-    @classmethod
-    def _from_name(cls, given: Any, validate: Any) -> Any:
-        return validate({"name": given} if isinstance(given, str) else given)
-
-
-class NamedSpec(Named):
-    """An entry of a registry, with its options as further keys."""
-
-    model_config = pydantic.ConfigDict(extra="allow")
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return self.model_extra or {}
+Way = TypeVar("Way", Method, DiagnosticMethod)
 
 
 class ExperimentSpec(Options):
-    """Base of every kind's keys."""
+    """A subclass is a kind: it adds its own keys, builds the cells, and measures what they stored."""
 
-    selected_by: ClassVar[str] = "kind"  # where a kind has several forms, the key that only this one has
-    misplaced: ClassVar[Mapping[str, str]] = {}  # keys that other forms have, each with why this one does not
+    # Keys that have a meaning with only one source of samples.
+    data_keys: ClassVar[tuple[str, ...]] = ()
+    dgp_keys: ClassVar[tuple[str, ...]] = ()
 
     name: Label
     kind: str
     description: str = ""
+    data: DataSpec | None = None
+    dgp: NamedSpec | None = None
+    formula: str | None = None
+    grid: OneOrMore[GridEntry] = [GridEntry()]  # noqa: RUF012 (pydantic copies defaults)
+    model: ModelSpec | None = None
+    methods: OneOrMore[MethodSpec] | None = None
+    draws: Count = 999
+    level: float = pydantic.Field(0.05, gt=0, le=0.5)
+    fixed_regressors: bool = False
 
-    @pydantic.model_validator(mode="wrap")
-    @classmethod
-    def _explain_misplaced_keys(cls, given: Any, validate: Any) -> Any:
-        for key, reason in cls.misplaced.items():
-            if isinstance(given, dict) and key in given:
-                raise ValueError(reason)
-        return validate(given)
+    @abstractmethod
+    def cells(self, point: Point, seed: int) -> Iterator[Cell]:
+        """Those of one point of the grid. Refuses now whatever would fail in every replication."""
+
+    @staticmethod
+    @abstractmethod
+    def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]: ...
+
+    def build(self, seed: int, folder: Path) -> Experiment:
+        """Read the data, relative to `folder`."""
+        cells: list[Cell] = []
+        for point in self.points(seed, folder):
+            with point.located():
+                cells += self.cells(point, seed)
+        details = {key.name: getattr(self, key.name) for key in fields(ExperimentDetails) if hasattr(self, key.name)}
+        if path := details.pop("published", None):
+            subject = "term" if cells[0].details.terms else "test" if cells[0].details.columns else None
+            keys = dict.fromkeys([*cells[0].values, subject])
+            details |= read_published(
+                folder / path, [key for key in keys if key and key != details.get("average_over")]
+            )
+        return Experiment(self.name, self.kind, tuple(cells), ExperimentDetails(**details))
+
+    def points(self, seed: int, folder: Path) -> Iterable[Point]:
+        if self.dgp:
+            return dgp_points(self.dgp, self.formula, self.grid, seed, self.name)
+        assert self.data and self.formula
+        return data_points(self.data, self.formula, self.grid, folder)
+
+    def resolved_methods(self) -> list[Method]:
+        return resolve_methods(self.model, self.methods, self.fixed_regressors)
+
+    def on_data(self, process: Process, design: Design, identity: object, *key: object) -> Process:
+        """A process that is made from real data, with its seed from `key`. `identity` is all else that decides it."""
+        innovations, panel = getattr(self, "innovations", "normal"), design.panel.digest
+        return replace(
+            process,
+            seed=derive_seed(*key),
+            innovations=innovations,
+            identity=(design.digest(), identity),
+            panel_hash=panel,
+        )
+
+    def fitted_process(
+        self, design: Design, *key: object, hypothesis: str = "", distance: float = 0.0, in_std_errors: bool = False
+    ) -> Process:
+        """The fit of `model` to real data as the truth, moved to a `distance` from any hypothesis."""
+        if self.model is None:
+            raise OptionError("model is missing; add it. Its fit to the real panel is the truth.")
+        estimator = self.model.resolve()
+        model = estimator.fit(design)
+        restriction = parse_hypothesis(hypothesis, model.terms) if hypothesis else None
+        process = fitted_truth(model, self.fixed_regressors, restriction, distance, in_std_errors)
+        further = "" if isinstance(model, RestrictedFit) else design.panel.digest
+        identity = estimator.identity, further, self.fixed_regressors, hypothesis, distance, in_std_errors
+        return self.on_data(process, design, identity, *key)
 
     @pydantic.field_validator("name")
     @classmethod
@@ -103,61 +124,84 @@ class ExperimentSpec(Options):
             raise ValueError(f"{name!r} cannot name a file. Use up to 80 letters, digits, spaces, dots and hyphens.")
         return name
 
-    @abstractmethod
-    def build(self, seed: int, folder: Path) -> Experiment:
-        """Read the data, relative to `folder`, and refuse now whatever would fail in every replication."""
-
-
-class DrawsSpec(ExperimentSpec):
-    """An experiment that may bootstrap."""
-
-    draws: Count = 999
-    level: float = pydantic.Field(0.05, gt=0, le=0.5)
-    fixed_regressors: bool = False
-
     @pydantic.model_validator(mode="after")
-    def _can_reject(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.draws < (fewest := fewest_draws(self.level)):
             raise ValueError(
                 f"a test at level {self.level:g} cannot reject with {self.draws} draws. Use {fewest} or more."
             )
+        names = [method.name for method in self.methods or ()]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"More than one method is called {repeated[0]!r}. Give each its own name.")
+        if self.data and self.dgp:
+            raise ValueError("samples come either from data or from a dgp. Leave one of them out.")
+        if not self.dgp and not (self.data and self.formula):
+            raise ValueError("formula is missing; add it." if self.data else "data is missing; add it, or a dgp.")
+        for key in self.changed(self.data_keys if self.dgp else self.dgp_keys):
+            raise ValueError(
+                f"{key} is for an experiment {'on real data' if self.dgp else 'with a dgp'}. Leave it out."
+            )
+        for entry in self.grid:
+            if self.dgp and not (entry.periods and entry.units):
+                raise ValueError(
+                    f"grid: {'units' if entry.periods else 'periods'} is missing; add it. A dgp needs both."
+                )
+            for key in () if self.dgp else entry.model_extra or ():
+                raise ValueError(f"grid: unknown key {key!r}. {suggestion(key, list(GridEntry.model_fields))}")
         return self
 
-
-class DataExperimentSpec(DrawsSpec):
-    """An experiment on parts of a real panel."""
-
-    data: DataSpec
-    formula: str
-    grid: OneOrMore[GridEntry] = [GridEntry()]  # noqa: RUF012 (pydantic copies defaults)
-
-    def designs(self, folder: Path) -> list[Design]:
-        """One for each point of the grid."""
-        panel = self.data.read(folder)
-        designs: dict[tuple[int, int], Design] = {}
-        for entry in self.grid:
-            for periods, units in itertools.product(entry.periods or [0], entry.units or [0]):
-                with located(f"periods {periods or 'all'}, units {units or 'all'}"):
-                    design = build_design(as_formula(self.formula), panel, periods or None, units or None)
-                    if design.shape in designs:
-                        raise OptionError("The grid has this cell twice. Remove one.")
-                designs[design.shape] = design
-        return list(designs.values())
+    def changed(self, keys: Iterable[str]) -> list[str]:
+        """Those that do not have their defaults."""
+        return [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]
 
 
-def grid_values(design: Design) -> dict[str, Any]:
-    units, periods = design.shape
-    return {"periods": periods, "units": units}
+class SimulationSpec(ExperimentSpec):
+    """An experiment whose replications are samples."""
+
+    data_keys: ClassVar[tuple[str, ...]] = ("innovations",)
+
+    replications: Count
+    innovations: str = "normal"
+    published: str | None = None
+
+    def build(self, seed: int, folder: Path) -> Experiment:
+        choose("innovations", self.innovations, list(INNOVATIONS))
+        return super().build(seed, folder)
 
 
-@contextmanager
-def located(where: str) -> Iterator[None]:
-    """Say in which part of a study an error arose."""
-    try:
-        yield
-    except PanelbootError as error:
-        raise type(error)(f"{where}: {error}") from None
+class TestingSpec(ExperimentSpec):
+    """An experiment with hypotheses on a model, diagnostics, or both."""
+
+    tests: Annotated[dict[Label, str], pydantic.Field(min_length=1)] | None = None
+    diagnostic: OneOrMore[DiagnosticSpec] | None = None
+
+    def subjects(self) -> tuple[list[Method], list[list[DiagnosticMethod]]]:
+        """The methods of the model, and those of each diagnostic. If there are both, each takes those it has."""
+        specs, fixed = self.diagnostic or [], self.fixed_regressors
+        labels = [*(spec.label or spec.name for spec in specs), *(self.tests or ())]
+        if repeated := [label for label in labels if labels.count(label) > 1]:
+            raise OptionError(f"More than one diagnostic is called {repeated[0]!r}. Give each a label of its own.")
+        if not specs or not self.tests:
+            ways = [resolve_diagnostic_methods(spec, self.methods, fixed) for spec in specs]
+            return [] if specs else self.resolved_methods(), ways
+        ways = [
+            _those_it_has(partial(resolve_diagnostic_methods, spec, fixed_regressors=fixed), self.methods)
+            for spec in specs
+        ]
+        for_model = partial(resolve_methods, self.model, fixed_regressors=fixed)
+        methods = _those_it_has(for_model, self.methods)
+        used = {way.name for own in ways for way in own} | {method.name for method in methods}
+        if unused := [method for method in self.methods or () if method.name not in used]:
+            for_model(unused)  # which says why
+        return methods, ways
 
 
-def located_at(design: Design) -> AbstractContextManager[None]:
-    return located("periods {periods}, units {units}".format(**grid_values(design)))
+def _those_it_has(
+    resolve: Callable[[Sequence[MethodSpec] | None], list[Way]], given: list[MethodSpec] | None
+) -> list[Way]:
+    """The methods that a subject can be tried by, or its defaults if there are none."""
+    found = []
+    for method in given or ():
+        with contextlib.suppress(OptionError):
+            found += resolve([method])
+    return found or resolve(None)

@@ -14,15 +14,14 @@ import yaml
 
 from panelboot.data.panel import Panel
 from panelboot.data.read_options import Balance
-from panelboot.errors import DataError, EstimationError, OptionError, PanelbootError
-from panelboot.estimators import ESTIMATORS
+from panelboot.errors import DataError, EstimationError, PanelbootError
 from panelboot.formula.design import Design, build_design
-from panelboot.formula.hypothesis import term_equals
-from panelboot.inference.model import Estimate, Model
-from panelboot.results.coefficients import fit_null
+from panelboot.inference.capabilities import RestrictedFit
+from panelboot.inference.model import Model
+from panelboot.inference.schemes import SCHEMES, Scheme, drawing, supported_schemes
 from panelboot.simulation.streams import fresh_seed
-from panelboot.studies.methods import drawing
-from panelboot.studies.schema import ModelSpec
+from panelboot.studies.methods import Method, ModelSpec
+from panelboot.studies.procedures.draws import CoefficientDraws
 
 # So that the first run takes seconds.
 _MOST_UNITS = {"parks": 30, "fe": 200}
@@ -76,8 +75,8 @@ _SIMULATIONS = """
     draws: 199
 """
 _NO_SIMULATIONS = """
-  # A fit of {estimator} does not describe how to simulate new panels. To measure its bias, size or power, add an
-  # experiment with a `dgp` in place of `data`, as the shipped studies long-run and dynamic-bias have.
+  # To measure the bias, size or power of {estimator} on data like these, add an experiment of kind estimation or
+  # rejection with the same data, formula and model. Each replication refits it, so start with a hundred.
 """
 
 
@@ -91,7 +90,7 @@ class _Plan(NamedTuple):
 def starter_study(panel: Panel, data: Mapping[str, object], formula: str | None, model: Mapping[str, object]) -> str:
     """`data` holds the study keys by which the panel was read, and `model` those of an estimator if one is wanted."""
     if model:
-        _scheme(ModelSpec.model_validate(model).resolved().estimator)
+        ModelSpec.model_validate(model).resolve()
     refusals: list[str] = []
     for candidate in [formula] if formula else _formulas(panel):
         try:
@@ -147,18 +146,13 @@ def _plans_for(model: Mapping[str, object], panel: Panel, formula: str) -> Itera
         yield _Plan(model, balance, *build_design(formula, dataclasses.replace(panel, balance=balance)).shape)
 
 
-def _scheme(estimator: str) -> str:
-    if schemes := drawing(ESTIMATORS[estimator].schemes):
-        return schemes[0]
-    raise OptionError(
-        f"{estimator} has no bootstrap, so a study of real data has nothing to compute. Use `panelboot fit`, or start "
-        "from a shipped study with a dgp."
-    )
+def _scheme(model: Model) -> Scheme:
+    return SCHEMES[drawing(supported_schemes(type(model)))[0]]()
 
 
 def _study(panel: Panel, data: Mapping[str, object], formula: str, plan: _Plan) -> str:
     spec, whole = ModelSpec.model_validate(plan.model), build_design(formula, panel)
-    model, estimate = _fitted(spec, build_design(formula, panel, plan.periods, plan.units))
+    model = _fitted(spec, build_design(formula, panel, plan.periods, plan.units))
     keys = {**data, "balance": plan.balance} if plan.balance else data
     values: dict[str, object] = {
         "title": f"A first study of {Path(str(data['file'])).name}",
@@ -166,17 +160,17 @@ def _study(panel: Panel, data: Mapping[str, object], formula: str, plan: _Plan) 
         "formula": formula,
         "model": dict(plan.model),
         "estimator": model.name,
-        "scheme": _scheme(model.name),
+        "scheme": _scheme(model).name,
         "units": whole.shape[0],
         "periods": whole.shape[1],
         "grid": {"units": plan.units, "periods": plan.periods},
     }
-    if simulates := _simulates(model):
+    if simulates := isinstance(model, RestrictedFit):  # whose replications are quick
         sizes, tested = {plan.units}, _tested(model)
         with contextlib.suppress(PanelbootError):
             _fitted(spec, build_design(formula, panel, plan.periods, half := max(plan.units // 2, 1)))
             sizes.add(half)
-        step = float(f"{1.5 * np.sqrt(estimate.covariance[tested, tested]):.1g}")
+        step = float(f"{1.5 * model.estimate.std_errors[tested]:.1g}")
         values |= {
             "size_grid": {"units": sorted(sizes), "periods": plan.periods},
             "hypothesis": f"{model.terms[tested]} = 0",
@@ -187,24 +181,11 @@ def _study(panel: Panel, data: Mapping[str, object], formula: str, plan: _Plan) 
     return template.format(data=data_lines, **{name: _inline(value) for name, value in values.items()})
 
 
-def _simulates(model: Model) -> bool:
-    try:
-        model.error_source()
-    except OptionError:
-        return False
-    return True
-
-
-def _fitted(spec: ModelSpec, design: Design) -> tuple[Model, Estimate]:
+def _fitted(spec: ModelSpec, design: Design) -> Model:
     """Refuses whatever the study would."""
-    model = spec.build(design)
-    model.check_regressors_fixed(False, _scheme(model.name))
-    estimate = model.observed
-    model.unrestricted_sampler(_scheme(model.name))
-    for index in range(len(model.terms) if model.imposes_null else 0):
-        zero = term_equals(model.terms, index, 0)
-        fit_null(model, model.tester(zero), zero)
-    return model, estimate
+    model = spec.resolve().fit(design)
+    CoefficientDraws(Method("", spec.resolve(), _scheme(model)), model, None, None)
+    return model
 
 
 def _tested(model: Model) -> int:

@@ -11,23 +11,10 @@ from panelboot import bundle
 from panelboot.errors import OptionError
 from panelboot.options import Options, Scalar, choose, parse, read_yaml
 from panelboot.studies.cell import Cell, Experiment
-from panelboot.studies.comparison import ComparisonSpec
-from panelboot.studies.diagnostic_rejection import DiagnosticRejectionSpec
-from panelboot.studies.estimation import EstimationSpec
-from panelboot.studies.one_sample import BootstrapSpec
-from panelboot.studies.one_sample_diagnostic import DiagnosticBootstrapSpec
-from panelboot.studies.rejection import RejectionSpec
-from panelboot.studies.schema import ExperimentSpec, located
-from panelboot.studies.simulated_rejection import SimulatedRejectionSpec
+from panelboot.studies.kinds import KINDS
+from panelboot.studies.schema import ExperimentSpec
+from panelboot.studies.sources import located
 from panelboot.studies.workload import check_size
-
-# An experiment takes the first form of its kind whose `selected_by` key it has, or else the last.
-KINDS: dict[str, tuple[type[ExperimentSpec], ...]] = {
-    "rejection": (SimulatedRejectionSpec, DiagnosticRejectionSpec, RejectionSpec),
-    "bootstrap": (DiagnosticBootstrapSpec, BootstrapSpec),
-    "comparison": (ComparisonSpec,),
-    "estimation": (EstimationSpec,),
-}
 
 # The keys whose values are the user's own words. Where a key may be left out, null stands for its default.
 _REQUIRED_NAMES = {"name", "title", "description", "file", "unit", "time"}
@@ -60,7 +47,7 @@ class Study:
     def notes(self) -> Iterator[str]:
         """For each experiment whose cells have notes, the first of them."""
         for experiment in self.experiments:
-            notes = dict.fromkeys(note for cell in experiment.cells for note in cell.details.get("notes", ()))
+            notes = dict.fromkeys(note for cell in experiment.cells for note in cell.details.notes)
             if notes:
                 more = f" The report has {len(notes) - 1} more such note(s)." if len(notes) > 1 else ""
                 yield f"{experiment.name}: {next(iter(notes))}{more}"
@@ -74,8 +61,8 @@ def load_study(name: str | os.PathLike[str]) -> Study:
     for number, entry in enumerate(study.experiments, 1):
         where = f"{path.name}, experiment {entry.get('name', number)}"
         with located(where):
-            forms = KINDS[choose("kind", entry.get("kind", ""), list(KINDS))]
-        spec = parse(next((form for form in forms if form.selected_by in entry), forms[-1]), entry, where)
+            kind = KINDS[choose("kind", entry.get("kind", ""), list(KINDS))]
+        spec = parse(kind, entry, where)
         if specs.setdefault(spec.name.casefold(), spec) is not spec:
             raise OptionError(f"{where}: another experiment has this name. Give each its own.")
     check_size(specs.values(), path.name)

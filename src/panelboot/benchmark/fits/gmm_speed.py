@@ -11,7 +11,7 @@ from panelboot.api import fit
 from panelboot.benchmark.measurement import Bench, Measurement, Row, race, repeats, timer
 from panelboot.benchmark.r import plm_seconds
 from panelboot.readers.read import read_panel
-from panelboot.studies.dgps.dgp import World
+from panelboot.studies.dgps.dgp import Generated
 from panelboot.studies.dgps.feedback import Feedback
 
 UNITS, PERIODS = 10_000, 10
@@ -41,13 +41,13 @@ def gmm_speed(bench: Bench) -> Iterator[Row]:
             "model": name,
             **dict(zip(("seconds", "pgmm_seconds", "times_faster"), found, strict=True)),
         }
-    world = World(Feedback(), "y ~ lag(y, 1) + x", max(round(UNITS * min(bench.effort, 1)), 200), PERIODS, seed=1)
-    frame = world.design(world.sample(0)).panel.frame
+    process = Generated(Feedback(), "y ~ lag(y, 1) + x", max(round(UNITS * min(bench.effort, 1)), 200), PERIODS, seed=1)
+    frame = process.sample(0).design.panel.frame
     for name, options in LARGE.items():
         ours = partial(
-            _first_coefficient, frame, "unit", "time", world.formula, instruments={"x": [1, None]}, **options
+            _first_coefficient, frame, "unit", "time", process.formula, instruments={"x": [1, None]}, **options
         )
-        yield {"data": f"{world.units} x {PERIODS}", "model": name, "seconds": timer(ours, repeats(3, bench))()}
+        yield {"data": f"{process.units} x {PERIODS}", "model": name, "seconds": timer(ours, repeats(3, bench))()}
 
 
 def _first_coefficient(frame: pd.DataFrame, unit: str, time: str, formula: str, **options: Any) -> float:

@@ -53,7 +53,13 @@ def write_study(folder: Path, replications: int, **changes: object) -> Path:
 
 def _replications_in(seconds: float, bench: Bench) -> int:
     cells = load_study(write_study(bench.scratch, 1000)).cells
-    return max(round(seconds / sum(seconds_per_replication(dict(enumerate(cells))).values())), 1)
+    return max(
+        round(
+            seconds
+            / sum(seconds_per_replication((cell, tuple(range(len(cell.procedures)))) for cell in cells).values())
+        ),
+        1,
+    )
 
 
 def _run(bench: Bench, replications: int, ranks: int) -> dict[str, float]:

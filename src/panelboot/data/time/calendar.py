@@ -27,6 +27,11 @@ class Calendar:
         steps = ordinals - ordinals[0]
         return Calendar(tuple(labels), steps // max(np.gcd.reduce(steps), 1))
 
+    def earlier(self, steps: int) -> Indices:
+        """For each period, the one so many steps before it, or -1."""
+        places = np.minimum(np.searchsorted(self.positions, self.positions - steps), len(self.positions) - 1)
+        return np.where(self.positions[places] == self.positions - steps, places, -1)
+
     def gaps(self) -> list[tuple[str, str]]:
         """The periods on either side of each jump."""
         return [(self.labels[at], self.labels[at + 1]) for at in np.flatnonzero(np.diff(self.positions) > 1)]

@@ -1,13 +1,11 @@
 """Mean-group and common-correlated-effects estimators: a regression for each unit, with averages for the factors."""
 
-import copy
-import hashlib
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
-from panelboot.errors import EstimationError, listing
-from panelboot.estimators.cce.draws import FlippedErrors, ResampledUnits
+from panelboot.errors import EstimationError, OptionError, listing
+from panelboot.estimators.cce.draws import NewErrors, refit_units
 from panelboot.estimators.cce.equation import (
     Dynamics,
     Equation,
@@ -24,12 +22,16 @@ from panelboot.estimators.cce.variables import Variables
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.shared_options import no_effect
 from panelboot.formula.design import Design
+from panelboot.formula.lags import require_plain_lags
+from panelboot.inference.capabilities import ErrorFit, FlipsSigns, KeepsResiduals, ResamplesUnits, Simulates
+from panelboot.inference.error_draws import ErrorDraws, FlippedErrors, Signs
 from panelboot.inference.finding import Finding
-from panelboot.inference.model import Estimate
-from panelboot.inference.refitting import RefittedModel, Refitter
+from panelboot.inference.model import Estimate, Model
+from panelboot.inference.refitting import Refits
 from panelboot.options import Options
+from panelboot.simulation.process import Population, Process
 from panelboot.stats.cross_dependence import CENTRED, WEAK_DEPENDENCE, pair_sums
-from panelboot.typing import Floats
+from panelboot.typing import Floats, Integers
 
 # From here on a unit's long-run effect is some twenty times its short-run one, and so is its error.
 NEAR_UNIT_ROOT = 0.95
@@ -37,17 +39,27 @@ _WILD_CONDITIONS = (
     "The wild bootstrap conditions on these units and their estimated slopes. If slopes differ between units, its "
     "intervals are too narrow for the mean of their population: resample units for that."
 )
+_SIMULATED = (
+    "Samples draw units with replacement, each with its regressors, slopes and common part, and with new independent "
+    "errors of its own variance."
+)
 
 
-class Cce(RefittedModel):
+class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
+    """y_it = a_i + x_it'b_i + g_i'f_t + e_it by unit, with cross-section averages for the factors f; then the mean b_i.
+
+    The estimator is Pesaran's, with Chudik and Pesaran's lags of the averages. This family follows Ditzen (2019) and
+    Stata's xtdcce2.
+    """
+
     name = "cce"
     title = "Common correlated effects"
     options_type: ClassVar[type[Options]] = CceOptions
-    schemes = "unit", "wild", "none"
+    default_scheme = "unit"
     wild_signs = "period", "observation", "unit"
 
     def __init__(self, design: Design, options: Options) -> None:
-        self.options, self._held_fixed = options, False
+        super().__init__(design, options)
         self._settings = settings = options if isinstance(options, CceOptions) else _without_averages(options)
         variables = Variables(design, recursive=settings.correction == "recursive")
         dynamics, usual_lags = self._dynamics(variables, design)
@@ -68,7 +80,7 @@ class Cce(RefittedModel):
         dynamic = any(x.lagged and (x.outcome_weights or x.transformed_lag) for x in variables.regressors)
         return as_written(variables), cube_root(design.shape[1]) if dynamic else 0
 
-    def estimate(self) -> Estimate:
+    def fit(self) -> Estimate:
         fits = self._fits
         refuse_exact_fit(fits.residuals, fits.sample.layout.columns[-1], 1e-12)
         if not np.isfinite(fits.covariance).all():
@@ -95,35 +107,43 @@ class Cce(RefittedModel):
         columns = self._fits.sample.layout.columns
         return 2.0 * columns.size * self._parameters * min(len(self._fits.moments), 2)
 
-    def digest(self) -> str:
-        layout = self._fits.sample.layout
-        data = self.design.digest(layout.columns, layout.totals, layout.counts)
-        return hashlib.sha256(f"{data} {self._held_fixed}".encode()).hexdigest()
+    def refit_units(self, picks: Integers, count: int) -> Refits:
+        return refit_units(self._fits, picks)
 
-    def with_fixed_regressors(self) -> Self:
-        model = copy.copy(self)
-        model._held_fixed, model.wild_signs = True, ("observation", "period", "unit")
-        return model
-
-    def refitter(self, scheme: str, signs: str | None) -> Refitter:
+    def error_fit(self, fixed_regressors: bool) -> ErrorFit:
         fits = self._fits
-        if scheme == "unit":
-            return ResampledUnits(fits)
         errors = fits.structural_errors(self._deterministic) if self._settings.flip_factors else fits.residuals
         # Where nothing follows the outcome, rebuilding would give the same draws more slowly.
-        fixed = self._held_fixed or not (self._lagging or self._averages)
-        return FlippedErrors(fits, errors, signs or self.wild_signs[0], fixed)
+        return ErrorFit(errors, NewErrors(fits, errors, fixed_regressors or not (self._lagging or self._averages)))
 
-    def check_regressors_fixed(self, allowed: bool, scheme: str | None = None) -> tuple[str, ...]:
-        if scheme != "wild":
-            return ()
-        if self._transformed_lags and not allowed:
+    def flipped(self, errors: Floats, signs: str) -> ErrorDraws:
+        fits, cells = self._fits, self._fits.grid.cells
+        # A unit's parameters can use up half of its rows, and shrink the residuals accordingly.
+        restored = errors + fits.residuals * (np.sqrt(cells.counts / fits.degrees) - 1)[:, None]
+        return FlippedErrors(np.zeros(len(errors)), restored, Signs.shared_by(signs, cells))
+
+    def default_signs(self, fixed_regressors: bool) -> str:
+        return "observation" if fixed_regressors else "period"
+
+    def process(self, shift: Floats, fixed_regressors: bool) -> Process:
+        if self._settings.correction == "recursive":
+            raise OptionError("Recursive means leave no equation to simulate from. Take the truth without correction.")
+        if self._transformed_lags and not fixed_regressors:
+            require_plain_lags(self.given, "simulated samples")
+        regression = self._fits.regression(self.given, shift)
+        units = np.unique(self.given.unit_codes[np.isin(self.given.rows, self.design.rows)])
+        return Population(regression, units, truth=regression.truth, about=_SIMULATED)
+
+    def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
+        if self._transformed_lags and not fixed_regressors:
             raise EstimationError(
                 f"The wild bootstrap can rebuild plain lags of the outcome, but not {listing(self._transformed_lags)}. "
                 "Resample units, use cs-ecm for an equation in differences, or set fixed_regressors."
             )
         held = listing([*self._lagging, *(["the averages"] if self._averages else [])])
-        fixed = [f"The draws hold {held} fixed, though they depend on the outcome."] if allowed and held else []
+        fixed = (
+            [f"The draws hold {held} fixed, though they depend on the outcome."] if fixed_regressors and held else []
+        )
         return (*fixed, _WILD_CONDITIONS)
 
     def _unstable(self) -> tuple[str, ...]:
@@ -144,12 +164,16 @@ class Cce(RefittedModel):
 
 
 class MeanGroup(Cce):
+    """Pesaran and Smith's: y_it = a_i + x_it'b_i + e_it by unit, and then the mean b_i."""
+
     name = "mg"
     title = "Mean group"
     options_type = MeanGroupOptions
 
 
 class CsDl(Cce):
+    """Chudik and others': y on x, its lagged changes and the averages. The slope of x is the long-run effect."""
+
     name = "cs-dl"
     title = "Cross-sectionally augmented distributed lag"
     options_type = DistributedLagOptions
@@ -161,6 +185,8 @@ class CsDl(Cce):
 
 
 class CsArdl(Cce):
+    """y on its own lags, x, its lags and the averages. A long-run effect is x's sum over one less that of y's lags."""
+
     name = "cs-ardl"
     title = "Cross-sectionally augmented ARDL"
     options_type = ArdlOptions
@@ -171,6 +197,8 @@ class CsArdl(Cce):
 
 
 class CsEcm(Cce):
+    """The model of cs-ardl, written for the change in y. `adjustment` is the coefficient of its lagged level."""
+
     name = "cs-ecm"
     title = "Cross-sectionally augmented error correction"
     options_type = ArdlOptions

@@ -7,10 +7,13 @@ import pandas as pd
 
 from panelboot.estimators.cce.equation import Equation
 from panelboot.estimators.cce.sample import UnitSample
+from panelboot.formula.design import Design
 from panelboot.inference.model import unit_table
 from panelboot.kernels.cce.mean_group import Combined, Ratios, combine
 from panelboot.kernels.cce.moments import observed_moments
 from panelboot.kernels.simd.lanes import to_groups
+from panelboot.simulation.errors import PanelErrors
+from panelboot.simulation.process import Regression
 from panelboot.stats.basis import unpack
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column, rounded_columns
@@ -45,15 +48,31 @@ class UnitFits:
         whole = self._partialled[0, :, self.sample.layout.instruments :]
         return np.asarray(whole[:, -1] - (self.coefficients[:, None] @ whole[:, :-1])[:, 0])
 
-    @property
-    def autoregression(self) -> Floats:
+    def autoregression(self, shift: Floats | float = 0.0) -> Floats:
         """(units, lags): the coefficients on the outcome's lags in the equation for its level."""
         layout = self.sample.layout
-        outcome_weights = layout.outcome_weights[layout.instruments : len(layout.columns), 1:]
-        return np.asarray(self.coefficients @ outcome_weights[:-1] - outcome_weights[-1])
+        weights = layout.outcome_weights[layout.instruments : len(layout.columns), 1:]
+        return np.asarray((self.coefficients + shift) @ weights[:-1] - weights[-1])
+
+    def terms_at(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """Each unit's terms (units, terms) at these coefficients, and their gradients (units, terms, regressors)."""
+        above, below, _ = self.ratios
+        divisors = coefficients @ below[:, :-1].T + below[:, -1]
+        ratios = (coefficients @ above[:, :-1].T + above[:, -1]) / divisors
+        return ratios, (above[:, :-1] - ratios[..., None] * below[:, :-1]) / divisors[..., None]
+
+    def regression(self, design: Design, shift: Floats) -> Regression:
+        """On the rows of `design`. All units' coefficients move alike, so that the terms move by about `shift`."""
+        step = np.linalg.lstsq(self.terms_at(self.coefficients)[1].mean(axis=0), shift)[0]
+        fitted, regressors = self.sample.design, self._partialled[0, :, self.sample.layout.instruments : -1]
+        mean = fitted.y + self.grid.gather(step @ regressors - self.residuals)
+        errors = PanelErrors(fitted, np.zeros(len(regressors)), np.sqrt((self.residuals**2).sum(axis=1) / self.degrees))
+        dynamics, truth = self.autoregression(step), self.terms_at(self.coefficients + step)[0].mean(axis=0)
+        named = dict(zip(self.terms, truth.tolist(), strict=True))
+        return Regression(design, mean, errors, dynamics if dynamics.size else None, fitted, truth=named)
 
     def largest_roots(self) -> Floats:
-        return largest_roots(self.autoregression[:, None])
+        return largest_roots(self.autoregression()[:, None])
 
     def scores(self) -> Floats:
         """(parts, units, regressors, T): how each moment of a regressor with the outcome depends on the outcome."""
@@ -104,11 +123,7 @@ class UnitFits:
 
     def _delta_variances(self) -> Floats:
         """(units, terms), from each unit's classical covariance and that of the pooled coefficients."""
-        above, below, own = self.ratios
-        k = above.shape[1] - 1
-        divisors = self.coefficients @ below[:, :k].T + below[:, k]
-        ratios = (self.coefficients @ above[:, :k].T + above[:, k]) / divisors
-        gradients = (above[:, :k] - ratios[..., None] * below[:, :k]) / divisors[..., None]
+        own, k, gradients = self.ratios.own, self.coefficients.shape[1], self.terms_at(self.coefficients)[1]
         products = unpack(self.moments[0]) * self.sample.lengths[0, :, None, None]
         solved = np.linalg.solve(products[:, :own, :own], gradients[..., :own].mT).mT
         variances = (solved * gradients[..., :own]).sum(axis=2) * ((self.residuals**2).sum(axis=1) / self.degrees)[

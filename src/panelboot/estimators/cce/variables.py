@@ -33,7 +33,7 @@ class Variables:
 
     def __init__(self, design: Design, recursive: bool) -> None:
         self._design, self._recursive, self._formula = design, recursive, design.parsed
-        self.positions = design.panel.calendar.positions
+        self.positions, self.earlier = design.panel.calendar.positions, design.panel.calendar.earlier
         self._raw_outcome = self.spread(self._evaluate(self._formula.outcome))
         self.outcome = Variable(self._formula.outcome.text, self._adjusted(self._raw_outcome), {0: 1.0})
         terms = zip(design.terms, design.x.T, lagging_terms(design).tolist(), strict=True)
@@ -69,11 +69,6 @@ class Variables:
             values=variable.values - previous.values,
             outcome_weights=outcome_weights,
         )
-
-    def earlier(self, steps: int) -> Indices:
-        """For each period, the one so many steps before it on the calendar, or -1."""
-        places = np.searchsorted(self.positions, self.positions - steps)
-        return np.where(self.positions[places] == self.positions - steps, places, -1)
 
     def spread(self, values: Floats | float, rows: Indices | slice = slice(None)) -> Floats:
         """From these rows of the panel to cells."""

@@ -17,8 +17,7 @@ from panelboot.estimators.cointegration.relation import (
 from panelboot.estimators.shared_options import ABOUT_COV, Bandwidth, Lags, Trend
 from panelboot.formula.design import Design
 from panelboot.inference.finding import Finding
-from panelboot.inference.model import Estimate, unit_table
-from panelboot.inference.refitting import RefittedModel
+from panelboot.inference.model import Estimate, Model, unit_table
 from panelboot.options import Options
 from panelboot.stats.grid import Grid
 from panelboot.stats.leverage import few_clusters_notes
@@ -41,13 +40,20 @@ class DolsOptions(Options):
         return self
 
 
-class Dols(RefittedModel):
+class Dols(Model):
+    """y_it = a_i + x_it'b + leads and lags of the changes in x + e_it, with those short-run terms each unit's own.
+
+    It gives Pedroni's mean of the units' slopes, or one pooled slope. The source is the methodology chapter,
+    (3.51) and (3.52).
+    """
+
     name = "dols"
     title = "Dynamic OLS"
     options_type = DolsOptions
     options: DolsOptions
 
     def __init__(self, design: Design, options: DolsOptions) -> None:
+        super().__init__(design, options)
         levels = trending_levels(design, self.name)
         self.terms, changes = levels.terms, levels.x - levels.shifted(levels.x, 1)
         shifted = [levels.shifted(changes, steps) for steps in range(-options.leads, options.lags + 1)]
@@ -60,15 +66,15 @@ class Dols(RefittedModel):
                 f"{shortest}. Use a smaller one, or leave out short units with a row filter (where)."
             )
         bandwidth = newey_west_bandwidth(design.shape[1]) if options.bandwidth is None else options.bandwidth
-        super().__init__(design, options.model_copy(update={"bandwidth": bandwidth}))
-        self._levels, self._regression = levels, CointegratingRegression(design, own[kept], bandwidth)
+        self.design, self.options = design, options.model_copy(update={"bandwidth": bandwidth})
+        self._regression = CointegratingRegression(design, own[kept], bandwidth)
         refuse_absorbed(self._regression, design, options.pooled)
         if options.cov == "cluster-unit":
             if len(design.units) <= len(self.terms):
                 raise EstimationError("cov='cluster-unit' needs more units than regressors. Use cov='long-run'.")
             self.residual_degrees = len(design.units) - 1
 
-    def estimate(self) -> Estimate:
+    def fit(self) -> Estimate:
         clustered = self.options.cov == "cluster-unit"
         if self.options.pooled:
             x = Grid(self.design).gather(self._regression.x.transpose(2, 0, 1)).T
@@ -89,9 +95,6 @@ class Dols(RefittedModel):
     def cost(self) -> float:
         width = len(self.terms) * (self.options.leads + self.options.lags + 2) + 3
         return 1e6 + 1e5 * len(self.design.units) + 10.0 * len(self.design.y) * width**2
-
-    def digest(self) -> str:
-        return self._levels.digest()
 
     def caution(self) -> tuple[str, ...]:
         if self.options.cov == "cluster-unit":

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from panelboot.errors import EstimationError
 from panelboot.estimators.cointegration.dols import Dols, DolsOptions
+from panelboot.estimators.cointegration.process import ErrorCorrectionProcess
 from panelboot.estimators.cointegration.regression import CointegratingRegression, Slopes
 from panelboot.estimators.cointegration.relation import (
     deterministics,
@@ -20,10 +21,13 @@ from panelboot.estimators.cointegration.relation import (
 from panelboot.estimators.refusals import refuse_collinear
 from panelboot.estimators.shared_options import ABOUT_COV, Lags
 from panelboot.formula.design import Design
+from panelboot.inference.capabilities import Simulates
 from panelboot.inference.finding import Finding
-from panelboot.inference.model import Estimate
-from panelboot.inference.refitting import RefittedModel
+from panelboot.inference.model import Estimate, Model
+from panelboot.inference.truth import by_term
 from panelboot.options import Options
+from panelboot.simulation.process import Process
+from panelboot.stats.dependence import cross_product_root
 from panelboot.stats.deviations import OrthogonalDeviations
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
@@ -43,22 +47,28 @@ class VecmOptions(Options):
     cov: Literal["robust", "cluster-unit", "cluster-time"] = pydantic.Field("robust", description=ABOUT_COV)
 
 
-class Vecm(RefittedModel):
+class Vecm(Model, Simulates):
+    """First u = y - x'b; then each variable's change on last period's u and all lagged changes, with unit effects.
+
+    These are Engle and Granger's two steps. The source is the methodology chapter, (3.53) and (3.54).
+    """
+
     name = "vecm"
     title = "Error correction"
     options_type = VecmOptions
     options: VecmOptions
 
     def __init__(self, design: Design, options: VecmOptions) -> None:
+        super().__init__(design, options)
         self._levels = levels = trending_levels(design, self.name)
         self._variables = (design.parsed.outcome.text, *levels.terms)
         series = np.column_stack([levels.y, levels.x])
         changes = series - levels.shifted(series, 1)
         lagged = [levels.shifted(changes, lag) for lag in range(1, options.lags + 1)]
-        kept_design, kept = rows_with_neighbours(
+        self.design, kept = rows_with_neighbours(
             levels, np.hstack([changes, *lagged]), 2 + options.instrumented, "lags"
         )
-        super().__init__(kept_design, options)
+        self._kept = kept
         self._long_run = self._first_step()
 
         # The second step removes each unit's mean, and with it the long-run relation's intercept.
@@ -76,7 +86,7 @@ class Vecm(RefittedModel):
         )
         self._refuse_impossible()
 
-    def estimate(self) -> Estimate:
+    def fit(self) -> Estimate:
         effects, rows = Effects(self.design), len(self._changes)
         within, changes = effects.remove(self._regressors.T).T, effects.remove(self._changes.T).T
         basis = np.linalg.qr(self._instruments() if self.options.instrumented else within)[0]
@@ -116,8 +126,21 @@ class Vecm(RefittedModel):
     def cost(self) -> float:
         return 2e6 + 1e5 * len(self.design.units) + 10.0 * len(self.design.y) * len(self.terms) ** 2
 
-    def digest(self) -> str:
-        return self._levels.digest()
+    def process(self, shift: Floats, fixed_regressors: bool) -> Process:
+        levels, grid, slopes = self._levels, Grid(self._levels), len(self._levels.terms)
+
+        def fit_at(coefficients: Floats) -> tuple[Floats, Floats, Floats]:
+            relation, equations = np.append(1, -coefficients[:slopes]), coefficients[slopes:].reshape(slopes + 1, -1)
+            disequilibrium = levels.shifted(np.column_stack([levels.y, levels.x]) @ relation, 1)[self._kept]
+            explained = equations @ np.vstack([disequilibrium, self._regressors[:, 1:].T])
+            residuals = np.zeros((slopes + 1, len(levels.y)))
+            residuals[:, self._kept] = Effects(self.design).remove(self._changes.T - explained)
+            return relation, equations, grid.spread(residuals)
+
+        fitted, truth = grid.spread(self._kept.astype(float)), self.estimate.coefficients + shift
+        innovations = fit_at(self.estimate.coefficients)[2] / np.sqrt(np.maximum(fitted.sum(axis=1), 1))[:, None]
+        root = cross_product_root(innovations.reshape(-1, grid.shape[1]))
+        return ErrorCorrectionProcess(self.given, *fit_at(truth), fitted, root, truth=by_term(self, truth))
 
     def caution(self) -> tuple[str, ...]:
         notes = ["Test the long-run slopes with dols and cov='cluster-unit'; their errors here tend to be too small."]
@@ -135,7 +158,7 @@ class Vecm(RefittedModel):
             )
             notes = [f"First step: {note}" for note in dols.design.notes if note not in levels.notes]
             self.design = self.design.noting(*notes)
-            return Slopes(*dols.estimate()[:2])
+            return Slopes(*dols.estimate[:2])
         regression = CointegratingRegression(
             levels, deterministics(levels, False), newey_west_bandwidth(levels.shape[1])
         )

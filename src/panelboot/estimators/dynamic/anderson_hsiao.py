@@ -26,6 +26,11 @@ class AndersonHsiaoOptions(Options):
 
 
 class AndersonHsiao(InstrumentedModel):
+    """y_it = gamma y_i,t-1 + x_it'b + a_i + e_it in first differences, by two-stage least squares.
+
+    An earlier level or difference of y is the instrument. The source is Bun (2001), chapter 2.
+    """
+
     name = "anderson-hsiao"
     title = "Anderson-Hsiao"
     options_type = AndersonHsiaoOptions
@@ -41,7 +46,6 @@ class AndersonHsiao(InstrumentedModel):
         lags = earlier(self._lagged_outcomes())
         if options.instrument == "difference":
             lags -= earlier(lags)
-        self._further_data = [lags]
         transform = FirstDifferences(self._present, ~np.isnan(lags.sum(axis=2)))
         self._arrange(transform, in_levels=False, twoway=options.effects == "twoway")
         columns = self._equations[..., :-1].copy()
@@ -50,7 +54,7 @@ class AndersonHsiao(InstrumentedModel):
         self._instrument(Instruments(transform, self._present, transform.transposed(columns)))
         self.residual_degrees = self._units - 1 if options.small_sample else None
 
-    def estimate(self) -> Estimate:
+    def fit(self) -> Estimate:
         step = self._first_step()
         coefficients, covariance = self._of_terms(step)
         if self.options.small_sample:

@@ -1,7 +1,6 @@
 """A design with lags of the outcome and fixed effects, as the recursive kernels take it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from abc import abstractmethod
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,11 +11,15 @@ from panelboot.estimators.dynamic.timeline import Timeline
 from panelboot.estimators.refusals import residual_degrees, within_regressors
 from panelboot.formula.design import Design
 from panelboot.formula.lags import lagging_terms, plain_lags
+from panelboot.inference.capabilities import DrawsNormal, ErrorFit, KeepsResiduals, Simulates
+from panelboot.inference.error_draws import ErrorDraws, NormalErrors
+from panelboot.inference.model import Model
 from panelboot.inference.refitting import Refits
-from panelboot.inference.schemes import Normal
+from panelboot.inference.truth import by_term, linear_process
 from panelboot.kernels.dynamic.autoregression import DynamicPanel, Recursion
 from panelboot.kernels.static.regression import Regressors
-from panelboot.simulation.errors import ErrorLaw
+from panelboot.simulation.errors import PanelErrors
+from panelboot.simulation.process import Process
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.series.autoregression import largest_roots
@@ -69,10 +72,6 @@ class DynamicDesign:
         columns = np.unique(self._timeline.dates) + self.depth
         return Recursion(self.levels, self.lags, gammas, drift, grid.cells.present, columns)
 
-    def refitter(self, coefficients: Floats, law: ErrorLaw, fit: Callable[[Floats, int], Refits]) -> "Recursive":
-        recursion = self.recursion(coefficients, self.residuals(coefficients))
-        return Recursive(Normal(law, Grid(self.design)), recursion, fit)
-
     def instability(self, coefficients: Floats) -> tuple[str, ...]:
         """A note if these coefficients describe an outcome that never settles."""
         gammas = np.zeros(self.lags.max())
@@ -94,23 +93,39 @@ class DynamicDesign:
         return np.nan_to_num(levels)
 
 
-@dataclass(frozen=True)
-class Recursive:
-    """The parametric bootstrap: normal errors, the outcome rebuilt from its observed starting values, and a refit."""
+class RecursiveModel(Model, DrawsNormal, Simulates, KeepsResiduals):
+    """An estimator whose draws and simulated samples rebuild the outcome from normal errors."""
 
-    scheme: Normal
-    recursion: Recursion
-    fit: Callable[[Floats, int], Refits]  # of so many samples, given as groups of levels
+    default_scheme = "parametric"
+    _data: DynamicDesign
+
+    @abstractmethod
+    def error_model(self) -> PanelErrors: ...
+
+    @abstractmethod
+    def _refit(self, samples: Floats, count: int) -> Refits: ...
+
+    def _all_terms(self, short_run: Floats) -> Floats:
+        """With any terms that follow from the equation's own."""
+        return short_run
 
     @property
-    def observations(self) -> int:
-        return self.recursion.levels.size
+    def _short_run(self) -> Floats:
+        return self.estimate.coefficients[: len(self._data.terms)]
 
-    def noise(self, generator: np.random.Generator, count: int) -> Floats:
-        return self.scheme.noise(generator, count)
+    def residuals(self) -> Floats:
+        return self._data.residuals(self._short_run)
 
-    def refit(self, noise: Floats) -> Refits:
-        return self.fit(self.recursion.samples(self.scheme.errors(noise)), len(noise))
+    def error_fit(self, fixed_regressors: bool) -> ErrorFit:
+        recursion = self._data.recursion(self._short_run, self.residuals())
+        return ErrorFit(self.error_model(), lambda errors, count: self._refit(recursion.samples(errors), count))
+
+    def normal(self, errors: PanelErrors) -> ErrorDraws:
+        return NormalErrors.of(errors, Grid(self.design))
+
+    def process(self, shift: Floats, fixed_regressors: bool) -> Process:
+        truth = by_term(self, self._all_terms(self._short_run + shift[: len(self._data.terms)]))
+        return linear_process(self.design, truth, self.error_model(), self._data.effects)
 
 
 def dynamic_panel(lags: Indices, regressors: Regressors, present: Floats) -> DynamicPanel:

@@ -1,25 +1,25 @@
 """Ordinary and feasible generalised LSDV, for several lags of the outcome and errors correlated across units."""
 
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 import pydantic
 
 from panelboot.errors import EstimationError, FormulaError, listing
-from panelboot.estimators.dynamic.design import DynamicDesign, dynamic_panel
+from panelboot.estimators.dynamic.design import DynamicDesign, RecursiveModel, dynamic_panel
 from panelboot.estimators.dynamic.long_run_effects import LongRunEffects
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.shared_options import FixedEffectKinds
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.capabilities import EstimatesSigma
 from panelboot.inference.model import Estimate
-from panelboot.inference.refitting import Refits, RefittedModel, Refitter
+from panelboot.inference.refitting import Refits
 from panelboot.kernels import status
 from panelboot.kernels.dynamic.fglsdv import SystemFits, SystemKernel
 from panelboot.kernels.simd.lanes import to_groups
 from panelboot.options import Options
-from panelboot.simulation.errors import ErrorLaw
+from panelboot.simulation.errors import PanelErrors
 from panelboot.stats.basis import orthonormal
 from panelboot.stats.dependence import cross_product_root
 from panelboot.stats.rank import dependent_column, span
@@ -35,11 +35,16 @@ class FglsdvOptions(Options):
     effects: FixedEffectKinds = "unit"
 
 
-class Fglsdv(RefittedModel):
+class Fglsdv(RecursiveModel, EstimatesSigma):
+    """y_it = the sum of gamma_p y_i,t-p + x_it'b + a_i + e_it, with a covariance Sigma of the e_it across units.
+
+    Fixed effects are weighted by the inverse of Sigma, and lose their bias of order 1/T. The source is Bun (2001),
+    chapter 4.
+    """
+
     name = "fglsdv"
     title = "LSDV with errors correlated across units"
     options_type = FglsdvOptions
-    schemes: ClassVar[tuple[str, ...]] = "parametric", "none"
     options: FglsdvOptions
 
     def __init__(self, design: Design, options: FglsdvOptions) -> None:
@@ -57,7 +62,7 @@ class Fglsdv(RefittedModel):
         equations = np.column_stack([self._matrix @ self._to_terms, self._values])
         self._kernel = SystemKernel(panel, equations, options.generalised, options.corrected)
 
-    def estimate(self) -> Estimate:
+    def fit(self) -> Estimate:
         fits = self._fits
         refuse_exact_fit(self._data.residuals(self._in_terms(fits.ordinary)[0]), self.design.y)
         if fits.status[0] == status.SINGULAR_SIGMA:
@@ -77,9 +82,8 @@ class Fglsdv(RefittedModel):
             notes += (f"The restrictions fix {listing(np.array(self.terms)[self._held])}.",)
         return Estimate(coefficients, covariance, notes)
 
-    def refitter(self, scheme: str, signs: str | None) -> Refitter:
-        law = ErrorLaw(self.design, np.zeros(self.design.shape[0]), loadings=self._sigma_root())
-        return self._data.refitter(self.observed.coefficients[: len(self._data.terms)], law, self._refit)
+    def error_model(self) -> PanelErrors:
+        return PanelErrors(self.design, np.zeros(self.design.shape[0]), loadings=self._sigma_root())
 
     def sigma(self) -> Floats:
         root = self._sigma_root()
@@ -114,13 +118,13 @@ class Fglsdv(RefittedModel):
 
     def _refit(self, samples: Floats, count: int) -> Refits:
         """The truth of a draw is the corrected coefficients, and the long-run effects that those imply."""
-        fits, short = (
-            self._kernel.fit(self._contrasts(samples), count),
-            self.observed.coefficients[None, : len(self._to_terms)],
-        )
+        fits = self._kernel.fit(self._contrasts(samples), count)
         coefficients, covariances = self._reported(fits)
-        deviations = coefficients - np.hstack([short, self._long_run.effects(short)])
+        deviations = coefficients - self._all_terms(self._short_run)
         return Refits(np.where(self._held, 0.0, deviations), covariances, fits.status)
+
+    def _all_terms(self, short_run: Floats) -> Floats:
+        return np.append(short_run, self._long_run.effects(short_run[None]))
 
     @np.errstate(all="ignore")  # A draw that overflows is counted as failed.
     def _reported(self, fits: SystemFits) -> tuple[Floats, Floats]:

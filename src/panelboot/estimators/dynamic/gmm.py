@@ -70,6 +70,12 @@ class GmmOptions(Options):
 
 
 class Gmm(InstrumentedModel):
+    """y_it = the sum of gamma_p y_i,t-p + x_it'b + a_i + e_it, by Arellano and Bond's or Blundell and Bond's GMM.
+
+    Lagged levels instrument the equation net of a_i, and lagged differences that in levels. The source is Bun (2001),
+    chapters 2 and 3, with the conventions of R's plm and of gretl.
+    """
+
     name = "gmm"
     title = "GMM"
     options_type = GmmOptions
@@ -83,11 +89,10 @@ class Gmm(InstrumentedModel):
         )
         self._arrange(self._transform, in_levels, options.effects == "twoway")
         exogenous, transformed_lags, level_lags = ~self._lagging, [], []
-        self._further_data, self._instrument_notes = [], []
+        self._instrument_notes = []
         for variable, (first, last) in self._ranges():
             exogenous &= ~self._made_from(variable)
             series, width = self._timeline.series(variable), 0
-            self._further_data.append(series)
             if not options.levels_only:
                 transformed_lags.append(LagBlock.of(series, self._transform.rows, first, last, options.collapse))
                 width += transformed_lags[-1].width
@@ -102,7 +107,7 @@ class Gmm(InstrumentedModel):
         plain = self._own_instruments(exogenous[self._kept])
         self._instrument(Instruments(self._transform, present, plain, transformed_lags, level_lags))
 
-    def estimate(self) -> Estimate:
+    def fit(self) -> Estimate:
         first = self._first_step()
         root, (count, k) = efficient_root(first), first.projection.T.shape
         second = second_step(self._moments, first, root) if len(root) >= k else None

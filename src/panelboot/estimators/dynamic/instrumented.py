@@ -1,6 +1,6 @@
 """The base of dynamic panel estimators that rest on instruments: their checks, and the tests that come with them."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,22 +12,25 @@ from panelboot.estimators.dynamic.timeline import Timeline
 from panelboot.estimators.refusals import refuse_collinear, refuse_exact_fit
 from panelboot.formula.design import Design
 from panelboot.formula.lags import lagging_terms
+from panelboot.inference.capabilities import Simulates
 from panelboot.inference.finding import Finding
-from panelboot.inference.refitting import RefittedModel
+from panelboot.inference.model import Model
+from panelboot.inference.truth import by_term, linear_process
 from panelboot.options import Options
+from panelboot.simulation.errors import PanelErrors
+from panelboot.simulation.process import Process
 from panelboot.stats.deviations import Deviations, FirstDifferences
+from panelboot.stats.effects import Effects
 from panelboot.stats.leverage import few_clusters_notes
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column, independent_columns
 from panelboot.typing import Floats
 
 
-class InstrumentedModel(RefittedModel):
+class InstrumentedModel(Model, Simulates):
     """A subclass calls `_arrange` and then `_instrument`, with arrays laid out by `_timeline`.
 
     The columns of `_data` (units, periods, columns) are any period dummies, then the terms, then the outcome.
     """
-
-    _further_data: Sequence[Floats] = ()  # what the instruments read beyond the design
 
     def __init__(self, design: Design, options: Options) -> None:
         super().__init__(design.taking_lags(), options)
@@ -87,8 +90,14 @@ class InstrumentedModel(RefittedModel):
     def nobs(self) -> int:
         return int(self._rows.sum())
 
-    def digest(self) -> str:
-        return self.design.digest(*self._further_data)
+    def process(self, shift: Floats, fixed_regressors: bool) -> Process:
+        """The moments say only that errors are serially uncorrelated, so each unit keeps just its variance."""
+        design, effects = self.design, Effects(self.design, self._dummies > 0)
+        residuals = effects.remove(design.y - design.x[:, self._kept] @ self.estimate.coefficients)
+        variances = effects.means(residuals**2) * len(residuals) / max(len(residuals) - effects.rank, 1)
+        errors = PanelErrors(design, np.zeros(len(variances)), np.sqrt(variances))
+        process = linear_process(design, by_term(self, self.estimate.coefficients + shift), errors, effects)
+        return replace(process, about="Samples rebuild the outcome and its lags, and keep all other variables fixed.")
 
     def cost(self) -> float:
         units, count, _ = self._moments.shape

@@ -1,24 +1,24 @@
 """Kiviet's bias-corrected fixed effects, for one lag of the outcome and strictly exogenous regressors."""
 
 from functools import partial
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pydantic
 
 from panelboot import limits
 from panelboot.errors import EstimationError, FormulaError, listing
-from panelboot.estimators.dynamic.design import DynamicDesign, dynamic_panel
+from panelboot.estimators.dynamic.design import DynamicDesign, RecursiveModel, dynamic_panel
 from panelboot.estimators.dynamic.lsdvc_starts import differenced_equation, level_instruments
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount
 from panelboot.formula.design import Design
 from panelboot.inference.model import Estimate
-from panelboot.inference.refitting import Refits, RefittedModel, Refitter
+from panelboot.inference.refitting import Refits
 from panelboot.kernels.dynamic.lsdvc import LsdvFits, fit_lsdvc, lsdv_bias
 from panelboot.kernels.simd.lanes import from_groups, to_groups
 from panelboot.options import Options
-from panelboot.simulation.errors import ErrorLaw
+from panelboot.simulation.errors import PanelErrors
 from panelboot.stats.basis import orthonormal
 from panelboot.stats.effects import Effects
 from panelboot.stats.rank import span
@@ -42,11 +42,15 @@ class LsdvcOptions(Options):
         return self
 
 
-class Lsdvc(RefittedModel):
+class Lsdvc(RecursiveModel):
+    """y_it = gamma y_i,t-1 + x_it'b + a_i + e_it by fixed effects, less Kiviet's approximation to their bias.
+
+    The bias is evaluated at a consistent first estimate. The source is Bun (2001), chapter 2.
+    """
+
     name = "lsdvc"
     title = "Bias-corrected LSDV"
     options_type = LsdvcOptions
-    schemes: ClassVar[tuple[str, ...]] = "parametric", "none"
     options: LsdvcOptions
 
     def __init__(self, design: Design, options: LsdvcOptions) -> None:
@@ -71,7 +75,7 @@ class Lsdvc(RefittedModel):
             instruments = level_instruments(equation, data.depth, options.start_lags)
             self._start, self._entries = partial(equation.one_step_gmm, instruments), instruments.entries
 
-    def estimate(self) -> Estimate:
+    def fit(self) -> Estimate:
         sample = to_groups(self._data.levels[None])
         starts = self._start(sample)
         fits = self._fit(sample, starts, 1)
@@ -93,19 +97,14 @@ class Lsdvc(RefittedModel):
         summary = {"uncorrected_gamma": float(uncorrected[lag]), "start_gamma": float(start[lag])}
         return Estimate(coefficients, covariance, notes, summary=summary)
 
-    def refitter(self, scheme: str, signs: str | None) -> Refitter:
-        coefficients, units = self.observed.coefficients, self.design.shape[0]
-        spread = np.linalg.norm(self._data.residuals(coefficients)) / np.sqrt(self._data.degrees)
-        law = ErrorLaw(self.design, np.zeros(units), np.full(units, spread))
-        return self._data.refitter(coefficients, law, self._refit)
+    def error_model(self) -> PanelErrors:
+        spread, units = np.linalg.norm(self.residuals()) / np.sqrt(self._data.degrees), self.design.shape[0]
+        return PanelErrors(self.design, np.zeros(units), np.full(units, spread))
 
     def cost(self) -> float:
         (units, k, periods), patterns = self._panel.regressors.basis.shape, len(self._panel.patterns)
         start = self._entries * (units + periods)
         return float((40 + 14 * k) * units * periods + 10 * patterns * periods**2 + start)
-
-    def digest(self) -> str:
-        return self.design.digest(self._data.levels)
 
     def caution(self) -> tuple[str, ...]:
         return (
@@ -119,7 +118,7 @@ class Lsdvc(RefittedModel):
     def _refit(self, samples: Floats, count: int) -> Refits:
         fits = self._fit(samples, self._start(samples), count)
         with np.errstate(all="ignore"):  # A draw that overflows is counted as failed.
-            deviations = self._in_terms(fits.uncorrected - fits.bias) - self.observed.coefficients
+            deviations = self._in_terms(fits.uncorrected - fits.bias) - self.estimate.coefficients
             return Refits(deviations, self._covariances(fits), np.zeros(count, np.int8))
 
     def _in_terms(self, coefficients: Floats) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from panelboot.errors import EstimationError
 from panelboot.kernels.dynamic.autoregression import DynamicPanel
 from panelboot.kernels.dynamic.starts import Differences, LevelInstruments
-from panelboot.kernels.simd.lanes import WIDTH
+from panelboot.kernels.simd.jit import WIDTH
 from panelboot.stats.basis import orthonormal
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE
 

@@ -10,15 +10,19 @@ from panelboot.data.panel import Panel
 from panelboot.errors import EstimationError
 from panelboot.estimators.selection import findings
 from panelboot.estimators.selection.copulas import COPULAS, Copula
+from panelboot.estimators.selection.process import SelectionProcess, outcome_regressors
 from panelboot.estimators.selection.sample import selection_sample
 from panelboot.estimators.selection.search import SelectionSearch, Solution
 from panelboot.estimators.shared_options import ABOUT_COV, or_else
-from panelboot.formula.design import Design, build_design
+from panelboot.formula.design import Design, build_design, parsed_formula
+from panelboot.inference.capabilities import Simulates
 from panelboot.inference.finding import Finding
-from panelboot.inference.model import Estimate
-from panelboot.inference.refitting import RefittedModel
+from panelboot.inference.model import Estimate, Model
+from panelboot.inference.truth import by_term
 from panelboot.options import Listed, Options
+from panelboot.simulation.process import Process
 from panelboot.stats.rank import dependent_column
+from panelboot.typing import Floats
 
 CopulaName = Literal["gaussian", "clayton", "frank", "gumbel", "joe", "amh"]
 
@@ -47,7 +51,12 @@ class SelectionOptions(Options):
         return text
 
 
-class Selection(RefittedModel):
+class Selection(Model, Simulates):
+    """y_it = x_it'b + a_i + sigma e_it, seen only where z_it'g + h_i + u_it > 0, by maximum likelihood.
+
+    A copula joins the normal e and u, and each effect takes two values. The source is the methodology chapter, (3.63).
+    """
+
     name = "selection"
     title = "Sample selection"
     options_type = SelectionOptions
@@ -75,7 +84,7 @@ class Selection(RefittedModel):
                 f"{len(self.design.units)}. Use cov='classical'."
             )
 
-    def estimate(self) -> Estimate:
+    def fit(self) -> Estimate:
         options, rows = self.options, self._sample.rows
         search = SelectionSearch(rows, options.effects == "unit", options.starts, options.cov == "cluster-unit")
         if search.pooled().errors is None:
@@ -88,7 +97,7 @@ class Selection(RefittedModel):
         if not results:
             raise EstimationError(findings.failure(found, options.effects == "unit"))
         name = max(results, key=lambda name: results[name].log_likelihood)
-        best, copula = results[name], COPULAS[name]
+        best, copula, self._best = results[name], COPULAS[name], (name, results[name])
         tables = {"parameters": findings.parameters_table(copula, best), "maxima": findings.maxima_table(found[name])}
         notes = [*findings.notes(copula, found[name], best), *self._assumptions()]
         if options.copula == "all":
@@ -105,8 +114,11 @@ class Selection(RefittedModel):
         searches = options.starts * (len(COPULAS) if options.copula == "all" else 1) + 3
         return 60.0 * searches * (2e5 + len(self.design.y) * (600 if options.effects == "unit" else 200))
 
-    def digest(self) -> str:
-        return self.design.digest(*self._sample.rows)
+    def process(self, shift: Floats, fixed_regressors: bool) -> Process:
+        truth, x = self.estimate.coefficients + shift, outcome_regressors(self._sample)
+        means = np.array([x @ truth[: x.shape[1]], self._sample.rows.z @ truth[x.shape[1] :]])
+        indicator = parsed_formula(self.options.selection).outcome
+        return SelectionProcess(self.design, indicator, means, *self._best, truth=by_term(self, truth))
 
     def caution(self) -> tuple[str, ...]:
         if self._repeated and self.options.effects == "none" and self.options.cov == "classical":

@@ -3,21 +3,22 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.refusals import EXACT_FIT
-from panelboot.estimators.static.regressors import FixedRegressors
+from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.hypothesis import Restriction
-from panelboot.inference.model import Estimate, Model, Tester
-from panelboot.inference.sampling import Sampler, Statistics
-from panelboot.inference.schemes import ErrorSampler, Scheme, Signs, Wild
-from panelboot.inference.sources import ErrorSource
+from panelboot.inference.capabilities import ErrorFit, Tester
+from panelboot.inference.error_draws import ErrorDraws, FlippedErrors, Signs
+from panelboot.inference.model import Estimate
+from panelboot.inference.sampling import Statistics
 from panelboot.kernels import status
 from panelboot.kernels.static.recipes import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel, as_samples
 from panelboot.kernels.static.sandwich import CLUSTERED, PANEL_RESIDUALS, PANEL_SIGMA, Sandwich
+from panelboot.simulation.errors import ErrorModel
 from panelboot.stats.basis import unpack
 from panelboot.typing import Floats, Mask
 
@@ -39,10 +40,9 @@ class FittedErrors(NamedTuple):
     residuals: Floats  # (units, width)
 
 
-class StaticModel(Model):
+class StaticModel(FixedRegressorModel):
     """A subclass's constructor ends by calling `_prepare`."""
 
-    schemes: ClassVar[tuple[str, ...]] = "wild", "none"
     # A clustered covariance has no more independent directions than this.
     most_equations: float = np.inf
 
@@ -51,7 +51,7 @@ class StaticModel(Model):
         self.kernel = StaticKernel(regressors.arrays, self.grid.cells, recipe)
         self._signs: dict[str, Signs] = {}
 
-    def estimate(self) -> Estimate:
+    def fit(self) -> Estimate:
         self._refuse_exact_fit()
         sample = as_samples(self.arrange(self.design.y[None]))
         fit = self.kernel.tests(sample, 1, self.regressors.to_terms, COVARIANCE)
@@ -78,10 +78,7 @@ class StaticModel(Model):
             )
         return Estimate(fit.estimates[0].copy(), covariance, notes)
 
-    def predict(self, coefficients: Floats) -> Floats:
-        return self.regressors.predict(coefficients)
-
-    def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
+    def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
         if len(restriction.values) > self.most_equations:
             raise EstimationError(
                 f"{restriction.text!r} has {len(restriction.values)} equations, but a covariance from these clusters "
@@ -89,11 +86,8 @@ class StaticModel(Model):
             )
         return StaticTester(self, *self.regressors.centre(restriction))
 
-    def contrast_scale(self, restriction: Restriction) -> float:
-        return self.regressors.contrast_scale(restriction)
-
-    def unrestricted_sampler(self, scheme: str, signs: str | None = None) -> Sampler:
-        return self.sampler(self.fitted, self.regressors.to_terms, VARIANCES, scheme, signs)
+    def error_fit(self, fixed_regressors: bool) -> ErrorFit:
+        return ErrorFit(self.fitted, partial(self.statistics, self.regressors.to_terms, VARIANCES))
 
     def cost(self) -> float:
         (units, k, width), recipe = self.regressors.arrays.basis.shape, self.kernel.recipe
@@ -117,10 +111,6 @@ class StaticModel(Model):
         fits = self.kernel.errors(as_samples(samples), len(samples), contrasts)
         return [(FittedErrors(y, contrasts, *fit), int(code)) for y, *fit, code in zip(samples, *fits, strict=True)]
 
-    def sampler(self, fitted: FittedErrors, contrasts: Floats, task: int, scheme: str, signs: str | None) -> Sampler:
-        fit = partial(self.statistics, contrasts, task)
-        return ErrorSampler(self._scheme(fitted, scheme, signs), fitted.residuals.size, fit)
-
     def statistics(self, contrasts: Floats, task: int, samples: Floats, count: int) -> Statistics:
         found = Statistics.from_kernel(*self.kernel.tests(samples, count, contrasts, task))
         if task != VARIANCES:
@@ -130,14 +120,13 @@ class StaticModel(Model):
         variances = np.where(found.variances > 0, found.variances, np.nan)
         return found._replace(variances=variances, status=np.where(sound, status.OK, found.status))
 
-    def null_notes(self, fitted: FittedErrors) -> tuple[str, ...]:
+    def null_notes(self, errors: FittedErrors) -> tuple[str, ...]:
         return ()
 
-    def _scheme(self, fitted: FittedErrors, scheme: str, signs: str | None) -> Scheme:
-        signs = signs or self.wild_signs[0]
+    def flipped(self, errors: FittedErrors, signs: str) -> ErrorDraws:
         if signs not in self._signs:
             self._signs[signs] = Signs.shared_by(signs, self.grid.cells)
-        return Wild(self._wild_rho(fitted, signs), fitted.residuals, self._signs[signs])
+        return FlippedErrors(self._wild_rho(errors, signs), errors.residuals, self._signs[signs])
 
     @abstractmethod
     def _wild_rho(self, fitted: FittedErrors, signs: str) -> Floats:
@@ -173,22 +162,12 @@ class StaticTester:
     def statistics(self, outcomes: Floats) -> Statistics:
         return self.model.statistics(self.contrasts, WALD, as_samples(self._centred(outcomes)), len(outcomes))
 
-    def null_fits(self, outcomes: Floats) -> list["StaticNullFit"]:
-        return [StaticNullFit(self, *fit) for fit in self.model.fit_errors(self._centred(outcomes), self.contrasts)]
+    def null_fits(self, outcomes: Floats) -> list[ErrorFit]:
+        refit = partial(self.model.statistics, self.contrasts, WALD)
+        return [
+            ErrorFit(errors, refit, code)
+            for errors, code in self.model.fit_errors(self._centred(outcomes), self.contrasts)
+        ]
 
     def _centred(self, outcomes: Floats) -> Floats:
         return self.model.arrange(outcomes) - self.null_mean
-
-
-@dataclass(frozen=True)
-class StaticNullFit:
-    tester: StaticTester
-    fitted: FittedErrors
-    status: int
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.tester.model.null_notes(self.fitted)
-
-    def sampler(self, scheme: str, signs: str | None = None) -> Sampler:
-        return self.tester.model.sampler(self.fitted, self.tester.contrasts, WALD, scheme, signs)

@@ -1,6 +1,14 @@
-"""The covariances that users name, as the kernel's sandwiches."""
+"""The covariances that users name. Each is inv(X'X) M inv(X'X), and gives its middle M as the kernel's sandwich.
 
-from typing import NamedTuple
+Below, e are the residuals, n the rows, and k the coefficients and effects that count. Sums over clusters have the
+small-sample factor c(G) = G / (G - 1) (n - 1) / (n - k) for G clusters, as in Stata.
+"""
+
+import itertools
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,11 +24,47 @@ _FEW_CLUSTERS = 30
 _MOST_PAIRWISE_UNITS = 2000
 
 
-class Covariance(NamedTuple):
-    sandwich: Sandwich
-    degrees: int | None  # of the t and F distributions; None for the normal and chi-square
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """What a covariance depends on besides the residuals."""
+
+    grid: Grid
+    counted: Floats  # 1 in the cells that count as observations
+    k: int
+    degrees: int  # the residuals', net of all effects
+    small_sample: bool = True
+    bandwidth: int | None = None
+
+    @cached_property
+    def of(self) -> dict[str, int]:
+        """How many there are of each kind of cluster."""
+        return count_cells(self.grid, self.counted)
+
+    def factor(self, kind: str) -> float:
+        clusters, rows = self.of[kind], self.of["observation"]
+        return clusters / (clusters - 1) * (rows - 1) / (rows - self.k) if self.small_sample else 1.0
+
+
+class Covariance(ABC):
+    """Its class says which dependence it allows for: `serial` within a unit, and `crossed` between units.
+
+    Attributes:
+        degrees: Of the t and F distributions; None for the normal and chi-square.
+        signs: What a wild bootstrap must keep together.
+    """
+
+    name: ClassVar[str]
+    serial: ClassVar[bool] = False
+    crossed: ClassVar[bool] = False
+    degrees: int | None = None
     clusters: int | None = None
-    signs: str = "observation"  # what a wild bootstrap must keep together
+    signs = "observation"
+
+    def __init__(self, counts: Counts) -> None:
+        self.sandwich = self._middle(counts)
+
+    @abstractmethod
+    def _middle(self, counts: Counts) -> Sandwich: ...
 
     def caution(self) -> tuple[str, ...]:
         if self.clusters is None or self.clusters >= _FEW_CLUSTERS:
@@ -32,67 +76,99 @@ class Covariance(NamedTuple):
 
     def few_clusters(self, design: Design, weights: Floats | float = 1.0) -> tuple[str, ...]:
         """Notes on the terms that very few clusters identify, in least squares on this design's weighted rows."""
-        ways = [
-            ("unit", design.unit_codes, self.sandwich.by_unit),
-            ("period", design.period_codes, self.sandwich.by_period),
-        ]
-        return tuple(
-            note
-            for kind, clusters, used in ways
-            if used
-            for note in few_clusters_notes(design.terms, (design.x.T * weights).T, clusters, kind)
-        )
+        ways = {"unit": design.unit_codes} if self.sandwich.by_unit else {}
+        ways |= {"period": design.period_codes} if self.sandwich.by_period else {}
+        found = (few_clusters_notes(design.terms, (design.x.T * weights).T, ways[kind], kind) for kind in ways)
+        return tuple(itertools.chain(*found))
+
+    def _cluster_by(self, kind: str, counts: Counts) -> None:
+        self.signs, self.clusters = kind, counts.of[kind]
+        self.degrees = self.clusters - 1 if counts.small_sample else None
+        if self.clusters < 2:
+            raise EstimationError(f"cov={self.name!r} needs at least two {kind}s, and there is one. Use cov='robust'.")
 
 
-def named_covariance(
-    name: str,
-    grid: Grid,
-    k: int,
-    degrees: int,
-    small_sample: bool = True,
-    bandwidth: int | None = None,
-    counted: Floats | None = None,
-) -> Covariance:
-    """The covariance of this name.
+class Classical(Covariance):
+    """M = s^2 X'X, with s^2 = e'e over the residuals' degrees of freedom."""
 
-    Args:
-        k: The coefficients and effects that the small-sample factor counts.
-        degrees: The residuals', net of all effects.
-        counted: 1 in the cells that count as observations; by default, all that have a row.
-    """
-    counted = grid.cells.present if counted is None else counted
-    units, periods, rows = count_cells(grid, counted)
+    name = "classical"
 
-    def factor(clusters: int) -> float:
-        return clusters / (clusters - 1) * (rows - 1) / (rows - k) if small_sample else 1.0
-
-    if name == "classical":
-        return Covariance(Sandwich(CLASSICAL, float(degrees)), degrees)
-    if name == "robust":
-        return Covariance(Sandwich(CLUSTERED, by_row=factor(rows)), degrees if small_sample else None)
-    if name == "pcse":
-        return Covariance(panel_corrected(counted, casewise=False), None, signs="period")
-
-    by_unit = name == "cluster-unit" or (name == "cluster-twoway" and units <= periods)
-    clusters, signs = (units, "unit") if by_unit else (periods, "period")
-    if clusters < 2:
-        raise EstimationError(f"cov={name!r} needs at least two {signs}s, and there is one. Use cov='robust'.")
-    if name == "driscoll-kraay":
-        lags = int(periods**0.25 + 1e-9) if bandwidth is None else bandwidth
-        return Covariance(Sandwich(CLUSTERED, by_period=1.0, bandwidth=lags), periods - 1, periods, signs)
-    if name == "cluster-twoway":
-        sandwich = Sandwich(CLUSTERED, by_unit=factor(units), by_period=factor(periods), by_row=-factor(rows))
-    elif by_unit:
-        sandwich = Sandwich(CLUSTERED, by_unit=factor(units))
-    else:
-        sandwich = Sandwich(CLUSTERED, by_period=factor(periods))
-    return Covariance(sandwich, clusters - 1 if small_sample else None, clusters, signs)
+    def _middle(self, counts: Counts) -> Sandwich:
+        self.degrees = counts.degrees
+        return Sandwich(CLASSICAL, float(counts.degrees))
 
 
-def count_cells(grid: Grid, counted: Floats) -> tuple[int, int, int]:
-    """How many units, periods and rows these cells have."""
+class Robust(Covariance):
+    """White's: M = c(n) times the sum over rows of e^2 x x'."""
+
+    name = "robust"
+
+    def _middle(self, counts: Counts) -> Sandwich:
+        self.degrees = counts.degrees if counts.small_sample else None
+        return Sandwich(CLUSTERED, by_row=counts.factor("observation"))
+
+
+class ClusterUnit(Covariance):
+    """M = c(N) times the sum over units of X_i'e_i e_i'X_i."""
+
+    name, serial = "cluster-unit", True
+
+    def _middle(self, counts: Counts) -> Sandwich:
+        self._cluster_by("unit", counts)
+        return Sandwich(CLUSTERED, by_unit=counts.factor("unit"))
+
+
+class ClusterTime(Covariance):
+    """M = c(T) times the sum over periods of X_t'e_t e_t'X_t."""
+
+    name, crossed = "cluster-time", True
+
+    def _middle(self, counts: Counts) -> Sandwich:
+        self._cluster_by("period", counts)
+        return Sandwich(CLUSTERED, by_period=counts.factor("period"))
+
+
+class ClusterTwoway(Covariance):
+    """Cameron, Gelbach and Miller's: M = that by unit + that by period - White's, tested on the fewer clusters."""
+
+    name, serial, crossed = "cluster-twoway", True, True
+
+    def _middle(self, counts: Counts) -> Sandwich:
+        self._cluster_by(min(("unit", "period"), key=counts.of.__getitem__), counts)
+        by_unit, by_period, by_row = map(counts.factor, ("unit", "period", "observation"))
+        return Sandwich(CLUSTERED, by_unit=by_unit, by_period=by_period, by_row=-by_row)
+
+
+class DriscollKraay(Covariance):
+    """M = the sum over periods s, t of w(|s - t|) X_s'e_s e_t'X_t, with Bartlett's w(j) = 1 - j / (bandwidth + 1)."""
+
+    name, serial, crossed = "driscoll-kraay", True, True
+
+    def _middle(self, counts: Counts) -> Sandwich:
+        self._cluster_by("period", replace(counts, small_sample=True))
+        lags = int(counts.of["period"] ** 0.25 + 1e-9) if counts.bandwidth is None else counts.bandwidth
+        return Sandwich(CLUSTERED, by_period=1.0, bandwidth=lags)
+
+
+class PanelCorrected(Covariance):
+    """Beck and Katz's: M = the sum over periods of X_t' Sigma X_t, with Sigma_ij the mean of e_it e_jt."""
+
+    name, crossed, signs = "pcse", True, "period"
+
+    def _middle(self, counts: Counts) -> Sandwich:
+        return panel_corrected(counts.counted, casewise=False)
+
+
+COVARIANCES: dict[str, type[Covariance]] = {
+    kind.name: kind
+    for kind in (Classical, Robust, ClusterUnit, ClusterTime, ClusterTwoway, DriscollKraay, PanelCorrected)
+}
+
+
+def count_cells(grid: Grid, counted: Floats) -> dict[str, int]:
     by_period = np.bincount(grid.cells.periods.ravel(), counted.ravel())
-    return int(counted.any(axis=1).sum()), int(np.count_nonzero(by_period)), int(by_period.sum())
+    counts = counted.any(axis=1).sum(), np.count_nonzero(by_period), by_period.sum()
+    return dict(zip(("unit", "period", "observation"), map(int, counts), strict=True))
 
 
 def panel_corrected(present: Floats, casewise: bool) -> Sandwich:

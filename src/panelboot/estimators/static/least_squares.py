@@ -12,24 +12,20 @@ from panelboot.errors import EstimationError
 from panelboot.estimators.refusals import ROUNDING, residual_degrees, within_regressors
 from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds, SmallSample, no_effect
 from panelboot.estimators.static.base import FittedErrors, StaticModel
-from panelboot.estimators.static.covariances import count_cells, named_covariance
+from panelboot.estimators.static.covariances import COVARIANCES, Classical, Counts, count_cells
 from panelboot.estimators.static.regressors import FixedRegressors
 from panelboot.formula.design import Design, build_design
-from panelboot.inference.sources import ErrorSource, LawSource
 from panelboot.kernels.static.recipes import Recipe
 from panelboot.kernels.static.regression import RHO_BOUND
 from panelboot.kernels.static.transforms import PARTIAL_MEAN, Components
 from panelboot.options import Options
-from panelboot.simulation.errors import ErrorLaw
+from panelboot.simulation.errors import ErrorModel, PanelErrors
 from panelboot.stats import dependence
 from panelboot.stats.basis import partial_mean_moments
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import span
 from panelboot.typing import Floats, Mask
-
-_SERIAL = "cluster-unit", "cluster-twoway", "driscoll-kraay"
-_CROSSED = "cluster-time", "cluster-twoway", "driscoll-kraay", "pcse"
 
 
 class OlsOptions(Options):
@@ -74,8 +70,8 @@ class _LeastSquares(StaticModel):
         grid, k, options = regressors.grid, len(regressors.terms), self.options
         degrees = residual_degrees(self.name, int(grid.cells.counts.sum()), k + absorbed)
         counted, effects = self._counted(grid)
-        self._covariance = covariance = named_covariance(
-            options.cov, grid, k + effects, degrees, options.small_sample, options.bandwidth, counted
+        self._covariance = covariance = COVARIANCES[options.cov](
+            Counts(grid, counted, k + effects, degrees, options.small_sample, options.bandwidth)
         )
         self.residual_degrees = covariance.degrees
         if covariance.clusters and options.cov != "cluster-twoway":
@@ -97,31 +93,33 @@ class _LeastSquares(StaticModel):
     def caution(self) -> tuple[str, ...]:
         return self._covariance.caution()
 
-    def error_source(self) -> ErrorSource:
-        return LawSource(self._law(self.grid.gather(self.fitted.residuals), self._covariance.sandwich.divisor))
+    def error_model(self) -> ErrorModel:
+        return self._errors(self.grid.gather(self.fitted.residuals), self._covariance.sandwich.divisor)
 
     def _wild_rho(self, fitted: FittedErrors, signs: str) -> Floats:
         """Signs by period would destroy the serial correlation that these covariances allow for."""
         e, rho = fitted.residuals, 0.0
-        if signs == "period" and self.options.cov in _SERIAL:
+        if signs == "period" and self._covariance.serial:
             lagged = e[:, :-1] * self.grid.cells.links[:, 1:]
             rho = float((lagged * e[:, 1:]).sum() / ((lagged**2).sum() or 1))
         return np.full(len(e), min(max(rho, -RHO_BOUND), RHO_BOUND))
 
-    def _law(self, residuals: Floats, degrees: float) -> ErrorLaw:
+    def _errors(self, residuals: Floats, degrees: float) -> PanelErrors:
         """Errors with the dependence that the covariance allows for, and no more."""
-        grid, cov = Grid(self.design), self.options.cov
+        grid, cov = Grid(self.design), self._covariance
         units, cells, e = grid.shape[0], grid.cells, grid.spread(residuals)
-        if cov == "classical":
-            return ErrorLaw(self.design, np.zeros(units), np.full(units, np.sqrt(residuals @ residuals / degrees)))
-        rho = np.full(units, dependence.pooled_rho(e, cells) if cov in _SERIAL else 0.0)
+        if isinstance(cov, Classical):
+            return PanelErrors(self.design, np.zeros(units), np.full(units, np.sqrt(residuals @ residuals / degrees)))
+        rho = np.full(units, dependence.pooled_rho(e, cells) if cov.serial else 0.0)
         innovations = dependence.prais_winsten(e, rho, cells) / np.sqrt(cells.counts)[:, None]
-        if cov in _CROSSED:
-            return ErrorLaw(self.design, rho, loadings=dependence.cross_product_root(innovations))
-        return ErrorLaw(self.design, rho, np.linalg.norm(innovations, axis=1))
+        if cov.crossed:
+            return PanelErrors(self.design, rho, loadings=dependence.cross_product_root(innovations))
+        return PanelErrors(self.design, rho, np.linalg.norm(innovations, axis=1))
 
 
 class Ols(_LeastSquares):
+    """y_it = x_it'b + e_it, by least squares on all rows. The covariances follow Stata's regress and R's plm."""
+
     name = "ols"
     title = "Pooled OLS"
     options_type = OlsOptions
@@ -132,11 +130,14 @@ class Ols(_LeastSquares):
 
 
 class FixedEffects(_LeastSquares):
+    """y_it = a_i + x_it'b + e_it, with an effect for each period too if asked, by least squares net of the effects.
+
+    It follows Stata's xtreg, and counts effects and singletons as R's fixest does.
+    """
+
     name = "fe"
     title = "Fixed effects"
     options_type = FixedEffectsOptions
-    # Singletons add nothing to a slope, and are not counted. Their rows stay, so that every row keeps its random sign.
-    _without_singletons: tuple[int, int, int] | None = None  # units, periods and rows
 
     @classmethod
     def make_design(cls, formula: str, panel: Panel, options: Options) -> Design:
@@ -153,26 +154,27 @@ class FixedEffects(_LeastSquares):
     def __init__(self, design: Design, options: FixedEffectsOptions) -> None:
         super().__init__(design, options)
         self._effects = effects = Effects(design, options.effects == "twoway")
-        slopes = design.without_intercept()
+        # Singletons add nothing to a slope, and are not counted. Their rows stay, so that each keeps its random sign.
+        self._singletons, slopes = effects.singletons(), design.without_intercept()
         if not slopes.terms:
             raise EstimationError("The fixed effects absorb the intercept, which leaves nothing. Add a regressor.")
         within = within_regressors(slopes, effects, "re")
         regressors = self._regressors(replace(slopes, x=within, y=effects.remove(design.y)))
+        self._counts = count_cells(regressors.grid, regressors.grid.spread((~self._singletons).astype(float)))
         self._finish(regressors, effects.rank, absorbs=True, period_inverse=effects.period_inverse)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._without_singletons[:2] if self._without_singletons else super().shape
+        return self._counts["unit"], self._counts["period"]
 
     @property
     def nobs(self) -> int:
-        return self._without_singletons[2] if self._without_singletons else super().nobs
+        return self._counts["observation"]
 
     def _counted(self, grid: Grid) -> tuple[Floats, int]:
         """As in Stata and fixest, effects that are nested in the clusters count as one constant."""
-        counted = grid.spread((~self._effects.singletons()).astype(float))
-        units, periods, rows = self._without_singletons = count_cells(grid, counted)
-        effects, cov = self._effects.rank - (len(self.design.y) - rows), self.options.cov
+        counted, (units, periods) = grid.spread((~self._singletons).astype(float)), self.shape
+        effects, cov = self._effects.rank - int(self._singletons.sum()), self.options.cov
         if cov == "cluster-twoway":
             return counted, 1
         twoway = len(self._effects.period_inverse) > 0
@@ -182,14 +184,14 @@ class FixedEffects(_LeastSquares):
     def _notes(self) -> tuple[str, ...]:
         if self.nobs == len(self.design.y):
             return super()._notes()
-        return _singletons_note(self.design, self._effects.singletons()), *super()._notes()
+        return _singletons_note(self.design, self._singletons), *super()._notes()
 
     def predict(self, coefficients: Floats) -> Floats:
         """With the effects that fit best beside these coefficients."""
         return self.design.y - self._effects.remove(self.design.y - self.design.without_intercept().x @ coefficients)
 
 
-class _RandomEffectsWorld(_LeastSquares):
+class _EffectsAsErrors(_LeastSquares):
     """Estimators that take each unit's effect to be part of its errors."""
 
     options_type = OneWayOptions
@@ -198,16 +200,21 @@ class _RandomEffectsWorld(_LeastSquares):
     def predict(self, coefficients: Floats) -> Floats:
         return self.design.x @ coefficients
 
-    def error_source(self) -> ErrorSource:
+    def error_model(self) -> ErrorModel:
         design, effects = self.design, Effects(self.design)
         within, basis = effects.fit(design.y, design.x)
         degrees = max(len(within) - effects.rank - basis.shape[1], 1)
-        means = effects.means(design.y - self.predict(self.estimate().coefficients))
+        means = effects.means(design.y - self.predict(self.estimate.coefficients))
         variance = float(np.mean(means**2 - within @ within / degrees / effects.counts))
-        return LawSource(replace(self._law(within, degrees), effect=max(variance, 0.0) ** 0.5))
+        return replace(self._errors(within, degrees), effect=max(variance, 0.0) ** 0.5)
 
 
-class RandomEffects(_RandomEffectsWorld):
+class RandomEffects(_EffectsAsErrors):
+    """y_it = x_it'b + a_i + e_it with a random a_i, by least squares net of a share theta_i of each unit's means.
+
+    The variance components are Swamy and Arora's, as in Stata's xtreg and R's plm.
+    """
+
     name = "re"
     title = "Random effects"
 
@@ -229,13 +236,15 @@ class RandomEffects(_RandomEffectsWorld):
         return negative, *super()._notes()
 
 
-class Between(_RandomEffectsWorld):
+class Between(_EffectsAsErrors):
+    """Least squares of each unit's mean of y on its means of x, as in Stata's xtreg and R's plm."""
+
     name = "between"
     title = "Between units"
 
     def __init__(self, design: Design, options: OneWayOptions) -> None:
         super().__init__(design, options)
-        if options.cov in _CROSSED:
+        if COVARIANCES[options.cov].crossed:
             raise EstimationError(f"Units' means have no periods for cov={options.cov!r} to use. Use cov='robust'.")
         self._effects, units = Effects(design), np.arange(len(design.units))
         x = self._effects.means(design.x.T).T

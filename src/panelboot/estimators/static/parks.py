@@ -1,27 +1,35 @@
 """Parks's feasible GLS: each unit has its own AR(1) errors, whose innovations are correlated across units."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pydantic
 from numpy.typing import NDArray
 
 from panelboot.errors import EstimationError, listing
-from panelboot.estimators.static.regressors import FixedRegressors
+from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
-from panelboot.inference.model import Estimate, Model, Tester
+from panelboot.inference.capabilities import (
+    DrawsNormal,
+    ErrorFit,
+    EstimatesSigma,
+    RefitsDraws,
+    ResamplesPeriods,
+    Tester,
+)
+from panelboot.inference.error_draws import ErrorDraws, NormalErrors, Picks, sign_bits
+from panelboot.inference.model import Estimate
 from panelboot.inference.sampling import Sampler, Statistics
-from panelboot.inference.schemes import ErrorProcess, ErrorSampler, Parametric, Residual, sign_bits
-from panelboot.inference.sources import ErrorSource, ProcessSource
 from panelboot.kernels import status
 from panelboot.kernels.simd.lanes import to_groups
+from panelboot.kernels.static.ar_errors import coloured_errors, whitened_innovations
 from panelboot.kernels.static.parks import Samples, WildSamples, parks_errors, parks_tests, second_samples
 from panelboot.kernels.static.regression import RHO_BOUND, Regressors
 from panelboot.options import Options
+from panelboot.simulation.errors import ErrorModel, ParksErrorModel
 from panelboot.stats.basis import unpack
 from panelboot.typing import Floats
 
@@ -32,11 +40,16 @@ class ParksOptions(Options):
     )
 
 
-class Parks(Model):
+class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, EstimatesSigma):
+    """y_it = x_it'b + e_it, with e_it = rho_i e_i,t-1 + v_it and a covariance Sigma of the v_it across units.
+
+    Rho comes from OLS residuals, and Sigma from those after quasi-differencing; GLS follows. The estimator is Parks's,
+    in the form of Moundigbaye, Messemer, Parks and Reed (2020).
+    """
+
     name = "parks"
     title = "Parks FGLS"
     options_type = ParksOptions
-    schemes: ClassVar[tuple[str, ...]] = "wild", "double", "parametric", "residual", "none"
 
     def __init__(self, design: Design, options: ParksOptions) -> None:
         super().__init__(design.taking_lags(), options)
@@ -48,7 +61,7 @@ class Parks(Model):
         self.regressors = FixedRegressors(design, self._unit_slopes)
         self.terms = self.regressors.terms
 
-    def estimate(self) -> Estimate:
+    def fit(self) -> Estimate:
         self.regressors.refuse_exact_fit()
         arrays, to_terms = self.regressors.arrays, self.regressors.to_terms
         sample, size = to_groups(self.design.y.reshape(1, *self.design.shape)), len(self.terms)
@@ -61,37 +74,50 @@ class Parks(Model):
                 "Remove any regressor that varies only in the first period, or use fewer regressors."
             )
         covariance = to_terms @ unpack(fit.covariance[0]) @ to_terms.T
-        return Estimate(to_terms @ fit.estimates[0], covariance, _clipped(self.process, self.design, "Rho"))
+        return Estimate(to_terms @ fit.estimates[0], covariance, _clipped(self.errors, self.design, "Rho"))
 
     @cached_property
-    def process(self) -> ErrorProcess:
+    def errors(self) -> ParksErrorModel:
         """The errors of the unrestricted fit to the observed data."""
         sample = to_groups(self.design.y.reshape(1, *self.design.shape))
         errors = parks_errors(self.regressors.arrays, sample, 1, np.empty((0, len(self.terms))))
-        return ErrorProcess(errors.rho[0], errors.sigma[0], errors.residuals[0])
+        return ParksErrorModel(errors.rho[0], errors.sigma[0], errors.residuals[0])
 
     def rho(self) -> Floats:
-        return self.process.rho
+        return self.errors.rho
 
     def sigma(self) -> Floats:
-        return unpack(self.process.sigma)
+        return unpack(self.errors.sigma)
 
-    def error_source(self) -> ErrorSource:
-        return ProcessSource(self.process)
+    def error_model(self) -> ErrorModel:
+        return self.errors
 
-    def contrast_scale(self, restriction: Restriction) -> float:
-        return self.regressors.contrast_scale(restriction)
+    def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
+        return ParksTester(self.regressors.arrays, *self.regressors.centre(restriction))
 
-    def predict(self, coefficients: Floats) -> Floats:
-        return self.regressors.predict(coefficients)
+    def null_notes(self, errors: ParksErrorModel) -> tuple[str, ...]:
+        return _clipped(errors, self.design, "With the null imposed, rho")
 
-    def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
-        return ParksTester(self.design, self.regressors.arrays, *self.regressors.centre(restriction))
+    def error_fit(self, fixed_regressors: bool) -> ErrorFit:
+        return ErrorFit(self.errors, partial(_statistics, self.regressors.arrays, self.regressors.to_terms, False))
 
-    def unrestricted_sampler(self, scheme: str, signs: str | None = None) -> Sampler:
-        """The second level of `double` corrects tests, so its unrestricted draws are the wild ones."""
-        fit = partial(_statistics, self.regressors.arrays, self.regressors.to_terms, False)
-        return _sampler("wild" if scheme == "double" else scheme, self.process, fit)
+    def flipped(self, errors: ParksErrorModel, signs: str) -> ErrorDraws:
+        return _FlippedPeriods(errors)
+
+    def doubled(self, null: ErrorFit) -> Sampler:
+        assert isinstance(null.refit, ParksTester)
+        return _TwoLevels(null.refit, null.errors)
+
+    def normal(self, errors: ParksErrorModel) -> ErrorDraws:
+        shape = errors.residuals.T.shape
+        return NormalErrors(shape, errors.residuals.size, partial(coloured_errors, errors.rho, errors.sigma))
+
+    def periods(self, errors: ParksErrorModel) -> ErrorDraws:
+        """Those of the centred and whitened innovations."""
+        pool = whitened_innovations(*errors)
+        return Picks(
+            len(pool), pool.size, lambda picks: coloured_errors(errors.rho, errors.sigma, pool.take(picks, axis=0))
+        )
 
     def cost(self) -> float:
         (units, periods), k, size = self.design.shape, len(self.design.terms), len(self.terms)
@@ -124,89 +150,63 @@ class Parks(Model):
 
 @dataclass(frozen=True)
 class ParksTester:
-    design: Design
     regressors: Regressors
     contrasts: Floats
     null_mean: Floats  # taking it from an outcome turns the hypothesis into contrasts = 0
 
     def statistics(self, outcomes: Floats) -> Statistics:
-        return self.fit(self.centred(outcomes), len(outcomes))
+        return self(self.centred(outcomes), len(outcomes))
 
-    def null_fits(self, outcomes: Floats) -> list["ParksNullFit"]:
+    def null_fits(self, outcomes: Floats) -> list[ErrorFit]:
         fits = parks_errors(self.regressors, self.centred(outcomes), len(outcomes), self.contrasts)
-        return [ParksNullFit(self, ErrorProcess(*process), int(code)) for *process, code in zip(*fits, strict=True)]
+        return [ErrorFit(ParksErrorModel(*errors), self, int(code)) for *errors, code in zip(*fits, strict=True)]
 
-    def fit(self, samples: Samples, count: int) -> Statistics:
+    def __call__(self, samples: Samples, count: int) -> Statistics:
         return _statistics(self.regressors, self.contrasts, True, samples, count)
 
     def centred(self, outcomes: Floats) -> Floats:
-        return to_groups(outcomes.reshape(-1, *self.design.shape) - self.null_mean)
+        return to_groups(outcomes.reshape(-1, *self.null_mean.shape) - self.null_mean)
 
 
-@dataclass(frozen=True)
-class ParksNullFit:
-    tester: ParksTester
-    errors: ErrorProcess
-    status: int
+class _FlippedPeriods(NamedTuple):
+    """The kernel makes each wild sample as it fits it. None is stored, so batches can be larger."""
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return _clipped(self.errors, self.tester.design, "With the null imposed, rho")
-
-    def sampler(self, scheme: str, signs: str | None = None) -> Sampler:
-        if scheme == "double":
-            return _Double(self.tester, self.errors)
-        return _sampler(scheme, self.errors, self.tester.fit)
-
-
-@dataclass(frozen=True)
-class _Wild:
-    process: ErrorProcess
-    fit: Callable[[Samples, int], Statistics]
+    fitted: ParksErrorModel
 
     @property
     def observations(self) -> int:
-        """No sample is stored, so batches can be larger."""
-        return -(-self.process.residuals.size // 16)
+        return -(-self.fitted.residuals.size // 16)
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
-        return sign_bits(generator, count, self.process.residuals.shape[1])
+        return sign_bits(generator, count, self.fitted.residuals.shape[1])
 
-    def evaluate(self, noise: NDArray[np.uint64]) -> Statistics:
-        return self.fit(WildSamples(self.process.rho, self.process.residuals, noise), len(noise))
+    def errors(self, noise: NDArray[np.uint64]) -> WildSamples:
+        return WildSamples(self.fitted.rho, self.fitted.residuals, noise)
 
 
-@dataclass(frozen=True)
-class _Double:
-    """The fast double bootstrap: each wild sample is fitted under the null, and gives one wild sample of its own."""
+class _TwoLevels(NamedTuple):
+    """Each wild sample is fitted under the null, and gives one wild sample of its own."""
 
     tester: ParksTester
-    process: ErrorProcess
+    fitted: ParksErrorModel
 
     @property
     def observations(self) -> int:
-        return self.process.residuals.size
+        return self.fitted.residuals.size
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
-        return sign_bits(generator, 2 * count, self.process.residuals.shape[1]).reshape(count, 2, -1)
+        return _FlippedPeriods(self.fitted).noise(generator, 2 * count).reshape(count, 2, -1)
 
     def evaluate(self, noise: NDArray[np.uint64]) -> Statistics:
-        tester, first = self.tester, WildSamples(self.process.rho, self.process.residuals, noise[:, 0])
+        tester, first = self.tester, _FlippedPeriods(self.fitted).errors(noise[:, 0])
         second = second_samples(tester.regressors, first, tester.contrasts, noise[:, 1])
-        return tester.fit(first, len(noise)).with_second_level(tester.fit(second, len(noise)))
-
-
-def _sampler(scheme: str, process: ErrorProcess, fit: Callable[[Samples, int], Statistics]) -> Sampler:
-    if scheme == "wild":
-        return _Wild(process, fit)
-    made = Parametric(process) if scheme == "parametric" else Residual(process)
-    return ErrorSampler(made, process.residuals.size, fit)
+        return tester(first, len(noise)).with_second_level(tester(second, len(noise)))
 
 
 def _statistics(regressors: Regressors, contrasts: Floats, joint: bool, samples: Samples, count: int) -> Statistics:
     return Statistics.from_kernel(*parks_tests(regressors, samples, count, contrasts, joint))
 
 
-def _clipped(errors: ErrorProcess, design: Design, subject: str) -> tuple[str, ...]:
+def _clipped(errors: ParksErrorModel, design: Design, subject: str) -> tuple[str, ...]:
     units = [design.units[unit] for unit in design.shown_units if abs(errors.rho[unit]) >= RHO_BOUND]
     return (f"{subject} was clipped to +-{RHO_BOUND} for {listing(units)}.",) if units else ()

@@ -7,12 +7,11 @@ import numpy as np
 from panelboot.errors import OptionError
 from panelboot.estimators.static.parks import Parks, ParksTester
 from panelboot.formula.hypothesis import Restriction
-from panelboot.inference.model import Tester
+from panelboot.inference.capabilities import Tester
 from panelboot.inference.sampling import Statistics
-from panelboot.inference.schemes import ErrorProcess
-from panelboot.inference.sources import ErrorSource, ProcessSource
 from panelboot.kernels import status
 from panelboot.kernels.static.parks import parks_errors
+from panelboot.simulation.errors import ErrorModel, ParksErrorModel
 from panelboot.stats.basis import unpack
 from panelboot.typing import Floats
 
@@ -22,14 +21,13 @@ class ParksKnown(Parks):
 
     name = "parks-known"
     title = "GLS with the true covariance"
-    schemes = ("none",)
-    study_only = True
+    default_scheme, study_only = "none", True
 
-    def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
-        if not isinstance(truth, ProcessSource):
+    def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
+        if not isinstance(truth, ParksErrorModel):
             raise OptionError(f"{self.name} needs a rejection experiment whose model is parks. Remove the method.")
         centred = self.regressors.centre(restriction)
-        return _KnownTester(self.design, self.regressors.arrays, *centred, self.regressors.dense(), truth.process)
+        return _KnownTester(self.regressors.arrays, *centred, self.regressors.dense(), truth)
 
 
 class ParksPcse(Parks):
@@ -37,18 +35,17 @@ class ParksPcse(Parks):
 
     name = "parks-pcse"
     title = "PCSE on Parks's transformation"
-    schemes = ("none",)
-    study_only = True
+    default_scheme, study_only = "none", True
 
-    def tester(self, restriction: Restriction, truth: ErrorSource | None = None) -> Tester:
+    def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
         centred = self.regressors.centre(restriction)
-        return _PcseTester(self.design, self.regressors.arrays, *centred, self.regressors.dense())
+        return _PcseTester(self.regressors.arrays, *centred, self.regressors.dense())
 
 
 @dataclass(frozen=True)
 class _KnownTester(ParksTester):
     x: Floats
-    truth: ErrorProcess
+    truth: ParksErrorModel
 
     def statistics(self, outcomes: Floats) -> Statistics:
         rho, sigma = self.truth.rho, unpack(self.truth.sigma)
@@ -59,7 +56,7 @@ class _KnownTester(ParksTester):
 
         weights = self.contrasts @ np.linalg.pinv(spherical(self.x))
         covariance = weights @ weights.T
-        samples = outcomes.reshape(-1, *self.design.shape) - self.null_mean
+        samples = outcomes.reshape(-1, *self.null_mean.shape) - self.null_mean
         # One sample at a time: BLAS may round a product differently when it has more columns.
         return Statistics.join(_wald(weights @ spherical(y[..., None]).ravel(), covariance) for y in samples)
 
@@ -70,7 +67,7 @@ class _PcseTester(ParksTester):
 
     def statistics(self, outcomes: Floats) -> Statistics:
         fits = parks_errors(self.regressors, self.centred(outcomes), len(outcomes), self.contrasts[:0])
-        samples = outcomes.reshape(-1, *self.design.shape) - self.null_mean
+        samples = outcomes.reshape(-1, *self.null_mean.shape) - self.null_mean
         return Statistics.join(map(self._one_sample, samples, fits.rho, unpack(fits.sigma), fits.status))
 
     def _one_sample(self, y: Floats, rho: Floats, sigma: Floats, code: int) -> Statistics:

@@ -1,6 +1,6 @@
 """Feasible GLS and panel-corrected standard errors after a Prais-Winsten transformation: Stata's xtgls and xtpcse."""
 
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pydantic
@@ -8,18 +8,18 @@ import pydantic
 from panelboot.errors import DataError, EstimationError, OptionError, listing
 from panelboot.estimators.shared_options import ABOUT_COV, no_effect
 from panelboot.estimators.static.base import FittedErrors, StaticModel
-from panelboot.estimators.static.covariances import named_covariance, panel_corrected
+from panelboot.estimators.static.covariances import COVARIANCES, Counts, panel_corrected
 from panelboot.estimators.static.regressors import FixedRegressors
 from panelboot.formula.design import Design
-from panelboot.inference.schemes import Normal, Periods, Scheme
-from panelboot.inference.sources import ErrorSource, LawSource
+from panelboot.inference.capabilities import DrawsNormal, EstimatesSigma, ResamplesPeriods
+from panelboot.inference.error_draws import ErrorDraws, NormalErrors, Picks
 from panelboot.kernels import status
 from panelboot.kernels.static import transforms
 from panelboot.kernels.static.recipes import ACROSS_UNITS, BY_UNIT, MOST_STEPS, UNWEIGHTED, Recipe, as_samples
 from panelboot.kernels.static.regression import RHO_BOUND
 from panelboot.kernels.static.sandwich import CLASSICAL, UNIT_VARIANCES, Sandwich
 from panelboot.options import Options
-from panelboot.simulation.errors import ErrorLaw
+from panelboot.simulation.errors import ErrorModel, PanelErrors
 from panelboot.stats import dependence
 from panelboot.stats.basis import prais_moments
 from panelboot.stats.grid import Grid
@@ -70,9 +70,8 @@ class PcseOptions(_PraisOptions):
     )
 
 
-class _Prais(StaticModel):
+class _Prais(StaticModel, DrawsNormal, ResamplesPeriods, EstimatesSigma):
     options: _PraisOptions
-    schemes: ClassVar[tuple[str, ...]] = "wild", "parametric", "residual", "none"
     wild_signs = "period", "unit", "observation"
 
     def __init__(self, design: Design, options: _PraisOptions) -> None:
@@ -94,14 +93,14 @@ class _Prais(StaticModel):
 
     def sigma(self) -> Floats:
         if self.options.errors != "correlated":
-            return np.diag(self._law(self.fitted).own ** 2)
+            return np.diag(self._errors(self.fitted).own ** 2)
         return self._full_sigma(self._sigma_innovations(self.fitted))
 
-    def error_source(self) -> ErrorSource:
-        return LawSource(self._law(self.fitted))
+    def error_model(self) -> ErrorModel:
+        return self._errors(self.fitted)
 
-    def null_notes(self, fitted: FittedErrors) -> tuple[str, ...]:
-        return self._bounded(fitted, "With the null imposed, rho")
+    def null_notes(self, errors: FittedErrors) -> tuple[str, ...]:
+        return self._bounded(errors, "With the null imposed, rho")
 
     def _notes(self) -> tuple[str, ...]:
         if self.options.ar == "none":
@@ -119,15 +118,21 @@ class _Prais(StaticModel):
         remedy = "rho='tscorr' always lies inside."
         return (f"{subject} fell outside (-1, 1){where} and was set to +-{RHO_BOUND}; {remedy}",) if units else ()
 
-    def _scheme(self, fitted: FittedErrors, scheme: str, signs: str | None) -> Scheme:
-        if scheme == "wild":
-            return super()._scheme(fitted, scheme, signs)
-        if scheme == "parametric":
-            return Normal(self._law(fitted), self.grid)
+    def normal(self, errors: FittedErrors) -> ErrorDraws:
+        return NormalErrors.of(self._errors(errors), self.grid)
+
+    def periods(self, errors: FittedErrors) -> ErrorDraws:
+        """Those of the centred innovations, which need no whitening and so no Sigma of full rank."""
+        innovations = dependence.prais_winsten(errors.residuals, errors.parameters, self.grid.cells)
+        pool, accumulate = (
+            innovations.T - innovations.mean(axis=1),
+            PanelErrors(self.design, errors.parameters).accumulate,
+        )
+        return Picks(len(pool), pool.size, lambda picks: self.grid.lanes(accumulate(pool.take(picks, axis=0))))
+
+    def require_whole_periods(self) -> None:
         if len(self.design.y) < np.prod(self.design.shape):
             raise OptionError("The residual bootstrap draws whole periods, so it needs a balanced panel. Use wild.")
-        innovations = dependence.prais_winsten(fitted.residuals, fitted.parameters, self.grid.cells)
-        return Periods(ErrorLaw(self.design, fitted.parameters), self.grid, innovations)
 
     def _wild_rho(self, fitted: FittedErrors, signs: str) -> Floats:
         return fitted.parameters
@@ -144,21 +149,28 @@ class _Prais(StaticModel):
         used = self._sigma_cells()
         return np.asarray((innovations * used) @ (innovations * used).T / np.maximum(used @ used.T, 1))
 
-    def _law(self, fitted: FittedErrors) -> ErrorLaw:
+    def _errors(self, fitted: FittedErrors) -> PanelErrors:
         innovations, cells, rho = self._sigma_innovations(fitted), self.grid.cells, fitted.parameters
         if self.options.errors == "iid":
-            return ErrorLaw(self.design, rho, np.full(len(rho), np.sqrt((innovations**2).sum() / cells.counts.sum())))
+            return PanelErrors(
+                self.design, rho, np.full(len(rho), np.sqrt((innovations**2).sum() / cells.counts.sum()))
+            )
         if self.options.errors == "heteroskedastic":
-            return ErrorLaw(self.design, rho, np.sqrt(dependence.unit_variances(innovations, cells)))
+            return PanelErrors(self.design, rho, np.sqrt(dependence.unit_variances(innovations, cells)))
         used = self._sigma_cells()
         if (used == used[0]).all():
             root = dependence.cross_product_root(innovations * used / np.sqrt(used[0].sum()))
         else:
             root = dependence.covariance_root(self._full_sigma(innovations))
-        return ErrorLaw(self.design, rho, loadings=root)
+        return PanelErrors(self.design, rho, loadings=root)
 
 
 class Fgls(_Prais):
+    """y_it = x_it'b + e_it, weighted by the inverse of the errors' estimated variances or covariance across units.
+
+    With `ar`, each unit's series is first transformed by Prais and Winsten's method. It follows Stata's xtgls.
+    """
+
     name = "fgls"
     title = "Feasible GLS"
     options_type = FglsOptions
@@ -176,7 +188,9 @@ class Fgls(_Prais):
         if crossed and periods < units:
             raise self._failure(status.SINGULAR_SIGMA)
         regressors, rows = FixedRegressors(design, options.slopes == "unit", grid, crossed), len(design.y)
-        self._covariance = named_covariance(options.cov, grid, min(len(regressors.terms), rows - 1), rows)
+        self._covariance = COVARIANCES[options.cov](
+            Counts(grid, grid.cells.present, min(len(regressors.terms), rows - 1), rows)
+        )
         if self._covariance.clusters:
             self.most_equations = self._covariance.clusters - 1
         recipe = self._recipe(regressors, self._covariance.sandwich, grid.cells.counts, np.inf)
@@ -238,6 +252,11 @@ class Fgls(_Prais):
 
 
 class Pcse(_Prais):
+    """y_it = x_it'b + e_it by least squares, with Beck and Katz's standard errors for correlated units.
+
+    With `ar`, each unit's series is first transformed by Prais and Winsten's method. It follows Stata's xtpcse.
+    """
+
     name = "pcse"
     title = "Panel-corrected standard errors"
     options_type = PcseOptions

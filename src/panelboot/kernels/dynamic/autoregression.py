@@ -7,8 +7,8 @@ matrix and A the removal of unit means, Gamma is inv(I - sum of gamma_p L^p), an
 
 from typing import NamedTuple
 
-from panelboot.kernels.simd.jit import inline, kernel, routine
-from panelboot.kernels.simd.lanes import WIDTH, LaneArray, Row, as_lanes, empty_groups, row, splat
+from panelboot.kernels.simd.jit import WIDTH, inline, kernel, routine
+from panelboot.kernels.simd.lanes import LaneArray, Row, as_lanes, empty_groups, row, splat
 from panelboot.kernels.simd.linalg import dot, fill
 from panelboot.kernels.static.regression import Regressors
 from panelboot.typing import Floats, Indices

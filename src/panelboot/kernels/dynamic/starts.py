@@ -5,19 +5,8 @@ Each gives groups (groups, 1 + k, WIDTH) of gamma and then the coefficients of t
 
 from typing import NamedTuple
 
-from panelboot.kernels.simd.jit import kernel, routine
-from panelboot.kernels.simd.lanes import (
-    WIDTH,
-    LaneArray,
-    Row,
-    allocate,
-    as_lanes,
-    empty_groups,
-    row,
-    splat,
-    sqrt,
-    where_less,
-)
+from panelboot.kernels.simd.jit import WIDTH, kernel, routine
+from panelboot.kernels.simd.lanes import LaneArray, Row, allocate, as_lanes, empty_groups, row, splat, sqrt, where_less
 from panelboot.kernels.simd.linalg import RANK_TOLERANCE, back_solve, cholesky, dot, fill, packed
 from panelboot.kernels.static.regression import Regressors, project, subtract_fit
 from panelboot.typing import Floats, Indices

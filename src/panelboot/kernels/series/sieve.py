@@ -1,7 +1,7 @@
 """Rebuild each unit's series from its own vector autoregression, with innovations picked a whole period at a time."""
 
-from panelboot.kernels.simd.jit import kernel
-from panelboot.kernels.simd.lanes import WIDTH, as_lanes, row, splat
+from panelboot.kernels.simd.jit import WIDTH, kernel
+from panelboot.kernels.simd.lanes import as_lanes, row, splat
 from panelboot.typing import Floats, Integers
 
 

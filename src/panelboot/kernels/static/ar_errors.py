@@ -6,18 +6,8 @@ Every function takes one fitted process: rho (units,), a packed Sigma and residu
 import numpy as np
 from numpy.typing import NDArray
 
-from panelboot.kernels.simd.jit import kernel, routine
-from panelboot.kernels.simd.lanes import (
-    WIDTH,
-    LaneArray,
-    Row,
-    allocate,
-    as_lanes,
-    empty_groups,
-    row,
-    sign_of_bit,
-    splat,
-)
+from panelboot.kernels.simd.jit import WIDTH, kernel, routine
+from panelboot.kernels.simd.lanes import LaneArray, Row, allocate, as_lanes, empty_groups, row, sign_of_bit, splat
 from panelboot.kernels.simd.linalg import cholesky, dot, packed, second_moments
 from panelboot.kernels.static.regression import quasi_difference, stationary_covariance
 from panelboot.typing import Floats, Indices

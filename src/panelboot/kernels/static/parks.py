@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.kernels import status
-from panelboot.kernels.simd.jit import NARROW, kernel, narrowed, routine
+from panelboot.kernels.simd.jit import NARROW, WIDTH, kernel, narrowed, routine
 from panelboot.kernels.simd.lanes import (
-    WIDTH,
     LaneArray,
     Lanes,
     Row,

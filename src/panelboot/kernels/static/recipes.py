@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.kernels import status
-from panelboot.kernels.simd.jit import kernel, routine
+from panelboot.kernels.simd.jit import WIDTH, kernel, routine
 from panelboot.kernels.simd.lanes import (
-    WIDTH,
     LaneArray,
     Lanes,
     Row,

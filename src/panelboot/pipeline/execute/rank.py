@@ -19,7 +19,7 @@ from panelboot.pipeline.execute import rounds
 from panelboot.pipeline.execute.communicator import Communicator
 from panelboot.pipeline.execute.signals import Signals
 from panelboot.pipeline.plan import pilot
-from panelboot.pipeline.plan.inventory import gaps
+from panelboot.pipeline.plan.inventory import missing
 from panelboot.pipeline.plan.shards import Plan, Task, share_of_rank
 from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.store.files import write_json
@@ -85,23 +85,27 @@ class _Rank:
         cells = study.cells
         total = sum(task.seconds for task in tasks)
         todo = [
-            task._replace(start=start, stop=stop)
+            task._replace(start=start, stop=stop, procedures=chosen)
             for task in tasks
-            for start, stop in gaps(task.start, task.stop, self._held.get(cells[task.cell].fingerprint, []))
+            for start, stop, chosen in missing(
+                {at: cells[task.cell].fingerprints[at] for at in task.procedures}, task.start, task.stop, self._held
+            )
         ]
         left = sum(task.seconds for task in todo)
         try:
-            for index, own_tasks in itertools.groupby(todo, lambda task: task.cell):
-                simulate = cells[index].prepare()
+            for (cell, chosen), own_tasks in itertools.groupby(todo, lambda task: (cells[task.cell], task.procedures)):
+                simulate, cost = cell.prepare(chosen), sum(cell.procedures[at].cost + 1 for at in chosen)
                 for start, stop, seconds_each in itertools.chain.from_iterable(map(_steps, own_tasks)):
                     if self._signals.stopped_at is not None:
                         return False
                     began = time.perf_counter()
-                    records = to_records(simulate(start, stop))
+                    records = [to_records(arrays) for arrays in simulate(start, stop)]
                     took = time.perf_counter() - began
                     self._seconds["kernels"] += took
                     left -= (stop - start) * seconds_each
-                    self._keep(Block(cells[index].fingerprint, start, records, took, STREAM_VERSION), 1 - left / total)
+                    for at, own in zip(chosen, records, strict=True):
+                        seconds = took * (cell.procedures[at].cost + 1) / cost
+                        self._keep(Block(cell.fingerprints[at], start, own, seconds, STREAM_VERSION), 1 - left / total)
         finally:
             with self._writing():
                 self._writer.save()

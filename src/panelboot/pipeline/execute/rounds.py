@@ -21,6 +21,7 @@ from panelboot.pipeline.store.files import file_digest, is_temporary, try_json, 
 from panelboot.pipeline.store.folder import Folder, Round
 
 if TYPE_CHECKING:
+    from panelboot.studies.cell import Cell
     from panelboot.studies.study import Study
 
 STEPS_WITH_OUTPUTS = "merge", "tables", "report"
@@ -86,16 +87,25 @@ def frozen_study(round_: Round) -> "Study":
 def manifest(study: "Study") -> dict[str, Any]:
     from panelboot.simulation.streams import STREAM_VERSION
 
-    fields = "values", "replications", "details", "fingerprint"
     experiments = [
-        vars(experiment) | {"cells": [{name: getattr(cell, name) for name in fields} for cell in experiment.cells]}
-        for experiment in study.experiments
+        vars(own) | {"details": vars(own.details), "cells": [*map(_cell_manifest, own.cells)]}
+        for own in study.experiments
     ]
     # Cells' details are left out of the digest: they hold observed statistics, whose last bits vary by processor.
-    cells = [(cell.fingerprint, cell.replications) for cell in study.cells]
-    identity = study.resolved, cells, [e.details for e in study.experiments], importlib.metadata.version("panelboot")
+    cells = [(cell.fingerprints, cell.replications) for cell in study.cells]
+    identity = study.resolved, cells, [e["details"] for e in experiments], importlib.metadata.version("panelboot")
     digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
     return {"study": study.resolved, "experiments": experiments, "stream_version": STREAM_VERSION, "digest": digest}
+
+
+def _cell_manifest(cell: "Cell") -> dict[str, Any]:
+    procedures = zip(cell.fingerprints, map(cell.places, cell.procedures), strict=True)
+    return {
+        "values": cell.values,
+        "replications": cell.replications,
+        "details": vars(cell.details),
+        "procedures": [*procedures],
+    }
 
 
 def mark_done(round_: Round, step: str, outputs: Mapping[str, str], seconds: float) -> None:

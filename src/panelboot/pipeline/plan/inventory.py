@@ -1,7 +1,9 @@
 """Find out which replications a folder already holds."""
 
+import bisect
+import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -46,7 +48,7 @@ class Inventory:
 
 
 def take_inventory(folder: Folder, replications: Mapping[str, int]) -> Inventory:
-    """Verify every partial, and choose pieces that do not overlap for cells that need so many replications."""
+    """Verify every partial, and choose pieces that do not overlap for procedures that need so many replications."""
     inventory, found = Inventory(), []
     for path in folder.partials():
         try:
@@ -73,3 +75,18 @@ def gaps(start: int, stop: int, held: Iterable[tuple[int, int]]) -> list[tuple[i
             missing.append((start, min(first, stop)))
         start = max(start, last)
     return missing
+
+
+def missing(
+    fingerprints: Mapping[int, str], start: int, stop: int, held: Mapping[str, Iterable[tuple[int, int]]]
+) -> Iterator[tuple[int, int, tuple[int, ...]]]:
+    """The parts of a range that some of these procedures lack, each with those procedures. Equal ones count once."""
+    distinct = {fingerprint: at for at, fingerprint in fingerprints.items()}
+    lacking = {at: gaps(start, stop, held.get(fingerprint, ())) for fingerprint, at in distinct.items()}
+    edges = sorted({edge for own in lacking.values() for gap in own for edge in gap})
+    for first, last in itertools.pairwise(edges):
+        # A procedure's gaps are in order, so only the last that starts by here can hold this part.
+        if chosen := tuple(
+            at for at, own in lacking.items() if (n := bisect.bisect(own, (first, stop + 1))) and last <= own[n - 1][1]
+        ):
+            yield first, last, chosen

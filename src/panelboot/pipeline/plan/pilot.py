@@ -3,7 +3,7 @@
 import resource
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 
 from threadpoolctl import threadpool_limits
 
@@ -13,19 +13,23 @@ _SECONDS_A_CELL = 0.02
 _SECONDS_IN_ALL = 5.0
 
 
-def seconds_per_replication(cells: Mapping[int, Cell]) -> dict[int, float]:
+Work = tuple[Cell, tuple[int, ...]]  # a cell, and some of its procedures
+
+
+def seconds_per_replication(work: Iterable[Work]) -> dict[Work, float]:
     """Time the cells, cheapest first. When time is up, scale the dearest measurement by the other cells' costs.
 
     This also compiles the kernels once, before ranks start together.
     """
-    seconds: dict[int, float] = {}
+    seconds: dict[Work, float] = {}
+    costs = {(cell, chosen): max(cell.cost(chosen), 1.0) for cell, chosen in work}
     spent = per_cost = 0.0
     with threadpool_limits(1):
-        for index, cell in sorted(cells.items(), key=lambda item: item[1].cost):
-            if spent + 2 * per_cost * cell.cost < _SECONDS_IN_ALL:
-                each, took = _time(cell)
-                per_cost, spent = each / cell.cost, spent + took
-            seconds[index] = per_cost * cell.cost
+        for own, cost in sorted(costs.items(), key=lambda item: item[1]):
+            if spent + 2 * per_cost * cost < _SECONDS_IN_ALL:
+                each, took = _time(*own)
+                per_cost, spent = each / cost, spent + took
+            seconds[own] = per_cost * cost
     return seconds
 
 
@@ -35,9 +39,9 @@ def peak_memory_mb() -> int:
     return peak // 2**20 if sys.platform == "darwin" else peak // 2**10
 
 
-def _time(cell: Cell) -> tuple[float, float]:
+def _time(cell: Cell, chosen: Sequence[int]) -> tuple[float, float]:
     """Seconds for one replication, and seconds spent finding out. Processor time, as a login node is shared."""
-    simulate = cell.prepare()
+    simulate = cell.prepare(chosen)
     simulate(0, 1)  # loads the kernels
     count = 1
     while True:

@@ -15,6 +15,7 @@ class Task(NamedTuple):
     start: int
     stop: int
     seconds_each: float
+    procedures: Sequence[int] = (0,)  # those of the cell that lack these replications
 
     @property
     def seconds(self) -> float:

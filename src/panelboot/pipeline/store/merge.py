@@ -21,7 +21,12 @@ _REMEDY = "Run the study again, which plans afresh from what is there."
 
 def merge(round_: Round) -> None:
     began, manifest = time.perf_counter(), read_json(round_.manifest)
-    cells = {c["fingerprint"]: c | {"experiment": e["name"]} for e in manifest["experiments"] for c in e["cells"]}
+    cells = {
+        fingerprint: cell | {"experiment": experiment["name"]}
+        for experiment in manifest["experiments"]
+        for cell in experiment["cells"]
+        for fingerprint, _ in cell["procedures"]
+    }
     held: dict[str, list[tuple[int, int, Path]]] = defaultdict(list)
     packed = gathered_files(round_)
     with writing_results(round_.draft.results, manifest) as results:

@@ -1,4 +1,4 @@
-"""Partial results: HDF5 files of checksummed blocks, each keyed by a cell's fingerprint and a range of replications.
+"""Partial results: HDF5 files of checksummed blocks, each keyed by a fingerprint and a range of replications.
 
 A partial is built in memory and replaced whole, so it needs no file locking and is never seen half written. Its
 HDF5 user block holds a hash of the rest, which is checked before the HDF5 library is trusted with the bytes.
@@ -30,7 +30,7 @@ class DamagedPartial(RunError):
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive replications of one cell."""
+    """Consecutive replications of one procedure."""
 
     fingerprint: str
     start: int

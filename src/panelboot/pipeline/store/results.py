@@ -3,42 +3,31 @@
 import datetime
 import hashlib
 import importlib.metadata
+import itertools
 import json
 import platform
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from panelboot.errors import DataError
 from panelboot.pipeline.store.files import replacing
 from panelboot.pipeline.store.partials import FORMAT_VERSION, Block
+from panelboot.studies.stored import CellDetails, ExperimentDetails, StoredCell, StoredExperiment
 
+_CHUNK_ROWS = 2048
 _PACKAGES = "panelboot", "numpy", "scipy", "numba", "h5py", "mpi4py", "snakemake"
 _RANK_TIMINGS = [
     *((name, np.int32) for name in ("shard", "rank", "memory_mb")),
     *((name, np.float64) for name in ("start_up", "kernels", "writing")),
     ("node", h5py.string_dtype()),
 ]
-
-
-@dataclass(frozen=True)
-class StoredCell:
-    values: dict[str, Any]
-    details: dict[str, Any]
-    arrays: h5py.Group
-
-
-@dataclass(frozen=True)
-class StoredExperiment:
-    name: str
-    kind: str
-    details: dict[str, Any]
-    cells: list[StoredCell]
 
 
 class Results:
@@ -53,8 +42,12 @@ class Results:
     def _experiment(self, name: str) -> StoredExperiment:
         group = self.file["experiments"][name]
         cells = (group[str(index)] for index in range(len(group)))
-        stored = [StoredCell(json.loads(c.attrs["values"]), json.loads(c.attrs["details"]), c) for c in cells]
-        return StoredExperiment(name, group.attrs["kind"], json.loads(group.attrs["details"]), stored)
+        stored = [
+            StoredCell(json.loads(c.attrs["values"]), CellDetails(**json.loads(c.attrs["details"])), c) for c in cells
+        ]
+        return StoredExperiment(
+            name, group.attrs["kind"], ExperimentDetails(**json.loads(group.attrs["details"])), stored
+        )
 
 
 @contextmanager
@@ -75,19 +68,26 @@ def stored_study(path: Path) -> dict[str, Any] | None:
 
 
 class ResultsWriter:
+    """Gives each cell one dataset of each name, in which its procedures fill their own columns."""
+
     def __init__(self, file: h5py.File, manifest: dict[str, Any]) -> None:
         self._file = file
-        self._groups: dict[str, h5py.Group] = {}
-        self._arrays: dict[str, dict[str, h5py.Dataset]] = {}
-        self._seconds: dict[str, float] = {}
+        self._targets: dict[str, list[tuple[h5py.Group, dict[str, Any]]]] = defaultdict(list)
+        self._datasets: dict[tuple[str, str], h5py.Dataset] = {}
+        self._seconds: dict[h5py.Group, float] = defaultdict(float)
         data_hashes = set()
         for experiment in manifest["experiments"]:
             parent = file.require_group("experiments").create_group(experiment["name"])
             parent.attrs.update(kind=experiment["kind"], details=json.dumps(experiment["details"]))
             for index, cell in enumerate(experiment["cells"]):
-                group = self._groups[cell["fingerprint"]] = parent.create_group(str(index))
-                group.attrs.update(cell | {name: json.dumps(cell[name]) for name in ("values", "details")})
-                data_hashes.add(cell["details"].get("data_hash", ""))
+                group, prints = parent.create_group(str(index)), "".join(own for own, _ in cell["procedures"])
+                group.attrs.update({name: json.dumps(cell[name]) for name in ("values", "details")})
+                group.attrs.update(
+                    replications=cell["replications"], fingerprint=hashlib.sha256(prints.encode()).hexdigest()[:24]
+                )
+                for fingerprint, places in cell["procedures"]:
+                    self._targets[fingerprint].append((group, places))
+                data_hashes.add(cell["details"]["data_hash"])
         versions = {"python": platform.python_version()} | {
             name: importlib.metadata.version(name) for name in _PACKAGES
         }
@@ -102,18 +102,17 @@ class ResultsWriter:
         )
 
     def put(self, block: Block) -> None:
-        if block.fingerprint not in self._arrays:
-            group, fields = self._groups[block.fingerprint], block.records.dtype
-            self._arrays[block.fingerprint] = {
-                name: _new_dataset(group, name, fields[name]) for name in fields.names or ()
-            }
-        for name, dataset in self._arrays[block.fingerprint].items():
-            dataset[block.start : block.stop] = block.records[name]
-        self._seconds[block.fingerprint] = self._seconds.get(block.fingerprint, 0) + block.seconds
+        targets = self._targets[block.fingerprint]
+        for (group, places), name in itertools.product(targets, block.records.dtype.names or ()):
+            values, axes = block.records[name], places.get(name, [])
+            if (key := (group.name, name)) not in self._datasets:
+                self._datasets[key] = _new_dataset(group, name, values, [length for length, _ in axes])
+            self._datasets[key][block.start : block.stop, *(_selection(own) for _, own in axes)] = values
+        self._seconds[targets[0][0]] += block.seconds
 
     def put_timings(self, ranks: list[dict[str, Any]], merging_seconds: float) -> None:
-        for fingerprint, seconds in self._seconds.items():
-            self._groups[fingerprint].attrs["seconds"] = seconds
+        for group, seconds in self._seconds.items():
+            group.attrs["seconds"] = seconds
         rows = sorted(tuple(rank[name] for name, _ in _RANK_TIMINGS) for rank in ranks)
         timings = self._file.create_dataset("timings", data=np.array(rows, dtype=_RANK_TIMINGS))
         timings.attrs.update(kernels=sum(self._seconds.values()), merging=merging_seconds)
@@ -127,6 +126,18 @@ def writing_results(path: Path, manifest: dict[str, Any]) -> Iterator[ResultsWri
         yield ResultsWriter(file, manifest)
 
 
-def _new_dataset(group: h5py.Group, name: str, field: np.dtype[Any]) -> h5py.Dataset:
-    compression = "gzip" if field.base.kind == "S" else None  # Text is mostly empty.
-    return group.create_dataset(name, (group.attrs["replications"], *field.shape), field.base, compression=compression)
+def _new_dataset(group: h5py.Group, name: str, values: NDArray[Any], shared: list[int]) -> h5py.Dataset:
+    """`shared` is the shape of a replication's row, if several procedures have a part in it."""
+    shape, is_text = (int(group.attrs["replications"]), *(shared or values.shape[1:])), values.dtype.kind == "S"
+    return group.create_dataset(
+        name,
+        shape,
+        values.dtype,
+        chunks=(min(shape[0], _CHUNK_ROWS), 1, *shape[2:]) if shared else None,  # as they are written and read
+        compression="gzip" if is_text else None,  # Text is mostly empty.
+        fillvalue=np.nan if values.dtype.kind == "f" else None,
+    )
+
+
+def _selection(places: list[int]) -> slice | list[int]:
+    return slice(places[0], places[-1] + 1) if places[-1] - places[0] + 1 == len(places) else places

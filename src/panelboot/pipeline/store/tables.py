@@ -5,7 +5,6 @@ from pathlib import Path
 import pandas as pd
 
 from panelboot.display.table import Table, plain_text
-from panelboot.pipeline.execute.rounds import frozen_study
 from panelboot.pipeline.store.files import write_bytes
 from panelboot.pipeline.store.folder import Round
 from panelboot.pipeline.store.results import open_results
@@ -14,12 +13,14 @@ _TEXT_COLUMNS = "test", "term", "method", "measure"
 
 
 def write_tables(round_: Round) -> None:
+    from panelboot.studies.kinds import KINDS  # Reading a table should not wait for the estimators to load.
+
     with open_results(round_.draft.results) as results:
-        for experiment, stored in zip(frozen_study(round_).experiments, results.experiments, strict=True):
+        for experiment in results.experiments:
             rows = [
                 _row(cell.values | measure.labels) | {k: v for k, v in measure._asdict().items() if k != "labels"}
-                for cell, stored_cell in zip(experiment.cells, stored.cells, strict=True)
-                for measure in cell.summarise(stored_cell.arrays)
+                for cell in experiment.cells
+                for measure in KINDS[experiment.kind].measures(cell, experiment.details)
             ]
             columns = list(dict.fromkeys(column for row in rows for column in row))
             table = Table(columns, [[row.get(column) for column in columns] for row in rows])

@@ -9,7 +9,8 @@ import numpy as np
 from panelboot.errors import EstimationError, listing
 from panelboot.kernels.series import unit_regressions, unit_sums
 from panelboot.kernels.series.unit_regressions import CONSTANT, TREND
-from panelboot.kernels.simd.lanes import WIDTH, empty_groups, from_groups
+from panelboot.kernels.simd.jit import WIDTH
+from panelboot.kernels.simd.lanes import empty_groups, from_groups
 from panelboot.typing import Floats, Integers
 
 

@@ -1,6 +1,6 @@
 """The data-generating processes. Study files take names and parameters from this registry."""
 
-from panelboot.studies.dgps.dgp import Process
+from panelboot.studies.dgps.dgp import Dgp
 from panelboot.studies.dgps.dynamic import Dynamic
 from panelboot.studies.dgps.error_correction import ErrorCorrection
 from panelboot.studies.dgps.feedback import Feedback
@@ -8,7 +8,7 @@ from panelboot.studies.dgps.long_run import LongRun
 from panelboot.studies.dgps.selection import SelectedSample
 from panelboot.studies.dgps.unit_root import UnitRoot
 
-PROCESSES: dict[str, type[Process]] = {
+DGPS: dict[str, type[Dgp]] = {
     "dynamic": Dynamic,
     "long-run": LongRun,
     "error-correction": ErrorCorrection,

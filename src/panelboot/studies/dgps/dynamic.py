@@ -7,12 +7,12 @@ import numpy as np
 import pydantic
 
 from panelboot.estimators.dynamic.lsdvc import known_biases
-from panelboot.studies.dgps.dgp import Process, Sample
+from panelboot.studies.dgps.dgp import Dgp, Drawn
 from panelboot.studies.dgps.filters import autoregressive
 from panelboot.typing import Floats
 
 
-class Dynamic(Process):
+class Dynamic(Dgp):
     """y = gamma lag(y) + (1 - gamma) x + effect + error, with x = rho lag(x) + shock, from a stationary start."""
 
     formula: ClassVar[str] = "y ~ lag(y, 1) + x"
@@ -29,21 +29,21 @@ class Dynamic(Process):
             raise ValueError(f"with gamma {self.gamma:g} the lag alone gives a signal of {own:.3g}. Raise signal.")
         return self
 
-    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Sample:
+    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Drawn:
         gamma, beta = self.gamma, 1 - self.gamma
         scales = np.sqrt(generator.uniform(0.5, 1.5, (units, 1))) if self.heteroskedastic else 1.0
         x, path = self._regressor(generator.standard_normal((units, periods + 2)))
         noise = _stationary_ar1(gamma, generator.standard_normal((units, periods + 1)))
         y = scales * (beta * path + noise) + self.effect * generator.standard_normal((units, 1))
         expected = y - scales * (noise - gamma ** np.arange(periods + 1) * noise[:, :1])  # given x, effect and start
-        return Sample({"y": y, "x": scales * x, "expected_y": expected}, {"lag(y, 1)": gamma, "x": beta})
+        return Drawn({"y": y, "x": scales * x, "expected_y": expected}, {"lag(y, 1)": gamma, "x": beta})
 
-    def approximations(self, sample: Sample) -> Mapping[str, Mapping[str, float]]:
+    def approximations(self, columns: Mapping[str, Floats]) -> Mapping[str, Mapping[str, float]]:
         """Kiviet's, of the bias of fixed effects. They hold only for equal variances."""
         if self.heteroskedastic:
             return {}
-        biases = known_biases(sample.columns["expected_y"], sample.columns["x"][:, None, 1:], self.gamma, 1.0)
-        return {f"B{order}": dict(zip(sample.truth, bias, strict=True)) for order, bias in enumerate(biases)}
+        biases = known_biases(columns["expected_y"], columns["x"][:, None, 1:], self.gamma, 1.0)
+        return {f"B{order}": dict(zip(("lag(y, 1)", "x"), bias, strict=True)) for order, bias in enumerate(biases)}
 
     def _regressor(self, shocks: Floats) -> tuple[Floats, Floats]:
         """x in periods 0 to T, and x / (1 - gamma L), whose variance makes up the signal."""

@@ -5,13 +5,13 @@ from typing import ClassVar, Self
 import numpy as np
 import pydantic
 
-from panelboot.studies.dgps.dgp import Process, Sample
+from panelboot.studies.dgps.dgp import Dgp, Drawn
 from panelboot.typing import Floats
 
 _BURN_IN = 100
 
 
-class ErrorCorrection(Process):
+class ErrorCorrection(Dgp):
     """Each change depends on last period's y - slope x and on both last changes. Units differ in level and scale."""
 
     formula: ClassVar[str] = "y ~ x"
@@ -31,7 +31,7 @@ class ErrorCorrection(Process):
             raise ValueError("y - slope x is not stationary with these values. Use an adjustment between -1 and 0.")
         return self
 
-    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Sample:
+    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Drawn:
         shocks = generator.standard_normal((_BURN_IN + periods, 2, units + 1))
         shocks = np.sqrt(1 - self.common) * shocks[..., 1:] + np.sqrt(self.common) * shocks[..., :1]
         shocks[:, 0] = self.correlation * shocks[:, 1] + np.sqrt(1 - self.correlation**2) * shocks[:, 0]
@@ -42,7 +42,7 @@ class ErrorCorrection(Process):
         terms = "adjustment", "lag(diff(y), 1)", "lag(diff(x), 1)"
         names = [prefix + term for prefix in ("", "x:") for term in terms]
         truth = dict(zip(names, self._equations().ravel().tolist(), strict=True))
-        return Sample({"y": y, "x": x}, {"x": self.slope, "long_run(x)": self.slope} | truth)
+        return Drawn({"y": y, "x": x}, {"x": self.slope, "long_run(x)": self.slope} | truth)
 
     def _equations(self) -> Floats:
         return np.array(

@@ -8,7 +8,7 @@ import numpy as np
 import pydantic
 from scipy.linalg import solve_discrete_lyapunov
 
-from panelboot.studies.dgps.dgp import Process, Sample
+from panelboot.studies.dgps.dgp import Dgp, Drawn
 from panelboot.studies.dgps.feedback_bias import leading_biases
 from panelboot.typing import Floats
 
@@ -17,7 +17,7 @@ _TERMS = "lag(y, 1)", "x"
 _Y, _X, _ERROR, _OWN = range(4)
 
 
-class Feedback(Process):
+class Feedback(Dgp):
     """y = gamma lag(y) + (1 - gamma) x + effect + error, where x responds to the last error or the last y."""
 
     formula: ClassVar[str] = "y ~ 0 + lag(y, 1) + x"
@@ -35,13 +35,13 @@ class Feedback(Process):
         _law(self)
         return self
 
-    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Sample:
+    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Drawn:
         y, x, _ = _paths(_law(self), generator.standard_normal((units, _shocks(periods))))
         x[:, 0] = np.nan  # The first period only starts y, so its x must not become an instrument.
-        return Sample({"y": y, "x": x}, dict(zip(_TERMS, (self.gamma, 1 - self.gamma), strict=True)))
+        return Drawn({"y": y, "x": x}, dict(zip(_TERMS, (self.gamma, 1 - self.gamma), strict=True)))
 
-    def approximations(self, sample: Sample) -> Mapping[str, Mapping[str, float]]:
-        units, rows = sample.columns["y"].shape
+    def approximations(self, columns: Mapping[str, Floats]) -> Mapping[str, Mapping[str, float]]:
+        units, rows = columns["y"].shape
         return _approximations(self, units, rows - 1)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pydantic
 from scipy.linalg import solve_banded
 
-from panelboot.studies.dgps.dgp import Process, Sample
+from panelboot.studies.dgps.dgp import Dgp, Drawn
 from panelboot.studies.dgps.filters import autoregressive
 from panelboot.typing import Floats
 
@@ -14,7 +14,7 @@ _BURN_IN, _LAGS = 50, 2
 _LOADING_SD, _MOST_PERSISTENT_X = 0.2, 0.95
 
 
-class LongRun(Process):
+class LongRun(Dgp):
     """Each sample draws new units. The truth is the mean of their population, whose long-run effect is 1."""
 
     formula: ClassVar[str] = "y ~ x"
@@ -27,7 +27,7 @@ class LongRun(Process):
     spatial: float = pydantic.Field(0.4, gt=-1, lt=1)  # how an error depends on the mean of its two neighbours'
     x_scale: float | None = pydantic.Field(0.5, gt=0)  # of the shocks to x; without it, each unit's impact effect
 
-    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Sample:
+    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Drawn:
         def uniform(low: float, high: float) -> Floats:
             return generator.uniform(low, high, units)
 
@@ -49,7 +49,7 @@ class LongRun(Process):
         for t in range(_LAGS, length):
             x[t] += feedback * y[t - 1]
             y[t] += lambda_1 * y[t - 1] + lambda_2 * y[t - 2] + beta_0 * x[t] + beta_1 * x[t - 1]
-        return Sample({"y": y[_BURN_IN:].T, "x": x[_BURN_IN:].T}, self._truth())
+        return Drawn({"y": y[_BURN_IN:].T, "x": x[_BURN_IN:].T}, self._truth())
 
     def _errors(self, generator: np.random.Generator, length: int, units: int) -> Floats:
         rho, variances = generator.uniform(0, self.error_rho_max, units), generator.chisquare(2, units) / 2

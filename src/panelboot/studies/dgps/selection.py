@@ -7,10 +7,10 @@ import pydantic
 
 from panelboot.estimators.selection.copulas import COPULAS
 from panelboot.estimators.selection.model import CopulaName
-from panelboot.studies.dgps.dgp import Process, Sample
+from panelboot.studies.dgps.dgp import Dgp, Drawn
 
 
-class SelectedSample(Process):
+class SelectedSample(Dgp):
     """y = 1 + x + effect + error, seen where d = 1: where 0.3 + 0.5 x + z + another effect + another error > 0."""
 
     formula: ClassVar[str] = "y ~ x"
@@ -29,7 +29,7 @@ class SelectedSample(Process):
             raise ValueError(f"theta of the {self.copula} copula lies from {low:g} to {high:g}. Choose one there.")
         return self
 
-    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Sample:
+    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Drawn:
         x, z, errors = generator.standard_normal((3, units, periods))
         x += 0.5 * generator.standard_normal((units, 1))
         signs = generator.choice([-1.0, 1.0], (units, 1))
@@ -40,4 +40,4 @@ class SelectedSample(Process):
         y = 1 + x + self.mean_effect * x.mean(axis=1, keepdims=True) + self.effect * signs + errors
         truth = {"Intercept": 1.0, "x": 1.0, "mean(x)": self.mean_effect}
         truth |= {"selection:Intercept": 0.3, "selection:x": 0.5, "selection:z": 1.0}
-        return Sample({"y": np.where(selected, y, np.nan), "d": selected.astype(float), "x": x, "z": z}, truth)
+        return Drawn({"y": np.where(selected, y, np.nan), "d": selected.astype(float), "x": x, "z": z}, truth)

@@ -5,13 +5,13 @@ from typing import ClassVar
 import numpy as np
 import pydantic
 
-from panelboot.studies.dgps.dgp import Process, Sample
+from panelboot.studies.dgps.dgp import Dgp, Drawn
 from panelboot.studies.dgps.filters import autoregressive
 
 _BURN_IN = 50
 
 
-class UnitRoot(Process):
+class UnitRoot(Dgp):
     """y = u + slope x + lagged_slope lag(x), where u and x are independent and each has a factor of its own."""
 
     formula: ClassVar[str] = "y"
@@ -24,11 +24,11 @@ class UnitRoot(Process):
     slope: float = 0.0
     lagged_slope: float = 0.0
 
-    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Sample:
+    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Drawn:
         length = _BURN_IN + periods
         common = generator.uniform(0, 2 * self.factor, (2, units, 1)) * generator.standard_normal((2, 1, length))
         shocks = common + generator.standard_normal((2, units, length))
         shocks = self.drift + autoregressive(generator.uniform(0, self.serial, (2, units)), shocks)
         u, x = autoregressive(np.array([[self.root], [self.x_root]]), shocks)
         y = u + self.slope * x + self.lagged_slope * np.roll(x, 1, axis=1)
-        return Sample({"y": y[:, _BURN_IN:], "x": x[:, _BURN_IN:]}, {"x": self.slope})
+        return Drawn({"y": y[:, _BURN_IN:], "x": x[:, _BURN_IN:]}, {"x": self.slope})

@@ -1,41 +1,20 @@
-"""What a diagnostic provides, and what its user gets."""
+"""What the user of a diagnostic gets."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from panelboot.diagnostics.assumptions import Assumption
+from panelboot.diagnostics import resolve_diagnostic
+from panelboot.diagnostics.diagnostic import bootstrap_p_values
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
-from panelboot.errors import OptionError
 from panelboot.formula.design import Design
-from panelboot.inference.draws import DrawOptions, Draws, choose_scheme
-from panelboot.inference.finding import Finding
-from panelboot.inference.sampling import Sampler, Statistics
-from panelboot.options import Options
+from panelboot.inference.draws import DrawOptions, Draws
+from panelboot.inference.schemes import choose_scheme
 from panelboot.results.wald_test import method_in_words
-from panelboot.typing import Floats
 
 _USUAL_LEVEL = 0.05
-
-
-class Diagnostic(NamedTuple):
-    compute: Callable[[Design, Any], Finding]  # from a design and its options
-    null: str
-    options_type: type[Options] = Options
-    # The first is the default, and only a scheme whose size has been measured may stand there.
-    schemes: tuple[str, ...] = ("none",)
-    assumes: tuple[Assumption, ...] = ()
-    rows: Callable[[Design], Design] | None = None  # chooses those that it can use
-
-    def prepare(self, name: str, design: Design) -> Design:
-        """The rows to test, with a note on each assumption that the formula breaks."""
-        design = self.rows(design) if self.rows else design
-        return design.noting(*(note for assumption in self.assumes for note in assumption(name, design)))
-
-    def choose_scheme(self, name: str, scheme: str | None) -> str:
-        return choose_scheme(name, scheme, self.schemes)
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,45 +56,37 @@ class Diagnosis(ShownAsTable):
         return diagnoses_table([self])
 
 
-def conclude(name: str, diagnostic: Diagnostic, design: Design, found: Finding, options: DrawOptions) -> Diagnosis:
-    """A finding as its user gets it, after any bootstrap."""
-    scheme, findings = diagnostic.choose_scheme(name, options.bootstrap), [found, *found.others.values()]
+def run_diagnostic(
+    name: str, design: Design, options: Mapping[str, object], drawn: DrawOptions | None = None
+) -> Diagnosis:
+    """Without `drawn`, there is no bootstrap."""
+    check = resolve_diagnostic(name, options)
+    design = check.prepare(design)
+    found, scheme = (
+        check.find(design),
+        choose_scheme(name, drawn.bootstrap if drawn else "none", check.diagnostic.schemes),
+    )
+    findings = [found, *found.others.values()]
     notes = (*design.notes, *dict.fromkeys(note for finding in findings for note in finding.notes))
     p_values = [finding.p_value for finding in findings]
-    drawn: dict[str, Any] = {}
-    if scheme != "none":
-        with Progress("Bootstrap", options.draws) as progress:
-            run = Draws(scheme, options, found.cost, progress.advance)
-            draws = run.draw(null_sampler(name, found, scheme))
+    made: dict[str, Any] = {}
+    if drawn and scheme.fits:
+        with Progress("Bootstrap", drawn.draws) as progress:
+            run = Draws(scheme, drawn, found.cost, progress.advance)
+            draws = run.draw(scheme.sampler(check.null_fit(found, scheme)))
         p_values = bootstrap_p_values(found, draws)
         notes += run.notes(_USUAL_LEVEL)
-        drawn = {"bootstrap": scheme, "draws": run.count, "failed": run.failures.total(), "seed": run.seed}
+        made = {"bootstrap": scheme.name, "draws": run.count, "failed": run.failures.total(), "seed": run.seed}
 
     def result(label: str, at: int, **more: Any) -> Diagnosis:
         own = findings[at]
-        shown = label, own.null or found.null or diagnostic.null, own.statistic, own.distribution, p_values[at]
+        shown = label, own.null or found.null or check.diagnostic.null, own.statistic, own.distribution, p_values[at]
         return Diagnosis(
-            *shown, found.nobs or len(design.y), notes, own.p_value, settings=found.settings, **drawn | more
+            *shown, found.nobs or len(design.y), notes, own.p_value, settings=found.settings, **made | more
         )
 
     statistics = tuple(result(f"{name} {key}", at) for at, key in enumerate(found.others, 1))
     return result(name, 0, statistics=statistics, summary=dict(found.summary))
-
-
-def null_sampler(name: str, found: Finding, scheme: str) -> Sampler:
-    if found.sampler is None:
-        raise OptionError(f"With these options {name} has no bootstrap. Set bootstrap to none.")
-    return found.sampler(scheme)
-
-
-def null_draws(found: Finding, draws: Statistics) -> list[Floats]:
-    """Of the finding's statistic, and then of each of its others."""
-    return [draws.usable_wald(), *draws.usable_estimates().T[: len(found.others)]]
-
-
-def bootstrap_p_values(found: Finding, draws: Statistics) -> list[float]:
-    pairs = zip([found, *found.others.values()], null_draws(found, draws), strict=True)
-    return [finding.bootstrap_p_value(own) for finding, own in pairs]
 
 
 def diagnoses_table(diagnoses: Sequence[Diagnosis]) -> Table:

@@ -1,0 +1,133 @@
+"""What an estimator can do beyond fitting. It declares each by inheriting from its class."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.error_draws import ErrorDraws
+from panelboot.inference.model import Model
+from panelboot.inference.refitting import Refits
+from panelboot.inference.sampling import Sampler, Statistics
+from panelboot.kernels.status import OK
+from panelboot.simulation.errors import ErrorModel
+from panelboot.simulation.process import Process, hold_lags_fixed
+from panelboot.typing import Floats, Integers
+
+
+class ErrorFit(NamedTuple):
+    """One sample's fit, with or without a hypothesis imposed, from which a scheme makes its draws."""
+
+    errors: Any  # the estimator's own account of them, which only it reads
+    refit: Callable[[Any, int], Any]  # from new errors of so many samples, to their `Statistics` or `Refits`
+    status: int = OK
+
+
+class BatchRefit(ABC):
+    """Compiled code fits many samples at once, given their errors."""
+
+    @abstractmethod
+    def error_fit(self, fixed_regressors: bool) -> ErrorFit:
+        """That of the observed sample, without restrictions."""
+
+    def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
+        """Notes on what its draws hold fixed. Refuses lags of the outcome that they would have to rebuild."""
+        return ()
+
+
+class FlipsSigns(BatchRefit):
+    """Its innovations can be multiplied by random signs."""
+
+    wild_signs: tuple[str, ...] = ("period",)  # what may share a sign
+
+    @abstractmethod
+    def flipped(self, errors: Any, signs: str) -> ErrorDraws: ...
+
+    def default_signs(self, fixed_regressors: bool) -> str:
+        return self.wild_signs[0]
+
+
+class RefitsDraws(FlipsSigns):
+    """It can impose the hypothesis on each draw in turn, and draw from that fit."""
+
+    @abstractmethod
+    def doubled(self, null: ErrorFit) -> Sampler: ...
+
+
+class DrawsNormal(BatchRefit):
+    """It has a covariance of the errors, from which normal ones can be drawn."""
+
+    @abstractmethod
+    def normal(self, errors: Any) -> ErrorDraws: ...
+
+
+class ResamplesPeriods(BatchRefit):
+    """Whole periods of its innovations can be drawn with replacement."""
+
+    @abstractmethod
+    def periods(self, errors: Any) -> ErrorDraws: ...
+
+    def require_whole_periods(self) -> None:
+        """Refuse data in which too few periods have every unit."""
+
+
+class ResamplesUnits(ABC):
+    """Compiled code gives what refitting to resampled units would."""
+
+    @abstractmethod
+    def refit_units(self, picks: Integers, count: int) -> Refits:
+        """`picks` (count, units) are the units of each sample."""
+
+
+class Tester(Protocol):
+    """One hypothesis on one design, for any outcomes (samples, the design's rows)."""
+
+    def statistics(self, outcomes: Floats) -> Statistics: ...
+
+    def null_fits(self, outcomes: Floats) -> Sequence[ErrorFit]: ...
+
+
+class RestrictedFit(Model, BatchRefit):
+    """It can be fitted with a hypothesis imposed, to many outcomes beside the same regressors.
+
+    Its refits give `Statistics`. Those of other estimators give `Refits`, which a test centres instead.
+    """
+
+    @abstractmethod
+    def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
+        """`truth` is what a study simulates, for infeasible estimators that are meant to know it."""
+
+    @abstractmethod
+    def contrast_scale(self, restriction: Restriction) -> float:
+        """What a tester's estimates of one equation must be multiplied by to be in that equation's own units."""
+
+    @abstractmethod
+    def null_notes(self, errors: Any) -> tuple[str, ...]:
+        """What a reader should know about a restricted fit."""
+
+    def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
+        return hold_lags_fixed(self.design, fixed_regressors, self.name)
+
+
+class Simulates(ABC):
+    """Its fit describes how the data came about, and so can be a study's truth."""
+
+    @abstractmethod
+    def process(self, shift: Floats, fixed_regressors: bool) -> Process:
+        """With the coefficients moved by `shift`. Where terms are not linear in each other, `truth` says how far."""
+
+
+class KeepsResiduals(ABC):
+    @abstractmethod
+    def residuals(self) -> Floats:
+        """In each of the design's rows."""
+
+
+class EstimatesSigma(ABC):
+    @abstractmethod
+    def sigma(self) -> Floats:
+        """The covariance (units, units) of the errors' innovations."""
+
+    def rho(self) -> Floats | None:
+        """Each unit's error autocorrelation, if it has one."""
+        return None

@@ -1,0 +1,106 @@
+"""The ways to make new errors from fitted ones, which may be AR(1) and correlated across units."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from panelboot.kernels.static.ar_errors import wild_errors
+from panelboot.kernels.static.transforms import Cells
+from panelboot.simulation.errors import PanelErrors
+from panelboot.stats.grid import Grid
+from panelboot.typing import Floats, Indices, Integers
+
+
+class ErrorDraws(Protocol):
+    """Turns random numbers into what a kernel refits: mostly errors, as groups of lanes (groups, units, periods)."""
+
+    @property
+    def observations(self) -> int:
+        """How many numbers one draw keeps in memory."""
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]: ...
+
+    def errors(self, noise: NDArray[Any]) -> Any: ...
+
+
+@dataclass(frozen=True)
+class ErrorSampler:
+    draws: ErrorDraws
+    refit: Callable[[Any, int], Any]  # of so many samples
+
+    @property
+    def observations(self) -> int:
+        return self.draws.observations
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]:
+        return self.draws.noise(generator, count)
+
+    def evaluate(self, noise: NDArray[Any]) -> Any:
+        return self.refit(self.draws.errors(noise), len(noise))
+
+
+class Signs(NamedTuple):
+    """Which cells (units, width) of a sample share a random sign."""
+
+    links: Floats
+    clusters: Indices
+    distinct: int
+
+    @staticmethod
+    def shared_by(name: str, cells: Cells) -> "Signs":
+        if name == "period":
+            return Signs(cells.links, cells.periods, len(cells.positions))
+        if name == "unit":
+            return Signs(cells.links, np.indices(cells.links.shape)[0], len(cells.links))
+        rows = np.maximum(cells.present.cumsum().astype(np.intp) - 1, 0).reshape(cells.links.shape)
+        return Signs(cells.links, rows, int(cells.counts.sum()))
+
+
+def sign_bits(generator: np.random.Generator, count: int, signs: int) -> NDArray[np.uint64]:
+    """(count, words), with a random bit for each of a draw's signs."""
+    return generator.bit_generator.random_raw((count, -(-signs // 64)))
+
+
+class FlippedErrors:
+    """The innovations in their own order, each cluster of them times one random sign."""
+
+    def __init__(self, rho: Floats, residuals: Floats, signs: Signs) -> None:
+        self._rho, self._residuals, self._signs, self.observations = rho, residuals, signs, residuals.size
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
+        return sign_bits(generator, count, self._signs.distinct)
+
+    def errors(self, noise: NDArray[np.uint64]) -> Floats:
+        return wild_errors(self._rho, self._residuals, *self._signs, noise)
+
+
+class NormalErrors(NamedTuple):
+    """`errors` makes them from standard normal numbers, of which a draw takes an array of this `shape`."""
+
+    shape: tuple[int, ...]
+    observations: int
+    errors: Callable[[Floats], Floats]
+
+    @staticmethod
+    def of(errors: PanelErrors, grid: Grid) -> "NormalErrors":
+        return NormalErrors(
+            (errors.shocks,), math.prod(grid.shape), lambda noise: grid.lanes(errors.from_shocks(noise))
+        )
+
+    def noise(self, generator: np.random.Generator, count: int) -> Floats:
+        return generator.standard_normal((count, *self.shape))
+
+
+class Picks(NamedTuple):
+    """So many periods or units, drawn with replacement from as many. Some kernels take the picks themselves."""
+
+    size: int
+    observations: int
+    errors: Callable[[Integers], Any] = np.asarray
+
+    def noise(self, generator: np.random.Generator, count: int) -> Integers:
+        return generator.integers(self.size, size=(count, self.size))

@@ -1,0 +1,106 @@
+"""A fitted model as the truth of a study."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from panelboot.errors import EstimationError, OptionError, listing
+from panelboot.formula.design import Design
+from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.capabilities import Simulates
+from panelboot.inference.model import Model
+from panelboot.simulation.calibration import adjusted_errors
+from panelboot.simulation.errors import ErrorModel
+from panelboot.simulation.process import Process, Regression, hold_lags_fixed, lag_dynamics
+from panelboot.stats.effects import Effects
+from panelboot.stats.series.autoregression import largest_roots
+from panelboot.typing import Floats
+
+# In standard errors: how nearly the truth must satisfy a hypothesis whose terms are not linear in each other.
+_PRECISION = 1e-8
+
+
+def fitted_truth(
+    model: Model,
+    fixed_regressors: bool,
+    restriction: Restriction | None = None,
+    distance: float = 0.0,
+    in_std_errors: bool = False,
+) -> Process:
+    """The fit as a process, with its coefficients moved until each equation's sides differ by `distance`.
+
+    They move by the shortest way in the estimate's own metric.
+    """
+    estimate = model.estimate
+    moved = model.process if isinstance(model, Simulates) else partial(_calibrated_process, model)
+    if restriction is None:
+        return _with_notes(moved(np.zeros(len(model.terms)), fixed_regressors), model)
+    matrix, directions = restriction.matrix, estimate.covariance @ restriction.matrix.T
+    if not ((variances := np.diag(matrix @ directions)) > 0).all():
+        raise EstimationError(f"{restriction.text!r} has no positive variance in the real panel. Choose another cov.")
+    scales = np.sqrt(variances)
+    target = restriction.values + distance * (scales if in_std_errors else 1)
+
+    def process(steps: Floats) -> Process:
+        return moved(directions @ np.linalg.solve(matrix @ directions, steps * scales), fixed_regressors)
+
+    def miss(found: Process) -> Floats:
+        return np.asarray((matrix @ [found.truth[term] for term in model.terms] - target) / scales)
+
+    steps = (target - matrix @ estimate.coefficients) / scales
+    tolerance = _PRECISION * (1 + np.abs(steps).max() + (np.abs(matrix) @ np.abs(estimate.coefficients) / scales).max())
+    if np.abs(miss(found := process(steps))).max() > tolerance:
+        from scipy import optimize  # It loads slowly, and only long-run effects need it.
+
+        found = process(optimize.root(lambda own: miss(process(own)), 0 * steps, tol=1e-12).x)
+    if not np.abs(miss(found)).max() <= tolerance:
+        raise EstimationError(
+            f"No coefficients of {model.name} near its estimates satisfy {restriction.text!r}. Test a value nearer to "
+            "the estimate, or a short-run coefficient."
+        )
+    return _with_notes(found, model)
+
+
+def linear_process(
+    design: Design, truth: Mapping[str, float], errors: ErrorModel, effects: Effects | None, rebuilds_lags: bool = True
+) -> Regression:
+    """The design's terms times their true coefficients, plus the effects that fit best beside those."""
+    coefficients = np.array([truth.get(term, 0.0) for term in design.terms])
+    mean = design.x @ coefficients
+    dynamics = lag_dynamics(design, coefficients) if rebuilds_lags else None
+    return Regression(
+        design, design.y - effects.remove(design.y - mean) if effects else mean, errors, dynamics, truth=truth
+    )
+
+
+def by_term(model: Model, coefficients: Floats) -> dict[str, float]:
+    return dict(zip(model.terms, coefficients.tolist(), strict=True))
+
+
+def _calibrated_process(model: Model, shift: Floats, fixed_regressors: bool) -> Process:
+    """For an estimator that gives only coefficients, and says nothing of the errors."""
+    design, estimates = model.given, model.estimate.coefficients
+    if others := listing(term for term in model.terms if term not in design.terms):
+        raise OptionError(
+            f"A fit of {model.name} does not describe how to simulate new panels, since the formula has no {others}. "
+            "Give the experiment a dgp in place of its data, or take the truth from another model."
+        )
+    residuals = design.y - design.x[:, [design.terms.index(term) for term in model.terms]] @ estimates
+    errors = adjusted_errors(replace(design, y=residuals, x=np.ones((len(residuals), 1))))
+    effects = None if "Intercept" in model.terms else Effects(design)
+    errors = replace(errors, effect=0.0) if effects else errors
+    about = "Samples have the estimated coefficients, and errors that are calibrated to the residuals."
+    truth = by_term(model, estimates + shift)
+    return replace(linear_process(design, truth, errors, effects, not fixed_regressors), about=about)
+
+
+def _with_notes(process: Process, model: Model) -> Process:
+    notes = [*model.design.notes, *model.estimate.notes, *process.notes]
+    dynamics = process.dynamics if isinstance(process, Regression) else None
+    if process.fixed_design:
+        notes += hold_lags_fixed(process.fixed_design, True, model.name)
+    elif dynamics is not None and (root := largest_roots(dynamics[:, None]).max()) >= 1:
+        notes.append(f"The simulated outcome is not stable: its largest autoregressive root is {root:.4g}.")
+    return replace(process, notes=tuple(dict.fromkeys(notes)))

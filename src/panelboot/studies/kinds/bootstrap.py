@@ -1,0 +1,147 @@
+"""Inference on one panel, real or drawn once from a dgp, with the draws as the replications to be sharded."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pydantic
+
+from panelboot.errors import OptionError
+from panelboot.formula.design import Design
+from panelboot.inference.coefficients import TermDraws, infer_term
+from panelboot.inference.finding import Finding, outward
+from panelboot.inference.intervals import Interval
+from panelboot.inference.monte_carlo import Measured, rate_se, upper_quantile
+from panelboot.inference.p_values import Tails, recalibrated, recalibrated_t, wald_p_value
+from panelboot.inference.schemes import drawing, supported_schemes
+from panelboot.kernels.status import OK
+from panelboot.options import OneOrMore
+from panelboot.simulation.process import Observed
+from panelboot.studies.cell import Cell, Experiment, Procedure
+from panelboot.studies.methods import Method
+from panelboot.studies.procedures.draws import CoefficientDraws, DiagnosticDraws, HypothesisDraws, IntervalEnds
+from panelboot.studies.schema import TestingSpec
+from panelboot.studies.sources import Point, located
+from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, tidy_rows
+
+
+class BootstrapSpec(TestingSpec):
+    terms: OneOrMore[str] | None = None  # without them, every coefficient
+    tails: Tails = "symmetric"
+    interval: Interval | None = None  # without it, the one that agrees with the p-value
+
+    def build(self, seed: int, folder: Path) -> Experiment:
+        """Inverted intervals follow all other cells."""
+        experiment = super().build(seed, folder)
+        return replace(
+            experiment, cells=tuple(sorted(experiment.cells, key=lambda cell: bool(cell.details.intervals_of)))
+        )
+
+    def cells(self, point: Point, seed: int) -> Iterator[Cell]:
+        methods, diagnostics = self.subjects()
+
+        def cell(
+            design: Design, subject: dict[str, str], method: str, procedure: Procedure, count: int, **details: Any
+        ) -> Cell:
+            values = point.values | subject
+            process = self.on_data(Observed(design), design, None, seed, self.name, values)
+            if point.generated:  # The last bits of a simulated sample may differ between processors.
+                process = replace(process, identity=point.generated.identity, panel_hash="")
+            return Cell(values | {"method": method}, process, [procedure], count, **details, **point.details)
+
+        models = [(method, method.fit(point.design)) for method in self._shown(methods)]
+        for (test, hypothesis), (method, model) in itertools.product((self.tests or {}).items(), models):
+            tested = HypothesisDraws(method, model, test, hypothesis)
+            yield cell(point.design, {"test": test}, method.name, tested, self.draws, **tested.details)
+        for method, model in () if self.tests else models:
+            drawn = CoefficientDraws(method, model, self.terms, self.interval)
+            yield cell(point.design, {}, method.name, drawn, self.draws if method.scheme.fits else 1, **drawn.details)
+            if drawn.details["interval"] == "inverted":
+                ends, terms = IntervalEnds(drawn, self.draws, self.tails, self.level), drawn.details["terms"]
+                yield cell(point.design, {}, method.name, ends, 2 * len(terms), intervals_of=terms, draws=self.draws)
+        for ways in diagnostics:
+            label, design = ways[0].label, ways[0].check.prepare(point.design)
+            if not any(way.scheme.fits for way in ways):
+                raise OptionError(f"{label} makes no draws here. Give it a bootstrap, or use `diagnose`.")
+            for way in (way for way in ways if way.scheme.fits):
+                with located(f"diagnostic {label}"):
+                    found = DiagnosticDraws(way, design)
+                yield cell(design, {"test": label}, way.name, found, self.draws, **found.details)
+
+    @staticmethod
+    def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]:
+        rows = itertools.product(cell.details.intervals_of, ("lower", "upper"))
+        for at, (term, name) in enumerate(rows):
+            end, error, failed = (cell.arrays[array][at].item() for array in ("end", "mc_se", "failed_draws"))
+            yield Measure({"term": term}, name, end, error, cell.details.draws, failed)
+        for column in range(len(cell.details.observed)):
+            yield from _test_measures(cell, column, experiment.level)
+        for column in range(len(cell.details.terms)):
+            yield from _term_measures(cell, column, experiment.tails, experiment.level)
+        for term, estimate in cell.details.without_variance.items():
+            yield Measure({"term": term}, "estimate", estimate, 0.0, 0, 0)
+
+    def _shown(self, methods: list[Method]) -> list[Method]:
+        """Every table has the asymptotic p-value of each method's own statistic, so that needs no method."""
+        drawn = {method.model_key for method in methods if method.scheme.fits}
+        idle = [method for method in methods if method.model_key not in drawn]
+        if idle and (self.tests or not drawn):
+            schemes = drawing(supported_schemes(idle[0].estimator.model_type))
+            remedy = f"Give it a bootstrap, such as {schemes[0]}." if schemes else "Leave it out."
+            raise OptionError(f"Method {idle[0].name!r} makes no draws. {remedy}")
+        return [method for method in methods if method.scheme.fits or method.model_key not in drawn]
+
+    @pydantic.model_validator(mode="after")
+    def _has_one_sort_of_row(self) -> Self:
+        if (self.tests or self.diagnostic) and self.changed(("terms", "interval", "tails")):
+            raise ValueError(
+                "interval, terms and tails are for the bootstrap of coefficients. Leave them out, or else tests."
+            )
+        if self.diagnostic and self.model and not self.tests:
+            raise ValueError(
+                "a model beside a diagnostic needs tests. Give its coefficients an experiment of their own."
+            )
+        return self
+
+
+def _test_measures(cell: StoredCell, column: int, level: float) -> Iterator[Measure]:
+    arrays, (test, statistic, asymptotic, tail) = cell.arrays, cell.details.observed[column]
+    draws = arrays["statistics"][:, column] if "statistics" in arrays else arrays["statistic"][:]
+    if "second_statistic" in arrays:
+        draws = recalibrated(draws, arrays["second_statistic"][:])
+    p_value = Finding(statistic, "", asymptotic, tail=tail).bootstrap_p_value(draws)
+    found = {
+        "statistic": Measured(statistic),
+        "p_value": Measured(p_value, rate_se(p_value, len(draws))),
+        "asymptotic_p_value": Measured(asymptotic),
+        "critical_value": upper_quantile(outward(draws, tail), level).times(-1 if tail == "lower" else 1),
+    }
+    return tidy_rows({"test": test}, found, ~np.isnan(draws))
+
+
+def _term_measures(cell: StoredCell, column: int, tails: Tails, level: float) -> Iterator[Measure]:
+    arrays, details = cell.arrays, cell.details
+    labels, estimate, se = {"term": details.terms[column]}, details.estimates[column], details.std_errors[column]
+    asymptotic = Measured(float(wald_p_value((estimate / se) ** 2, 1, details.residual_degrees)))
+    if details.interval is None:
+        yield from tidy_rows(
+            labels, {"estimate": Measured(estimate), "asymptotic_p_value": asymptotic}, np.empty(0, bool)
+        )
+        return
+    draws = TermDraws(*(arrays[name][:, column] for name in ("deviation", "t", "null_t")))
+    if "second_null_t" in arrays:
+        draws = draws._replace(null_t=recalibrated_t(draws.null_t, arrays["second_null_t"][:, column], tails))
+    found = infer_term(estimate, se, draws, details.interval, tails, level)
+    usable, under_null = arrays["status"][:] == OK, ~np.isnan(draws.null_t)
+    yield from tidy_rows(labels, {"estimate": Measured(estimate), "std_error": found.std_error}, usable)
+    yield from tidy_rows(labels, {"p_value": found.p_value}, under_null)
+    ends = {} if details.interval == "inverted" else {"lower": found.lower, "upper": found.upper}
+    statistic = {"statistic": Measured(estimate / se)} if tails == "equal" else {}
+    yield from tidy_rows(labels, {"asymptotic_p_value": asymptotic, **ends, **statistic}, usable)
+    if tails == "equal":
+        yield from tidy_rows(
+            labels, {"critical_lower": found.critical_lower, "critical_upper": found.critical_upper}, under_null
+        )

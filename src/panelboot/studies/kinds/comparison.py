@@ -1,0 +1,159 @@
+"""Compare estimators of one slope. On real data, by default on the errors of chapter 2 of Moundigbaye (2017)."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+import pydantic
+
+from panelboot.data.names import choose_term
+from panelboot.errors import EstimationError, PanelbootError
+from panelboot.formula.design import Design
+from panelboot.inference import monte_carlo
+from panelboot.kernels.status import OK
+from panelboot.options import OneOrMore, choose
+from panelboot.simulation.calibration import adjusted_errors, window_errors, windows
+from panelboot.simulation.errors import PanelErrors
+from panelboot.simulation.process import Process, Regression, hold_lags_fixed
+from panelboot.simulation.streams import Stream, derive_seed
+from panelboot.studies.cell import Cell, Procedure
+from panelboot.studies.methods import Method, MethodSpec, ModelSpec, resolve_methods
+from panelboot.studies.procedures.estimates import DEPENDENCE_MEASURES, Dependence
+from panelboot.studies.procedures.refusals import tried_model
+from panelboot.studies.procedures.tests import SlopeTest
+from panelboot.studies.schema import SimulationSpec
+from panelboot.studies.sources import Point
+from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, tidy_rows
+
+# Table 2.1 of the thesis, under its names.
+THESIS_ESTIMATORS: dict[str, dict[str, str]] = {
+    "OLS": {"estimator": "ols"},
+    "OLShet": {"estimator": "ols", "cov": "robust"},
+    "OLSClusti": {"estimator": "ols", "cov": "cluster-unit"},
+    "OLSClustt": {"estimator": "ols", "cov": "cluster-time"},
+    "FGLShet": {"estimator": "fgls"},
+    "FGLShetAR": {"estimator": "fgls", "ar": "common"},
+    "FGLSParks": {"estimator": "fgls", "errors": "correlated", "ar": "common"},
+    "PCSEParks": {"estimator": "pcse", "ar": "common"},
+    "FGLSWhiteij": {"estimator": "fgls", "cov": "cluster-time"},
+    "FGLSWhitet": {"estimator": "fgls", "cov": "cluster-unit"},
+    "FGLSWhiteii": {"estimator": "fgls", "cov": "robust"},
+}
+_CALIBRATION_KEYS = "effects", "regressor", "calibration"
+
+
+class ComparisonSpec(SimulationSpec):
+    data_keys: ClassVar[tuple[str, ...]] = "innovations", *_CALIBRATION_KEYS
+
+    term: str | None = None
+    methods: OneOrMore[MethodSpec] = [MethodSpec(name=name) for name in THESIS_ESTIMATORS]  # noqa: RUF012
+    effects: OneOrMore[Literal["unit", "twoway"]] = ["unit"]  # noqa: RUF012 (pydantic copies defaults)
+    regressor: OneOrMore[Literal["corrected", "original"]] = ["corrected"]  # noqa: RUF012
+    calibration: Literal["windows", "adjusted"] = "windows"
+
+    def cells(self, point: Point, seed: int) -> Iterator[Cell]:
+        key = seed, self.name, point.values
+        if point.generated or self.model:
+            process = point.generated or self.fitted_process(point.design, *key)
+            yield self._cell(point.values, process, list(process.sample(0).truth), **point.details)
+            return
+        for effects, regressor in itertools.product(self.effects, self.regressor):
+            errors, data = self._calibrated(point, effects == "twoway", regressor, derive_seed(*key))
+            design = errors.design
+            notes = (*design.notes, *hold_lags_fixed(design, self.fixed_regressors, "a calibration"))
+            # The true coefficients can be zero, since an estimator's error does not depend on them.
+            process = Regression(
+                design, np.zeros(len(design.y)), errors, truth=dict.fromkeys(design.terms, 0.0), notes=notes
+            )
+            # The two regressors see the same errors, so that only the regressor sets them apart.
+            process = self.on_data(process, data, (self.calibration, regressor, design.shape), *key, effects)
+            values = point.values | {"effects": effects, "regressor": regressor}
+            calibrated = {"rho": float(errors.rho[0]), "unit_effects": errors.effect > 0, "data_hash": design.digest()}
+            yield self._cell(values, process, design.terms, **calibrated)
+
+    @staticmethod
+    def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]:
+        arrays = cell.arrays
+        reference, reference_usable = arrays["deviation"][:, 0], arrays["status"][:, 0] == OK
+        for column, method in enumerate(cell.details.methods):
+            usable, deviations = arrays["status"][:, column] == OK, arrays["deviation"][:, column]
+            both, labels = usable & reference_usable, {"method": method}
+            yield from tidy_rows(
+                labels, {"efficiency": monte_carlo.rmse_ratio(deviations[both], reference[both]).times(100)}, both
+            )
+            found = {
+                "coverage": monte_carlo.rate(arrays["p_value"][:, column][usable] > experiment.level),
+                "se_ratio": monte_carlo.se_ratio(arrays["std_error"][:, column][usable], deviations[usable]),
+            }
+            yield from tidy_rows(labels, found, usable)
+        for column, name in enumerate(DEPENDENCE_MEASURES):
+            values = arrays["dependence"][:, column]
+            yield Measure({"method": ""}, name, *monte_carlo.mean(values), len(values), 0)
+
+    def resolved_methods(self) -> list[Method]:
+        """A name alone is one of the thesis's, and a method makes no draws unless it is asked to."""
+
+        def written_out(method: MethodSpec) -> MethodSpec:
+            model = method.model or ModelSpec(
+                **THESIS_ESTIMATORS[choose("method", method.name, list(THESIS_ESTIMATORS))]
+            )
+            return method.model_copy(update={"model": model, "bootstrap": method.bootstrap or "none"})
+
+        return resolve_methods(None, [*map(written_out, self.methods)], self.fixed_regressors)
+
+    def _cell(self, values: dict[str, Any], process: Process, known: Sequence[str], **details: Any) -> Cell:
+        """With the methods that can be fitted, and why the others cannot. The first is the yardstick."""
+        term, left_out = slope_of_interest(known, self.term), {}
+        procedures: list[Procedure] = []
+        for method in self.resolved_methods():
+            try:
+                model = tried_model(process, method)
+            except PanelbootError as error:
+                if not procedures:
+                    raise
+                left_out[method.name] = str(error)
+            else:
+                procedures.append(SlopeTest(process, method, model, self.draws, term))
+        procedures.append(Dependence(process, model.design))
+        notes = [f"{name} is left out. {why}" for name, why in left_out.items()]
+        return Cell(
+            values, process, procedures, self.replications, term=term, left_out=left_out, notes=notes, **details
+        )
+
+    def _calibrated(self, point: Point, twoway: bool, regressor: str, seed: int) -> tuple[PanelErrors, Design]:
+        """The errors, whose design has the data of one window or the mean of all; and the data behind them."""
+        design = point.design
+        if self.calibration == "adjusted":
+            return adjusted_errors(design, twoway), design
+        whole = design.with_all_periods()
+        whole.require_balanced("a calibration on windows")
+        runs = windows(whole, design.shape[1])
+        run = (
+            runs.mean(axis=0)
+            if regressor == "original"
+            else runs[Stream(seed, "window").generator().integers(len(runs))]
+        )
+        y, *x = run.reshape(len(run), -1)
+        if design.terms != whole.terms:
+            design = replace(design, terms=whole.terms, x=np.column_stack(x))
+        return window_errors(design.with_values(y, np.column_stack(x)), runs, twoway), whole
+
+    @pydantic.model_validator(mode="after")
+    def _calibration_is_clear(self) -> Self:
+        if any(len(set(values)) < len(values) for values in (self.effects, self.regressor)):
+            raise ValueError("A value of effects or regressor is listed twice. Remove one.")
+        if self.calibration == "adjusted" and self.regressor != ["corrected"]:
+            raise ValueError("The adjusted calibration has no windows to average. Leave out regressor.")
+        if self.model and (self.dgp or self.changed(_CALIBRATION_KEYS)):
+            raise ValueError("model is the truth of a comparison, in place of a dgp or a calibration. Give only one.")
+        return self
+
+
+def slope_of_interest(terms: Sequence[str], term: str | None) -> str:
+    """As `terms` spell it; by default the first slope."""
+    slopes = [name for name in terms if name != "Intercept"]
+    if not slopes:
+        raise EstimationError("Estimators are compared on a slope, and the formula has none. Add a regressor.")
+    return slopes[0] if term is None else choose_term(term, slopes, "The formula has no slope")

@@ -1,0 +1,105 @@
+"""How near estimates come to the true coefficients, and how often intervals cover them."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from panelboot.data.names import choose_term
+from panelboot.errors import OptionError, listing
+from panelboot.inference import monte_carlo
+from panelboot.inference.monte_carlo import Measured
+from panelboot.kernels.status import OK
+from panelboot.options import OneOrMore
+from panelboot.studies.cell import Cell, Procedure
+from panelboot.studies.procedures.estimates import INTERVALS, Approximations, Estimation
+from panelboot.studies.procedures.refusals import tried_model
+from panelboot.studies.schema import SimulationSpec
+from panelboot.studies.sources import Point, located
+from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, tidy_rows
+from panelboot.typing import Mask
+
+
+class EstimationSpec(SimulationSpec):
+    dgp_keys = "approximations", "average_over"
+
+    terms: OneOrMore[str] | None = None  # without them, every term whose true value is known
+    approximations: bool = False
+    average_over: str | None = None  # a parameter in the grid, whose cells the report shows as one
+
+    def cells(self, point: Point, seed: int) -> Iterator[Cell]:
+        if self.average_over and self.average_over not in list(point.values)[2:]:
+            raise OptionError(f"average_over is {self.average_over!r}. Name one of the dgp's parameters in the grid.")
+        process = point.generated or self.fitted_process(point.design, seed, self.name, point.values)
+        tried = []
+        for method in self.resolved_methods():
+            with located(f"method {method.name}"):
+                model = tried_model(process, method)
+            # A term that a restriction fixes has no variance, and is no estimate.
+            tried.append(
+                (method, model, set(itertools.compress(model.terms, model.estimate.covariance.diagonal() != 0)))
+            )
+        terms = _chosen(
+            self.terms, [term for term in process.sample(0).truth if any(term in free for *_, free in tried)]
+        )
+        procedures: list[Procedure] = []
+        notes: list[str] = []
+        for method, model, free in tried:
+            if not (own := [term for term in terms if term in free]):
+                notes.append(f"{method.name} estimates none of {listing(terms)}, and is left out.")
+                continue
+            with located(f"method {method.name}"):
+                procedures.append(procedure := Estimation(method, model, own, self.draws, self.level))
+            notes += () if point.generated else procedure.notes
+        if point.generated and self.approximations:
+            procedures.append(Approximations(point.generated, terms))
+            if not procedures[-1].labels["approximations"]:
+                raise OptionError("This dgp has no approximations. Leave the key out.")
+        yield Cell(
+            point.values,
+            process,
+            procedures,
+            self.replications,
+            terms=terms,
+            notes=notes,
+            draws=self.draws,
+            **point.details,
+        )
+
+    @staticmethod
+    def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]:
+        details, estimated = cell.details, set(map(tuple, cell.details.estimated))
+        for column, term in enumerate(details.terms):
+            for row, method in enumerate(details.methods):
+                if (term, method) in estimated:
+                    usable = cell.arrays["status"][:, row] == OK
+                    yield from tidy_rows({"term": term, "method": method}, _accuracy(cell, row, column, usable), usable)
+            for row, name in enumerate(details.approximations):
+                if not np.isnan(biases := cell.arrays["approximation"][:, row, column]).all():
+                    yield Measure({"term": term, "method": name}, "bias", *monte_carlo.mean(biases), len(biases), 0)
+
+
+def _accuracy(cell: StoredCell, row: int, column: int, usable: Mask) -> dict[str, Measured]:
+    arrays = cell.arrays
+    errors = (arrays["estimate"][:, row, column] - arrays["truth"][:, column])[usable]
+    covered = arrays["covered"][:, row, column][usable] == 1
+    found = {
+        "bias": monte_carlo.mean(errors),
+        "median_bias": monte_carlo.median(errors),
+        "sd": monte_carlo.standard_deviation(errors),
+        "rmse": monte_carlo.root_mean_square(errors),
+    }
+    if not np.isnan(std_errors := arrays["std_error"][:, row, column][usable]).all():
+        found |= {"se_ratio": monte_carlo.se_ratio(std_errors, errors), "coverage": monte_carlo.rate(covered[:, 0])}
+    if cell.details.methods[row] in cell.details.drawing:
+        found["bootstrap_se_ratio"] = monte_carlo.se_ratio(arrays["bootstrap_se"][:, row, column][usable], errors)
+        found |= {f"coverage_{kind}": monte_carlo.rate(covered[:, at]) for at, kind in enumerate(INTERVALS, 1)}
+        found["failed_draw_share"] = monte_carlo.mean(arrays["failed_draws"][:, row][usable] / cell.details.draws)
+    return found
+
+
+def _chosen(terms: list[str] | None, known: list[str]) -> list[str]:
+    if not known:
+        raise OptionError("The dgp knows the true value of none of these models' terms. Check formula and model.")
+    chosen = (choose_term(term, known, "These models estimate, and the truth has, no term") for term in terms or known)
+    return list(dict.fromkeys(chosen))

@@ -1,0 +1,189 @@
+"""The bootstrap of one sample, whose draws are the replications.
+
+`Fit.test`, `Fit.bootstrap` and `diagnose` make the same draws when they are given the cell's seed.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from panelboot.data.names import choose_term
+from panelboot.errors import OptionError
+from panelboot.formula.design import Design
+from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.coefficients import Inversion, choose_interval, term_tester
+from panelboot.inference.draws import DrawOptions, Draws
+from panelboot.inference.hypotheses import WaldTester, unrestricted_sampler
+from panelboot.inference.intervals import Interval
+from panelboot.inference.model import Model
+from panelboot.inference.p_values import Tails, wald_p_value
+from panelboot.inference.sampling import Sampler, Statistics, run_draws
+from panelboot.inference.schemes import Scheme
+from panelboot.studies.cell import Arrays, Batch, Procedure
+from panelboot.studies.methods import DiagnosticMethod, Method
+
+
+class _Draws(Procedure):
+    """Its `details` are the observed figures that the draws are compared with."""
+
+    batched = True
+    details: dict[str, Any]
+    scheme: Scheme
+
+    @abstractmethod
+    def _samplers(self, design: Design) -> list[Sampler]: ...
+
+    @abstractmethod
+    def _arrays(self, *draws: Statistics) -> Arrays: ...
+
+    def run(self, batch: Batch) -> Arrays:
+        samplers, asked = batch.once(self, lambda: self._samplers(batch.sample.design)), batch.replications
+        return self._arrays(*(run_draws(own, batch.stream(self.scheme), asked.start, asked.stop) for own in samplers))
+
+
+class _ModelDraws(_Draws):
+    def __init__(self, method: Method, model: Model, subject: object) -> None:
+        self.method, self.scheme, self.cost, self.reads_panel = (
+            method,
+            method.scheme,
+            model.cost(),
+            not method.imposes_null,
+        )
+        self.identity, fixed = ("draws", method.name, method.identity(1), subject), method.scheme.check(model)
+        self.details = {"notes": [*model.design.notes, *model.estimate.notes, *fixed], "held_fixed": fixed}
+
+
+class HypothesisDraws(_ModelDraws):
+    def __init__(self, method: Method, model: Model, test: str, hypothesis: str) -> None:
+        super().__init__(method, model, hypothesis)
+        self.hypothesis, tester = hypothesis, WaldTester(model, parse_hypothesis(hypothesis, model.terms))
+        statistic = float(tester.observed.wald[0])
+        observed = test, statistic, float(wald_p_value(statistic, *tester.degrees)), "upper"
+        self.details |= {
+            "hypothesis": hypothesis,
+            "statistic": statistic,
+            "df": tester.degrees[0],
+            "observed": [observed],
+        }
+        self.details["notes"] += tester.null_notes()
+
+    def _samplers(self, design: Design) -> list[Sampler]:
+        model = self.method.fit(design)
+        tester = WaldTester(model, parse_hypothesis(self.hypothesis, model.terms))
+        return [tester.sampler(self.scheme, tester.null)]
+
+    def _arrays(self, *draws: Statistics) -> Arrays:
+        [own] = draws
+        arrays: Arrays = {"statistic": own.usable_wald(), "status": own.status}
+        return arrays if own.second_level is None else arrays | {"second_statistic": own.second_level[:, 0]}
+
+
+class CoefficientDraws(_ModelDraws):
+    """Unrestricted draws, and where the estimator can, those with each term at zero."""
+
+    def __init__(self, method: Method, model: Model, terms: Sequence[str] | None, interval: Interval | None) -> None:
+        estimate, self.columns = model.estimate, _columns(model, terms)
+        super().__init__(method, model, self.columns)
+        # A term that a restriction fixes is no estimate, but one whose variance is negative or cancels still is.
+        untested = np.flatnonzero(~(estimate.std_errors > 0) & (method.imposes_null and not terms))
+        self.cost *= 1 + len(self._null_testers(model))
+        self.details |= {
+            "terms": [model.terms[column] for column in self.columns],
+            "estimates": estimate.coefficients[self.columns].tolist(),
+            "std_errors": estimate.std_errors[self.columns].tolist(),
+            "without_variance": {model.terms[at]: float(estimate.coefficients[at]) for at in untested},
+            "residual_degrees": model.residual_degrees,
+            "interval": choose_interval(model, interval) if self.scheme.fits else None,
+        }
+
+    def run(self, batch: Batch) -> Arrays:
+        """A method without draws has only its estimates to show, beside the others."""
+        return super().run(batch) if self.scheme.fits else {"status": np.zeros(len(batch.replications), np.int8)}
+
+    def _null_testers(self, model: Model) -> list[WaldTester]:
+        testers = (term_tester(model, at) for at in self.columns if self.method.imposes_null and self.scheme.fits)
+        return [tester for tester in testers if tester.null]
+
+    def _samplers(self, design: Design) -> list[Sampler]:
+        model = self.method.fit(design)
+        nulls = (tester.sampler(self.scheme, tester.null) for tester in self._null_testers(model))
+        return [unrestricted_sampler(model, self.scheme), *nulls]
+
+    def _arrays(self, *draws: Statistics) -> Arrays:
+        spread, *nulls = draws
+        t_ratios = spread.t_ratios().take(self.columns, axis=1)
+        second = [null.second_level[:, 1] for null in nulls if null.second_level is not None]
+        return {
+            **({"second_null_t": np.column_stack(second)} if second else {}),
+            "deviation": spread.usable_estimates().take(self.columns, axis=1),
+            "t": t_ratios,
+            "status": spread.status,
+            "null_t": np.hstack([null.t_ratios() for null in nulls] or [t_ratios]),
+            "null_status": np.column_stack([null.status for null in nulls] or [spread.status] * len(self.columns)),
+        }
+
+
+class IntervalEnds(Procedure):
+    """The inverted intervals of some terms. A search cannot be cut up by draws, so a replication is one end."""
+
+    batched, reads_panel = True, False
+    _TESTS_AN_END = 20
+
+    def __init__(self, drawn: CoefficientDraws, draws: int, tails: Tails, level: float) -> None:
+        self.drawn, self.draws, self.tails, self.level = drawn, draws, tails, level
+        self.identity = "inverted", drawn.identity, draws, tails, level
+        self.cost = self._TESTS_AN_END * draws * drawn.cost / (1 + len(drawn.columns))
+
+    def run(self, batch: Batch) -> Arrays:
+        model = batch.once(self, lambda: self.drawn.method.fit(batch.sample.design))
+        options = DrawOptions(bootstrap=None, draws=self.draws, seed=batch.process.seed, threads=1)
+        run, rows = Draws(self.drawn.scheme, options, model.cost()), []
+        for term, upper in (divmod(replication, 2) for replication in batch.replications):
+            inversion, side = Inversion(model, self.drawn.columns[term], run, self.tails, self.level), 2 * upper - 1
+            end = inversion.end(side)
+            rows.append((end, *(inversion.precision(end, side) if np.isfinite(end) else (np.nan, 0))))
+        ends, errors, failed = np.transpose(rows)
+        return {"end": ends, "mc_se": errors, "failed_draws": failed.astype(np.int32)}
+
+
+class DiagnosticDraws(_Draws):
+    def __init__(self, way: DiagnosticMethod, design: Design) -> None:
+        self.check, self.scheme, found = way.check, way.scheme, way.check.find(design)
+        self.check.null_fit(found, self.scheme)
+        self.identity, self.cost = (
+            ("draws", way.name, self.check.identity, self.scheme.identity),
+            max(found.cost, len(design.y)),
+        )
+        findings = zip(way.tests(found), list(found.others.values()) or [found], strict=True)
+        self.details = {
+            "notes": [*design.notes, *found.notes],
+            "observed": [(test, own.statistic, own.p_value, own.tail) for test, own in findings],
+            "statistic": found.statistic,
+            "statistic_name": self.check.name,
+            "statistics": list(found.others),
+            "tail": found.tail,
+        }
+
+    def _samplers(self, design: Design) -> list[Sampler]:
+        return [self.scheme.sampler(self.check.null_fit(self.check.find(design), self.scheme))]
+
+    def _arrays(self, *draws: Statistics) -> Arrays:
+        [own] = draws
+        arrays: Arrays = {"statistic": own.usable_wald(), "status": own.status}
+        return arrays | {"statistics": own.usable_estimates()} if self.details["statistics"] else arrays
+
+
+def _columns(model: Model, terms: Sequence[str] | None) -> list[int]:
+    """Where the chosen terms stand among the model's."""
+    free: list[int] = np.flatnonzero(model.estimate.std_errors > 0).tolist()
+    if terms is None:
+        return free
+    spelt = (choose_term(term, model.terms, f"{model.name} has no term") for term in terms)
+    chosen = [model.terms.index(term) for term in dict.fromkeys(spelt)]
+    if fixed := [model.terms[at] for at in chosen if at not in free]:
+        raise OptionError(
+            f"The restrictions fix {fixed[0]}, or it has no variance, so it has no draws. Leave it out of terms."
+        )
+    return chosen

@@ -1,0 +1,107 @@
+"""The keys `data`, `dgp` and `grid` of a study: where its samples come from."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import pydantic
+
+from panelboot import limits
+from panelboot.data.read_options import Columns, ReadOptions
+from panelboot.errors import OptionError, PanelbootError
+from panelboot.formula.design import Design, as_formula, build_design
+from panelboot.options import OneOrMore, Options, choose, parse
+from panelboot.readers.read import locate_data, read_panel
+from panelboot.simulation.streams import derive_seed
+from panelboot.studies.dgps import DGPS
+from panelboot.studies.dgps.dgp import Generated
+from panelboot.studies.methods import Label, NamedSpec
+
+Count = Annotated[int, pydantic.Field(ge=1, le=10**9, strict=True)]
+
+
+class DataSpec(ReadOptions):
+    """A study is meant to last, so it names its keys and does not leave them to a guess."""
+
+    file: str
+    unit: Columns
+    time: Label
+
+
+class GridEntry(Options):
+    """Further keys are the parameters of a dgp."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+
+    periods: OneOrMore[Count] | None = None
+    units: OneOrMore[Count] | None = None
+
+    def points(self) -> Iterator[dict[str, Any]]:
+        axes = {name: values if isinstance(values, list) else [values] for name, values in self.model_dump().items()}
+        if empty := [name for name, values in axes.items() if not values]:
+            raise OptionError(f"The grid has no value of {empty[0]}. Give one, or remove the key.")
+        return (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
+
+
+class Point(NamedTuple):
+    """A point of the grid: part of a real panel, or a dgp at one size with its first sample."""
+
+    values: dict[str, Any]
+    design: Design
+    generated: Generated | None = None
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return (
+            {"dgp": self.generated.dgp.model_dump(mode="json")}
+            if self.generated
+            else {"data_hash": self.design.digest()}
+        )
+
+    def located(self, **further: object) -> AbstractContextManager[None]:
+        return located(_in_words(self.values | further))
+
+
+def data_points(data: DataSpec, formula: str, grid: Sequence[GridEntry], folder: Path) -> list[Point]:
+    panel, points = read_panel(locate_data(data.file, folder), **data.model_dump(exclude={"file"})), {}
+    for asked in (point for entry in grid for point in entry.points()):
+        with located(_in_words({name: count or "all" for name, count in asked.items()})):
+            design = build_design(as_formula(formula), panel, asked["periods"], asked["units"])
+            if design.shape in points:
+                raise OptionError("The grid has this cell twice. Remove one.")
+        points[design.shape] = Point({"periods": design.shape[1], "units": design.shape[0]}, design)
+    return list(points.values())
+
+
+def dgp_points(dgp: NamedSpec, formula: str | None, grid: Sequence[GridEntry], *key: object) -> Iterator[Point]:
+    """`key` sets this experiment's random numbers apart from all others."""
+    dgp_type, seeds = DGPS[choose("dgp", dgp.name, list(DGPS))], set()
+    axes = list(dict.fromkeys(name for entry in grid for name in entry.model_extra or ()))
+    for asked in (point for entry in grid for point in entry.points()):
+        with located(_in_words(asked)):
+            periods, units = asked.pop("periods"), asked.pop("units")
+            limits.REGRESSOR_CELLS.check(10 * units * periods, "A simulated panel")
+            chosen = parse(dgp_type, dgp.options | asked, f"dgp {dgp.name}")
+            if (seed := derive_seed(*key, periods, units, chosen.model_dump(exclude_defaults=True))) in seeds:
+                raise OptionError("The grid has this cell twice. Remove one.")
+            seeds.add(seed)
+            identity = dgp.name, chosen.revision, chosen.model_dump(mode="json"), formula or chosen.formula
+            process = Generated(chosen, formula or chosen.formula, units, periods, seed=seed, identity=identity)
+            values = {"periods": periods, "units": units} | {name: getattr(chosen, name) for name in axes}
+            design = process.sample(0).design
+        yield Point(values, design, process)
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Say in which part of a study an error arose."""
+    try:
+        yield
+    except PanelbootError as error:
+        raise type(error)(f"{where}: {error}") from None
+
+
+def _in_words(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in values.items())

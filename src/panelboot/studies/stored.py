@@ -1,0 +1,98 @@
+"""What results.h5 holds beside its arrays. Measures and reports read nothing else. See docs/results.md.
+
+A field that an earlier release did not store has its default, so every new field needs one.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from panelboot.typing import Mask
+
+
+@dataclass(frozen=True)
+class CellDetails:
+    seed: int = 0
+    notes: Sequence[str] = ()
+    status_causes: Mapping[Any, str] = field(default_factory=dict)
+
+    # The process
+    data_hash: str = ""
+    dgp: Mapping[str, Any] = field(default_factory=dict)  # its parameters
+    simulated: str = ""  # what the samples are, in words
+    rho: float | None = None  # of calibrated errors
+    unit_effects: bool | None = None
+
+    # The axes of the arrays
+    methods: Sequence[str] = ()
+    columns: Sequence[Sequence[str]] = ()  # each a test and a method
+    refusers: Sequence[str] = ()
+    terms: Sequence[str] = ()
+    intervals: Sequence[str] = ()
+    approximations: Sequence[str] = ()
+    statistics: Sequence[str] = ()
+    intervals_of: Sequence[str] = ()
+
+    # The procedures
+    hypothesis: str = ""
+    hypotheses: Mapping[str, str] = field(default_factory=dict)
+    term: str = ""  # that a comparison is about
+    drawing: Sequence[str] = ()  # the methods that make draws
+    draws: int = 0
+    estimated: Sequence[Sequence[str]] = ()  # each a term and a method
+    left_out: Mapping[str, str] = field(default_factory=dict)  # why, by method
+    held_fixed: Sequence[str] = ()
+
+    # The observed sample, whose draws the arrays are
+    statistic: float | None = None
+    statistic_name: str = "Wald"
+    df: int | None = None
+    tail: str = "upper"
+    observed: Sequence[Sequence[Any]] = ()  # each a test, its statistic, its asymptotic p-value and its tail
+    estimates: Sequence[float] = ()
+    std_errors: Sequence[float] = ()
+    without_variance: Mapping[str, float] = field(default_factory=dict)  # estimates that have no draws
+    residual_degrees: int | None = None
+    interval: Any = None
+
+
+@dataclass(frozen=True)
+class ExperimentDetails:
+    level: float = 0.05
+    tails: Any = "symmetric"
+    hypothesis_holds: bool = True  # whether rejection rates are size or power
+    calibration: str | None = None
+    average_over: str | None = None
+    published: Sequence[Mapping[str, Any]] = ()
+    published_source: str = ""
+
+
+@dataclass(frozen=True)
+class StoredCell:
+    values: dict[str, Any]
+    details: CellDetails
+    arrays: Mapping[str, Any]  # on disk, and read by slicing
+
+
+@dataclass(frozen=True)
+class StoredExperiment:
+    name: str
+    kind: str
+    details: ExperimentDetails
+    cells: list[StoredCell]
+
+
+class Measure(NamedTuple):
+    """One row of a tidy table."""
+
+    labels: dict[str, str]  # such as the method; they follow the cell's own values
+    measure: str
+    value: float
+    mc_se: float
+    replications: int
+    failed: int
+
+
+def tidy_rows(labels: dict[str, str], found: Mapping[str, tuple[float, float]], usable: Mask) -> Iterator[Measure]:
+    """Of measures, each with its Monte Carlo error, that rest on the `usable` replications."""
+    return (Measure(labels, name, *figure, len(usable), int((~usable).sum())) for name, figure in found.items())

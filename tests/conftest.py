@@ -1,7 +1,6 @@
 import pytest
-import steps
-from disturb import write_long_study
-from support import tables
+from support import steps, tables
+from support.disturb import write_long_study
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -4,7 +4,7 @@ import subprocess
 import time
 
 import pytest
-from disturb import write_site
+from support.disturb import write_site
 
 import panelboot as pb
 from panelboot.cli import main

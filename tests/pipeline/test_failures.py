@@ -4,8 +4,7 @@ import errno
 
 import numpy as np
 import pytest
-import steps
-from support import experiment, write_study
+from support import experiment, steps, write_study
 
 from panelboot.cli import exit_status
 from panelboot.errors import PanelbootError

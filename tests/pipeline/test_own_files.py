@@ -3,11 +3,9 @@
 import errno
 import json
 import shutil
-from pathlib import Path
 
 import pytest
-import steps
-from support import experiment, write_study
+from support import ROOT, experiment, steps, write_study
 
 import panelboot as pb
 from panelboot.benchmark.suite import run_benchmarks
@@ -154,7 +152,7 @@ def test_a_folder_of_the_first_release_is_resumed_wherever_it_stopped(study, out
 
 
 def test_stored_results_without_their_rounds_are_accepted(study, out):
-    stored = files(shutil.copytree(Path(__file__).parent / "format-1", out))
+    stored = files(shutil.copytree(ROOT / "tests" / "released" / "format-1", out))
     run(study, out)
     assert stored.items() <= (files(out) | files(out / "rounds" / "1" / "kept")).items()
 

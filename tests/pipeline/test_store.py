@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import h5py
 import pytest
-import steps
-from support import bootstrap_experiment, experiment, tables, write_study
+from support import bootstrap_experiment, experiment, steps, tables, write_study
 
 import panelboot as pb
 from panelboot.pipeline.execute.rank import run_shard

@@ -3,7 +3,7 @@
 import functools
 from pathlib import Path
 
-import steps
+from support import steps
 
 import panelboot as pb
 from panelboot.pipeline.store.tables import read_table

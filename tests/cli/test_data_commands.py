@@ -63,7 +63,7 @@ def test_init_keeps_the_data_flags_and_quotes_what_it_must(tmp_path, capsys, mon
     first = yaml.safe_load(Path("in/study.yaml").read_text())["experiments"][0]
     assert first["formula"] == "`a: #b` ~ `yield` + capital"
     assert (first["data"]["unit"], first["data"]["balance"]) == ("no", "largest-block")
-    assert load_study("in/study.yaml").cells[0].design.shape == (8, 19)
+    assert load_study("in/study.yaml").cells[0].process.design.shape == (8, 19)
 
 
 def test_init_refuses_to_overwrite_or_to_write_what_cannot_run(tmp_path, capsys):
@@ -142,4 +142,4 @@ def test_a_unit_of_several_columns_goes_from_the_flags_into_a_study(tmp_path, ca
         "state",
         "county",
     ]
-    assert load_study(tmp_path / "study.yaml").cells[0].design.shape == (firms.max() + 1, 20)
+    assert load_study(tmp_path / "study.yaml").cells[0].process.design.shape == (firms.max() + 1, 20)

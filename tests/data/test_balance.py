@@ -64,4 +64,4 @@ def test_a_study_balances_before_it_takes_the_first_units(tmp_path):
     holed().to_csv(tmp_path / "holed.csv", sep=";", decimal=",", na_rep="?", index=False)
     data = {"file": "holed.csv", "unit": "firm", "time": "year", "balance": "drop-units", "na_values": "?"}
     study = write_study(tmp_path, experiment(data=data, grid={"units": 3}, tests={"equal": "equal(value)"}))
-    assert load_study(study).cells[0].design.units == ("Chrysler", "General Electric", "General Motors")
+    assert load_study(study).cells[0].process.design.units == ("Chrysler", "General Electric", "General Motors")

@@ -8,8 +8,8 @@ from support import INVESTMENT, grunfeld_frame
 
 import panelboot as pb
 from panelboot.cli import main
-from panelboot.diagnostics import run_diagnostic
 from panelboot.formula.design import build_design
+from panelboot.results.diagnosis import run_diagnostic
 
 
 def test_heteroskedasticity_holds_its_level_with_heavy_tails_and_has_power():

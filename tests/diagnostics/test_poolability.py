@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from support import REFERENCE
+from support.internals import diagnostic_sampler
 from support.samples import refused
 
 import panelboot as pb
@@ -50,7 +51,7 @@ def test_the_statistic_and_each_draw_match_the_textbook(errors, intercepts, fixe
     statistic, pooled, residuals = dense_poolability(design.y.reshape(4, 25), z, errors, common)
     assert found.statistic == pytest.approx(statistic, rel=1e-9)
     assert found.others["wald"].statistic == pytest.approx(statistic * (12 if common else 9))
-    sampler = found.sampler("residual")
+    sampler = diagnostic_sampler(found, "residual")
     picks = sampler.noise(np.random.default_rng(1), 19)
     expected = [dense_draw(z, pooled, residuals[:, draw], 0 if fixed else 2, errors, common) for draw in picks]
     assert sampler.evaluate(picks).usable_wald() == pytest.approx(expected, rel=1e-8)

@@ -19,10 +19,12 @@ from panelboot.benchmark.suite import MEASUREMENTS
 from panelboot.cli import COMMANDS
 from panelboot.data.read_options import ReadOptions
 from panelboot.diagnostics import DIAGNOSTICS
-from panelboot.diagnostics.diagnosis import Diagnosis
 from panelboot.estimators import ESTIMATORS, estimator_names
-from panelboot.studies.dgps import PROCESSES
-from panelboot.studies.study import KINDS, StudySpec
+from panelboot.inference.schemes import supported_schemes
+from panelboot.results.diagnosis import Diagnosis
+from panelboot.studies.dgps import DGPS
+from panelboot.studies.kinds import KINDS
+from panelboot.studies.study import StudySpec
 
 DOCS = ROOT / "docs"
 STUDIES = bundle.shipped("workflow/studies", ".yaml")
@@ -46,7 +48,7 @@ def a_new_users_folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def registries_as_they_were():
     """The examples of extending.md add to them."""
-    before = [(registry, dict(registry)) for registry in (ESTIMATORS, DIAGNOSTICS, PROCESSES, KINDS)]
+    before = [(registry, dict(registry)) for registry in (ESTIMATORS, DIAGNOSTICS, DGPS, KINDS)]
     yield
     for registry, entries in before:
         registry.clear()
@@ -118,7 +120,7 @@ def entry(name, index):
 @pytest.mark.parametrize("name", estimator_names())
 def test_an_estimator_is_documented(name):
     (row, page), model = entry(name, DOCS / "fitting.md"), ESTIMATORS[name]
-    assert manual.code_spans(row.split("|")[-2]) == ([s for s in model.schemes if s != "none"] or ["none"])
+    assert manual.code_spans(row.split("|")[-2]) == ([s for s in supported_schemes(model) if s != "none"] or ["none"])
     assert undocumented([name, *model.options_type.model_fields], page) == []
     assert undocumented([name], DOCS / "methods.md") == []
 
@@ -134,10 +136,10 @@ def test_a_diagnostic_is_documented(name):
     assert undocumented([name], DOCS / "methods.md") == []
 
 
-@pytest.mark.parametrize("name", PROCESSES)
+@pytest.mark.parametrize("name", DGPS)
 def test_a_process_is_documented(name):
     _, page = entry(name, DOCS / "studies.md")
-    assert undocumented(PROCESSES[name].model_fields, page) == []
+    assert undocumented(DGPS[name].model_fields, page) == []
 
 
 def arguments(*functions):
@@ -157,7 +159,7 @@ def arguments(*functions):
             *STUDIES,
             *KINDS,
             *(set(ESTIMATORS) - set(estimator_names())),
-            *(key for forms in [[StudySpec], *KINDS.values()] for form in forms for key in form.model_fields),
+            *(key for form in [StudySpec, *KINDS.values()] for key in form.model_fields),
         ],
         "../data/README.md": bundle.shipped("data", ".csv"),
     }.items(),

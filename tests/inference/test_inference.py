@@ -8,7 +8,8 @@ from scipy import stats
 from support import EQUAL_SLOPES, fit_grunfeld, grunfeld_frame
 
 import panelboot as pb
-from panelboot.inference import p_values, schemes
+from panelboot.inference import p_values
+from panelboot.kernels.static.ar_errors import coloured_errors
 
 
 @pytest.fixture(scope="module")
@@ -76,13 +77,12 @@ def test_an_inverted_interval_agrees_with_its_test(fit, tails):
 def test_failed_draws_are_counted_and_spare_their_neighbours(fit, monkeypatch):
     clean = fit.test(EQUAL_SLOPES, "parametric", 199, 1)
 
-    class SomeSingular(schemes.Parametric):
-        def errors(self, noise):
-            errors = super().errors(noise)
-            errors[0, 1, :, :3] = 0  # one unit has no errors in three lanes
-            return errors
+    def some_singular(*arguments):
+        errors = coloured_errors(*arguments)
+        errors[0, 1, :, :3] = 0  # one unit has no errors in three lanes
+        return errors
 
-    monkeypatch.setattr("panelboot.estimators.static.parks.Parametric", SomeSingular)
+    monkeypatch.setattr("panelboot.estimators.static.parks.coloured_errors", some_singular)
     with pytest.warns(pb.PanelbootWarning, match="3 of 199 draws failed because the estimated Sigma is singular"):
         damaged = fit.test(EQUAL_SLOPES, "parametric", 199, 1)
     assert damaged.failed == 3

@@ -5,16 +5,18 @@ import pytest
 from oracles.textbook_roots import panel_of
 from scipy import stats
 from support import steps, tables, write_study
+from support.internals import diagnostic_sampler
 
 import panelboot as pb
 from panelboot.diagnostics import DIAGNOSTICS, UNIT_ROOT_TESTS, resolve_diagnostic
 from panelboot.formula.design import as_formula, build_design
 from panelboot.inference.sampling import run_draws
-from panelboot.kernels.simd.lanes import WIDTH, from_groups
+from panelboot.kernels.simd.jit import WIDTH
+from panelboot.kernels.simd.lanes import from_groups
 from panelboot.simulation.streams import Stream
 from panelboot.stats.series.autoregression import stationary_slopes
 from panelboot.stats.series.unit_series import UnitSeries
-from panelboot.studies.dgps.dgp import World
+from panelboot.studies.dgps.dgp import Generated
 from panelboot.studies.dgps.unit_root import UnitRoot
 
 FORMULAS = dict.fromkeys(UNIT_ROOT_TESTS, "y") | dict.fromkeys(("pedroni", "kao", "granger"), "y ~ x")
@@ -25,15 +27,14 @@ def columns(units=6, periods=30, **parameters):
 
 
 def find(name, data, **options):
-    diagnostic, parsed = resolve_diagnostic(name, options)
-    return diagnostic.compute(build_design(as_formula(FORMULAS[name]), panel_of(**data)), parsed)
+    return resolve_diagnostic(name, options).find(build_design(as_formula(FORMULAS[name]), panel_of(**data)))
 
 
 def samples(found, scheme, count=200):
     """(count, variables, units, periods), and the statistics of each."""
-    sampler = found.sampler(scheme)
+    sampler = diagnostic_sampler(found, scheme)
     noise = sampler.noise(np.random.default_rng(1), count)
-    return from_groups(sampler.samples(noise).values, count), sampler.evaluate(noise)
+    return from_groups(sampler.draws.errors(noise).values, count), sampler.evaluate(noise)
 
 
 def correlation(a, b):
@@ -55,7 +56,7 @@ def test_a_draw_is_the_test_of_its_sample(name, scheme):
 
 @pytest.mark.parametrize("name", FORMULAS)
 def test_draws_do_not_depend_on_their_range_or_threads(name):
-    sampler, stream = find(name, columns(units=11)).sampler("residual"), Stream(1, "residual")
+    sampler, stream = diagnostic_sampler(find(name, columns(units=11)), "residual"), Stream(1, "residual")
     whole = run_draws(sampler, stream, 0, 70).estimates
     parts = [run_draws(sampler, stream, *span, threads=2).estimates for span in ((0, 3), (3, 70))]
     assert np.array_equal(whole, np.concatenate(parts))
@@ -127,7 +128,7 @@ def test_studies_do_not_depend_on_their_shards(tmp_path):
 def test_asymptotic_size_on_long_independent_walks(name, options):
     units, periods, generator = 50, 1000, np.random.default_rng(0)
     found = find(name, columns(units, periods), **options)
-    statistics, spans = found.sampler("wild").statistics, np.tile([0, periods], (units, 1))
+    statistics, spans = found.null_fit().statistics, np.tile([0, periods], (units, 1))
     walks = (generator.standard_normal((1, 2, units, periods, WIDTH)).cumsum(axis=3) for _ in range(1008 // WIDTH))
     drawn = np.concatenate([statistics(UnitSeries(sample, spans)) for sample in walks])
     if name == "fisher-pp":
@@ -147,11 +148,11 @@ def test_asymptotic_size_on_long_independent_walks(name, options):
 @pytest.mark.parametrize("name", ["llc", "ips", "hadri", "pedroni", "granger"])
 def test_bootstrap_size_with_a_common_factor(name):
     stationary = {"root": 0, "x_root": 0} if name in ("hadri", "granger") else {}
-    world, p_values = World(UnitRoot(factor=1, **stationary), FORMULAS[name], 20, 50, seed=1), []
-    diagnostic, options = resolve_diagnostic(name, {})
+    process, p_values = Generated(UnitRoot(factor=1, **stationary), FORMULAS[name], 20, 50, seed=1), []
+    check = resolve_diagnostic(name, {})
     for replication in range(1000):
-        found = diagnostic.compute(world.design(world.sample(replication)), options)
-        draws = run_draws(found.sampler("residual"), Stream(1, "residual", replication), 0, 19)
+        found = check.find(process.sample(replication).design)
+        draws = run_draws(diagnostic_sampler(found, "residual"), Stream(1, "residual", replication), 0, 19)
         p_values.append((found.p_value, found.bootstrap_p_value(draws.wald)))
     asymptotic, bootstrap = (np.array(p_values) <= 0.05).mean(axis=0)
     assert 0.03 <= bootstrap <= 0.07 < asymptotic

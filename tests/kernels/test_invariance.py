@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import EQUAL_SLOPES, ROOT, fit_arrays, fit_grunfeld, grunfeld_frame, random_arrays
+from support.internals import null_sampler
 
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.sampling import run_draws
@@ -49,8 +50,11 @@ def test_a_large_mean_in_the_outcome():
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_threads_and_ranges_of_draws(scheme):
     model = fit_grunfeld()._model
-    [null] = model.tester(parse_hypothesis(EQUAL_SLOPES, model.terms)).null_fits(model.design.y[None])
-    sampler, stream, count = null.sampler(scheme), Stream(3, scheme), 2 * BLOCK + 77
+    sampler, stream, count = (
+        null_sampler(model, parse_hypothesis(EQUAL_SLOPES, model.terms), scheme),
+        Stream(3, scheme),
+        2 * BLOCK + 77,
+    )
     whole = run_draws(sampler, stream, 0, count).wald
     assert len(np.unique(whole)) > 0.99 * count
     for start, stop, threads in (0, count, 3), (0, 5, 1), (3, 901, 2), (BLOCK - 1, BLOCK + 2, 1), (777, count, 7):

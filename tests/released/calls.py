@@ -25,7 +25,7 @@ FITS = [
     ("fe", "empluk", "n ~ w + k", {"effects": "twoway", "cov": "cluster-unit"}, ("wild",)),
     ("re", "grunfeld", INVESTMENT, {}, ("wild",)),
     ("between", "produc", PRODUCTION, {"cov": "robust"}, ("wild",)),
-    ("anderson-hsiao", "empluk", "n ~ lag(n, 1) + w", {}, ()),
+    ("anderson-hsiao", "empluk", "n ~ lag(n, 1) + w", {}, ("unit",)),
     ("gmm", "empluk", "n ~ lag(n, 1) + w", {"system": True}, ()),
     ("lsdvc", "grunfeld", DYNAMIC, {}, ("parametric",)),
     ("lsdvc", "empluk", "n ~ lag(n, 1) + w", {"start": "gmm", "effects": "twoway"}, ("parametric",)),

@@ -1,27 +1,35 @@
-"""A seed gives the figures that it always gave."""
+"""A seed gives the figures that it always gave, unless a revision says that they were corrected."""
 
 import json
-from pathlib import Path
 
 import pytest
 from released.calls import CALLS, study_figures
+from released.record import ENTRIES, FILE, revisions
 
-STORED = json.loads(Path(__file__).with_name("figures.json").read_text())
+STORED = json.loads(FILE.read_text())
+CHANGED = "changed. If that is a correction, raise the revision of what changed, and run released/record.py."
 
 
-def assert_same(found, stored):
+def assert_same(found, case):
+    stored = {name: figures for name, figures in STORED[case].items() if name != "revisions"}
     assert list(found) == list(stored)
     for name, figures in stored.items():
-        assert found[name] == pytest.approx(figures, rel=1e-6, abs=1e-9, nan_ok=True), name
+        assert found[name] == pytest.approx(figures, rel=1e-6, abs=1e-9, nan_ok=True), f"{case}, {name} {CHANGED}"
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_a_call_gives_its_figures(name):
-    assert_same(CALLS[name](), STORED[name])
+@pytest.mark.parametrize("case", CALLS)
+def test_a_call_gives_its_figures(case):
+    assert_same(CALLS[case](), case)
 
 
 def test_each_experiment_gives_its_figures(tmp_path):
     found = study_figures(tmp_path)
-    assert set(found) == {name for name in STORED if name.startswith("experiment")}
-    for name, figures in found.items():
-        assert_same(figures, STORED[name])
+    assert set(found) == {case for case in STORED if case.startswith("experiment")}
+    for case, figures in found.items():
+        assert_same(figures, case)
+
+
+def test_the_figures_are_those_of_the_present_revisions_and_cover_every_entry():
+    now = revisions()
+    assert {case: own["revisions"] for case, own in STORED.items()} == now, "Run released/record.py."
+    assert {name for name, _ in ENTRIES} - {name for own in now.values() for name in own} == set()

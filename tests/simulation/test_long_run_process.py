@@ -86,7 +86,7 @@ def test_bootstraps_shard_without_changing_a_bit_and_agree_with_the_fit(tmp_path
         for cell in load_study(study).experiments[0].cells:
             scheme = cell.values["method"]
             found = table[(table["method"] == scheme) & (table["measure"] == "p_value")].set_index("term")["value"]
-            expected = fit.bootstrap(scheme, 199, cell.seed, fixed_regressors=fixed).p_value
+            expected = fit.bootstrap(scheme, 199, cell.details.seed, fixed_regressors=fixed).p_value
             assert found.to_dict() == pytest.approx(expected.to_dict())
 
 

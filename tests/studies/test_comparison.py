@@ -8,12 +8,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from support import INVESTMENT, experiment, write_study
+from support.internals import simulator
 
 import panelboot as pb
 from panelboot.cli import main
 from panelboot.formula.design import build_design
+from panelboot.inference import monte_carlo
 from panelboot.simulation import calibration
-from panelboot.studies import measures
+from panelboot.studies.kinds import KINDS
+from panelboot.studies.stored import ExperimentDetails, StoredCell
 from panelboot.studies.study import load_study
 
 
@@ -39,8 +42,10 @@ def comparison_cell(folder, frame, **keys):
     return cell
 
 
-def summary(cell):
-    rows = cell.summarise(cell.prepare()(0, cell.replications))
+def summary(cell, kind="comparison"):
+    rows = KINDS[kind].measures(
+        StoredCell(cell.values, cell.details, simulator(cell)(0, cell.replications)), ExperimentDetails()
+    )
     return {(row.labels["method"], row.measure): row for row in rows}
 
 
@@ -56,13 +61,13 @@ def test_ols_covers_and_wins_with_spherical_errors(tmp_path):
 
 def test_weights_win_under_strong_heteroskedasticity(tmp_path):
     cell = comparison_cell(tmp_path, planted(30, 400, spread=1.5), grid={"periods": 25}, replications=1000)
-    found, x = summary(cell), cell.law.design.x
-    variances = np.repeat((cell.law.loadings**2).sum(axis=1), 25)
+    found, x = summary(cell), cell.process.errors.design.x
+    variances = np.repeat((cell.process.errors.loadings**2).sum(axis=1), 25)
     ols = np.linalg.pinv(x)[1] ** 2 @ variances
     bound = 100 * np.sqrt(np.linalg.inv(x.T / variances @ x)[1, 1] / ols)
     assert bound - 3 < found["FGLShet", "efficiency"].value < 1.25 * bound < 50
     assert found["", "hetcoef"].value == pytest.approx(np.exp(1.5), rel=0.1)
-    assert list(cell.details["left_out"]) == ["FGLSParks"]
+    assert list(cell.details.left_out) == ["FGLSParks"]
 
 
 @pytest.mark.parametrize("twoway", [False, True])
@@ -78,14 +83,14 @@ def test_windows_are_calibrated_as_with_dummies(twoway):
         e = ((np.eye(24) - p @ x @ np.linalg.pinv(p @ x, 1e-10)) @ p @ rows.y.to_numpy()).reshape(4, 6)
         sigmas.append(e @ e.T / 6)
     runs = calibration.windows(build_design("y ~ x", panel), 6)
-    law = calibration.window_law(build_design("y ~ x", panel, 6), runs, twoway)
+    law = calibration.window_errors(build_design("y ~ x", panel, 6), runs, twoway)
     assert_allclose(law.rho, np.mean(rhos))
     assert_allclose(law.loadings @ law.loadings.T, np.mean(sigmas, axis=0), atol=1e-10)
 
 
 def test_the_adjusted_calibration_sees_through_a_short_panel():
     panel = pb.read_panel(planted(400, 8, rho=0.6), "unit", "time")
-    law = calibration.adjusted_law(build_design("y ~ x", panel), twoway=False)
+    law = calibration.adjusted_errors(build_design("y ~ x", panel), twoway=False)
     assert law.rho[0] == pytest.approx(0.6, abs=0.06)
     assert law.effect == 0
     assert (law.loadings**2).sum() < 0.1 * (law.own**2).sum()
@@ -94,7 +99,7 @@ def test_the_adjusted_calibration_sees_through_a_short_panel():
 def test_monte_carlo_errors_match_the_spread_over_repeats():
     generator = np.random.default_rng(1)
     a, b, c = generator.normal(size=(3, 400, 500))
-    for measure, pairs in (measures.rmse_ratio, (a + b, a)), (measures.se_ratio, (np.abs(a) + c**2, a)):
+    for measure, pairs in (monte_carlo.rmse_ratio, (a + b, a)), (monte_carlo.se_ratio, (np.abs(a) + c**2, a)):
         values, errors = np.array(list(map(measure, *pairs))).T
         assert errors.mean() == pytest.approx(values.std(), rel=0.12)
 
@@ -107,7 +112,7 @@ def test_a_replication_does_not_depend_on_its_range(tmp_path):
     keys = {"data": {"file": "data.csv", "unit": "unit", "time": "time"}, "formula": "y ~ x", "tests": {"x": "x = 1"}}
     entries = [experiment(name=m["estimator"], model=m, grid=None, methods=None, **keys) for m in models]
     for cell in cells + load_study(write_study(tmp_path, *entries)).cells:
-        simulate = cell.prepare()
+        simulate = simulator(cell)
         whole, parts = simulate(0, 23), [simulate(0, 1), simulate(1, 6), simulate(6, 23)]
         assert not whole["status"].any()
         for name, array in whole.items():
@@ -120,7 +125,7 @@ def test_exact_f_tests_have_their_level_in_a_rejection_experiment(tmp_path, esti
     [cell] = load_study(
         write_study(tmp_path, experiment(model={"estimator": estimator}, replications=3000, **keys))
     ).cells
-    rate = summary(cell)["asymptotic", "rejection_rate"]
+    rate = summary(cell, "rejection")["asymptotic", "rejection_rate"]
     assert abs(rate.value - 0.05) < 3 * rate.mc_se
 
 

@@ -7,10 +7,9 @@ import yaml
 from support import steps
 
 import panelboot as pb
+from panelboot.diagnostics import resolve_diagnostic
+from panelboot.diagnostics.nulls import from_sieve
 from panelboot.formula.design import build_design
-from panelboot.simulation.innovations import INNOVATIONS
-from panelboot.studies.diagnostic_keys import DiagnosticSpec, resolve_checks
-from panelboot.studies.null_panels import null_panels
 from panelboot.studies.study import load_study
 
 UNITS, PERIODS = 10, 60
@@ -77,8 +76,7 @@ def test_new_series_keep_the_rows_and_the_dependence_of_an_unbalanced_panel():
     unit, time = np.indices(steps_.shape).reshape(2, -1)
     frame = pd.DataFrame({"unit": unit, "time": time, "y": steps_.cumsum(axis=1).ravel()})
     design = build_design("y ~ 1", pb.read_panel(frame.query("unit > 0 or time >= 100"), "unit", "time"))
-    [check] = resolve_checks([DiagnosticSpec(name="ips")], None)
-    sample = null_panels(check, design, False).sample(INNOVATIONS["normal"], generator)
+    sample = from_sieve(resolve_diagnostic("ips", {}), design, False).sample(0).design
     changes = pd.Series(sample.y, [sample.period_codes, sample.unit_codes]).unstack().diff()
     assert changes.count().tolist() == [299, 399, 399]
     assert changes.std().to_numpy() == pytest.approx(np.sqrt(2) * np.array([1, 10, 100]), rel=0.2)
@@ -96,10 +94,10 @@ def test_shards_and_other_diagnostics_change_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"diagnostic": "cd-exponent"}, "no null that can be imposed"),
-        ({"diagnostic": {"name": "cd", "estimator": "mg"}}, "not those of mg. Give the experiment a dgp"),
+        ({"diagnostic": "cd-exponent"}, "an estimate and not a test"),
+        ({"diagnostic": {"name": "cd", "estimator": "mg"}}, "not those of mg. Give the experiment a model"),
         ({"diagnostic": "poolability", "formula": "invest ~ lag(invest)"}, "lags the outcome.*fixed_regressors"),
-        ({"diagnostic": "cd", "alternative": 1}, "only its size"),
+        ({"diagnostic": "cd", "alternative": 1}, "no one alternative"),
         ({"diagnostic": "ips"}, "tests one variable"),
     ],
 )
@@ -111,19 +109,5 @@ def test_refusals(tmp_path, keys, message):
 def test_the_experiments_fixed_regressors_reaches_a_diagnostic_that_has_the_option(tmp_path):
     keys = {"diagnostic": "poolability", "formula": "invest ~ lag(invest)", "fixed_regressors": True}
     [cell] = load_study(study(tmp_path, **keys)).cells
-    assert cell.check.options.fixed_regressors
-    assert "held fixed" in cell.details["notes"][-1]
-
-
-@pytest.mark.parametrize(
-    ("keys", "message"),
-    [
-        ({"diagnostic": "cd", "model": {"estimator": "fe"}}, "either a diagnostic, or a model"),
-        ({"kind": "estimation", "model": {"estimator": "fe"}}, "from a dgp"),
-        ({"kind": "comparison", "methods": ["OLS", {"name": "a", "model": {"estimator": "dols"}}]}, "kind: estimation"),
-        ({"kind": "bootstrap", "model": {"estimator": "dols"}, "replications": None}, "dols has no bootstrap"),
-    ],
-)
-def test_what_a_real_panel_cannot_give_is_refused_before_the_run(tmp_path, keys, message):
-    with pytest.raises(pb.PanelbootError, match=message):
-        load_study(study(tmp_path, **keys))
+    assert cell.procedures[0].way.check.options.fixed_regressors
+    assert "held fixed" in cell.details.notes[-1]

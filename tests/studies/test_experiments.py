@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from support import EQUAL_SLOPES, bootstrap_experiment, experiment, fit_grunfeld, grunfeld_frame, steps, write_study
+from support.internals import simulator
 
 from panelboot.simulation.innovations import INNOVATIONS
 from panelboot.simulation.streams import BLOCK
@@ -38,9 +39,9 @@ def test_a_replication_does_not_depend_on_the_range_around_it(tmp_path):
     every_term = bootstrap_experiment(name="all", tests=None, interval="percentile-t")
     study = write_study(tmp_path, experiment(methods=methods), bootstrap_experiment(), every_term)
     for cell in load_study(study).cells:
-        whole = cell.prepare()(BLOCK - 20, BLOCK + 21)
+        whole = simulator(cell)(BLOCK - 20, BLOCK + 21)
         for start, stop in (0, 1), (3, 22), (20, 41):
-            for name, part in cell.prepare()(BLOCK - 20 + start, BLOCK - 20 + stop).items():
+            for name, part in simulator(cell)(BLOCK - 20 + start, BLOCK - 20 + stop).items():
                 assert_array_equal(part, whole[name][start:stop])
 
 
@@ -61,7 +62,7 @@ def test_failed_replications_are_recorded_counted_and_left_out_of_rates(tmp_path
 
     monkeypatch.setitem(INNOVATIONS, "normal", every_tenth_missing)
     study = write_study(tmp_path, experiment(grid=FIVE_FIRMS))
-    arrays = load_study(study).cells[0].prepare()(0, 37)
+    arrays = simulator(load_study(study).cells[0])(0, 37)
     assert_array_equal(np.flatnonzero(arrays["status"].all(axis=1)), [0, 10, 20, 30])
     found = steps.table(study, tmp_path).query("measure == 'rejection_rate'")
     assert set(zip(found.replications, found.failed, strict=True)) == {(37, 4)}
@@ -84,9 +85,9 @@ def test_sharded_draws_are_those_of_the_library(tmp_path, scheme):
     fit, (one, every) = fit_grunfeld(grunfeld_frame(units=5)), load_study(study).cells
 
     found = steps.table(study, tmp_path, "observed").set_index("measure").value
-    test = fit.test(EQUAL_SLOPES, scheme, 1500, one.details["seed"])
+    test = fit.test(EQUAL_SLOPES, scheme, 1500, one.details.seed)
     assert found.to_dict() == pytest.approx({name: getattr(test, name) for name in found.index})
 
     found = steps.table(study, tmp_path, "all").pivot(index="term", columns="measure", values="value")
-    expected = fit.bootstrap(scheme, 1500, every.details["seed"], interval="percentile-t").tidy()
+    expected = fit.bootstrap(scheme, 1500, every.details.seed, interval="percentile-t").tidy()
     assert_allclose(found.loc[expected.index, expected.columns], expected)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support import INVESTMENT, bootstrap_experiment, steps, write_study
+from support.internals import simulator
 
 import panelboot as pb
 from panelboot.studies.study import load_study
@@ -17,7 +18,10 @@ def test_each_interval(tmp_path, interval, tails):
     study = write_study(tmp_path, bootstrap_experiment(**keys, interval=interval, tails=tails))
     steps.run(study, tmp_path / "out", shards=3)
     table = steps.table(study, tmp_path / "out", "observed")
-    fit, seed = pb.fit(INVESTMENT, pb.read_panel("grunfeld", "firm", "year"), **model), load_study(study).cells[0].seed
+    fit, seed = (
+        pb.fit(INVESTMENT, pb.read_panel("grunfeld", "firm", "year"), **model),
+        load_study(study).cells[0].details.seed,
+    )
     expected = fit.bootstrap(draws=399, seed=seed, interval=interval, tails=tails).tidy()
     found = table.pivot(index="term", columns="measure", values="value")
     assert_allclose(found.loc[expected.index, expected.columns], expected)
@@ -27,7 +31,7 @@ def test_each_interval(tmp_path, interval, tails):
 def test_the_monte_carlo_error_of_an_inverted_end_is_its_spread_over_seeds(tmp_path):
     keys = {"model": {"estimator": "ols"}, "tests": None, "terms": "value", "grid": None, "methods": ["wild"]}
     experiments = [bootstrap_experiment(**keys, name=f"seed {number}", draws=399) for number in range(25)]
-    ends = [cell.prepare()(0, 1) for cell in load_study(write_study(tmp_path, *experiments)).cells[1::2]]
+    ends = [simulator(cell)(0, 1) for cell in load_study(write_study(tmp_path, *experiments)).cells[1::2]]
     values, errors = (np.concatenate([end[name] for end in ends]) for name in ("end", "mc_se"))
     assert 0.6 < errors.mean() / values.std(ddof=1) < 1.6
 

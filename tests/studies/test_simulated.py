@@ -10,7 +10,7 @@ from panelboot.formula.design import build_design
 from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.results import open_results
 from panelboot.report.page import write_report
-from panelboot.studies.dgps.dgp import World
+from panelboot.studies.dgps.dgp import Generated
 from panelboot.studies.dgps.dynamic import Dynamic
 from panelboot.studies.study import load_study
 
@@ -45,8 +45,8 @@ def test_the_dynamic_process_obeys_its_equation_and_has_its_signal(gamma, rho):
 
 @pytest.mark.parametrize("formula", ["y ~ lag(y, 1) + x", "y ~ x * lag(x, 2) + C(time)", "diff(y)"])
 def test_a_later_samples_design_is_the_one_built_anew(formula):
-    world = World(Dynamic(), formula, 12, 5, seed=1)
-    design = world.design(sample := world.sample(3))
+    sample = Generated(Dynamic(), formula, 12, 5, seed=1).sample(3)
+    design = sample.design
     assert np.array_equal(design.panel.frame["y"], sample.columns["y"].ravel())
     assert design.digest() == build_design(design.formula, design.panel).digest()
 
@@ -111,12 +111,12 @@ def test_rates_of_hypotheses_and_of_diagnostics(tmp_path):
         (BIAS | {"grid": {"units": 3, "periods": 5, "gama": 0.1}}, "Did you mean 'gamma'"),
         (BIAS | {"grid": {"units": 3, "periods": 5, "gamma": 0.9}}, "Raise signal"),
         (BIAS | {"grid": {"units": 3, "periods": 5, "gamma": [0.1, 0.1]}}, "this cell twice"),
-        (BIAS | {"terms": "z"}, "No term 'z'"),
+        (BIAS | {"terms": "z"}, "known to the truth is 'z'"),
         (BIAS | {"formula": "y ~ z"}, "'z'"),
         (BIAS | {"model": None}, "has no model"),
         (BIAS | {"methods": ["wild"]}, "lags the outcome"),
         (BIAS | {"model": {"estimator": "parks"}}, "method asymptotic: .*periods"),
-        (RATES, "either a diagnostic, or a model"),
+        (RATES, "tests is missing"),
         (RATES | {"diagnostic": ["hausman", "hausman"]}, "label of its own"),
         (RATES | {"diagnostic": "hausman", "methods": ["wild"]}, "Unknown method for hausman"),
     ],

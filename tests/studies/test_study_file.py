@@ -10,7 +10,7 @@ from panelboot.studies.study import load_study
     ("name", "cells"), [("grunfeld", 18), ("grunfeld-2020", 12), ("robustness", 57), ("quick", 7), ("calibration", 144)]
 )
 def test_shipped_studies_load(name, cells):
-    assert len({cell.fingerprint for cell in load_study(name).cells}) == cells
+    assert len({tuple(cell.fingerprints) for cell in load_study(name).cells}) == cells
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_experiments_need_their_own_names(tmp_path):
 
 def test_a_fingerprint_follows_all_that_decides_a_replication_and_nothing_else(tmp_path):
     def fingerprint(seed=5, **changes):
-        return load_study(write_study(tmp_path, experiment(**changes), seed=seed)).cells[0].fingerprint
+        return tuple(load_study(write_study(tmp_path, experiment(**changes), seed=seed)).cells[0].fingerprints)
 
     frame = grunfeld_frame()
     frame.to_csv(tmp_path / "same.csv", index=False)

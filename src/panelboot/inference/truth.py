@@ -1,6 +1,6 @@
 """A fitted model as the truth of a study."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -43,24 +43,28 @@ def fitted_truth(
     scales = np.sqrt(variances)
     target = restriction.values + distance * (scales if in_std_errors else 1)
 
-    def process(steps: Floats) -> Process:
-        return moved(directions @ np.linalg.solve(matrix @ directions, steps * scales), fixed_regressors)
+    def process(ways: Floats, steps: Floats) -> Process:
+        return moved(ways @ np.linalg.solve(matrix @ ways, steps * scales), fixed_regressors)
 
     def miss(found: Process) -> Floats:
         return np.asarray((matrix @ [found.truth[term] for term in model.terms] - target) / scales)
 
-    steps = (target - matrix @ estimate.coefficients) / scales
-    tolerance = _PRECISION * (1 + np.abs(steps).max() + (np.abs(matrix) @ np.abs(estimate.coefficients) / scales).max())
-    if np.abs(miss(found := process(steps))).max() > tolerance:
+    def attempts(steps: Floats) -> Iterator[Process]:
+        yield process(directions, steps)
         from scipy import optimize  # It loads slowly, and only long-run effects need it.
 
-        found = process(optimize.root(lambda own: miss(process(own)), 0 * steps, tol=1e-12).x)
-    if not np.abs(miss(found)).max() <= tolerance:
-        raise EstimationError(
-            f"No coefficients of {model.name} near its estimates satisfy {restriction.text!r}. Test a value nearer to "
-            "the estimate, or a short-run coefficient."
-        )
-    return _with_notes(found, model)
+        # A mean of long-run effects has poles in the lags' coefficients, so first those stay where they are.
+        for ways in estimate.covariance.diagonal()[:, None] * matrix.T, directions:
+            yield process(ways, optimize.root(lambda own, ways: miss(process(ways, own)), steps, (ways,), tol=1e-12).x)
+
+    steps = (target - matrix @ estimate.coefficients) / scales
+    tolerance = _PRECISION * (1 + np.abs(steps).max() + (np.abs(matrix) @ np.abs(estimate.coefficients) / scales).max())
+    if found := next((own for own in attempts(steps) if np.abs(miss(own)).max() <= tolerance), None):
+        return _with_notes(found, model)
+    raise EstimationError(
+        f"No coefficients of {model.name} near its estimates satisfy {restriction.text!r}. Test a value nearer to "
+        "the estimate, or a short-run coefficient."
+    )
 
 
 def linear_process(

@@ -141,13 +141,13 @@ class ExperimentSpec(Options):
             raise ValueError(
                 f"{key} is for an experiment {'on real data' if self.dgp else 'with a dgp'}. Leave it out."
             )
-        for entry in self.grid:
+        for at, entry in enumerate(self.grid, 1):
             if self.dgp and not (entry.periods and entry.units):
                 raise ValueError(
-                    f"grid: {'units' if entry.periods else 'periods'} is missing; add it. A dgp needs both."
+                    f"grid[{at}]: {'units' if entry.periods else 'periods'} is missing; add it. A dgp needs both."
                 )
             for key in () if self.dgp else entry.model_extra or ():
-                raise ValueError(f"grid: unknown key {key!r}. {suggestion(key, list(GridEntry.model_fields))}")
+                raise ValueError(f"grid[{at}]: unknown key {key!r}. {suggestion(key, list(GridEntry.model_fields))}")
         return self
 
     def changed(self, keys: Iterable[str]) -> list[str]:

@@ -9,6 +9,8 @@ from oracles.plain_cce import ardl_regressors, plain_fit, ragged_frame, regressi
 
 import panelboot as pb
 from panelboot.estimators.cce import draws
+from panelboot.inference.refitting import refit_plainly
+from panelboot.inference.schemes import SCHEMES
 from panelboot.kernels.cce.layout import NO_FIXED_CONTROLS
 
 FRAME = ragged_frame()
@@ -22,11 +24,11 @@ def fit(frame=FRAME, estimator="cs-ardl", **options):
     return pb.fit("y ~ x + w", pb.read_panel(frame, "unit", "time"), estimator, y_lags=2, cs_lags=1, **options)
 
 
-def last_draw(model, scheme, signs=None):
+def last_draw(model, scheme, signs=None, fixed_regressors=False):
     """Its random numbers, deviations and covariance. It lies in the second group of lanes or a later one."""
-    refitter = model.refitter(scheme, signs)
+    refitter = SCHEMES[scheme](signs, fixed_regressors).sampler(model)
     noise = refitter.noise(np.random.default_rng(5), 19)
-    deviations, covariances, status = refitter.refit(noise)
+    deviations, covariances, status = refitter.evaluate(noise)
     assert status[-1] == 0
     return noise[-1], deviations[-1], covariances[-1]
 
@@ -59,7 +61,7 @@ def test_a_unit_draw_is_a_fit_to_the_resampled_panel(options):
 @pytest.mark.parametrize("pooled", [[], ["w"]])
 def test_a_wild_draw_with_fixed_regressors_changes_the_outcome_alone(signs, pooled):
     found, plain = fit(pooled=pooled), plain_fit(ROWS, ARDL, pooled)
-    noise, deviations, _ = last_draw(found._model.with_fixed_regressors(), "wild", signs)
+    noise, deviations, _ = last_draw(found._model, "wild", signs, fixed_regressors=True)
     errors = signs_of(noise, ROWS.index, signs) * restored(plain, 13 - len(pooled))
     refit = plain_fit(ROWS.assign(outcome=ROWS["outcome"] - plain.residuals + errors), ARDL, pooled)
     np.testing.assert_allclose(found.coef + deviations, with_long_run(refit.coefficients).mean()[found.coef.index])
@@ -93,7 +95,7 @@ def test_both_wild_kernels_agree_where_nothing_follows_the_outcome(options):
 
 
 @pytest.mark.parametrize("options", [{}, IV])
-def test_settling_the_steady_controls_survives_a_dominant_factor(options, monkeypatch):
+def test_removing_the_fixed_controls_survives_a_dominant_factor(options, monkeypatch):
     factor = np.random.default_rng(0).normal(size=FRAME["time"].max() + 1).cumsum()[FRAME["time"]]
     model = fit(FRAME.assign(y=FRAME["y"] + 1e3 * factor), **options)._model
     fixed = last_draw(model, "wild")[1]
@@ -130,3 +132,12 @@ def test_a_lag_that_cannot_be_rebuilt_is_refused():
     with pytest.raises(pb.PanelbootError, match=r"not lag\(y\).*fixed_regressors"):
         found.bootstrap("wild")
     assert found.bootstrap("wild", 19, fixed_regressors=True).failed == found.bootstrap(draws=19).failed == 0
+
+
+def test_the_kernel_gives_the_draws_of_plain_refitting():
+    model, picks = (
+        fit(FRAME)._model,
+        np.random.default_rng(1).integers(FRAME["unit"].nunique(), size=(5, FRAME["unit"].nunique())),
+    )
+    for fast, plain in zip(model.refit_units(picks, 5), refit_plainly(model, picks, 5), strict=True):
+        np.testing.assert_allclose(fast, plain, rtol=1e-6, atol=1e-10)

@@ -6,6 +6,7 @@ from support.dynamic_panels import as_panel, rebuilt, simulate, with_dummies
 
 import panelboot as pb
 from panelboot.benchmark.dense.dynamic import dense_fglsdv
+from panelboot.inference.schemes import Parametric
 from panelboot.kernels.simd.lanes import to_groups
 
 FORMULA = "y ~ lag(y, 1) + lag(y, 2) + x1 + x2"
@@ -94,9 +95,9 @@ def test_rescaling_changes_only_the_slopes():
 @pytest.mark.parametrize("generalised", [False, True])
 def test_draws_are_dense_fits_of_rebuilt_panels(generalised):
     y, x = sample()
-    refitter = pb.fit(FORMULA, as_panel(y, x), "fglsdv", generalised=generalised)._model.refitter("parametric", None)
+    refitter = Parametric().sampler(pb.fit(FORMULA, as_panel(y, x), "fglsdv", generalised=generalised)._model)
     observed, noise = dense_fglsdv(y, x, [1, 2], generalised), refitter.noise(np.random.default_rng(2), 19)
-    short, refits = observed.uncorrected - observed.bias, refitter.refit(noise)
+    short, refits = observed.uncorrected - observed.bias, refitter.evaluate(noise)
     truth = np.append(short, short[2:] / (1 - short[:2].sum()))
     for draw in 0, 18:
         errors = np.linalg.cholesky(observed.sigma) @ noise[draw].reshape(20, 4).T

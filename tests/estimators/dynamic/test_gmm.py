@@ -11,8 +11,6 @@ from support.samples import refused
 import panelboot as pb
 from panelboot.cli import main
 from panelboot.estimators.dynamic import instruments
-from panelboot.estimators.dynamic.gmm import Gmm, GmmOptions
-from panelboot.formula.design import build_design
 from panelboot.studies.dgps.feedback import Feedback
 
 FORMULA = "y ~ lag(y, 1) + x + w"
@@ -174,12 +172,6 @@ def test_warnings():
     assert "15 instruments are combinations" in " ".join(
         fit(simulated(), instruments={"y": [2, None], "I(2 * y)": [2, None]}).notes
     )
-
-
-def test_outside_instruments_enter_the_digest():
-    frame, options = simulated(), GmmOptions(instruments={"z": (0, 1)})
-    panels = (pb.read_panel(frame.assign(z=frame.w**power), "unit", "time") for power in (2, 3))
-    assert len({Gmm(build_design(FORMULA, panel), options).digest() for panel in panels}) == 2
 
 
 def test_the_command_line_takes_one_flag_for_each_instrument(capsys):

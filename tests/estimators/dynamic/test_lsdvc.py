@@ -8,11 +8,13 @@ import pandas as pd
 import pytest
 from support import REFERENCE
 from support.dynamic_panels import as_panel, rebuilt, simulate, with_dummies
+from support.internals import free_sampler
 
 import panelboot as pb
 from panelboot import bundle
 from panelboot.benchmark.dense.dynamic import dense_lsdvc
 from panelboot.inference.sampling import run_draws
+from panelboot.inference.schemes import Parametric
 from panelboot.kernels.simd.lanes import from_groups, to_groups
 from panelboot.simulation.streams import Stream
 
@@ -89,9 +91,9 @@ def test_draws_are_dense_fits_of_rebuilt_panels(options):
         truth[3:] = np.linalg.lstsq((left[0] - left[1:]).T, left[0])[0]
     residuals = rebuilt(y, full, truth, [1], 0 * y[:, 1:])[1]
     spread = np.sqrt(np.nansum(residuals**2) / (np.isfinite(residuals).sum() - len(y) - len(truth)))
-    refitter = model.refitter("parametric", None)
+    refitter = Parametric().sampler(model)
     noise = refitter.noise(np.random.default_rng(2), 19)
-    refits = refitter.refit(noise)
+    refits = refitter.evaluate(noise)
     for draw in 0, 18:
         expected = dense(rebuilt(y, full, truth, [1], spread * noise[draw].reshape(8, -1).T)[0], x, **options)
         deviations = expected.uncorrected - expected.bias - truth
@@ -107,8 +109,8 @@ def test_draws_are_dense_fits_of_rebuilt_panels(options):
 )
 def test_draws_do_not_depend_on_shards_threads_or_pickling(options):
     fit = pb.fit(FORMULA, as_panel(*sample(units=5, periods=12)), **options)
-    sampler, stream = pickle.loads(pickle.dumps(fit))._model.unrestricted_sampler("parametric"), Stream(3, "parametric")
-    whole = run_draws(fit._model.unrestricted_sampler("parametric"), stream, 0, 1100, threads=2)
+    sampler, stream = free_sampler(pickle.loads(pickle.dumps(fit))._model, "parametric"), Stream(3, "parametric")
+    whole = run_draws(free_sampler(fit._model, "parametric"), stream, 0, 1100, threads=2)
     for start, stop in (0, 1), (7, 40), (1001, 1100):
         part = run_draws(sampler, stream, start, stop)
         assert np.array_equal(part.estimates, whole.estimates[start:stop])

@@ -6,6 +6,7 @@ from numpy.linalg import cholesky, inv, solve
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, null_space
 from support import fit_arrays, random_arrays
+from support.internals import free_sampler, null_sampler
 
 from panelboot.benchmark.dense.parks import dense_parks
 from panelboot.estimators.static.parks_comparators import ParksKnown, ParksPcse
@@ -76,7 +77,7 @@ def test_every_draw_of_a_test(seed, scheme):
     shape = (17, 30, 8) if seed == 112 else None  # large enough for narrow lanes
     problem, stream, count = Problem(seed, shape), Stream(seed, scheme), 19
     [null] = problem.model.tester(problem.restriction).null_fits(problem.y.reshape(1, -1))
-    sampler = null.sampler(scheme)
+    sampler = null_sampler(problem.model, problem.restriction, scheme)
 
     dense, mean = problem.restricted()
     innovations = (dense.transformation @ (problem.y.ravel() - mean)).reshape(problem.y.shape)
@@ -91,8 +92,7 @@ def test_every_draw_of_a_test(seed, scheme):
 @pytest.mark.parametrize("seed", range(120, 126))
 def test_the_fast_double_bootstrap(seed):
     problem, count = Problem(seed), 39
-    [null] = problem.model.tester(problem.restriction).null_fits(problem.y.reshape(1, -1))
-    sampler, stream = null.sampler("double"), Stream(seed, "double")
+    sampler, stream = null_sampler(problem.model, problem.restriction, "double"), Stream(seed, "double")
 
     def wild_sample(y, noise):
         dense, mean = problem.restricted(y)
@@ -118,7 +118,7 @@ def test_intervals_come_from_unrestricted_draws(seed):
     dense = dense_parks(problem.y, problem.x)
     mean, se = problem.x @ dense.coefficients, np.sqrt(np.diag(dense.covariance))
     innovations = (dense.transformation @ (problem.y.ravel() - mean)).reshape(problem.y.shape)
-    noises = Stream(seed, "wild").take(problem.model.unrestricted_sampler("wild").noise, 0, count)
+    noises = Stream(seed, "wild").take(free_sampler(problem.model, "wild").noise, 0, count)
     errors = (solve(dense.transformation, dense_innovations("wild", n, innovations, None).ravel()) for n in noises)
     fits = [dense_parks((mean + e).reshape(problem.y.shape), problem.x) for e in errors]
     draws = np.array([fit.coefficients for fit in fits])
@@ -145,7 +145,7 @@ def test_comparators(seed):
 
     def statistic(model_type):
         model = model_type(problem.model.design, problem.model.options)
-        return model.tester(problem.restriction, problem.model.error_source()).statistics(other.reshape(1, -1)).wald
+        return model.tester(problem.restriction, problem.model.error_model()).statistics(other.reshape(1, -1)).wald
 
     weights = problem.x.T @ dense.transformation.T @ np.kron(inv(dense.sigma), np.eye(periods)) @ dense.transformation
     known = problem.wald(dense.covariance @ weights @ other.ravel(), dense.covariance)

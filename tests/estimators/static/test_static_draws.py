@@ -9,11 +9,13 @@ from numpy.linalg import inv, pinv
 from numpy.testing import assert_allclose
 from scipy import stats
 from support import INVESTMENT, random_arrays
+from support.internals import free_sampler, null_sampler
 
 import panelboot as pb
 from panelboot.benchmark.dense.prais import dense_fgls, dense_pcse
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.sampling import run_draws
+from panelboot.inference.schemes import supported_schemes
 from panelboot.simulation.streams import Stream
 
 FORMULA = "y ~ a + b"
@@ -134,9 +136,8 @@ def test_a_wild_draw_is_a_refit_with_the_null_substituted(options):
     pooled_rho = pd.Series((lagged * residuals).sum() / (lagged**2).sum(), range(7)).clip(-0.99, 0.99)
 
     model = full._model
-    [restricted] = model.tester(parse_hypothesis(hypothesis, model.terms)).null_fits(model.design.y[None])
     for signs in model.wild_signs:
-        sampler = restricted.sampler("wild", signs)
+        sampler = null_sampler(model, parse_hypothesis(hypothesis, model.terms), "wild", signs)
         serial = signs == "period" and options.get("cov") in ("cluster-unit", "driscoll-kraay")
         transform = prais_matrix(frame, pooled_rho if serial else null.rho)
         cluster = {"unit": frame.unit, "period": frame.time.factorize(sort=True)[0], "observation": frame.index}[signs]
@@ -150,8 +151,8 @@ def test_a_wild_draw_is_a_refit_with_the_null_substituted(options):
 def test_results_ignore_neighbours_threads_scale_and_row_order(options):
     frame = made_up(4, ragged=options.get("errors") != "correlated")
     found = fit(frame, **options)
-    for scheme in found._model.schemes[:-1] if len(frame) == 7 * 16 else ["wild"]:
-        sampler = found._model.unrestricted_sampler(scheme)
+    for scheme in supported_schemes(type(found._model))[:-1] if len(frame) == 7 * 16 else ["wild"]:
+        sampler = free_sampler(found._model, scheme)
         whole, part = (run_draws(sampler, Stream(1, scheme), start, 40) for start in (0, 21))
         assert (whole.estimates[21:] == part.estimates).all()
     test = found.test("a = 1, b = 1", draws=199, seed=1, threads=1)
@@ -165,7 +166,7 @@ def test_results_ignore_neighbours_threads_scale_and_row_order(options):
 @pytest.mark.parametrize("scheme", ["parametric", "residual"])
 def test_drawn_errors_have_the_fitted_rho_and_a_singular_sigma(scheme):
     found = fit(made_up(5, units=12, periods=8), estimator="pcse", ar="common", rho="tscorr")
-    made = found._model.unrestricted_sampler(scheme).scheme
+    made = free_sampler(found._model, scheme).draws
     errors = np.moveaxis(made.errors(made.noise(np.random.default_rng(1), 16_000)), -1, 1).reshape(-1, 12, 8)
     rho, sigma = found.rho.iloc[0], found.sigma.to_numpy()
     if scheme == "residual":  # which centres each unit's innovations

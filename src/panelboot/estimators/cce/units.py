@@ -63,7 +63,11 @@ class UnitFits:
 
     def regression(self, design: Design, shift: Floats) -> Regression:
         """On the rows of `design`. All units' coefficients move alike, so that the terms move by about `shift`."""
-        step = np.linalg.lstsq(self.terms_at(self.coefficients)[1].mean(axis=0), shift)[0]
+        gradients, divides = self.terms_at(self.coefficients)[1].mean(axis=0), self.ratios[1][:, :-1] != 0
+        # A coefficient that divides moves only as the terms without a divisor say.
+        linear, free = ~divides.any(axis=1), ~divides.any(axis=0)
+        step = np.linalg.lstsq(gradients[linear], shift[linear])[0]
+        step[free] += np.linalg.lstsq(gradients[:, free], shift - gradients @ step)[0]
         fitted, regressors = self.sample.design, self._partialled[0, :, self.sample.layout.instruments : -1]
         mean = fitted.y + self.grid.gather(step @ regressors - self.residuals)
         errors = PanelErrors(fitted, np.zeros(len(regressors)), np.sqrt((self.residuals**2).sum(axis=1) / self.degrees))

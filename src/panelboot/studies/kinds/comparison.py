@@ -57,7 +57,8 @@ class ComparisonSpec(SimulationSpec):
         key = seed, self.name, point.values
         if point.generated or self.model:
             process = point.generated or self.fitted_process(point.design, *key)
-            yield self._cell(point.values, process, list(process.sample(0).truth), **point.details)
+            known = sorted(process.sample(0).truth, key=lambda term: term not in point.design.terms)
+            yield self._cell(point.values, process, known, **point.details)
             return
         for effects, regressor in itertools.product(self.effects, self.regressor):
             errors, data = self._calibrated(point, effects == "twoway", regressor, derive_seed(*key))

@@ -101,5 +101,7 @@ def _accuracy(cell: StoredCell, row: int, column: int, usable: Mask) -> dict[str
 def _chosen(terms: list[str] | None, known: list[str]) -> list[str]:
     if not known:
         raise OptionError("The dgp knows the true value of none of these models' terms. Check formula and model.")
-    chosen = (choose_term(term, known, "These models estimate, and the truth has, no term") for term in terms or known)
+    chosen = (
+        choose_term(term, known, "No term that is both estimated and known to the truth is") for term in terms or known
+    )
     return list(dict.fromkeys(chosen))

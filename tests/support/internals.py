@@ -1,0 +1,30 @@
+"""Samplers and cells, for the tests that look at single draws and replications."""
+
+import numpy as np
+
+from panelboot.inference.hypotheses import WaldTester, unrestricted_sampler
+from panelboot.inference.schemes import SCHEMES
+
+
+def null_sampler(model, restriction, scheme, signs=None):
+    tester = WaldTester(model, restriction)
+    return tester.sampler(SCHEMES[scheme](signs), tester.null)
+
+
+def free_sampler(model, scheme):
+    return unrestricted_sampler(model, SCHEMES[scheme]())
+
+
+def diagnostic_sampler(found, scheme):
+    return SCHEMES[scheme]().sampler(found.null_fit())
+
+
+def simulator(cell):
+    """From a range of replications to the cell's arrays, with its procedures' columns side by side."""
+    simulate = cell.prepare(range(len(cell.procedures)))
+
+    def arrays(start, stop):
+        parts = simulate(start, stop)
+        return {name: np.hstack([part[name] for part in parts if name in part]) for name in set().union(*parts)}
+
+    return arrays

@@ -1,20 +1,20 @@
 """What a benchmark consists of."""
 
-import math
-import multiprocessing
 import statistics
 import time
-import warnings
 from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from panelboot.pipeline.settings import Settings
 
-Row = dict[str, object]
-Result = TypeVar("Result")
+Timing = dict[str, object]  # a row of a benchmark's table
+Action = Callable[..., object]
+Timer = Callable[[], float]  # measures once, in seconds
+
+DRAWS = 9999
 
 
 class Bench(NamedTuple):
@@ -23,6 +23,13 @@ class Bench(NamedTuple):
     settings: Settings
     scratch: Path
     effort: float  # scales repeats and sizes; 1 is what the manual's figures use
+
+    def repeats(self, usual: int) -> int:
+        return max(round(usual * self.effort), 1)
+
+    def size(self, full: int, least: int) -> int:
+        """Of a large panel, which more effort does not enlarge."""
+        return max(round(full * min(self.effort, 1)), least)
 
 
 class Plot(NamedTuple):
@@ -34,14 +41,21 @@ class Plot(NamedTuple):
 @dataclass(frozen=True)
 class Measurement:
     title: str
-    rows: Callable[[Bench], Iterable[Row]]
+    rows: Callable[[Bench], Iterable[Timing]]
     case: tuple[str, ...]  # the columns that tell its rows apart
     time: str  # the column that the history watches
-    plots: tuple[Plot, ...] = ()
-    by_default: bool = True
+    plots: tuple[Plot, ...]
+    by_default: bool
 
 
-def median_seconds(action: Callable[[], object], repeats: int, clock: Callable[[], float] = time.perf_counter) -> float:
+def measurement(
+    title: str, case: tuple[str, ...], time: str, plots: tuple[Plot, ...] = (), by_default: bool = True
+) -> Callable[[Callable[[Bench], Iterable[Timing]]], Measurement]:
+    """Declare a function that yields the rows of a benchmark's table."""
+    return lambda rows: Measurement(title, rows, case, time, plots, by_default)
+
+
+def median_seconds(action: Action, repeats: int, clock: Callable[[], float] = time.perf_counter) -> float:
     times = []
     for _ in range(repeats):
         began = clock()
@@ -50,9 +64,14 @@ def median_seconds(action: Callable[[], object], repeats: int, clock: Callable[[
     return statistics.median(times)
 
 
-def timer(action: Callable[[], object], repeats: int, parts: int = 1) -> Callable[[], float]:
+def timer(action: Action, repeats: int, parts: int = 1) -> Timer:
     """Measures the processor time of one of an action's parts, which other work on the machine disturbs least."""
     return lambda: median_seconds(action, repeats, time.process_time) / parts
+
+
+def draw_timer(bootstrap: Action, draws: int = DRAWS, repeats: int = 3) -> Timer:
+    """Measures one of a bootstrap's draws, on one thread."""
+    return timer(partial(bootstrap, draws=draws, seed=1, threads=1), repeats, draws)
 
 
 class Race(NamedTuple):
@@ -60,29 +79,18 @@ class Race(NamedTuple):
     theirs: float
     ratio: float  # the median over the turns
 
-    def draw_against_dense(self) -> Row:
+    def draw_against_dense(self) -> Timing:
         return {"dense_us": 1e6 * self.theirs, "draw_us": 1e6 * self.ours, "times_faster": self.ratio}
 
 
-def race(ours: Callable[[], float], theirs: Callable[[], float], turns: int) -> Race:
+def race(ours: Timer, theirs: Timer, turns: int) -> Race:
     """Run two timers in turns, so that a busy spell on the machine slows both."""
     ours()  # which may compile
     times = [(ours(), theirs()) for _ in range(turns)]
     return Race(*map(statistics.median, zip(*((own, other, other / own) for own, other in times), strict=True)))
 
 
-def in_new_process(function: Callable[..., Result], *arguments: object) -> Result:
-    """Its peak memory is then its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), warnings.simplefilter, ("ignore",)) as process:
-        return process.submit(function, *arguments).result()
-
-
-def peak_megabytes() -> float:
-    """From Linux's own count, since getrusage includes the peak of the parent process. NaN on other systems."""
-    status = Path("/proc/self/status")
-    lines = status.read_text().splitlines() if status.exists() else []
-    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM:")), math.nan)
-
-
-def repeats(usual: int, bench: Bench) -> int:
-    return max(round(usual * bench.effort), 1)
+def linux_entry(file: str, key: str) -> str | None:
+    """The first value of a key in a file of /proc. None on other systems."""
+    lines = Path(file).read_text().splitlines() if Path(file).exists() else []
+    return next((line.partition(":")[2].strip() for line in lines if line.startswith(key)), None)

@@ -1,28 +1,20 @@
 """The benchmarks, and running them as rules of the workflow."""
 
+import platform
 import shutil
 import subprocess
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from panelboot.benchmark.draws.cce_speed import CCE_DRAWS, CCE_LARGE
-from panelboot.benchmark.draws.dynamic_speed import RECURSIVE
-from panelboot.benchmark.draws.kernel_speed import KERNELS, LARGE_PARKS
-from panelboot.benchmark.draws.poolability_speed import POOLABILITY
-from panelboot.benchmark.draws.static_speed import STATIC
-from panelboot.benchmark.draws.thesis_times import REGRESSORS, UNITS
-from panelboot.benchmark.draws.unit_root_speed import UNIT_ROOTS
-from panelboot.benchmark.fits.gmm_speed import GMM
-from panelboot.benchmark.fits.large_panel import LARGE_PANEL
-from panelboot.benchmark.fits.peers import PEERS
-from panelboot.benchmark.fits.reading import READING
-from panelboot.benchmark.measurement import Bench, Measurement
-from panelboot.benchmark.processor import processor_name
-from panelboot.benchmark.runs.large_plans import LARGE_PLANS
-from panelboot.benchmark.runs.scaling import LONG_STUDY, SCALING
+from panelboot.benchmark import large_panels
+from panelboot.benchmark.draws import against_dense, against_libraries, thesis_times
+from panelboot.benchmark.fits import gmm, peers, reading
+from panelboot.benchmark.measurement import Bench, Measurement, linux_entry
+from panelboot.benchmark.runs import large_plans, scaling
 from panelboot.display.progress import say
 from panelboot.errors import PanelbootWarning, RunError
+from panelboot.kernels.simd.jit import CPU_NAME
 from panelboot.options import choose
 from panelboot.pipeline.execute import controller, presence, rounds
 from panelboot.pipeline.execute.failure import log_ending
@@ -32,23 +24,23 @@ from panelboot.pipeline.store.files import read_json, write_json
 from panelboot.pipeline.store.folder import Folder, Round
 
 MEASUREMENTS: dict[str, Measurement] = {
-    "kernels": KERNELS,
-    "parks-large": LARGE_PARKS,
-    "peers": PEERS,
-    "static": STATIC,
-    "unit-roots": UNIT_ROOTS,
-    "recursive": RECURSIVE,
-    "large-panel": LARGE_PANEL,
-    "cce": CCE_DRAWS,
-    "cce-large": CCE_LARGE,
-    "gmm": GMM,
-    "poolability": POOLABILITY,
-    "units": UNITS,
-    "regressors": REGRESSORS,
-    "scaling": SCALING,
-    "large-plans": LARGE_PLANS,
-    "reading": READING,
-    "long-study": LONG_STUDY,
+    "kernels": against_dense.parks,
+    "parks-large": large_panels.parks,
+    "peers": peers.peers,
+    "static": against_dense.static,
+    "unit-roots": against_libraries.unit_roots,
+    "recursive": against_dense.recursive,
+    "large-panel": large_panels.fixed_effects,
+    "cce": against_libraries.cs_ardl,
+    "cce-large": large_panels.cs_ardl,
+    "gmm": gmm.two_step,
+    "poolability": against_dense.poolability,
+    "units": thesis_times.against_units,
+    "regressors": thesis_times.against_regressors,
+    "scaling": scaling.scaling,
+    "large-plans": large_plans.large_plans,
+    "reading": reading.reading,
+    "long-study": scaling.long_study,
 }
 
 
@@ -72,13 +64,18 @@ def run_benchmarks(names: Sequence[str], folder: Folder, settings: Settings, pro
 
 def measure(round_: Round, name: str) -> None:
     """Run one benchmark. Its completion marker holds its rows. The step that calls this allows one thread."""
-    bench = Bench(
-        Settings.load(round_.settings), round_.path / "scratch" / name, read_json(round_.benchmarks)["effort"]
-    )
+    scratch = round_.path / "scratch" / name
+    scratch.mkdir(parents=True, exist_ok=True)
+    bench = Bench(Settings.load(round_.settings), scratch, read_json(round_.benchmarks)["effort"])
     with warnings.catch_warnings(action="ignore", category=PanelbootWarning):
         rows = list(MEASUREMENTS[name].rows(bench))
-    shutil.rmtree(bench.scratch, ignore_errors=True)
-    write_json(round_.marker(name), {"processor": processor_name(), "rows": rows})
+    shutil.rmtree(scratch, ignore_errors=True)
+    write_json(round_.marker(name), {"processor": _processor_name(), "rows": rows})
+
+
+def _processor_name() -> str:
+    """The model, and the target that kernels are compiled for, since a virtual machine's model may say little."""
+    return f"{linux_entry('/proc/cpuinfo', 'model name') or platform.machine()} ({CPU_NAME})"
 
 
 def _refuse_others_files(folder: Folder, names: Sequence[str]) -> None:

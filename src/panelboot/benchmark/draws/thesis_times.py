@@ -12,12 +12,18 @@ import pandas as pd
 
 from panelboot import bundle
 from panelboot.benchmark.designs import Shape
-from panelboot.benchmark.measurement import Bench, Measurement, Plot, Row, median_seconds, repeats
+from panelboot.benchmark.measurement import Bench, Plot, Timing, measurement, median_seconds
 
 _PERIODS = 18
 
 
-def against_units(bench: Bench) -> Iterator[Row]:
+@measurement(
+    "Tests of 999 parametric and 999 residual draws each, with eight coefficients a unit",
+    case=("units", "restrictions"),
+    time="seconds",
+    plots=(Plot("restrictions", "seconds", "units"), Plot("units", "seconds", "restrictions")),
+)
+def against_units(bench: Bench) -> Iterator[Timing]:
     published = pd.read_csv(bundle.ROOT / "workflow" / "studies" / "published" / "thesis-times.csv", comment="#")
     for _, rows in published.groupby("units"):
         times = itertools.accumulate(_test_seconds(Shape(int(rows["units"].iloc[0]), _PERIODS, 8), len(rows), bench))
@@ -25,7 +31,13 @@ def against_units(bench: Bench) -> Iterator[Row]:
             yield {"units": units, "restrictions": restrictions, "seconds": seconds, "thesis_seconds": 60 * minutes}
 
 
-def against_regressors(bench: Bench) -> Iterator[Row]:
+@measurement(
+    "A test of each of one unit's coefficients, with 16 units",
+    case=("coefficients_and_restrictions",),
+    time="seconds",
+    plots=(Plot("coefficients_and_restrictions", "seconds"),),
+)
+def against_regressors(bench: Bench) -> Iterator[Timing]:
     for k in range(2, 9):
         yield {"coefficients_and_restrictions": k, "seconds": sum(_test_seconds(Shape(16, _PERIODS, k), k, bench))}
 
@@ -34,20 +46,4 @@ def _test_seconds(shape: Shape, tests: int, bench: Bench) -> Iterator[float]:
     fit = shape.fit()
     for term in fit.coef.index[:tests]:
         runs = (partial(fit.test, f"{term} = 0", scheme, seed=1, threads=1) for scheme in ("parametric", "residual"))
-        yield sum(median_seconds(run, repeats(3, bench)) for run in runs)
-
-
-UNITS = Measurement(
-    "Tests of 999 parametric and 999 residual draws each, with eight coefficients a unit",
-    against_units,
-    case=("units", "restrictions"),
-    time="seconds",
-    plots=(Plot("restrictions", "seconds", "units"), Plot("units", "seconds", "restrictions")),
-)
-REGRESSORS = Measurement(
-    "A test of each of one unit's coefficients, with 16 units",
-    against_regressors,
-    case=("coefficients_and_restrictions",),
-    time="seconds",
-    plots=(Plot("coefficients_and_restrictions", "seconds"),),
-)
+        yield sum(median_seconds(run, bench.repeats(3)) for run in runs)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from panelboot import bundle
 from panelboot.api import fit
-from panelboot.benchmark.measurement import Bench, Measurement, Row, race, repeats, timer
+from panelboot.benchmark.measurement import Bench, Timer, Timing, measurement, race, timer
 from panelboot.benchmark.r import plm_seconds
 from panelboot.display.progress import say
 from panelboot.errors import RunError
@@ -40,14 +40,16 @@ _TASKS = {
 }
 
 
-def peers(bench: Bench) -> Iterator[Row]:
+@measurement(
+    "One fit to produc, beside the other libraries that are installed", case=("estimator", "library"), time="ms"
+)
+def peers(bench: Bench) -> Iterator[Timing]:
     frame = pd.read_csv(bundle.shipped("data", ".csv")["produc"])
     frame = frame[_KEYS].join(frame[["gsp", *_SLOPES]].apply(np.log))
-    bench.scratch.mkdir(parents=True, exist_ok=True)
     frame.to_csv(path := bench.scratch / "produc.csv", index=False)
     for estimator, task in _TASKS.items():
         ours = partial(_ours, frame, estimator, task.options)
-        timers: dict[str, Callable[[], float]] = {}
+        timers: dict[str, Timer] = {}
         if task.plm:
             function, arguments = task.plm.split(", ")
             model_call = f"{function}({_FORMULA}, frame, index = c('state', 'year'), {arguments})"
@@ -57,12 +59,12 @@ def peers(bench: Bench) -> Iterator[Row]:
             if model:
                 timers[library] = _checked_timer(library, partial(run, frame, *model), ours())
         for library, theirs in timers.items():
-            found = race(timer(ours, 9), theirs, repeats(3, bench))
+            found = race(timer(ours, 9), theirs, bench.repeats(3))
             times = {"ms": 1e3 * found.ours, "their_ms": 1e3 * found.theirs, "times_faster": found.ratio}
             yield {"estimator": estimator, "library": library, **times}
 
 
-def _checked_timer(library: str, theirs: Callable[[], float], expected: float) -> Callable[[], float]:
+def _checked_timer(library: str, theirs: Callable[[], float], expected: float) -> Timer:
     if not importlib.util.find_spec(library):
         say(f"{library} is not installed, so there is no comparison with it.")
         return lambda: math.nan
@@ -88,8 +90,3 @@ def _pydcce(frame: pd.DataFrame, model: str, options: dict[str, Any]) -> float:
     return float(
         estimator(frame, "gsp", _SLOPES, unit_col="state", time_col="year", **options).fit().coefficients["emp"]
     )
-
-
-PEERS = Measurement(
-    "One fit to produc, beside the other libraries that are installed", peers, case=("estimator", "library"), time="ms"
-)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from panelboot.benchmark.measurement import Bench, Measurement, Row, repeats
+from panelboot.benchmark.measurement import Bench, Timing, measurement
 from panelboot.errors import RunError
 
 _PERIODS = 20
@@ -44,8 +44,8 @@ _WRITERS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
 }
 
 
-def reading(bench: Bench) -> Iterator[Row]:
-    bench.scratch.mkdir(parents=True, exist_ok=True)
+@measurement("Reading five columns, and then ten times the rows", case=("file", "rows"), time="seconds")
+def reading(bench: Bench) -> Iterator[Timing]:
     small, path = bench.scratch / "small", bench.scratch / "large"
     units = max(round(5_000 * bench.effort), 1)
     for kind, write in _WRITERS.items():
@@ -53,7 +53,7 @@ def reading(bench: Bench) -> Iterator[Row]:
         earlier: tuple[float, float] | None = None
         for count in units, 10 * units:
             write(_frame(count), path)
-            seconds, megabytes = np.median([_measured(small, path) for _ in range(repeats(3, bench))], axis=0).tolist()
+            seconds, megabytes = np.median([_measured(small, path) for _ in range(bench.repeats(3))], axis=0).tolist()
             growth = {"time_ratio": seconds / earlier[0], "memory_ratio": megabytes / earlier[1]} if earlier else {}
             yield {"file": kind, "rows": count * _PERIODS, "seconds": seconds, "memory_mb": megabytes, **growth}
             earlier = seconds, megabytes
@@ -82,6 +82,3 @@ def _measured(small: Path, large: Path) -> tuple[float, float]:
     if not seconds:
         raise RunError(f"Reading {large} failed; the log above says why.")
     return float(seconds), max((peak - before) / 1e6, 1)
-
-
-READING = Measurement("Reading five columns, and then ten times the rows", reading, ("file", "rows"), "seconds")

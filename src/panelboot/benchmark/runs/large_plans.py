@@ -1,15 +1,12 @@
 """The serial steps at a cluster's scale: planning many shards, and merging many partials."""
 
 import shutil
-import subprocess
 import sys
-import time
 from collections.abc import Iterator
 
 from panelboot import bundle
-from panelboot.benchmark.measurement import Bench, Measurement, Row
-from panelboot.benchmark.runs.scaling import write_study
-from panelboot.errors import RunError
+from panelboot.benchmark.measurement import Bench, Timing, measurement
+from panelboot.benchmark.runs.scaling import timed_run, write_study
 from panelboot.pipeline.execute.rank import run_shard
 from panelboot.pipeline.execute.rounds import begin_round
 from panelboot.pipeline.execute.signals import Signals
@@ -25,20 +22,13 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // (2**20 if sys.pl
 """
 
 
-def large_plans(bench: Bench) -> Iterator[Row]:
+@measurement("Planning many shards, and merging many partials", case=("step", "count"), time="seconds")
+def large_plans(bench: Bench) -> Iterator[Timing]:
     shards = max(round(10_000 * bench.effort), 2)
     round_ = _begin(bench, shards, replications=100 * shards)
     yield {"step": "plan", "count": shards, **_step(round_, "plan")}
-    snakemake = [
-        "-m",
-        "snakemake",
-        f"--snakefile={bundle.SNAKEFILE}",
-        "--dry-run",
-        "--quiet=all",
-        "--config",
-        "round=1",
-    ]
-    yield {"step": "Snakemake's job graph", "count": shards, **_measured(round_, snakemake)}
+    dry_run = [f"--snakefile={bundle.SNAKEFILE}", "--dry-run", "--quiet=all", "--config", "round=1"]
+    yield {"step": "Snakemake's job graph", "count": shards, **_measured(round_, "snakemake", *dry_run)}
 
     partials = max(round(1000 * bench.effort), 2)
     round_ = _begin(bench, partials, replications=100 * partials, methods=["asymptotic"])
@@ -56,16 +46,11 @@ def _begin(bench: Bench, shards: int, replications: int, **changes: object) -> R
     return round_
 
 
-def _step(round_: Round, step: str) -> Row:
-    return _measured(round_, ["-m", "panelboot.cli.step", "1", step])
+def _step(round_: Round, step: str) -> Timing:
+    return _measured(round_, "panelboot.cli.step", "1", step)
 
 
-def _measured(round_: Round, arguments: list[str]) -> Row:
-    began, command = time.perf_counter(), [sys.executable, "-c", _MEASURE, sys.executable, "-P", *arguments]
-    done = subprocess.run(command, cwd=round_.folder.path, capture_output=True, text=True)
-    if done.returncode:
-        raise RunError(f"The benchmark's step failed: {done.stderr}")
-    return {"seconds": time.perf_counter() - began, "memory_mb": int(done.stdout)}
-
-
-LARGE_PLANS = Measurement("Planning many shards, and merging many partials", large_plans, ("step", "count"), "seconds")
+def _measured(round_: Round, module: str, *arguments: str) -> Timing:
+    command = [sys.executable, "-c", _MEASURE, sys.executable, "-P", "-m", module, *arguments]
+    seconds, megabytes = timed_run("step", command, round_.folder.path)
+    return {"seconds": seconds, "memory_mb": int(megabytes)}

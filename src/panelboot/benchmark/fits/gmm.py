@@ -8,7 +8,7 @@ import pandas as pd
 
 from panelboot import bundle
 from panelboot.api import fit
-from panelboot.benchmark.measurement import Bench, Measurement, Row, race, repeats, timer
+from panelboot.benchmark.measurement import Bench, Timing, measurement, race, timer
 from panelboot.benchmark.r import plm_seconds
 from panelboot.readers.read import read_panel
 from panelboot.studies.dgps.dgp import World
@@ -30,33 +30,24 @@ _PGMM = """coef(summary(robust = TRUE, pgmm(
 )))[1, 1]"""
 
 
-def gmm_speed(bench: Bench) -> Iterator[Row]:
+@measurement(
+    "Two-step GMM, against R's pgmm if it is installed, and on a large panel", case=("data", "model"), time="seconds"
+)
+def two_step(bench: Bench) -> Iterator[Timing]:
     path = bundle.shipped("data", ".csv")["empluk"]
     for name, (formula, effects) in EMPLUK.items():
         ours = partial(_first_coefficient, pd.read_csv(path), "firm", "year", formula, effects=effects)
         call = _PGMM.format(formula, "twoways" if effects == "twoway" else "individual")
-        found = race(timer(ours, 15), partial(plm_seconds, call, path, ours()), repeats(3, bench))
-        yield {
-            "data": "empluk",
-            "model": name,
-            **dict(zip(("seconds", "pgmm_seconds", "times_faster"), found, strict=True)),
-        }
-    world = World(Feedback(), "y ~ lag(y, 1) + x", max(round(UNITS * min(bench.effort, 1)), 200), PERIODS, seed=1)
+        seconds, theirs, ratio = race(timer(ours, 15), partial(plm_seconds, call, path, ours()), bench.repeats(3))
+        yield {"data": "empluk", "model": name, "seconds": seconds, "pgmm_seconds": theirs, "times_faster": ratio}
+    world = World(Feedback(), "y ~ lag(y, 1) + x", bench.size(UNITS, least=200), PERIODS, seed=1)
     frame = world.design(world.sample(0)).panel.frame
     for name, options in LARGE.items():
         ours = partial(
             _first_coefficient, frame, "unit", "time", world.formula, instruments={"x": [1, None]}, **options
         )
-        yield {"data": f"{world.units} x {PERIODS}", "model": name, "seconds": timer(ours, repeats(3, bench))()}
+        yield {"data": f"{world.units} x {PERIODS}", "model": name, "seconds": timer(ours, bench.repeats(3))()}
 
 
 def _first_coefficient(frame: pd.DataFrame, unit: str, time: str, formula: str, **options: Any) -> float:
     return float(fit(formula, read_panel(frame, unit, time), "gmm", **options).coef.iloc[0])
-
-
-GMM = Measurement(
-    "Two-step GMM, against R's pgmm if it is installed, and on a large panel",
-    gmm_speed,
-    case=("data", "model"),
-    time="seconds",
-)

@@ -1,0 +1,109 @@
+"""The time of one bootstrap draw through the public calls, against one dense fit in numpy, both on one thread."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from panelboot.api import diagnose, fit
+from panelboot.benchmark.dense.dynamic import dense_fglsdv, dense_lsdvc
+from panelboot.benchmark.dense.parks import dense_parks
+from panelboot.benchmark.dense.poolability import dense_draw, dense_poolability
+from panelboot.benchmark.dense.prais import dense_fgls, dense_pcse
+from panelboot.benchmark.designs import Shape, long_frame, wild_test
+from panelboot.benchmark.measurement import DRAWS, Action, Bench, Plot, Timing, draw_timer, measurement, race, timer
+from panelboot.readers.read import read_panel
+from panelboot.studies.dgps.dgp import World
+from panelboot.studies.dgps.dynamic import Dynamic
+
+_PARKS = Shape(5, 20, 3), Shape(10, 20, 3), Shape(25, 40, 2), Shape(16, 18, 8), Shape(10, 20, 3, "common")
+_STATIC = ("fgls", dense_fgls, 10, 20), ("pcse", dense_pcse, 10, 20), ("pcse", dense_pcse, 48, 17)
+_POOLABILITY = ("heteroskedastic", 5, 20), ("heteroskedastic", 20, 50), ("correlated", 5, 20), ("correlated", 20, 50)
+_FROM_GMM = {"estimator": "lsdvc", "start": "gmm", "start_lags": 8}
+# A name, the options, the dense fit, the lags of the outcome, and each N and T.
+_RECURSIVE: list[tuple[str, dict[str, Any], Action, int, list[tuple[int, int]]]] = [
+    ("lsdvc", {"estimator": "lsdvc"}, partial(dense_lsdvc, order=2), 1, [(10, 10), (10, 20), (100, 8)]),
+    ("lsdvc from gmm", _FROM_GMM, partial(dense_lsdvc, order=2, gmm=True, most=8), 1, [(10, 10), (10, 20), (100, 8)]),
+    ("fglsdv", {"estimator": "fglsdv"}, partial(dense_fglsdv, lags=[1, 2], generalised=True), 2, [(5, 20), (14, 40)]),
+]
+_DGEMM_SIZE = 600
+
+
+@measurement(
+    "One wild draw against one dense fit; a design is N, T, k and slopes",
+    case=("design",),
+    time="draw_us",
+    plots=(Plot("design", "times_faster"), Plot("design", "share_of_dgemm")),
+)
+def parks(bench: Bench) -> Iterator[Timing]:
+    """Also as a share of the rate at which BLAS multiplies matrices."""
+    square = np.ones((_DGEMM_SIZE, _DGEMM_SIZE))
+    dgemm = partial(np.matmul, square, square.copy(), out=square.copy())
+    for shape in _PARKS:
+        test = wild_test(shape.fit())
+        times = _compare(bench, test, partial(dense_parks, *shape.dense_arrays()))
+        blas = race(draw_timer(test), timer(dgemm, 3, _DGEMM_SIZE**3), bench.repeats(3))
+        yield {
+            "design": f"{shape.units}, {shape.periods}, {shape.k}, {shape.slopes}",
+            **times,
+            "dgemm_gflops": 2e-9 / blas.theirs,
+            "share_of_dgemm": _multiply_adds(shape) * blas.ratio,
+        }
+
+
+@measurement(
+    "One wild draw with correlated errors and a common AR(1), against one dense fit",
+    case=("estimator", "units", "periods"),
+    time="draw_us",
+)
+def static(bench: Bench) -> Iterator[Timing]:
+    for estimator, dense_fit, units, periods in _STATIC:
+        shape = Shape(units, periods, 3, "common")
+        test = wild_test(shape.fit(estimator, errors="correlated", ar="common"))
+        times = _compare(bench, test, partial(dense_fit, *shape.dense_arrays()))
+        yield {"estimator": estimator, "units": units, "periods": periods, **times}
+
+
+@measurement(
+    "One recursive draw of a bias-corrected estimator, against one dense fit",
+    case=("estimator", "units", "periods"),
+    time="draw_us",
+)
+def recursive(bench: Bench) -> Iterator[Timing]:
+    for name, options, dense_fit, lags, shapes in _RECURSIVE:
+        for units, periods in shapes:
+            columns = Dynamic().sample(np.random.default_rng(1), units, periods + lags - 1).columns
+            formula = "y ~ x" + "".join(f" + lag(y, {lag + 1})" for lag in range(lags))
+            fitted = fit(formula, read_panel(long_frame(**columns), "unit", "time"), **options)
+            dense = partial(dense_fit, columns["y"], columns["x"][:, lags:, None])
+            times = _compare(bench, fitted.bootstrap, dense, draws=4095, dense_fits=3)
+            yield {"estimator": name, "units": units, "periods": periods, **times}
+
+
+@measurement(
+    "One recursive draw of the generalised poolability test, against one in numpy",
+    case=("errors", "units", "periods"),
+    time="draw_us",
+)
+def poolability(bench: Bench) -> Iterator[Timing]:
+    for errors, units, periods in _POOLABILITY:
+        world = World(Dynamic(heteroskedastic=True), Dynamic.formula, units, periods, seed=1)
+        design = world.design(world.sample(0))
+        z = design.x.reshape(units, periods, -1)
+        _, pooled, residuals = dense_poolability(design.y.reshape(units, periods), z, errors)
+        dense = partial(dense_draw, z, pooled, residuals, 1, errors)
+        test = partial(diagnose, "poolability", world.formula, design.panel, bootstrap="residual", errors=errors)
+        yield {"errors": errors, "units": units, "periods": periods, **_compare(bench, test, dense)}
+
+
+def _compare(bench: Bench, bootstrap: Action, dense: Action, draws: int = DRAWS, dense_fits: int = 9) -> Timing:
+    return race(draw_timer(bootstrap, draws), timer(dense, dense_fits), bench.repeats(7)).draw_against_dense()
+
+
+def _multiply_adds(shape: Shape) -> float:
+    """The useful ones in one draw of Parks, counted to leading order."""
+    n, t, k, slopes = shape
+    size, entries = (n * k, n * k * (n * k + 1) / 2) if slopes == "unit" else (k, n * (n + 1) * k * (k + 1) / 4)
+    covariances, inverses, weighting = n * (n + 1) * t, 1.5 * n**3, 2 * n**2 * t
+    return covariances + inverses + weighting + 6 * entries + size**3 / 3 + 2.5 * size**2 + (7 * k + 8) * n * t

@@ -4,7 +4,6 @@ import datetime
 import importlib.metadata
 import io
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,11 +50,7 @@ def record(round_: Round) -> None:
         history = pd.concat([history, entries])
     assert history is not None
     write_bytes(history_file, history.to_csv(index=False).encode())
-    write_bytes(summary_file(round_), "\n\n".join(summaries).encode())
-
-
-def summary_file(round_: Round) -> Path:
-    return round_.path / "summary.txt"
+    write_bytes(round_.benchmark_summary, "\n\n".join(summaries).encode())
 
 
 def compare(entries: pd.DataFrame, history: pd.DataFrame) -> Iterator[str]:

@@ -4,7 +4,6 @@ import argparse
 import signal
 from pathlib import Path
 
-from panelboot.benchmark.record import summary_file
 from panelboot.benchmark.suite import MEASUREMENTS, run_benchmarks
 from panelboot.cli import stop_once_on
 from panelboot.errors import OptionError
@@ -32,12 +31,10 @@ def main(arguments: argparse.Namespace) -> None:
     stop_once_on(signal.SIGTERM, signal.SIGHUP)
     if not 0 < arguments.effort <= 10:
         raise OptionError(f"An effort of {arguments.effort:g} is impossible. Give a number above 0 and at most 10.")
-    folder, (profile, mode) = (
-        Folder.for_study(Path("benchmark"), arguments.out),
-        launch.locate_profile(arguments.profile),
-    )
+    folder = Folder.for_study(Path("benchmark"), arguments.out)
+    profile, mode = launch.locate_profile(arguments.profile)
     request = parse(launch.Request, {"ranks": arguments.ranks}, "benchmark")
     settings = launch.choose_settings(request, mode, load_site(arguments.site))
     settings = launch.fit_to_cluster(settings, folder) if mode == "slurm" else settings
     round_ = run_benchmarks(arguments.names, folder, settings, profile, arguments.effort)
-    print(f"{summary_file(round_).read_text()}\n\nTables, plots and history: {folder.path}")
+    print(f"{round_.benchmark_summary.read_text()}\n\nTables, plots and history: {folder.path}")

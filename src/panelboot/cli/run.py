@@ -28,6 +28,5 @@ def add_study_arguments(parser: argparse.ArgumentParser, nargs: str | None = Non
 
 def main(arguments: argparse.Namespace) -> None:
     stop_once_on(signal.SIGTERM, signal.SIGHUP)
-    print(
-        panelboot.run(**{name: value for name, value in vars(arguments).items() if name not in ("command", "version")})
-    )
+    options = {name: value for name, value in vars(arguments).items() if name not in ("command", "version")}
+    print(panelboot.run(**options))

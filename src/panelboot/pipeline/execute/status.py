@@ -69,14 +69,11 @@ def _queue_notes(folder: Folder) -> list[str]:
         return [f"Slurm's queue is unknown. {error}"]
     shards = [job for job in jobs if job.name.startswith(slurm.job_name(folder, "shard"))]
     waiting = sum(job.state == "PENDING" for job in shards)
-    return [
-        *(
-            f"Slurm job {j.id} is {j.state.lower()} (start {j.start}, runs {j.comment})."
-            for j in jobs
-            if j not in shards
-        ),
-        *([f"{len(shards)} shard job(s) are in Slurm's queue, {waiting} of them pending."] if shards else []),
-    ]
+    others = (job for job in jobs if job not in shards)
+    notes = [f"Slurm job {job.id} is {job.state.lower()} (start {job.start}, runs {job.comment})." for job in others]
+    if shards:
+        notes.append(f"{len(shards)} shard job(s) are in Slurm's queue, {waiting} of them pending.")
+    return notes
 
 
 def _step_states(round_: Round, controlled: bool) -> dict[str, list[str]]:

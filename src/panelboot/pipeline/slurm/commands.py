@@ -7,7 +7,7 @@ import shlex
 import shutil
 import subprocess
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,7 +40,7 @@ def job_name(folder: Folder, role: str) -> str:
     return f"panelboot-{hashlib.sha256(os.fsencode(folder.path.resolve())).hexdigest()[:10]}-{role}"
 
 
-def queue(prefix: str = "") -> list[Job]:
+def queue(prefix: str) -> list[Job]:
     """This user's unfinished jobs whose names start so."""
     lines = _call("squeue", "--noheader", f"--user={getpass.getuser()}", "--format=%i|%j|%T|%S|%k|%Z").splitlines()
     jobs = (Job(*fields) for fields in (line.split("|", 5) for line in lines) if len(fields) == len(Job._fields))
@@ -56,11 +56,6 @@ def submit(options: Sequence[str], script: Path) -> str:
     return _call("sbatch", "--parsable", *options, str(script)).strip().split(";")[0]
 
 
-def cancel(jobs: Iterable[Job]) -> None:
-    if ids := [job.id for job in jobs]:
-        subprocess.run(["scancel", *ids], capture_output=True)  # It fails for a job that has just ended.
-
-
 def cancel_and_wait(prefix: str) -> None:
     """Return only when the jobs have left the queue. Their ranks save their work on the way."""
     deadline = time.monotonic() + 300
@@ -69,7 +64,8 @@ def cancel_and_wait(prefix: str) -> None:
             raise RunError(
                 f"Slurm job {jobs[0].id} was cancelled but is still {jobs[0].state}. Try again once it ends."
             )
-        cancel(job for job in jobs if job.state != "COMPLETING")
+        if ids := [job.id for job in jobs if job.state != "COMPLETING"]:
+            subprocess.run(["scancel", *ids], capture_output=True)  # It fails for a job that has just ended.
         time.sleep(1)
 
 

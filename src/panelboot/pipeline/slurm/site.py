@@ -13,18 +13,18 @@ from panelboot.options import Options, parse, read_yaml
 
 TEMPLATE = bundle.ROOT / "cluster" / "site.yaml"
 
-Text = Annotated[str, pydantic.Field(coerce_numbers_to_str=True)]
-Name = Annotated[Text, pydantic.Field(pattern=r"^[\w.,+@][\w.,+@-]*$")]
+Verbatim = Annotated[str, pydantic.Field(coerce_numbers_to_str=True)]
+SlurmName = Annotated[Verbatim, pydantic.Field(pattern=r"^[\w.,+@][\w.,+@-]*$")]
 
 
 class Site(Options):
-    account: Name | None = None
-    partition: Name | None = None
-    qos: Name | None = None
-    constraint: Text | None = None
-    mpi_type: Name = "auto"
-    modules: tuple[Text, ...] = ()
-    environment: dict[Annotated[str, pydantic.Field(pattern=r"^[A-Za-z_]\w*$")], Text] = pydantic.Field({})
+    account: SlurmName | None = None
+    partition: SlurmName | None = None
+    qos: SlurmName | None = None
+    constraint: Verbatim | None = None
+    mpi_type: SlurmName = "auto"
+    modules: tuple[Verbatim, ...] = ()
+    environment: dict[Annotated[str, pydantic.Field(pattern=r"^[A-Za-z_]\w*$")], Verbatim] = pydantic.Field({})
     ranks: pydantic.PositiveInt = 4
     nodes: pydantic.PositiveInt | None = None
     shard_minutes: pydantic.PositiveFloat = 30

@@ -19,8 +19,24 @@ _PARTIAL = re.compile(r"round(\d+)-(shard\d+-rank|gather)\d+-part\d+\.h5")
 
 
 @dataclass(frozen=True)
+class _Inside:
+    """An attribute that is a fixed path inside its owner's."""
+
+    relative: str
+
+    def __get__(self, owner: "Folder | Round", kind: type) -> Path:
+        return owner.path / self.relative
+
+
+@dataclass(frozen=True)
 class Folder:
     path: Path
+
+    shards = _Inside("shards")
+    results = _Inside("results.h5")
+    report = _Inside("report.html")
+    # The list of the partials that a forced run will not use. They stay until new results exist.
+    superseded = _Inside("shards/.superseded.json")
 
     @staticmethod
     def for_study(study: Path, out: str | os.PathLike[str] | None) -> "Folder":
@@ -29,25 +45,8 @@ class Folder:
             raise OptionError(f"{path} is a file. Choose a folder for the results.")
         return Folder(path.absolute())
 
-    @property
-    def shards(self) -> Path:
-        return self.path / "shards"
-
-    @property
-    def results(self) -> Path:
-        return self.path / "results.h5"
-
-    @property
-    def report(self) -> Path:
-        return self.path / "report.html"
-
     def table(self, experiment: str) -> Path:
         return self.path / "tables" / f"{experiment}.csv"
-
-    @property
-    def superseded(self) -> Path:
-        """The list of the partials that a forced run will not use. They stay until new results exist."""
-        return self.shards / ".superseded.json"
 
     def partials(self) -> list[Path]:
         """Those in use. A file with any other kind of name is the user's."""
@@ -71,11 +70,12 @@ class Folder:
 
     def next_round(self) -> "Round":
         """Partials count too, so that no name comes twice in a folder whose rounds have been deleted."""
-        named = (int(found[1]) for path in self.shards.glob("*.h5") if (found := _PARTIAL.fullmatch(path.name)))
-        return Round(self, max([0, *named, *(round_.number for round_ in self.rounds())]) + 1)
+        return Round(self, max([0, *self._all_partials().values(), *(round_.number for round_ in self.rounds())]) + 1)
 
-    def _all_partials(self) -> list[Path]:
-        return sorted(path for path in self.shards.glob("*.h5") if _PARTIAL.fullmatch(path.name))
+    def _all_partials(self) -> dict[Path, int]:
+        """Each with the number of its round."""
+        paths = sorted(self.shards.glob("*.h5"))
+        return {path: int(found[1]) for path in paths if (found := _PARTIAL.fullmatch(path.name))}
 
 
 @dataclass(frozen=True)
@@ -83,55 +83,25 @@ class Round:
     folder: Folder
     number: int
 
+    study = _Inside("study.pickle")  # Only the round that wrote it ever loads it.
+    manifest = _Inside("study.json")  # all that the merge needs to know of the study
+    settings = _Inside("settings.json")
+    plan = _Inside("plan.json")
+    inventory = _Inside("inventory.json")
+    kept = _Inside("kept")  # copies of the files that this round replaced although someone may have edited them
+    benchmarks = _Inside("benchmarks.json")  # what a round of benchmarks has instead of a study
+    benchmark_summary = _Inside("summary.txt")
+    slurm_logs = _Inside("logs/slurm")
+    ended = _Inside("ended")  # Once this exists, the round's workers save their work and stop, wherever they are.
+
     @property
     def path(self) -> Path:
         return self.folder.path / "rounds" / str(self.number)
 
     @property
-    def study(self) -> Path:
-        """The pickled study. Only the round that wrote it ever loads it."""
-        return self.path / "study.pickle"
-
-    @property
-    def manifest(self) -> Path:
-        """The study as JSON: all that the merge needs to know of it."""
-        return self.path / "study.json"
-
-    @property
-    def settings(self) -> Path:
-        return self.path / "settings.json"
-
-    @property
-    def plan(self) -> Path:
-        return self.path / "plan.json"
-
-    @property
-    def inventory(self) -> Path:
-        return self.path / "inventory.json"
-
-    @property
     def draft(self) -> Folder:
         """Where the new results.h5, tables and report are made."""
         return Folder(self.path / "draft")
-
-    @property
-    def kept(self) -> Path:
-        """Copies of the files that this round replaced although someone may have edited them."""
-        return self.path / "kept"
-
-    @property
-    def benchmarks(self) -> Path:
-        """What a round of benchmarks has instead of a study."""
-        return self.path / "benchmarks.json"
-
-    @property
-    def slurm_logs(self) -> Path:
-        return self.path / "logs" / "slurm"
-
-    @property
-    def ended(self) -> Path:
-        """Once this exists, the round's workers save their work and stop, wherever they are."""
-        return self.path / "ended"
 
     def is_described(self) -> bool:
         """Whether this is known to be a round of panelboot's, and not just a folder with a number for a name."""

@@ -36,11 +36,9 @@ def sorted_labels(labels: Iterable[str]) -> tuple[str, ...]:
     """Numbers sort as numbers, whether a file or a DataFrame held them."""
     by_text = sorted(set(labels))
     numbers = as_numbers(by_text)
-    return (
-        tuple(by_text[at] for at in np.argsort(numbers, kind="stable"))
-        if np.isfinite(numbers).all()
-        else tuple(by_text)
-    )
+    if not np.isfinite(numbers).all():
+        return tuple(by_text)
+    return tuple(by_text[at] for at in np.argsort(numbers, kind="stable"))
 
 
 def as_numbers(labels: Iterable[object]) -> Floats:
@@ -63,6 +61,11 @@ def find_column(name: str, columns: Iterable[str]) -> str:
     if (found := match_column(name, columns)) is None:
         raise DataError(f"The data have no column {name!r}. {suggestion(name, list(columns))}")
     return found
+
+
+def columns_called(wanted: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """The columns that have one of these lower-case names, in the order of the names."""
+    return [column for name in wanted for column in columns if folded(column) == name]
 
 
 def find_term(name: str, terms: Sequence[str]) -> int | None:

@@ -9,7 +9,7 @@ from panelboot.options import Options
 Balance = Literal["drop-units", "drop-periods", "largest-block"]
 Decimal = Literal[".", ","]
 Frequency = Literal["year", "quarter", "month", "week"]
-Text = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
+NonEmpty = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
 
 
 def _one_or_several(given: object) -> object:
@@ -29,18 +29,20 @@ _NAMED_DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 
 class ReadOptions(Options):
     unit: Columns | None = pydantic.Field(None, description="the column that names each row's unit, or one of several")
-    time: Text | None = pydantic.Field(None, description="the column that gives each row's period")
+    time: NonEmpty | None = pydantic.Field(None, description="the column that gives each row's period")
     where: str | None = pydantic.Field(None, description="keep only these rows, such as 'year >= 1960'")
     balance: Balance | None = pydantic.Field(None, description="how to balance the rows that a formula can use")
-    sheet: Text | None = pydantic.Field(None, description="the name of a workbook's sheet")
+    sheet: NonEmpty | None = pydantic.Field(None, description="the name of a workbook's sheet")
     header: int | None = pydantic.Field(None, ge=1, le=HEAD_ROWS, description="the row that names the columns, from 1")
-    encoding: Text | None = pydantic.Field(None, description="of the file's text, such as cp1250")
+    encoding: NonEmpty | None = pydantic.Field(None, description="of the file's text, such as cp1250")
     delimiter: str | None = pydantic.Field(None, description="between fields: one character, tab or space")
     decimal: Decimal | None = pydantic.Field(None, description="the decimal mark; the other one marks thousands")
-    na_values: tuple[Text, ...] = pydantic.Field((), description="a further mark of a missing value, such as -999")
-    time_format: Text | None = pydantic.Field(None, description="such as %d/%m/%Y, %Y%m or, for quarters, %Y%q")
+    na_values: tuple[NonEmpty, ...] = pydantic.Field((), description="a further mark of a missing value, such as -999")
+    time_format: NonEmpty | None = pydantic.Field(None, description="such as %d/%m/%Y, %Y%m or, for quarters, %Y%q")
     frequency: Frequency | None = pydantic.Field(None, description="count each date by the period in which it falls")
-    series: Text | None = pydantic.Field(None, description="the column that names each row's variable, if there is one")
+    series: NonEmpty | None = pydantic.Field(
+        None, description="the column that names each row's variable, if there is one"
+    )
 
     @property
     def units(self) -> tuple[str, ...]:

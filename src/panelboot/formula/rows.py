@@ -25,10 +25,9 @@ def choose_rows(
     wanted = _first_units(panel, usable, first_units)
     wanted &= _first_periods(panel, usable & wanted, first_periods)
     notes = _missing_notes(panel, missing, complete, wanted)
-    return usable & wanted, notes if np.array_equal(usable, complete) else [
-        *notes,
-        _balance_note(panel, complete, usable),
-    ]
+    if not np.array_equal(usable, complete):
+        notes.append(_balance_note(panel, complete, usable))
+    return usable & wanted, notes
 
 
 def _balanced(panel: Panel, complete: Mask) -> Mask:

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.types import is_string_dtype
 
 from panelboot.data.names import label
 from panelboot.data.read_options import HEAD_ROWS, Decimal, ReadOptions
 from panelboot.errors import DataError
-from panelboot.readers.decimals import NUMBERS, TO_PYTHON, Choice, choose_decimal, marks_of, witnesses
+from panelboot.readers.decimals import NUMBERS, TO_PYTHON, Choice, choose_decimal, columns_by_mark, marks_of
 from panelboot.typing import Indices
 
 NO_LABEL = "", ".", "..", "#N/A"  # missing even as a unit, where NA is Namibia
@@ -31,7 +32,7 @@ class Notation:
     faults: Mapping[str, str] = field(default_factory=dict)  # why a column cannot be used
 
 
-class _Text(NamedTuple):
+class _TextColumn(NamedTuple):
     codes: Indices  # each row's index into the cells
     cells: NDArray[Any]  # distinct, and ending with a missing one for the index -1
 
@@ -50,7 +51,8 @@ def read_cells(
     options, variables = notation.options, variables or {}
     values = [name for name in frame.columns if name not in keys]
     missing = {*MISSING, *options.na_values}
-    texts = {name: _distinct(frame[name], missing) for name in values if _may_hold_text(frame[name])}
+    # Columns of objects count as text too.
+    texts = {name: _distinct(frame[name], missing) for name in values if is_string_dtype(frame[name].dtype)}
     written: dict[str, Any] = {name: notation.first_cells[name] for name in values if name in notation.first_cells}
     written |= {name: text.cells for name, text in texts.items()}
     groups: dict[tuple[bool, str], list[str]] = {}
@@ -59,7 +61,9 @@ def read_cells(
 
     @functools.cache
     def shown() -> dict[Decimal, str]:
-        return witnesses({**written, **{name: text.cells[text.codes[:HEAD_ROWS]] for name, text in texts.items()}})
+        return columns_by_mark(
+            {**written, **{name: text.cells[text.codes[:HEAD_ROWS]] for name, text in texts.items()}}
+        )
 
     def choose(names: list[str]) -> Choice:
         marks = marks_of(itertools.chain.from_iterable(written.get(name, ()) for name in names))
@@ -92,18 +96,14 @@ def convert_cells(frame: pd.DataFrame, keys: Collection[str | None], notation: N
     return frame
 
 
-def _may_hold_text(column: pd.Series) -> bool:
-    return pd.api.types.is_string_dtype(column.dtype)  # which includes object
-
-
-def _distinct(column: pd.Series, missing: set[str]) -> _Text:
+def _distinct(column: pd.Series, missing: set[str]) -> _TextColumn:
     try:
         codes, distinct = pd.factorize(column)
     except TypeError:  # cells that are lists, say
         codes, distinct = pd.factorize(column.map(str, na_action="ignore"))
     stripped = (cell.strip() if isinstance(cell, str) else cell for cell in distinct.tolist())
     cells = [np.nan if cell in missing else cell for cell in stripped]
-    return _Text(codes, np.fromiter([*cells, np.nan], dtype=object))
+    return _TextColumn(codes, np.fromiter([*cells, np.nan], dtype=object))
 
 
 def _converted(cells: NDArray[Any], decimal: Decimal) -> NDArray[Any]:

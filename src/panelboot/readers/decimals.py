@@ -72,7 +72,7 @@ def marks_of(cells: Iterable[object]) -> Marks:
     return Marks(evident, ambiguous, others)
 
 
-def witnesses(samples: Mapping[str, Sequence[object]]) -> dict[Decimal, str]:
+def columns_by_mark(samples: Mapping[str, Sequence[object]]) -> dict[Decimal, str]:
     """For each mark, a column that plainly measures with it. Lists and codes, such as 1,2 and 1.2, mostly repeat."""
     found: dict[Decimal, str] = {}
     for name, cells in samples.items():
@@ -86,7 +86,7 @@ def witnesses(samples: Mapping[str, Sequence[object]]) -> dict[Decimal, str]:
 def choose_decimal(name: str, marks: Marks, place: str, delimiter: str | None, shown: Mapping[Decimal, str]) -> Choice:
     """A column's own numbers decide. Where they cannot, it is read as is usual for its kind of file, or not at all.
 
-    `place` says where its first ambiguous number is, and `shown` has the `witnesses` among the other columns. They can
+    `place` says where its first ambiguous number is, and `shown` is `columns_by_mark` of the other columns. They can
     confirm the usual reading or cast doubt on it, but never replace it by another.
     """
     if marks.decimal == delimiter == "," and _are_lists(marks.evident[","]):

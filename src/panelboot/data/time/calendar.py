@@ -1,5 +1,7 @@
 """Place time values on a regular calendar, so that lags and gaps mean the same for every unit."""
 
+import contextlib
+import datetime
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +9,6 @@ import pandas as pd
 
 from panelboot.data.names import label
 from panelboot.data.time.periods import Period, Unreadable, parse_times, year_span
-from panelboot.data.time.weeks import count_weeks
 from panelboot.data.time.years import fiscal_start, fiscal_years, pass_the_century, with_centuries
 from panelboot.errors import DataError, listing
 from panelboot.typing import Floats, Indices, Integers
@@ -24,8 +25,7 @@ class Calendar:
 
     @staticmethod
     def with_largest_step(labels: list[str], ordinals: Integers) -> "Calendar":
-        steps = ordinals - ordinals[0]
-        return Calendar(tuple(labels), steps // max(np.gcd.reduce(steps), 1))
+        return Calendar(tuple(labels), _in_largest_steps(ordinals))
 
     def gaps(self) -> list[tuple[str, str]]:
         """The periods on either side of each jump."""
@@ -60,6 +60,12 @@ def place_on_calendar(times: pd.Series, time_format: str | None = None) -> tuple
         raise DataError(f"The time column {times.name!r} holds {value!r} in row {row}, {fault.problem}") from None
     ordered, first, places = np.unique(ordinals, return_index=True, return_inverse=True)
     return Calendar.with_largest_step([labels[at] for at in first], ordered), places[codes]
+
+
+def _in_largest_steps(ordinals: Integers) -> Integers:
+    """From the first, in the largest step that fits all."""
+    steps = ordinals - ordinals[0]
+    return np.asarray(steps // max(np.gcd.reduce(steps), 1))
 
 
 def _place(times: pd.Index, time_format: str | None, column: str) -> _Placed:
@@ -101,21 +107,41 @@ def _place_numbers(values: Floats) -> _Placed:
 
 def _place_periods(periods: list[Period], iso_weeks: bool) -> _Placed:
     if periods[0].per_year == 52:
-        return count_weeks(periods, iso_weeks), list(map(str, periods))
+        return _count_weeks(periods, iso_weeks), list(map(str, periods))
     return np.array([period.year * period.per_year + period.part for period in periods]), list(map(str, periods))
+
+
+def _count_weeks(weeks: list[Period], iso: bool) -> Integers:
+    """A year has 52 weeks, as in Stata, unless the numbering is said to be ISO's or the data hold a week 0 or 53."""
+    numbers = {week.part for week in weeks}
+    if iso or 53 in numbers:
+        with contextlib.suppress(ValueError):  # for a week that ISO's calendar lacks
+            return np.array([datetime.date.fromisocalendar(w.year, w.part, 1).toordinal() // 7 for w in weeks])
+    counts = [_weeks_as_listed(weeks)]
+    if numbers & {0, 53}:
+        counts += [_weeks_from_first(weekday, weeks) for weekday in (0, 6)]  # strftime's %W and %U
+    return min((count for count in counts if len(set(count)) == len(set(weeks))), key=np.ptp)
+
+
+def _weeks_as_listed(weeks: list[Period]) -> Integers:
+    """Weeks 0 and 53 exist in just the years for which the data have them."""
+    extra = sorted({week for week in weeks if week.part in (0, 53)})
+    return np.array([52 * w.year + min(max(w.part, 1), 52) + sum(e < w for e in extra) + (w.part == 53) for w in weeks])
+
+
+def _weeks_from_first(weekday: int, weeks: list[Period]) -> Integers:
+    """Week 1 starts on the year's first such day, so week 0 is the rest of the last week of the year before."""
+    new_years = [datetime.date(week.year, 1, 1) for week in weeks]
+    firsts = np.array([day.toordinal() + (weekday - day.weekday()) % 7 for day in new_years])
+    return np.asarray(firsts // 7 + [week.part for week in weeks])
 
 
 def _place_dates(dates: pd.DatetimeIndex) -> _Placed:
     """Count in months, in working days or in plain time: whichever leaves the fewest gaps."""
-
-    def length(ordinals: Integers) -> int:
-        steps = ordinals - ordinals.min()
-        return int(steps.max() // max(np.gcd.reduce(steps), 1))
-
     counts = date_counts(dates)
     distinct = len(np.unique(counts["microsecond"]))
     faithful = (count for count in counts.values() if len(np.unique(count)) == distinct)
-    return min(faithful, key=length), list(dates.astype(str))
+    return min(faithful, key=lambda count: np.ptp(_in_largest_steps(count))), list(dates.astype(str))
 
 
 def date_counts(dates: pd.DatetimeIndex) -> dict[str, Integers]:

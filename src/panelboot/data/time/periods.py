@@ -28,13 +28,10 @@ _PARTS_OF_A_YEAR = [
     ]
 ]
 _PARTS_OF_A_SHORT_YEAR = [
-    (per_year, re.compile(pattern, re.IGNORECASE))
-    for per_year, pattern in [
-        (4, rf"(?:FY ?)?{_SHORT_YEAR}{_GAP}q ?(?P<part>[1-4])"),
-        (4, rf"q(?P<part>[1-4])[-/' ]+(?:FY ?)?{_SHORT_YEAR}"),
-        (4, rf"(?P<part>[1-4])q{_GAP}{_SHORT_YEAR}"),
-        (12, rf"{_SHORT_YEAR}{_GAP}m(?P<part>0?[1-9]|1[0-2])"),
-    ]
+    (4, rf"(?:FY ?)?{_SHORT_YEAR}{_GAP}q ?(?P<part>[1-4])"),
+    (4, rf"q(?P<part>[1-4])[-/' ]+(?:FY ?)?{_SHORT_YEAR}"),
+    (4, rf"(?P<part>[1-4])q{_GAP}{_SHORT_YEAR}"),
+    (12, rf"{_SHORT_YEAR}{_GAP}m(?P<part>0?[1-9]|1[0-2])"),
 ]
 _LABELS = {2: "{}H{}", 4: "{}Q{}", 12: "{}-{:02}", 52: "{}W{:02}"}
 _DATE_FORMATS = [
@@ -165,22 +162,22 @@ def _with_short_years(texts: Sequence[str]) -> list[tuple[str, pd.DatetimeIndex]
 
 
 def _parts_of_short_years(texts: Sequence[str]) -> list[Period]:
-    for per_year, pattern in _PARTS_OF_A_SHORT_YEAR:
-        if all(matches := [pattern.fullmatch(text) for text in texts]):
-            return _periods_of(per_year, matches)
-    return []
+    readings = (_all_as_periods(per_year, pattern, texts) for per_year, pattern in _PARTS_OF_A_SHORT_YEAR)
+    return next(filter(None, readings), [])
 
 
-def _periods_of(per_year: int, matches: Sequence[re.Match[str] | None]) -> list[Period]:
-    found = [match for match in matches if match]
+def _all_as_periods(per_year: int, pattern: str, texts: Sequence[str]) -> list[Period]:
+    """By a pattern with the groups `year` and `part`. None of them, unless all fit it."""
+    found = [match for match in map(re.compile(pattern, re.IGNORECASE).fullmatch, texts) if match]
+    if len(found) < len(texts):
+        return []
     years = with_centuries([int(match["year"]) for match in found])
     return [Period(per_year, year, int(match["part"])) for year, match in zip(years, found, strict=True)]
 
 
 def _bare_weeks(texts: Sequence[str]) -> list[Period]:
     """201852 or 2018-52. Only weeks run on into the fifties."""
-    matches = [re.fullmatch(r"(?P<year>(?:19|20)\d\d)[-/_]?(?P<part>[0-4]\d|5[0-3])", text) for text in texts]
-    weeks = _periods_of(52, matches) if all(matches) else []
+    weeks = _all_as_periods(52, r"(?P<year>(?:19|20)\d\d)[-/_]?(?P<part>[0-4]\d|5[0-3])", texts)
     return weeks if any(week.part >= 50 for week in weeks) else []
 
 
@@ -191,8 +188,7 @@ def _only_reading(readings: list[tuple[str, pd.DatetimeIndex]]) -> pd.DatetimeIn
             at, shown = int(np.argmax(dates != other)), "%d %B %Y" if "%y" in form else "%d %B"
             forms = " or ".join(form for form, _ in readings)
             raise Unreadable(
-                at,
-                f"which could be {dates[at]:{shown}} or {other[at]:{shown}}. Set time_format to {forms}.",
+                at, f"which could be {dates[at]:{shown}} or {other[at]:{shown}}. Set time_format to {forms}."
             )
     return dates
 
@@ -200,8 +196,7 @@ def _only_reading(readings: list[tuple[str, pd.DatetimeIndex]]) -> pd.DatetimeIn
 def _packed(texts: Sequence[str]) -> list[Period]:
     """200112 and 200201 are neighbouring months, and 20014 and 20021 neighbouring quarters, not distant numbers."""
     for per_year, part in (12, "0[1-9]|1[0-2]"), (4, "[1-4]"):
-        if all(re.fullmatch(rf"(1[89]|20)\d\d({part})", text) for text in texts):
-            periods = [Period(per_year, int(text[:4]), int(text[4:])) for text in texts]
+        if periods := _all_as_periods(per_year, rf"(?P<year>(?:1[89]|20)\d\d)(?P<part>{part})", texts):
             parts = {period.part for period in periods}
             if len(parts) == 1 or len({period.year for period in periods}) == 1:
                 return []  # evenly spaced as plain numbers too
@@ -214,8 +209,8 @@ def _packed(texts: Sequence[str]) -> list[Period]:
 
 def _packed_short_months(texts: Sequence[str]) -> list[Period]:
     """9912 and then 0001, which a column of numbers holds as 1."""
-    matches = [re.fullmatch(rf"{_SHORT_YEAR}(?P<part>0[1-9]|1[0-2])", text.zfill(4)) for text in texts]
-    months = _periods_of(12, matches) if all(matches) and max(map(len, texts)) == 4 else []
+    padded = [text.zfill(4) for text in texts]
+    months = _all_as_periods(12, rf"{_SHORT_YEAR}(?P<part>0[1-9]|1[0-2])", padded) if max(map(len, texts)) == 4 else []
     new_years = {month.year + 1 for month in months if month.part == 12} & {m.year for m in months if m.part == 1}
     return months if new_years and min(months).year < 2000 else []
 
@@ -231,10 +226,10 @@ def _in_format(texts: Sequence[str], form: str) -> pd.DatetimeIndex | list[Perio
             pattern = re.escape(form)
             for directive, meaning in _DIRECTIVES.items():
                 pattern = re.sub(f"%{directive}", meaning.replace("\\", "\\\\"), pattern)
-            matches = [re.fullmatch(pattern, text, re.IGNORECASE) for text in texts]
-            if None in matches:
-                raise Unreadable(matches.index(None), unfit)
-            return _periods_of(4 if "%q" in form else 52, matches)
+            for at, text in enumerate(texts):
+                if not re.fullmatch(pattern, text, re.IGNORECASE):
+                    raise Unreadable(at, unfit)
+            return _all_as_periods(4 if "%q" in form else 52, pattern, texts)
         if re.fullmatch("%y(%[md])*", form):  # A column of numbers has lost its leading zeros.
             texts = [text.zfill(len(form)) for text in texts]
         dates = _dates(texts, form)

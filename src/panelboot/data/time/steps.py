@@ -13,17 +13,8 @@ from panelboot.errors import OptionError
 from panelboot.options import choices
 from panelboot.typing import Indices, Integers
 
-_USUAL = (
-    "1",
-    "one year",
-    "one half-year",
-    "one quarter",
-    "one month",
-    "one week",
-    "one day",
-    "one working day",
-    "one hour",
-)
+_USUAL_UNITS = "year", "half-year", "quarter", "month", "week", "day", "working day", "hour"
+_USUAL = "1", *(f"one {unit}" for unit in _USUAL_UNITS)
 _LONGER = {
     "month": {"year": 12},
     "day": {"week": 7},

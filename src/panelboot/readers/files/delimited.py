@@ -35,7 +35,7 @@ class _Split(NamedTuple):
     header_ends: int  # in lines, which a quoted line break makes more than rows
     has_row_names: bool
 
-    def merit(self) -> tuple[int, int, int]:
+    def score(self) -> tuple[int, int, int]:
         width = len(self.header.names)
         return self.header.keys_found, sum(len(row) == width for row in self.rows), width
 
@@ -84,11 +84,11 @@ def _best_split(lines: list[bytes], options: ReadOptions) -> _Split:
     is_packed = any(b"\t" in line and PACKED_HEADING.match(line.decode()) for line in lines[:10])
     delimiters = options.delimiter or ("\t" if is_packed else ",;\t|")
     splits = (split for delimiter in delimiters if (split := _split(lines, delimiter, options)))
-    best = max(splits, key=_Split.merit, default=None)
+    best = max(splits, key=_Split.score, default=None)
     # Any file has spaces, so they separate fields only if nothing else does so in most rows.
-    if not options.delimiter and (best is None or (not best.header.keys_found and best.merit()[1] < len(lines))):
+    if not options.delimiter and (best is None or (not best.header.keys_found and best.score()[1] < len(lines))):
         spaced = _split(lines, " ", options)
-        if spaced and (best is None or spaced.header.keys_found or spaced.merit()[1] == len(spaced.rows)):
+        if spaced and (best is None or spaced.header.keys_found or spaced.score()[1] == len(spaced.rows)):
             best = spaced
     if best is None:
         raise no_header(options, "Check that the file holds a table, or set delimiter or header.")

@@ -20,7 +20,7 @@ def without_stray_quotes(
     body: bytes, delimiter: str, width: int, keys: Collection[int], first_row: int, notes: list[str]
 ) -> bytes:
     """The rows below a header of `width` names, with each stray mark quoted so that it is read as text."""
-    body, strays = _mended(body, delimiter, width)
+    body, strays = _repaired(body, delimiter, width)
     for row, cells in strays.items():
         in_a_key = any(len(cell) > 1 and cell[0] == '"' != cell[-1] for at, cell in enumerate(cells) if at in keys)
         if in_a_key or any(cells[width:]):
@@ -38,10 +38,10 @@ def head_without_stray_quotes(lines: list[bytes], delimiter: str) -> list[bytes]
         return lines
     rows = csv.reader((line.decode() for line in lines), delimiter=delimiter, skipinitialspace=True)
     width = statistics.mode(map(len, rows))
-    return lines if width < 2 else _mended(head, delimiter, width)[0].splitlines(keepends=True)
+    return lines if width < 2 else _repaired(head, delimiter, width)[0].splitlines(keepends=True)
 
 
-def _mended(text: bytes, delimiter: str, width: int) -> tuple[bytes, dict[int, list[str]]]:
+def _repaired(text: bytes, delimiter: str, width: int) -> tuple[bytes, dict[int, list[str]]]:
     """With the cells of each row that was changed, counted from 0. No line is added or removed."""
     suspects = _suspect_lines(text, delimiter, width)
     lines = text.decode().split("\n") if suspects else []

@@ -53,13 +53,13 @@ def _only_table(
     if not headers:
         raise no_header(options, "Check that the workbook holds a table, or set sheet or header.")
 
-    def merit(name: str) -> tuple[int, bool]:
+    def score(name: str) -> tuple[int, bool]:
         """A sheet of contents or definitions has no figures."""
         below = heads[name][headers[name].row + 1 :]
         return headers[name].keys_found, any(isinstance(cell, int | float) for row in below for cell in row)
 
-    most = max(map(merit, headers))
-    best = [name for name in headers if merit(name) == most]
+    most = max(map(score, headers))
+    best = [name for name in headers if score(name) == most]
     if len(best) > 1:
         raise DataError(f"The table could be on any of the sheets {listing(map(repr, best))}. Set sheet to one.")
     return best[0]

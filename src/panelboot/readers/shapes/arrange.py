@@ -9,7 +9,7 @@ from panelboot.data.names import find_column, match_column
 from panelboot.errors import DataError, OptionError
 from panelboot.readers.cells import Notation, read_cells
 from panelboot.readers.files.layout import unnamed
-from panelboot.readers.headings import Heading, period_columns
+from panelboot.readers.headings import period_columns
 from panelboot.readers.shapes.keyless import with_keys_in_every_row
 from panelboot.readers.shapes.keys import with_one_unit_column
 from panelboot.readers.shapes.offices import has_a_column_for_each_unit, stack_units
@@ -44,28 +44,19 @@ def arrange(frame: pd.DataFrame, units: Sequence[str], time: str, notation: Nota
         )
     if dated in units:
         raise DataError(f"The unit and time columns are both {dated!r}. Name two different columns.")
-    if not dated and (headings := period_columns((name for name in names if name not in units), short_years=True)):
+
+    # A wide table has no time column, and its headings name the periods.
+    headings = {} if dated else period_columns((name for name in names if name not in units), short_years=True)
+    if headings:
         series = series or next(filter(None, (match_column(name, names) for name in WORLD_BANK_SERIES)), None)
-        return _wide(frame, headings, units, time, series, notation, notes)
-    time = find_column(time, names)
-    frame, left_out = _keyed(frame, units, time, series, notation, notes)
-    frame, faults = read_cells(frame, (*units, time, series), notation, notes)
-    return Arranged(*with_one_unit_column(frame, units), time, series, faults, left_out)
-
-
-def _wide(
-    frame: pd.DataFrame,
-    headings: dict[str, Heading],
-    units: list[str],
-    time: str,
-    series: str | None,
-    notation: Notation,
-    notes: list[str],
-) -> Arranged:
-    frame, left_out = _keyed(frame, units, None, series, notation, notes)
+    else:
+        dated = find_column(time, names)
+    frame, left_out = _keyed(frame, units, dated, series, notation, notes)
     variables = {name: heading.variable for name, heading in headings.items()}
-    frame, faults = read_cells(frame, (*units, series), notation, notes, variables)
+    frame, faults = read_cells(frame, (*units, dated, series), notation, notes, variables)
     frame, unit = with_one_unit_column(frame, units)
+    if dated is not None:
+        return Arranged(frame, unit, dated, series, faults, left_out)
     return Arranged(to_long(frame, headings, unit, time, series, faults, notes), unit, time, None, faults, left_out)
 
 

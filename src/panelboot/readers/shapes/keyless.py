@@ -102,13 +102,7 @@ def _missing_codes(cells: Any, missing: Sequence[str]) -> Mask:
     return np.asarray(listed & ((numbers < min(others.min(), 0)) | (numbers > others.max() + reach)))
 
 
-def _merged(
-    column: pd.Series,
-    codes: Indices,
-    above: Indices,
-    has_a_key: Mask,
-    repeats: Mask,
-) -> Mask:
+def _merged(column: pd.Series, codes: Indices, above: Indices, has_a_key: Mask, repeats: Mask) -> Mask:
     """The blanks that stand for the cell above. `repeats` has the rows that would share their keys if all did."""
     blank, written = (codes == -1) & has_a_key, codes >= 0
     if blank.sum() < 2 or not written.any():

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from panelboot.data.names import find_column, folded, match_column, sorted_labels
+from panelboot.data.names import columns_called, find_column, folded, match_column, sorted_labels
 from panelboot.data.panel import unit_labels
 from panelboot.data.time.calendar import place_on_calendar
 from panelboot.data.time.frequency import period_starts
@@ -27,7 +27,7 @@ def guess_keys(frame: pd.DataFrame, parts: Sequence[str], time: str | None, is_s
         frame, unit = with_one_unit_column(frame.dropna(subset=parts), parts)
     names, sample = list(frame.columns), frame.iloc[:200]
     unit, time = (match_column(name, names) or name for name in (unit, time))
-    by_name, areas = (_named(wanted, names) for wanted in (_TIME_NAMES, _SDMX_AREAS))
+    by_name, areas = (columns_called(wanted, names) for wanted in (_TIME_NAMES, _SDMX_AREAS))
     headings = period_columns(names)
     if headings and time not in names and not by_name:
         others = [name for name in names if name not in headings]
@@ -72,10 +72,6 @@ def with_one_unit_column(frame: pd.DataFrame, parts: Sequence[str]) -> tuple[pd.
     return frame, name
 
 
-def _named(wanted: Sequence[str], names: list[str]) -> list[str]:
-    return [name for own in wanted for name in names if folded(name) == own]
-
-
 def _as_it_is(keys: pd.DataFrame) -> pd.DataFrame:
     return keys
 
@@ -97,7 +93,7 @@ def _best_name(frame: pd.DataFrame, fitting: list[str]) -> str:
     """Of a firm's number and its name, the name reads better. A column that groups the rows otherwise is neither."""
     counts = frame[fitting].nunique(dropna=False)
     tied = [name for name in fitting if counts[name] == counts.min()]
-    first = (_named(("id", "unit"), tied) or tied)[0]
+    first = (columns_called(("id", "unit"), tied) or tied)[0]
     alike = (name for name in tied if frame.groupby([first, name], dropna=False).ngroups == counts[first])
     return min(alike, key=lambda name: pd.api.types.is_numeric_dtype(frame[name]))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelboot import limits
-from panelboot.data.names import folded, label
+from panelboot.data.names import columns_called, folded, label
 from panelboot.data.panel import Panel
 from panelboot.errors import DataError, listing
 from panelboot.readers.shapes.wide import is_constant_within
@@ -55,7 +55,7 @@ def spread_series(panel: Panel, series: str | None, dimensions: Sequence[str], n
 
 
 def _value_column(frame: pd.DataFrame, others: list[str], varying: list[str], series: str) -> str:
-    if named := [name for wanted in _NAMES_OF_VALUES for name in others if folded(name) == wanted]:
+    if named := columns_called(_NAMES_OF_VALUES, others):
         return named[0]
     numeric = [name for name in varying or others if pd.api.types.is_numeric_dtype(frame[name])]
     # A series' number is no figure.
@@ -68,7 +68,7 @@ def _value_column(frame: pd.DataFrame, others: list[str], varying: list[str], se
 
 def _naming_columns(frame: pd.DataFrame, varying: list[str], dimensions: Sequence[str], cells: Indices) -> list[str]:
     """The first few columns that tell a unit's rows in one period apart, or none if there are no such columns."""
-    known = [name for wanted in _NAMES_OF_SERIES for name in varying if folded(name) == wanted]
+    known = columns_called(_NAMES_OF_SERIES, varying)
     chosen: list[str] = []
     groups = cells
     for name in dict.fromkeys([*known, *(name for name in dimensions if name in varying)]):

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from panelboot.estimators.selection.copulas import COPULAS
 from panelboot.estimators.selection.likelihood import SelectionLikelihood, SelectionRows, support_probabilities
-from panelboot.estimators.selection.maxima import find_summits, jacobian
+from panelboot.estimators.selection.maxima import jacobian, maximise
 
 
 def gaussian(u, v, t):
@@ -95,11 +95,11 @@ def test_only_a_true_maximum_gets_a_covariance():
     def twin_peaks(x):
         return float(x[0] / 10 - (x[0] ** 2 - 1) ** 2), 0.1 - 4 * x * (x**2 - 1)
 
-    high, low = find_summits(twin_peaks, np.array([[-1.2], [0.8], [1.1]]), 1)
+    high, low = maximise(twin_peaks, np.array([[-1.2], [0.8], [1.1]]), 1)
     assert (high.starts, low.starts) == (2, 1) and low.point < 0 < high.point
     assert high.covariance[0] == pytest.approx(1 / (12 * high.point**2 - 4))
     rising = (lambda x: (-float(np.exp(-x[0])), np.exp(-x))), [0.0]
     saddle = (lambda x: (float(x[0] ** 2 - x[1] ** 2), 2 * x * [1, -1])), [0.0, 1.0]
     ridge = (lambda x: (-float(x.sum() ** 2), np.full(2, -2 * x.sum()))), [0.0, 1.0]
     for objective, start in rising, saddle, ridge:
-        assert find_summits(objective, [np.array(start)], 1)[0].covariance is None
+        assert maximise(objective, [np.array(start)], 1)[0].covariance is None

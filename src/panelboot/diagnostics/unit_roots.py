@@ -147,9 +147,8 @@ def fisher_pp(design: Design, options: PhillipsPerronOptions) -> Finding:
         fits = samples.dickey_fuller(fixed)
         short = fits.residual_squares / fits.rows
         long = samples.residuals([*fixed, UnitColumn(0, 1)], change(0))[0].long_run_variances(bandwidths)
-        ratios = np.sqrt(short / long) * fits.t_ratios - fits.rows * (long - short) / np.sqrt(
-            4 * long * fits.level_squares
-        )
+        correction = fits.rows * (long - short) / np.sqrt(4 * long * fits.level_squares)
+        ratios = np.sqrt(short / long) * fits.t_ratios - correction
         return _fisher(constants.dickey_fuller_quantiles(options.trend, ratios))
 
     settings = [options.terms_in_words(), bandwidth_in_words(bandwidths)]

@@ -11,7 +11,7 @@ from panelboot.kernels.simd.lanes import to_groups
 from panelboot.kernels.static.transforms import Cells
 from panelboot.typing import Floats, Mask
 
-Scalar = TypeVar("Scalar", bound=np.generic)
+Element = TypeVar("Element", bound=np.generic)
 
 
 class Grid:
@@ -33,7 +33,7 @@ class Grid:
         present, links = self.spread(np.ones(len(design.y))), self.spread(follows(design).astype(float))
         return Cells(present, links, periods, self._counts.astype(float), design.calendar.positions.astype(np.int64))
 
-    def spread(self, rows: NDArray[Scalar]) -> NDArray[Scalar]:
+    def spread(self, rows: NDArray[Element]) -> NDArray[Element]:
         """(..., rows) to (..., units, width)."""
         if not self.full:
             cells = np.zeros((*rows.shape[:-1], self.shape[0] * self.shape[1]), rows.dtype)

@@ -27,7 +27,7 @@ class Rounding:
         sizes = dict(zip(design.terms, np.maximum(design.x.max(axis=0), -design.x.min(axis=0)), strict=True))
         self._sizes = np.array([sizes.get(term, 0.0) for term in self._terms])
 
-    def explains(self, columns: Floats, triangle: Floats, units: int | slice | None = None) -> Mask:
+    def explains(self, columns: Floats, triangle: Floats, units: int | slice | None) -> Mask:
         """Whether what each column adds to the earlier ones is no more than rounding.
 
         Args:

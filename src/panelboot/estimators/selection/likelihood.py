@@ -8,7 +8,7 @@ from panelboot.estimators.selection.copulas import Copula, Selected, log_normal_
 from panelboot.typing import Floats, Indices, Mask
 
 
-class Parameters(NamedTuple):
+class Coordinates(NamedTuple):
     """The parts of a vector of coordinates, as views of it. Those that a model lacks are empty."""
 
     outcome: Floats
@@ -42,8 +42,8 @@ class SelectionLikelihood:
         self._units = int(rows.unit_codes[-1]) + 1
         self._sides = np.array([-0.5, 0.5] if effects else [0.0])[:, None]
 
-    def split(self, point: Floats) -> Parameters:
-        return Parameters(*(point[part] for part in self._parts))
+    def split(self, point: Floats) -> Coordinates:
+        return Coordinates(*(point[part] for part in self._parts))
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient."""

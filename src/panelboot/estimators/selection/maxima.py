@@ -1,4 +1,4 @@
-"""Climb a log-likelihood from several starts, and tell a maximum from a search that merely stopped."""
+"""Maximise a log-likelihood from several starts, and tell a maximum from a search that merely stopped."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -12,46 +12,46 @@ from panelboot.typing import Floats
 Objective = Callable[[Floats], tuple[float, Floats]]
 
 # Log-likelihoods closer than this belong to one maximum, or to its mirror images.
-SAME_HEIGHT = 1e-4
+_SAME_MAXIMUM = 1e-4
 _LEAST_INFORMATION = 1e-3
 _NEWTON_STEPS = 8
-_SETTLED = 1e-7
+_CONVERGED = 1e-7
 
 
 @dataclass(frozen=True)
-class Summit:
+class EndPoint:
     """Where some searches ended."""
 
     point: Floats
-    height: float
+    log_likelihood: float
     covariance: Floats | None  # the inverse of minus the Hessian; None unless this is a maximum
     starts: int = 1
 
 
-def find_summits(objective: Objective, starts: Iterable[Floats], observations: int) -> list[Summit]:
+def maximise(objective: Objective, starts: Iterable[Floats], observations: int) -> list[EndPoint]:
     """The distinct ends of the searches, highest first."""
-    summits: list[Summit] = []
+    ends: list[EndPoint] = []
     with np.errstate(all="ignore"):  # A line search may try points at which the likelihood overflows.
         for start in starts:
-            point, height = _climb(objective, start, observations)
-            if not any(known.covariance is not None and _level(known, height) for known in summits):
-                found = _settle(objective, point, height)
+            point, log_likelihood = _bfgs(objective, start, observations)
+            if not any(known.covariance is not None and _reaches(known, log_likelihood) for known in ends):
+                found = _newton(objective, point, log_likelihood)
             else:
-                found = Summit(point, height, None)
-            index = next((index for index, known in enumerate(summits) if _level(known, found.height)), None)
+                found = EndPoint(point, log_likelihood, None)
+            index = next((index for index, known in enumerate(ends) if _reaches(known, found.log_likelihood)), None)
             if index is None:
-                summits.append(found)
+                ends.append(found)
             else:
-                kept = summits[index] if found.covariance is None else found
-                summits[index] = replace(kept, starts=summits[index].starts + 1)
-    return sorted(summits, key=lambda summit: -summit.height)
+                kept = ends[index] if found.covariance is None else found
+                ends[index] = replace(kept, starts=ends[index].starts + 1)
+    return sorted(ends, key=lambda end: -end.log_likelihood)
 
 
-def _level(summit: Summit, height: float) -> bool:
-    return summit.height == height or abs(summit.height - height) < SAME_HEIGHT
+def _reaches(end: EndPoint, log_likelihood: float) -> bool:
+    return end.log_likelihood == log_likelihood or abs(end.log_likelihood - log_likelihood) < _SAME_MAXIMUM
 
 
-def _climb(objective: Objective, start: Floats, observations: int) -> tuple[Floats, float]:
+def _bfgs(objective: Objective, start: Floats, observations: int) -> tuple[Floats, float]:
     def loss(point: Floats) -> tuple[float, Floats]:
         value, gradient = objective(point)
         if not np.isfinite(value + gradient.sum()):
@@ -63,22 +63,22 @@ def _climb(objective: Objective, start: Floats, observations: int) -> tuple[Floa
     return found.x, -float(found.fun) * observations
 
 
-def _settle(objective: Objective, point: Floats, height: float) -> Summit:
+def _newton(objective: Objective, point: Floats, log_likelihood: float) -> EndPoint:
     """Newton's steps shrink to nothing at a maximum, but not on a slope that only flattens out."""
-    stopped = Summit(point, height, None)
+    stopped = EndPoint(point, log_likelihood, None)
     for _ in range(_NEWTON_STEPS):
-        height, gradient = objective(point)
+        log_likelihood, gradient = objective(point)
         information = -jacobian(lambda near: objective(near)[1], point)
         information = (information + information.T) / 2
-        if not (height > stopped.height - SAME_HEIGHT and np.isfinite(information).all()):
+        if not (log_likelihood > stopped.log_likelihood - _SAME_MAXIMUM and np.isfinite(information).all()):
             break
         if np.linalg.eigvalsh(information)[0] < _LEAST_INFORMATION:
             break
         covariance = np.asarray(np.linalg.inv(information), float)
         step = covariance @ gradient
         point = point + step
-        if np.abs(step).max() < _SETTLED:
-            return Summit(point, height, covariance)
+        if np.abs(step).max() < _CONVERGED:
+            return EndPoint(point, log_likelihood, covariance)
     return stopped
 
 

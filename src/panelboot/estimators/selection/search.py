@@ -7,7 +7,7 @@ import numpy as np
 
 from panelboot.estimators.selection.copulas import Copula
 from panelboot.estimators.selection.likelihood import SelectionLikelihood, SelectionRows, support_probabilities
-from panelboot.estimators.selection.maxima import Summit, find_summits, jacobian
+from panelboot.estimators.selection.maxima import EndPoint, jacobian, maximise
 from panelboot.typing import Floats
 
 _AT_LIMIT = 1e-8
@@ -15,7 +15,7 @@ _AT_LIMIT = 1e-8
 _SHARES = (0.5, 0.3, 0.7), (0.5, 0.7, 0.3), (0.2, 0.7, 0.7), (0.8, 0.3, 0.3), (0.2, 0.3, 0.3), (0.8, 0.7, 0.7)
 
 
-class Values(NamedTuple):
+class ParameterValues(NamedTuple):
     """A model's parameters, or their standard errors. Those that it lacks are empty."""
 
     coefficients: Floats  # the outcome's and then the selection's
@@ -31,8 +31,8 @@ class Solution(NamedTuple):
     log_likelihood: float
     starts: int
     parameters: int
-    values: Values
-    errors: Values | None
+    values: ParameterValues
+    errors: ParameterValues | None
     covariance: Floats  # of the coefficients
     theta_at_limit: bool
     perfect_dependence: bool
@@ -73,19 +73,19 @@ class SelectionSearch:
             shares = likelihood.split(start).shares  # A search could never leave a probability of exactly zero.
             shares[:] = np.arcsin(np.sqrt(np.clip(np.sin(shares) ** 2, 0.02, 0.98)))
             starts.append(start)
-        return [self._solution(likelihood, summit) for summit in find_summits(likelihood, starts, len(self._rows.z))]
+        return [self._solution(likelihood, end) for end in maximise(likelihood, starts, len(self._rows.z))]
 
     @cached_property
-    def _pooled(self) -> Summit:
+    def _pooled(self) -> EndPoint:
         likelihood = self._likelihood(None, False)
-        return find_summits(likelihood, [np.zeros(likelihood.size)], len(self._rows.z))[0]
+        return maximise(likelihood, [np.zeros(likelihood.size)], len(self._rows.z))[0]
 
     @cached_property
-    def _independent(self) -> list[Summit]:
+    def _independent(self) -> list[EndPoint]:
         if not self._effects:
             return [self._pooled]
         starts = [self._with_effects(np.array(shares)) for shares in _SHARES]
-        return find_summits(self._likelihood(None, True), starts, len(self._rows.z))
+        return maximise(self._likelihood(None, True), starts, len(self._rows.z))
 
     def _with_effects(self, shares: Floats) -> Floats:
         return np.concatenate([self._pooled.point[:-1], [-0.25, 1.2, 1.2], np.arcsin(np.sqrt(shares))])
@@ -93,32 +93,31 @@ class SelectionSearch:
     def _likelihood(self, copula: Copula | None, effects: bool) -> SelectionLikelihood:
         return SelectionLikelihood(self._rows, copula, effects)
 
-    def _solution(self, likelihood: SelectionLikelihood, summit: Summit) -> Solution:
-        values, errors, covariance = self._values(likelihood, summit.point), None, np.empty((0, 0))
-        at_limit = bool((np.sin(2 * likelihood.split(summit.point).dependence) ** 2 < _AT_LIMIT).any())
+    def _solution(self, likelihood: SelectionLikelihood, end: EndPoint) -> Solution:
+        values, errors, covariance = self._values(likelihood, end.point), None, np.empty((0, 0))
+        at_limit = bool((np.sin(2 * likelihood.split(end.point).dependence) ** 2 < _AT_LIMIT).any())
         perfect = bool((np.abs(values.dependence[1:]) > 0.985).any())
-        if summit.covariance is not None and not perfect:
-            slopes = jacobian(lambda point: np.concatenate(self._values(likelihood, point)), summit.point)
-            covariance, k = slopes @ self._covariance(likelihood, summit) @ slopes.T, len(values.coefficients)
-            errors = Values(
-                *np.split(np.sqrt(np.abs(np.diag(covariance))), np.cumsum([len(part) for part in values])[:-1])
-            )
+        if end.covariance is not None and not perfect:
+            slopes = jacobian(lambda point: np.concatenate(self._values(likelihood, point)), end.point)
+            covariance, k = slopes @ self._covariance(likelihood, end) @ slopes.T, len(values.coefficients)
+            splits = np.cumsum([len(part) for part in values])[:-1]
+            errors = ParameterValues(*np.split(np.sqrt(np.abs(np.diag(covariance))), splits))
             covariance = covariance[:k, :k]
             empty = values.probabilities < _AT_LIMIT
             values.probabilities[empty], errors.probabilities[empty] = 0, np.nan
             if at_limit:
                 values.dependence[:], errors.dependence[:] = values.dependence.round(6), np.nan
-        height = summit.height - len(self._rows.y) * float(np.log(self._scale))
-        return Solution(height, summit.starts, likelihood.size, values, errors, covariance, at_limit, perfect)
+        log_likelihood = end.log_likelihood - len(self._rows.y) * float(np.log(self._scale))
+        return Solution(log_likelihood, end.starts, likelihood.size, values, errors, covariance, at_limit, perfect)
 
-    def _covariance(self, likelihood: SelectionLikelihood, summit: Summit) -> Floats:
-        assert summit.covariance is not None
+    def _covariance(self, likelihood: SelectionLikelihood, end: EndPoint) -> Floats:
+        assert end.covariance is not None
         if not self._clustered:
-            return summit.covariance
-        influence = jacobian(lambda point: likelihood.by_unit(point)[0], summit.point) @ summit.covariance
+            return end.covariance
+        influence = jacobian(lambda point: likelihood.by_unit(point)[0], end.point) @ end.covariance
         return influence.T @ influence * (len(influence) / (len(influence) - 1))
 
-    def _values(self, likelihood: SelectionLikelihood, point: Floats) -> Values:
+    def _values(self, likelihood: SelectionLikelihood, point: Floats) -> ParameterValues:
         at, copula = likelihood.split(point), likelihood.copula
         outcome, selection = at.outcome, at.selection
         points = probabilities = dependence = np.empty(0)
@@ -133,7 +132,7 @@ class SelectionSearch:
             dependence = np.array([theta, copula.tau(theta)])
         coefficients = self._from_x @ (self._least_squares + self._scale * outcome), self._from_z @ selection
         sigma = self._scale * np.exp(at.log_sigma)
-        return Values(np.concatenate(coefficients), sigma, dependence, points, probabilities)
+        return ParameterValues(np.concatenate(coefficients), sigma, dependence, points, probabilities)
 
 
 def _standardised(x: Floats) -> tuple[Floats, Floats]:

@@ -61,6 +61,7 @@ def test_draws_without_a_bootstrap_are_not_ignored_in_silence(capsys):
         (("pwt10", "log(rgdpna) ~ log(rnna)", "--estimator", "cs-ardl", "--cs-lags", 2), 1, "unit"),
         ((*EMPLOYMENT, "--estimator", "lsdvc"), 1, "parametric"),
         ((*EMPLOYMENT, "--estimator", "fglsdv", "--no-generalised"), 1, "parametric"),
+        ((*EMPLOYMENT, "--estimator", "gmm"), 1, "unit"),
         (("grunfeld", "--estimator", "pcse"), 3, "wild"),
     ],
 )
@@ -72,7 +73,7 @@ def test_init_writes_what_an_estimator_can_run(tmp_path, capsys, arguments, expe
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [((), "such as lsdvc"), (("--estimator", "gmm"), "no bootstrap"), (("--trend",), "Name the estimator")],
+    [((), "such as lsdvc"), (("--trend",), "Name the estimator")],
 )
 def test_init_says_what_to_do_instead(tmp_path, capsys, flags, message):
     assert main(["init", *EMPLOYMENT, *flags, "--out", str(tmp_path / "study.yaml")]) == 2

@@ -120,7 +120,9 @@ def entry(name, index):
 @pytest.mark.parametrize("name", estimator_names())
 def test_an_estimator_is_documented(name):
     (row, page), model = entry(name, DOCS / "fitting.md"), ESTIMATORS[name]
-    assert manual.code_spans(row.split("|")[-2]) == ([s for s in supported_schemes(model) if s != "none"] or ["none"])
+    assert manual.code_spans(row.split("|")[-2]) == [
+        s for at, s in enumerate(supported_schemes(model)) if s != "none" or not at
+    ]
     assert undocumented([name, *model.options_type.model_fields], page) == []
     assert undocumented([name], DOCS / "methods.md") == []
 

@@ -120,7 +120,9 @@ def test_a_retried_shard_goes_on_from_its_partials(study, out, tmp_path):
     path = round_.partial(0, 0, 0)
     write_partial(path, [replace(block, records=block.records[:30]) for block in read_partial(path)])
     run_shard(round_, 0, 1, Signals())
-    assert [(block.start, block.stop) for block in read_partial(round_.partial(0, 0, 1))] == [(30, 37)] * 2
+    assert [(block.start, block.stop) for block in read_partial(round_.partial(0, 0, 1))] == [
+        (30, 37)
+    ] * 8  # 2 cells, 4 methods
 
 
 def test_memory_does_not_grow_with_replications(tmp_path, monkeypatch):

@@ -50,7 +50,7 @@ def test_the_approximations_are_ratios_of_simulated_moments(scheme):
             used = (z[:, :, max(t + 1 - lags, 0) : t + 1].reshape(len(z), units, -1) for t in range(3))
             projected = (np.linalg.qr(own)[0].mT @ rows for own, rows in zip(used, periods_rows, strict=True))
             moments[f"{name}-{label}"] = sum(np.einsum("rik,ril->kl", rows, rows) for rows in projected)
-    theory = process.approximations(process.sample(np.random.default_rng(0), units, periods))
+    theory = process.approximations(process.sample(np.random.default_rng(0), units, periods).columns)
     for name, m in moments.items():
         assert list(theory[f"{name} theory"].values()) == pytest.approx(np.linalg.solve(m[:2, :2], m[:2, 2]), abs=0.01)
 

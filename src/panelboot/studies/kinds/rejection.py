@@ -55,12 +55,14 @@ class RejectionSpec(SimulationSpec, TestingSpec):
                     design, *key, hypothesis=hypothesis, distance=distance, in_std_errors=scaled
                 )
                 own = self._hypotheses(truth, methods, {test: hypothesis}, self.level)
-            yield self._cell(point, test, distance, truth, own, [note for one in own for note in one.notes], hypothesis)
+            truth = replace(truth, notes=(*truth.notes, *(note for one in own for note in one.notes)))
+            yield self._cell(point, test, distance, truth, own, hypothesis)
         for ways in diagnostics:
             (_, label, check, _), prepared = ways[0], ways[0].check.prepare(design)
             with located(f"diagnostic {label}"):
                 truth = self._truth_of(check, prepared, seed, self.name, point.values | {"test": label})
-            yield self._cell(point, label, 0.0, truth, self._diagnostic(truth, ways), prepared.notes)
+            truth = replace(truth, notes=(*prepared.notes, *truth.notes))
+            yield self._cell(point, label, 0.0, truth, self._diagnostic(truth, ways))
 
     @staticmethod
     def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]:
@@ -87,19 +89,11 @@ class RejectionSpec(SimulationSpec, TestingSpec):
         distance: float,
         truth: Process,
         procedures: Sequence[Procedure],
-        notes: Sequence[str],
         hypothesis: str = "",
     ) -> Cell:
         values = point.values | ({"alternative": distance} if self.alternative else {}) | {"test": test}
         return Cell(
-            values,
-            truth,
-            procedures,
-            self.replications,
-            notes=notes,
-            hypothesis=hypothesis,
-            draws=self.draws,
-            **point.details,
+            values, truth, procedures, self.replications, hypothesis=hypothesis, draws=self.draws, **point.details
         )
 
     def _hypotheses(

@@ -115,7 +115,7 @@ def test_a_diagnostic_runs_on_real_data_without_a_null_of_its_own_and_says_so(tm
     assert [len(table) for table in run(tmp_path, keys, keys | {"model": {"estimator": "parks"}})] == [1, 1]
     calibrated, _ = load_study(tmp_path / "study.yaml").notes()
     assert "from calibrated errors, without the null of above imposed" in calibrated
-    assert "from the fit of parks" in load_study(tmp_path / "study.yaml").cells[1].details.notes[-1]
+    assert "from the fit of parks" in load_study(tmp_path / "study.yaml").cells[1].details.notes[0]
 
 
 def test_a_model_gives_a_diagnostics_power(tmp_path):
@@ -133,7 +133,7 @@ def test_a_model_gives_a_diagnostics_power(tmp_path):
         (DRAWN | {"innovations": "skewed"}, "innovations is for an experiment on real data"),
         (REAL | {"approximations": True}, "approximations is for an experiment with a dgp"),
         (REAL | {"grid": {"unit": 3}}, "unknown key 'unit'. Did you mean 'units'"),
-        (DRAWN | {"grid": {"units": 3}}, "periods is missing"),
+        (DRAWN | {"grid": {"units": 3}}, "needs units and periods"),
         (REAL | {"model": None, "methods": [OWN]}, "model is missing; add it. Its fit to the real panel is the truth"),
     ],
 )

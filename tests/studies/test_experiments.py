@@ -5,7 +5,7 @@ from scipy import stats
 from support import EQUAL_SLOPES, bootstrap_experiment, experiment, fit_grunfeld, grunfeld_frame, steps, write_study
 from support.internals import simulator
 
-from panelboot.simulation.innovations import INNOVATIONS
+from panelboot.simulation.errors import INNOVATIONS
 from panelboot.simulation.streams import BLOCK
 from panelboot.studies.study import load_study
 

@@ -9,7 +9,7 @@ from support import steps, write_study
 import panelboot as pb
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.truth import fitted_truth
-from panelboot.simulation.innovations import INNOVATIONS
+from panelboot.simulation.errors import INNOVATIONS
 from panelboot.simulation.streams import Stream
 
 

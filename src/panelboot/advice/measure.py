@@ -69,9 +69,8 @@ class Question:
             "methods": methods,
         }
         self._spec = parse(ComparisonSpec, self._keys, "advise")
-        [self._cell] = self._spec.cells(
-            Point({"periods": design.shape[1], "units": design.shape[0]}, design), self._seed
-        )
+        point = Point({"periods": design.shape[1], "units": design.shape[0]}, design)
+        [self._cell] = self._spec.cells(point, self._seed)
 
     def write_study(self, path: Path) -> WrittenStudy:
         """With the rows beside it, so that the two files can be copied to a cluster."""
@@ -140,9 +139,8 @@ class Question:
                 parts.append({name: np.hstack([one[name] for one in own if name in one]) for name in set().union(*own)})
                 progress.update(start + step)
         arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        measures = self._spec.measures(
-            StoredCell(cell.values, cell.details, arrays), ExperimentDetails(self._spec.level)
-        )
+        stored = StoredCell(cell.values, cell.details, arrays)
+        measures = self._spec.measures(stored, ExperimentDetails(self._spec.level))
         return pd.DataFrame(measure.labels | measure._asdict() for measure in measures)
 
     def _dependence(self) -> dict[str, float]:

@@ -52,9 +52,8 @@ _LONG_RUN_RELATION = (
 def _on_series(
     compute: Callable[[Design, Any], Finding], null: str, options_type: type[Options], *assumes: Assumption
 ) -> Diagnostic:
-    return Diagnostic(
-        compute, null, options_type, SIEVE_SCHEMES, (usual_step, *assumes), longest_runs, nulls.from_sieve
-    )
+    assumes = usual_step, *assumes
+    return Diagnostic(compute, null, options_type, SIEVE_SCHEMES, assumes, longest_runs, nulls.from_sieve)
 
 
 def _on_pairs(compute: Callable[[Design, Any], Finding], null: str, *assumes: Assumption) -> Diagnostic:

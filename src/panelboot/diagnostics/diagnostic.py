@@ -50,9 +50,7 @@ class Check(NamedTuple):
     def prepare(self, design: Design) -> Design:
         """The rows to test, with a note on each assumption that the formula breaks."""
         design = self.usable_rows(design)
-        return design.noting(
-            *(note for assumption in self.diagnostic.assumes for note in assumption(self.name, design))
-        )
+        return design.noting(*(note for assumed in self.diagnostic.assumes for note in assumed(self.name, design)))
 
     def find(self, design: Design) -> Finding:
         return self.diagnostic.compute(design, self.options)

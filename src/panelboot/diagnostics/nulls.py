@@ -12,8 +12,7 @@ from panelboot.inference.schemes import Wild
 from panelboot.inference.sieve import Sieve, SieveNull
 from panelboot.options import Options
 from panelboot.simulation.calibration import adjusted_errors
-from panelboot.simulation.errors import PanelErrors
-from panelboot.simulation.innovations import INNOVATIONS
+from panelboot.simulation.errors import INNOVATIONS, PanelErrors
 from panelboot.simulation.process import Process, Regression, Sample, hold_lags_fixed
 from panelboot.stats.dependence import cross_product_root
 from panelboot.stats.grid import Grid
@@ -47,9 +46,8 @@ class _Autoregressions(Process):
     def sample(self, replication: int) -> Sample:
         design, periods = self.design, self.design.shape[1]
         shocks = INNOVATIONS[self.innovations](self.generator(replication), (1, periods, self.root.shape[1]))[0]
-        samples = self.sieve.samples(
-            (self.root @ shocks.T).reshape(self.sieve.observed.shape), np.arange(periods)[None]
-        )
+        innovations = (self.root @ shocks.T).reshape(self.sieve.observed.shape)
+        samples = self.sieve.samples(innovations, np.arange(periods)[None])
         series, x = Grid(design).gather(samples.values[0, ..., 0]), design.x.copy()
         x[:, [term != "Intercept" for term in design.terms]] = series[1:].T
         return Sample(replace(design, y=series[0].copy(), x=x), {})

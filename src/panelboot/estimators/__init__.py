@@ -17,32 +17,9 @@ from panelboot.estimators.static.prais import Fgls, Pcse
 from panelboot.inference.model import Estimator, Model
 from panelboot.options import choose, parse
 
-ESTIMATORS: dict[str, type[Model]] = {
-    model.name: model
-    for model in (
-        Parks,
-        Fgls,
-        Pcse,
-        Ols,
-        FixedEffects,
-        RandomEffects,
-        Between,
-        ParksKnown,
-        ParksPcse,
-        AndersonHsiao,
-        Gmm,
-        MeanGroup,
-        Cce,
-        CsDl,
-        CsArdl,
-        CsEcm,
-        Dols,
-        Vecm,
-        Selection,
-        Lsdvc,
-        Fglsdv,
-    )
-}
+_STATIC = Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse
+_OTHERS = AndersonHsiao, Gmm, MeanGroup, Cce, CsDl, CsArdl, CsEcm, Dols, Vecm, Selection, Lsdvc, Fglsdv
+ESTIMATORS: dict[str, type[Model]] = {model.name: model for model in (*_STATIC, *_OTHERS)}
 
 
 def estimator_names(in_study: bool = False) -> list[str]:

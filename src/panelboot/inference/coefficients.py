@@ -1,7 +1,8 @@
 """Bootstrap inference on single coefficients, for `Fit.bootstrap` and for studies alike."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,16 @@ from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.draws import Draws
 from panelboot.inference.finding import Tail, outward
 from panelboot.inference.hypotheses import WaldTester
-from panelboot.inference.intervals import Interval, inverted_end
 from panelboot.inference.model import Model
 from panelboot.inference.monte_carlo import UNKNOWN, Measured, rate_se, standard_deviation, upper_quantile
 from panelboot.inference.p_values import Tails, critical_value, two_sided_p_value, wald_critical_value
 from panelboot.typing import Floats
+
+Interval = Literal["inverted", "percentile-t", "percentile", "normal"]
+
+# In standard errors: how precisely an inverted interval's ends are found, and where the search gives up.
+_PRECISION = 1e-4
+_FARTHEST = 1e4
 
 
 class TermDraws(NamedTuple):
@@ -49,7 +55,8 @@ def infer_term(
     estimate: float, se: float, draws: TermDraws, interval: Interval, tails: Tails, level: float
 ) -> TermInference:
     """From the estimate and its asymptotic standard error."""
-    p_value, sides = two_sided_p_value(estimate / se, draws.null_t, tails) if se > 0 else np.nan, 1 + (tails == "equal")
+    p_value = two_sided_p_value(estimate / se, draws.null_t, tails) if se > 0 else np.nan
+    sides = 1 if tails == "symmetric" else 2
     return TermInference(
         draws.spread(),
         Measured(p_value, sides * rate_se(p_value / sides, len(draws.t))),
@@ -123,3 +130,30 @@ class Inversion(NamedTuple):
             return two_sided_p_value(*self._draws(value), self.tails) > self.level
         except EstimationError:  # A value that cannot be tested has not been rejected.
             return True
+
+
+def inverted_end(estimate: float, se: float, accepts: Callable[[float], bool]) -> float:
+    """The last value that a test accepts, in the direction of the signed `se`.
+
+    The step doubles until a value is rejected, and bisection follows. The two ends enclose zero exactly when the test
+    accepts zero.
+    """
+    inside, outside = estimate, None
+    # A bootstrap p-value need not fall steadily with distance, so zero is tried first and the search built on it.
+    if estimate * se < 0:
+        if accepts(0.0):
+            inside = 0.0
+        else:
+            outside = 0.0
+    step = 2 * se
+    while outside is None or abs(outside - inside) > abs(step):
+        if abs(step) > _FARTHEST * abs(se) and outside is None:
+            return math.copysign(math.inf, se)
+        if accepts(inside + step):
+            inside, step = inside + step, 2 * step
+        else:
+            outside = inside + step
+            break
+    while abs(outside - inside) > _PRECISION * abs(se) and (middle := (inside + outside) / 2) not in (inside, outside):
+        inside, outside = (middle, outside) if accepts(middle) else (inside, middle)
+    return inside

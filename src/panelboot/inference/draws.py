@@ -38,6 +38,10 @@ class Draws:
         self._made += self.count
         return draws
 
+    def record(self) -> tuple[str, int, int, int]:
+        """What a result says of them: the scheme, the draws, how many failed, and the seed."""
+        return self.scheme.name, self.count, self.failures.total(), self.seed
+
     def notes(self, level: float) -> tuple[str, ...]:
         notes = [
             f"{count:,} of {self._made:,} draws failed because {CAUSES[code]}; they count against rejecting."

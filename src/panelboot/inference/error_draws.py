@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,34 +12,6 @@ from panelboot.kernels.static.transforms import Cells
 from panelboot.simulation.errors import PanelErrors
 from panelboot.stats.grid import Grid
 from panelboot.typing import Floats, Indices, Integers
-
-
-class ErrorDraws(Protocol):
-    """Turns random numbers into what a kernel refits: mostly errors, as groups of lanes (groups, units, periods)."""
-
-    @property
-    def observations(self) -> int:
-        """How many numbers one draw keeps in memory."""
-
-    def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]: ...
-
-    def errors(self, noise: NDArray[Any]) -> Any: ...
-
-
-@dataclass(frozen=True)
-class ErrorSampler:
-    draws: ErrorDraws
-    refit: Callable[[Any, int], Any]  # of so many samples
-
-    @property
-    def observations(self) -> int:
-        return self.draws.observations
-
-    def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]:
-        return self.draws.noise(generator, count)
-
-    def evaluate(self, noise: NDArray[Any]) -> Any:
-        return self.refit(self.draws.errors(noise), len(noise))
 
 
 class Signs(NamedTuple):
@@ -87,9 +58,8 @@ class NormalErrors(NamedTuple):
 
     @staticmethod
     def of(errors: PanelErrors, grid: Grid) -> "NormalErrors":
-        return NormalErrors(
-            (errors.shocks,), math.prod(grid.shape), lambda noise: grid.lanes(errors.from_shocks(noise))
-        )
+        size = math.prod(grid.shape)
+        return NormalErrors((errors.shocks,), size, lambda noise: grid.lanes(errors.from_shocks(noise)))
 
     def noise(self, generator: np.random.Generator, count: int) -> Floats:
         return generator.standard_normal((count, *self.shape))
@@ -104,3 +74,14 @@ class Picks(NamedTuple):
 
     def noise(self, generator: np.random.Generator, count: int) -> Integers:
         return generator.integers(self.size, size=(count, self.size))
+
+
+class SignPairs(NamedTuple):
+    """Two sets of so many random signs for each draw, which a kernel takes as they are."""
+
+    signs: int
+    observations: int
+    errors: Callable[[NDArray[np.uint64]], Any] = np.asarray
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
+        return sign_bits(generator, 2 * count, self.signs).reshape(count, 2, -1)

@@ -8,7 +8,6 @@ import numpy as np
 from panelboot.errors import EstimationError
 from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.capabilities import ErrorFit, RestrictedFit
-from panelboot.inference.error_draws import ErrorSampler
 from panelboot.inference.model import Model
 from panelboot.inference.refitting import Refits
 from panelboot.inference.sampling import Sampler, Statistics
@@ -79,8 +78,7 @@ def unrestricted_sampler(model: Model, scheme: Scheme) -> Sampler:
 
 def _centred(model: Model, scheme: Scheme, matrix: Floats | None) -> Sampler:
     sampler = scheme.sampler(model)
-    assert isinstance(sampler, ErrorSampler)
-    return ErrorSampler(sampler.draws, lambda errors, count: sampler.refit(errors, count).statistics(matrix))
+    return Sampler(sampler.draws, lambda errors, count: sampler.refit(errors, count).statistics(matrix))
 
 
 def _require(code: int, problem: str) -> None:

@@ -72,16 +72,29 @@ class Statistics(NamedTuple):
         return Statistics(*(np.concatenate(field) for field in fields if field[0] is not None)) if rest else first
 
 
-class Sampler(Protocol):
-    """Turns random numbers into the statistics of bootstrap samples. Must be safe to call from several threads."""
+class ErrorDraws(Protocol):
+    """Turns random numbers into what a kernel refits: mostly errors, as groups of lanes (groups, units, periods)."""
 
     @property
     def observations(self) -> int:
-        """The size of one sample."""
+        """How many numbers one draw keeps in memory."""
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]: ...
 
-    def evaluate(self, noise: NDArray[Any]) -> Statistics: ...
+    def errors(self, noise: NDArray[Any]) -> Any: ...
+
+
+class Sampler(NamedTuple):
+    """Turns random numbers into the statistics of bootstrap samples. Must be safe to call from several threads."""
+
+    draws: ErrorDraws
+    refit: Callable[[Any, int], Any]  # of so many samples
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]:
+        return self.draws.noise(generator, count)
+
+    def evaluate(self, noise: NDArray[Any]) -> Any:
+        return self.refit(self.draws.errors(noise), len(noise))
 
 
 def run_draws(
@@ -95,7 +108,7 @@ def run_draws(
     """The statistics of draws `start` to `stop`."""
     count = stop - start
     # A batch of samples should stay in the processor's cache between being made and being fitted.
-    batch = _whole_groups(2**16 / sampler.observations, most=16 * BLOCK)
+    batch = _whole_groups(2**16 / sampler.draws.observations, most=16 * BLOCK)
     # Whole blocks waste no random numbers; smaller tasks are for when there are too few blocks to share out.
     size = BLOCK * max(batch // BLOCK, 1)
     if threads > 1 and count < 4 * size * threads:

@@ -15,10 +15,10 @@ from panelboot.inference.capabilities import (
     ResamplesPeriods,
     ResamplesUnits,
 )
-from panelboot.inference.error_draws import ErrorDraws, ErrorSampler, Picks
+from panelboot.inference.error_draws import Picks
 from panelboot.inference.model import Model
 from panelboot.inference.refitting import refit_plainly
-from panelboot.inference.sampling import Sampler
+from panelboot.inference.sampling import ErrorDraws, Sampler
 from panelboot.options import choose
 
 
@@ -60,7 +60,7 @@ class Scheme:
     def sampler(self, model: Any, null: ErrorFit | None = None) -> Sampler:
         """Draws from a restricted fit, or else from the model's own."""
         fit = null or model.error_fit(self.fixed_regressors)
-        return ErrorSampler(self._errors(model, fit.errors), fit.refit)
+        return Sampler(self._errors(model, fit.errors), fit.refit)
 
     def _errors(self, model: Any, errors: Any) -> ErrorDraws:
         raise NotImplementedError
@@ -141,8 +141,8 @@ class Unit(Scheme):
 
     def sampler(self, model: Model, null: ErrorFit | None = None) -> Sampler:
         if isinstance(model, ResamplesUnits):
-            return ErrorSampler(Picks(len(model.design.units), len(model.design.y)), model.refit_units)
-        return ErrorSampler(Picks(len(model.given.units), len(model.given.y)), partial(refit_plainly, model))
+            return Sampler(Picks(len(model.design.units), len(model.design.y)), model.refit_units)
+        return Sampler(Picks(len(model.given.units), len(model.given.y)), partial(refit_plainly, model))
 
 
 SCHEMES: dict[str, type[Scheme]] = {s.name: s for s in (Wild, Double, Parametric, Residual, Unit, Scheme)}

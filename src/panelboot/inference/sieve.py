@@ -8,8 +8,7 @@ import numpy as np
 
 from panelboot.errors import DataError
 from panelboot.inference.capabilities import ErrorFit, FlipsSigns, ResamplesPeriods
-from panelboot.inference.error_draws import ErrorDraws
-from panelboot.inference.sampling import Statistics
+from panelboot.inference.sampling import ErrorDraws, Statistics
 from panelboot.kernels.series.sieve import sieve_samples
 from panelboot.kernels.simd.lanes import empty_groups
 from panelboot.kernels.status import NOT_FINITE, OK

@@ -74,9 +74,8 @@ def linear_process(
     coefficients = np.array([truth.get(term, 0.0) for term in design.terms])
     mean = design.x @ coefficients
     dynamics = lag_dynamics(design, coefficients) if rebuilds_lags else None
-    return Regression(
-        design, design.y - effects.remove(design.y - mean) if effects else mean, errors, dynamics, truth=truth
-    )
+    mean = design.y - effects.remove(design.y - mean) if effects else mean
+    return Regression(design, mean, errors, dynamics, truth=truth)
 
 
 def by_term(model: Model, coefficients: Floats) -> dict[str, float]:

@@ -59,9 +59,7 @@ class Section:
     def notes(self) -> list[str]:
         cells = self.experiment.cells
         notes = (f"{_size(cell)}{note}" for cell in cells for note in cell.details.notes)
-        simulated = (
-            f"{c.values.get('test', 'The truth')}: {c.details.simulated}" for c in cells if c.details.simulated
-        )
+        simulated = (f"{c.values.get('test', 'Truth')}: {c.details.simulated}" for c in cells if c.details.simulated)
         return list(dict.fromkeys([*simulated, *notes, *self._refusals()]))
 
     def measure(self, name: str) -> pd.DataFrame:

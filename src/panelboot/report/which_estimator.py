@@ -101,7 +101,8 @@ class ComparisonSection(Section):
         others = dict.fromkeys(note for own in details for note in own.notes if " is left out. " not in note)
         reasons = {name: why for own in reversed(details) for name, why in own.left_out.items()}
         counts = {name: sum(name in own.left_out for own in details) for name in reasons}
-        return [*others, *(f"{m} is left out of {counts[m]} design(s). In the first: {reasons[m]}" for m in reasons)]
+        left_out = (f"{m} is left out of {counts[m]} design(s). In the first: {reasons[m]}" for m in reasons)
+        return [*filter(None, [details[0].simulated]), *others, *left_out, *self._refusals()]
 
     def _wide(self, measure: str) -> pd.DataFrame:
         """Designs by methods, both in the study's order."""

@@ -11,10 +11,9 @@ from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import OptionError, listing
 from panelboot.inference.capabilities import RestrictedFit
-from panelboot.inference.coefficients import Inversion, TermDraws, choose_interval, infer_term, term_tester
+from panelboot.inference.coefficients import Interval, Inversion, TermDraws, choose_interval, infer_term, term_tester
 from panelboot.inference.draws import Draws
 from panelboot.inference.hypotheses import unrestricted_sampler
-from panelboot.inference.intervals import Interval
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import Tails
 from panelboot.inference.schemes import drawing, supported_schemes
@@ -100,12 +99,8 @@ def disagreement(rows: Iterable[Sequence[Any]], level: float) -> tuple[str, ...]
 
 
 def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> CoefficientBootstrap:
-    scheme, interval, tails, level = (
-        options.scheme(model),
-        choose_interval(model, options.interval),
-        options.tails,
-        options.level,
-    )
+    scheme, interval = options.scheme(model), choose_interval(model, options.interval)
+    tails, level = options.tails, options.level
     if not scheme.fits:
         raise OptionError(f"Choose a bootstrap: {listing(drawing(supported_schemes(type(model))))}.")
     estimate, cautions = model.estimate, (*scheme.check(model), *scheme.cautions(model, level))
@@ -133,8 +128,8 @@ def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> Coeffic
     if interval == "percentile-t" and (lacking := np.isnan(t_ratios[~spread.failed][:, estimate.std_errors > 0])).any():
         notes += (f"Up to {lacking.sum(axis=0).max():,} draws give a term no variance, which widens its interval.",)
     notes += disagreement([(term, *figures) for term, _, _, *figures in rows], level)
-    drawn = scheme.name, run.count, run.failures.total(), run.seed
-    return CoefficientBootstrap(*drawn, level, notes, options.interval or interval, tuple(rows), tails, tuple(t_rows))
+    named = options.interval or interval
+    return CoefficientBootstrap(*run.record(), level, notes, named, tuple(rows), tails, tuple(t_rows))
 
 
 def _condensed(notes: list[tuple[str, str]]) -> list[str]:

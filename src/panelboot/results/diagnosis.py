@@ -62,10 +62,8 @@ def run_diagnostic(
     """Without `drawn`, there is no bootstrap."""
     check = resolve_diagnostic(name, options)
     design = check.prepare(design)
-    found, scheme = (
-        check.find(design),
-        choose_scheme(name, drawn.bootstrap if drawn else "none", check.diagnostic.schemes),
-    )
+    scheme = choose_scheme(name, drawn.bootstrap if drawn else "none", check.diagnostic.schemes)
+    found = check.find(design)
     findings = [found, *found.others.values()]
     notes = (*design.notes, *dict.fromkeys(note for finding in findings for note in finding.notes))
     p_values = [finding.p_value for finding in findings]

@@ -1,7 +1,7 @@
 """The test of a hypothesis, as its user gets it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pydantic
 
@@ -73,37 +73,19 @@ def tests_table(tests: Sequence[WaldTest]) -> Table:
 def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> WaldTest:
     tester, scheme, level = WaldTester(model, restriction), options.scheme(model), options.level
     statistic = float(tester.observed.wald[0])
-    asymptotic, critical = float(wald_p_value(statistic, *tester.degrees)), wald_critical_value(level, *tester.degrees)
-    notes = (*model.caution(), *([no_effect("signs", "there is no bootstrap")] if options.signs else []))
-    test = WaldTest(
-        restriction.text,
-        statistic,
-        tester.degrees[0],
-        asymptotic,
-        asymptotic,
-        critical,
-        level,
-        scheme.name,
-        0,
-        0,
-        None,
-        notes,
-    )
+    asymptotic = float(wald_p_value(statistic, *tester.degrees))
+    tested = restriction.text, statistic, len(restriction.values)
     if not scheme.fits:
-        return test
+        critical = wald_critical_value(level, *tester.degrees)
+        notes = (*model.caution(), *([no_effect("signs", "there is no bootstrap")] if options.signs else []))
+        return WaldTest(*tested, asymptotic, asymptotic, critical, level, scheme.name, 0, 0, None, notes)
     notes = (*scheme.check(model), *scheme.cautions(model, level))
     with Progress("Bootstrap", options.draws) as progress:
         run = Draws(scheme, options, model.cost(), progress.advance)
         draws = run.draw(tester.sampler(scheme, tester.null)).null_wald()
-    return replace(
-        test,
-        p_value=upper_p_value(statistic, draws),
-        critical_value=critical_value(draws, level),
-        draws=run.count,
-        failed=run.failures.total(),
-        seed=run.seed,
-        notes=(*tester.null_notes(), *notes, *run.notes(level)),
-    )
+    p_value, critical = upper_p_value(statistic, draws), critical_value(draws, level)
+    notes = (*tester.null_notes(), *notes, *run.notes(level))
+    return WaldTest(*tested, p_value, asymptotic, critical, level, *run.record(), notes)
 
 
 def method_in_words(scheme: str, draws: int, seed: int) -> str:

@@ -15,6 +15,21 @@ from panelboot.typing import Floats
 Shocks = Callable[[np.random.Generator, tuple[int, ...]], Floats]  # standardised, as (count, periods, width)
 
 
+def _time_varying(generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Normal, with a standard deviation that falls to a third halfway through the sample."""
+    deviations = np.where(np.arange(shape[1]) < shape[1] / 2, 3.0, 1.0)
+    return np.asarray(generator.standard_normal(shape) * (deviations / np.sqrt(np.mean(deviations**2)))[:, None])
+
+
+# Each is independent with mean zero, and has variance one on average over the periods.
+INNOVATIONS: dict[str, Shocks] = {
+    "normal": lambda generator, shape: generator.standard_normal(shape),
+    "heavy-tailed": lambda generator, shape: generator.standard_t(5, shape) * np.sqrt(3 / 5),
+    "skewed": lambda generator, shape: generator.standard_exponential(shape) - 1,
+    "time-varying": _time_varying,
+}
+
+
 class ErrorModel(Protocol):
     def simulate(self, shocks: Shocks, stream: Stream, start: int, stop: int) -> Floats:
         """(replications, the design's rows). A replication's errors do not depend on the range."""

@@ -12,8 +12,7 @@ from panelboot.formula.design import Design
 from panelboot.formula.lags import plain_lags, require_plain_lags
 from panelboot.kernels.cce.wild import change_outcome
 from panelboot.kernels.simd.lanes import from_groups
-from panelboot.simulation.errors import ErrorModel
-from panelboot.simulation.innovations import INNOVATIONS
+from panelboot.simulation.errors import INNOVATIONS, ErrorModel
 from panelboot.simulation.streams import Stream
 from panelboot.stats.grid import Grid
 from panelboot.typing import Floats, Indices

@@ -87,32 +87,25 @@ class Cell:
     """
 
     def __init__(
-        self,
-        values: dict[str, Any],
-        process: Process,
-        procedures: Sequence[Procedure],
-        replications: int,
-        **details: Any,
+        self, values: dict[str, Any], process: Process, procedures: Sequence[Procedure], count: int, **details: Any
     ) -> None:
         self.values, self.process, self.procedures = values, replace(process), tuple(procedures)
-        self.replications = replications
+        self.replications = count
         axes: dict[str, dict[Any, None]] = {}
         for axis, labels in (item for procedure in procedures for item in procedure.labels.items()):
             axes.setdefault(axis, {}).update(dict.fromkeys(labels))
         details = {axis: list(labels) for axis, labels in axes.items()} | details
         details["notes"] = list(dict.fromkeys([*process.notes, *details.get("notes", ())]))
         self.details = CellDetails(process.seed, status_causes=CAUSES, simulated=process.about, **details)
-        shared = (
-            STREAM_VERSION,
-            FORMULA_REVISION,
-            INFERENCE_REVISION,
-            process.seed,
-            process.innovations,
-            process.identity,
-        )
+        revisions = STREAM_VERSION, FORMULA_REVISION, INFERENCE_REVISION
+        shared = revisions, process.seed, process.innovations, process.identity
         self.fingerprints = [
             fingerprint(shared, process.panel_hash if own.reads_panel else "", own.identity) for own in procedures
         ]
+
+    @property
+    def fingerprint(self) -> str:
+        return fingerprint(*self.fingerprints)
 
     def cost(self, chosen: Sequence[int]) -> float:
         procedures = [self.procedures[at] for at in chosen]
@@ -155,14 +148,13 @@ def _batches(
     process: Process, replications: range, batched: set[bool], of_design: dict[Hashable, Any]
 ) -> Iterator[tuple[bool, Batch]]:
     """Each replication once among many and once by itself, as far as there are procedures that want either."""
-    for block in _blocks(replications, len(process.design.y)) if isinstance(process, Regression) else [replications]:
-        outcomes = process.outcomes(block.start, block.stop) if isinstance(process, Regression) else np.empty((0, 0))
+    regression = process if isinstance(process, Regression) else None
+    for block in _blocks(replications, len(regression.design.y)) if regression else [replications]:
+        outcomes = regression.outcomes(block.start, block.stop) if regression else np.empty((0, 0))
         if True in batched and process.fixed_design:
             yield True, Batch(process, Sample(process.fixed_design, process.truth), outcomes, block, of_design)
         for row, replication in enumerate(block if False in batched else ()):
-            sample = (
-                process.sample_of(outcomes[row]) if isinstance(process, Regression) else process.sample(replication)
-            )
+            sample = regression.sample_of(outcomes[row]) if regression else process.sample(replication)
             yield False, Batch(process, sample, sample.design.y[None], range(replication, replication + 1))
 
 

@@ -70,7 +70,7 @@ class Method(NamedTuple):
     name: str
     estimator: Estimator
     scheme: Scheme
-    unit_dummies: bool = False
+    unit_dummies: bool
 
     @property
     def imposes_null(self) -> bool:
@@ -86,10 +86,6 @@ class Method(NamedTuple):
 
     def identity(self, draws: int) -> object:
         return self.model_key, self.scheme.identity, draws if self.scheme.fits else 0
-
-    def fits(self, draws: int) -> int:
-        """How many one sample takes."""
-        return self.scheme.fits * draws + (2 if self.scheme.fits else 1)
 
     def fit(self, design: Design) -> Model:
         if self.unit_dummies:

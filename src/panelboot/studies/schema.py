@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import pydantic
 
@@ -18,10 +18,10 @@ from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.p_values import fewest_draws
 from panelboot.inference.truth import fitted_truth
 from panelboot.options import OneOrMore, Options, choose
-from panelboot.simulation.innovations import INNOVATIONS
+from panelboot.simulation.errors import INNOVATIONS
 from panelboot.simulation.process import Process
 from panelboot.simulation.streams import derive_seed
-from panelboot.studies.cell import Cell, Experiment
+from panelboot.studies.cell import Cell, Experiment, Procedure
 from panelboot.studies.methods import (
     DiagnosticMethod,
     DiagnosticSpec,
@@ -34,7 +34,7 @@ from panelboot.studies.methods import (
     resolve_methods,
 )
 from panelboot.studies.published import read_published
-from panelboot.studies.sources import Count, DataSpec, GridEntry, Point, data_points, dgp_points
+from panelboot.studies.sources import Count, DataSpec, GridEntry, Point, data_points, dgp_points, in_words, located
 from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell
 
 Way = TypeVar("Way", Method, DiagnosticMethod)
@@ -72,15 +72,14 @@ class ExperimentSpec(Options):
         """Read the data, relative to `folder`."""
         cells: list[Cell] = []
         for point in self.points(seed, folder):
-            with point.located():
+            with located(in_words(point.values)):
                 cells += self.cells(point, seed)
         details = {key.name: getattr(self, key.name) for key in fields(ExperimentDetails) if hasattr(self, key.name)}
         if path := details.pop("published", None):
             subject = "term" if cells[0].details.terms else "test" if cells[0].details.columns else None
             keys = dict.fromkeys([*cells[0].values, subject])
-            details |= read_published(
-                folder / path, [key for key in keys if key and key != details.get("average_over")]
-            )
+            named = [key for key in keys if key and key != details.get("average_over")]
+            details |= read_published(folder / path, named)
         return Experiment(self.name, self.kind, tuple(cells), ExperimentDetails(**details))
 
     def points(self, seed: int, folder: Path) -> Iterable[Point]:
@@ -94,27 +93,21 @@ class ExperimentSpec(Options):
 
     def on_data(self, process: Process, design: Design, identity: object, *key: object) -> Process:
         """A process that is made from real data, with its seed from `key`. `identity` is all else that decides it."""
-        innovations, panel = getattr(self, "innovations", "normal"), design.panel.digest
-        return replace(
-            process,
-            seed=derive_seed(*key),
-            innovations=innovations,
-            identity=(design.digest(), identity),
-            panel_hash=panel,
-        )
+        process = replace(process, seed=derive_seed(*key), innovations=getattr(self, "innovations", "normal"))
+        return replace(process, identity=(design.digest(), identity), panel_hash=design.panel.digest)
 
     def fitted_process(
-        self, design: Design, *key: object, hypothesis: str = "", distance: float = 0.0, in_std_errors: bool = False
+        self, design: Design, *key: object, hypothesis: str = "", distance: float = 0.0, scaled: bool = False
     ) -> Process:
-        """The fit of `model` to real data as the truth, moved to a `distance` from any hypothesis."""
+        """The fit of `model` as the truth, at a `distance` from any hypothesis: in standard errors if `scaled`."""
         if self.model is None:
             raise OptionError("model is missing; add it. Its fit to the real panel is the truth.")
         estimator = self.model.resolve()
         model = estimator.fit(design)
         restriction = parse_hypothesis(hypothesis, model.terms) if hypothesis else None
-        process = fitted_truth(model, self.fixed_regressors, restriction, distance, in_std_errors)
+        process = fitted_truth(model, self.fixed_regressors, restriction, distance, scaled)
         further = "" if isinstance(model, RestrictedFit) else design.panel.digest
-        identity = estimator.identity, further, self.fixed_regressors, hypothesis, distance, in_std_errors
+        identity = estimator.identity, further, self.fixed_regressors, hypothesis, distance, scaled
         return self.on_data(process, design, identity, *key)
 
     @pydantic.field_validator("name")
@@ -137,15 +130,12 @@ class ExperimentSpec(Options):
             raise ValueError("samples come either from data or from a dgp. Leave one of them out.")
         if not self.dgp and not (self.data and self.formula):
             raise ValueError("formula is missing; add it." if self.data else "data is missing; add it, or a dgp.")
-        for key in self.changed(self.data_keys if self.dgp else self.dgp_keys):
-            raise ValueError(
-                f"{key} is for an experiment {'on real data' if self.dgp else 'with a dgp'}. Leave it out."
-            )
+        misplaced, other = (self.data_keys, "on real data") if self.dgp else (self.dgp_keys, "with a dgp")
+        for key in self.changed(misplaced):
+            raise ValueError(f"{key} is for an experiment {other}. Leave it out.")
         for at, entry in enumerate(self.grid, 1):
             if self.dgp and not (entry.periods and entry.units):
-                raise ValueError(
-                    f"grid[{at}]: {'units' if entry.periods else 'periods'} is missing; add it. A dgp needs both."
-                )
+                raise ValueError(f"grid[{at}]: a dgp needs units and periods, and one is missing; add it.")
             for key in () if self.dgp else entry.model_extra or ():
                 raise ValueError(f"grid[{at}]: unknown key {key!r}. {suggestion(key, list(GridEntry.model_fields))}")
         return self
@@ -167,6 +157,9 @@ class SimulationSpec(ExperimentSpec):
     def build(self, seed: int, folder: Path) -> Experiment:
         choose("innovations", self.innovations, list(INNOVATIONS))
         return super().build(seed, folder)
+
+    def cell(self, point: Point, process: Process, procedures: Sequence[Procedure], **details: Any) -> Cell:
+        return Cell(point.values, process, procedures, self.replications, draws=self.draws, **point.details | details)
 
 
 class TestingSpec(ExperimentSpec):

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -60,14 +60,14 @@ class Point(NamedTuple):
             else {"data_hash": self.design.digest()}
         )
 
-    def located(self, **further: object) -> AbstractContextManager[None]:
-        return located(_in_words(self.values | further))
+    def having(self, **values: object) -> "Point":
+        return self._replace(values=self.values | values)
 
 
 def data_points(data: DataSpec, formula: str, grid: Sequence[GridEntry], folder: Path) -> list[Point]:
     panel, points = read_panel(locate_data(data.file, folder), **data.model_dump(exclude={"file"})), {}
     for asked in (point for entry in grid for point in entry.points()):
-        with located(_in_words({name: count or "all" for name, count in asked.items()})):
+        with located(in_words({name: count or "all" for name, count in asked.items()})):
             design = build_design(as_formula(formula), panel, asked["periods"], asked["units"])
             if design.shape in points:
                 raise OptionError("The grid has this cell twice. Remove one.")
@@ -80,7 +80,7 @@ def dgp_points(dgp: NamedSpec, formula: str | None, grid: Sequence[GridEntry], *
     dgp_type, seeds = DGPS[choose("dgp", dgp.name, list(DGPS))], set()
     axes = list(dict.fromkeys(name for entry in grid for name in entry.model_extra or ()))
     for asked in (point for entry in grid for point in entry.points()):
-        with located(_in_words(asked)):
+        with located(in_words(asked)):
             periods, units = asked.pop("periods"), asked.pop("units")
             limits.REGRESSOR_CELLS.check(10 * units * periods, "A simulated panel")
             chosen = parse(dgp_type, dgp.options | asked, f"dgp {dgp.name}")
@@ -103,5 +103,5 @@ def located(where: str) -> Iterator[None]:
         raise type(error)(f"{where}: {error}") from None
 
 
-def _in_words(values: Mapping[str, object]) -> str:
+def in_words(values: Mapping[str, object]) -> str:
     return ", ".join(f"{name} {value}" for name, value in values.items())

@@ -24,10 +24,11 @@ from panelboot.estimators.shared_options import no_effect
 from panelboot.formula.design import Design
 from panelboot.formula.lags import require_plain_lags
 from panelboot.inference.capabilities import ErrorFit, FlipsSigns, KeepsResiduals, ResamplesUnits, Simulates
-from panelboot.inference.error_draws import ErrorDraws, FlippedErrors, Signs
+from panelboot.inference.error_draws import FlippedErrors, Signs
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, Model
 from panelboot.inference.refitting import Refits
+from panelboot.inference.sampling import ErrorDraws
 from panelboot.options import Options
 from panelboot.simulation.process import Population, Process
 from panelboot.stats.cross_dependence import CENTRED, WEAK_DEPENDENCE, pair_sums
@@ -141,10 +142,8 @@ class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
                 "Resample units, use cs-ecm for an equation in differences, or set fixed_regressors."
             )
         held = listing([*self._lagging, *(["the averages"] if self._averages else [])])
-        fixed = (
-            [f"The draws hold {held} fixed, though they depend on the outcome."] if fixed_regressors and held else []
-        )
-        return (*fixed, _WILD_CONDITIONS)
+        note = f"The draws hold {held} fixed, though they depend on the outcome."
+        return (note, _WILD_CONDITIONS) if fixed_regressors and held else (_WILD_CONDITIONS,)
 
     def _unstable(self) -> tuple[str, ...]:
         roots = self._fits.largest_roots()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelboot.formula.design import Design
-from panelboot.simulation.innovations import INNOVATIONS
+from panelboot.simulation.errors import INNOVATIONS
 from panelboot.simulation.process import Process, Sample
 from panelboot.stats.grid import Grid
 from panelboot.typing import Floats
@@ -39,9 +39,8 @@ class ErrorCorrectionProcess(Process):
         moved[..., : lags + 1] = 0
         for t in range(lags + 1, periods):
             changes = (moved[..., t - lag] - moved[..., t - lag - 1] for lag in range(1, lags + 1))
-            moved[..., t] += moved[..., t - 1] + self.equations @ np.vstack(
-                [self.relation @ moved[..., t - 1], *changes]
-            )
+            state = np.vstack([self.relation @ moved[..., t - 1], *changes])
+            moved[..., t] += moved[..., t - 1] + self.equations @ state
             moved[..., t] *= self.fitted[:, t]
         design, (y, *slopes) = self.design, Grid(self.design).gather(moved)
         x = design.x.copy()

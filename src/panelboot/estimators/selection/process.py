@@ -49,9 +49,8 @@ class SelectionProcess(Process):
 def outcome_regressors(sample: SelectionSample) -> Floats:
     """In every row, since a sample may select any."""
     design, z = sample.design, sample.rows.z
-    whole = build_design(
-        design.formula, with_simulated(design.panel, {design.parsed.outcome: np.zeros(len(design.panel.frame))})
-    )
+    any_outcome = {design.parsed.outcome: np.zeros(len(design.panel.frame))}
+    whole = build_design(design.formula, with_simulated(design.panel, any_outcome))
     known = np.isin(whole.rows, design.rows)
     if known.sum() < len(z) or (*whole.terms, *sample.means) != sample.outcome_terms or design.lags_of_outcome:
         raise EstimationError(

@@ -12,9 +12,9 @@ from panelboot.estimators.refusals import EXACT_FIT
 from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.capabilities import ErrorFit, Tester
-from panelboot.inference.error_draws import ErrorDraws, FlippedErrors, Signs
+from panelboot.inference.error_draws import FlippedErrors, Signs
 from panelboot.inference.model import Estimate
-from panelboot.inference.sampling import Statistics
+from panelboot.inference.sampling import ErrorDraws, Statistics
 from panelboot.kernels import status
 from panelboot.kernels.static.recipes import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel, as_samples
 from panelboot.kernels.static.sandwich import CLUSTERED, PANEL_RESIDUALS, PANEL_SIGMA, Sandwich
@@ -164,10 +164,8 @@ class StaticTester:
 
     def null_fits(self, outcomes: Floats) -> list[ErrorFit]:
         refit = partial(self.model.statistics, self.contrasts, WALD)
-        return [
-            ErrorFit(errors, refit, code)
-            for errors, code in self.model.fit_errors(self._centred(outcomes), self.contrasts)
-        ]
+        fits = self.model.fit_errors(self._centred(outcomes), self.contrasts)
+        return [ErrorFit(errors, refit, code) for errors, code in fits]
 
     def _centred(self, outcomes: Floats) -> Floats:
         return self.model.arrange(outcomes) - self.null_mean

@@ -70,9 +70,8 @@ class _LeastSquares(StaticModel):
         grid, k, options = regressors.grid, len(regressors.terms), self.options
         degrees = residual_degrees(self.name, int(grid.cells.counts.sum()), k + absorbed)
         counted, effects = self._counted(grid)
-        self._covariance = covariance = COVARIANCES[options.cov](
-            Counts(grid, counted, k + effects, degrees, options.small_sample, options.bandwidth)
-        )
+        counts = Counts(grid, counted, k + effects, degrees, options.small_sample, options.bandwidth)
+        self._covariance = covariance = COVARIANCES[options.cov](counts)
         self.residual_degrees = covariance.degrees
         if covariance.clusters and options.cov != "cluster-twoway":
             self.most_equations = covariance.clusters - 1

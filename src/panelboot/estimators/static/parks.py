@@ -20,9 +20,9 @@ from panelboot.inference.capabilities import (
     ResamplesPeriods,
     Tester,
 )
-from panelboot.inference.error_draws import ErrorDraws, NormalErrors, Picks, sign_bits
+from panelboot.inference.error_draws import NormalErrors, Picks, SignPairs, sign_bits
 from panelboot.inference.model import Estimate
-from panelboot.inference.sampling import Sampler, Statistics
+from panelboot.inference.sampling import ErrorDraws, Sampler, Statistics
 from panelboot.kernels import status
 from panelboot.kernels.simd.lanes import to_groups
 from panelboot.kernels.static.ar_errors import coloured_errors, whitened_innovations
@@ -105,8 +105,16 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
         return _FlippedPeriods(errors)
 
     def doubled(self, null: ErrorFit) -> Sampler:
-        assert isinstance(null.refit, ParksTester)
-        return _TwoLevels(null.refit, null.errors)
+        """Each wild sample is fitted under the null, and gives one wild sample of its own."""
+        tester, fitted = null.refit, null.errors
+        assert isinstance(tester, ParksTester)
+
+        def refit(noise: NDArray[np.uint64], count: int) -> Statistics:
+            first = WildSamples(fitted.rho, fitted.residuals, noise[:, 0])
+            second = second_samples(tester.regressors, first, tester.contrasts, noise[:, 1])
+            return tester(first, count).with_second_level(tester(second, count))
+
+        return Sampler(SignPairs(fitted.residuals.shape[1], fitted.residuals.size), refit)
 
     def normal(self, errors: ParksErrorModel) -> ErrorDraws:
         shape = errors.residuals.T.shape
@@ -114,10 +122,8 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
 
     def periods(self, errors: ParksErrorModel) -> ErrorDraws:
         """Those of the centred and whitened innovations."""
-        pool = whitened_innovations(*errors)
-        return Picks(
-            len(pool), pool.size, lambda picks: coloured_errors(errors.rho, errors.sigma, pool.take(picks, axis=0))
-        )
+        pool, colour = whitened_innovations(*errors), partial(coloured_errors, errors.rho, errors.sigma)
+        return Picks(len(pool), pool.size, lambda picks: colour(pool.take(picks, axis=0)))
 
     def cost(self) -> float:
         (units, periods), k, size = self.design.shape, len(self.design.terms), len(self.terms)
@@ -182,25 +188,6 @@ class _FlippedPeriods(NamedTuple):
 
     def errors(self, noise: NDArray[np.uint64]) -> WildSamples:
         return WildSamples(self.fitted.rho, self.fitted.residuals, noise)
-
-
-class _TwoLevels(NamedTuple):
-    """Each wild sample is fitted under the null, and gives one wild sample of its own."""
-
-    tester: ParksTester
-    fitted: ParksErrorModel
-
-    @property
-    def observations(self) -> int:
-        return self.fitted.residuals.size
-
-    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
-        return _FlippedPeriods(self.fitted).noise(generator, 2 * count).reshape(count, 2, -1)
-
-    def evaluate(self, noise: NDArray[np.uint64]) -> Statistics:
-        tester, first = self.tester, _FlippedPeriods(self.fitted).errors(noise[:, 0])
-        second = second_samples(tester.regressors, first, tester.contrasts, noise[:, 1])
-        return tester(first, len(noise)).with_second_level(tester(second, len(noise)))
 
 
 def _statistics(regressors: Regressors, contrasts: Floats, joint: bool, samples: Samples, count: int) -> Statistics:

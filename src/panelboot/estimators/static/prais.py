@@ -12,7 +12,8 @@ from panelboot.estimators.static.covariances import COVARIANCES, Counts, panel_c
 from panelboot.estimators.static.regressors import FixedRegressors
 from panelboot.formula.design import Design
 from panelboot.inference.capabilities import DrawsNormal, EstimatesSigma, ResamplesPeriods
-from panelboot.inference.error_draws import ErrorDraws, NormalErrors, Picks
+from panelboot.inference.error_draws import NormalErrors, Picks
+from panelboot.inference.sampling import ErrorDraws
 from panelboot.kernels import status
 from panelboot.kernels.static import transforms
 from panelboot.kernels.static.recipes import ACROSS_UNITS, BY_UNIT, MOST_STEPS, UNWEIGHTED, Recipe, as_samples
@@ -124,10 +125,8 @@ class _Prais(StaticModel, DrawsNormal, ResamplesPeriods, EstimatesSigma):
     def periods(self, errors: FittedErrors) -> ErrorDraws:
         """Those of the centred innovations, which need no whitening and so no Sigma of full rank."""
         innovations = dependence.prais_winsten(errors.residuals, errors.parameters, self.grid.cells)
-        pool, accumulate = (
-            innovations.T - innovations.mean(axis=1),
-            PanelErrors(self.design, errors.parameters).accumulate,
-        )
+        pool = innovations.T - innovations.mean(axis=1)
+        accumulate = PanelErrors(self.design, errors.parameters).accumulate
         return Picks(len(pool), pool.size, lambda picks: self.grid.lanes(accumulate(pool.take(picks, axis=0))))
 
     def require_whole_periods(self) -> None:
@@ -152,9 +151,8 @@ class _Prais(StaticModel, DrawsNormal, ResamplesPeriods, EstimatesSigma):
     def _errors(self, fitted: FittedErrors) -> PanelErrors:
         innovations, cells, rho = self._sigma_innovations(fitted), self.grid.cells, fitted.parameters
         if self.options.errors == "iid":
-            return PanelErrors(
-                self.design, rho, np.full(len(rho), np.sqrt((innovations**2).sum() / cells.counts.sum()))
-            )
+            variance = (innovations**2).sum() / cells.counts.sum()
+            return PanelErrors(self.design, rho, np.full(len(rho), np.sqrt(variance)))
         if self.options.errors == "heteroskedastic":
             return PanelErrors(self.design, rho, np.sqrt(dependence.unit_variances(innovations, cells)))
         used = self._sigma_cells()
@@ -188,9 +186,8 @@ class Fgls(_Prais):
         if crossed and periods < units:
             raise self._failure(status.SINGULAR_SIGMA)
         regressors, rows = FixedRegressors(design, options.slopes == "unit", grid, crossed), len(design.y)
-        self._covariance = COVARIANCES[options.cov](
-            Counts(grid, grid.cells.present, min(len(regressors.terms), rows - 1), rows)
-        )
+        counts = Counts(grid, grid.cells.present, min(len(regressors.terms), rows - 1), rows)
+        self._covariance = COVARIANCES[options.cov](counts)
         if self._covariance.clusters:
             self.most_equations = self._covariance.clusters - 1
         recipe = self._recipe(regressors, self._covariance.sandwich, grid.cells.counts, np.inf)

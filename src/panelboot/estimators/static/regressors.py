@@ -136,6 +136,5 @@ class FixedRegressorModel(RestrictedFit, FlipsSigns, Simulates, KeepsResiduals):
         design, coefficients = self.design, self.estimate.coefficients + shift
         placed = np.equal.outer(self.regressors.design.terms, design.terms)
         dynamics = None if fixed_regressors else lag_dynamics(design, self.regressors.by_unit(coefficients) @ placed)
-        return Regression(
-            design, self.predict(coefficients), self.error_model(), dynamics, truth=by_term(self, coefficients)
-        )
+        truth = by_term(self, coefficients)
+        return Regression(design, self.predict(coefficients), self.error_model(), dynamics, truth=truth)

@@ -103,6 +103,7 @@ def _cell_manifest(cell: "Cell") -> dict[str, Any]:
     return {
         "values": cell.values,
         "replications": cell.replications,
+        "fingerprint": cell.fingerprint,
         "details": vars(cell.details),
         "procedures": [*procedures],
     }

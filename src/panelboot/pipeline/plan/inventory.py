@@ -82,11 +82,8 @@ def missing(
 ) -> Iterator[tuple[int, int, tuple[int, ...]]]:
     """The parts of a range that some of these procedures lack, each with those procedures. Equal ones count once."""
     distinct = {fingerprint: at for at, fingerprint in fingerprints.items()}
-    lacking = {at: gaps(start, stop, held.get(fingerprint, ())) for fingerprint, at in distinct.items()}
-    edges = sorted({edge for own in lacking.values() for gap in own for edge in gap})
-    for first, last in itertools.pairwise(edges):
-        # A procedure's gaps are in order, so only the last that starts by here can hold this part.
-        if chosen := tuple(
-            at for at, own in lacking.items() if (n := bisect.bisect(own, (first, stop + 1))) and last <= own[n - 1][1]
-        ):
+    edges = {at: [*itertools.chain(*gaps(start, stop, held.get(own, ())))] for own, at in distinct.items()}
+    for first, last in itertools.pairwise(sorted(set().union(*edges.values()))):
+        # A gap opens at every other edge.
+        if chosen := tuple(at for at, own in edges.items() if bisect.bisect(own, first) % 2):
             yield first, last, chosen

@@ -42,12 +42,12 @@ class Results:
     def _experiment(self, name: str) -> StoredExperiment:
         group = self.file["experiments"][name]
         cells = (group[str(index)] for index in range(len(group)))
-        stored = [
-            StoredCell(json.loads(c.attrs["values"]), CellDetails(**json.loads(c.attrs["details"])), c) for c in cells
-        ]
-        return StoredExperiment(
-            name, group.attrs["kind"], ExperimentDetails(**json.loads(group.attrs["details"])), stored
-        )
+        stored = [StoredCell(_json(cell, "values"), CellDetails(**_json(cell, "details")), cell) for cell in cells]
+        return StoredExperiment(name, group.attrs["kind"], ExperimentDetails(**_json(group, "details")), stored)
+
+
+def _json(group: h5py.Group, attribute: str) -> Any:
+    return json.loads(group.attrs[attribute])
 
 
 @contextmanager
@@ -80,11 +80,9 @@ class ResultsWriter:
             parent = file.require_group("experiments").create_group(experiment["name"])
             parent.attrs.update(kind=experiment["kind"], details=json.dumps(experiment["details"]))
             for index, cell in enumerate(experiment["cells"]):
-                group, prints = parent.create_group(str(index)), "".join(own for own, _ in cell["procedures"])
+                group = parent.create_group(str(index))
                 group.attrs.update({name: json.dumps(cell[name]) for name in ("values", "details")})
-                group.attrs.update(
-                    replications=cell["replications"], fingerprint=hashlib.sha256(prints.encode()).hexdigest()[:24]
-                )
+                group.attrs.update({name: cell[name] for name in ("replications", "fingerprint")})
                 for fingerprint, places in cell["procedures"]:
                     self._targets[fingerprint].append((group, places))
                 data_hashes.add(cell["details"]["data_hash"])

@@ -58,21 +58,19 @@ class ComparisonSpec(SimulationSpec):
         if point.generated or self.model:
             process = point.generated or self.fitted_process(point.design, *key)
             known = sorted(process.sample(0).truth, key=lambda term: term not in point.design.terms)
-            yield self._cell(point.values, process, known, **point.details)
+            yield self._compared(point, process, known)
             return
         for effects, regressor in itertools.product(self.effects, self.regressor):
             errors, data = self._calibrated(point, effects == "twoway", regressor, derive_seed(*key))
             design = errors.design
             notes = (*design.notes, *hold_lags_fixed(design, self.fixed_regressors, "a calibration"))
             # The true coefficients can be zero, since an estimator's error does not depend on them.
-            process = Regression(
-                design, np.zeros(len(design.y)), errors, truth=dict.fromkeys(design.terms, 0.0), notes=notes
-            )
+            zeros = dict.fromkeys(design.terms, 0.0)
+            process = Regression(design, np.zeros(len(design.y)), errors, truth=zeros, notes=notes)
             # The two regressors see the same errors, so that only the regressor sets them apart.
             process = self.on_data(process, data, (self.calibration, regressor, design.shape), *key, effects)
-            values = point.values | {"effects": effects, "regressor": regressor}
-            calibrated = {"rho": float(errors.rho[0]), "unit_effects": errors.effect > 0, "data_hash": design.digest()}
-            yield self._cell(values, process, design.terms, **calibrated)
+            own = point._replace(design=design).having(effects=effects, regressor=regressor)
+            yield self._compared(own, process, design.terms, rho=float(errors.rho[0]), unit_effects=errors.effect > 0)
 
     @staticmethod
     def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]:
@@ -81,9 +79,8 @@ class ComparisonSpec(SimulationSpec):
         for column, method in enumerate(cell.details.methods):
             usable, deviations = arrays["status"][:, column] == OK, arrays["deviation"][:, column]
             both, labels = usable & reference_usable, {"method": method}
-            yield from tidy_rows(
-                labels, {"efficiency": monte_carlo.rmse_ratio(deviations[both], reference[both]).times(100)}, both
-            )
+            efficiency = monte_carlo.rmse_ratio(deviations[both], reference[both]).times(100)
+            yield from tidy_rows(labels, {"efficiency": efficiency}, both)
             found = {
                 "coverage": monte_carlo.rate(arrays["p_value"][:, column][usable] > experiment.level),
                 "se_ratio": monte_carlo.se_ratio(arrays["std_error"][:, column][usable], deviations[usable]),
@@ -95,16 +92,14 @@ class ComparisonSpec(SimulationSpec):
 
     def resolved_methods(self) -> list[Method]:
         """A name alone is one of the thesis's, and a method makes no draws unless it is asked to."""
+        methods = []
+        for method in self.methods:
+            named = {} if method.model else THESIS_ESTIMATORS[choose("method", method.name, list(THESIS_ESTIMATORS))]
+            defaults = {"model": method.model or ModelSpec(**named), "bootstrap": method.bootstrap or "none"}
+            methods.append(method.model_copy(update=defaults))
+        return resolve_methods(None, methods, self.fixed_regressors)
 
-        def written_out(method: MethodSpec) -> MethodSpec:
-            model = method.model or ModelSpec(
-                **THESIS_ESTIMATORS[choose("method", method.name, list(THESIS_ESTIMATORS))]
-            )
-            return method.model_copy(update={"model": model, "bootstrap": method.bootstrap or "none"})
-
-        return resolve_methods(None, [*map(written_out, self.methods)], self.fixed_regressors)
-
-    def _cell(self, values: dict[str, Any], process: Process, known: Sequence[str], **details: Any) -> Cell:
+    def _compared(self, point: Point, process: Process, known: Sequence[str], **details: Any) -> Cell:
         """With the methods that can be fitted, and why the others cannot. The first is the yardstick."""
         term, left_out = slope_of_interest(known, self.term), {}
         procedures: list[Procedure] = []
@@ -119,9 +114,7 @@ class ComparisonSpec(SimulationSpec):
                 procedures.append(SlopeTest(process, method, model, self.draws, term))
         procedures.append(Dependence(process, model.design))
         notes = [f"{name} is left out. {why}" for name, why in left_out.items()]
-        return Cell(
-            values, process, procedures, self.replications, term=term, left_out=left_out, notes=notes, **details
-        )
+        return self.cell(point, process, procedures, term=term, left_out=left_out, notes=notes, **details)
 
     def _calibrated(self, point: Point, twoway: bool, regressor: str, seed: int) -> tuple[PanelErrors, Design]:
         """The errors, whose design has the data of one window or the mean of all; and the data behind them."""
@@ -131,12 +124,8 @@ class ComparisonSpec(SimulationSpec):
         whole = design.with_all_periods()
         whole.require_balanced("a calibration on windows")
         runs = windows(whole, design.shape[1])
-        run = (
-            runs.mean(axis=0)
-            if regressor == "original"
-            else runs[Stream(seed, "window").generator().integers(len(runs))]
-        )
-        y, *x = run.reshape(len(run), -1)
+        window = Stream(seed, "window").generator().integers(len(runs))
+        y, *x = (runs.mean(axis=0) if regressor == "original" else runs[window]).reshape(runs.shape[1], -1)
         if design.terms != whole.terms:
             design = replace(design, terms=whole.terms, x=np.column_stack(x))
         return window_errors(design.with_values(y, np.column_stack(x)), runs, twoway), whole

@@ -55,16 +55,7 @@ class EstimationSpec(SimulationSpec):
             procedures.append(Approximations(point.generated, terms))
             if not procedures[-1].labels["approximations"]:
                 raise OptionError("This dgp has no approximations. Leave the key out.")
-        yield Cell(
-            point.values,
-            process,
-            procedures,
-            self.replications,
-            terms=terms,
-            notes=notes,
-            draws=self.draws,
-            **point.details,
-        )
+        yield self.cell(point, process, procedures, terms=terms, notes=notes)
 
     @staticmethod
     def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]:

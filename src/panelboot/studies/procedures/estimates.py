@@ -1,13 +1,13 @@
 """Estimate coefficients on each sample, and describe the sample itself."""
 
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
 from panelboot.formula.design import Design
-from panelboot.inference.coefficients import TermDraws, interval_ends
+from panelboot.inference.coefficients import Interval, TermDraws, interval_ends
 from panelboot.inference.hypotheses import unrestricted_sampler
-from panelboot.inference.intervals import Interval
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import wald_critical_value
 from panelboot.inference.sampling import run_draws
@@ -19,7 +19,7 @@ from panelboot.stats.rank import span
 from panelboot.studies.cell import Arrays, Batch, Procedure
 from panelboot.studies.dgps.dgp import Generated
 from panelboot.studies.methods import Method
-from panelboot.studies.procedures.refusals import Refusable
+from panelboot.studies.procedures.refusals import MethodProcedure
 
 INTERVALS: dict[str, Interval] = {"percentile_t": "percentile-t", "percentile": "percentile", "normal": "normal"}
 DEPENDENCE_MEASURES = {
@@ -27,31 +27,26 @@ DEPENDENCE_MEASURES = {
     "rhohat": dependence.pooled_rho,
     "cscorr": dependence.cross_correlation,
 }
+_ESTIMATION_AXES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("estimate", "std_error", "bootstrap_se"), ("methods", "terms")),
+    **dict.fromkeys(("status", "failed_draws"), ("methods",)),
+    "truth": ("terms",),
+    "covered": ("methods", "terms", "intervals"),
+}
 
 
-class Estimation(Refusable):
+class Estimation(MethodProcedure):
     """One method's estimates of some terms, their standard errors, and whether their intervals cover the truth."""
 
     def __init__(self, method: Method, model: Model, terms: list[str], draws: int, level: float) -> None:
-        self.method, self.terms, self.draws, self.level = method, terms, draws, level
-        self.identity, self.notes = ("estimation", method.identity(draws), terms, level), method.scheme.check(model)
-        self.reads_panel, self.cost = not method.imposes_null, model.cost() * method.fits(draws)
-        axes: dict[str, tuple[str, ...]] = dict.fromkeys(
-            ("estimate", "std_error", "bootstrap_se"), ("methods", "terms")
-        )
-        axes |= {"truth": ("terms",), "covered": ("methods", "terms", "intervals")}
-        axes |= dict.fromkeys(("status", "failed_draws"), ("methods",))
-        estimated = [(term, method.name) for term in terms]
-        self.share(
-            method.name, axes, terms=terms, intervals=["asymptotic", *INTERVALS], estimated=estimated, **method.labels
-        )
+        super().__init__(method, model, draws, "estimation", terms, level)
+        self.terms, self.level = terms, level
+        labels: dict[str, Any] = {"terms": terms, "estimated": [(term, method.name) for term in terms], **method.labels}
+        self.share(method.name, _ESTIMATION_AXES, intervals=["asymptotic", *INTERVALS], **labels)
 
     def fill(self, batch: Batch, out: Arrays) -> None:
         out["truth"][:] = truth = [batch.sample.truth[term] for term in self.terms]
-        model, scheme = (
-            batch.once(self.method.model_key, lambda: self.method.fit(batch.sample.design)),
-            self.method.scheme,
-        )
+        model, scheme = self.model(batch), self.method.scheme
         places = [model.terms.index(term) for term in self.terms]
         values, variances = model.estimate.coefficients[places], model.estimate.covariance.diagonal()[places]
         out["status"][:] = NOT_FINITE if not np.isfinite(values).all() else NO_VARIANCE if (variances < 0).any() else OK
@@ -60,11 +55,8 @@ class Estimation(Refusable):
         if scheme.fits:
             stream = batch.stream(scheme, batch.replications.start)
             draws = run_draws(unrestricted_sampler(model, scheme), stream, 0, self.draws)
-            deviations, t_ratios, out["failed_draws"][:] = (
-                draws.usable_estimates(),
-                draws.t_ratios(),
-                draws.failed.sum(),
-            )
+            deviations, t_ratios = draws.usable_estimates(), draws.t_ratios()
+            out["failed_draws"][:] = draws.failed.sum()
         reach = np.sqrt(wald_critical_value(self.level, 1, model.residual_degrees))
         out["estimate"][:], out["std_error"][:] = values, np.sqrt(variances)
         for column, (place, value, se) in enumerate(zip(places, values, np.sqrt(variances), strict=True)):
@@ -87,10 +79,8 @@ class Approximations(Procedure):
         self.labels = {"approximations": list(self.dgp.approximations(process.sample(0).columns)), "terms": terms}
 
     def run(self, batch: Batch) -> Arrays:
-        biases = self.dgp.approximations(batch.sample.columns).values()
-        return {
-            "approximation": np.array([[[own.get(term, np.nan) for term in self.labels["terms"]] for own in biases]])
-        }
+        biases, terms = self.dgp.approximations(batch.sample.columns).values(), self.labels["terms"]
+        return {"approximation": np.array([[[own.get(term, np.nan) for term in terms] for own in biases]])}
 
 
 class Dependence(Procedure):
@@ -104,8 +94,5 @@ class Dependence(Procedure):
     def run(self, batch: Batch) -> Arrays:
         grid, basis = batch.once(self, lambda: (Grid(batch.sample.design), span(batch.sample.design.x)))
         residuals = (grid.spread(y - basis @ (y @ basis)) for y in batch.outcomes)
-        return {
-            "dependence": np.array(
-                [[measure(e, grid.cells) for measure in DEPENDENCE_MEASURES.values()] for e in residuals]
-            )
-        }
+        rows = [[measure(own, grid.cells) for measure in DEPENDENCE_MEASURES.values()] for own in residuals]
+        return {"dependence": np.array(rows)}

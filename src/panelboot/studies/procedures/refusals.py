@@ -1,4 +1,4 @@
-"""Samples that a procedure refuses by chance, and the record of why."""
+"""The base of procedures that may refuse a sample by chance, and the record of why they did."""
 
 import contextlib
 from abc import abstractmethod
@@ -50,6 +50,21 @@ class Refusable(Procedure):
             out["refusal"][:] = text if len(text) <= _BYTES else text[: _BYTES - 4].rpartition(b" ")[0] + b" ..."
             out["status"][:] = REFUSED
         return out
+
+
+class MethodProcedure(Refusable):
+    """One that fits a method to each sample. `model` is its fit to one, and `subject` all else that decides it."""
+
+    def __init__(self, method: Method, model: Model, draws: int, *subject: object) -> None:
+        self.method, self.draws = method, draws
+        self.identity = method.identity(draws), *subject
+        self.cost = model.cost() * (method.scheme.fits * draws + 2 if method.scheme.fits else 1)
+        self.reads_panel = not method.imposes_null
+        self.notes = method.scheme.check(model)
+
+    def model(self, batch: Batch) -> Model:
+        """Methods with the same model share it."""
+        return batch.once(self.method.model_key, lambda: self.method.fit(batch.sample.design))
 
 
 _BLANKS: dict[str, tuple[Any, Any]] = {

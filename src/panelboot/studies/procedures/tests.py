@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,32 +19,28 @@ from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, Regression
 from panelboot.studies.cell import Arrays, Batch
 from panelboot.studies.methods import DiagnosticMethod, Method
-from panelboot.studies.procedures.refusals import Refusable
+from panelboot.studies.procedures.refusals import MethodProcedure, Refusable
 
 
-class _WaldProcedure(Refusable):
-    def __init__(self, process: Process, method: Method, model: Model, draws: int) -> None:
-        """`model` is the method's on one sample."""
-        self.method, self.draws, self.notes = method, draws, method.scheme.check(model)
+class _WaldProcedure(MethodProcedure):
+    def __init__(self, process: Process, method: Method, model: Model, draws: int, *subject: object) -> None:
+        super().__init__(method, model, draws, *subject)
         self.batched = method.imposes_null and process.fixed_design is not None
-        self.reads_panel, self.cost = not method.imposes_null, model.cost() * method.fits(draws)
 
     def _tester(self, batch: Batch, key: object, restriction: Callable[[Sequence[str]], Restriction]) -> WaldTester:
-        """Methods with the same model share its fits."""
-        model = batch.once(self.method.model_key, lambda: self.method.fit(batch.sample.design))
+        model = self.model(batch)
         return batch.once((model, key), lambda: WaldTester(model, restriction(model.terms), _errors(batch.process)))
 
-    def _test(self, batch: Batch, tester: WaldTester, out: Arrays, level: float) -> Statistics:
-        """Fills `p_value`, `status` and `failed_draws`, and `critical_value` if it is kept."""
+    def _test(self, batch: Batch, tester: WaldTester, out: Arrays, level: float | None = None) -> Statistics:
+        """Fills `p_value`, `status` and `failed_draws`, and with a `level` also `critical_value`."""
         scheme, outcomes = self.method.scheme, batch.outcomes if self.batched else tester.model.design.y[None]
         observed = batch.once(tester, lambda: tester.statistics(outcomes), for_outcomes=True)
-        wald, critical = observed.usable_wald(), out.get("critical_value", np.empty((len(outcomes), 1)))
+        wald = observed.usable_wald()
         out["status"][:, 0] = observed.status
         if not scheme.fits:
-            out["p_value"][:, 0], critical[:] = (
-                wald_p_value(wald, *tester.degrees),
-                wald_critical_value(level, *tester.degrees),
-            )
+            out["p_value"][:, 0] = wald_p_value(wald, *tester.degrees)
+            if level:
+                out["critical_value"][:] = wald_critical_value(level, *tester.degrees)
             return observed
         nulls = batch.once((tester, "null"), lambda: tester.null_fits(outcomes), for_outcomes=True)
         for row in np.flatnonzero(~observed.failed).tolist():
@@ -52,57 +49,50 @@ class _WaldProcedure(Refusable):
                 continue
             stream = batch.stream(scheme, batch.replications[row])
             draws = run_draws(tester.sampler(scheme, null), stream, 0, self.draws).null_wald()
-            out["p_value"][row], critical[row] = upper_p_value(wald[row], draws), critical_value(draws, level)
+            out["p_value"][row] = upper_p_value(wald[row], draws)
+            if level:
+                out["critical_value"][row] = critical_value(draws, level)
             out["failed_draws"][row] = np.count_nonzero(np.isnan(draws))
         return observed
 
 
-class HypothesisTest(_WaldProcedure):
-    """With a `level`, it keeps the critical value too."""
+class Hypothesis(NamedTuple):
+    name: str
+    text: str
+    level: float | None  # at which the critical value is kept, if it is
+    alone: bool  # in its cell
 
-    def __init__(
-        self,
-        process: Process,
-        method: Method,
-        model: Model,
-        draws: int,
-        test: str,
-        hypothesis: str,
-        name: str,
-        level: float | None,
-    ) -> None:
-        super().__init__(process, method, model, draws)
-        self.hypothesis, self.level, self.identity = (
-            hypothesis,
-            level,
-            ("test", method.identity(draws), hypothesis, level),
-        )
-        WaldTester(
-            model, parse_hypothesis(hypothesis, model.terms), _errors(process)
-        )  # refuses what no sample could test
-        arrays = "statistic", "p_value", *["critical_value"] * bool(level), "status", "failed_draws"
-        self.share(name, dict.fromkeys(arrays, ("columns",)), columns=[(test, method.name)], **method.labels)
+
+class HypothesisTest(_WaldProcedure):
+    def __init__(self, process: Process, method: Method, model: Model, draws: int, hypothesis: Hypothesis) -> None:
+        super().__init__(process, method, model, draws, "test", hypothesis.text, hypothesis.level)
+        self.hypothesis = hypothesis
+        # This refuses a hypothesis that no sample could test.
+        WaldTester(model, parse_hypothesis(hypothesis.text, model.terms), _errors(process))
+        arrays = "statistic", "p_value", *(["critical_value"] if hypothesis.level else []), "status", "failed_draws"
+        name = method.name if hypothesis.alone else f"{method.name} ({hypothesis.name})"
+        self.share(name, dict.fromkeys(arrays, ("columns",)), columns=[(hypothesis.name, method.name)], **method.labels)
 
     def fill(self, batch: Batch, out: Arrays) -> None:
-        tester = self._tester(batch, self.hypothesis, partial(parse_hypothesis, self.hypothesis))
-        out["statistic"][:, 0] = self._test(batch, tester, out, self.level or 0.05).usable_wald()
+        tester = self._tester(batch, self.hypothesis.text, partial(parse_hypothesis, self.hypothesis.text))
+        out["statistic"][:, 0] = self._test(batch, tester, out, self.hypothesis.level).usable_wald()
 
 
 class SlopeTest(_WaldProcedure):
     """Estimates one term, and tests it against its true value."""
 
     def __init__(self, process: Process, method: Method, model: Model, draws: int, term: str) -> None:
-        super().__init__(process, method, model, draws)
+        super().__init__(process, method, model, draws, "slope", term)
         if term not in model.terms:
             raise OptionError(f"{model.name} with these options has no one coefficient of {term} to compare.")
-        self.term, self.identity = term, ("slope", method.identity(draws), term)
+        self.term = term
         arrays = "deviation", "std_error", "p_value", "status", "failed_draws"
         self.share(method.name, dict.fromkeys(arrays, ("methods",)), **method.labels)
 
     def fill(self, batch: Batch, out: Arrays) -> None:
         truth = batch.sample.truth[self.term]
         tester = self._tester(batch, self.term, lambda terms: term_equals(terms, terms.index(self.term), truth))
-        observed = self._test(batch, tester, out, 0.05)
+        observed = self._test(batch, tester, out)
         out["deviation"][:] = tester.scale * observed.usable_estimates()
         out["std_error"][:] = tester.scale * np.sqrt(np.where(observed.failed[:, None], np.nan, observed.variances))
 
@@ -110,7 +100,7 @@ class SlopeTest(_WaldProcedure):
 class DiagnosticTest(Refusable):
     """`found` is the diagnostic's on one sample."""
 
-    def __init__(self, way: DiagnosticMethod, found: Finding, draws: int, name: str) -> None:
+    def __init__(self, way: DiagnosticMethod, found: Finding, draws: int, alone: bool) -> None:
         check, scheme = way.check, way.scheme
         if not found.distribution:
             raise OptionError(f"{check.name} is an estimate and not a test, so it has no rejection rate. Leave it out.")
@@ -120,6 +110,7 @@ class DiagnosticTest(Refusable):
         self.identity = check.identity, scheme.identity, draws * scheme.fits
         columns = [(test, way.name) for test in way.tests(found)]
         arrays = dict.fromkeys(("statistic", "p_value", "status", "failed_draws"), ("columns",))
+        name = way.label if alone else f"{way.label} ({way.name})"
         self.share(name, arrays, columns=columns, drawing=[way.name] * scheme.fits)
 
     def fill(self, batch: Batch, out: Arrays) -> None:

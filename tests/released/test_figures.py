@@ -14,7 +14,7 @@ def assert_same(found, case):
     stored = {name: figures for name, figures in STORED[case].items() if name != "revisions"}
     assert list(found) == list(stored)
     for name, figures in stored.items():
-        assert found[name] == pytest.approx(figures, rel=1e-6, abs=1e-9, nan_ok=True), f"{case}, {name} {CHANGED}"
+        assert found[name] == pytest.approx(figures, rel=1e-6, abs=1e-12, nan_ok=True), f"{case}, {name} {CHANGED}"
 
 
 @pytest.mark.parametrize("case", CALLS)

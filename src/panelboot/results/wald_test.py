@@ -85,7 +85,8 @@ def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> W
         draws = run.draw(tester.sampler(scheme, tester.null)).null_wald()
     p_value, critical = upper_p_value(statistic, draws), critical_value(draws, level)
     notes = (*tester.null_notes(), *notes, *run.notes(level))
-    return WaldTest(*tested, p_value, asymptotic, critical, level, *run.record(), notes)
+    figures = *tested, p_value, asymptotic, critical, level, *run.record()
+    return WaldTest(*figures, notes)
 
 
 def method_in_words(scheme: str, draws: int, seed: int) -> str:

@@ -70,7 +70,7 @@ class Method(NamedTuple):
     name: str
     estimator: Estimator
     scheme: Scheme
-    unit_dummies: bool
+    unit_dummies: bool = False
 
     @property
     def imposes_null(self) -> bool:

@@ -21,7 +21,7 @@ def output(capsys, *arguments):
 def test_a_shared_flag_explains_each_of_its_meanings(capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "1000")
     for command in "fit", "diagnose":
-        with pytest.raises(SystemExit):
+        with pytest.raises(SystemExit, match="^0$"):
             main([command, "--help"])
     text = capsys.readouterr().out
     assert all(part in text for part in ("Driscoll-Kraay", "(dols)", "n=2:4", "selection: unit|none", "N|aic|bic|hqic"))

@@ -1,12 +1,10 @@
 """The poolability tests against R's plm, a textbook implementation, and Bun's bounds."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import REFERENCE
+from support.references import case_panel, each_case, expected_nobs
 from support.samples import refused
 
 import panelboot as pb
@@ -16,7 +14,6 @@ from panelboot.formula.design import build_design
 from panelboot.stats.size_bounds import f_size_bounds
 from panelboot.studies.dgps.dynamic import Dynamic
 
-CASES = [json.loads(line) for line in (REFERENCE / "poolability.jsonl").read_text().splitlines()]
 FORMULA = "y ~ lag(y, 1) + lag(y, 2) + x"
 
 
@@ -30,14 +27,14 @@ def diagnose(frame, formula=FORMULA, **options):
     return pb.diagnose("poolability", formula, pb.read_panel(frame, "unit", "time"), **options)
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
+@each_case("poolability.jsonl")
 def test_agrees_with_plm(case):
-    own = REFERENCE / case["data"]
-    panel = pb.read_panel(own if own.exists() else own.stem, case["unit"], case["time"])
+    panel = case_panel(case)
     result = pb.diagnose("poolability", case["formula"], panel, **case["options"])
     assert result.statistic == pytest.approx(case["statistic"], rel=case["rtol"])
     assert result.p_value == pytest.approx(case["p_value"], rel=1e-3, abs=0)
     assert result.distribution == "F({}, {})".format(*case["also"]["df"])
+    assert result.nobs == expected_nobs(case)
 
 
 @pytest.mark.parametrize("fixed", [False, True])

@@ -2,21 +2,20 @@
 
 import io
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from oracles import textbook_roots as textbook
 from oracles.textbook_roots import panel_of
-from support import REFERENCE
+from scipy import stats
+from support.references import case_panel, each_case, expected_nobs
 
 import panelboot as pb
 from panelboot.cli import main
 from panelboot.diagnostics import UNIT_ROOT_TESTS, constants
 from panelboot.studies.dgps.unit_root import UnitRoot
 
-CASES = [json.loads(line) for line in (REFERENCE / "unit_roots.jsonl").read_text().splitlines()]
 FORMULAS = dict.fromkeys(UNIT_ROOT_TESTS, "y") | dict.fromkeys(("pedroni", "kao", "granger"), "y ~ x + z")
 
 
@@ -31,13 +30,24 @@ def values(result):
     return [part.statistic for part in result.statistics or [result]]
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
+def expected_p_value(case, units):
+    """The source's, or else the tail of the source's statistic."""
+    if "p_value" in case:
+        return case["p_value"]
+    fisher = stats.chi2(2 * units).sf
+    tails = {"fisher-adf": fisher, "fisher-pp": fisher, "hadri": stats.norm.sf, "ips": stats.norm.cdf}
+    tails["granger"] = stats.norm.sf  # one-sided, unlike plm's
+    return tails[case["diagnostic"]](case["statistic"])
+
+
+@each_case("unit_roots.jsonl")
 def test_agrees_with_other_programs(case):
-    panel = pb.read_panel(Path(case["data"]).stem, case["unit"], case["time"])
+    panel = case_panel(case)
     result = pb.diagnose(case["diagnostic"], case["formula"], panel, **case["options"])
     assert result.statistic == pytest.approx(case["statistic"], rel=case["rtol"])
-    if "p_value" in case:
-        assert result.p_value == pytest.approx(case["p_value"], rel=1e-3, abs=1e-300)
+    assert result.nobs == expected_nobs(case)
+    if case["diagnostic"] != "cips":  # whose p-values come from a table
+        assert result.p_value == pytest.approx(expected_p_value(case, len(panel.units)), rel=1e-3, abs=1e-300)
 
 
 @pytest.mark.parametrize("trend", [False, True])
@@ -167,4 +177,6 @@ def test_the_command_explains_a_blank_and_refuses_a_stray_option(capsys):
     assert [row["statistic"] is None for row in json.loads(printed.out)["rows"]] == [True, False, True, False]
     assert "llc has no result for log(emp). The panel is unbalanced" in printed.err
     assert main([*words, "--tests", "hadri", "--lags", "1"]) == 2
+    assert "Unknown option for these tests: 'lags'" in capsys.readouterr().err
     assert main([*words, "--tests", "llc"]) == 2
+    assert "The panel is unbalanced" in capsys.readouterr().err

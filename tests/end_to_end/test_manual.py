@@ -96,7 +96,8 @@ def test_commands_in_the_text_name_what_exists(page):
             assert set(re.findall(r"--[\w-]+", line)) <= set(
                 re.findall(r"--[\w-]+", manual.parser(command).format_help())
             )
-            assert set(names) <= set({"run": STUDIES, "benchmark": MEASUREMENTS}.get(command, names)), line
+            if command in ("run", "benchmark"):
+                assert set(names) <= set(STUDIES if command == "run" else MEASUREMENTS), line
 
 
 def test_the_readme_lists_every_page():
@@ -164,7 +165,7 @@ def arguments(*functions):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_names_are_documented(page, names):
-    assert undocumented(names, DOCS / page) == []
+    assert names and undocumented(names, DOCS / page) == []
 
 
 def test_every_command_and_function_is_shown():

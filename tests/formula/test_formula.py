@@ -53,9 +53,9 @@ def test_a_unit_without_complete_rows_is_named():
 def test_text_never_runs_as_code(code, tmp_path):
     code = code.format(tmp_path / "ran")
     for formula in f"invest ~ {code}", f"{code} ~ .":
-        with pytest.raises(pb.PanelbootError):
+        with pytest.raises(pb.PanelbootError, match="Unknown function|Cannot read"):
             design(formula)
-    with pytest.raises(pb.PanelbootError):
+    with pytest.raises(pb.PanelbootError, match="Unknown function|Cannot read|is not allowed"):
         pb.read_panel("grunfeld", "firm", "year", where=f"{code} == 1")
     assert not (tmp_path / "ran").exists()
 

@@ -49,8 +49,10 @@ def test_shared_by_processes_that_start_together_and_never_stale(start, tmp_path
     assert [result(process)[0] for process in [start() for _ in range(2)]] == [1.25] * 2
     assert result(start()) == (1.25, False)
 
-    callee = tmp_path / "panelboot" / "kernels" / "regression.py"
-    callee.write_text(callee.read_text().replace("(1.0 - rho[i] * rho[j])", "0.25"))
+    divisor = "(1.0 - rho[i] * rho[j])"
+    [callee] = (path for path in tmp_path.glob("panelboot/kernels/**/*.py") if divisor in path.read_text())
+    assert callee.name != "ar_errors.py"
+    callee.write_text(callee.read_text().replace(divisor, "0.25"))
     assert result(start()) == (2.0, True)
 
 

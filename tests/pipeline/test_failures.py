@@ -55,14 +55,14 @@ def test_a_command_that_runs_out_of_memory_says_so_in_one_line(action, capsys):
 
 
 def test_a_command_does_not_hide_a_fault():
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(ZeroDivisionError, match="division by zero"):
         exit_status(lambda: 1 / 0)
 
 
 @pytest.mark.parametrize(("action", "remedy"), [(allocate, "Allow more memory"), (lambda _: 1 / 0, "Please report")])
 def test_a_rank_that_would_fail_again(round_, monkeypatch, capsys, action, remedy):
     monkeypatch.setattr(rank, "to_records", action)
-    with pytest.raises(SystemExit):
+    with pytest.raises(SystemExit, match="^1$"):
         rank.run_shard(round_, 0, 1, Signals())
     error, advice = fail(round_, capsys.readouterr().err)
     assert remedy in advice and "again" not in advice

@@ -20,7 +20,10 @@ def sampled(units, periods, change=lambda columns, rng: columns, **parameters):
 
 
 def errors_in_standard_errors(fit, truth):
-    return ((fit.coef - pd.Series(truth)) / fit.se).dropna()
+    terms = fit.coef.index.intersection(list(truth))
+    errors = (fit.coef[terms] - pd.Series(truth)[terms]) / fit.se[terms]
+    assert "long_run(x)" in terms and errors.notna().all()
+    return errors
 
 
 @pytest.mark.parametrize(
@@ -83,8 +86,7 @@ def test_bootstraps_shard_without_changing_a_bit_and_agree_with_the_fit(tmp_path
         steps.run(study, tmp_path / "three", shards=3)
         table = steps.table(study, tmp_path / f"one-{fixed}")
         assert table.equals(steps.table(study, tmp_path / "three"))
-        for cell in load_study(study).experiments[0].cells:
-            scheme = cell.values["method"]
+        for scheme, cell in zip(["unit", "wild"], load_study(study).experiments[0].cells, strict=True):
             found = table[(table["method"] == scheme) & (table["measure"] == "p_value")].set_index("term")["value"]
             expected = fit.bootstrap(scheme, 199, cell.seed, fixed_regressors=fixed).p_value
             assert found.to_dict() == pytest.approx(expected.to_dict())

@@ -66,7 +66,9 @@ def test_rounding_is_followed_through_functions(panel):
     ],
 )
 def test_an_age_is_a_unit_effect_plus_a_period_effect(panel, formula, estimator, options):
-    with pytest.raises(pb.PanelbootError, match="age"):
+    with pytest.raises(
+        pb.PanelbootError, match=r"absorb age|collinear.*\bage\b|\bage is collinear|Nothing is left of age"
+    ):
         pb.fit(formula, panel, estimator, **options)
 
 

@@ -48,7 +48,8 @@ def test_ols_covers_and_wins_with_spherical_errors(tmp_path):
     found = summary(comparison_cell(tmp_path, planted(10, 2000), grid={"periods": 20}))
     for measure, known in ("coverage", 0.95), ("se_ratio", 1):
         assert abs(found["OLS", measure].value - known) < 3 * found["OLS", measure].mc_se
-    assert all(row.value > 100 - 3 * row.mc_se - 1e-9 for key, row in found.items() if key[1] == "efficiency")
+    efficiencies = [row for key, row in found.items() if key[1] == "efficiency"]
+    assert len(efficiencies) > 1 and all(row.value > 100 - 3 * row.mc_se - 1e-9 for row in efficiencies)
     assert found["FGLSParks", "coverage"].value < 0.85
     assert found["", "rhohat"].value == pytest.approx(-0.05, abs=0.03)  # the windows' own means are removed
     assert found["", "cscorr"].value == pytest.approx(np.sqrt(2 / np.pi / 20), abs=0.01)
@@ -157,6 +158,7 @@ def test_the_command_and_the_study_that_advice_gives_both_run(tmp_path, capsys):
     assert main([*words, "--study", str(tmp_path / "advice.yaml")]) == 0
     [cell] = load_study(tmp_path / "advice.yaml").cells
     rows = summary(cell)
+    assert {row["method"] for row in found["evidence"]} == {key[0] for key in rows if key[1] == "efficiency"}
     for row in found["evidence"]:
         assert row["efficiency"] == pytest.approx(rows[row["method"], "efficiency"].value)
     assert main([*words, "--study", str(tmp_path / "advice.yaml")]) == 2

@@ -40,7 +40,9 @@ def test_a_replication_does_not_depend_on_the_range_around_it(tmp_path):
     for cell in load_study(study).cells:
         whole = cell.prepare()(BLOCK - 20, BLOCK + 21)
         for start, stop in (0, 1), (3, 22), (20, 41):
-            for name, part in cell.prepare()(BLOCK - 20 + start, BLOCK - 20 + stop).items():
+            parts = cell.prepare()(BLOCK - 20 + start, BLOCK - 20 + stop)
+            assert parts and parts.keys() == whole.keys()
+            for name, part in parts.items():
                 assert_array_equal(part, whole[name][start:stop])
 
 
@@ -85,6 +87,7 @@ def test_sharded_draws_are_those_of_the_library(tmp_path, scheme):
 
     found = steps.table(study, tmp_path, "observed").set_index("measure").value
     test = fit.test(EQUAL_SLOPES, scheme, 1500, one.details["seed"])
+    assert {"statistic", "p_value"} <= set(found.index)
     assert found.to_dict() == pytest.approx({name: getattr(test, name) for name in found.index})
 
     found = steps.table(study, tmp_path, "all").pivot(index="term", columns="measure", values="value")

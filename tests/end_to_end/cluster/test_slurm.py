@@ -152,7 +152,7 @@ def test_plain_snakemake_with_shards_of_one_rank(cluster, tmp_path):
     cluster.call(sys.executable, "-m", "snakemake", "--workflow-profile", "profiles/slurm", *config, cwd=ROOT)
     steps.run(study, tmp_path / "local")
     assert tables(out) == tables(tmp_path / "local")
-    assert nodes(out) <= {"n1", "n2"}
+    assert set() < nodes(out) <= {"n1", "n2"}
 
 
 def test_benchmarks_run_as_slurm_jobs(cluster, tmp_path):

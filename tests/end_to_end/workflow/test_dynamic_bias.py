@@ -33,5 +33,5 @@ def test_table_2_1(tmp_path):
 def test_table_2_3(tmp_path):
     ours, theirs = beside_published("approximations", tmp_path, ["term", "gamma", "method"])
     gaps = (ours["bias"] - theirs["bias"]).abs()
-    assert gaps["lag(y, 1)"].max() <= 0.012
-    assert gaps["x"].drop((0.8, "lsdv")).max() <= 0.014
+    assert gaps["lag(y, 1)"].max(skipna=False) <= 0.012
+    assert gaps["x"].drop((0.8, "lsdv")).max(skipna=False) <= 0.014

@@ -25,4 +25,4 @@ def joint_standard_errors(name, out):
 @pytest.mark.parametrize("name", ["grunfeld", "grunfeld-2020"])
 def test_rates(name, tmp_path):
     distances = joint_standard_errors(name, tmp_path)
-    assert distances[distances > 4].to_dict() == {}
+    assert distances[~(distances <= 4)].to_dict() == {}

@@ -149,7 +149,7 @@ def test_the_report_opens_offline_in_a_browser_and_labels_stay_text(one_process,
     assert page.tags.count("svg") == 5
     assert "script" not in page.tags
     assert MARKUP in page.text
-    assert all(address.startswith("#") for address in page.addresses)
+    assert page.addresses and all(address.startswith("#") for address in page.addresses)
 
 
 @pytest.mark.slow

@@ -31,7 +31,7 @@ def test_small_versions_and_a_study_of_advice_give_their_reports(tmp_path):
     assert "held fixed" in " ".join(printed.split())
     parks = tables["growth"].query("method == 'Parks'").pivot(index="term", columns="measure", values="value")
     outside = (parks.statistic < parks.critical_lower) | (parks.statistic > parks.critical_upper)
-    assert outside.equals(parks.p_value <= 0.05)
+    assert len(parks) == 5 and outside.equals(parks.p_value <= 0.05)
     report = (tmp_path / "out" / "report.html").read_text()
     assert "Efficiency against T/N" in report
     assert "rule 1 picks the best in" in report

@@ -117,7 +117,7 @@ def test_with_all_lags_both_transformations_agree_on_a_balanced_panel():
 @pytest.mark.parametrize("options", [{}, {"system": True}, {"levels_only": True}], ids=str)
 def test_a_predetermined_regressor_is_estimated_consistently(options):
     found = fit(simulated(8000, 5), instruments={"x": [1, None]}, **options)
-    errors = (found.coef - pd.Series({"lag(y, 1)": 0.5, "x": 0.5, "w": 0})).dropna()
+    errors = found.coef[["lag(y, 1)", "x", "w"]] - [0.5, 0.5, 0]
     assert (errors.abs() < 3.5 * found.se[errors.index]).all() and found.se.max() < 0.04
     assert found.tests.p_value["ar1"] < 1e-9 < 0.001 < found.tests.p_value[["hansen", "ar2"]].min()
 

@@ -1,13 +1,12 @@
 """LSDVc against Stata's published output, the dense estimator, and the estimators that it starts from."""
 
-import json
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import REFERENCE
 from support.dynamic_panels import as_panel, rebuilt, simulate, with_dummies
+from support.references import case_panel, each_case, expected_nobs
 
 import panelboot as pb
 from panelboot import bundle
@@ -16,7 +15,6 @@ from panelboot.inference.sampling import run_draws
 from panelboot.kernels.simd.lanes import from_groups, to_groups
 from panelboot.simulation.streams import Stream
 
-CASES = [json.loads(line) for line in (REFERENCE / "lsdvc.jsonl").read_text().splitlines()]
 FORMULA = "y ~ lag(y, 1) + x1 + x2"
 STARTS = [{"start": "anderson-hsiao"}, {"start": "gmm"}, {"start": "gmm", "start_lags": 2}]
 
@@ -34,11 +32,12 @@ def dense(y, x, order=2, start="anderson-hsiao", start_lags=None, effects="unit"
     return dense_lsdvc(y, with_dummies(x) if effects == "twoway" else x, order, start == "gmm", start_lags)
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
+@each_case("lsdvc.jsonl")
 def test_agrees_with_reference(case):
-    panel = pb.read_panel("empluk", case["unit"], case["time"], where=case["where"])
+    panel = case_panel(case)
     fit = pb.fit(case["formula"], panel, **case["options"])
     assert fit.coef.to_dict() == pytest.approx(case["coef"], rel=case["rtol"])
+    assert fit.nobs == expected_nobs(case)
 
 
 @pytest.mark.parametrize("effects", ["unit", "twoway"])
@@ -139,7 +138,7 @@ def test_impossible_formulas_are_refused(estimator, formula, message):
         ("y ~ lag(y) + lag(y, 2)", 8, {}, "Use fglsdv or gmm"),
         (FORMULA, 1, {}, "none for the errors"),
         (FORMULA, 8, {"start_lags": 3}, "start_lags is for start 'gmm'"),
-        (FORMULA, 8, {"order": 4}, "order"),
+        (FORMULA, 8, {"order": 4}, "order: should be"),
         (FORMULA, 400, {"start": "gmm"}, "Set start_lags"),
     ],
 )

@@ -6,13 +6,13 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from support import REFERENCE, ROOT, steps, write_study
+from support import ROOT, steps, write_study
+from support.references import assert_estimates_agree, each_case
 
 import panelboot as pb
 from panelboot.cli import main
 from panelboot.studies.dgps.selection import SelectedSample
 
-CASES = [json.loads(line) for line in (REFERENCE / "selection.jsonl").read_text().splitlines()]
 WAGE = "lwage ~ educ + exper + expersq"
 WORKS = "lfp ~ educ + exper + expersq + nwifeinc + age + kids5 + kids618"
 THETAS = {"gaussian": -0.5, "clayton": 1.5, "frank": 4, "gumbel": 1.8, "joe": 2.2, "amh": 0.7}
@@ -37,12 +37,11 @@ def fit_panel(frame, formula="y ~ x", selection="d ~ x + z", **options):
     return fit_mroz(frame, formula, selection, **options)
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
+@each_case("selection.jsonl")
 def test_agrees(case):
     fit, also = pb.fit(case["formula"], pb.read_panel("mroz", "id", "year"), **case["options"]), case["also"]
     assert fit.nobs == 753 and not any("left out" in note for note in fit.notes)
-    for found, expected in (fit.coef, case["coef"]), (fit.se, case.get("se", {})):
-        assert found[list(expected)].to_dict() == pytest.approx(expected, rel=case["rtol"], abs=0)
+    assert_estimates_agree(fit, case)
     assert fit.summary["log_likelihood"] == pytest.approx(also["loglik"], abs=1e-5)
     expected = also["sigma"], also.get("theta", also.get("rho"))
     assert tuple(fit.summary[["sigma", "theta"]]) == pytest.approx(expected, rel=1e-4)
@@ -151,7 +150,7 @@ def test_no_estimates_come_from_searches_that_do_not_converge():
         ({"selection": "lfp ~ age + I(2 * age)"}, "selection equation's regressors are collinear"),
         ({"formula": "lwage ~ educ + lfp"}, "selected rows.*collinear"),
         ({"formula": "lwage ~ log(wage)"}, "exactly"),
-        ({"formula": "lwage ~ edu"}, "educ"),
+        ({"formula": "lwage ~ edu"}, "Did you mean 'educ'"),
         ({"copula": "gumble"}, "Did you mean 'gumbel'"),
         ({"effects": "unit"}, "several rows"),
         ({"mundlak": True}, "Leave mundlak out"),

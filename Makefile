@@ -3,8 +3,14 @@ PYTHON ?= python3
 EXTRAS ?= mpich,dev
 STUDY ?= grunfeld
 BIN := .venv/bin
+# To run the tests in one process: make test WORKERS=0
+WORKERS ?= auto
+PYTEST := $(BIN)/pytest --numprocesses=$(WORKERS)
 
-.PHONY: run install test test-slow lint
+# The tests start hundreds of processes, and each would compile the package's Python again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run install test test-slow test-all lint
 
 run: install
 	$(BIN)/panelboot run $(STUDY)
@@ -12,10 +18,13 @@ run: install
 install: .venv/installed
 
 test: install
-	$(BIN)/pytest -m "not slow" --durations=5
+	$(PYTEST) -m "not slow" --durations=5
 
 test-slow: install
-	$(BIN)/pytest -m slow --durations=10
+	$(PYTEST) -m slow --durations=10
+
+test-all: install
+	$(PYTEST) --durations=15
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,6 +1,33 @@
+import os
+import sys
+
 import pytest
 from support import steps, tables
 from support.disturb import write_long_study
+from support.warm_up import compile_kernels
+
+from panelboot.pipeline.execute.launch import usable_cores
+
+THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
+MOST_WORKERS = 8
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since the worker that has the Slurm tests mostly waits."""
+    return min(usable_cores() + 1, MOST_WORKERS)
+
+
+def pytest_xdist_setupnodes():
+    """Just before the workers start, which inherit the environment and share the kernel cache."""
+    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
+    for error in compile_kernels():
+        print(f"A kernel was not compiled ahead of the tests: {error!r}", file=sys.stderr)
+
+
+def pytest_collection_modifyitems(config, items):
+    """Workers take the groups first, then the other slow tests, so that short ones are left to even out the end."""
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: (not item.get_closest_marker("xdist_group"), not item.get_closest_marker("slow")))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -4,8 +4,11 @@ import pandas as pd
 import pytest
 from support import panelboot
 
-from panelboot.benchmark.record import compare
-from panelboot.benchmark.suite import MEASUREMENTS
+from panelboot.benchmark.record import compare, record
+from panelboot.benchmark.suite import MEASUREMENTS, measure
+from panelboot.pipeline.settings import Settings
+from panelboot.pipeline.store.files import write_json
+from panelboot.pipeline.store.folder import Folder
 
 
 def test_a_slowdown_is_flagged_only_against_the_same_processor():
@@ -23,10 +26,24 @@ def test_a_slowdown_is_flagged_only_against_the_same_processor():
 
 
 @pytest.mark.slow
-def test_every_benchmark_writes_its_table_plot_and_history(tmp_path):
-    panelboot("benchmark", *MEASUREMENTS, "--effort", 0.002, "--out", tmp_path)
-    for name, measurement in MEASUREMENTS.items():
-        assert (pd.read_csv(tmp_path / "tables" / f"{name}.csv")[measurement.time] > 0).all()
-        assert (tmp_path / "plots" / f"{name}.svg").exists() == bool(measurement.plots)
-    assert "its usual time" in panelboot("benchmark", "regressors", "--effort", 0.002, "--out", tmp_path).stdout
-    assert pd.read_csv(tmp_path / "history.csv").query("benchmark == 'regressors'")["round"].nunique() == 2
+@pytest.mark.parametrize("name", MEASUREMENTS)
+def test_a_benchmark_writes_its_table_plot_and_history(name, tmp_path):
+    """The workflow's two steps, in this process. The tests on Slurm measure scaling over several ranks."""
+    round_, measurement = Folder(tmp_path).next_round(), MEASUREMENTS[name]
+    Settings(cores=1, ranks=1).save(round_.settings)
+    write_json(round_.benchmarks, {"names": [name], "effort": 0.002})
+    measure(round_, name)
+    record(round_)
+    times = pd.read_csv(tmp_path / "tables" / f"{name}.csv")[measurement.time]
+    assert len(times) and (times > 0).all()
+    assert (tmp_path / "plots" / f"{name}.svg").exists() == bool(measurement.plots)
+    assert pd.read_csv(tmp_path / "history.csv").time.tolist() == pytest.approx(times.tolist())
+
+
+@pytest.mark.slow
+def test_the_command_compares_a_second_round_with_the_first(tmp_path):
+    options = "--effort", 0.002, "--out", tmp_path
+    assert "its usual time" not in panelboot("benchmark", "static", "gmm", *options).stdout
+    assert "its usual time" in panelboot("benchmark", "static", *options).stdout
+    rounds = pd.read_csv(tmp_path / "history.csv").groupby("benchmark")["round"].nunique()
+    assert rounds.to_dict() == {"static": 2, "gmm": 1}

@@ -7,7 +7,14 @@ import sys
 import pytest
 from support import ROOT
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("install")]
+
+
+@pytest.fixture(autouse=True)
+def a_new_users_variables(monkeypatch):
+    """PYTHONPATH could lead back to the checkout. Bytecode is kept, for the few modules that a run loads."""
+    for name in "PYTHONPATH", "PYTHONDONTWRITEBYTECODE":
+        monkeypatch.delenv(name, raising=False)
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +27,9 @@ def environment(tmp_path_factory):
 def install_and_run(environment, folder, *requirements):
     pip = [environment / "python", "-m", "pip", "--quiet"]
     subprocess.run([*pip, "uninstall", "--yes", "panelboot"], check=True)
-    subprocess.run([*pip, "install", "--constraint", ROOT / "constraints.txt", *requirements], check=True)
+    subprocess.run(
+        [*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", *requirements], check=True
+    )
     folder.mkdir()
     done = subprocess.run([environment / "panelboot", "run", "quick"], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -1,13 +1,9 @@
 """What must not change a result."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import EQUAL_SLOPES, ROOT, fit_arrays, fit_grunfeld, grunfeld_frame, random_arrays
+from support import EQUAL_SLOPES, fit_arrays, fit_grunfeld, grunfeld_frame, random_arrays
 
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.sampling import run_draws
@@ -55,18 +51,3 @@ def test_threads_and_ranges_of_draws(scheme):
     assert len(np.unique(whole)) > 0.99 * count
     for start, stop, threads in (0, count, 3), (0, 5, 1), (3, 901, 2), (BLOCK - 1, BLOCK + 2, 1), (777, count, 7):
         assert_array_equal(run_draws(sampler, stream, start, stop, threads).wald, whole[start:stop])
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(os.uname().machine != "x86_64", reason="AVX2 is an x86 instruction set")
-def test_narrower_lanes_on_an_avx2_processor():
-    code = (
-        "from support import *; from panelboot.kernels.simd.lanes import WIDTH;"
-        f"print(WIDTH, *(fit_grunfeld().test(EQUAL_SLOPES, s, seed=1).critical_value for s in {SCHEMES}))"
-    )
-    avx2 = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
-    width, *found = subprocess.check_output([sys.executable, "-c", code], env=avx2, cwd=ROOT / "tests").split()
-    assert int(width) == 4
-    assert_allclose(
-        list(map(float, found)), [fit_grunfeld().test(EQUAL_SLOPES, s, seed=1).critical_value for s in SCHEMES]
-    )

@@ -19,10 +19,11 @@ compiled, load = [], jit._load
 if sys.argv[1:]:
     jit._load = lambda *arguments: compiled.append(load(*arguments)) or compiled[-1]
 fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "parks", slopes="unit")
-tests = [fit.test("equal(value)", scheme, 199, seed=1) for scheme in ("wild", "double", "residual")]
+tests = [fit.test("equal(value)", scheme, 199, seed=1) for scheme in ("wild", "double", "parametric", "residual")]
 code = "".join(kernel.inspect_asm(kernel.signatures[0]) for kernel in compiled)
 print(json.dumps({
     "numbers": [*fit.coef, *fit.se, *(test.p_value for test in tests), *(test.critical_value for test in tests)],
+    "lanes": jit.WIDTH,
     "wide": code.count("zmm"),
     "packed": len(re.findall(r"vfn?m(add|sub)...pd.*ymm", code)),
     "scalar": len(re.findall(r"v(fn?m(add|sub)...|mul|div|sqrt)sd", code)),
@@ -39,5 +40,5 @@ def test_avx2_gives_the_same_numbers_from_vector_instructions(tmp_path):
     # With an empty cache, because cached machine code cannot be inspected.
     here, there = run(), run("inspect", NUMBA_CPU_NAME="haswell", NUMBA_CACHE_DIR=str(tmp_path))
     assert there["numbers"] == pytest.approx(here["numbers"], rel=1e-8)
-    assert there["wide"] == 0
+    assert (there["lanes"], there["wide"]) == (4, 0)
     assert there["packed"] > 10 * there["scalar"] > 0

@@ -10,6 +10,8 @@ from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.tables import read_table
 from panelboot.report.outcome import StudyResults
 
+pytestmark = pytest.mark.xdist_group("report")
+
 ODD = {"General Motors": "=1+1", "US Steel": "<b>", "General Electric": "a/b"}
 DATA = {"file": "odd.csv", "unit": "firm", "time": "year"}
 

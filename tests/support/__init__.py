@@ -72,6 +72,13 @@ def write_study(folder, *experiments, seed=5, name="study.yaml"):
     return path
 
 
+def shipped_study(folder, name, **changes):
+    """A copy with these keys changed in every experiment, and without the published figures."""
+    study = yaml.safe_load((ROOT / "workflow" / "studies" / f"{name}.yaml").read_text())
+    experiments = ({key: value for key, value in keys.items() if key != "published"} for keys in study["experiments"])
+    return write_study(folder, *(keys | changes for keys in experiments), seed=study["seed"])
+
+
 def command(*arguments):
     return [sys.executable, "-m", "panelboot", *map(str, arguments)]
 

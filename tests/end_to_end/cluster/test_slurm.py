@@ -13,7 +13,7 @@ from support.disturb import NEVER, REPLICATIONS, computed, finish, saved, start,
 from panelboot.pipeline.slurm import commands as slurm
 from panelboot.pipeline.store.folder import Folder
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
 
 ODD = 'it\'s a {name}: $(touch ran); `touch ran` "x" @RUN@'
 

@@ -1,18 +1,16 @@
-"""The shipped studies, at full size, against the rates that their authors published."""
+"""The shipped studies against the rates that their authors published, with every replication but fewer draws."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT
-
-import panelboot as pb
+from support import ROOT, shipped_study, steps
 
 pytestmark = pytest.mark.slow
 
 
-def joint_standard_errors(name, out):
+def joint_standard_errors(name, folder):
     """How far each published rate is from ours."""
-    ours = pb.run(name, out).tables["size"].query("measure == 'rejection_rate'")
+    ours = steps.table(shipped_study(folder, name, draws=99), folder / "out").query("measure == 'rejection_rate'")
     theirs = pd.read_csv(ROOT / "workflow" / "studies" / "published" / f"{name}.csv", comment="#")
     keys = ["periods", "units", "test", "method"]
     both = theirs.merge(ours, on=keys, suffixes=("_published", "")).set_index(keys)

@@ -16,6 +16,7 @@ from support import ROOT, bootstrap_experiment, experiment, grunfeld_frame, pane
 import panelboot as pb
 from panelboot.pipeline.execute.launch import mpi_vendor
 
+pytestmark = pytest.mark.xdist_group("run")
 needs_mpi = pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed")
 MARKUP = "<script>document.body.remove()</script>$x^$"
 

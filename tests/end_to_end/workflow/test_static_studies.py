@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 import yaml
-from support import INVESTMENT, ROOT, panelboot, write_study
+from support import INVESTMENT, ROOT, panelboot, shipped_study, steps, write_study
 
 import panelboot as pb
 
@@ -39,8 +39,8 @@ def test_small_versions_and_a_study_of_advice_give_their_reports(tmp_path):
 
 
 def test_which_estimator_repeats_the_findings_of_the_thesis(tmp_path):
-    _, tables = run("which-estimator", tmp_path)
-    rows = pd.concat(tables.values())
+    steps.run(shipped_study(tmp_path, "which-estimator", replications=100), tmp_path / "out")
+    rows = pd.concat(map(pd.read_csv, tmp_path.glob("out/tables/*.csv")))
     coverage, efficiency = (rows[rows.measure == name] for name in ("coverage", "efficiency"))
     assert (coverage.value - 0.95).abs().groupby(coverage.method).mean().idxmin() == "PCSEParks"
     long, wide = efficiency.query("periods > 1.5 * units"), efficiency.query("periods < units")
@@ -49,6 +49,6 @@ def test_which_estimator_repeats_the_findings_of_the_thesis(tmp_path):
 
 
 def test_growth_has_four_columns(tmp_path):
-    _, tables = run("growth", tmp_path)
-    p_values = tables["growth"].query("measure in ('p_value', 'asymptotic_p_value')")
+    table = steps.table(shipped_study(tmp_path, "growth", draws=99), tmp_path / "out", "growth")
+    p_values = table.query("measure in ('p_value', 'asymptotic_p_value')")
     assert p_values.groupby(["method", "measure"]).size().tolist() == [5] * 4

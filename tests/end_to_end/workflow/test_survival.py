@@ -25,7 +25,11 @@ from support.disturb import (
 from panelboot.pipeline.execute.launch import mpi_vendor
 from panelboot.pipeline.store.folder import Folder
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.xdist_group("survival"),
+    pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed"),
+]
 
 
 @pytest.fixture
@@ -124,14 +128,15 @@ def test_a_full_disk(small_disk, run, undisturbed):
     assert tables(out) == undisturbed
 
 
-def test_a_partial_damaged_after_the_run_is_named_and_recomputed(long_study, run, out, undisturbed):
-    finish(run(out, NEVER), expect=0)
-    partial = Folder(out).partials()[1]
+def test_a_partial_damaged_after_the_run_is_named_and_recomputed(tmp_path, out):
+    planned = steps.run(study := write_study(tmp_path), out, shards=2)
+    before, partial = tables(out), Folder(out).latest_round().partial(1, 0, 0)
+    assert "Nothing to do" in panelboot("run", study, "--out", out).stderr
     partial.write_bytes(partial.read_bytes()[:5000])
-    messages = finish(run(out, NEVER), expect=0)
+    messages = panelboot("run", study, "--out", out, "--ranks", 1, "--shards", 1).stderr
     assert f"Damaged partial {partial.name}" in messages
-    assert computed(messages) == REPLICATIONS // 2
-    assert tables(out) == undisturbed
+    assert computed(messages) == sum(task.stop - task.start for task in planned.shards[1])
+    assert tables(out) == before
 
 
 SHARD_OF_TWO_RANKS = sys.executable, "-m", "panelboot.cli.step", "1", "simulate", "0", "2"

@@ -10,6 +10,7 @@ from panelboot.pipeline.execute.launch import usable_cores
 
 THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 MOST_WORKERS = 8
+LONGEST_FILES = "test_slurm.py", "test_bounds.py"
 
 
 def pytest_xdist_auto_num_workers():
@@ -25,9 +26,15 @@ def pytest_xdist_setupnodes():
 
 
 def pytest_collection_modifyitems(config, items):
-    """Workers take the groups first, then the other slow tests, so that short ones are left to even out the end."""
+    """Workers take the long tests first, so that short ones are left to even out the end."""
+
+    def length(item):
+        return item.path.name in LONGEST_FILES, *(
+            bool(item.get_closest_marker(name)) for name in ("xdist_group", "slow")
+        )
+
     if hasattr(config, "workerinput"):
-        items.sort(key=lambda item: (not item.get_closest_marker("xdist_group"), not item.get_closest_marker("slow")))
+        items.sort(key=length, reverse=True)
 
 
 @pytest.fixture(scope="session", autouse=True)

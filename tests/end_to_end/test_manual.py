@@ -59,8 +59,11 @@ def test_examples(page, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("grunfeld")
 @each(WITH_RUNS)
-def test_examples_with_their_whole_studies(page, capsys):
+def test_examples_with_their_whole_studies(page, capsys, request):
+    if "panelboot run grunfeld\n" in page.read_text():  # The command then finds its replications computed.
+        shutil.copytree(request.getfixturevalue("whole_grunfeld"), "results/grunfeld")
     manual.follow(page, capsys, whole_runs=True)
     named = [span for span in manual.code_spans(manual.prose(page)) if re.fullmatch(r"results/\S+\.\w+", span)]
     assert [file for file in named if not Path(file).exists()] == []

@@ -1,16 +1,16 @@
-"""The shipped studies against the rates that their authors published, with every replication but fewer draws."""
+"""The shipped studies, at full size, against the rates that their authors published."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, shipped_study, steps
+from support import ROOT, steps
 
 pytestmark = pytest.mark.slow
 
 
-def joint_standard_errors(name, folder):
+def joint_standard_errors(name, out):
     """How far each published rate is from ours."""
-    ours = steps.table(shipped_study(folder, name, draws=99), folder / "out").query("measure == 'rejection_rate'")
+    ours = pd.read_csv(out / "tables" / "size.csv").query("measure == 'rejection_rate'")
     theirs = pd.read_csv(ROOT / "workflow" / "studies" / "published" / f"{name}.csv", comment="#")
     keys = ["periods", "units", "test", "method"]
     both = theirs.merge(ours, on=keys, suffixes=("_published", "")).set_index(keys)
@@ -20,7 +20,13 @@ def joint_standard_errors(name, folder):
     return (both.value - both.rejection_rate).abs() / np.sqrt(variance)
 
 
-@pytest.mark.parametrize("name", ["grunfeld", "grunfeld-2020"])
-def test_rates(name, tmp_path):
-    distances = joint_standard_errors(name, tmp_path)
+@pytest.mark.xdist_group("grunfeld")
+def test_the_rates_of_the_thesis(whole_grunfeld):
+    distances = joint_standard_errors("grunfeld", whole_grunfeld)
+    assert distances[~(distances <= 4)].to_dict() == {}
+
+
+def test_the_rates_of_the_paper(tmp_path):
+    steps.run("grunfeld-2020", tmp_path)
+    distances = joint_standard_errors("grunfeld-2020", tmp_path)
     assert distances[~(distances <= 4)].to_dict() == {}

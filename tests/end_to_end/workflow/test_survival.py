@@ -129,13 +129,13 @@ def test_a_full_disk(small_disk, run, undisturbed):
 
 
 def test_a_partial_damaged_after_the_run_is_named_and_recomputed(tmp_path, out):
-    planned = steps.run(study := write_study(tmp_path), out, shards=2)
-    before, partial = tables(out), Folder(out).latest_round().partial(1, 0, 0)
-    assert "Nothing to do" in panelboot("run", study, "--out", out).stderr
-    partial.write_bytes(partial.read_bytes()[:5000])
-    messages = panelboot("run", study, "--out", out, "--ranks", 1, "--shards", 1).stderr
+    run = "run", write_study(tmp_path), "--out", out, "--ranks", 2, "--cores", 2
+    replications = computed(panelboot(*run).stderr)
+    before, partial = tables(out), Folder(out).partials()[1]
+    partial.write_bytes(partial.read_bytes()[:2000])
+    messages = panelboot(*run).stderr
     assert f"Damaged partial {partial.name}" in messages
-    assert computed(messages) == sum(task.stop - task.start for task in planned.shards[1])
+    assert computed(messages) == replications // 2 == 37
     assert tables(out) == before
 
 

@@ -1,0 +1,108 @@
+"""What the user of a diagnostic gets."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from panelboot.diagnostics import resolve_diagnostic
+from panelboot.diagnostics.diagnostic import bootstrap_p_values
+from panelboot.display.progress import Progress
+from panelboot.display.table import Probability, ShownAsTable, Table
+from panelboot.formula.design import Design
+from panelboot.inference.draws import DrawOptions, Draws
+from panelboot.inference.schemes import choose_scheme
+from panelboot.results.wald_test import method_in_words
+
+_USUAL_LEVEL = 0.05
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnosis(ShownAsTable):
+    """The result of `diagnose`.
+
+    Attributes:
+        null: The hypothesis, in words. A small p-value is evidence against it.
+        distribution: That of the statistic under the null, such as "F(9, 188)".
+        p_value: From the bootstrap, or the asymptotic one when `bootstrap` is "none".
+        notes: What else the reader should know.
+        draws, failed: How many draws were made, and how many of them could not be fitted.
+        seed: Reproduces the draws. None without a bootstrap.
+        statistics: For a test that has several statistics, a result like this one for each.
+        settings: How the test was set up, in words, such as the lags that a criterion chose.
+        summary: Further figures by name, such as bounds on the test's size.
+    """
+
+    diagnostic: str
+    null: str
+    statistic: float
+    distribution: str
+    p_value: float
+    nobs: int
+    notes: tuple[str, ...]
+    asymptotic_p_value: float = math.nan
+    bootstrap: str = "none"
+    draws: int = 0
+    failed: int = 0
+    seed: int | None = None
+    statistics: tuple["Diagnosis", ...] = ()
+    settings: str = ""
+    summary: dict[str, float] = field(default_factory=dict, hash=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"summary": {}} | state)  # A pickle may be older than that field.
+
+    def _table(self) -> Table:
+        return diagnoses_table([self])
+
+
+def run_diagnostic(
+    name: str, design: Design, options: Mapping[str, object], drawn: DrawOptions | None = None
+) -> Diagnosis:
+    """Without `drawn`, there is no bootstrap."""
+    check = resolve_diagnostic(name, options)
+    design = check.prepare(design)
+    found, scheme = (
+        check.find(design),
+        choose_scheme(name, drawn.bootstrap if drawn else "none", check.diagnostic.schemes),
+    )
+    findings = [found, *found.others.values()]
+    notes = (*design.notes, *dict.fromkeys(note for finding in findings for note in finding.notes))
+    p_values = [finding.p_value for finding in findings]
+    made: dict[str, Any] = {}
+    if drawn and scheme.fits:
+        with Progress("Bootstrap", drawn.draws) as progress:
+            run = Draws(scheme, drawn, found.cost, progress.advance)
+            draws = run.draw(scheme.sampler(check.null_fit(found, scheme)))
+        p_values = bootstrap_p_values(found, draws)
+        notes += run.notes(_USUAL_LEVEL)
+        made = {"bootstrap": scheme.name, "draws": run.count, "failed": run.failures.total(), "seed": run.seed}
+
+    def result(label: str, at: int, **more: Any) -> Diagnosis:
+        own = findings[at]
+        shown = label, own.null or found.null or check.diagnostic.null, own.statistic, own.distribution, p_values[at]
+        return Diagnosis(
+            *shown, found.nobs or len(design.y), notes, own.p_value, settings=found.settings, **made | more
+        )
+
+    statistics = tuple(result(f"{name} {key}", at) for at, key in enumerate(found.others, 1))
+    return result(name, 0, statistics=statistics, summary=dict(found.summary))
+
+
+def diagnoses_table(diagnoses: Sequence[Diagnosis]) -> Table:
+    shown = [row for diagnosis in diagnoses for row in diagnosis.statistics or [diagnosis]]
+    columns = ["diagnostic", "null hypothesis", "statistic", "distribution", "p-value"]
+    rows: list[list[object]] = [
+        [d.diagnostic, d.null, d.statistic, d.distribution, Probability(d.p_value)] for d in shown
+    ]
+    notes = [f"{d.diagnostic}: {d.settings}." for d in diagnoses if d.settings]
+    notes += [note for diagnosis in diagnoses for note in diagnosis.notes]
+    for d in diagnoses:
+        if d.summary:
+            notes.append("; ".join(f"{name}: {value:.4g}" for name, value in d.summary.items()) + ".")
+        if d.seed is not None:
+            notes.append(f"The p-value of {d.diagnostic} is from a {method_in_words(d.bootstrap, d.draws, d.seed)}.")
+    if any(d.draws for d in diagnoses):
+        columns.append("asymptotic p-value")
+        rows = [[*row, Probability(d.asymptotic_p_value)] for row, d in zip(rows, shown, strict=True)]
+    return Table(columns, rows, notes=list(dict.fromkeys(notes)))

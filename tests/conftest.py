@@ -1,6 +1,40 @@
+import os
+import sys
+
 import pytest
 from support import steps, tables
 from support.disturb import write_long_study
+from support.warm_up import compile_kernels
+
+from panelboot.pipeline.execute.launch import usable_cores
+
+THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
+MOST_WORKERS = 8
+LONGEST_FILES = "test_slurm.py", "test_bounds.py"
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since the worker that has the Slurm tests mostly waits."""
+    return min(usable_cores() + 1, MOST_WORKERS)
+
+
+def pytest_xdist_setupnodes():
+    """Just before the workers start, which inherit the environment and share the kernel cache."""
+    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
+    for error in compile_kernels():
+        print(f"A kernel was not compiled ahead of the tests: {error!r}", file=sys.stderr)
+
+
+def pytest_collection_modifyitems(config, items):
+    """Workers take the long tests first, so that short ones are left to even out the end."""
+
+    def length(item):
+        return item.path.name in LONGEST_FILES, *(
+            bool(item.get_closest_marker(name)) for name in ("xdist_group", "slow")
+        )
+
+    if hasattr(config, "workerinput"):
+        items.sort(key=length, reverse=True)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -61,8 +61,11 @@ def test_examples(page, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("grunfeld")
 @each(WITH_RUNS)
-def test_examples_with_their_whole_studies(page, capsys):
+def test_examples_with_their_whole_studies(page, capsys, request):
+    if "panelboot run grunfeld\n" in page.read_text():  # The command then finds its replications computed.
+        shutil.copytree(request.getfixturevalue("whole_grunfeld"), "results/grunfeld")
     manual.follow(page, capsys, whole_runs=True)
     named = [span for span in manual.code_spans(manual.prose(page)) if re.fullmatch(r"results/\S+\.\w+", span)]
     assert [file for file in named if not Path(file).exists()] == []
@@ -98,7 +101,8 @@ def test_commands_in_the_text_name_what_exists(page):
             assert set(re.findall(r"--[\w-]+", line)) <= set(
                 re.findall(r"--[\w-]+", manual.parser(command).format_help())
             )
-            assert set(names) <= set({"run": STUDIES, "benchmark": MEASUREMENTS}.get(command, names)), line
+            if command in ("run", "benchmark"):
+                assert set(names) <= set(STUDIES if command == "run" else MEASUREMENTS), line
 
 
 def test_the_readme_lists_every_page():
@@ -168,7 +172,7 @@ def arguments(*functions):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_names_are_documented(page, names):
-    assert undocumented(names, DOCS / page) == []
+    assert names and undocumented(names, DOCS / page) == []
 
 
 def test_every_command_and_function_is_shown():

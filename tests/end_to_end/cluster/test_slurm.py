@@ -13,7 +13,7 @@ from support.disturb import NEVER, REPLICATIONS, computed, finish, saved, start,
 from panelboot.pipeline.slurm import commands as slurm
 from panelboot.pipeline.store.folder import Folder
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
 
 ODD = 'it\'s a {name}: $(touch ran); `touch ran` "x" @RUN@'
 
@@ -152,7 +152,7 @@ def test_plain_snakemake_with_shards_of_one_rank(cluster, tmp_path):
     cluster.call(sys.executable, "-m", "snakemake", "--workflow-profile", "profiles/slurm", *config, cwd=ROOT)
     steps.run(study, tmp_path / "local")
     assert tables(out) == tables(tmp_path / "local")
-    assert nodes(out) <= {"n1", "n2"}
+    assert set() < nodes(out) <= {"n1", "n2"}
 
 
 def test_benchmarks_run_as_slurm_jobs(cluster, tmp_path):

@@ -3,16 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT
-
-import panelboot as pb
+from support import ROOT, steps
 
 pytestmark = pytest.mark.slow
 
 
 def joint_standard_errors(name, out):
     """How far each published rate is from ours."""
-    ours = pb.run(name, out).tables["size"].query("measure == 'rejection_rate'")
+    ours = pd.read_csv(out / "tables" / "size.csv").query("measure == 'rejection_rate'")
     theirs = pd.read_csv(ROOT / "workflow" / "studies" / "published" / f"{name}.csv", comment="#")
     keys = ["periods", "units", "test", "method"]
     both = theirs.merge(ours, on=keys, suffixes=("_published", "")).set_index(keys)
@@ -22,7 +20,13 @@ def joint_standard_errors(name, out):
     return (both.value - both.rejection_rate).abs() / np.sqrt(variance)
 
 
-@pytest.mark.parametrize("name", ["grunfeld", "grunfeld-2020"])
-def test_rates(name, tmp_path):
-    distances = joint_standard_errors(name, tmp_path)
-    assert distances[distances > 4].to_dict() == {}
+@pytest.mark.xdist_group("grunfeld")
+def test_the_rates_of_the_thesis(whole_grunfeld):
+    distances = joint_standard_errors("grunfeld", whole_grunfeld)
+    assert distances[~(distances <= 4)].to_dict() == {}
+
+
+def test_the_rates_of_the_paper(tmp_path):
+    steps.run("grunfeld-2020", tmp_path)
+    distances = joint_standard_errors("grunfeld-2020", tmp_path)
+    assert distances[~(distances <= 4)].to_dict() == {}

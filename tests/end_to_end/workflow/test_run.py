@@ -16,6 +16,7 @@ from support import ROOT, bootstrap_experiment, experiment, grunfeld_frame, pane
 import panelboot as pb
 from panelboot.pipeline.execute.launch import mpi_vendor
 
+pytestmark = pytest.mark.xdist_group("run")
 needs_mpi = pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed")
 MARKUP = "<script>document.body.remove()</script>$x^$"
 
@@ -149,7 +150,7 @@ def test_the_report_opens_offline_in_a_browser_and_labels_stay_text(one_process,
     assert page.tags.count("svg") == 5
     assert "script" not in page.tags
     assert MARKUP in page.text
-    assert all(address.startswith("#") for address in page.addresses)
+    assert page.addresses and all(address.startswith("#") for address in page.addresses)
 
 
 @pytest.mark.slow

@@ -25,7 +25,11 @@ from support.disturb import (
 from panelboot.pipeline.execute.launch import mpi_vendor
 from panelboot.pipeline.store.folder import Folder
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.xdist_group("survival"),
+    pytest.mark.skipif(mpi_vendor() is None, reason="no MPI is installed"),
+]
 
 
 @pytest.fixture
@@ -124,14 +128,15 @@ def test_a_full_disk(small_disk, run, undisturbed):
     assert tables(out) == undisturbed
 
 
-def test_a_partial_damaged_after_the_run_is_named_and_recomputed(long_study, run, out, undisturbed):
-    finish(run(out, NEVER), expect=0)
-    partial = Folder(out).partials()[1]
-    partial.write_bytes(partial.read_bytes()[:5000])
-    messages = finish(run(out, NEVER), expect=0)
+def test_a_partial_damaged_after_the_run_is_named_and_recomputed(tmp_path, out):
+    run = "run", write_study(tmp_path), "--out", out, "--ranks", 2, "--cores", 2
+    replications = computed(panelboot(*run).stderr)
+    before, partial = tables(out), Folder(out).partials()[1]
+    partial.write_bytes(partial.read_bytes()[:2000])
+    messages = panelboot(*run).stderr
     assert f"Damaged partial {partial.name}" in messages
-    assert computed(messages) == REPLICATIONS // 2
-    assert tables(out) == undisturbed
+    assert computed(messages) == replications // 2 == 37
+    assert tables(out) == before
 
 
 SHARD_OF_TWO_RANKS = sys.executable, "-m", "panelboot.cli.step", "1", "simulate", "0", "2"

@@ -1,9 +1,11 @@
 """Fast bootstrap tests and Monte Carlo studies for panel data. Everything public is listed in `__all__`."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from panelboot.errors import PanelbootError, PanelbootWarning
+from panelboot.old_pickles import AddressFinder
 
 if TYPE_CHECKING:
     from panelboot.api import advise, diagnose, fit, run, unit_root_table
@@ -34,6 +36,9 @@ _HOMES = {
     "read_panel": "readers.read",
     "table": "results.side_by_side",
 }
+
+# An old pickle may be the first to import the package, and its very next step asks for an old address.
+sys.meta_path.insert(0, AddressFinder())
 
 
 def __getattr__(name: str) -> Any:

@@ -2,12 +2,15 @@
 
 import shlex
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from panelboot.advice.candidates import WILD
 from panelboot.display.table import Rate, Table
+from panelboot.pickles import Recorded
 from panelboot.results.diagnosis import Diagnosis, diagnoses_table
 from panelboot.studies.kinds.comparison import ComparisonSpec
 from panelboot.studies.recommendation import Recommendation
@@ -23,7 +26,7 @@ _DEPENDENCE = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Advice:
+class Advice(Recorded):
     """A recommended estimator and test, from `advise`.
 
     Attributes:
@@ -78,11 +81,17 @@ class Advice:
         return f"pb.fit({self.formula!r}, panel, {arguments}){draws}"
 
     def __repr__(self) -> str:
-        return "\n\n".join([*(table.text() for table in self._tables()), f"Run: {self.command}"])
+        return "\n\n".join([*(table.text() for table in self._tables), f"Run: {self.command}"])
 
     def _repr_html_(self) -> str:
-        return "\n".join(table.html() for table in (*self._tables(), Table(["run"], [[self.command]])))
+        return "\n".join(table.html() for table in (*self._tables, Table(["run"], [[self.command]])))
 
+    def _record(self) -> dict[str, Any]:
+        """With its tables in place of what only they are made from."""
+        kept = vars(self).keys() - {"_recommendation", "_diagnoses", "_spec"}
+        return {name: getattr(self, name) for name in sorted({*kept, "_tables"})}
+
+    @cached_property
     def _tables(self) -> list[Table]:
         described = [(name, value, _DEPENDENCE[name]) for name, value in self._dependence.items()]
         table, spec, chosen = self._evidence, self._spec, self._recommendation
@@ -114,7 +123,7 @@ class Advice:
 
 
 @dataclass(frozen=True, repr=False)
-class WrittenStudy:
+class WrittenStudy(Recorded):
     """The files of a study that measures what `advise` would, and the command that runs it."""
 
     study: Path

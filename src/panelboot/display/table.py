@@ -16,6 +16,7 @@ from pathlib import Path
 
 from panelboot.display import latex
 from panelboot.errors import OptionError, listing
+from panelboot.pickles import Recorded
 from panelboot.public import public
 
 _STAR_LEVELS = 0.1, 0.05, 0.01
@@ -33,7 +34,7 @@ _FORMAT_OF_SUFFIX = {
 
 
 @dataclass(frozen=True, repr=False)
-class Table:
+class Table(Recorded):
     """Rows of labels and numbers, with a title above and notes below. Each format's method returns text."""
 
     columns: Sequence[str]
@@ -135,7 +136,7 @@ class Table:
         return ["center" if has(Marked, at) else "right" if has(numbers.Real, at) else "left" for at in columns]
 
 
-class ShownAsTable:
+class ShownAsTable(Recorded):
     """Base of results: they print as their table in a terminal and in a notebook."""
 
     def _table(self) -> Table:
@@ -151,10 +152,11 @@ class ShownAsTable:
         return "\n".join(table.html() for table in (self._table(), *self._further_tables()))
 
 
-class Rounded(float):
+class Rounded(float, Recorded):
     """A number that is shown to a fixed number of decimals."""
 
     decimals = 4
+    _recorded = ("real",)
 
     def __str__(self) -> str:
         return f"{self:.{self.decimals}f}"
@@ -176,10 +178,11 @@ class Probability(Rounded):
         return "<0.0001" if 0 <= self < 1e-4 else super().__str__()
 
 
-class Marked(float):
+class Marked(float, Recorded):
     """A number that is shown in a pattern, such as "({})" or "{}**"."""
 
     text: str
+    _recorded = "real", "text"
 
     @staticmethod
     def of(number: float, pattern: str) -> "Marked":

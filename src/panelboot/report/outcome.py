@@ -1,12 +1,14 @@
 """What `run` returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
 from panelboot.display.progress import duration
 from panelboot.display.table import ShownAsTable, Table
+from panelboot.pickles import Recorded
 from panelboot.pipeline.plan.shards import Plan
 from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.store.folder import Folder
@@ -33,7 +35,7 @@ def sections(folder: Folder, results: Results) -> list[Section]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class StudyResults:
+class StudyResults(Recorded):
     """A finished study.
 
     Attributes:
@@ -66,14 +68,19 @@ class StudyResults:
         return "\n".join(table.html() for table in self._summaries)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class DryRun(ShownAsTable):
     """The shards that a run would start."""
 
     _plan: Plan
     _settings: Settings
+    _recorded = ("_shown",)
 
     def _table(self) -> Table:
+        return self._shown
+
+    @cached_property
+    def _shown(self) -> Table:
         plan, settings, rows = self._plan, self._settings, []
         for shard, tasks in enumerate(plan.shards):
             seconds = plan.seconds(shard) / plan.ranks

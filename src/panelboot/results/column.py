@@ -20,7 +20,7 @@ class Column:
     bootstrap: CoefficientBootstrap | None
     tests: Sequence[WaldTest]
 
-    def content(self) -> dict[str, Any]:
+    def content(self, with_units: bool = True) -> dict[str, Any]:
         """Every number in full."""
         coefficients = self.fit.tidy()
         content: dict[str, Any] = {"nobs": self.fit.nobs}
@@ -31,7 +31,7 @@ class Column:
             content["model_tests"] = self.fit.tests.reset_index().to_dict("records")
         if len(self.fit.summary):
             content["summary"] = self.fit.summary.to_dict()
-        if (by_unit := self.fit.by_unit) is not None:
+        if with_units and (by_unit := self.fit.by_unit) is not None:
             content["by_unit"] = by_unit.reset_index().to_dict("records")
         if tables := self.fit.tables:
             content["tables"] = {name: frame.reset_index().to_dict("records") for name, frame in tables.items()}
@@ -43,7 +43,7 @@ class Column:
 
     def records(self) -> list[dict[str, Any]]:
         """A CSV file is one table, so tests and further figures follow the coefficients as further rows."""
-        content = self.content()
+        content = self.content(with_units=False)
         draws = {key: content[key] for key in ("bootstrap", "draws", "failed", "seed") if key in content}
         rows = [row | draws for row in content["coefficients"]] + content["tests"]
         rows += content.get("model_tests", [])

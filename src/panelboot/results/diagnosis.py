@@ -49,9 +49,6 @@ class Diagnosis(ShownAsTable):
     settings: str = ""
     summary: dict[str, float] = field(default_factory=dict, hash=False)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"summary": {}} | state)  # A pickle may be older than that field.
-
     def _table(self) -> Table:
         return diagnoses_table([self])
 

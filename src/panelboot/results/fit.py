@@ -2,99 +2,92 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from panelboot.data.names import choose_term
 from panelboot.display.table import Probability, ShownAsTable, Table
-from panelboot.errors import OptionError
+from panelboot.errors import EstimationError, OptionError, PanelbootError
 from panelboot.formula.hypothesis import parse_hypothesis
-from panelboot.inference.capabilities import EstimatesSigma
 from panelboot.inference.model import Estimate, Model
 from panelboot.inference.p_values import wald_p_value
 from panelboot.options import parse
 from panelboot.public import public, warn
 from panelboot.results.coefficients import CoefficientBootstrap, CoefficientOptions, bootstrap_coefficients
+from panelboot.results.fit_record import LAZY_PARTS, FitRecord, lazy_parts, rebuild, record_of, reproduces
 from panelboot.results.wald_test import TestOptions, WaldTest, wald_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Fit(ShownAsTable):
     """A fitted model, from `fit`. Its pandas attributes are keyed by term or by unit, and each is a fresh copy."""
 
-    _model: Model
-    _estimate: Estimate
+    _stored: FitRecord
+
+    def __init__(self, model: Model, estimate: Estimate) -> None:
+        vars(self).update(_stored=record_of(model, estimate), _model=model, _corrected=())
 
     @property
     def coef(self) -> pd.Series:
-        return pd.Series(self._estimate.coefficients, self._terms(), name="estimate", copy=True)
+        return pd.Series(self._stored["coefficients"], self._terms(), name="estimate", copy=True)
 
     @property
     def se(self) -> pd.Series:
         """Asymptotic standard errors."""
-        return pd.Series(self._estimate.std_errors, self._terms(), name="std_error")
+        return pd.Series(self._stored["std_errors"], self._terms(), name="std_error", copy=True)
 
     @property
     def cov(self) -> pd.DataFrame:
-        return pd.DataFrame(self._estimate.covariance, self._terms(), self._terms(), copy=True)
+        return pd.DataFrame(self._stored["covariance"], self._terms(), self._terms(), copy=True)
 
     @property
     def nobs(self) -> int:
-        return self._model.nobs
+        return int(self._stored["nobs"])
 
     @property
     def rho(self) -> pd.Series | None:
         """Each unit's error autocorrelation; None unless the estimator models it."""
-        design, rho = self._model.design, self._model.rho() if isinstance(self._model, EstimatesSigma) else None
-        return None if rho is None else pd.Series(rho, design.units, name="rho").take(design.shown_units)
+        return cast("pd.Series | None", self._lazy("rho"))
 
     @property
     def sigma(self) -> pd.DataFrame | None:
         """The covariance across units of the errors' innovations; None unless the estimator models it."""
-        if not isinstance(self._model, EstimatesSigma):
-            return None
-        design, sigma = self._model.design, self._model.sigma()
-        frame = pd.DataFrame(sigma, pd.Index(design.units), pd.Index(design.units))
-        return frame.take(design.shown_units).take(design.shown_units, axis=1)
+        return cast("pd.DataFrame | None", self._lazy("sigma"))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was done to get these estimates that the reader should know, such as rows left out."""
-        return (*self._model.design.notes, *self._estimate.notes)
+        return tuple(self._stored["notes"])
 
     @property
     def tests(self) -> pd.DataFrame:
         """The tests that come with the estimator, such as Hansen's. One that cannot be computed has a `note` why."""
-        rows = [
-            (name, test.null, test.statistic, test.distribution, test.p_value, " ".join(test.notes))
-            for name, test in self._estimate.tests.items()
-        ]
-        return pd.DataFrame(rows, columns=["test", "null", "statistic", "distribution", "p_value", "note"]).set_index(
-            "test"
-        )
+        columns = ["test", "null", "statistic", "distribution", "p_value", "note"]
+        return pd.DataFrame(self._stored["tests"], columns=columns).set_index("test")
 
     @property
     def summary(self) -> pd.Series:
         """Further figures of the fit by name, such as a log-likelihood or a count of instruments."""
-        return pd.Series(dict(self._estimate.summary), dtype=float, name="value")
+        return pd.Series(self._stored["summary"], dtype=float, name="value")
 
     @property
     def by_unit(self) -> pd.DataFrame | None:
         """Each unit's own estimates, keyed by unit and term; None unless the estimator averages such."""
-        return self._estimate.by_unit().copy() if self._estimate.by_unit else None
+        return cast("pd.DataFrame | None", self._lazy("by_unit"))
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Further results by name, such as a ranking of copulas."""
         return {
             name: pd.DataFrame(list(table.rows), columns=list(table.columns)).set_index(table.columns[0])
-            for name, table in self._estimate.tables.items()
+            for name, table in self._stored["tables"].items()
         }
 
     @public
@@ -110,7 +103,8 @@ class Fit(ShownAsTable):
         from panelboot.display import plots, spread  # matplotlib is slow to load
 
         if (by_unit := self.by_unit) is None:
-            raise OptionError(f"{self._model.name} has no estimates by unit. Use one that has, such as mg or cce.")
+            name = self._stored["estimator"]
+            raise OptionError(f"{name} has no estimates by unit. Use one that has, such as mg or cce.")
         known = list(by_unit.index.unique("term"))
         asked = [terms] if isinstance(terms, str) else terms or known
         chosen = [choose_term(str(term), known, "Unknown term") for term in asked]
@@ -125,7 +119,7 @@ class Fit(ShownAsTable):
         """One row for each term: estimate, std_error, statistic (z or t) and the asymptotic p_value."""
         z = self.coef / self.se.replace(0, np.nan)  # A term that a restriction fixes has nothing to test.
         return pd.concat([self.coef, self.se], axis=1).assign(
-            statistic=z, p_value=wald_p_value(z.to_numpy() ** 2, 1, self._model.residual_degrees)
+            statistic=z, p_value=wald_p_value(z.to_numpy() ** 2, 1, self._stored["degrees"])
         )
 
     @public
@@ -156,8 +150,8 @@ class Fit(ShownAsTable):
         given = {name: value for name, value in locals().items() if name in TestOptions.model_fields}
         restriction = parse_hypothesis(hypothesis, self._model.terms)
         result = wald_test(self._model, restriction, parse(TestOptions, given, "test"))
-        warn(result.notes if result.draws else ())
-        return result
+        warn((*self._corrected, *(result.notes if result.draws else ())))
+        return replace(result, notes=(*self._corrected, *result.notes))
 
     @public
     def bootstrap(
@@ -184,27 +178,65 @@ class Fit(ShownAsTable):
         """
         given = {name: value for name, value in locals().items() if name in CoefficientOptions.model_fields}
         result = bootstrap_coefficients(self._model, parse(CoefficientOptions, given, "bootstrap"))
-        warn(note for note in result.notes if note not in self.notes)
-        return result
+        warn((*self._corrected, *(note for note in result.notes if note not in self.notes)))
+        return replace(result, notes=(*self._corrected, *result.notes))
+
+    @cached_property
+    def _model(self) -> Model:
+        return rebuild(self._stored)
+
+    @cached_property
+    def _corrected(self) -> tuple[str, ...]:
+        """A note if the model no longer gives the stored estimate."""
+        note = (
+            "This release does not reproduce the stored fit, whose figures may since have been corrected (see "
+            "docs/upgrading.md). Tests and bootstraps are of the new estimate. Fit the model again to see it."
+        )
+        return () if reproduces(self._model, self._stored) else (note,)
+
+    def _lazy(self, part: str) -> Any:
+        if part in self._stored["parts"]:
+            found = self._stored["parts"][part]
+        elif self._corrected:
+            raise EstimationError(f"The pickle of this fit does not hold its {part}. {self._corrected[0]}")
+        else:
+            found = LAZY_PARTS[part](self._model)
+        return None if found is None else found.copy()
+
+    def _cautions(self) -> tuple[str, ...]:
+        try:
+            return self._model.caution() if self._stored["cautions"] is None else self._stored["cautions"]
+        except PanelbootError as error:  # A stored fit must show its figures even if it would now be refused.
+            return (str(error),)
+
+    def _record(self) -> dict[str, Any]:
+        """Pickling never fits, so only a model that is known to give the estimate adds to the record."""
+        at_hand = vars(self).get("_corrected") == ()
+        return {"_stored": self._stored | (lazy_parts(self._model) if at_hand else {})}
+
+    def __deepcopy__(self, memo: object = None) -> Self:
+        return self  # It is immutable, and a copy by way of its record would lose the model.
+
+    __copy__ = __deepcopy__
 
     def _terms(self) -> pd.Index:
-        return pd.Index(self._model.terms, name="term")
+        return pd.Index(self._stored["terms"], name="term")
 
     def _table(self) -> Table:
-        model, (units, periods) = self._model, self._model.shape
-        options = "".join(f", {name}: {value}" for name, value in model.options if value is not None)
-        title = f"{model.title or model.name}: {model.design.formula} (N = {units}, T = {periods}{options})"
+        stored, (units, periods) = self._stored, self._stored["shape"]
+        options = "".join(f", {name}: {value}" for name, value in stored["options"].items() if value is not None)
+        title = f"{stored['title']}: {stored['formula']} (N = {units}, T = {periods}{options})"
         rows = [(term, estimate, se, z, Probability(p)) for term, estimate, se, z, p in self.tidy().itertuples()]
-        columns = "term", "estimate", "std. error", "t" if model.residual_degrees else "z", "asymptotic p-value"
-        return Table(columns, rows, title, (*self._findings(), *self.notes, *model.caution()))
+        columns = "term", "estimate", "std. error", "t" if stored["degrees"] else "z", "asymptotic p-value"
+        return Table(columns, rows, title, (*self._findings(), *self.notes, *self._cautions()))
 
     def _further_tables(self) -> Iterable[Table]:
-        return self._estimate.tables.values()
+        return list(self._stored["tables"].values())
 
     def _findings(self) -> Iterator[str]:
-        if summary := self._estimate.summary:
+        if summary := self._stored["summary"]:
             yield "; ".join(f"{name}: {value:.7g}" for name, value in summary.items()) + "."
-        for name, test in self._estimate.tests.items():
-            null = f" (null: {test.null})" if test.null else ""
-            found = f"{test.distribution} = {test.statistic:.4g}, p-value {Probability(test.p_value)}."
-            yield " ".join([f"{name}{null}:", *([found] if np.isfinite(test.statistic) else []), *test.notes])
+        for name, null, statistic, distribution, p_value, note in self._stored["tests"]:
+            head = f"{name} (null: {null}):" if null else f"{name}:"
+            found = f"{distribution} = {statistic:.4g}, p-value {Probability(p_value)}." * bool(np.isfinite(statistic))
+            yield " ".join(filter(None, [head, found, note]))

@@ -12,6 +12,7 @@ from panelboot.public import public
 from panelboot.results.coefficients import CoefficientBootstrap
 from panelboot.results.column import Column, from_records
 from panelboot.results.fit import Fit
+from panelboot.results.fit_record import same_coefficients
 from panelboot.results.wald_test import WaldTest
 
 ColumnResults = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
@@ -76,7 +77,7 @@ def _column(name: str, results: ColumnResults) -> Column:
             f"Model {name} must be one fit, or a list such as [fit, fit.bootstrap(), fit.test(...)]. "
             "Pass several models as separate arguments, or as a dict."
         )
-    if bootstraps and bootstraps[0].tidy()["estimate"].to_dict() != fits[0].coef.to_dict():
+    if bootstraps and not same_coefficients(bootstraps[0].tidy()["estimate"], fits[0]._stored):
         raise OptionError(f"The bootstrap of model {name} is of another fit. Pair each fit with its own.")
     if len({test.hypothesis for test in tests}) < len(tests):
         raise OptionError(f"Model {name} has two tests of one hypothesis. Give each a column of its own.")
@@ -122,11 +123,11 @@ def _test_cells(column: Column) -> dict[str, list[float]]:
 
 
 def _facts(column: Column) -> dict[str, list[object]]:
-    model = column.fit._model
-    units, periods = model.shape
+    stored = column.fit._stored
+    units, periods = stored["shape"]
     facts = {
-        "Outcome": formula_sides(model.design.formula)[0],
-        "Estimator": model.title or model.name,
+        "Outcome": formula_sides(stored["formula"])[0],
+        "Estimator": stored["title"],
         "Units": units,
         "Periods": periods,
         "Observations": column.fit.nobs,
@@ -158,15 +159,15 @@ def _legend(column: Column) -> Iterator[str]:
 
 
 def _remarks(column: Column) -> Iterator[str]:
-    model, bootstrap = column.fit._model, column.bootstrap
-    if options := [f"{name} {value}" for name, value in model.options if value is not None]:
+    stored, bootstrap = column.fit._stored, column.bootstrap
+    if options := [f"{name} {value}" for name, value in stored["options"].items() if value is not None]:
         yield f"Options: {', '.join(options)}."
     if len(summary := column.fit.summary):
         yield "; ".join(f"{name}: {value:.7g}" for name, value in summary.items()) + "."
     yield from (f"{name}: {note}" for name, note in column.fit.tests["note"].items() if note)
     yield from (bootstrap or column.fit).notes
     yield from (note for test in column.tests for note in test.notes)
-    yield from () if bootstrap else model.caution()
+    yield from () if bootstrap else column.fit._cautions()
 
 
 def _method(result: CoefficientBootstrap | WaldTest) -> str:

@@ -10,13 +10,14 @@ from panelboot.data.time.periods import Period, Unreadable, parse_times, year_sp
 from panelboot.data.time.weeks import count_weeks
 from panelboot.data.time.years import fiscal_start, fiscal_years, pass_the_century, with_centuries
 from panelboot.errors import DataError, listing
+from panelboot.pickles import Recorded
 from panelboot.typing import Floats, Indices, Integers
 
 _Placed = tuple[Integers, list[str]]  # each value's count of some small unit of time, and its label
 
 
 @dataclass(frozen=True)
-class Calendar:
+class Calendar(Recorded):
     """The periods that occur in a panel, in order."""
 
     labels: tuple[str, ...]

@@ -1,0 +1,97 @@
+"""What a Fit shows and pickles, as plain data, and the way from that back to its model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelboot.errors import PanelbootError
+from panelboot.estimators import resolve_estimator
+from panelboot.inference.capabilities import EstimatesSigma
+from panelboot.inference.model import Estimate, Model
+from panelboot.stats.series.long_run import newey_west_bandwidth
+
+FitRecord = dict[str, Any]
+
+_MOST_UNITS_OF_SIGMA = 1000  # 8 MB. A larger one is left out of the pickle, and computed again on request.
+_ROUNDING = 1e-6  # Another processor or release rounds differently, and a search then ends a little elsewhere.
+
+
+def record_of(model: Model, estimate: Estimate) -> FitRecord:
+    """Without what takes time, which `lazy_parts` adds."""
+    return {
+        "estimator": model.name,
+        "title": model.title or model.name,
+        "options": dict(model.options),
+        "formula": model.design.formula,
+        "panel": model.given.panel,
+        "terms": model.terms,
+        "nobs": model.nobs,
+        "shape": model.shape,
+        "degrees": model.residual_degrees,
+        "coefficients": estimate.coefficients,
+        "covariance": estimate.covariance,
+        "std_errors": estimate.std_errors,
+        "notes": (*model.design.notes, *estimate.notes),
+        "tests": [
+            (name, test.null, test.statistic, test.distribution, test.p_value, " ".join(test.notes))
+            for name, test in estimate.tests.items()
+        ],
+        "summary": dict(estimate.summary),
+        "tables": dict(estimate.tables),
+        "cautions": None,
+        "parts": {},
+    }
+
+
+def lazy_parts(model: Model) -> FitRecord:
+    huge = isinstance(model, EstimatesSigma) and len(model.design.units) > _MOST_UNITS_OF_SIGMA
+    parts = {name: compute(model) for name, compute in LAZY_PARTS.items() if not (huge and name == "sigma")}
+    return {"cautions": model.caution(), "parts": parts}
+
+
+def rebuild(record: FitRecord) -> Model:
+    options = record["options"]
+    # dols shows the bandwidth that it chose, but may refuse the same one from a user.
+    if record["estimator"] == "dols" and options["bandwidth"] == newey_west_bandwidth(record["shape"][1]):
+        options = options | {"bandwidth": None}
+    try:
+        chosen = resolve_estimator(record["estimator"], options)
+        return chosen.fit(chosen.model_type.make_design(record["formula"], record["panel"], chosen.options))
+    except PanelbootError as error:
+        raise type(error)(f"This release refuses the model of the stored fit: {error}") from None
+
+
+def reproduces(model: Model, record: FitRecord) -> bool:
+    """Whether the model gives the stored estimate, but for rounding."""
+    estimate, stored = model.estimate, record["covariance"]
+    if model.nobs != record["nobs"] or model.residual_degrees != record["degrees"]:
+        return False
+    scale = np.sqrt(np.abs(np.outer(stored.diagonal(), stored.diagonal())))
+    same = same_coefficients(pd.Series(estimate.coefficients, model.terms), record)
+    return same and np.allclose(estimate.covariance, stored, 0, _ROUNDING * scale, equal_nan=True)
+
+
+def same_coefficients(found: pd.Series, record: FitRecord) -> bool:
+    slack = _ROUNDING * np.nan_to_num(record["std_errors"])
+    return list(found.index) == list(record["terms"]) and np.allclose(found, record["coefficients"], 1e-12, slack)
+
+
+def _rho(model: Model) -> pd.Series | None:
+    design, rho = model.design, model.rho() if isinstance(model, EstimatesSigma) else None
+    return None if rho is None else pd.Series(rho, design.units, name="rho").take(design.shown_units)
+
+
+def _sigma(model: Model) -> pd.DataFrame | None:
+    if not isinstance(model, EstimatesSigma):
+        return None
+    units, shown = pd.Index(model.design.units), model.design.shown_units
+    return pd.DataFrame(model.sigma(), units, units).take(shown).take(shown, axis=1)
+
+
+LAZY_PARTS: dict[str, Callable[[Model], Any]] = {
+    "rho": _rho,
+    "sigma": _sigma,
+    "by_unit": lambda model: model.estimate.by_unit() if model.estimate.by_unit else None,
+}

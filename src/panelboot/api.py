@@ -12,7 +12,7 @@ from panelboot.display.table import Table
 from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
 from panelboot.formula.design import as_formula, build_design
-from panelboot.inference.draws import DrawOptions
+from panelboot.inference.bootstrap.draws import DrawOptions
 from panelboot.options import choose, parse
 from panelboot.public import public, warn
 from panelboot.results.diagnosis import Diagnosis, run_diagnostic

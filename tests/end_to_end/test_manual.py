@@ -20,7 +20,7 @@ from panelboot.cli import COMMANDS
 from panelboot.data.read_options import ReadOptions
 from panelboot.diagnostics import DIAGNOSTICS
 from panelboot.estimators import ESTIMATORS, estimator_names
-from panelboot.inference.schemes import supported_schemes
+from panelboot.inference.bootstrap.schemes import supported_schemes
 from panelboot.results.diagnosis import Diagnosis
 from panelboot.studies.dgps import DGPS
 from panelboot.studies.kinds import KINDS

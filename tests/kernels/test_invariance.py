@@ -7,7 +7,7 @@ from support import EQUAL_SLOPES, fit_arrays, fit_grunfeld, grunfeld_frame, rand
 from support.internals import null_sampler
 
 from panelboot.formula.hypothesis import parse_hypothesis
-from panelboot.inference.sampling import run_draws
+from panelboot.inference.bootstrap.sampling import run_draws
 from panelboot.simulation.streams import BLOCK, Stream
 
 SCHEMES = "wild", "parametric", "residual"

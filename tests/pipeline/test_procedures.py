@@ -8,7 +8,7 @@ from support import experiment, grunfeld_frame, steps, tables, write_study
 
 from panelboot.diagnostics import DIAGNOSTICS
 from panelboot.estimators import ESTIMATORS
-from panelboot.inference.schemes import SCHEMES
+from panelboot.inference.bootstrap.schemes import SCHEMES
 from panelboot.pipeline.plan.inventory import missing
 from panelboot.studies.dgps import DGPS
 from panelboot.studies.study import load_study

@@ -13,7 +13,7 @@ from released.calls import CALLS, study_figures
 from panelboot.diagnostics import DIAGNOSTICS
 from panelboot.estimators import ESTIMATORS
 from panelboot.formula.design import FORMULA_REVISION
-from panelboot.inference.schemes import SCHEMES
+from panelboot.inference.bootstrap.schemes import SCHEMES
 from panelboot.simulation.streams import STREAM_VERSION
 from panelboot.studies.cell import INFERENCE_REVISION
 from panelboot.studies.dgps import DGPS

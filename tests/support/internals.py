@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from panelboot.inference.bootstrap.schemes import SCHEMES
 from panelboot.inference.hypotheses import WaldTester, unrestricted_sampler
-from panelboot.inference.schemes import SCHEMES
 
 
 def null_sampler(model, restriction, scheme, signs=None):

@@ -18,7 +18,7 @@ from panelboot.cli.flags import (
 from panelboot.display.table import Table, json_text
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
-from panelboot.inference.schemes import supported_schemes
+from panelboot.inference.bootstrap.schemes import supported_schemes
 from panelboot.results.column import Column, from_records
 from panelboot.results.side_by_side import side_by_side
 from panelboot.results.wald_test import tests_table

@@ -26,8 +26,8 @@ from panelboot.diagnostics.cross_dependence import ResidualOptions
 from panelboot.diagnostics.diagnostic import Check, Diagnostic
 from panelboot.diagnostics.time_series import longest_runs
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.sieve import SIEVE_SCHEMES
 from panelboot.inference.finding import Finding
-from panelboot.inference.sieve import SIEVE_SCHEMES
 from panelboot.options import Options, choose, parse
 from panelboot.stats.cross_dependence import WEAK_DEPENDENCE
 

@@ -10,7 +10,7 @@ import pydantic
 from panelboot.diagnostics.time_series import outcome_and_regressors, upper_normal, with_bootstrap
 from panelboot.diagnostics.time_series_options import ABOUT_STATISTIC, LagOptions
 from panelboot.formula.design import Design
-from panelboot.inference import sieve
+from panelboot.inference.bootstrap import sieve
 from panelboot.inference.finding import Finding
 from panelboot.stats.series.unit_series import UnitColumn, UnitSeries, deterministic
 from panelboot.typing import Floats

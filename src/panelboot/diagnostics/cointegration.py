@@ -18,7 +18,7 @@ from panelboot.diagnostics.time_series_options import (
 )
 from panelboot.errors import FormulaError
 from panelboot.formula.design import Design
-from panelboot.inference import sieve
+from panelboot.inference.bootstrap import sieve
 from panelboot.inference.finding import Finding
 from panelboot.kernels.simd.jit import WIDTH
 from panelboot.stats.series.unit_series import UnitColumn, UnitSeries, change, deterministic

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from panelboot.diagnostics.assumptions import Assumption
 from panelboot.errors import OptionError
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.sampling import Statistics
+from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.inference.capabilities import BatchRefit
 from panelboot.inference.finding import Finding
-from panelboot.inference.sampling import Statistics
-from panelboot.inference.schemes import Scheme
 from panelboot.options import Options
 from panelboot.simulation.process import Process
 

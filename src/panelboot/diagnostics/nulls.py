@@ -8,8 +8,8 @@ import numpy as np
 from panelboot.diagnostics.diagnostic import Check
 from panelboot.errors import OptionError
 from panelboot.formula.design import Design
-from panelboot.inference.schemes import Wild
-from panelboot.inference.sieve import Sieve, SieveNull
+from panelboot.inference.bootstrap.schemes import Wild
+from panelboot.inference.bootstrap.sieve import Sieve, SieveNull
 from panelboot.options import Options
 from panelboot.simulation.calibration import adjusted_errors
 from panelboot.simulation.errors import INNOVATIONS, PanelErrors

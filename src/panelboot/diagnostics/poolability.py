@@ -10,10 +10,10 @@ from panelboot.errors import EstimationError, listing
 from panelboot.estimators.refusals import refuse_rounding_within_units
 from panelboot.formula.design import Design
 from panelboot.formula.lags import lagging_terms, require_plain_lags
+from panelboot.inference.bootstrap.error_draws import Picks
+from panelboot.inference.bootstrap.sampling import ErrorDraws, Statistics
 from panelboot.inference.capabilities import ErrorFit, ResamplesPeriods
-from panelboot.inference.error_draws import Picks
 from panelboot.inference.finding import Finding
-from panelboot.inference.sampling import ErrorDraws, Statistics
 from panelboot.kernels.dynamic.poolability import CORRELATED, HETEROSKEDASTIC, IID, Pool, pool_fits
 from panelboot.kernels.status import CAUSES, OK
 from panelboot.options import Options

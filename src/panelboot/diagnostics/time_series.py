@@ -9,8 +9,8 @@ import numpy as np
 from panelboot.errors import FormulaError, listing
 from panelboot.estimators.refusals import refuse_collinear, refuse_rounding_within_units
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.sieve import Sieve, SieveNull
 from panelboot.inference.finding import Finding
-from panelboot.inference.sieve import Sieve, SieveNull
 from panelboot.kernels.simd.lanes import to_groups
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid, follows

@@ -19,7 +19,7 @@ from panelboot.diagnostics.time_series_options import (
 )
 from panelboot.errors import DataError
 from panelboot.formula.design import Design
-from panelboot.inference import sieve
+from panelboot.inference.bootstrap import sieve
 from panelboot.inference.finding import Finding
 from panelboot.stats.series.unit_series import DickeyFuller, LagRange, UnitColumn, UnitSeries, change, deterministic
 from panelboot.typing import Floats

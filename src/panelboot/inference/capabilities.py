@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.bootstrap.refitting import Refits
+from panelboot.inference.bootstrap.sampling import ErrorDraws, Sampler, Statistics
 from panelboot.inference.model import Model
-from panelboot.inference.refitting import Refits
-from panelboot.inference.sampling import ErrorDraws, Sampler, Statistics
 from panelboot.kernels.status import OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, hold_lags_fixed

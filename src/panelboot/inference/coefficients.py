@@ -8,8 +8,8 @@ import numpy as np
 
 from panelboot.errors import EstimationError
 from panelboot.formula.hypothesis import term_equals
+from panelboot.inference.bootstrap.draws import Draws
 from panelboot.inference.capabilities import RestrictedFit
-from panelboot.inference.draws import Draws
 from panelboot.inference.finding import Tail, outward
 from panelboot.inference.hypotheses import WaldTester
 from panelboot.inference.model import Model

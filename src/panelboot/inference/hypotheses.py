@@ -7,11 +7,11 @@ import numpy as np
 
 from panelboot.errors import EstimationError
 from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.bootstrap.refitting import Refits
+from panelboot.inference.bootstrap.sampling import Sampler, Statistics
+from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.inference.capabilities import ErrorFit, RestrictedFit
 from panelboot.inference.model import Model
-from panelboot.inference.refitting import Refits
-from panelboot.inference.sampling import Sampler, Statistics
-from panelboot.inference.schemes import Scheme
 from panelboot.kernels.status import CAUSES, NO_VARIANCE, OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.typing import Floats

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from panelboot.display.table import Probability, Table
-from panelboot.inference.schemes import SCHEMES
+from panelboot.inference.bootstrap.schemes import SCHEMES
 from panelboot.report.one_sample import BootstrapSection
 
 if TYPE_CHECKING:

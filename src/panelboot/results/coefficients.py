@@ -10,13 +10,13 @@ import pandas as pd
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import OptionError, listing
+from panelboot.inference.bootstrap.draws import Draws
+from panelboot.inference.bootstrap.schemes import drawing, supported_schemes
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.coefficients import Interval, Inversion, TermDraws, choose_interval, infer_term, term_tester
-from panelboot.inference.draws import Draws
 from panelboot.inference.hypotheses import unrestricted_sampler
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import Tails
-from panelboot.inference.schemes import drawing, supported_schemes
 from panelboot.public import public
 from panelboot.results.wald_test import TestOptions, method_in_words
 

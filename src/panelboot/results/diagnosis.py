@@ -10,8 +10,8 @@ from panelboot.diagnostics.diagnostic import bootstrap_p_values
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.formula.design import Design
-from panelboot.inference.draws import DrawOptions, Draws
-from panelboot.inference.schemes import choose_scheme
+from panelboot.inference.bootstrap.draws import DrawOptions, Draws
+from panelboot.inference.bootstrap.schemes import choose_scheme
 from panelboot.results.wald_test import method_in_words
 
 _USUAL_LEVEL = 0.05

@@ -9,7 +9,7 @@ from panelboot.diagnostics.time_series_options import LagOptions
 from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, starred
 from panelboot.errors import DataError, EstimationError, FormulaError, OptionError, listing
 from panelboot.formula.design import as_formula, build_design
-from panelboot.inference.draws import DrawOptions
+from panelboot.inference.bootstrap.draws import DrawOptions
 from panelboot.options import choose
 from panelboot.results.diagnosis import Diagnosis, run_diagnostic
 from panelboot.results.wald_test import method_in_words

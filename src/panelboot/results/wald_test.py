@@ -9,11 +9,11 @@ from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.estimators.shared_options import no_effect
 from panelboot.formula.hypothesis import Restriction
-from panelboot.inference.draws import DrawOptions, Draws
+from panelboot.inference.bootstrap.draws import DrawOptions, Draws
+from panelboot.inference.bootstrap.schemes import Scheme, choose_scheme, supported_schemes
 from panelboot.inference.hypotheses import WaldTester
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import critical_value, upper_p_value, wald_critical_value, wald_p_value
-from panelboot.inference.schemes import Scheme, choose_scheme, supported_schemes
 
 
 class TestOptions(DrawOptions):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.formula.design import FORMULA_REVISION
-from panelboot.inference.schemes import Scheme
+from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.kernels.simd.jit import WIDTH
 from panelboot.kernels.status import CAUSES
 from panelboot.simulation.process import Process, Regression, Sample

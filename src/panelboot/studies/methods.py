@@ -12,10 +12,10 @@ from panelboot.diagnostics.diagnostic import Check
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, resolve_estimator
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.schemes import Scheme, choose_scheme, drawing, supported_schemes
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimator, Model
-from panelboot.inference.schemes import Scheme, choose_scheme, drawing, supported_schemes
 from panelboot.options import Options, choose
 
 Label = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]

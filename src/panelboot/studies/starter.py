@@ -16,9 +16,9 @@ from panelboot.data.panel import Panel
 from panelboot.data.read_options import Balance
 from panelboot.errors import DataError, EstimationError, PanelbootError
 from panelboot.formula.design import Design, build_design
+from panelboot.inference.bootstrap.schemes import SCHEMES, Scheme, drawing, supported_schemes
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.model import Model
-from panelboot.inference.schemes import SCHEMES, Scheme, drawing, supported_schemes
 from panelboot.simulation.streams import fresh_seed
 from panelboot.studies.methods import Method, ModelSpec
 from panelboot.studies.procedures.draws import CoefficientDraws

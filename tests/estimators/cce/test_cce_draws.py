@@ -9,8 +9,8 @@ from oracles.plain_cce import ardl_regressors, plain_fit, ragged_frame, regressi
 
 import panelboot as pb
 from panelboot.estimators.cce import draws
-from panelboot.inference.refitting import refit_plainly
-from panelboot.inference.schemes import SCHEMES
+from panelboot.inference.bootstrap.refitting import refit_plainly
+from panelboot.inference.bootstrap.schemes import SCHEMES
 from panelboot.kernels.cce.layout import NO_FIXED_CONTROLS
 
 FRAME = ragged_frame()

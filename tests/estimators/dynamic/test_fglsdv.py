@@ -6,7 +6,7 @@ from support.dynamic_panels import as_panel, rebuilt, simulate, with_dummies
 
 import panelboot as pb
 from panelboot.benchmark.dense.dynamic import dense_fglsdv
-from panelboot.inference.schemes import Parametric
+from panelboot.inference.bootstrap.schemes import Parametric
 from panelboot.kernels.simd.lanes import to_groups
 
 FORMULA = "y ~ lag(y, 1) + lag(y, 2) + x1 + x2"

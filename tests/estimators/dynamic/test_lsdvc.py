@@ -12,8 +12,8 @@ from support.references import case_panel, each_case, expected_nobs
 import panelboot as pb
 from panelboot import bundle
 from panelboot.benchmark.dense.dynamic import dense_lsdvc
-from panelboot.inference.sampling import run_draws
-from panelboot.inference.schemes import Parametric
+from panelboot.inference.bootstrap.sampling import run_draws
+from panelboot.inference.bootstrap.schemes import Parametric
 from panelboot.kernels.simd.lanes import from_groups, to_groups
 from panelboot.simulation.streams import Stream
 

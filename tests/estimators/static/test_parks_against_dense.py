@@ -11,8 +11,8 @@ from support.internals import free_sampler, null_sampler
 from panelboot.benchmark.dense.parks import dense_parks
 from panelboot.estimators.static.parks_comparators import ParksKnown, ParksPcse
 from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.bootstrap.sampling import run_draws
 from panelboot.inference.p_values import upper_p_value
-from panelboot.inference.sampling import run_draws
 from panelboot.simulation.streams import Stream
 
 

@@ -14,8 +14,8 @@ from support.internals import free_sampler, null_sampler
 import panelboot as pb
 from panelboot.benchmark.dense.prais import dense_fgls, dense_pcse
 from panelboot.formula.hypothesis import parse_hypothesis
-from panelboot.inference.sampling import run_draws
-from panelboot.inference.schemes import supported_schemes
+from panelboot.inference.bootstrap.sampling import run_draws
+from panelboot.inference.bootstrap.schemes import supported_schemes
 from panelboot.simulation.streams import Stream
 
 FORMULA = "y ~ a + b"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from panelboot.estimators.cce.units import UnitFits
-from panelboot.inference.refitting import Refits
+from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.kernels.cce.layout import NO_FIXED_CONTROLS, FixedControls, Layout
 from panelboot.kernels.cce.mean_group import combine
 from panelboot.kernels.cce.moments import drawn_moments, observed_moments

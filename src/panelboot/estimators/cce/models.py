@@ -23,12 +23,12 @@ from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.shared_options import no_effect
 from panelboot.formula.design import Design
 from panelboot.formula.lags import require_plain_lags
+from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
+from panelboot.inference.bootstrap.refitting import Refits
+from panelboot.inference.bootstrap.sampling import ErrorDraws
 from panelboot.inference.capabilities import ErrorFit, FlipsSigns, KeepsResiduals, ResamplesUnits, Simulates
-from panelboot.inference.error_draws import FlippedErrors, Signs
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, Model
-from panelboot.inference.refitting import Refits
-from panelboot.inference.sampling import ErrorDraws
 from panelboot.options import Options
 from panelboot.simulation.process import Population, Process
 from panelboot.stats.cross_dependence import CENTRED, WEAK_DEPENDENCE, pair_sums

@@ -11,11 +11,11 @@ from panelboot.estimators.dynamic.timeline import Timeline
 from panelboot.estimators.refusals import residual_degrees, within_regressors
 from panelboot.formula.design import Design
 from panelboot.formula.lags import lagging_terms, plain_lags
+from panelboot.inference.bootstrap.error_draws import NormalErrors
+from panelboot.inference.bootstrap.refitting import Refits
+from panelboot.inference.bootstrap.sampling import ErrorDraws
 from panelboot.inference.capabilities import DrawsNormal, ErrorFit, KeepsResiduals, Simulates
-from panelboot.inference.error_draws import NormalErrors
 from panelboot.inference.model import Model
-from panelboot.inference.refitting import Refits
-from panelboot.inference.sampling import ErrorDraws
 from panelboot.inference.truth import by_term, linear_process
 from panelboot.kernels.dynamic.autoregression import DynamicPanel, Recursion
 from panelboot.kernels.static.regression import Regressors

@@ -12,9 +12,9 @@ from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.shared_options import FixedEffectKinds
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.capabilities import EstimatesSigma
 from panelboot.inference.model import Estimate
-from panelboot.inference.refitting import Refits
 from panelboot.kernels import status
 from panelboot.kernels.dynamic.fglsdv import SystemFits, SystemKernel
 from panelboot.kernels.simd.lanes import to_groups

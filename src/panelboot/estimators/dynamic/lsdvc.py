@@ -13,8 +13,8 @@ from panelboot.estimators.dynamic.lsdvc_starts import differenced_equation, leve
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.model import Estimate
-from panelboot.inference.refitting import Refits
 from panelboot.kernels.dynamic.lsdvc import LsdvFits, fit_lsdvc, lsdv_bias
 from panelboot.kernels.simd.lanes import from_groups, to_groups
 from panelboot.options import Options

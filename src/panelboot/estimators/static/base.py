@@ -11,10 +11,10 @@ from panelboot.errors import EstimationError, listing
 from panelboot.estimators.refusals import EXACT_FIT
 from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
+from panelboot.inference.bootstrap.sampling import ErrorDraws, Statistics
 from panelboot.inference.capabilities import ErrorFit, Tester
-from panelboot.inference.error_draws import FlippedErrors, Signs
 from panelboot.inference.model import Estimate
-from panelboot.inference.sampling import ErrorDraws, Statistics
 from panelboot.kernels import status
 from panelboot.kernels.static.recipes import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel, as_samples
 from panelboot.kernels.static.sandwich import CLUSTERED, PANEL_RESIDUALS, PANEL_SIGMA, Sandwich

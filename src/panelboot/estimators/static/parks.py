@@ -12,6 +12,8 @@ from panelboot.errors import EstimationError, listing
 from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.bootstrap.error_draws import NormalErrors, Picks, SignPairs, sign_bits
+from panelboot.inference.bootstrap.sampling import ErrorDraws, Sampler, Statistics
 from panelboot.inference.capabilities import (
     DrawsNormal,
     ErrorFit,
@@ -20,9 +22,7 @@ from panelboot.inference.capabilities import (
     ResamplesPeriods,
     Tester,
 )
-from panelboot.inference.error_draws import NormalErrors, Picks, SignPairs, sign_bits
 from panelboot.inference.model import Estimate
-from panelboot.inference.sampling import ErrorDraws, Sampler, Statistics
 from panelboot.kernels import status
 from panelboot.kernels.simd.lanes import to_groups
 from panelboot.kernels.static.ar_errors import coloured_errors, whitened_innovations

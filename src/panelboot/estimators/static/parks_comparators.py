@@ -7,8 +7,8 @@ import numpy as np
 from panelboot.errors import OptionError
 from panelboot.estimators.static.parks import Parks, ParksTester
 from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.capabilities import Tester
-from panelboot.inference.sampling import Statistics
 from panelboot.kernels import status
 from panelboot.kernels.static.parks import parks_errors
 from panelboot.simulation.errors import ErrorModel, ParksErrorModel

@@ -11,9 +11,9 @@ from panelboot.estimators.static.base import FittedErrors, StaticModel
 from panelboot.estimators.static.covariances import COVARIANCES, Counts, panel_corrected
 from panelboot.estimators.static.regressors import FixedRegressors
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.error_draws import NormalErrors, Picks
+from panelboot.inference.bootstrap.sampling import ErrorDraws
 from panelboot.inference.capabilities import DrawsNormal, EstimatesSigma, ResamplesPeriods
-from panelboot.inference.error_draws import NormalErrors, Picks
-from panelboot.inference.sampling import ErrorDraws
 from panelboot.kernels import status
 from panelboot.kernels.static import transforms
 from panelboot.kernels.static.recipes import ACROSS_UNITS, BY_UNIT, MOST_STEPS, UNWEIGHTED, Recipe, as_samples

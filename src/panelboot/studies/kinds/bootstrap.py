@@ -11,11 +11,11 @@ import pydantic
 
 from panelboot.errors import OptionError
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.schemes import drawing, supported_schemes
 from panelboot.inference.coefficients import Interval, TermDraws, infer_term
 from panelboot.inference.finding import Finding, outward
 from panelboot.inference.monte_carlo import Measured, rate_se, upper_quantile
 from panelboot.inference.p_values import Tails, recalibrated, recalibrated_t, wald_p_value
-from panelboot.inference.schemes import drawing, supported_schemes
 from panelboot.kernels.status import OK
 from panelboot.options import OneOrMore
 from panelboot.simulation.process import Observed

@@ -13,13 +13,13 @@ from panelboot.data.names import choose_term
 from panelboot.errors import OptionError
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.bootstrap.draws import DrawOptions, Draws
+from panelboot.inference.bootstrap.sampling import Sampler, Statistics, run_draws
+from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.inference.coefficients import Interval, Inversion, choose_interval, term_tester
-from panelboot.inference.draws import DrawOptions, Draws
 from panelboot.inference.hypotheses import WaldTester, unrestricted_sampler
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import Tails, wald_p_value
-from panelboot.inference.sampling import Sampler, Statistics, run_draws
-from panelboot.inference.schemes import Scheme
 from panelboot.studies.cell import Arrays, Batch, Procedure
 from panelboot.studies.methods import DiagnosticMethod, Method
 

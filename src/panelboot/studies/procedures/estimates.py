@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.sampling import run_draws
 from panelboot.inference.coefficients import Interval, TermDraws, interval_ends
 from panelboot.inference.hypotheses import unrestricted_sampler
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import wald_critical_value
-from panelboot.inference.sampling import run_draws
 from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK
 from panelboot.simulation.process import Process
 from panelboot.stats import dependence

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.refitting import SAMPLE_ERRORS
 from panelboot.inference.model import Model
-from panelboot.inference.refitting import SAMPLE_ERRORS
 from panelboot.kernels.status import REFUSED
 from panelboot.simulation.process import Process
 from panelboot.studies.cell import Arrays, Batch, Procedure

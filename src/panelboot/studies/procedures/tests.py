@@ -9,11 +9,11 @@ import numpy as np
 from panelboot.diagnostics.diagnostic import bootstrap_p_values
 from panelboot.errors import OptionError
 from panelboot.formula.hypothesis import Restriction, parse_hypothesis, term_equals
+from panelboot.inference.bootstrap.sampling import Statistics, run_draws
 from panelboot.inference.finding import Finding
 from panelboot.inference.hypotheses import WaldTester
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import critical_value, upper_p_value, wald_critical_value, wald_p_value
-from panelboot.inference.sampling import Statistics, run_draws
 from panelboot.kernels.status import NOT_FINITE, OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, Regression

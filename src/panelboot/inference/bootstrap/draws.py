@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import pydantic
 
+from panelboot.inference.bootstrap.sampling import Sampler, Statistics, default_threads, run_draws
+from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.inference.p_values import fewest_draws
-from panelboot.inference.sampling import Sampler, Statistics, default_threads, run_draws
-from panelboot.inference.schemes import Scheme
 from panelboot.kernels.status import CAUSES
 from panelboot.options import Options
 from panelboot.simulation.streams import Stream, fresh_seed

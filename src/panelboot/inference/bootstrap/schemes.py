@@ -6,6 +6,9 @@ from functools import partial
 from typing import Any, ClassVar
 
 from panelboot.errors import OptionError, suggestion
+from panelboot.inference.bootstrap.error_draws import Picks
+from panelboot.inference.bootstrap.refitting import refit_plainly
+from panelboot.inference.bootstrap.sampling import ErrorDraws, Sampler
 from panelboot.inference.capabilities import (
     BatchRefit,
     DrawsNormal,
@@ -15,10 +18,7 @@ from panelboot.inference.capabilities import (
     ResamplesPeriods,
     ResamplesUnits,
 )
-from panelboot.inference.error_draws import Picks
 from panelboot.inference.model import Model
-from panelboot.inference.refitting import refit_plainly
-from panelboot.inference.sampling import ErrorDraws, Sampler
 from panelboot.options import choose
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.errors import DataError, EstimationError
+from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.model import Model
-from panelboot.inference.sampling import Statistics
 from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK, REFUSED
 from panelboot.stats.wald import wald_statistics
 from panelboot.typing import Floats, Integers, Statuses

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from panelboot.errors import DataError
+from panelboot.inference.bootstrap.sampling import ErrorDraws, Statistics
 from panelboot.inference.capabilities import ErrorFit, FlipsSigns, ResamplesPeriods
-from panelboot.inference.sampling import ErrorDraws, Statistics
 from panelboot.kernels.series.sieve import sieve_samples
 from panelboot.kernels.simd.lanes import empty_groups
 from panelboot.kernels.status import NOT_FINITE, OK

@@ -1,0 +1,1 @@
+"""The schemes, the errors that they draw, and the running of draws."""

@@ -11,7 +11,7 @@ from panelboot.diagnostics import DIAGNOSTICS
 from panelboot.display.table import Table
 from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
-from panelboot.formula.design import as_formula, build_design
+from panelboot.formula.build import as_formula, build_design
 from panelboot.inference.bootstrap.draws import DrawOptions
 from panelboot.options import choose, parse
 from panelboot.public import public, warn

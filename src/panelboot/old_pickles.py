@@ -106,9 +106,11 @@ def _old_class(module: str, name: str) -> Any:
     known = ADDRESSES.get(module.removeprefix("panelboot."), "").split()
     if name not in known and f"{name}*" not in known:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
-    from panelboot.pickles import KINDS, class_of
+    from panelboot.pickles import RESULT_KINDS, class_of
 
-    return class_of(name) if name in KINDS else type(name, (_StandIn,) if name in known else (_StandIn, tuple), {})
+    return (
+        class_of(name) if name in RESULT_KINDS else type(name, (_StandIn,) if name in known else (_StandIn, tuple), {})
+    )
 
 
 def as_record(kind: str | None, state: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from panelboot.errors import DataError
 FORMAT = 1
 
 # Pickles hold the keys, which must never change. A class may move or be renamed.
-KINDS = {
+RESULT_KINDS = {
     "Advice": "panelboot.advice.results:Advice",
     "Calendar": "panelboot.data.time.calendar:Calendar",
     "CoefficientBootstrap": "panelboot.results.coefficients:CoefficientBootstrap",
@@ -19,15 +19,15 @@ KINDS = {
     "Fit": "panelboot.results.fit:Fit",
     "Panel": "panelboot.data.panel:Panel",
     "StudyResults": "panelboot.report.outcome:StudyResults",
-    "WaldTest": "panelboot.results.wald_test:WaldTest",
+    "WaldTest": "panelboot.results.wald:WaldTest",
     "WrittenStudy": "panelboot.advice.results:WrittenStudy",
 } | {kind: f"panelboot.display.table:{kind}" for kind in ("Table", "Rounded", "Exact", "Rate", "Probability", "Marked")}
-_KIND_AT = {address: kind for kind, address in KINDS.items()}
+_KIND_AT = {address: kind for kind, address in RESULT_KINDS.items()}
 
 
 def restore(kind: str, version: int, record: dict[str, Any]) -> Any:
     """Pickles name this function, so it must keep its module, its name and its arguments."""
-    if version > FORMAT or kind not in KINDS:
+    if version > FORMAT or kind not in RESULT_KINDS:
         raise DataError(
             f"This pickle holds a {kind} of format {version}, from a later release of panelboot than this one, which "
             f"reads its own results up to format {FORMAT}. Upgrade panelboot to open it."
@@ -39,11 +39,11 @@ def restore(kind: str, version: int, record: dict[str, Any]) -> Any:
 
 
 def class_of(kind: str) -> Any:
-    return pkgutil.resolve_name(KINDS[kind])
+    return pkgutil.resolve_name(RESULT_KINDS[kind])
 
 
 class Recorded:
-    """Base of the classes in KINDS. An attribute that records of earlier releases lack needs a plain default."""
+    """Base of the classes in RESULT_KINDS. An attribute that records of earlier releases lack needs a plain default."""
 
     _recorded: tuple[str, ...] = ()  # the attributes in its record; by default, its fields
 

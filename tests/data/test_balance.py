@@ -5,7 +5,7 @@ from support import INVESTMENT, experiment, fit_grunfeld, grunfeld_frame, write_
 from support.samples import read, refused
 
 import panelboot as pb
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 from panelboot.studies.study import load_study
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support.samples import read, refused
 
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 from panelboot.readers.description import describe
 
 

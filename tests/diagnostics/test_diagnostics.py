@@ -8,7 +8,7 @@ from support import INVESTMENT, grunfeld_frame
 
 import panelboot as pb
 from panelboot.cli import main
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 from panelboot.results.diagnosis import run_diagnostic
 
 

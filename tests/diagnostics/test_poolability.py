@@ -11,7 +11,7 @@ from support.samples import refused
 import panelboot as pb
 from panelboot.benchmark.dense.poolability import dense_draw, dense_poolability
 from panelboot.diagnostics.poolability import PoolabilityOptions, poolability
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 from panelboot.stats.size_bounds import f_size_bounds
 from panelboot.studies.dgps.dynamic import Dynamic
 

@@ -6,7 +6,7 @@ import pytest
 from support import grunfeld_frame
 
 import panelboot as pb
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 
 FORMULA = "log(invest) ~ lag(log(invest), 1) + value"
 ROLES = {"weights": ["size"], "clusters": ["sector"], "effects": ["firm"], "instruments": ["lag(capital, 2)"]}

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from support import grunfeld_frame
 
 import panelboot as pb
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 
 
 def design(formula, frame=None, **options):

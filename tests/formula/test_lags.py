@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import panelboot as pb
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 from panelboot.formula.lags import lagging_terms, plain_lags
 
 UNITS, PERIODS = 6, 25

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import panelboot as pb
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 
 
 def made_up(units=30, periods=14, seed=0):

@@ -9,7 +9,7 @@ from support.internals import diagnostic_sampler
 
 import panelboot as pb
 from panelboot.diagnostics import DIAGNOSTICS, UNIT_ROOT_TESTS, resolve_diagnostic
-from panelboot.formula.design import as_formula, build_design
+from panelboot.formula.build import as_formula, build_design
 from panelboot.inference.bootstrap.sampling import run_draws
 from panelboot.kernels.simd.jit import WIDTH
 from panelboot.kernels.simd.lanes import from_groups

@@ -10,7 +10,7 @@ from support import experiment, write_study
 from support.samples import clean_frame, read, refused, write
 
 from panelboot import limits
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.studies.study import load_study
 

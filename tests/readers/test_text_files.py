@@ -7,7 +7,7 @@ import pytest
 from support.samples import FORMULA, as_text, assert_reads_as, clean_frame, read, refused, write
 
 import panelboot as pb
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 
 CLEAN = as_text()
 

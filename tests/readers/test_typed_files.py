@@ -12,7 +12,7 @@ import pytest
 from support.samples import as_text, assert_reads_as, clean_frame, read, refused, write
 
 import panelboot as pb
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 
 WRITERS = {
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),

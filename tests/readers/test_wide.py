@@ -5,7 +5,7 @@ import pytest
 from support.samples import as_text, assert_reads_as, clean_frame, read, refused, write
 
 import panelboot as pb
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 
 
 def by_series(frame, names=("sales", "price")):

@@ -165,7 +165,7 @@ def test_the_table_has_every_old_address_so_that_any_class_may_move():
 
 def test_old_pickles_open_when_no_private_class_is_left_in_its_place(monkeypatch):
     for module, names in old_pickles.ADDRESSES.items():
-        for name in set(names.replace("*", "").split()) - set(pickles.KINDS) - {"Settings"}:
+        for name in set(names.replace("*", "").split()) - set(pickles.RESULT_KINDS) - {"Settings"}:
             monkeypatch.delitem(vars(importlib.import_module(f"panelboot.{module}")), name, raising=False)
     results = {name: opened(name) for name in made("418f4a9")}
     monkeypatch.undo()

@@ -12,7 +12,7 @@ from support.internals import simulator
 
 import panelboot as pb
 from panelboot.cli import main
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 from panelboot.inference import monte_carlo
 from panelboot.simulation import calibration
 from panelboot.studies.kinds import KINDS

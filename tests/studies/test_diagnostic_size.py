@@ -9,7 +9,7 @@ from support import steps
 import panelboot as pb
 from panelboot.diagnostics import resolve_diagnostic
 from panelboot.diagnostics.nulls import from_sieve
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 from panelboot.studies.study import load_study
 
 UNITS, PERIODS = 10, 60

@@ -6,7 +6,7 @@ import yaml
 from support import steps
 
 import panelboot as pb
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.results import open_results
 from panelboot.report.page import write_report

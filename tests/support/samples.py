@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import panelboot as pb
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 
 FORMULA = "sales ~ price"
 

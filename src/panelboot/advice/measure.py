@@ -17,7 +17,8 @@ from panelboot.advice.results import Advice, WrittenStudy
 from panelboot.data.panel import Panel
 from panelboot.display.progress import Progress, duration
 from panelboot.errors import DataError, OptionError, PanelbootError, PanelbootWarning, listing
-from panelboot.formula.design import Design, build_design
+from panelboot.formula.build import build_design
+from panelboot.formula.design import Design
 from panelboot.options import Options, parse
 from panelboot.results.diagnosis import Diagnosis, run_diagnostic
 from panelboot.simulation.calibration import adjusted_errors

@@ -4,7 +4,7 @@ import argparse
 import json
 
 from panelboot.cli.flags import add_data_arguments, read_data
-from panelboot.formula.design import build_design
+from panelboot.formula.build import build_design
 from panelboot.readers.description import describe
 
 

@@ -21,7 +21,7 @@ from panelboot.estimators import ESTIMATORS, estimator_names
 from panelboot.inference.bootstrap.schemes import supported_schemes
 from panelboot.results.column import Column, from_records
 from panelboot.results.side_by_side import side_by_side
-from panelboot.results.wald_test import tests_table
+from panelboot.results.wald import tests_table
 from panelboot.simulation.streams import fresh_seed
 
 _SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names()}

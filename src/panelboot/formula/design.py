@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -10,15 +10,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from panelboot import limits
 from panelboot.data.balance import balance_choices
 from panelboot.data.panel import Panel
 from panelboot.data.time.calendar import Calendar
 from panelboot.errors import DataError, FormulaError
 from panelboot.formula.evaluation import Values, categories, evaluate, perturbed, with_simulated
-from panelboot.formula.expressions import Expression, column_expression, formula_sides, parse_expression
-from panelboot.formula.lag_search import LagSearch
-from panelboot.formula.rows import choose_rows
+from panelboot.formula.expressions import Expression, column_expression, parse_expression
 from panelboot.typing import Floats, Indices, Integers, Mask
 
 if TYPE_CHECKING:
@@ -29,7 +26,7 @@ if TYPE_CHECKING:
 FORMULA_REVISION = 1
 
 # What a variable can be to a model, besides its outcome or a regressor.
-Role = Literal["weights", "clusters", "effects", "instruments"]
+VariableRole = Literal["weights", "clusters", "effects", "instruments"]
 _CATEGORICAL_ROLES = "clusters", "effects"
 
 
@@ -53,7 +50,7 @@ class Design:
     _in_grid: Mask  # of the whole panel's rows
     _kept: Mask
     formula_notes: tuple[str, ...] = ()  # those of the notes that are not about rows
-    roles: Mapping[Role, Sequence[str]] = field(default_factory=dict)  # the variables that have each
+    roles: Mapping[VariableRole, Sequence[str]] = field(default_factory=dict)  # the variables that have each
 
     @cached_property
     def panel(self) -> Panel:
@@ -80,9 +77,9 @@ class Design:
             raise FormulaError(f"{variable.text} is categorical. Use a number.")
         return values
 
-    def role(self, role: Role) -> Floats:
+    def role(self, role: VariableRole) -> Floats:
         """(rows, the variables that have this role). Clusters and effects are given as codes from zero."""
-        values = _in_rows(_role_values({role: self.roles.get(role, ())}, self.panel), self.rows).values()
+        values = in_rows(role_values({role: self.roles.get(role, ())}, self.panel), self.rows).values()
         columns = [own.codes if isinstance(own, pd.Categorical) else own for own in values]
         return np.column_stack(columns) if columns else np.empty((len(self.y), 0))
 
@@ -92,7 +89,7 @@ class Design:
         if not (moved := perturbed(parsed.factors, panel)):
             return np.zeros((len(rows), len(terms)))
         exact = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
-        (names, before), (_, after) = (parsed.encode(_in_rows(own, rows), len(rows)) for own in (exact, exact | moved))
+        (names, before), (_, after) = (parsed.encode(in_rows(own, rows), len(rows)) for own in (exact, exact | moved))
         return pd.DataFrame(after - before, columns=names).reindex(columns=list(terms), fill_value=0.0).to_numpy()
 
     def noting(self, *notes: str) -> "Design":
@@ -111,8 +108,8 @@ class Design:
 
     def select(self, keep: Mask, *notes: str) -> "Design":
         """The design of some of these rows, with notes that say why the others are left out."""
-        units, unit_codes = _renumbered(self.unit_codes[keep])
-        periods, period_codes = _renumbered(self.period_codes[keep])
+        units, unit_codes = renumbered(self.unit_codes[keep])
+        periods, period_codes = renumbered(self.period_codes[keep])
         kept = self._kept.copy()
         kept[self._kept] = keep
         return replace(
@@ -122,15 +119,11 @@ class Design:
             units=tuple(self.units[unit] for unit in units.tolist()),
             shown_units=np.searchsorted(units, self.shown_units[np.isin(self.shown_units, units)]),
             unit_codes=unit_codes,
-            calendar=_some_periods(self.calendar, periods),
+            calendar=some_periods(self.calendar, periods),
             period_codes=period_codes,
             notes=(*self.notes, *notes),
             _kept=kept,
         )
-
-    def with_all_periods(self) -> "Design":
-        """Of the same number of units, where a grid has cut the periods."""
-        return build_design(self.formula, self._whole, None, len(self.units), self.roles)
 
     def with_values(self, y: Floats, x: Floats) -> "Design":
         """With a new outcome and regressors. An estimator that evaluates them on `panel` finds the new ones too."""
@@ -150,7 +143,7 @@ class Design:
         panel, taken = self.panel.take_units(np.unique(self.panel.unit_codes[self.rows])[units])
         kept = np.isin(taken, self.rows)
         rows = np.searchsorted(self.rows, taken[kept])
-        periods, period_codes = _renumbered(self.period_codes[rows])
+        periods, period_codes = renumbered(self.period_codes[rows])
         return replace(
             self,
             y=self.y[rows],
@@ -158,7 +151,7 @@ class Design:
             units=panel.units,
             shown_units=np.arange(len(units)),
             unit_codes=panel.unit_codes[kept],
-            calendar=_some_periods(self.calendar, periods),
+            calendar=some_periods(self.calendar, periods),
             period_codes=period_codes,
             _whole=panel,
             _in_grid=np.ones_like(kept),
@@ -168,7 +161,7 @@ class Design:
     def encoded_anew(self) -> "Design":
         """With dummies for just the levels that these rows have, where `select` keeps those of all."""
         factors = {name: evaluate(factor, self.panel) for name, factor in self.parsed.factors.items()}
-        terms, x = self.parsed.encode(_in_rows(factors, self.rows), len(self.rows))
+        terms, x = self.parsed.encode(in_rows(factors, self.rows), len(self.rows))
         return replace(self, terms=terms, x=x)
 
     def shifted(self, values: Floats, steps: int) -> Floats:
@@ -214,60 +207,11 @@ class Design:
             )
 
 
-def build_design(
-    formula: str,
-    panel: Panel,
-    first_periods: int | None = None,
-    first_units: int | None = None,
-    roles: Mapping[Role, Sequence[str]] | None = None,
-) -> Design:
-    """Evaluate a formula. The first so many periods and units are counted among the complete, balanced rows."""
-    parsed = parsed_formula(formula)
-    limits.REGRESSOR_CELLS.check(len(parsed.factors) * len(panel.frame), "The formula")
-    y = evaluate(parsed.outcome, panel)
-    if isinstance(y, pd.Categorical):
-        raise FormulaError(f"The outcome {parsed.outcome.text} is categorical. Use a number.")
-    for factor in parsed.unused:  # A misspelt name is an error wherever it stands.
-        factor.columns(panel.frame.columns)
-    values = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
-    needed = values | {parsed.outcome.text: y} | _role_values(roles or {}, panel)
-    missing = {name: np.asarray(pd.isna(column)) for name, column in needed.items()}
-    keep, notes = choose_rows(panel, missing, first_periods, first_units)
-
-    factors = _in_rows(values, keep)
-    terms, x = parsed.encode(factors, int(keep.sum()))
-    units, unit_codes = _renumbered(panel.unit_codes[keep])
-    periods, period_codes = _renumbered(panel.period_codes[keep])
-    labels = tuple(panel.sorted_units[unit] for unit in units.tolist())
-    shown = pd.Index(labels).get_indexer(pd.Index(panel.units))
-    lags, lag_notes = _lags_of_outcome(parsed, panel, y, values)
-    formula_notes = (*_formula_notes(parsed, factors, panel), *lag_notes)
-    return Design(
-        formula=formula,
-        terms=terms,
-        y=y[keep],
-        x=x,
-        units=labels,
-        shown_units=shown[shown >= 0],
-        unit_codes=unit_codes,
-        calendar=_some_periods(panel.calendar, periods),
-        period_codes=period_codes,
-        lags_of_outcome=tuple(lags),
-        notes=tuple(dict.fromkeys([*panel.sample_notes, *notes, *formula_notes])),
-        _whole=panel,
-        _in_grid=(np.isin(panel.unit_codes, units) | (first_units is None))
-        & ((panel.period_codes <= periods[-1]) | (first_periods is None)),
-        _kept=keep,
-        formula_notes=formula_notes,
-        roles=roles or {},
-    )
-
-
 def _variable(text: str, panel: Panel) -> Expression:
     return column_expression(text) if text in panel.frame else parse_expression(text)
 
 
-def _role_values(roles: Mapping[Role, Sequence[str]], panel: Panel) -> dict[str, Values]:
+def role_values(roles: Mapping[VariableRole, Sequence[str]], panel: Panel) -> dict[str, Values]:
     return {
         name: (categories if role in _CATEGORICAL_ROLES else evaluate)(_variable(name, panel), panel)
         for role, names in roles.items()
@@ -275,62 +219,15 @@ def _role_values(roles: Mapping[Role, Sequence[str]], panel: Panel) -> dict[str,
     }
 
 
-def _some_periods(calendar: Calendar, periods: Indices) -> Calendar:
+def some_periods(calendar: Calendar, periods: Indices) -> Calendar:
     return Calendar(tuple(calendar.labels[at] for at in periods), calendar.positions[periods])
 
 
-def _formula_notes(parsed: "Formula", factors: Mapping[str, Values], panel: Panel) -> Iterator[str]:
-    yield from parsed.notes
-    for name, column in factors.items():
-        if isinstance(column, pd.Categorical) and len(column.categories) == 1:
-            yield f"{name} has the one level {column.categories[0]!r} in these rows, and so adds no dummies."
-    if any(variable.takes_lags for variable in (parsed.outcome, *parsed.factors.values())):
-        yield from panel.step_notes
-
-
-def _in_rows(factors: Mapping[str, Values], rows: Mask | Indices) -> dict[str, Values]:
+def in_rows(factors: Mapping[str, Values], rows: Mask | Indices) -> dict[str, Values]:
     return {
         name: column[rows].remove_unused_categories() if isinstance(column, pd.Categorical) else column[rows]
         for name, column in factors.items()
     }
-
-
-def _lags_of_outcome(
-    parsed: "Formula", panel: Panel, y: Values, values: Mapping[str, Values]
-) -> tuple[list[str], list[str]]:
-    """The factors that depend on earlier values of the outcome, and notes on any whose spelling does not show it."""
-    lags, notes, search = [], [], LagSearch(parsed.outcome, panel, y)
-    for name, factor in parsed.factors.items():
-        if factor.behind(parsed.outcome, panel.frame.columns):
-            lags.append(name)
-        elif (found := search.find(factor, values[name], near=True)) and found.is_copy:
-            lags.append(name)
-            notes.append(f"{found}, so {name} is treated as a lag of the outcome.")
-        elif found:
-            notes.append(
-                f"{found}, but {name} is treated as exogenous. If it is made from the outcome's past, write it with "
-                "lag(), or else instruments, bootstraps and diagnostics will mislead."
-            )
-    return lags, notes
-
-
-class DesignTemplate:
-    """Makes a formula's design for many panels that have the same rows and other values, much faster than anew."""
-
-    def __init__(self, formula: str, panel: Panel) -> None:
-        self._first, parsed = build_design(formula, panel), parsed_formula(formula)
-        plain = all(term == "Intercept" or term in parsed.factors for term in self._first.terms)
-        self._variables = {parsed.outcome.text: parsed.outcome, **parsed.factors} if plain else None
-        self._outcome = parsed.outcome.text
-
-    def filled(self, panel: Panel) -> Design:
-        first = self._first
-        if self._variables is not None:
-            values = {name: np.asarray(evaluate(variable, panel), float) for name, variable in self._variables.items()}
-            if np.array_equal(complete := ~np.isnan(sum(values.values())), first._kept):
-                x = np.column_stack([values.get(term, np.ones(len(complete)))[complete] for term in first.terms])
-                return replace(first, y=values[self._outcome][complete], x=x, _whole=panel)
-        return build_design(first.formula, panel)
 
 
 def parsed_formula(text: str) -> "Formula":
@@ -339,12 +236,7 @@ def parsed_formula(text: str) -> "Formula":
     return parse_formula(text)
 
 
-def as_formula(text: str) -> str:
-    """A diagnostic may be given one variable, which stands for that variable on a constant."""
-    return f"{text} ~ 1" if isinstance(text, str) and len(formula_sides(text)) == 1 else text
-
-
-def _renumbered(codes: Indices) -> tuple[Indices, Indices]:
+def renumbered(codes: Indices) -> tuple[Indices, Indices]:
     """The codes that occur, and each row's index into them."""
     occurs = np.bincount(codes) > 0
     return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]

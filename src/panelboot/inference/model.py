@@ -11,7 +11,8 @@ import pandas as pd
 
 from panelboot.data.panel import Panel
 from panelboot.display.table import Table
-from panelboot.formula.design import Design, build_design
+from panelboot.formula.build import build_design
+from panelboot.formula.design import Design
 from panelboot.inference.finding import Finding
 from panelboot.options import Options
 from panelboot.typing import Floats

@@ -18,7 +18,7 @@ from panelboot.inference.hypotheses import unrestricted_sampler
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import Tails
 from panelboot.public import public
-from panelboot.results.wald_test import TestOptions, method_in_words
+from panelboot.results.wald import TestOptions, method_in_words
 
 
 class CoefficientOptions(TestOptions):

@@ -8,7 +8,7 @@ from typing import Any
 from panelboot.display.table import Table
 from panelboot.results.coefficients import CoefficientBootstrap
 from panelboot.results.fit import Fit
-from panelboot.results.wald_test import WaldTest
+from panelboot.results.wald import WaldTest
 
 
 @dataclass(frozen=True)

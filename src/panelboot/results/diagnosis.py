@@ -12,7 +12,7 @@ from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.draws import DrawOptions, Draws
 from panelboot.inference.bootstrap.schemes import choose_scheme
-from panelboot.results.wald_test import method_in_words
+from panelboot.results.wald import method_in_words
 
 _USUAL_LEVEL = 0.05
 

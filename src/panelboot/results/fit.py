@@ -19,7 +19,7 @@ from panelboot.options import parse
 from panelboot.public import public, warn
 from panelboot.results.coefficients import CoefficientBootstrap, CoefficientOptions, bootstrap_coefficients
 from panelboot.results.fit_record import LAZY_PARTS, FitRecord, lazy_parts, rebuild, record_of, reproduces
-from panelboot.results.wald_test import TestOptions, WaldTest, wald_test
+from panelboot.results.wald import TestOptions, WaldTest, wald_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,7 +13,7 @@ from panelboot.results.coefficients import CoefficientBootstrap
 from panelboot.results.column import Column, from_records
 from panelboot.results.fit import Fit
 from panelboot.results.fit_record import same_coefficients
-from panelboot.results.wald_test import WaldTest
+from panelboot.results.wald import WaldTest
 
 ColumnResults = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
 

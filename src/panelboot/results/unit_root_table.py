@@ -8,11 +8,11 @@ from panelboot.diagnostics import UNIT_ROOT_TESTS
 from panelboot.diagnostics.time_series_options import LagOptions
 from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, starred
 from panelboot.errors import DataError, EstimationError, FormulaError, OptionError, listing
-from panelboot.formula.design import as_formula, build_design
+from panelboot.formula.build import as_formula, build_design
 from panelboot.inference.bootstrap.draws import DrawOptions
 from panelboot.options import choose
 from panelboot.results.diagnosis import Diagnosis, run_diagnostic
-from panelboot.results.wald_test import method_in_words
+from panelboot.results.wald import method_in_words
 from panelboot.simulation.streams import fresh_seed
 
 _FIELDS = "statistic", "p_value", "asymptotic_p_value", "nobs", "settings", "bootstrap", "draws", "failed", "seed"

@@ -58,7 +58,7 @@ class Process(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Observed(Process):
+class OneSample(Process):
     """One sample, again and again."""
 
     design: Design

@@ -11,7 +11,8 @@ import pydantic
 from panelboot import limits
 from panelboot.data.read_options import Columns, ReadOptions
 from panelboot.errors import OptionError, PanelbootError
-from panelboot.formula.design import Design, as_formula, build_design
+from panelboot.formula.build import as_formula, build_design
+from panelboot.formula.design import Design
 from panelboot.options import OneOrMore, Options, choose, parse
 from panelboot.readers.read import locate_data, read_panel
 from panelboot.simulation.streams import derive_seed

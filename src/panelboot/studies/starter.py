@@ -15,7 +15,8 @@ import yaml
 from panelboot.data.panel import Panel
 from panelboot.data.read_options import Balance
 from panelboot.errors import DataError, EstimationError, PanelbootError
-from panelboot.formula.design import Design, build_design
+from panelboot.formula.build import build_design
+from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.schemes import SCHEMES, Scheme, drawing, supported_schemes
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.model import Model

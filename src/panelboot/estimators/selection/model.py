@@ -14,7 +14,8 @@ from panelboot.estimators.selection.process import SelectionProcess, outcome_reg
 from panelboot.estimators.selection.sample import selection_sample
 from panelboot.estimators.selection.search import SelectionSearch, Solution
 from panelboot.estimators.shared_options import ABOUT_COV, or_else
-from panelboot.formula.design import Design, build_design, parsed_formula
+from panelboot.formula.build import build_design
+from panelboot.formula.design import Design, parsed_formula
 from panelboot.inference.capabilities import Simulates
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, Model

@@ -8,7 +8,8 @@ from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators.selection.copulas import COPULAS
 from panelboot.estimators.selection.sample import SelectionSample
 from panelboot.estimators.selection.search import Solution
-from panelboot.formula.design import Design, build_design
+from panelboot.formula.build import build_design
+from panelboot.formula.design import Design
 from panelboot.formula.evaluation import with_simulated
 from panelboot.formula.expressions import Expression
 from panelboot.simulation.process import Process, Sample

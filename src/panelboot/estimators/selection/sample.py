@@ -11,7 +11,8 @@ from panelboot.data.panel import Panel
 from panelboot.errors import DataError, EstimationError, listing
 from panelboot.estimators.refusals import refuse_collinear
 from panelboot.estimators.selection.likelihood import SelectionRows
-from panelboot.formula.design import Design, build_design, parsed_formula
+from panelboot.formula.build import build_design
+from panelboot.formula.design import Design, parsed_formula
 from panelboot.formula.evaluation import evaluate
 from panelboot.stats.effects import Effects
 from panelboot.stats.rank import dependent_column

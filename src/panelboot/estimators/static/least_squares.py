@@ -14,7 +14,8 @@ from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds, Sma
 from panelboot.estimators.static.base import FittedErrors, StaticModel
 from panelboot.estimators.static.covariances import COVARIANCES, Classical, Counts, count_cells
 from panelboot.estimators.static.regressors import FixedRegressors
-from panelboot.formula.design import Design, build_design
+from panelboot.formula.build import build_design
+from panelboot.formula.design import Design
 from panelboot.kernels.static.recipes import Recipe
 from panelboot.kernels.static.regression import RHO_BOUND
 from panelboot.kernels.static.transforms import PARTIAL_MEAN, Components

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from panelboot.data.panel import Panel, make_panel
-from panelboot.formula.design import DesignTemplate, as_formula
+from panelboot.formula.build import DesignTemplate, as_formula
 from panelboot.options import Options
 from panelboot.simulation.process import Process, Sample
 from panelboot.typing import Floats

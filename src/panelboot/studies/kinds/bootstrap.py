@@ -18,7 +18,7 @@ from panelboot.inference.monte_carlo import Measured, rate_se, upper_quantile
 from panelboot.inference.p_values import Tails, recalibrated, recalibrated_t, wald_p_value
 from panelboot.kernels.status import OK
 from panelboot.options import OneOrMore
-from panelboot.simulation.process import Observed
+from panelboot.simulation.process import OneSample
 from panelboot.studies.cell import Cell, Experiment, Procedure
 from panelboot.studies.methods import Method
 from panelboot.studies.procedures.draws import CoefficientDraws, DiagnosticDraws, HypothesisDraws, IntervalEnds
@@ -46,7 +46,7 @@ class BootstrapSpec(TestingSpec):
             design: Design, subject: dict[str, str], method: str, procedure: Procedure, count: int, **details: Any
         ) -> Cell:
             values = point.values | subject
-            process = self.on_data(Observed(design), design, None, seed, self.name, values)
+            process = self.on_data(OneSample(design), design, None, seed, self.name, values)
             if point.generated:  # The last bits of a simulated sample may differ between processors.
                 process = replace(process, identity=point.generated.identity, panel_hash="")
             return Cell(values | {"method": method}, process, [procedure], count, **details, **point.details)

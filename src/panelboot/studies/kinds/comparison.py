@@ -10,6 +10,7 @@ import pydantic
 
 from panelboot.data.names import choose_term
 from panelboot.errors import EstimationError, PanelbootError
+from panelboot.formula.build import with_all_periods
 from panelboot.formula.design import Design
 from panelboot.inference import monte_carlo
 from panelboot.kernels.status import OK
@@ -121,7 +122,7 @@ class ComparisonSpec(SimulationSpec):
         design = point.design
         if self.calibration == "adjusted":
             return adjusted_errors(design, twoway), design
-        whole = design.with_all_periods()
+        whole = with_all_periods(design)
         whole.require_balanced("a calibration on windows")
         runs = windows(whole, design.shape[1])
         window = Stream(seed, "window").generator().integers(len(runs))

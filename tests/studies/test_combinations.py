@@ -131,6 +131,8 @@ def test_a_model_gives_a_diagnostics_power(tmp_path):
         (REAL | DRAWN, "either from data or from a dgp"),
         ({"formula": INVESTMENT}, "data is missing; add it, or a dgp"),
         (DRAWN | {"innovations": "skewed"}, "innovations is for an experiment on real data"),
+        (REAL | {"kind": "rejection", "tests": {"a": "value = 0"}, "hypothesis_holds": False}, "cannot be false"),
+        (REAL | {"formula": "invest ~ lag(invest)", "fixed_regressors": True, "methods": [OWN]}, "no longer lags"),
         (REAL | {"approximations": True}, "approximations is for an experiment with a dgp"),
         (REAL | {"grid": {"unit": 3}}, "unknown key 'unit'. Did you mean 'units'"),
         (DRAWN | {"grid": {"units": 3}}, "needs units and periods"),

@@ -7,10 +7,12 @@ from released.calls import DYNAMIC, FITS, PRODUCTION, panel
 from support import steps, write_study
 
 import panelboot as pb
+from panelboot.cli import main
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.truth import fitted_truth
 from panelboot.simulation.errors import INNOVATIONS
 from panelboot.simulation.streams import Stream
+from panelboot.studies.study import load_study
 
 
 def estimates(model, process, count):
@@ -126,3 +128,55 @@ def test_a_mean_group_truth_is_a_population_whose_mean_its_interval_covers(tmp_p
 def test_a_fit_that_cannot_be_simulated_says_why(estimator, formula, options, message):
     with pytest.raises(pb.PanelbootError, match=message):
         fitted_truth(pb.fit(formula, panel("grunfeld"), estimator, **options)._model, False)
+
+
+def test_the_size_of_an_equivariant_test_does_not_depend_on_the_value_tested():
+    model = pb.fit(PRODUCTION + " + unemp", panel("produc"), "cce")._model
+    errors = []
+    for value in 0.8, -1:
+        process = fitted_truth(model, False, parse_hypothesis(f"log(emp) = {value}", model.terms))
+        errors.append(estimates(model, process, 3) - list(process.truth.values()))
+    np.testing.assert_allclose(*errors, atol=1e-8)
+
+
+def test_a_slowly_adjusting_relation_is_moved_whole():
+    model = pb.fit("log(rgdpna / emp) ~ log(rnna / emp)", pb.read_panel("pwt10"), "vecm")._model
+    process = fitted_truth(model, False, parse_hypothesis(f"{model.terms[0]} = 0.3", model.terms))
+    assert estimates(model, process, 10)[:, 0].mean() == pytest.approx(0.3, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "formula", "options", "hypothesis", "note"),
+    [
+        (
+            "gmm",
+            DYNAMIC,
+            {"system": True, "collapse": True, "steps": 1},
+            "lag(invest, 1) = 0.5",
+            "need not obey the moments",
+        ),
+        ("lsdvc", DYNAMIC, {}, "lag(invest, 1) = 1.1", "not stable: its largest autoregressive root is 1.1"),
+        ("mg", DYNAMIC, {}, "lag(invest, 1) = 1", "not stable"),
+        ("vecm", "invest ~ value", {"lags": 0}, "adjustment = 0.9", "not stable"),
+        ("mg", "log(invest) ~ lag(invest) + value", {}, "value = 0", "lag(invest) lags the outcome, but is held fixed"),
+    ],
+)
+def test_a_truth_says_what_is_odd_about_it(estimator, formula, options, hypothesis, note):
+    model = pb.fit(formula, panel("grunfeld"), estimator, **options)._model
+    assert note in fitted_truth(model, True, parse_hypothesis(hypothesis, model.terms)).notes[0]
+
+
+def test_a_grid_keeps_the_units_that_are_never_selected(tmp_path, capsys):
+    selection = [
+        "--unit=id",
+        "--time=year",
+        "--estimator=selection",
+        "--selection",
+        "lfp ~ age + kids5",
+        "--starts",
+        "1",
+    ]
+    assert main(["init", "mroz", "lwage ~ educ", *selection, "--out", str(tmp_path / "study.yaml")]) == 0
+    [cell] = load_study(tmp_path / "study.yaml").cells
+    fit = pb.fit("lwage ~ educ", panel("mroz"), "selection", selection="lfp ~ age + kids5", starts=1)
+    assert (cell.values["units"], cell.details.estimates) == (753, pytest.approx(list(fit.coef)))

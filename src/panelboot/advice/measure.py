@@ -51,7 +51,8 @@ class Question:
     """A formula on a panel, set up as a comparison."""
 
     def __init__(self, formula: str, panel: Panel, options: AdviceOptions) -> None:
-        self._panel, self._design = panel, build_design(formula, panel)
+        point = Point.of(build_design(formula, panel))
+        self._panel, self._design = panel, point.design
         design, self._seed = self._design, fresh_seed() if options.seed is None else options.seed
         if len(design.units) < 2 or len(design.y) < 2 * len(design.units):
             raise DataError("Advice needs at least two units, with two periods each on average. Check unit and time.")
@@ -70,7 +71,6 @@ class Question:
             "methods": methods,
         }
         self._spec = parse(ComparisonSpec, self._keys, "advise")
-        point = Point({"periods": design.shape[1], "units": design.shape[0]}, design)
         [self._cell] = self._spec.cells(point, self._seed)
 
     def write_study(self, path: Path) -> WrittenStudy:

@@ -13,7 +13,7 @@ from panelboot.inference.bootstrap.sieve import Sieve, SieveNull
 from panelboot.options import Options
 from panelboot.simulation.calibration import adjusted_errors
 from panelboot.simulation.errors import INNOVATIONS, PanelErrors
-from panelboot.simulation.process import Process, Regression, Sample, hold_lags_fixed
+from panelboot.simulation.process import GIVE_A_TRUTH, Process, Regression, Sample, hold_lags_fixed
 from panelboot.stats.dependence import cross_product_root
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import span
@@ -61,7 +61,8 @@ def _errors_alone(make: Callable[[Design, Options], PanelErrors]) -> Callable[[C
     )
 
     def process(check: Check, design: Design, fixed_regressors: bool) -> Process:
-        notes, errors = hold_lags_fixed(design, fixed_regressors, check.name), make(design, check.options)
+        notes = hold_lags_fixed(design, fixed_regressors, check.name, GIVE_A_TRUTH)
+        errors = make(design, check.options)
         return Regression(design, np.zeros(len(design.y)), errors, purpose="sample", about=about, notes=notes)
 
     return process

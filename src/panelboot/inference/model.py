@@ -64,6 +64,11 @@ class Model(ABC):
         """What a formula on a whole panel means to this estimator."""
         return build_design(formula, panel)
 
+    @classmethod
+    def rows_formula(cls, options: Options) -> str | None:
+        """If it also uses rows that lack the outcome, the formula whose complete rows those are."""
+        return None
+
     @abstractmethod
     def fit(self) -> Estimate: ...
 
@@ -105,6 +110,10 @@ class Estimator:
     def identity(self) -> str:
         """All that decides its numbers. Defaults are written out, so that spelling one out changes nothing."""
         return f"{self.name} {self.model_type.revision} {self.options.model_dump_json()}"
+
+    @property
+    def rows_formula(self) -> str | None:
+        return self.model_type.rows_formula(self.options)
 
     def fit(self, design: Design) -> Model:
         """The estimate itself is made on first use."""

@@ -15,7 +15,6 @@ from panelboot.simulation.calibration import adjusted_errors
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, Regression, hold_lags_fixed, lag_dynamics
 from panelboot.stats.effects import Effects
-from panelboot.stats.series.autoregression import largest_roots
 from panelboot.typing import Floats
 
 # In standard errors: how nearly the truth must satisfy a hypothesis whose terms are not linear in each other.
@@ -100,10 +99,8 @@ def _calibrated_process(model: Model, shift: Floats, fixed_regressors: bool) -> 
 
 
 def _with_notes(process: Process, model: Model) -> Process:
-    notes = [*model.design.notes, *model.estimate.notes, *process.notes]
-    dynamics = process.dynamics if isinstance(process, Regression) else None
-    if process.fixed_design:
-        notes += hold_lags_fixed(process.fixed_design, True, model.name)
-    elif dynamics is not None and (root := largest_roots(dynamics[:, None]).max()) >= 1:
-        notes.append(f"The simulated outcome is not stable: its largest autoregressive root is {root:.4g}.")
+    notes = [*process.notes, *model.design.notes, *model.estimate.notes]
+    notes += hold_lags_fixed(process.fixed_design, True, model.name) if process.fixed_design else ()
+    if (root := process.largest_root()) >= 1:
+        notes.insert(0, f"The simulated outcome is not stable: its largest autoregressive root is {root:.4g}.")
     return replace(process, notes=tuple(dict.fromkeys(notes)))

@@ -15,7 +15,10 @@ from panelboot.kernels.simd.lanes import from_groups
 from panelboot.simulation.errors import INNOVATIONS, ErrorModel
 from panelboot.simulation.streams import Stream
 from panelboot.stats.grid import Grid
+from panelboot.stats.series.autoregression import largest_roots
 from panelboot.typing import Floats, Indices
+
+GIVE_A_TRUTH = "Give the experiment a model or a dgp as its truth"
 
 
 class Sample(NamedTuple):
@@ -52,6 +55,10 @@ class Process(ABC):
     def fixed_design(self) -> Design | None:
         """The design that all samples share but for their outcomes, if they do."""
         return None
+
+    def largest_root(self) -> float:
+        """Of the dynamics that are meant to be stable."""
+        return 0.0
 
     def generator(self, replication: int) -> np.random.Generator:
         return Stream(self.seed, "sample", replication).generator()
@@ -94,6 +101,9 @@ class Regression(Process):
     def fixed_design(self) -> Design | None:
         return self.design if self.dynamics is None else None
 
+    def largest_root(self) -> float:
+        return 0.0 if self.dynamics is None else float(largest_roots(self.dynamics[:, None]).max())
+
     def outcomes(self, start: int, stop: int) -> Floats:
         """(replications, the design's rows)."""
         stream = Stream(self.seed, self.purpose)
@@ -125,6 +135,9 @@ class Population(Process):
     regression: Regression
     units: Indices
 
+    def largest_root(self) -> float:
+        return self.regression.largest_root()
+
     def sample(self, replication: int) -> Sample:
         regression = replace(self.regression, seed=self.seed, innovations=self.innovations, truth=self.truth)
         units = np.sort(self.generator(replication).choice(self.units, len(self.units)))
@@ -144,13 +157,13 @@ def lag_dynamics(design: Design, coefficients: Floats) -> Floats | None:
     return np.array(np.broadcast_to(coefficients @ weights, (len(design.units), lags.max())))
 
 
-def hold_lags_fixed(design: Design, allowed: bool, owner: str) -> tuple[str, ...]:
+def hold_lags_fixed(design: Design, allowed: bool, owner: str, remedy: str = "Remove the lag") -> tuple[str, ...]:
     """Refuse to keep a lagged outcome as it is in simulated samples unless that is `allowed`, and then say so."""
     lags = listing(design.lags_of_outcome)
     if lags and not allowed:
         raise EstimationError(
             f"{lags} lags the outcome, but simulated samples for {owner} keep the regressors as they are, "
-            "which hides the bias of a dynamic model. Remove the lag, or set fixed_regressors to accept that."
+            f"which hides the bias of a dynamic model. {remedy}, or set fixed_regressors to accept that."
         )
     return (f"{lags} lags the outcome, but is held fixed in simulated samples.",) if lags else ()
 

@@ -57,7 +57,7 @@ class Procedure(ABC):
     """What is done with each sample. Its replications are stored under a fingerprint of their own.
 
     Attributes:
-        identity: All that decides its arrays beside the process, as JSON values. Its name does not.
+        identity: All that decides its arrays beside the process, as JSON values.
         cost: Roughly how many multiplications a replication takes.
         batched: Whether it takes many replications at once, which needs a process with a fixed design.
         reads_panel: Whether it may read more of the data than the design.

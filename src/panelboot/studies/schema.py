@@ -86,7 +86,8 @@ class ExperimentSpec(Options):
         if self.dgp:
             return dgp_points(self.dgp, self.formula, self.grid, seed, self.name)
         assert self.data and self.formula
-        return data_points(self.data, self.formula, self.grid, folder)
+        models = filter(None, [self.model, *(method.model for method in self.methods or ())])
+        return data_points(self.data.read(folder), self.formula, self.grid, [model.resolve() for model in models])
 
     def resolved_methods(self) -> list[Method]:
         return resolve_methods(self.model, self.methods, self.fixed_regressors)

@@ -9,10 +9,12 @@ from typing import Annotated, Any, NamedTuple
 import pydantic
 
 from panelboot import limits
+from panelboot.data.panel import Panel
 from panelboot.data.read_options import Columns, ReadOptions
 from panelboot.errors import OptionError, PanelbootError
 from panelboot.formula.build import as_formula, build_design
 from panelboot.formula.design import Design
+from panelboot.inference.model import Estimator
 from panelboot.options import OneOrMore, Options, choose, parse
 from panelboot.readers.read import locate_data, read_panel
 from panelboot.simulation.streams import derive_seed
@@ -29,6 +31,9 @@ class DataSpec(ReadOptions):
     file: str
     unit: Columns
     time: Label
+
+    def read(self, folder: Path) -> Panel:
+        return read_panel(locate_data(self.file, folder), **self.model_dump(exclude={"file"}))
 
 
 class GridEntry(Options):
@@ -53,6 +58,10 @@ class Point(NamedTuple):
     design: Design
     generated: Generated | None = None
 
+    @staticmethod
+    def of(design: Design) -> "Point":
+        return Point({"periods": design.shape[1], "units": design.shape[0]}, design)
+
     @property
     def details(self) -> dict[str, Any]:
         return (
@@ -65,15 +74,26 @@ class Point(NamedTuple):
         return self._replace(values=self.values | values)
 
 
-def data_points(data: DataSpec, formula: str, grid: Sequence[GridEntry], folder: Path) -> list[Point]:
-    panel, points = read_panel(locate_data(data.file, folder), **data.model_dump(exclude={"file"})), {}
+def data_point(
+    panel: Panel, formula: str, rows_formula: str | None, periods: int | None = None, units: int | None = None
+) -> Point:
+    """The first so many periods and units, counted among the complete rows of `rows_formula` if there is one."""
+    counted = build_design(rows_formula or as_formula(formula), panel, periods, units)
+    design = build_design(formula, counted.panel) if rows_formula else counted
+    return Point.of(counted)._replace(design=design)
+
+
+def data_points(panel: Panel, formula: str, grid: Sequence[GridEntry], estimators: Sequence[Estimator]) -> list[Point]:
+    points: list[Point] = []
     for asked in (point for entry in grid for point in entry.points()):
+        # Cutting by the outcome's rows would lose the units that are never selected. Uncut, the first model counts.
+        own = (estimator.rows_formula for estimator in (estimators if any(asked.values()) else estimators[:1]))
         with located(in_words({name: count or "all" for name, count in asked.items()})):
-            design = build_design(as_formula(formula), panel, asked["periods"], asked["units"])
-            if design.shape in points:
+            point = data_point(panel, formula, next(filter(None, own), None), **asked)
+            if any(point.values == other.values for other in points):
                 raise OptionError("The grid has this cell twice. Remove one.")
-        points[design.shape] = Point({"periods": design.shape[1], "units": design.shape[0]}, design)
-    return list(points.values())
+        points.append(point)
+    return points
 
 
 def dgp_points(dgp: NamedSpec, formula: str | None, grid: Sequence[GridEntry], *key: object) -> Iterator[Point]:

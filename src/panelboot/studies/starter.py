@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import keyword
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,10 +20,11 @@ from panelboot.formula.build import build_design
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.schemes import SCHEMES, Scheme, drawing, supported_schemes
 from panelboot.inference.capabilities import RestrictedFit
-from panelboot.inference.model import Model
+from panelboot.inference.model import Estimator, Model
 from panelboot.simulation.streams import fresh_seed
 from panelboot.studies.methods import Method, ModelSpec
 from panelboot.studies.procedures.draws import CoefficientDraws
+from panelboot.studies.sources import data_point
 
 # So that the first run takes seconds.
 _MOST_UNITS = {"parks": 30, "fe": 200}
@@ -142,9 +144,10 @@ def _plans(panel: Panel, formula: str) -> Iterator[_Plan]:
 
 def _plans_for(model: Mapping[str, object], panel: Panel, formula: str) -> Iterator[_Plan]:
     """The whole panel, or its largest block if the estimator needs a balanced one."""
+    rows = ModelSpec.model_validate(model).resolve().rows_formula
     balances: list[Balance | None] = [panel.balance] if panel.balance else [None, "largest-block"]
     for balance in balances:
-        yield _Plan(model, balance, *build_design(formula, dataclasses.replace(panel, balance=balance)).shape)
+        yield _Plan(model, balance, **data_point(dataclasses.replace(panel, balance=balance), formula, rows).values)
 
 
 def _scheme(model: Model) -> Scheme:
@@ -152,8 +155,9 @@ def _scheme(model: Model) -> Scheme:
 
 
 def _study(panel: Panel, data: Mapping[str, object], formula: str, plan: _Plan) -> str:
-    spec, whole = ModelSpec.model_validate(plan.model), build_design(formula, panel)
-    model = _fitted(spec, build_design(formula, panel, plan.periods, plan.units))
+    estimator = ModelSpec.model_validate(plan.model).resolve()
+    cut = partial(data_point, panel, formula, estimator.rows_formula)
+    model = _fitted(estimator, cut(plan.periods, plan.units).design)
     keys = {**data, "balance": plan.balance} if plan.balance else data
     values: dict[str, object] = {
         "title": f"A first study of {Path(str(data['file'])).name}",
@@ -162,14 +166,13 @@ def _study(panel: Panel, data: Mapping[str, object], formula: str, plan: _Plan) 
         "model": dict(plan.model),
         "estimator": model.name,
         "scheme": _scheme(model).name,
-        "units": whole.shape[0],
-        "periods": whole.shape[1],
+        **cut().values,
         "grid": {"units": plan.units, "periods": plan.periods},
     }
     if simulates := isinstance(model, RestrictedFit):  # whose replications are quick
         sizes, tested = {plan.units}, _tested(model)
         with contextlib.suppress(PanelbootError):
-            _fitted(spec, build_design(formula, panel, plan.periods, half := max(plan.units // 2, 1)))
+            _fitted(estimator, cut(plan.periods, half := max(plan.units // 2, 1)).design)
             sizes.add(half)
         step = float(f"{1.5 * model.estimate.std_errors[tested]:.1g}")
         values |= {
@@ -182,10 +185,10 @@ def _study(panel: Panel, data: Mapping[str, object], formula: str, plan: _Plan) 
     return template.format(data=data_lines, **{name: _inline(value) for name, value in values.items()})
 
 
-def _fitted(spec: ModelSpec, design: Design) -> Model:
+def _fitted(estimator: Estimator, design: Design) -> Model:
     """Refuses whatever the study would."""
-    model = spec.resolve().fit(design)
-    CoefficientDraws(Method("", spec.resolve(), _scheme(model)), model, None, None)
+    model = estimator.fit(design)
+    CoefficientDraws(Method("", estimator, _scheme(model)), model, None, None)
     return model
 
 

@@ -131,9 +131,12 @@ class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
             raise OptionError("Recursive means leave no equation to simulate from. Take the truth without correction.")
         if self._transformed_lags and not fixed_regressors:
             require_plain_lags(self.given, "simulated samples")
-        regression = self._fits.regression(self.given, shift)
+        regression = self._fits.regression(self.given, shift, "Intercept" in set(self.given.terms) - set(self.terms))
         units = np.unique(self.given.unit_codes[np.isin(self.given.rows, self.design.rows)])
-        return Population(regression, units, truth=regression.truth, about=_SIMULATED)
+        notes = tuple(
+            f"{lag} lags the outcome, but is held fixed in simulated samples." for lag in self._transformed_lags
+        )
+        return Population(regression, units, truth=regression.truth, about=_SIMULATED, notes=notes)
 
     def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
         if self._transformed_lags and not fixed_regressors:

@@ -15,6 +15,7 @@ from panelboot.kernels.simd.lanes import to_groups
 from panelboot.simulation.errors import PanelErrors
 from panelboot.simulation.process import Regression
 from panelboot.stats.basis import unpack
+from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column, rounded_columns
 from panelboot.stats.rounding import Rounding
@@ -61,16 +62,19 @@ class UnitFits:
         ratios = (coefficients @ above[:, :-1].T + above[:, -1]) / divisors
         return ratios, (above[:, :-1] - ratios[..., None] * below[:, :-1]) / divisors[..., None]
 
-    def regression(self, design: Design, shift: Floats) -> Regression:
+    def regression(self, design: Design, shift: Floats, intercepts: bool) -> Regression:
         """On the rows of `design`. All units' coefficients move alike, so that the terms move by about `shift`."""
         gradients, divides = self.terms_at(self.coefficients)[1].mean(axis=0), self.ratios[1][:, :-1] != 0
         # A coefficient that divides moves only as the terms without a divisor say.
         linear, free = ~divides.any(axis=1), ~divides.any(axis=0)
         step = np.linalg.lstsq(gradients[linear], shift[linear])[0]
         step[free] += np.linalg.lstsq(gradients[:, free], shift - gradients @ step)[0]
-        fitted, regressors = self.sample.design, self._partialled[0, :, self.sample.layout.instruments : -1]
-        mean = fitted.y + self.grid.gather(step @ regressors - self.residuals)
-        errors = PanelErrors(fitted, np.zeros(len(regressors)), np.sqrt((self.residuals**2).sum(axis=1) / self.degrees))
+        fitted, change = self.sample.design, step @ self.sample.layout.columns[self.sample.layout.instruments : -1]
+        # Units that have `intercepts` of their own keep their levels.
+        mean = fitted.y - self.grid.gather(self.residuals) + (Effects(fitted).remove(change) if intercepts else change)
+        errors = PanelErrors(
+            fitted, np.zeros(self.grid.shape[0]), np.sqrt((self.residuals**2).sum(axis=1) / self.degrees)
+        )
         dynamics, truth = self.autoregression(step), self.terms_at(self.coefficients + step)[0].mean(axis=0)
         named = dict(zip(self.terms, truth.tolist(), strict=True))
         return Regression(design, mean, errors, dynamics if dynamics.size else None, fitted, truth=named)

@@ -30,6 +30,12 @@ class ErrorCorrectionProcess(Process):
     fitted: Floats
     root: Floats
 
+    def largest_root(self) -> float:
+        """Of the state, which is the disequilibrium and the lagged changes."""
+        state = np.eye(size := self.equations.shape[1])
+        transition = np.vstack([state[0] + self.relation @ self.equations, self.equations, state[1:]])[:size]
+        return float(np.abs(np.linalg.eigvals(transition)).max())
+
     def sample(self, replication: int) -> Sample:
         variables, _, periods = self.residuals.shape
         lags = (self.equations.shape[1] - 1) // variables

@@ -127,20 +127,25 @@ class Vecm(Model, Simulates):
         return 2e6 + 1e5 * len(self.design.units) + 10.0 * len(self.design.y) * len(self.terms) ** 2
 
     def process(self, shift: Floats, fixed_regressors: bool) -> Process:
-        levels, grid, slopes = self._levels, Grid(self._levels), len(self._levels.terms)
-
-        def fit_at(coefficients: Floats) -> tuple[Floats, Floats, Floats]:
-            relation, equations = np.append(1, -coefficients[:slopes]), coefficients[slopes:].reshape(slopes + 1, -1)
-            disequilibrium = levels.shifted(np.column_stack([levels.y, levels.x]) @ relation, 1)[self._kept]
-            explained = equations @ np.vstack([disequilibrium, self._regressors[:, 1:].T])
-            residuals = np.zeros((slopes + 1, len(levels.y)))
-            residuals[:, self._kept] = Effects(self.design).remove(self._changes.T - explained)
-            return relation, equations, grid.spread(residuals)
-
-        fitted, truth = grid.spread(self._kept.astype(float)), self.estimate.coefficients + shift
-        innovations = fit_at(self.estimate.coefficients)[2] / np.sqrt(np.maximum(fitted.sum(axis=1), 1))[:, None]
+        """The outcome moves with the long-run slopes, or else samples would spend their length adjusting to those."""
+        given, slopes = self.given, len(self._levels.terms)
+        moved = given.with_values(given.y + self._levels.x @ shift[:slopes], given.x)
+        truth, grid = self.estimate.coefficients + shift, Grid(given)
+        fitted = grid.spread(self._kept.astype(float))
+        innovations = self._fit_at(self.estimate.coefficients)[2] / np.sqrt(np.maximum(fitted.sum(axis=1), 1))[:, None]
         root = cross_product_root(innovations.reshape(-1, grid.shape[1]))
-        return ErrorCorrectionProcess(self.given, *fit_at(truth), fitted, root, truth=by_term(self, truth))
+        named = by_term(self, truth) | dict(zip(self._levels.terms, truth[:slopes].tolist(), strict=True))
+        return ErrorCorrectionProcess(moved, *Vecm(moved, self.options)._fit_at(truth), fitted, root, truth=named)
+
+    def _fit_at(self, coefficients: Floats) -> tuple[Floats, Floats, Floats]:
+        """The relation, the equations and their residuals, as `ErrorCorrectionProcess` takes them."""
+        levels, slopes = self._levels, len(self._levels.terms)
+        relation, equations = np.append(1, -coefficients[:slopes]), coefficients[slopes:].reshape(slopes + 1, -1)
+        disequilibrium = levels.shifted(np.column_stack([levels.y, levels.x]) @ relation, 1)[self._kept]
+        explained = equations @ np.vstack([disequilibrium, self._regressors[:, 1:].T])
+        residuals = np.zeros((slopes + 1, len(levels.y)))
+        residuals[:, self._kept] = Effects(self.design).remove(self._changes.T - explained)
+        return relation, equations, Grid(levels).spread(residuals)
 
     def caution(self) -> tuple[str, ...]:
         notes = ["Test the long-run slopes with dols and cov='cluster-unit'; their errors here tend to be too small."]

@@ -11,7 +11,7 @@ from panelboot.estimators.dynamic.moments import Step, first_step, serial_correl
 from panelboot.estimators.dynamic.timeline import Timeline
 from panelboot.estimators.refusals import refuse_collinear, refuse_exact_fit
 from panelboot.formula.design import Design
-from panelboot.formula.lags import lagging_terms
+from panelboot.formula.lags import lagging_terms, plain_lags
 from panelboot.inference.capabilities import Simulates
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Model
@@ -96,8 +96,14 @@ class InstrumentedModel(Model, Simulates):
         residuals = effects.remove(design.y - design.x[:, self._kept] @ self.estimate.coefficients)
         variances = effects.means(residuals**2) * len(residuals) / max(len(residuals) - effects.rank, 1)
         errors = PanelErrors(design, np.zeros(len(variances)), np.sqrt(variances))
-        process = linear_process(design, by_term(self, self.estimate.coefficients + shift), errors, effects)
-        return replace(process, about="Samples rebuild the outcome and its lags, and keep all other variables fixed.")
+        rebuilds = not fixed_regressors or bool(plain_lags(design)[self._lagging].all())
+        process = linear_process(design, by_term(self, self.estimate.coefficients + shift), errors, effects, rebuilds)
+        note = (
+            "Samples keep the real effects and starting values, which need not obey the moments of the equation in "
+            "levels. Where they do not, GMM with that equation is inconsistent in them."
+        )
+        about = "Samples rebuild the outcome and its lags, and keep all other variables fixed, instruments included."
+        return replace(process, about=about, notes=(note,) if self._rows is self._present else ())
 
     def cost(self) -> float:
         units, count, _ = self._moments.shape

@@ -66,8 +66,12 @@ class Selection(Model, Simulates):
     @classmethod
     def make_design(cls, formula: str, panel: Panel, options: Options) -> Design:
         """The outcome need not be defined in unselected rows, so it is not evaluated yet."""
+        return replace(build_design(cls.rows_formula(options), panel), formula=formula)
+
+    @classmethod
+    def rows_formula(cls, options: Options) -> str:
         assert isinstance(options, SelectionOptions)
-        return replace(build_design(options.selection, panel), formula=formula)
+        return options.selection
 
     def __init__(self, design: Design, options: SelectionOptions) -> None:
         self._sample = sample = selection_sample(design.formula, options.selection, design.panel, options.mundlak)

@@ -9,7 +9,7 @@ import numpy as np
 import pydantic
 
 from panelboot.data.names import choose_term
-from panelboot.errors import EstimationError, PanelbootError
+from panelboot.errors import EstimationError, OptionError, PanelbootError
 from panelboot.formula.build import with_all_periods
 from panelboot.formula.design import Design
 from panelboot.inference import monte_carlo
@@ -17,7 +17,7 @@ from panelboot.kernels.status import OK
 from panelboot.options import OneOrMore, choose
 from panelboot.simulation.calibration import adjusted_errors, window_errors, windows
 from panelboot.simulation.errors import PanelErrors
-from panelboot.simulation.process import Process, Regression, hold_lags_fixed
+from panelboot.simulation.process import GIVE_A_TRUTH, Process, Regression, hold_lags_fixed
 from panelboot.simulation.streams import Stream, derive_seed
 from panelboot.studies.cell import Cell, Procedure
 from panelboot.studies.methods import Method, MethodSpec, ModelSpec, resolve_methods
@@ -64,7 +64,7 @@ class ComparisonSpec(SimulationSpec):
         for effects, regressor in itertools.product(self.effects, self.regressor):
             errors, data = self._calibrated(point, effects == "twoway", regressor, derive_seed(*key))
             design = errors.design
-            notes = (*design.notes, *hold_lags_fixed(design, self.fixed_regressors, "a calibration"))
+            notes = (*design.notes, *hold_lags_fixed(design, self.fixed_regressors, "a calibration", GIVE_A_TRUTH))
             # The true coefficients can be zero, since an estimator's error does not depend on them.
             zeros = dict.fromkeys(design.terms, 0.0)
             process = Regression(design, np.zeros(len(design.y)), errors, truth=zeros, notes=notes)
@@ -107,6 +107,8 @@ class ComparisonSpec(SimulationSpec):
         for method in self.resolved_methods():
             try:
                 model = tried_model(process, method)
+                if term not in model.terms:
+                    raise OptionError(f"{model.name} with these options has no one coefficient of {term} to compare.")
             except PanelbootError as error:
                 if not procedures:
                     raise
@@ -144,7 +146,7 @@ class ComparisonSpec(SimulationSpec):
 
 def slope_of_interest(terms: Sequence[str], term: str | None) -> str:
     """As `terms` spell it; by default the first slope."""
-    slopes = [name for name in terms if name != "Intercept"]
+    slopes = [name for name in terms if name.partition("[")[0] != "Intercept"]
     if not slopes:
         raise EstimationError("Estimators are compared on a slope, and the formula has none. Add a regressor.")
     return slopes[0] if term is None else choose_term(term, slopes, "The formula has no slope")

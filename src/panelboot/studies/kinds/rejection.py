@@ -112,6 +112,11 @@ class RejectionSpec(SimulationSpec, TestingSpec):
                 "a diagnostic's null has no one alternative. For its power, give the experiment a model or a dgp to "
                 "take its samples from, with hypothesis_holds: false."
             )
+        if self.data and not self.hypothesis_holds and (self.tests or not self.model):
+            raise ValueError(
+                "on real data each null is imposed on the samples, so hypothesis_holds cannot be false. For power, "
+                "give tests an alternative, or a diagnostic a model."
+            )
         if self.alternative and len(set(self.alternative)) < len(self.alternative):
             raise ValueError("An alternative is listed twice. Remove one.")
         return self

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from panelboot.errors import EstimationError, listing
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.refitting import SAMPLE_ERRORS
 from panelboot.inference.model import Model
@@ -97,5 +98,11 @@ def tried_model(process: Process, method: Method) -> Model:
         _ = model.estimate
         return model
 
-    batched = method.imposes_null and process.fixed_design
-    return fitted(batched) if batched else try_out(process, fitted)
+    if process.fixed_design and method.imposes_null:
+        return fitted(process.fixed_design)
+    if process.fixed_design and (lags := listing(process.fixed_design.lags_of_outcome)):
+        raise EstimationError(
+            f"These samples hold {lags} fixed, so it no longer lags the outcome, as {method.estimator.name} may need "
+            "it to. Give the experiment a model or a dgp as its truth, and leave out fixed_regressors."
+        )
+    return try_out(process, fitted)

@@ -83,8 +83,6 @@ class SlopeTest(_WaldProcedure):
 
     def __init__(self, process: Process, method: Method, model: Model, draws: int, term: str) -> None:
         super().__init__(process, method, model, draws, "slope", term)
-        if term not in model.terms:
-            raise OptionError(f"{model.name} with these options has no one coefficient of {term} to compare.")
         self.term = term
         arrays = "deviation", "std_error", "p_value", "status", "failed_draws"
         self.share(method.name, dict.fromkeys(arrays, ("methods",)), **method.labels)

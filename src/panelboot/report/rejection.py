@@ -110,7 +110,8 @@ class RejectionSection(Section):
     def _power_figure(self) -> "Figure":
         from panelboot.display import plots
 
-        curves = list(self.rates.groupby(["periods", "units", "test"], sort=False))
+        with_power = self.rates[self.rates["test"].isin(self.powers["test"])]
+        curves = list(with_power.groupby(["periods", "units", "test"], sort=False))
         figure, panels = plots.new_panels(len(curves), height=2.6, extra=0.4)
         for ((periods, units, test), rows), axes in zip(curves, panels, strict=True):
             self._plot_methods(axes, rows, "alternative", linestyle="-")

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.kernels.simd.jit import inline, routine
-from panelboot.kernels.simd.lanes import LaneArray, Lanes, Row, row, splat, sqrt, where_less
-from panelboot.kernels.simd.linalg import dot
+from panelboot.kernels.simd.lanes import Lanes, splat, sqrt, where_less
+from panelboot.kernels.simd.memory import LaneArray, Row, flat, row
+from panelboot.kernels.simd.vectors import copy, dot, fill, rescale, subtract_multiple
 from panelboot.typing import Floats, Indices
 
 # The share of a series' sum of squares below which what a projection leaves of it is rounding error.
 NEGLIGIBLE = 1e-20
+# Of a stretch: its rows run from START to before STOP, and FRESH is 1 unless the one before has the same periods.
+PART, UNIT, START, STOP, FRESH = range(5)
 
 
 class Layout(NamedTuple):
@@ -19,8 +22,7 @@ class Layout(NamedTuple):
     columns: Floats  # (instruments + regressors + 1, rows), the outcome last
     instruments: int  # how many; none for least squares
     periods: Indices  # (rows,), out of P
-    # (parts * units, 5): part, unit, first row, row after the last, and 1 unless the previous one has the same periods
-    stretches: Indices
+    stretches: Indices  # (parts * units, 5)
     totals: Floats  # (units + 1, variables, P): what each unit adds to an average; the last entry is never resampled
     counts: Floats  # the same for the average's denominator
     controls: Indices  # (controls, P): where each period finds a control among the flattened averages
@@ -59,61 +61,59 @@ def follows_outcome(layout: Layout, series: int) -> bool:
 
 
 @routine
-def average(
-    layout: Layout, fixed: FixedControls, weights: Row, changed: Row, periods: int, averages: LaneArray
-) -> None:
-    """Fill the first row of `averages`. It is NaN in a period to which no unit with a weight contributes."""
+def average(layout: Layout, fixed: FixedControls, weights: Row, changes: LaneArray, divisors: Row, out: Row) -> None:
+    """The averages (variables, P), given changes (units or none, T) to the outcome.
+
+    They are NaN in a period to which no unit with a weight contributes.
+    """
     units, variables, width = layout.totals.shape
-    sums, divisors = row(averages, 0), row(averages, 1)
-    for at in range(2 * variables * width):
-        sums[at] = splat(row(fixed.sums, 0)[at] if fixed.controls else 0.0)
-    for i in range(0 if fixed.controls else units):
-        totals, counts = row(layout.totals, i), row(layout.counts, i)
-        weight = weights[i] if i < units - 1 else splat(1.0)
-        for at in range(variables * width):
-            sums[at] += weight * totals[at]
-            divisors[at] += weight * counts[at]
-    for v in range(variables if periods else 0):
-        series = layout.columns.shape[0] + v
-        for i in range(units - 1 if follows_outcome(layout, series) else 0):
-            counts = row(layout.counts, i) + v * width
+    cells = variables * width
+    if fixed.controls:
+        copy(row(fixed.sums, 0), out, cells)
+        copy(row(fixed.sums, 1), divisors, cells)
+    else:
+        fill(out, cells, 0.0)
+        fill(divisors, cells, 0.0)
+        for i in range(units):
+            totals, counts = row(layout.totals, i), row(layout.counts, i)
+            weight = weights[i] if i < units - 1 else splat(1.0)
+            for at in range(cells):
+                out[at] += weight * totals[at]
+                divisors[at] += weight * counts[at]
+    for v in range(variables):
+        series, sums = len(layout.columns) + v, out + v * width
+        for i in range(len(changes) if follows_outcome(layout, series) else 0):
+            counts = row(layout.counts, i, v)
             for t in range(width):
-                sums[v * width + t] += counts[t] * _add_outcome_lags(
-                    layout, series, t, changed + i * periods, splat(0.0)
-                )
-    for at in range(variables * width):
-        sums[at] /= divisors[at]
+                sums[t] += counts[t] * _add_outcome_lags(layout, series, t, row(changes, i), splat(0.0))
+    for at in range(cells):
+        out[at] /= divisors[at]
 
 
 @routine
-def span_controls(layout: Layout, start: int, stop: int, averages: LaneArray, basis: LaneArray) -> Lanes:
+def span_controls(layout: Layout, start: int, stop: int, averages: Row, basis: LaneArray) -> Lanes:
     """Orthonormalise the controls over these rows' periods, and count them. A redundant one turns to zeros."""
     length, rank = stop - start, splat(0.0)
-    first, periods = basis.shape[1] - length, row(layout.periods, start)
+    first, periods = basis.shape[1] - length, flat(layout.periods) + start
     for j in range(basis.shape[0]):
         x, places = row(basis, j) + first, row(layout.controls, j)
         for t in range(length):
-            x[t] = row(averages, 0)[places[periods[t]]]
+            x[t] = averages[places[periods[t]]]
         for step in range(2 * j):  # Lags of a trending average are so alike that one pass is not enough.
             other = row(basis, step % j) + first
-            loading = dot(x, other, length)
-            for t in range(length):
-                x[t] -= loading * other[t]
-        left, floor = dot(x, x, length), NEGLIGIBLE * length * row(layout.sizes, j)[0]
-        scale = where_less(floor, left, 1.0 / sqrt(left), 0.0)
+            subtract_multiple(x, dot(x, other, length), other, length)
+        left, floor = dot(x, x, length), NEGLIGIBLE * length * layout.sizes[j]
+        rescale(x, where_less(floor, left, 1.0 / sqrt(left), 0.0), length)
         rank += where_less(floor, left, 1.0, 0.0)
-        for t in range(length):
-            x[t] *= scale
     return rank
 
 
 @routine
-def gather(layout: Layout, start: int, stop: int, changed: Row, rebuilt: bool, series: LaneArray) -> None:
-    """Copy these rows to the end of each series."""
-    length, periods = stop - start, row(layout.periods, start)
+def gather(layout: Layout, unit: int, start: int, stop: int, changes: LaneArray, series: LaneArray) -> None:
+    """Copy these rows of a unit to the end of each series."""
+    length, periods = stop - start, flat(layout.periods) + start
     for c in range(series.shape[0]):
-        x, source = row(series, c) + (series.shape[1] - length), row(layout.columns, c) + start
-        for t in range(length):
-            x[t] = splat(source[t])
-        for t in range(length if rebuilt and follows_outcome(layout, c) else 0):
-            x[t] = _add_outcome_lags(layout, c, periods[t], changed, x[t])
+        x = row(series, c) + (series.shape[1] - length)
+        copy(row(layout.columns, c) + start, x, length)
+        for t in range(length if len(changes) and follows_outcome(layout, c) else 0):
+            x[t] = _add_outcome_lags(layout, c, periods[t], row(changes, unit), x[t])

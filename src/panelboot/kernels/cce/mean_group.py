@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from panelboot.kernels.cce.moments import collinearity
 from panelboot.kernels.simd.jit import inline, kernel, routine
-from panelboot.kernels.simd.lanes import LaneArray, Lanes, Row, allocate, as_lanes, empty_groups, row, splat, where_less
-from panelboot.kernels.simd.linalg import back_solve, cholesky, copy, dot, fill, packed
+from panelboot.kernels.simd.lanes import Lanes, empty_groups, splat, where_less
+from panelboot.kernels.simd.linalg import back_solve, cholesky, entry, packed, solve_appended
+from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
+from panelboot.kernels.simd.vectors import add_multiple, copy, dot, fill, subtract_multiple
 from panelboot.typing import Floats
 
 
@@ -29,13 +31,6 @@ class Combined(NamedTuple):
     flaws: Floats  # (units,): NaN if the regressors are collinear
 
 
-class _Work(NamedTuple):
-    reduced: LaneArray  # (units, packed): the pooled regressors' and the outcome's moments, net of the unit's own
-    pulls: LaneArray  # (units, regressors): first the unit's unpooled coefficients, then its pull on the pooled
-    slopes: LaneArray  # (terms, regressors): of each term's sum over units, in the pooled coefficients
-    rows: LaneArray  # (4, packed)
-
-
 def combine(moments: Floats, weights: Floats, lengths: Floats, ratios: Ratios) -> Combined:
     """Overwrites the moments. `lengths` (parts, units) counts their rows; three parts make a half-panel jackknife."""
     groups, units, width = weights.shape
@@ -47,26 +42,46 @@ def combine(moments: Floats, weights: Floats, lengths: Floats, ratios: Ratios) -
     return out
 
 
+class _Pooling(NamedTuple):
+    reduced: LaneArray  # (units, packed): the pooled regressors' and the outcome's moments, net of the unit's own
+    pulls: LaneArray  # (units, regressors): first the unit's unpooled coefficients, then its pull on the pooled
+    slopes: LaneArray  # (terms, regressors): of each term's sum over units, in the pooled coefficients
+    coefficients: Row
+    bread: Row  # the mean of `reduced`
+    centre: Row  # the mean of the unpooled coefficients
+
+
+class _Scratch(NamedTuple):
+    moments: Row  # packed
+    by_regressor: Row
+    by_term: Row
+    divisors: Row  # of the terms
+
+
 @kernel
 def _combine(moments: Floats, weights: Floats, lengths: Floats, ratios: Ratios, out: Combined) -> None:
-    groups, parts, units, size, _ = moments.shape
+    groups, parts, units, _, _ = moments.shape
     terms, k = ratios.numerators.shape[0], ratios.numerators.shape[1] - 1
-    reduced = allocate((units, packed(k - ratios.own + 1)))
-    work = _Work(reduced, allocate((units, k)), allocate((terms, k)), allocate((4, max(size, terms))))
-    values, coefficients, flaws = as_lanes(out.values), as_lanes(out.coefficients), as_lanes(out.flaws)
+    reduced = packed(k - ratios.own + 1)
+    pooling = allocate(_Pooling((units, reduced), (units, k), (terms, k), k, reduced, k))
+    scratch = allocate(_Scratch(packed(k + 1), k, terms, terms))
+    values, coefficients, flaws = as_lanes(out.values), as_lanes(out.coefficients), flat(as_lanes(out.flaws))
     for group in range(groups):
         weight = row(as_lanes(weights), group)
-        fill(row(values, 0), units * terms, 0.0)
-        fill(row(flaws, 0), units, 0.0)
+        fill(flat(values), units * terms, 0.0)
+        fill(flaws, units, 0.0)
         for part in range(parts - 1, -1, -1):  # The whole sample comes last, and leaves its results behind.
-            factors = row(as_lanes(moments), group) + part * units * size
-            _factor_units(factors, k, ratios.own, work, flaws)
+            factors = as_lanes(moments)[group, part]
+            _factor_units(factors, k, ratios.own, pooling, scratch, flaws)
             if ratios.own < k:
-                _pool(weight, row(lengths, part), k, ratios.own, work)
+                _pool(weight, row(lengths, part), ratios.own, pooling, scratch.moments)
+                _find_pulls(ratios.own, pooling, scratch.by_regressor)
+            _solve_units(factors, ratios.own, pooling.coefficients, coefficients)
             share = 1.0 if parts == 1 else -0.5 if part else 2.0
-            _add_terms(factors, weight, share, ratios, work, coefficients, values)
+            _add_terms(factors, coefficients, weight, share, ratios, pooling.slopes, scratch, values)
         mean, covariance = row(as_lanes(out.estimates), group), row(as_lanes(out.covariance), group)
-        _summarise(values, weight, k - ratios.own, work, mean, covariance)
+        _summarise(values, weight, k - ratios.own, pooling, scratch.by_term, mean, covariance)
+    release()
 
 
 @inline
@@ -76,72 +91,89 @@ def _weighted(weight: Lanes, value: Lanes) -> Lanes:
 
 
 @routine
-def _factor_units(factors: Row, k: int, own: int, work: _Work, flaws: LaneArray) -> None:
-    original, diagonal = row(work.rows, 0), row(work.rows, 1)
-    for i in range(flaws.shape[0]):
-        factor = factors + i * packed(k + 1)
+def _factor_units(factors: LaneArray, k: int, own: int, pooling: _Pooling, scratch: _Scratch, flaws: Row) -> None:
+    original, diagonal = scratch.moments, scratch.by_regressor
+    for i in range(len(factors)):
+        factor = row(factors, i)
         copy(factor, original, packed(k + 1))
         for j in range(k):
             diagonal[j] = factor[packed(j) + j]
         cholesky(factor, k, 1)
         flaw = collinearity(factor, diagonal, k)
-        row(flaws, 0)[i] += flaw
+        flaws[i] += flaw
         factor[packed(k)] += flaw
         if own < k:
             for a in range(own, k + 1):
                 for b in range(own, a + 1):
                     left = original[packed(a) + b] - dot(factor + packed(a), factor + packed(b), own)
-                    row(work.reduced, i)[packed(a - own) + b - own] = left + flaw
-            copy(factor + packed(k), row(work.pulls, i), k)
-            back_solve(factor, k, row(work.pulls, i))
+                    row(pooling.reduced, i)[packed(a - own) + b - own] = left + flaw
+            copy(factor + packed(k), row(pooling.pulls, i), k)
+            back_solve(factor, k, row(pooling.pulls, i))
 
 
 @routine
-def _pool(weights: Row, lengths: Row, k: int, own: int, work: _Work) -> None:
-    """Leave the pooled coefficients in the first of the work's rows, and each unit's pull on them in its own."""
-    units, pooled = work.pulls.shape[0], k - own
-    common, total, bread, centre = row(work.rows, 0), row(work.rows, 1), row(work.rows, 2), row(work.rows, 3)
-    fill(common, 4 * work.rows.shape[1], 0.0)
+def _pool(weights: Row, lengths: Row, own: int, pooling: _Pooling, total: Row) -> None:
+    """Find the pooled coefficients, the factor of the bread and the centre."""
+    units, pooled = len(pooling.pulls), pooling.pulls.shape[1] - own
+    fill(total, packed(pooled + 1), 0.0)
+    fill(pooling.bread, packed(pooled + 1), 0.0)
+    fill(pooling.centre, pooled, 0.0)
     for i in range(units):
-        for entry in range(packed(pooled + 1)):
-            moment = _weighted(weights[i], row(work.reduced, i)[entry])
-            total[entry] += moment * lengths[i]
-            bread[entry] += moment / units
+        for at in range(packed(pooled + 1)):
+            moment = _weighted(weights[i], row(pooling.reduced, i)[at])
+            total[at] += moment * lengths[i]
+            pooling.bread[at] += moment / units
         for a in range(pooled):
-            centre[a] += _weighted(weights[i], row(work.pulls, i)[own + a]) / units
-    cholesky(total, pooled, 1)
-    copy(total + packed(pooled), common, pooled)
-    back_solve(total, pooled, common)
-    cholesky(bread, pooled, 0)
-    deviation = total
-    for i in range(units):
-        pull, moments = row(work.pulls, i), row(work.reduced, i)
+            pooling.centre[a] += _weighted(weights[i], row(pooling.pulls, i)[own + a]) / units
+    copy(solve_appended(total, pooled), pooling.coefficients, pooled)
+    cholesky(pooling.bread, pooled, 0)
+
+
+@routine
+def _find_pulls(own: int, pooling: _Pooling, deviation: Row) -> None:
+    pooled, bread = pooling.pulls.shape[1] - own, pooling.bread
+    for i in range(len(pooling.pulls)):
+        pull, moments = row(pooling.pulls, i), row(pooling.reduced, i)
         for a in range(pooled):
-            deviation[a] = pull[own + a] - centre[a]
+            deviation[a] = pull[own + a] - pooling.centre[a]
         for a in range(pooled):
             score = splat(0.0)
             for b in range(pooled):
-                score += moments[packed(max(a, b)) + min(a, b)] * deviation[b]
+                score += entry(moments, a, b) * deviation[b]
             pull[a] = (score - dot(bread + packed(a), pull, a)) * bread[packed(a) + a]
         back_solve(bread, pooled, pull)
 
 
 @routine
-def _add_terms(
-    factors: Row, weights: Row, share: float, ratios: Ratios, work: _Work, coefficients: LaneArray, values: LaneArray
-) -> None:
-    """Solve for each unit's coefficients, given the pooled ones, and add a share of its terms to `values`."""
-    (units, terms), k, own = values.shape, coefficients.shape[1], ratios.own
-    common, ratio, divisor, response = row(work.rows, 0), row(work.rows, 1), row(work.rows, 2), row(work.rows, 3)
-    fill(row(work.slopes, 0), terms * k, 0.0)
+def _solve_units(factors: LaneArray, own: int, common: Row, out: LaneArray) -> None:
+    """Each unit's coefficients, given the pooled ones."""
+    units, k = out.shape
     for i in range(units):
-        factor, b = factors + i * packed(k + 1), row(coefficients, i)
+        factor, b = row(factors, i), row(out, i)
         copy(factor + packed(k), b, own)
         for a in range(own, k):
             b[a] = common[a - own]
-            for j in range(own):
-                b[j] -= factor[packed(a) + j] * b[a]
+            subtract_multiple(b, b[a], factor + packed(a), own)
         back_solve(factor, own, b)
+
+
+@routine
+def _add_terms(
+    factors: LaneArray,
+    coefficients: LaneArray,
+    weights: Row,
+    share: float,
+    ratios: Ratios,
+    slopes: LaneArray,
+    scratch: _Scratch,
+    values: LaneArray,
+) -> None:
+    """Add a share of each unit's terms to `values`, and find their slopes."""
+    (units, terms), k, own = values.shape, coefficients.shape[1], ratios.own
+    ratio, divisor, response = scratch.by_term, scratch.divisors, scratch.by_regressor
+    fill(flat(slopes), terms * k, 0.0)
+    for i in range(units):
+        factor, b = row(factors, i), row(coefficients, i)
         for term in range(terms):
             above, below = row(ratios.numerators, term), row(ratios.denominators, term)
             divisor[term] = dot(below, b, k) + below[k]
@@ -153,12 +185,14 @@ def _add_terms(
             for term in range(terms):
                 above, below = row(ratios.numerators, term), row(ratios.denominators, term)
                 rise = above[a] - dot(above, response, own) - ratio[term] * (below[a] - dot(below, response, own))
-                row(work.slopes, term)[a - own] += _weighted(weights[i], rise / divisor[term])
+                row(slopes, term)[a - own] += _weighted(weights[i], rise / divisor[term])
 
 
 @routine
-def _summarise(values: LaneArray, weights: Row, pooled: int, work: _Work, mean: Row, covariance: Row) -> None:
-    (units, terms), influence = values.shape, row(work.rows, 0)
+def _summarise(
+    values: LaneArray, weights: Row, pooled: int, pooling: _Pooling, influence: Row, mean: Row, covariance: Row
+) -> None:
+    units, terms = values.shape
     fill(mean, terms, 0.0)
     fill(covariance, packed(terms), 0.0)
     for i in range(units):
@@ -166,8 +200,7 @@ def _summarise(values: LaneArray, weights: Row, pooled: int, work: _Work, mean: 
             mean[term] += _weighted(weights[i], row(values, i)[term]) * (1.0 / units)
     for i in range(units):
         for term in range(terms):
-            through_pooled = dot(row(work.slopes, term), row(work.pulls, i), pooled) * (1.0 / units)
+            through_pooled = dot(row(pooling.slopes, term), row(pooling.pulls, i), pooled) * (1.0 / units)
             influence[term] = where_less(0.5, weights[i], row(values, i)[term] - mean[term] + through_pooled, 0.0)
             scaled = influence[term] * weights[i] * (1.0 / (units * (units - 1)))
-            for other in range(term + 1):
-                covariance[packed(term) + other] += scaled * influence[other]
+            add_multiple(covariance + packed(term), scaled, influence, term + 1)

@@ -8,32 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelboot.kernels.cce.layout import (
-    NEGLIGIBLE,
-    NO_FIXED_CONTROLS,
-    FixedControls,
-    Layout,
-    average,
-    follows_outcome,
-    gather,
-    span_controls,
-)
+from panelboot.kernels.cce import layout as cce
+from panelboot.kernels.cce.layout import NEGLIGIBLE, NO_FIXED_CONTROLS, FixedControls, Layout, follows_outcome
 from panelboot.kernels.simd.jit import inline, kernel, routine
-from panelboot.kernels.simd.lanes import LaneArray, Lanes, Row, allocate, as_lanes, empty_groups, row, splat, where_less
-from panelboot.kernels.simd.linalg import (
-    RANK_TOLERANCE,
-    cholesky,
-    copy,
-    dot,
-    packed,
-    products,
-    project_out,
-    second_moments,
-)
+from panelboot.kernels.simd.lanes import WIDTH, Lanes, empty_groups, splat, where_less
+from panelboot.kernels.simd.linalg import RANK_TOLERANCE, cholesky, packed, products, project_out, second_moments
+from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, lanes_of, release, row
+from panelboot.kernels.simd.vectors import copy, dot
 from panelboot.typing import Floats
 
 
 class Observed(NamedTuple):
+    """Drawn samples leave the last two empty."""
+
     moments: Floats  # one group
     partialled: Floats  # (parts, units, columns, T), zero where there is no row
     ranks: Floats  # (units,): how many of the controls are independent
@@ -41,99 +28,93 @@ class Observed(NamedTuple):
 
 def observed_moments(layout: Layout, periods: int) -> Observed:
     units = len(layout.totals) - 1
-    weights, ranks = empty_groups(1, units), empty_groups(1, units)[0]
+    weights = empty_groups(1, units)
     weights[:] = 1
     partialled = np.zeros((len(layout.stretches) // units, units, len(layout.columns), periods))
-    return Observed(
-        _run(layout, NO_FIXED_CONTROLS, weights, empty_groups(0, 0, 0), partialled, ranks), partialled, ranks[:, 0]
-    )
+    return _run(layout, NO_FIXED_CONTROLS, weights, None, partialled, np.empty(units))
 
 
 def drawn_moments(
     layout: Layout, weights: Floats, changes: Floats | None = None, fixed: FixedControls = NO_FIXED_CONTROLS
 ) -> Floats:
     """For groups of weights (units,), or of ones with changes (units, T) to the outcome, its lags and its average."""
-    changes = empty_groups(0, 0, 0) if changes is None else changes
-    return _run(layout, fixed, weights, changes, np.empty((0, 0, 0, 0)), empty_groups(1, weights.shape[1])[0])
+    return _run(layout, fixed, weights, changes, np.empty((0, 0, 0, 0)), np.empty(0)).moments
 
 
 def _run(
-    layout: Layout, fixed: FixedControls, weights: Floats, changes: Floats, partialled: Floats, ranks: Floats
-) -> Floats:
-    groups, units, width = weights.shape
+    layout: Layout, fixed: FixedControls, weights: Floats, changes: Floats | None, partialled: Floats, ranks: Floats
+) -> Observed:
+    groups, units, _ = weights.shape
     size = len(layout.columns) - layout.instruments
-    out = empty_groups(groups * width, len(layout.stretches) // units, units, size * (size + 1) // 2)
-    series = empty_groups(1, len(layout.columns), len(layout.earlier))[0]
-    _unit_moments(layout, fixed, weights, changes, series, out, partialled, ranks)
+    moments = empty_groups(groups * WIDTH, len(layout.stretches) // units, units, size * (size + 1) // 2)
+    out = Observed(moments, partialled, ranks)
+    _unit_moments(layout, fixed, weights, np.empty((groups, 0, 0, WIDTH)) if changes is None else changes, out)
     return out
 
 
+class _Unit(NamedTuple):
+    """One unit's regression. Its rows fill the end of each series."""
+
+    series: LaneArray  # (columns, P)
+    basis: LaneArray  # (controls, P), orthonormal
+    loadings: LaneArray  # of each column: on the basis, and then its products with the columns
+    moments: Row  # of what the controls leave of the columns, packed
+    floors: Row  # under which each of its squares is rounding error
+
+
 @kernel
-def _unit_moments(
-    layout: Layout,
-    fixed: FixedControls,
-    weights: Floats,
-    changes: Floats,
-    memory: Floats,
-    out: Floats,
-    partialled: Floats,
-    ranks: Floats,
-) -> None:
+def _unit_moments(layout: Layout, fixed: FixedControls, weights: Floats, changes: Floats, out: Observed) -> None:
     columns, controls, (_, variables, width) = len(layout.columns), len(layout.controls), layout.totals.shape
-    series, basis, loadings = as_lanes(memory), allocate((controls, width)), allocate((columns, controls + columns))
-    averages, scratch = allocate((2, variables * width)), allocate((2, packed(columns)))
-    units, periods, rebuilt = out.shape[2], changes.shape[2], len(changes) > 0
-    rank = splat(0.0)
-    for group in range(len(out)):
-        changed = row(as_lanes(changes), group if rebuilt else 0)
-        average(layout, fixed, row(as_lanes(weights), group), changed, periods, averages)
+    own = allocate(_Unit((columns, width), (controls, width), (columns, controls + columns), packed(columns), columns))
+    averages, divisors, rank = allocate(variables * width), allocate(variables * width), allocate(1)
+    for group in range(len(weights)):
+        changed = as_lanes(changes)[group]
+        cce.average(layout, fixed, row(as_lanes(weights), group), changed, divisors, averages)
         for index in range(len(layout.stretches)):
             stretch = row(layout.stretches, index)
-            part, unit, start, stop = stretch[0], stretch[1], stretch[2], stretch[3]
-            if stretch[4]:
-                rank = span_controls(layout, start, stop, averages, basis)
-            gather(layout, start, stop, changed + unit * periods, rebuilt, series)
-            first, target = width - (stop - start), row(as_lanes(out), group) + (part * units + unit) * out.shape[3]
+            part, unit, start, stop = stretch[cce.PART], stretch[cce.UNIT], stretch[cce.START], stretch[cce.STOP]
+            if stretch[cce.FRESH]:
+                rank[0] = cce.span_controls(layout, start, stop, averages, own.basis)
+            cce.gather(layout, unit, start, stop, changed, own.series)
             if fixed.controls:
-                _downdate(layout, fixed, unit, basis, first, series, loadings, scratch)
+                _downdate(layout, fixed, unit, width - (stop - start), own)
             else:
-                _partial_out(basis, first, series, loadings, scratch)
-            _instrument(columns, layout.instruments, scratch, target)
-            if part == 0:
-                row(as_lanes(ranks), 0)[unit] = rank
-            if len(partialled):
-                for c in range(columns):
-                    for t in range(stop - start):
-                        period = layout.earlier[layout.periods[start + t], 0]
-                        partialled[part, unit, c, period] = memory[c, first + t, 0]
+                _partial_out(width - (stop - start), own)
+            _instrument(layout.instruments, own, row(as_lanes(out.moments), group, part, unit))
+            if len(out.partialled):
+                _keep_first_lane(layout, start, stop, own.series, out.partialled[part, unit])
+                if part == 0:
+                    out.ranks[unit] = lanes_of(rank)[0]
+    release()
 
 
 @routine
-def _partial_out(basis: LaneArray, first: int, series: LaneArray, loadings: LaneArray, scratch: LaneArray) -> None:
-    """Leave in `scratch` the moments of what the controls leave of the series, and the floors under their squares."""
-    columns, length, floors = series.shape[0], series.shape[1] - first, row(scratch, 1)
+def _keep_first_lane(layout: Layout, start: int, stop: int, series: LaneArray, out: Floats) -> None:
+    """Spread a unit's rows over the sample's periods in out (columns, T)."""
+    for c in range(len(series)):
+        x = row(series, c) + (series.shape[1] - (stop - start))
+        for t in range(stop - start):
+            out[c, layout.earlier[layout.periods[start + t], 0]] = lanes_of(x + t)[0]
+
+
+@routine
+def _partial_out(first: int, own: _Unit) -> None:
+    """Remove the controls from the series, over the periods from `first`, and find the moments and their floors."""
+    series, basis, loadings, moments, floors = own
+    columns, length = series.shape[0], series.shape[1] - first
     for x in range(0, columns, 2):
         y = min(x + 1, columns - 1)
         project_out(basis, first, row(series, x), row(series, y), row(loadings, x), row(loadings, y))
     for c in range(columns):
         floors[c] = dot(row(loadings, c), row(loadings, c), basis.shape[0]) * (NEGLIGIBLE / length)
-    second_moments(series, first, row(scratch, 0))
+    second_moments(series, first, moments)
 
 
 @routine
-def _downdate(
-    layout: Layout,
-    fixed: FixedControls,
-    unit: int,
-    basis: LaneArray,
-    first: int,
-    series: LaneArray,
-    loadings: LaneArray,
-    scratch: LaneArray,
-) -> None:
+def _downdate(layout: Layout, fixed: FixedControls, unit: int, first: int, own: _Unit) -> None:
     """The same from products alone, for half the work. The fixed controls took what could have cancelled badly."""
+    (series, basis, loadings, moments, floors), order = own, flat(layout.order)
     columns, controls, scale = series.shape[0], basis.shape[0], 1.0 / (series.shape[1] - first)
-    order, moments, floors = row(layout.order, 0), row(scratch, 0), row(scratch, 1)
     for at in range(0, columns, 2):
         a, b = order[at], order[min(at + 1, columns - 1)]
         x, y, on_x, on_y = row(series, a), row(series, b), row(loadings, a), row(loadings, b)
@@ -153,11 +134,11 @@ def _downdate(
 
 
 @routine
-def _instrument(columns: int, instruments: int, scratch: LaneArray, out: Row) -> None:
+def _instrument(instruments: int, own: _Unit, out: Row) -> None:
     """One unit's moments. They hold a NaN if the controls span a regressor, or if the instruments are collinear."""
-    moments, squares = row(scratch, 0), row(scratch, 1)
+    columns, moments, squares = len(own.series), own.moments, own.floors  # Each square replaces its floor.
     for c in range(columns - 1):
-        floor, left = squares[c], moments[packed(c) + c]
+        floor, left = own.floors[c], moments[packed(c) + c]
         squares[c] = moments[packed(c) + c] = where_less(floor, left, left, np.nan)
     if instruments == 0:
         copy(moments, out, packed(columns))

@@ -7,9 +7,11 @@ matrix and A the removal of unit means, Gamma is inv(I - sum of gamma_p L^p), an
 
 from typing import NamedTuple
 
-from panelboot.kernels.simd.jit import inline, kernel, routine
-from panelboot.kernels.simd.lanes import WIDTH, LaneArray, Row, as_lanes, empty_groups, row, splat
-from panelboot.kernels.simd.linalg import dot, fill
+from panelboot.kernels.recursion import add_lags, propagate
+from panelboot.kernels.simd.jit import expand, inline, kernel, routine
+from panelboot.kernels.simd.lanes import WIDTH, empty_groups
+from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, row
+from panelboot.kernels.simd.vectors import copy, dot, fill
 from panelboot.kernels.static.regression import Regressors
 from panelboot.typing import Floats, Indices
 
@@ -44,18 +46,21 @@ class Recursion(NamedTuple):
 
 @kernel
 def _rebuild(model: Recursion, errors: Floats, out: Floats) -> None:
-    (units, width), periods = model.levels.shape, len(model.columns)
+    (units, width), gammas, lags = model.levels.shape, flat(model.gammas), flat(model.lags)
     for group in range(len(errors)):
         for i in range(units):
-            y, e = row(as_lanes(out), group) + i * width, row(as_lanes(errors), group) + i * periods
-            for at in range(width):
-                y[at] = splat(model.levels[i, at])
-            for t in range(periods):
+            y, e = row(as_lanes(out), group, i), row(as_lanes(errors), group, i)
+            copy(row(model.levels, i), y, width)
+            for t in range(len(model.columns)):
                 if model.present[i, t]:
-                    value, at = e[t] + model.drift[i, t], model.columns[t]
-                    for p in range(len(model.lags)):
-                        value += model.gammas[p] * y[at - model.lags[p]]
-                    y[at] = value
+                    at = model.columns[t]
+                    y[at] = add_lags(e[t] + model.drift[i, t], gammas, lags, len(model.lags), y, at)
+
+
+@inline
+def lagged_levels(levels: LaneArray, unit: int, periods: int, lag: int) -> Row:
+    """A unit's outcome from `lag` periods before the first row."""
+    return row(levels, unit) + (levels.shape[1] - periods - lag)
 
 
 @routine
@@ -66,65 +71,62 @@ def demean(present: Row, count: float, source: Row, target: Row, periods: int) -
         target[t] = present[t] * (source[t] - mean)
 
 
-@routine
-def propagate(lags: Indices, gammas: Row, x: Row, periods: int, step: int) -> None:
-    """x = Gamma x with a step of 1, and Gamma' x with a step of -1."""
-    first = x if step > 0 else x + (periods - 1)
-    for t in range(periods):
-        value = first[t * step]
-        for p in range(len(lags)):
-            if lags[p] <= t:
-                value += gammas[p] * first[(t - lags[p]) * step]
-        first[t * step] = value
+class Traces(NamedTuple):
+    """Sums over units, and the room to compute them."""
+
+    first: Row  # tr(Pi_p)
+    second: LaneArray  # tr(Pi_p' Pi_r)
+    third: LaneArray  # tr(Pi_p' Pi_r Pi_s)
+    fourth: Row  # tr((Pi' Pi)^2), of a sole lag
+    response: Row  # to an impulse
+    columns: LaneArray  # one column of each Pi_p
+    back: Row  # Gamma' times such a column
 
 
-@inline
-def trace_rows(lags: int) -> int:
-    """How many rows of scratch `lag_traces` needs."""
-    return lags + 2
-
-
-@inline
-def trace_count(lags: int) -> int:
-    return lags + lags**2 + lags**3 + 1
+@expand
+def new_traces(panel: DynamicPanel) -> Traces:
+    lags, periods = len(panel.lags), panel.present.shape[1]
+    return allocate(Traces(lags, (lags, lags), (lags, lags, lags), 1, periods, (lags, periods), periods))
 
 
 @routine
-def lag_traces(panel: DynamicPanel, gammas: Row, highest: int, scratch: LaneArray, out: Row) -> None:
-    """Sum over units tr(Pi_p), tr(Pi_p' Pi_r), tr(Pi_p' Pi_r Pi_s) and tr((Pi' Pi)^2) of a sole lag, in that order.
+def lag_traces(panel: DynamicPanel, gammas: Row, highest: int, traces: Traces) -> None:
+    """The third and fourth are left at zero unless `highest` is 3 or more.
 
-    Products of three and four are left at zero unless `highest` is 3 or more. Each trace is a sum over columns, and a
-    column of Pi_p is the shifted impulse response less its mean, so that no matrix is formed.
+    Each trace is a sum over columns, and a column of Pi_p is the shifted impulse response less its mean, so that no
+    matrix is formed.
     """
-    lags, size, periods = panel.lags, len(panel.lags), panel.present.shape[1]
-    response, back = row(scratch, size), row(scratch, size + 1)
-    seconds, thirds = out + size, out + size + size * size
-    fill(out, trace_count(size), 0.0)
-    fill(response, periods, 0.0)
-    response[0] = splat(1.0)
-    propagate(lags, gammas, response, periods, 1)
+    lags, (size, periods) = panel.lags, traces.columns.shape
+    fill(traces.first, size, 0.0)
+    fill(flat(traces.second), traces.second.size, 0.0)
+    fill(flat(traces.third), traces.third.size, 0.0)
+    fill(traces.response, periods, 0.0)
+    traces.fourth[0], traces.response[0] = 0.0, 1.0
+    propagate(lags, gammas, traces.response, periods, 1)
     for pattern in range(len(panel.patterns)):
         present, units, count = row(panel.patterns, pattern), panel.pattern_units[pattern], 0.0
         for t in range(periods):
             count += present[t]
         for c in range(periods - 1):
             for p in range(size):
-                column, delay = row(scratch, p), min(c + lags[p], periods)
+                column, delay = row(traces.columns, p), min(c + lags[p], periods)
                 fill(column, delay, 0.0)
-                for t in range(delay, periods):
-                    column[t] = response[t - delay]
+                copy(traces.response, column + delay, periods - delay)
                 demean(present, count, column, column, periods)
-                out[p] += units * column[c]
+                traces.first[p] += units * column[c]
             for p in range(size):
                 for r in range(size):
-                    seconds[p * size + r] += units * dot(row(scratch, p), row(scratch, r), periods)
-                if highest < 3:
-                    continue
-                for t in range(periods):
-                    back[t] = row(scratch, p)[t]
-                propagate(lags, gammas, back, periods, -1)
-                for r in range(size):
-                    for s in range(size):
-                        third = dot(back + lags[r], row(scratch, s), periods - lags[r])
-                        thirds[(p * size + r) * size + s] += units * third
-                thirds[size**3] += units * dot(back + lags[p], back + lags[p], periods - lags[p])
+                    row(traces.second, p)[r] += units * dot(row(traces.columns, p), row(traces.columns, r), periods)
+                if highest >= 3:
+                    _add_higher_traces(lags, gammas, p, units, traces)
+
+
+@inline
+def _add_higher_traces(lags: Indices, gammas: Row, p: int, units: float, traces: Traces) -> None:
+    (size, periods), back = traces.columns.shape, traces.back
+    copy(row(traces.columns, p), back, periods)
+    propagate(lags, gammas, back, periods, -1)
+    for r in range(size):
+        for s in range(size):
+            row(traces.third, p, r)[s] += units * dot(back + lags[r], row(traces.columns, s), periods - lags[r])
+    traces.fourth[0] += units * dot(back + lags[p], back + lags[p], periods - lags[p])

@@ -9,28 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.kernels import status
-from panelboot.kernels.dynamic.autoregression import (
-    DynamicPanel,
-    demean,
-    lag_traces,
-    propagate,
-    trace_count,
-    trace_rows,
-)
+from panelboot.kernels.dynamic.autoregression import DynamicPanel, Traces, demean, lag_traces, lagged_levels, new_traces
+from panelboot.kernels.recursion import propagate
 from panelboot.kernels.simd.jit import kernel, routine
-from panelboot.kernels.simd.lanes import (
-    LaneArray,
-    Lanes,
-    Row,
-    allocate,
-    as_lanes,
-    empty_groups,
-    from_groups,
-    row,
-    splat,
-    where_less,
-)
-from panelboot.kernels.simd.linalg import RANK_TOLERANCE, copy, dot, fill, invert, multiply, packed, second_moments
+from panelboot.kernels.simd.lanes import Lanes, splat
+from panelboot.kernels.simd.linalg import entry, invert, multiply, packed, second_moments, unless_singular
+from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
+from panelboot.kernels.simd.vectors import add_multiple, copy, dot, fill, subtract_multiple, write_out
 from panelboot.typing import Floats, Statuses
 
 
@@ -54,85 +39,77 @@ class SystemKernel(NamedTuple):
 
     def fit(self, samples: Floats, count: int) -> SystemFits:
         size = self.restrictions.shape[1] - 1
-        out = empty_groups(count, (3 + size) * size + 1)
-        _fit_samples(self, samples, out)
-        fits = from_groups(out, count)
-        rows = fits[:, :-1].reshape(count, 3 + size, size)
-        return SystemFits(rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3:], fits[:, -1].astype(np.int8))
+        ordinary, uncorrected, bias = (np.empty((count, size)) for _ in range(3))
+        fits = SystemFits(ordinary, uncorrected, bias, np.empty((count, size, size)), np.empty(count, np.int8))
+        _fit_samples(self, samples, fits)
+        return fits
 
 
-class _Memory(NamedTuple):
+class _Sample(NamedTuple):
     columns: LaneArray  # the demeaned lags and regressors
     weighted: LaneArray  # those times `across`
     outcome: LaneArray
     residuals: LaneArray
     across: LaneArray  # Sigma, or its inverse if generalised
+
+
+class _Matrices(NamedTuple):
     q: LaneArray  # this and the next two are (size, size)
     products: LaneArray
     spare: LaneArray
-    scratch: LaneArray
-    trace_scratch: LaneArray
+    triangle: Row  # what is to be inverted, packed
+    factor: Row
 
 
 @kernel
-def _fit_samples(model: SystemKernel, samples: Floats, out: Floats) -> None:
-    (units, periods), size, lags = model.panel.present.shape, model.restrictions.shape[1] - 1, len(model.panel.lags)
-    memory = _Memory(
-        allocate((units, size * periods)),
-        allocate((units, size * periods)),
-        allocate((units, periods)),
-        allocate((units, periods)),
-        allocate((units, units)),
-        allocate((size, size)),
-        allocate((size, size)),
-        allocate((size, size)),
-        allocate((3, max(packed(max(units, size)), trace_count(lags)))),
-        allocate((trace_rows(lags), periods)),
-    )
+def _fit_samples(model: SystemKernel, samples: Floats, out: SystemFits) -> None:
+    (units, periods), size = model.panel.present.shape, model.restrictions.shape[1] - 1
+    block, series, square, triangle = (units, size * periods), (units, periods), (size, size), packed(max(units, size))
+    sample = allocate(_Sample(block, block, series, series, (units, units)))
+    matrices = allocate(_Matrices(square, square, square, triangle, triangle))
+    traces, found = new_traces(model.panel), allocate(out)
     for group in range(len(samples)):
-        _load(model.panel, row(as_lanes(samples), group), samples.shape[2], memory)
-        _fit(model, memory, row(as_lanes(out), group))
+        _load(model.panel, as_lanes(samples)[group], sample)
+        _fit(model, sample, matrices, found)
+        fill(found.bias, size, 0.0)
+        if model.corrected:
+            _bias(model, found.uncorrected, sample, matrices, traces, found.bias)
+        write_out(found, out, group)
+    release()
 
 
 @routine
-def _load(panel: DynamicPanel, levels: Row, width: int, memory: _Memory) -> None:
+def _load(panel: DynamicPanel, levels: LaneArray, sample: _Sample) -> None:
     (units, k, periods), lags = panel.regressors.basis.shape, len(panel.lags)
     for i in range(units):
-        y, present, columns = levels + (i * width + width - periods), row(panel.present, i), row(memory.columns, i)
-        demean(present, panel.counts[i], y, row(memory.outcome, i), periods)
+        present, count, columns = row(panel.present, i), panel.counts[i], row(sample.columns, i)
+        demean(present, count, lagged_levels(levels, i, periods, 0), row(sample.outcome, i), periods)
         for p in range(lags):
-            demean(present, panel.counts[i], y + -panel.lags[p], columns + p * periods, periods)
-        for cell in range(k * periods):
-            columns[lags * periods + cell] = splat(row(panel.regressors.basis, i)[cell])
+            demean(present, count, lagged_levels(levels, i, periods, panel.lags[p]), columns + p * periods, periods)
+        copy(row(panel.regressors.basis, i), columns + lags * periods, k * periods)
 
 
 @routine
-def _fit(model: SystemKernel, memory: _Memory, out: Row) -> None:
-    units, size, sigma = len(memory.across), len(memory.q), row(memory.scratch, 0)
-    coefficients, bias, covariance = out + size, out + 2 * size, out + 3 * size
-    _regress(model.restrictions, memory.columns, memory, out)
-    second_moments(memory.residuals, 0, sigma)
-    code = splat(status.OK)
+def _fit(model: SystemKernel, sample: _Sample, matrices: _Matrices, found: SystemFits) -> None:
+    units, size, sigma = len(sample.across), len(matrices.q), matrices.triangle
+    _regress(model.restrictions, sample.columns, sample, matrices, found.ordinary)
+    second_moments(sample.residuals, 0, sigma)
     if model.generalised:
-        inflation = invert(sigma, row(memory.scratch, 1), memory.across)
-        code = where_less(inflation, 1 / RANK_TOLERANCE, status.OK, status.SINGULAR_SIGMA)
-        multiply(memory.across, memory.columns, memory.weighted)
-        _regress(model.restrictions, memory.weighted, memory, coefficients)
-        copy(row(memory.q, 0), covariance, size * size)
+        found.status[0] = unless_singular(invert(sigma, matrices.factor, sample.across), status.OK)
+        multiply(sample.across, sample.columns, sample.weighted)
+        _regress(model.restrictions, sample.weighted, sample, matrices, found.uncorrected)
+        copy(flat(matrices.q), found.covariance, size * size)
     else:
+        found.status[0] = status.OK
         for i in range(units):
-            for j in range(i + 1):
-                row(memory.across, i)[j] = row(memory.across, j)[i] = sigma[packed(i) + j]
-        multiply(memory.across, memory.columns, memory.weighted)
-        copy(out, coefficients, size)
-        _cross(memory.columns, 0, memory.weighted, memory.products)
-        multiply(memory.q, memory.products, memory.spare)
-        multiply(memory.spare, memory.q, memory.products)
-        copy(row(memory.products, 0), covariance, size * size)
-    covariance[size * size] = code
-    fill(bias, size, 0.0)
-    if model.corrected:
-        _bias(model, coefficients, memory, bias)
+            for j in range(units):
+                row(sample.across, i)[j] = entry(sigma, i, j)
+        multiply(sample.across, sample.columns, sample.weighted)
+        copy(found.ordinary, found.uncorrected, size)
+        _cross(sample.columns, 0, sample.weighted, matrices.products)
+        multiply(matrices.q, matrices.products, matrices.spare)
+        multiply(matrices.spare, matrices.q, matrices.products)
+        copy(flat(matrices.products), found.covariance, size * size)
 
 
 @routine
@@ -140,7 +117,7 @@ def _cross(left: LaneArray, lead: int, right: LaneArray, out: LaneArray) -> None
     """out = left' L^lead right, for two blocks of columns."""
     size = len(out)
     periods = left.shape[1] // size
-    fill(row(out, 0), size * size, 0.0)
+    fill(flat(out), size * size, 0.0)
     for i in range(len(left)):
         for a in range(size):
             for b in range(size):
@@ -148,31 +125,30 @@ def _cross(left: LaneArray, lead: int, right: LaneArray, out: LaneArray) -> None
 
 
 @routine
-def _regress(restrictions: Floats, instruments: LaneArray, memory: _Memory, out: Row) -> None:
+def _regress(restrictions: Floats, instruments: LaneArray, sample: _Sample, matrices: _Matrices, out: Row) -> None:
     """Restricted coefficients, leaving their residuals and Q."""
-    (units, periods), size, right_side = memory.outcome.shape, len(memory.q), row(memory.spare, 0)
-    _cross(memory.columns, 0, instruments, memory.products)
-    _invert_products(memory)
+    (units, periods), size, right_side = sample.outcome.shape, len(matrices.q), flat(matrices.spare)
+    _cross(sample.columns, 0, instruments, matrices.products)
+    _invert_products(matrices)
     fill(right_side, size, 0.0)
     for i in range(units):
         for a in range(size):
-            right_side[a] += dot(row(instruments, i) + a * periods, row(memory.outcome, i), periods)
+            right_side[a] += dot(row(instruments, i) + a * periods, row(sample.outcome, i), periods)
     for a in range(size):
-        out[a] = dot(row(memory.q, a), right_side, size)
-    _impose(restrictions, memory.q, out, right_side)
+        out[a] = dot(row(matrices.q, a), right_side, size)
+    _impose(restrictions, matrices.q, out, right_side)
     for i in range(units):
-        e = row(memory.residuals, i)
-        copy(row(memory.outcome, i), e, periods)
+        e = row(sample.residuals, i)
+        copy(row(sample.outcome, i), e, periods)
         for a in range(size):
-            for t in range(periods):
-                e[t] -= out[a] * row(memory.columns, i)[a * periods + t]
+            subtract_multiple(e, out[a], row(sample.columns, i) + a * periods, periods)
 
 
 @routine
-def _invert_products(memory: _Memory) -> None:
-    for a in range(len(memory.q)):
-        copy(row(memory.products, a), row(memory.scratch, 0) + packed(a), a + 1)
-    invert(row(memory.scratch, 0), row(memory.scratch, 1), memory.q)
+def _invert_products(matrices: _Matrices) -> None:
+    for a in range(len(matrices.q)):
+        copy(row(matrices.products, a), matrices.triangle + packed(a), a + 1)
+    invert(matrices.triangle, matrices.factor, matrices.q)
 
 
 @routine
@@ -186,19 +162,18 @@ def _impose(restrictions: Floats, q: LaneArray, coefficients: Row, direction: Ro
         scale, excess = 1.0 / dot(weights, direction, size), dot(weights, coefficients, size) - weights[size]
         for a in range(size):
             coefficients[a] -= direction[a] * scale * excess
-            for b in range(size):
-                row(q, a)[b] -= direction[a] * scale * direction[b]
+            subtract_multiple(row(q, a), direction[a] * scale, direction, size)
 
 
 @routine
-def _remove_noise(panel: DynamicPanel, gammas: Row, memory: _Memory) -> None:
+def _remove_noise(panel: DynamicPanel, gammas: Row, sample: _Sample) -> None:
     """Make the lags among the columns those of the noise-free path."""
-    units, periods = memory.residuals.shape
+    units, periods = sample.residuals.shape
     for i in range(units):
-        noise = row(memory.residuals, i)
+        noise = row(sample.residuals, i)
         propagate(panel.lags, gammas, noise, periods, 1)
         for p in range(len(panel.lags)):
-            column = row(memory.columns, i) + p * periods
+            column = row(sample.columns, i) + p * periods
             for t in range(panel.lags[p], periods):
                 column[t] -= noise[t - panel.lags[p]]
             demean(row(panel.present, i), panel.counts[i], column, column, periods)
@@ -212,37 +187,35 @@ def _unit_traces(model: SystemKernel, sigma: LaneArray) -> tuple[Lanes, Lanes]:
     trace = splat(0.0)
     for i in range(len(sigma)):
         trace += row(sigma, i)[i]
-    return trace, dot(row(sigma, 0), row(sigma, 0), sigma.size)
+    return trace, dot(flat(sigma), flat(sigma), sigma.size)
 
 
 @routine
-def _bias(model: SystemKernel, gammas: Row, memory: _Memory, out: Row) -> None:
+def _bias(model: SystemKernel, gammas: Row, sample: _Sample, matrices: _Matrices, traces: Traces, out: Row) -> None:
     """Equations 4.18 and 4.26, or 4.41 and 4.47 under restrictions. The columns are overwritten."""
-    panel, q, (units, periods) = model.panel, memory.q, memory.residuals.shape
-    lags, size, traces = len(panel.lags), len(q), row(memory.scratch, 2)
-    seconds, thirds = traces + lags, traces + lags + lags * lags
-    once, twice = _unit_traces(model, memory.across)
-    lag_traces(panel, gammas, 3, memory.trace_scratch, traces)
-    _remove_noise(panel, gammas, memory)
-    multiply(memory.across, memory.columns, memory.weighted)
-    _cross(memory.columns, 0, memory.weighted if model.generalised else memory.columns, memory.products)
+    panel, q, (units, periods) = model.panel, matrices.q, sample.residuals.shape
+    lags, size = len(panel.lags), len(q)
+    once, twice = _unit_traces(model, sample.across)
+    lag_traces(panel, gammas, 3, traces)
+    _remove_noise(panel, gammas, sample)
+    multiply(sample.across, sample.columns, sample.weighted)
+    _cross(sample.columns, 0, sample.weighted if model.generalised else sample.columns, matrices.products)
     for p in range(lags):
-        for r in range(lags):
-            row(memory.products, p)[r] += seconds[p * lags + r] * (once / units)
-    _invert_products(memory)
-    _impose(model.restrictions, q, row(memory.products, 0), row(memory.spare, 0))
+        add_multiple(row(matrices.products, p), once / units, row(traces.second, p), lags)
+    _invert_products(matrices)
+    _impose(model.restrictions, q, flat(matrices.products), flat(matrices.spare))
     for i in range(units):
         for a in range(size):
-            propagate(panel.lags, gammas, row(memory.columns, i) + a * periods, periods, -1)
+            propagate(panel.lags, gammas, row(sample.columns, i) + a * periods, periods, -1)
     for p in range(lags):
-        _cross(memory.columns, panel.lags[p], memory.weighted, memory.products)
-        multiply(q, memory.products, memory.spare)  # Q M_p
-        along = traces[p] * (once / units)
+        _cross(sample.columns, panel.lags[p], sample.weighted, matrices.products)
+        multiply(q, matrices.products, matrices.spare)  # Q M_p
+        along = traces.first[p] * (once / units)
         for a in range(size):
-            along -= row(memory.spare, a)[a]
+            along -= row(matrices.spare, a)[a]
         for r in range(lags):
             for s in range(lags):
-                both = thirds[(p * lags + r) * lags + s] + thirds[(r * lags + p) * lags + s]
+                both = row(traces.third, p, r)[s] + row(traces.third, r, p)[s]
                 along -= row(q, r)[s] * both * (twice / units)
         for a in range(size):
-            out[a] += along * row(q, p)[a] - dot(row(memory.spare, a), row(q, p), size)
+            out[a] += along * row(q, p)[a] - dot(row(matrices.spare, a), row(q, p), size)

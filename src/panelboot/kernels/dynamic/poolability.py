@@ -8,30 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from panelboot.kernels.recursion import propagate
 from panelboot.kernels.simd.jit import kernel, routine
-from panelboot.kernels.simd.lanes import (
-    WIDTH,
-    LaneArray,
-    Lanes,
-    Row,
-    allocate,
-    as_lanes,
-    empty_groups,
-    from_groups,
-    row,
-    splat,
-)
+from panelboot.kernels.simd.lanes import WIDTH, Lanes, splat, where_finite, where_less
 from panelboot.kernels.simd.linalg import (
-    RANK_TOLERANCE,
     back_solve,
     cholesky,
-    copy,
-    dot,
-    fill,
+    entry,
     invert,
     packed,
     second_moments,
+    solve_appended,
+    unless_singular,
 )
+from panelboot.kernels.simd.memory import LaneArray, Row, allocate, flat, release, row
+from panelboot.kernels.simd.vectors import add_multiple, add_up, copy, dot, fill, pick, subtract_multiple, write_out
 from panelboot.kernels.status import NOT_FINITE, OK, SINGULAR_SIGMA
 from panelboot.typing import Floats, Indices, Integers, Statuses
 
@@ -59,63 +50,72 @@ class PoolFits(NamedTuple):
 
 def pool_fits(pool: Pool, picks: Integers) -> PoolFits:
     """A sample for each row of `picks` (count, periods), which says whose error each of a unit's periods gets."""
-    out = empty_groups(len(picks), 2 + len(pool.x))
-    _pool_fits(pool, picks, empty_groups(1, picks.shape[1])[0], out)
-    found = from_groups(out, len(picks))
-    regular = (found[:, 1] > 0) & (found[:, 1] < 1 / RANK_TOLERANCE)
-    status = np.where(regular, np.where(np.isfinite(found[:, 0]), OK, NOT_FINITE), SINGULAR_SIGMA)
-    return PoolFits(found[:, 0], found[:, 2:], status.astype(np.int8))
+    fits = PoolFits(np.empty(len(picks)), np.empty((len(picks), len(pool.x))), np.empty(len(picks), np.int8))
+    _pool_fits(pool, picks, fits)
+    return fits
+
+
+class _Workspace(NamedTuple):
+    series: LaneArray  # the k regressors and the errors of each unit that is held
+    residuals: LaneArray  # of each such unit's own regression
+    precision: LaneArray  # inv(Sigma)
+    outcome: Row  # of one unit
+    pooled: Row  # the weighted moments of all units, packed like the next two
+    moments: Row
+    factor: Row
 
 
 @kernel
-def _pool_fits(pool: Pool, picks: Integers, drawn: Floats, out: Floats) -> None:
+def _pool_fits(pool: Pool, picks: Integers, out: PoolFits) -> None:
     units, k, periods = len(pool.intercepts), len(pool.x), picks.shape[1]
     correlated = pool.weighting == CORRELATED
     held = units if correlated else 1  # independent units need not be remembered
-    series, residuals = allocate((held * (k + 1), periods)), allocate((held, periods))
-    pooled, scratch = allocate((1, packed(k + 1))), allocate((2, packed(held * (k + 1))))
-    inverse, path = allocate((held, held)), allocate((1, periods))
-    for group in range(len(out)):
-        fill(row(pooled, 0), packed(k + 1), 0.0)
-        separate, condition = splat(0.0), splat(1.0)
+    stacked, triangle = (held * (k + 1), periods), packed(held * (k + 1))
+    work = allocate(_Workspace(stacked, (held, periods), (held, held), periods, packed(k + 1), triangle, triangle))
+    found = allocate(out)
+    for group in range(-(-len(picks) // WIDTH)):
+        fill(work.pooled, packed(k + 1), 0.0)
+        separate, inflation = splat(0.0), splat(1.0)
         for i in range(units):
             start, length = pool.starts[i], pool.starts[i + 1] - pool.starts[i]
-            for lane in range(WIDTH):
-                picked = row(picks, min(group * WIDTH + lane, len(picks) - 1))
-                for t in range(length):
-                    drawn[t, lane] = pool.errors[start + picked[t]]
             first = i * (k + 1) if correlated else 0
-            own = series[first : first + k + 1]
-            _rebuild(pool, i, as_lanes(drawn), path, own)
+            own = work.series[first : first + k + 1]
+            pick(flat(pool.errors) + start, picks, group, row(own, k) + (periods - length), length)
+            _rebuild(pool, i, work.outcome, own)
             if correlated:
-                _unit_residuals(own, scratch, residuals, i)
+                _unit_residuals(own, work.factor, row(work.residuals, i))
             else:
-                separate += _add_unit(pool, own, length, pooled, scratch)
+                separate += _add_unit(pool, own, length, work)
         if correlated:
-            separate, condition = _system(series, residuals, inverse, pooled, scratch)
-        _conclude(pooled, k, separate, condition, as_lanes(out), group)
+            separate, inflation = _system(work)
+        found.ratio[0] = ratio = _unexplained(work.pooled, k) / separate - 1.0
+        copy(work.pooled + packed(k), found.slopes, k)
+        back_solve(work.pooled, k, found.slopes)
+        code = unless_singular(inflation, where_finite(ratio, OK, NOT_FINITE))
+        found.status[0] = where_less(0.0, inflation, code, SINGULAR_SIGMA)
+        write_out(found, out, group)
+    release()
 
 
 @routine
-def _rebuild(pool: Pool, unit: int, errors: LaneArray, path: LaneArray, series: LaneArray) -> None:
-    """Fill the last periods of series (k + 1, periods) with a unit's regressors and errors."""
+def _rebuild(pool: Pool, unit: int, outcome: Row, series: LaneArray) -> None:
+    """Put a unit's regressors above its errors, which fill the last periods of series (k + 1, periods)."""
     k, start = len(pool.x), pool.starts[unit]
     length = pool.starts[unit + 1] - start
-    first, y, e = series.shape[1] - length, row(path, 0), row(errors, 0)
+    first = series.shape[1] - length
     for t in range(length):
-        outcome = e[t] + pool.intercepts[unit]
-        for a in range(k):
-            lag = pool.lags[a]
-            value = y[t - lag] if 0 < lag <= t else splat(pool.x[a, start + t])
-            row(series, a)[first + t] = value
-            outcome += value * pool.slopes[a]
-        y[t] = outcome
-    copy(e, row(series, k) + first, length)
+        outcome[t] = row(series, k)[first + t] + pool.intercepts[unit]
+    for a in range(k):  # A lag keeps its observed values from before the first row, and a fixed regressor all of them.
+        kept, observed = min(pool.lags[a] or length, length), row(pool.x, a) + start
+        copy(observed, row(series, a) + first, kept)
+        add_multiple(outcome, pool.slopes[a], row(series, a) + first, kept)
+    propagate(pool.lags, flat(pool.slopes), outcome, length, 1)
+    for a in range(k):
+        if 0 < pool.lags[a] < length:
+            copy(outcome, row(series, a) + (first + pool.lags[a]), length - pool.lags[a])
     for a in range(k + 1 if pool.demean else 0):
-        values, total = row(series, a) + first, splat(0.0)
-        for t in range(length):
-            total += values[t]
-        mean = total * (1.0 / length)
+        values = row(series, a) + first
+        mean = add_up(values, length) * (1.0 / length)
         for t in range(length):
             values[t] -= mean
 
@@ -129,64 +129,50 @@ def _unexplained(moments: Row, k: int) -> Lanes:
 
 
 @routine
-def _add_unit(pool: Pool, series: LaneArray, length: int, sums: LaneArray, scratch: LaneArray) -> Lanes:
+def _add_unit(pool: Pool, series: LaneArray, length: int, work: _Workspace) -> Lanes:
     """Add an independent unit's weighted moments to the pool's, and return its weighted sum of squares."""
-    k, pooled, moments, factor = series.shape[0] - 1, row(sums, 0), row(scratch, 0), row(scratch, 1)
+    k, moments, factor = series.shape[0] - 1, work.moments, work.factor
     second_moments(series, series.shape[1] - length, moments)
     copy(moments, factor, packed(k + 1))
     mean_square = _unexplained(factor, k)
     degrees = float(length - k - int(pool.demean))
     weight = degrees / mean_square if pool.weighting == HETEROSKEDASTIC else splat(length)
-    for at in range(packed(k + 1)):
-        pooled[at] += weight * moments[at]
+    add_multiple(work.pooled, weight, moments, packed(k + 1))
     return weight * mean_square
 
 
 @routine
-def _unit_residuals(series: LaneArray, scratch: LaneArray, residuals: LaneArray, unit: int) -> None:
-    k, factor, out = series.shape[0] - 1, row(scratch, 0), row(residuals, unit)
-    second_moments(series, 0, factor)
-    cholesky(factor, k, 1)
-    back_solve(factor, k, factor + packed(k))
-    copy(row(series, k), out, series.shape[1])
+def _unit_residuals(series: LaneArray, moments: Row, out: Row) -> None:
+    k, periods = series.shape[0] - 1, series.shape[1]
+    second_moments(series, 0, moments)
+    slopes = solve_appended(moments, k)
+    copy(row(series, k), out, periods)
     for a in range(k):
-        slope, values = factor[packed(k) + a], row(series, a)
-        for t in range(series.shape[1]):
-            out[t] -= slope * values[t]
+        subtract_multiple(out, slopes[a], row(series, a), periods)
 
 
 @routine
-def _system(
-    series: LaneArray, residuals: LaneArray, inverse: LaneArray, sums: LaneArray, scratch: LaneArray
-) -> tuple[Lanes, Lanes]:
+def _system(work: _Workspace) -> tuple[Lanes, Lanes]:
     """Weight correlated units by Sigma's inverse: fill the pool's moments, and return their own sum of squares.
 
     The second value is large where Sigma is nearly singular.
     """
-    units, k = len(residuals), len(series) // len(residuals) - 1
-    pooled, moments, system = row(sums, 0), row(scratch, 0), row(scratch, 1)
-    second_moments(residuals, 0, moments)
-    condition = invert(moments, system, inverse)
-    second_moments(series, 0, moments)
+    units, k = len(work.residuals), len(work.series) // len(work.residuals) - 1
+    pooled, moments, system = work.pooled, work.moments, work.factor
+    second_moments(work.residuals, 0, moments)
+    inflation = invert(moments, work.factor, work.precision)
+    second_moments(work.series, 0, moments)
     fill(system, packed(units * k + 1), 0.0)
     for i in range(units):
         for a in range(k + 1):
             source, target = i * (k + 1) + a, i * k + a if a < k else units * k
             for j in range(units):
-                weight = row(inverse, i)[j]
+                weight = row(work.precision, i)[j]
                 for b in range(k + 1):
                     other, column = j * (k + 1) + b, j * k + b if b < k else units * k
-                    value = weight * moments[packed(max(source, other)) + min(source, other)]
+                    value = weight * entry(moments, source, other)
                     if column <= target:
                         system[packed(target) + column] += value
                     if b <= a:
                         pooled[packed(a) + b] += value
-    return _unexplained(system, units * k), condition
-
-
-@routine
-def _conclude(sums: LaneArray, k: int, separate: Lanes, condition: Lanes, out: LaneArray, group: int) -> None:
-    pooled, result = row(sums, 0), row(out, group)
-    result[0], result[1] = _unexplained(pooled, k) / separate - 1.0, condition
-    back_solve(pooled, k, pooled + packed(k))
-    copy(pooled + packed(k), result + 2, k)
+    return _unexplained(system, units * k), inflation

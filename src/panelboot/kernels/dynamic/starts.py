@@ -5,21 +5,13 @@ Each gives groups (groups, 1 + k, WIDTH) of gamma and then the coefficients of t
 
 from typing import NamedTuple
 
-from panelboot.kernels.simd.jit import kernel, routine
-from panelboot.kernels.simd.lanes import (
-    WIDTH,
-    LaneArray,
-    Row,
-    allocate,
-    as_lanes,
-    empty_groups,
-    row,
-    splat,
-    sqrt,
-    where_less,
-)
-from panelboot.kernels.simd.linalg import RANK_TOLERANCE, back_solve, cholesky, dot, fill, packed
-from panelboot.kernels.static.regression import Regressors, project, subtract_fit
+from panelboot.kernels.dynamic.autoregression import lagged_levels
+from panelboot.kernels.simd.jit import inline, kernel, routine
+from panelboot.kernels.simd.lanes import WIDTH, Lanes, empty_groups, splat, sqrt, where_less
+from panelboot.kernels.simd.linalg import RANK_TOLERANCE, packed, solve_appended
+from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, release, row
+from panelboot.kernels.simd.vectors import add_multiple, dot, fill, subtract_multiple
+from panelboot.kernels.static.regression import Regressors, partial_out
 from panelboot.typing import Floats, Indices
 
 
@@ -56,111 +48,104 @@ class LevelInstruments(NamedTuple):
     corner: Floats  # (2k, k): their products with x
 
 
+class _Changes(NamedTuple):
+    """Of the outcome and of its lag, net of the regressors, and the slopes that were taken out."""
+
+    outcome: LaneArray
+    lag: LaneArray
+    outcome_slopes: Row
+    lag_slopes: Row
+
+
 @routine
-def _difference(
-    equation: Differences, levels: Row, width: int, change: LaneArray, lagged: LaneArray, slopes: LaneArray
-) -> None:
-    """The changes of the outcome and of its lag, net of the regressors, and the slopes that were taken out."""
-    units, periods = change.shape
+def _difference(equation: Differences, levels: LaneArray, changes: _Changes) -> None:
+    units, periods = equation.links.shape
     for i in range(units):
-        y, links = levels + (i * width + width - periods), row(equation.links, i)
-        row(change, i)[0] = row(lagged, i)[0] = splat(0.0)
+        y, links = lagged_levels(levels, i, periods, 0), row(equation.links, i)
+        outcome, lag = row(changes.outcome, i), row(changes.lag, i)
+        outcome[0] = lag[0] = 0.0
         for t in range(1, periods):
-            row(change, i)[t] = links[t] * (y[t] - y[t - 1])
-            row(lagged, i)[t] = links[t] * (y[t - 1] - y[t - 2])
-    project(equation.regressors, change, row(slopes, 0))
-    subtract_fit(equation.regressors, row(slopes, 0), row(change, 0), change)
-    project(equation.regressors, lagged, row(slopes, 1))
-    subtract_fit(equation.regressors, row(slopes, 1), row(lagged, 0), lagged)
+            outcome[t] = links[t] * (y[t] - y[t - 1])
+            lag[t] = links[t] * (y[t - 1] - y[t - 2])
+    partial_out(equation.regressors, changes.outcome, changes.outcome_slopes)
+    partial_out(equation.regressors, changes.lag, changes.lag_slopes)
 
 
 @routine
-def _restore_slopes(equation: Differences, slopes: LaneArray, out: Row) -> None:
-    """Complete a start whose gamma is in out[0]."""
-    k = len(equation.to_within)
+def _write_start(equation: Differences, gamma: Lanes, changes: _Changes, out: Row) -> None:
+    k, slopes = len(equation.to_within), changes.outcome_slopes
+    subtract_multiple(slopes, gamma, changes.lag_slopes, k)
+    out[0] = gamma
     for a in range(k):
-        row(slopes, 0)[a] -= out[0] * row(slopes, 1)[a]
-    for a in range(k):
-        out[1 + a] = dot(row(equation.to_within, a), row(slopes, 0), k)
+        out[1 + a] = dot(row(equation.to_within, a), slopes, k)
 
 
 @kernel
 def _anderson_hsiao(equation: Differences, samples: Floats, out: Floats) -> None:
-    shape = equation.links.shape
-    change, lagged, slopes = allocate(shape), allocate(shape), allocate((2, len(equation.to_within)))
+    (units, periods), k = equation.links.shape, len(equation.to_within)
+    changes = allocate(_Changes((units, periods), (units, periods), k, k))
     for group in range(len(samples)):
-        levels, start = row(as_lanes(samples), group), row(as_lanes(out), group)
-        _difference(equation, levels, samples.shape[2], change, lagged, slopes)
-        _instrument_by_level(levels, samples.shape[2], change, lagged, start)
-        _restore_slopes(equation, slopes, start)
-
-
-@routine
-def _instrument_by_level(levels: Row, width: int, change: LaneArray, lagged: LaneArray, out: Row) -> None:
-    units, periods = change.shape
-    above = below = splat(0.0)
-    for i in range(units):
-        instrument = levels + (i * width + width - periods - 1)  # of the second period
-        above += dot(instrument, row(change, i) + 1, periods - 1)
-        below += dot(instrument, row(lagged, i) + 1, periods - 1)
-    out[0] = above / below
+        levels = as_lanes(samples)[group]
+        _difference(equation, levels, changes)
+        above = below = splat(0.0)
+        for i in range(units):
+            instrument = lagged_levels(levels, i, periods, 1)  # two periods before the second row
+            above += dot(instrument, row(changes.outcome, i) + 1, periods - 1)
+            below += dot(instrument, row(changes.lag, i) + 1, periods - 1)
+        _write_start(equation, above / below, changes, row(as_lanes(out), group))
+    release()
 
 
 @kernel
 def _one_step_gmm(equation: Differences, instruments: LevelInstruments, samples: Floats, out: Floats) -> None:
     shape, k = equation.links.shape, len(equation.to_within)
-    change, lagged, slopes = allocate(shape), allocate(shape), allocate((2, k))
-    moments, normal = allocate((1, instruments.entries)), allocate((1, packed(k + 2)))
+    changes = allocate(_Changes(shape, shape, k, k))
+    moments, system = allocate(instruments.entries), allocate(packed(k + 2))
     for group in range(len(samples)):
-        levels, start = row(as_lanes(samples), group), row(as_lanes(out), group)
-        _difference(equation, levels, samples.shape[2], change, lagged, slopes)
-        _sum_moments(equation.links, instruments, levels, samples.shape[2], change, lagged, moments)
+        levels = as_lanes(samples)[group]
+        _difference(equation, levels, changes)
+        _sum_moments(equation.links, instruments, levels, changes, moments)
         _whiten(instruments, moments)
-        _regress_moments(instruments, moments, normal, slopes, start)
-        _restore_slopes(equation, slopes, start)
+        gamma = _regress_moments(instruments, moments, system, changes.outcome_slopes)
+        _write_start(equation, gamma, changes, row(as_lanes(out), group))
+    release()
 
 
 @routine
-def _sum_moments(
-    links: Floats,
-    layout: LevelInstruments,
-    levels: Row,
-    width: int,
-    change: LaneArray,
-    lagged: LaneArray,
-    out: LaneArray,
-) -> None:
-    (units, periods), (fixed, k), store = change.shape, layout.corner.shape, row(out, 0)
-    bounds, offsets = layout.bounds, layout.offsets
+def _sum_moments(links: Floats, layout: LevelInstruments, levels: LaneArray, changes: _Changes, store: Row) -> None:
+    (units, periods), (fixed, k), bounds, offsets = links.shape, layout.corner.shape, layout.bounds, layout.offsets
     border = bounds[periods]
     fill(store, layout.entries, 0.0)
     for i in range(units):
         for t in range(1, periods):
             if not links[i, t]:
                 continue
-            z, count = levels + (i * width + layout.earliest[t]), bounds[t + 1] - bounds[t]
-            before, count_before = levels + (i * width + layout.earliest[t - 1]), bounds[t] - bounds[t - 1]
-            for a in range(count):
-                target, twice = store + (offsets[bounds[t] + a] + bounds[t]), 2.0 * z[a]
-                for b in range(a + 1):
-                    target[b] += twice * z[b]
-                target = store + (offsets[bounds[t] + a] + bounds[t - 1])
-                for b in range(count_before if links[i, t - 1] else 0):
-                    target[b] -= z[a] * before[b]
+            _add_level_products(layout, row(levels, i), t, links[i, t - 1], store)
+            z, count = row(levels, i) + layout.earliest[t], bounds[t + 1] - bounds[t]
             for r in range(fixed + 2):
-                value = splat(layout.fixed[i, r, t]) if r < fixed else row(lagged if r == fixed else change, i)[t]
-                target = store + (offsets[border + r] + bounds[t])
-                for b in range(count):
-                    target[b] += value * z[b]
+                change = row(changes.lag if r == fixed else changes.outcome, i)
+                value = splat(layout.fixed[i, r, t]) if r < fixed else change[t]
+                add_multiple(store + (offsets[border + r] + bounds[t]), value, z, count)
     for r in range(fixed):
         for a in range(min(r + 1, k)):
-            store[offsets[border + r] + border + a] = splat(layout.corner[r, a])
+            store[offsets[border + r] + border + a] = layout.corner[r, a]
+
+
+@inline
+def _add_level_products(layout: LevelInstruments, levels: Row, t: int, linked: float, store: Row) -> None:
+    """One unit's share of period t's rows of Z'HZ, where H is 2 on its diagonal and -1 between linked periods."""
+    earlier, first, stop = layout.bounds[t - 1], layout.bounds[t], layout.bounds[t + 1]
+    z, before = levels + layout.earliest[t], levels + layout.earliest[t - 1]
+    for a in range(stop - first):
+        products = store + layout.offsets[first + a]
+        add_multiple(products + first, 2.0 * z[a], z, a + 1)
+        subtract_multiple(products + earlier, z[a], before, first - earlier if linked else 0)
 
 
 @routine
-def _whiten(layout: LevelInstruments, moments: LaneArray) -> None:
+def _whiten(layout: LevelInstruments, store: Row) -> None:
     """Cholesky within the stored envelope. An instrument that repeats earlier ones gets no weight."""
-    store, rows = row(moments, 0), len(layout.firsts)
+    rows = len(layout.firsts)
     size = rows - layout.corner.shape[1] - 2
     for r in range(rows):
         x, first = store + layout.offsets[r], layout.firsts[r]
@@ -173,18 +158,14 @@ def _whiten(layout: LevelInstruments, moments: LaneArray) -> None:
 
 
 @routine
-def _regress_moments(
-    layout: LevelInstruments, moments: LaneArray, normal: LaneArray, slopes: LaneArray, out: Row
-) -> None:
-    """GMM is least squares on the whitened moments."""
-    k, store, system = layout.corner.shape[1], row(moments, 0), row(normal, 0)
+def _regress_moments(layout: LevelInstruments, store: Row, system: Row, slopes: Row) -> Lanes:
+    """GMM is least squares on the whitened moments. Adds to the slopes, and returns gamma."""
+    k = layout.corner.shape[1]
     size = len(layout.firsts) - k - 2
     for a in range(k + 2):
         for b in range(a + 1):
             system[packed(a) + b] = dot(store + layout.offsets[size + a], store + layout.offsets[size + b], size)
-    cholesky(system, k + 1, 1)
-    solution = system + packed(k + 1)
-    back_solve(system, k + 1, solution)
+    solution = solve_appended(system, k + 1)
     for a in range(k):
-        row(slopes, 0)[a] += solution[a]
-    out[0] = solution[k]
+        slopes[a] += solution[a]
+    return solution[k]

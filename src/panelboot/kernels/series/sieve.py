@@ -1,7 +1,11 @@
 """Rebuild each unit's series from its own vector autoregression, with innovations picked a whole period at a time."""
 
+import numpy as np
+
+from panelboot.kernels.recursion import add_lags
 from panelboot.kernels.simd.jit import kernel
-from panelboot.kernels.simd.lanes import WIDTH, as_lanes, row, splat
+from panelboot.kernels.simd.memory import as_lanes, row
+from panelboot.kernels.simd.vectors import pick
 from panelboot.typing import Floats, Integers
 
 
@@ -26,27 +30,22 @@ def sieve_samples(
         picks: (count, periods): the choice that all units and variables take in a period.
         cumulate: Whether the series are differences, and their levels are wanted.
     """
-    variables, units, periods = observed.shape
-    order, stride = slopes.shape[2], units * periods
+    (variables, units, periods), order = observed.shape, slopes.shape[2]
+    stride, distances = units * periods, np.empty((variables, order, variables), np.intp)
+    for v, lag, w in np.ndindex(distances.shape):  # How far back in a sample lies what each slope multiplies.
+        distances[v, lag, w] = 1 + lag + (v - w) * stride
     for group in range(len(out)):
-        for lane in range(WIDTH):
-            picked, target = row(picks, min(group * WIDTH + lane, len(picks) - 1)), row(out, group) + lane
-            for at in range(variables * units):
-                source = row(pool, 0) + at * pool.shape[2]
-                for t in range(periods):
-                    target[(at * periods + t) * WIDTH] = source[picked[t]]
         for i in range(units):
             series, first, stop = row(as_lanes(out), group) + i * periods, spans[i, 0], spans[i, 1]
+            for v in range(variables):
+                pick(row(pool, v, i), picks, group, series + v * stride, periods)
             for t in range(periods):
                 for v in range(variables):
+                    at, own, lags = v * stride + t, row(slopes, i, v), row(distances, v)
                     if first + order <= t < stop:
-                        value = series[v * stride + t] + constants[i, v]
-                        for lag in range(order):
-                            for w in range(variables):
-                                value += slopes[i, v, lag, w] * series[w * stride + t - 1 - lag]
+                        series[at] = add_lags(series[at] + constants[i, v], own, lags, order * variables, series, at)
                     else:
-                        value = splat(observed[v, i, t])
-                    series[v * stride + t] = value
+                        series[at] = observed[v, i, t]
             for v in range(variables if cumulate else 0):
                 for t in range(first, stop):
                     series[v * stride + t] += series[v * stride + t - 1]

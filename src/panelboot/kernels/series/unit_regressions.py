@@ -5,30 +5,41 @@ and the one after its last. A row of `terms` is a variable, how far it is lagged
 term is the outcome. A regression that is collinear or fits exactly gives NaN.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from panelboot.kernels.simd.jit import kernel, routine
-from panelboot.kernels.simd.lanes import LaneArray, Lanes, Row, allocate, as_lanes, row, splat, where_less
-from panelboot.kernels.simd.linalg import RANK_TOLERANCE, back_solve, cholesky, dot, fill, packed, second_moments
+from panelboot.kernels.simd.lanes import Lanes, splat, where_less
+from panelboot.kernels.simd.linalg import RANK_TOLERANCE, back_solve, cholesky, packed, second_moments
+from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, release, row
+from panelboot.kernels.simd.vectors import dot, fill, rescale
 from panelboot.typing import Floats, Integers
 
 # In place of a variable.
 CONSTANT = -1
 TREND = -2
+_LEVEL_SQUARES, _PRODUCTS, _RESIDUAL_SQUARES, _LAGS = range(4)  # the results of `dickey_fuller`
+
+
+class _Work(NamedTuple):
+    design: LaneArray  # (terms, periods)
+    moments: Row  # packed, like its factor
+    factor: Row
 
 
 @kernel
 def unit_residuals(samples: Floats, spans: Integers, terms: Integers, skip: int, out: Floats, squares: Floats) -> None:
     """Fill the residuals (groups, 1, units, periods) and their sums of squares, without `skip` periods of each unit."""
-    groups, _, units, periods, _ = samples.shape
-    design, scratch = allocate((len(terms), periods)), allocate((2, packed(len(terms))))
+    (groups, _, units, periods, _), triangle = samples.shape, packed(len(terms))
+    work = allocate(_Work((len(terms), periods), triangle, triangle))
     for group in range(groups):
         for i in range(units):
-            first, stop = spans[i, 0], spans[i, 1]
-            _lay_out(row(as_lanes(samples), group) + i * periods + first, units * periods, stop - first, terms, design)
-            residuals, rows = row(as_lanes(out), group) + i * periods, stop - first - skip
+            first, stop, residuals = spans[i, 0], spans[i, 1], row(as_lanes(out), group, 0, i)
+            _lay_out(as_lanes(samples)[group], i, first, stop, terms, work.design)
             fill(residuals, periods, 0.0)
-            row(as_lanes(squares), group)[i] = _regress(design, rows, scratch, residuals + first + skip)
+            row(as_lanes(squares), group)[i] = _regress(work, stop - first - skip, residuals + first + skip)
+    release()
 
 
 @kernel
@@ -51,31 +62,31 @@ def dickey_fuller(
     `out` (groups, 4, units) gets the level's sum of squares and its product with the outcome, both net of the other
     regressors, the residual sum of squares, and p. If `pooled`, all units share one regression and one column of it.
     """
-    groups, _, units, periods, _ = samples.shape
-    size, fits = len(terms), out.shape[2]
-    design, scratch = allocate((size, periods)), allocate((2, packed(size)))
-    moments = allocate((len(sizes), packed(size)))
+    (groups, _, units, periods, _), triangle = samples.shape, packed(len(terms))
+    work, by_lags = allocate(_Work((len(terms), periods), triangle, triangle)), allocate((len(sizes), triangle))
     for group in range(groups):
+        results = as_lanes(out)[group]
         for i in range(units):
-            first, length = spans[i, 0], spans[i, 1] - spans[i, 0]
-            _lay_out(row(as_lanes(samples), group) + i * periods + first, units * periods, length, terms, design)
-            _add_moments(design, length, fewest, most[i], pooled and i > 0, scratch, moments)
+            first, stop = spans[i, 0], spans[i, 1]
+            _lay_out(as_lanes(samples)[group], i, first, stop, terms, work.design)
+            _add_moments(work, stop - first, fewest, most[i], pooled and i > 0, by_lags)
             if not pooled or i == units - 1:
-                results = row(as_lanes(out), group) + min(i, fits - 1)
-                _choose_lags(moments, size, sizes, fewest, most[i], penalties[i], scratch, results, fits)
+                _choose_lags(work, by_lags, sizes, fewest, most[i], penalties[i], results, 0 if pooled else i)
+    release()
 
 
 @routine
-def _lay_out(series: Row, stride: int, length: int, terms: Integers, design: LaneArray) -> None:
+def _lay_out(sample: LaneArray, unit: int, first: int, stop: int, terms: Integers, design: LaneArray) -> None:
     """Write one unit's terms at the end of the design's rows, with zeros where they reach back too far."""
+    length = stop - first
     for k in range(len(terms)):
         variable, lag, differenced = terms[k, 0], terms[k, 1], terms[k, 2]
         column = row(design, k) + (design.shape[1] - length)
         if variable < 0:
             for t in range(length):
-                column[t] = splat(1.0 if variable == CONSTANT else t - 0.5 * length)
+                column[t] = 1.0 if variable == CONSTANT else t - 0.5 * length
             continue
-        source = series + variable * stride
+        source = row(sample, variable, unit) + first
         fill(column, min(lag + differenced, length), 0.0)
         for t in range(lag + differenced, length):
             column[t] = source[t - lag] - source[t - lag - 1] if differenced else source[t - lag]
@@ -98,9 +109,9 @@ def _factor(moments: Row, size: int, kept: int, factor: Row) -> Lanes:
 
 
 @routine
-def _regress(design: LaneArray, rows: int, scratch: LaneArray, residuals: Row) -> Lanes:
+def _regress(work: _Work, rows: int, residuals: Row) -> Lanes:
+    design, moments, factor = work
     size, start = design.shape[0], design.shape[1] - rows
-    moments, factor = row(scratch, 0), row(scratch, 1)
     second_moments(design, start, moments)
     usable = _factor(moments, size, size, factor)
     coefficients = factor + packed(size - 1)
@@ -114,56 +125,40 @@ def _regress(design: LaneArray, rows: int, scratch: LaneArray, residuals: Row) -
 
 
 @routine
-def _add_moments(
-    design: LaneArray, length: int, fewest: int, most: int, accumulate: bool, scratch: LaneArray, moments: LaneArray
-) -> None:
-    """Row p of `moments` sums over the periods that p lags leave, each of which is one more than p + 1 lags leave."""
-    size, periods = design.shape
-    running, rows = row(scratch, 0), length - 1 - most
-    second_moments(design, periods - rows, running)
-    for entry in range(packed(size)):
-        running[entry] *= rows
+def _add_moments(work: _Work, length: int, fewest: int, most: int, accumulate: bool, by_lags: LaneArray) -> None:
+    """Row p of `by_lags` sums over the periods that p lags leave, each of which is one more than p + 1 lags leave."""
+    (size, periods), running, rows = work.design.shape, work.moments, length - 1 - most
+    second_moments(work.design, periods - rows, running)
+    rescale(running, rows, packed(size))
     for lags in range(most, fewest - 1, -1):
         if lags < most:
             t = periods - length + 1 + lags
             for a in range(size):
                 for b in range(a + 1):
-                    running[packed(a) + b] += row(design, a)[t] * row(design, b)[t]
-        total = row(moments, lags)
+                    running[packed(a) + b] += row(work.design, a)[t] * row(work.design, b)[t]
+        total = row(by_lags, lags)
         for entry in range(packed(size)):
             total[entry] = total[entry] + running[entry] if accumulate else running[entry]
 
 
 @routine
 def _choose_lags(
-    moments: LaneArray,
-    size: int,
-    sizes: Integers,
-    fewest: int,
-    most: int,
-    penalty: float,
-    scratch: LaneArray,
-    out: Row,
-    stride: int,
+    work: _Work, by_lags: LaneArray, sizes: Integers, fewest: int, most: int, penalty: float, out: LaneArray, i: int
 ) -> None:
-    factor, best = row(scratch, 1), splat(np.inf)
-    for result in range(3):
-        out[result * stride] = splat(np.nan)
-    out[3 * stride] = splat(fewest)
+    """Fill column i of the results."""
+    size, factor, best, chosen = len(work.design), work.factor, splat(np.inf), splat(fewest)
+    squares = products = residual_squares = splat(np.nan)
     for lags in range(fewest, most + 1):
         at = sizes[lags]
         level, outcome = factor + packed(at), factor + packed(at + 1)
         criterion = splat(0.0)
         if fewest < most:
-            usable = _factor(row(moments, most), size, at + 2, factor)
+            usable = _factor(row(by_lags, most), size, at + 2, factor)
             criterion = usable * penalty**lags / (outcome[at + 1] * outcome[at + 1])
-        usable = _factor(row(moments, lags), size, at + 2, factor)
-        found = (
-            usable / (level[at] * level[at]),
-            usable * outcome[at] / level[at],
-            usable / (outcome[at + 1] * outcome[at + 1]),
-            splat(lags),
-        )
-        for result in range(4):
-            out[result * stride] = where_less(criterion, best, found[result], out[result * stride])
-        best = where_less(criterion, best, criterion, best)
+        usable = _factor(row(by_lags, lags), size, at + 2, factor)
+        squares = where_less(criterion, best, usable / (level[at] * level[at]), squares)
+        products = where_less(criterion, best, usable * outcome[at] / level[at], products)
+        residual_squares = where_less(criterion, best, usable / (outcome[at + 1] * outcome[at + 1]), residual_squares)
+        chosen, best = where_less(criterion, best, lags, chosen), where_less(criterion, best, criterion, best)
+    row(out, _LEVEL_SQUARES)[i], row(out, _PRODUCTS)[i] = squares, products
+    row(out, _RESIDUAL_SQUARES)[i], row(out, _LAGS)[i] = residual_squares, chosen

@@ -3,22 +3,25 @@
 import math
 
 from panelboot.kernels.simd.jit import kernel
-from panelboot.kernels.simd.lanes import as_lanes, row, splat
-from panelboot.kernels.simd.linalg import dot
+from panelboot.kernels.simd.lanes import splat
+from panelboot.kernels.simd.memory import as_lanes, row
+from panelboot.kernels.simd.vectors import add_up, dot
 from panelboot.typing import Floats, Integers
+
+_PRODUCTS, _SQUARES = range(2)  # the results of `breitung_sums`
 
 
 @kernel
 def bartlett_sums(samples: Floats, spans: Integers, bandwidths: Integers, out: Floats) -> None:
     """Fill (groups, units, variables, variables) with long-run covariances about zero, times the number of periods."""
-    groups, variables, units, periods, _ = samples.shape
+    groups, variables, units, _, _ = samples.shape
     for group in range(groups):
         for i in range(units):
-            series, length = row(as_lanes(samples), group) + i * periods + spans[i, 0], spans[i, 1] - spans[i, 0]
-            matrix = row(as_lanes(out), group) + i * variables * variables
+            first, stop = spans[i, 0], spans[i, 1]
+            length, matrix = stop - first, row(as_lanes(out), group, i)
             for a in range(variables):
                 for b in range(a + 1):
-                    x, y = series + a * units * periods, series + b * units * periods
+                    x, y = row(as_lanes(samples), group, a, i) + first, row(as_lanes(samples), group, b, i) + first
                     total = dot(x, y, length)
                     for lag in range(1, min(bandwidths[i] + 1, length)):
                         forward = dot(x + lag, y, length - lag)
@@ -30,12 +33,12 @@ def bartlett_sums(samples: Floats, spans: Integers, bandwidths: Integers, out: F
 @kernel
 def squared_partial_sums(samples: Floats, spans: Integers, out: Floats) -> None:
     """Fill (groups, units) with the sum of the squares of the first variable's partial sums."""
-    groups, _, units, periods, _ = samples.shape
+    groups, _, units, _, _ = samples.shape
     for group in range(groups):
         for i in range(units):
-            series = row(as_lanes(samples), group) + i * periods
+            series, first, stop = row(as_lanes(samples), group, 0, i), spans[i, 0], spans[i, 1]
             level = total = splat(0.0)
-            for t in range(spans[i, 0], spans[i, 1]):
+            for t in range(first, stop):
                 level += series[t]
                 total += level * level
             row(as_lanes(out), group)[i] = total
@@ -44,13 +47,13 @@ def squared_partial_sums(samples: Floats, spans: Integers, out: Floats) -> None:
 @kernel
 def breitung_sums(steps: Floats, spans: Integers, out: Floats) -> None:
     """Fill (groups, 2, units) with Breitung's detrended sums of e v and of v squared, over the steps' variance."""
-    groups, _, units, periods, _ = steps.shape
+    groups, _, units, _, _ = steps.shape
     for group in range(groups):
         for i in range(units):
-            step, n = row(as_lanes(steps), group) + i * periods + spans[i, 0], spans[i, 1] - spans[i, 0]
-            total = level = products = squares = splat(0.0)
-            for t in range(n):
-                total += step[t]
+            first, stop = spans[i, 0], spans[i, 1]
+            step, n = row(as_lanes(steps), group, 0, i) + first, stop - first
+            total = add_up(step, n)
+            level = products = squares = splat(0.0)
             drift = total / n
             for t in range(n - 1):
                 v, later = level - t * drift, n - 1 - t
@@ -59,5 +62,5 @@ def breitung_sums(steps: Floats, spans: Integers, out: Floats) -> None:
                 products += e * v
                 squares += v * v
             variance = (dot(step, step, n) - total * drift) / (n - 1)
-            results = row(as_lanes(out), group)
-            results[i], results[units + i] = products / variance, squares / variance
+            row(as_lanes(out), group, _PRODUCTS)[i] = products / variance
+            row(as_lanes(out), group, _SQUARES)[i] = squares / variance

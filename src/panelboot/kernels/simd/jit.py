@@ -18,6 +18,8 @@ import llvmlite.binding
 import numba
 import numpy as np
 import platformdirs
+from numba.core.typing import templates
+from numba.extending import lower_builtin
 
 from panelboot.kernels.simd.cache import KernelFile
 
@@ -38,6 +40,7 @@ _INNER = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
 # Two AVX-512 registers halve the share of loop overhead in small panels; AVX2 has too few registers for that.
 WIDTH = 16 if "+avx512f" in CPU_FEATURES else 4
 NARROW = min(WIDTH, 8)  # for problems whose working memory would otherwise overflow the cache
+CHECKED = bool(numba.config.BOUNDSCHECK)  # NUMBA_BOUNDSCHECK=1 checks our pointers as well as numba's arrays
 
 compiling_width = ContextVar("compiling_width", default=WIDTH)  # the lanes of the kernel that is being compiled
 _first_call = threading.Lock()
@@ -51,6 +54,31 @@ def routine(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a routine into each of its callers."""
     return cast(Function, numba.njit(**_INNER, forceinline=True)(function))
+
+
+def expand(function: Function) -> Function:
+    """Paste a function into a kernel before either is compiled, so that it can allocate the kernel's lanes."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+def primitive(signature_of: Callable[..., Any], operator: Any = None, *operands: Any) -> Callable[[Any], Any]:
+    """Make a function that emits LLVM code callable from compiled code, or make it an operator on these operands.
+
+    numba's `intrinsic` does much the same, but would remember the width of the first kernel that used it.
+    """
+
+    def generic(template: Any, arguments: Any, keywords: Any) -> Any:
+        return signature_of(*arguments) if all(map(isinstance, arguments, operands)) else None
+
+    def register(emit: Callable[..., Any]) -> Any:
+        key = operator or emit
+        template = templates.infer(type("Primitive", (templates.AbstractTemplate,), {"key": key, "generic": generic}))
+        templates.infer_global(key, numba.types.Function(template))
+        lower = lower_builtin(key, *operands or [numba.types.VarArg(numba.types.Any)])
+        lower(lambda context, builder, signature, arguments: emit(context, builder, signature, *arguments))
+        return emit
+
+    return register
 
 
 def kernel(function: Function, width: int = WIDTH) -> Function:
@@ -78,9 +106,9 @@ def narrowed(entry: Function) -> Function:
 
 
 def cache_folder() -> Path:
-    """Where the machine code for these sources and this processor is kept."""
+    """Where the machine code for these sources, this processor and these settings is kept."""
     versions = f"{sys.version} {numba.__version__} {llvmlite.__version__} {np.__version__}"
-    digest = hashlib.sha256(f"{versions} {CPU_NAME} {CPU_FEATURES}".encode())
+    digest = hashlib.sha256(f"{versions} {CPU_NAME} {CPU_FEATURES} {CHECKED} {numba.config.OPT!r}".encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     return Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir()) / "panelboot" / digest.hexdigest()[:16]

@@ -5,7 +5,10 @@ keeps the reciprocal of its diagonal, so that solving needs no division.
 """
 
 from panelboot.kernels.simd.jit import inline, routine
-from panelboot.kernels.simd.lanes import LaneArray, Lanes, Row, row, splat, sqrt
+from panelboot.kernels.simd.lanes import Lanes, splat, sqrt, where_less
+from panelboot.kernels.simd.memory import LaneArray, Row, flat, row
+from panelboot.kernels.simd.vectors import copy, dot, subtract_multiple
+from panelboot.kernels.status import SINGULAR_SIGMA
 
 # Sigma counts as singular once its correlation matrix has an eigenvalue below about this: four digits are left.
 RANK_TOLERANCE = 1e-12
@@ -18,23 +21,9 @@ def packed(index: int) -> int:
 
 
 @inline
-def dot(x: Row, y: Row, length: int) -> Lanes:
-    total = splat(0.0)
-    for k in range(length):
-        total += x[k] * y[k]
-    return total
-
-
-@inline
-def fill(x: Row, length: int, value: float) -> None:
-    for k in range(length):
-        x[k] = splat(value)
-
-
-@inline
-def copy(source: Row, target: Row, length: int) -> None:
-    for k in range(length):
-        target[k] = source[k]
+def entry(matrix: Row, i: int, j: int) -> Lanes:
+    """Of a packed symmetric matrix, on either side of the diagonal."""
+    return matrix[packed(max(i, j)) + min(i, j)]
 
 
 @inline
@@ -90,7 +79,7 @@ def second_moments(series: LaneArray, first: int, out: Row) -> None:
 def multiply(square: LaneArray, series: LaneArray, out: LaneArray) -> None:
     """out = square (n, n) times series (n, T)."""
     size, length = series.shape
-    top, last = row(series, 0), length - 1
+    top, last = flat(series), length - 1
     for i in range(0, size, 2):
         below = min(i + 1, size - 1)
         for t in range(0, length, 4):
@@ -115,7 +104,7 @@ def products(matrix: LaneArray, start: int, first: int, x: Row, y: Row, on_x: Ro
 @routine
 def project_out(basis: LaneArray, first: int, x: Row, y: Row, on_x: Row, on_y: Row) -> None:
     """Remove the orthonormal rows of basis (h, T) from x and y over periods from `first`, and keep the loadings."""
-    (size, width), top = basis.shape, row(basis, 0)
+    (size, width), top = basis.shape, flat(basis)
     products(basis, 0, first, x, y, on_x, on_y)
     for t in range(first, width, 4):
         t1, t2, t3 = min(t + 1, width - 1), min(t + 2, width - 1), min(t + 3, width - 1)
@@ -181,10 +170,16 @@ def back_solve(factor: Row, size: int, x: Row) -> None:
     """Solve L' b = x in place."""
     for i in range(size - 1, -1, -1):
         factor_row = factor + packed(i)
-        solved = x[i] * factor_row[i]
-        x[i] = solved
-        for j in range(i):
-            x[j] -= factor_row[j] * solved
+        x[i] *= factor_row[i]
+        subtract_multiple(x, x[i], factor_row, i)
+
+
+@inline
+def solve_appended(matrix: Row, size: int) -> Row:
+    """Factor a packed matrix, and return the row below it, whose right-hand side has become the solution."""
+    cholesky(matrix, size, 1)
+    back_solve(matrix, size, matrix + packed(size))
+    return matrix + packed(size)
 
 
 @routine
@@ -198,7 +193,7 @@ def invert(matrix: Row, factor: Row, inverse: LaneArray) -> Lanes:
     cholesky(factor, size, 0)
     for i in range(size):  # The upper triangle becomes the transposed inverse of the factor.
         factor_row, own = factor + packed(i), row(inverse, i)
-        own[max(i - 1, 0)] = own[max(i - 2, 0)] = own[max(i - 3, 0)] = splat(0.0)  # Four rows share a first column.
+        own[max(i - 1, 0)] = own[max(i - 2, 0)] = own[max(i - 3, 0)] = 0.0  # Four rows share a first column.
         own[i], scale = factor_row[i], 0.0 - factor_row[i]
         for j in range(0, i, 4):
             a, b, c, d = _four_rows(inverse, j, i - 1)
@@ -214,3 +209,9 @@ def invert(matrix: Row, factor: Row, inverse: LaneArray) -> Lanes:
             x[j], x[min(j + 1, i)], x[min(j + 2, i)], x[min(j + 3, i)] = sums
         trace += x[i] * matrix[packed(i) + i]
     return trace
+
+
+@inline
+def unless_singular(inflation: Lanes, code: Lanes) -> Lanes:
+    """The status `code`, unless what `invert` returned shows that Sigma is singular."""
+    return where_less(inflation, 1 / RANK_TOLERANCE, code, SINGULAR_SIGMA)

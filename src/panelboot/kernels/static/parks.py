@@ -6,60 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.kernels import status
-from panelboot.kernels.simd.jit import NARROW, kernel, narrowed, routine
-from panelboot.kernels.simd.lanes import (
-    WIDTH,
-    LaneArray,
-    Lanes,
-    Row,
-    allocate,
-    as_lanes,
-    empty_groups,
-    from_groups,
-    row,
-    splat,
-    where_less,
-)
-from panelboot.kernels.simd.linalg import (
-    RANK_TOLERANCE,
-    back_solve,
-    cholesky,
-    copy,
-    dot,
-    fill,
-    invert,
-    multiply,
-    packed,
-    second_moments,
-)
+from panelboot.kernels.simd.jit import NARROW, expand, inline, kernel, narrowed, routine
+from panelboot.kernels.simd.lanes import WIDTH, Lanes, empty_groups, where_finite, where_less
+from panelboot.kernels.simd.linalg import invert, multiply, packed, second_moments, solve_appended, unless_singular
+from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
+from panelboot.kernels.simd.vectors import copy, dot, fill, write_out
+from panelboot.kernels.static import normal_equations as normal
+from panelboot.kernels.static import regression
 from panelboot.kernels.static.ar_errors import flip_periods, read_signs
-from panelboot.kernels.static.regression import (
-    Regressors,
-    add_differenced_block,
-    autocorrelations,
-    contrast_moments,
-    count_coefficients,
-    factor_with_contrasts,
-    gls_normal_matrix,
-    least_squares,
-    project,
-    quasi_difference,
-    solve,
-    stationary_covariance,
-    subtract_fit,
-    sur_normal_matrix,
-    transposed_difference,
-)
+from panelboot.kernels.static.normal_equations import NO_TESTS, Equations, Tests
+from panelboot.kernels.static.regression import Regressors, project, subtract_fit
 from panelboot.typing import Floats, Statuses
-
-
-class ParksTests(NamedTuple):
-    """Unrestricted fits, seen through q contrasts of their coefficients."""
-
-    wald: Floats  # (count,), for all contrasts being zero; NaN unless `joint`
-    estimates: Floats  # (count, q)
-    covariance: Floats  # (count, q(q+1)/2) packed if `joint`, else (count, q) variances
-    status: Statuses
 
 
 class ParksErrors(NamedTuple):
@@ -82,53 +39,64 @@ class WildSamples(NamedTuple):
 Samples = Floats | WildSamples  # or given, as (groups, units, periods, WIDTH)
 
 
-def parks_tests(regressors: Regressors, samples: Samples, count: int, contrasts: Floats, joint: bool) -> ParksTests:
-    """Fit `count` samples, and estimate contrasts (q, coefficients)."""
-    q = len(contrasts)
-    out = empty_groups(count, 2 + q + (q * (q + 1) // 2 if joint else q))
-    _run(regressors, samples, contrasts, _JOINT if joint else _SEPARATE, out)
-    fits = from_groups(out, count)
-    return ParksTests(fits[:, 1], fits[:, 2 : 2 + q], fits[:, 2 + q :], fits[:, 0].astype(np.int8))
+class _SecondSamples(NamedTuple):
+    sign_bits: NDArray[np.uint64]
+    samples: Floats  # groups, in parts
+
+
+_CACHE_BYTES = 2**20  # of a core's L2 cache
+_JOINT, _SEPARATE, _ERRORS, _SECOND_SAMPLES = range(4)
+# A kernel has one signature, so what a task does not use is passed empty.
+_NO_SAMPLES, _NO_BITS = np.empty((0, 0, 0, WIDTH)), np.empty((0, 0), np.uint64)
+_NOT_WILD, _NO_SECOND = WildSamples(np.empty(0), np.empty((0, 0)), _NO_BITS), _SecondSamples(_NO_BITS, _NO_SAMPLES)
+_NO_ERRORS = ParksErrors(np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0, 0)), np.empty(0, np.int8))
+
+
+class _Outputs(NamedTuple):
+    tests: Tests = NO_TESTS
+    errors: ParksErrors = _NO_ERRORS
+    second: _SecondSamples = _NO_SECOND
+
+
+def parks_tests(regressors: Regressors, samples: Samples, count: int, contrasts: Floats, joint: bool) -> Tests:
+    """Fit `count` samples, and estimate contrasts (q, coefficients): their variances, or if `joint` their test."""
+    tests = normal.empty_tests(count, len(contrasts), joint)
+    _run(regressors, samples, count, contrasts, _JOINT if joint else _SEPARATE, _Outputs(tests=tests))
+    return tests
 
 
 def parks_errors(regressors: Regressors, samples: Samples, count: int, contrasts: Floats) -> ParksErrors:
     """Fit `count` samples with orthonormal contrasts, of which there may be none, held at zero in every step."""
     units, _, periods = regressors.basis.shape
-    fits = np.ascontiguousarray(from_groups(_restricted(regressors, samples, count, contrasts), count))
-    sigma, residuals = fits[:, 1 + units : -units * periods], fits[:, -units * periods :].reshape(count, units, periods)
-    return ParksErrors(fits[:, 1 : 1 + units], sigma, residuals, fits[:, 0].astype(np.int8))
+    rho, sigma = np.empty((count, units)), np.empty((count, units * (units + 1) // 2))
+    errors = ParksErrors(rho, sigma, np.empty((count, units, periods)), np.empty(count, np.int8))
+    _run(regressors, samples, count, contrasts, _ERRORS, _Outputs(errors=errors))
+    return errors
 
 
 def second_samples(
     regressors: Regressors, samples: WildSamples, contrasts: Floats, sign_bits: NDArray[np.uint64]
 ) -> Floats:
     """One wild sample from each sample's own restricted fit, as groups. It is NaN where that fit failed."""
-    fits = _restricted(regressors, samples, len(sign_bits), contrasts)
-    out = empty_groups(len(sign_bits), *samples.residuals.shape)
-    _flip_fits(fits, np.ascontiguousarray(sign_bits).view(float), out)
-    return out
+    groups = empty_groups(len(sign_bits), *samples.residuals.shape)
+    second = _SecondSamples(np.ascontiguousarray(sign_bits), _in_parts(groups, lane_width(regressors)))
+    _run(regressors, samples, len(sign_bits), contrasts, _SECOND_SAMPLES, _Outputs(second=second))
+    return groups
 
 
-def _restricted(regressors: Regressors, samples: Samples, count: int, contrasts: Floats) -> Floats:
-    """As groups of the status, rho, Sigma and the residuals."""
-    units, _, periods = regressors.basis.shape
-    out = empty_groups(count, 1 + units + units * (units + 1) // 2 + units * periods)
-    _run(regressors, samples, contrasts, _RESTRICTED, out)
-    return out
-
-
-_CACHE_BYTES = 2**20  # of a core's L2 cache
-_JOINT, _SEPARATE, _RESTRICTED = range(3)
-_NO_SAMPLES, _NOT_WILD = np.empty((0, 0, 0, WIDTH)), (np.empty(0), np.empty((0, 0)), np.empty((0, 0)))
-
-
-def _run(regressors: Regressors, samples: Samples, contrasts: Floats, task: int, out: Floats) -> None:
-    if isinstance(samples, WildSamples):
-        source = _NO_SAMPLES, samples.rho, samples.residuals, np.ascontiguousarray(samples.sign_bits).view(float)
-    else:
-        source = samples, *_NOT_WILD
+def _run(regressors: Regressors, samples: Samples, count: int, contrasts: Floats, task: int, out: _Outputs) -> None:
     width = lane_width(regressors)
-    (_fit_groups if width == WIDTH else _fit_narrow_groups)(*regressors, *source, contrasts, task, width, out)
+    if isinstance(samples, WildSamples):
+        given, wild = _NO_SAMPLES, WildSamples(samples.rho, samples.residuals, np.ascontiguousarray(samples.sign_bits))
+    else:
+        given, wild = _in_parts(samples, width), _NOT_WILD
+    fit = _fit_groups if width == WIDTH else _fit_narrow_groups
+    fit(regressors, given, wild, contrasts, task, -(-count // WIDTH) * (WIDTH // width), out)
+
+
+def _in_parts(groups: Floats, width: int) -> Floats:
+    """Groups in memory always have WIDTH lanes. A kernel with fewer sees them as (groups, cells, parts, width)."""
+    return groups.reshape(len(groups), groups.shape[1] * groups.shape[2], WIDTH // width, width)
 
 
 def lane_width(regressors: Regressors) -> int:
@@ -139,175 +107,164 @@ def lane_width(regressors: Regressors) -> int:
     return NARROW if 8 * WIDTH * numbers > _CACHE_BYTES else WIDTH
 
 
+class _Series(NamedTuple):
+    residuals: LaneArray  # at first the sample
+    differenced: LaneArray
+    weighted: LaneArray
+
+
+class _Process(NamedTuple):
+    """The errors' parameters, as the last step estimated them."""
+
+    rho: Row
+    sigma: Row  # packed, like the next two
+    stationary: Row  # V0, the covariance in the first period
+    factor: Row  # scratch
+    precision: LaneArray  # inv(Sigma)
+    first_precision: LaneArray  # inv(V0)
+
+
 @kernel
 def _fit_groups(
-    basis: Floats,
-    moments: Floats,
-    stride: int,
-    samples: Floats,
-    wild_rho: Floats,
-    wild_residuals: Floats,
-    sign_bits: Floats,
-    contrasts: Floats,
-    task: int,
-    width: int,
-    out: Floats,
+    regressors: Regressors, given: Floats, wild: WildSamples, contrasts: Floats, task: int, groups: int, out: _Outputs
 ) -> None:
-    """Groups in memory always have WIDTH lanes. Compiled for a smaller `width`, this takes each in parts."""
-    regressors = Regressors(basis, moments, stride)
-    units, _, periods = basis.shape
-    size, q = count_coefficients(regressors), len(contrasts)
-    series = allocate((units, periods)), allocate((units, periods)), allocate((units, periods))
-    precisions = allocate((units, units)), allocate((units, units))
-    triangles = allocate((3, packed(max(units, q + 1, basis.shape[1] + 1))))
-    vectors = allocate((3, max(size, units)))
-    system = allocate((packed(size + 1 + q),))
-    signs, words, result = allocate((periods,)), np.empty((1, width)), allocate((out.shape[1],))
-    parts = WIDTH // width
-    for group in range(len(out)):
-        for part in range(parts):
-            if len(samples):
-                sample = row(as_lanes(samples), 0) + group * units * periods * parts + part
-                _copy_spaced(sample, parts, row(series[0], 0), 1, units * periods)
-            else:
-                read_signs(sign_bits, group * parts + part, words, signs)
-                flip_periods(row(wild_rho, 0), row(wild_residuals, 0), signs, series[0])
-            _fit(regressors, contrasts, task, series, precisions, triangles, vectors, system, row(result, 0))
-            target = row(as_lanes(out), 0) + group * len(result) * parts + part
-            _copy_spaced(row(result, 0), 1, target, parts, len(result))
+    units, k, periods = regressors.basis.shape
+    shape, square, triangle = (units, periods), (units, units), packed(units)
+    series = allocate(_Series(shape, shape, shape))
+    process = allocate(_Process(units, triangle, triangle, max(triangle, packed(k + 1)), square, square))
+    equations = normal.new_equations(regressors, contrasts, task in (_ERRORS, _SECOND_SAMPLES))
+    signs, found, residuals = allocate(periods), allocate(out.tests), flat(series.residuals)
+    for group in range(groups):
+        if len(given):
+            _read_group(given, group, residuals)
+        else:
+            read_signs(wild.sign_bits, group, signs, periods)
+            flip_periods(flat(wild.rho), flat(wild.residuals), signs, series.residuals)
+        inflation = _five_steps(regressors, equations, series, process)
+        if task in (_JOINT, _SEPARATE):
+            result = _estimate_contrasts(equations, task == _JOINT, found)
+        else:
+            normal.solve(equations)
+            subtract_fit(regressors, equations.step, residuals, series.residuals)
+            result = equations.step[0]
+        found.status[0] = unless_singular(inflation, where_finite(result, status.OK, status.NOT_FINITE))
+        if task == _SECOND_SAMPLES:
+            read_signs(out.second.sign_bits, group, signs, periods)
+            flip_periods(process.rho, residuals, signs, series.weighted)
+            sample = flat(series.weighted)
+            sample[0] = where_less(status.OK, found.status[0], np.nan, sample[0])
+            _write_group(sample, out.second.samples, group)
+        elif task == _ERRORS:
+            write_out(ParksErrors(process.rho, process.sigma, residuals, found.status), out.errors, group)
+        else:
+            write_out(found, out.tests, group)
+    release()
 
 
 _fit_narrow_groups = narrowed(_fit_groups)
 
 
-@kernel
-def _flip_fits(fits: Floats, sign_bits: Floats, out: Floats) -> None:
-    _, units, periods, _ = out.shape
-    signs, words = allocate((periods,)), np.empty((1, WIDTH))
-    for group in range(len(out)):
-        fit, errors = row(as_lanes(fits), group), as_lanes(out)[group]
-        read_signs(sign_bits, group, words, signs)
-        flip_periods(fit + 1, fit + 1 + units + packed(units), signs, errors)
-        row(errors, 0)[0] = where_less(status.OK, fit[0], np.nan, row(errors, 0)[0])
+@inline
+def _read_group(groups: Floats, group: int, sample: Row) -> None:
+    _, cells, parts, _ = groups.shape
+    source = row(as_lanes(groups), group // parts) + group % parts
+    for cell in range(cells):
+        sample[cell] = source[cell * parts]
 
 
-@routine
-def _copy_spaced(source: Row, source_step: int, target: Row, target_step: int, length: int) -> None:
-    for k in range(length):
-        target[k * target_step] = source[k * source_step]
+@inline
+def _write_group(sample: Row, groups: Floats, group: int) -> None:
+    _, cells, parts, _ = groups.shape
+    target = row(as_lanes(groups), group // parts) + group % parts
+    for cell in range(cells):
+        target[cell * parts] = sample[cell]
 
 
-@routine
-def _fit(
-    regressors: Regressors,
-    contrasts: Floats,
-    task: int,
-    series: tuple[LaneArray, ...],
-    precisions: tuple[LaneArray, ...],
-    triangles: LaneArray,
-    vectors: LaneArray,
-    system_memory: LaneArray,
-    out: Row,
-) -> None:
-    """The five steps, on the first series. Each regresses the last residuals, so a large mean costs no accuracy."""
-    residuals, differenced, weighted = series
-    precision, first_precision = precisions
-    sigma, stationary, scratch = row(triangles, 0), row(triangles, 1), row(triangles, 2)
-    coefficients, step, rho = row(vectors, 0), row(vectors, 1), row(vectors, 2)
-    system = row(system_memory, 0)
-    units, periods = residuals.shape
-    size = count_coefficients(regressors)
-    held = len(contrasts) if task == _RESTRICTED else 0
+@expand
+def _five_steps(regressors: Regressors, equations: Equations, series: _Series, process: _Process) -> Lanes:
+    """Leave the equations of GLS, and return how nearly singular the estimates of Sigma were.
 
+    Each step regresses the last residuals, so a large mean costs no accuracy.
+    """
     # 1. OLS, and then SUR.
-    least_squares(regressors, contrasts, held, coefficients, residuals)
-    second_moments(residuals, 0, sigma)
-    inflation = invert(sigma, scratch, precision)
-    multiply(precision, residuals, weighted)
-    project(regressors, weighted, step)
-    sur_normal_matrix(regressors, precision, system)
-    solve(system, size, step, contrasts, held, scratch)
-    subtract_fit(regressors, step, row(residuals, 0), residuals)
-    for j in range(size):
-        coefficients[j] += step[j]
+    normal.least_squares(regressors, equations, series.residuals)
+    inflation = _seemingly_unrelated(regressors, equations, series, process)
+    # 2. Each unit's rho.
+    regression.autocorrelations(series.residuals, process.rho)
+    # 3. Sigma, from OLS on the quasi-differences.
+    _estimate_sigma(regressors, equations, series, process)
+    # 4. The weights. The first period's transformation A enters only as A' inv(Sigma) A = inv(V0).
+    inflation += invert(process.sigma, process.factor, process.precision)
+    regression.stationary_covariance(process.sigma, process.rho, len(series.residuals), process.stationary)
+    invert(process.stationary, process.factor, process.first_precision)
+    # 5. GLS.
+    _gls_right_side(regressors, series, process, equations.step)
+    regression.normal_matrix(
+        regressors, True, process.rho, process.precision, process.first_precision, equations.system
+    )
+    return inflation
 
-    # 2 and 3. Each unit's rho, and Sigma from OLS on the quasi-differences.
-    autocorrelations(residuals, rho)
-    quasi_difference(residuals, rho, differenced)
-    transposed_difference(differenced, rho, weighted)
-    project(regressors, weighted, step)
-    _solve_differenced(regressors, rho, system, step, contrasts, held, scratch)
-    subtract_fit(regressors, step, row(residuals, 0), weighted)
-    quasi_difference(weighted, rho, weighted)
-    second_moments(weighted, 1, sigma)
 
-    # 4 and 5. GLS. The first period's transformation A enters only as A' inv(Sigma) A = inv(V0).
-    inflation += invert(sigma, scratch, precision)
-    stationary_covariance(sigma, rho, units, stationary)
-    invert(stationary, scratch, first_precision)
-    multiply(precision, differenced, weighted)
-    for i in range(units):
-        for j in range(units):
-            row(weighted, i)[0] += row(first_precision, i)[j] * row(residuals, j)[0]
-    transposed_difference(weighted, rho, weighted)
-    project(regressors, weighted, step)
-    gls_normal_matrix(regressors, rho, precision, first_precision, system)
+@inline
+def _seemingly_unrelated(regressors: Regressors, equations: Equations, series: _Series, process: _Process) -> Lanes:
+    second_moments(series.residuals, 0, process.sigma)
+    inflation = invert(process.sigma, process.factor, process.precision)
+    multiply(process.precision, series.residuals, series.weighted)
+    project(regressors, series.weighted, equations.step)
+    regression.normal_matrix(regressors, False, process.rho, process.precision, process.precision, equations.system)
+    normal.solve(equations)
+    normal.take_step(regressors, equations, series.residuals)
+    return inflation
 
-    if task == _RESTRICTED:
-        solve(system, size, step, contrasts, held, scratch)
-        subtract_fit(regressors, step, row(residuals, 0), residuals)
-        copy(rho, out + 1, units)
-        copy(sigma, out + 1 + units, packed(units))
-        copy(row(residuals, 0), out + 1 + units + packed(units), units * periods)
-        check = step[0]
+
+@inline
+def _estimate_sigma(regressors: Regressors, equations: Equations, series: _Series, process: _Process) -> None:
+    """The OLS goes unit by unit, unless common slopes or a restriction tie the units."""
+    (units, k, _), rho = regressors.basis.shape, process.rho
+    regression.quasi_difference(series.residuals, rho, series.differenced)
+    regression.transposed_difference(series.differenced, rho, series.weighted)
+    project(regressors, series.weighted, equations.step)
+    if regressors.stride and not equations.held:
+        for i in range(units):
+            block, own = process.factor, equations.step + i * k
+            fill(block, packed(k), 0.0)
+            regression.add_differenced_block(regressors, i, rho[i], 0, block)
+            copy(own, block + packed(k), k)
+            copy(solve_appended(block, k), own, k)
     else:
-        factor_with_contrasts(system, size, step, contrasts, len(contrasts))
-        check = _estimate_contrasts(system, size, coefficients, contrasts, task == _JOINT, scratch, out + 1)
-    finite = where_less(check * 0.0, 1.0, status.OK, status.NOT_FINITE)
-    out[0] = where_less(inflation, 1 / RANK_TOLERANCE, finite, status.SINGULAR_SIGMA)
+        fill(equations.system, packed(equations.size), 0.0)
+        for i in range(units):
+            regression.add_differenced_block(regressors, i, rho[i], i * regressors.stride, equations.system)
+        normal.solve(equations)
+    subtract_fit(regressors, equations.step, flat(series.residuals), series.weighted)
+    regression.quasi_difference(series.weighted, rho, series.weighted)
+    second_moments(series.weighted, 1, process.sigma)
+
+
+@inline
+def _gls_right_side(regressors: Regressors, series: _Series, process: _Process, out: Row) -> None:
+    """out = X' inv(Omega) residuals."""
+    multiply(process.precision, series.differenced, series.weighted)
+    for i in range(len(series.residuals)):
+        for j in range(len(series.residuals)):
+            row(series.weighted, i)[0] += row(process.first_precision, i)[j] * row(series.residuals, j)[0]
+    regression.transposed_difference(series.weighted, process.rho, series.weighted)
+    project(regressors, series.weighted, out)
 
 
 @routine
-def _solve_differenced(
-    regressors: Regressors, rho: Row, system: Row, solution: Row, contrasts: Floats, held: int, scratch: Row
-) -> None:
-    """OLS on quasi-differenced regressors: unit by unit, unless common slopes or a restriction tie the units."""
-    units, k, _ = regressors.basis.shape
-    if regressors.stride and not held:
-        for i in range(units):
-            own = solution + i * k
-            fill(scratch, packed(k), 0.0)
-            add_differenced_block(regressors, i, rho[i], 0, scratch)
-            copy(own, scratch + packed(k), k)
-            cholesky(scratch, k, 1)
-            copy(scratch + packed(k), own, k)
-            back_solve(scratch, k, own)
-    else:
-        size = count_coefficients(regressors)
-        fill(system, packed(size), 0.0)
-        for i in range(units):
-            add_differenced_block(regressors, i, rho[i], i * regressors.stride, system)
-        solve(system, size, solution, contrasts, held, scratch)
-
-
-@routine
-def _estimate_contrasts(
-    system: Row, size: int, coefficients: Row, contrasts: Floats, joint: bool, scratch: Row, out: Row
-) -> Lanes:
-    """Write the Wald statistic, the estimates and their covariance. Returns a number that is finite if they are."""
-    q = len(contrasts)
-    estimates, covariance = out + 1, out + 1 + q
+def _estimate_contrasts(equations: Equations, joint: bool, found: Tests) -> Lanes:
+    """From the equations of GLS. Returns a number that is finite if the results are."""
+    q, size = len(equations.contrasts), equations.size
+    normal.factor(equations, q)
     for c in range(q):
-        solved = system + packed(size + 1 + c)
-        estimates[c] = dot(row(contrasts, c), coefficients, size) + dot(solved, system + packed(size), size)
-    if not joint:
-        for c in range(q):
-            covariance[c] = dot(system + packed(size + 1 + c), system + packed(size + 1 + c), size)
-        out[0] = splat(np.nan)
-        return dot(estimates, covariance, q)
-    contrast_moments(system, size, q, scratch)
-    copy(scratch, covariance, packed(q))
-    copy(estimates, scratch + packed(q), q)
-    cholesky(scratch, q, 1)
-    out[0] = dot(scratch + packed(q), scratch + packed(q), q)
-    return out[0]
+        so_far = dot(row(equations.contrasts, c), equations.coefficients, size)
+        found.estimates[c] = so_far + normal.contrast_of_step(equations, c)
+    if joint:
+        normal.contrast_covariance(equations, q, found.covariance)
+        found.wald[0] = normal.wald_statistic(equations, found)
+        return found.wald[0]
+    for c in range(q):
+        found.covariance[c] = dot(normal.solved_contrast(equations, c), normal.solved_contrast(equations, c), size)
+    found.wald[0] = np.nan
+    return dot(found.estimates, found.covariance, q)

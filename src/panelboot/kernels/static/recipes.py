@@ -9,58 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.kernels import status
-from panelboot.kernels.simd.jit import kernel, routine
-from panelboot.kernels.simd.lanes import (
-    WIDTH,
-    LaneArray,
-    Lanes,
-    Row,
-    allocate,
-    as_lanes,
-    empty_groups,
-    from_groups,
-    row,
-    splat,
-    sqrt,
-    to_groups,
-    where_less,
-)
-from panelboot.kernels.simd.linalg import (
-    RANK_TOLERANCE,
-    back_solve,
-    cholesky,
-    copy,
-    dot,
-    fill,
-    invert,
-    multiply,
-    packed,
-    second_moments,
-)
-from panelboot.kernels.static.regression import (
-    Regressors,
-    count_coefficients,
-    factor_with_contrasts,
-    gls_normal_matrix,
-    least_squares,
-    project,
-    solve,
-    subtract_fit,
-)
+from panelboot.kernels.simd.jit import expand, inline, kernel, routine
+from panelboot.kernels.simd.lanes import WIDTH, Lanes, any_positive, splat, sqrt, to_groups, where_finite, where_less
+from panelboot.kernels.simd.linalg import back_solve, invert, multiply, packed, second_moments, unless_singular
+from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
+from panelboot.kernels.simd.vectors import copy, dot, fill, rescale, write_out
+from panelboot.kernels.static import normal_equations as normal
+from panelboot.kernels.static import transforms
+from panelboot.kernels.static.normal_equations import NO_TESTS, Equations, Tests
+from panelboot.kernels.static.regression import Regressors, normal_matrix, project, subtract_fit
 from panelboot.kernels.static.sandwich import CLASSICAL, PANEL_SIGMA, Sandwich, apply_middle, prepare_middle
-from panelboot.kernels.static.transforms import (
-    PARTIAL_MEAN,
-    PRAIS_WINSTEN,
-    UNTRANSFORMED,
-    Autocorrelation,
-    Cells,
-    Components,
-    absorb,
-    estimate_rho,
-    estimate_theta,
-    transform,
-    weighted_normal_matrix,
-)
+from panelboot.kernels.static.transforms import UNTRANSFORMED, Autocorrelation, Cells, Components, transform
 from panelboot.typing import Floats, Statuses
 
 UNWEIGHTED, BY_UNIT, ACROSS_UNITS = range(3)
@@ -85,21 +44,15 @@ class Recipe(NamedTuple):
     iterates: bool = False
 
 
-class StaticTests(NamedTuple):
-    """Unrestricted fits, seen through q contrasts of their coefficients."""
-
-    wald: Floats  # (count,); NaN unless asked for
-    estimates: Floats  # (count, q)
-    covariance: Floats  # (count, q(q+1)/2) packed, or (count, q) variances
-    status: Statuses
-
-
 class StaticErrors(NamedTuple):
     """What fits say about their errors."""
 
     parameters: Floats  # (count, units): rho or theta
     residuals: Floats  # (count, units, width), not transformed
     status: Statuses
+
+
+_NO_ERRORS = StaticErrors(np.empty((0, 0)), np.empty((0, 0, 0)), np.empty(0, np.int8))
 
 
 class StaticKernel(NamedTuple):
@@ -113,21 +66,17 @@ class StaticKernel(NamedTuple):
     cells: Cells
     recipe: Recipe
 
-    def tests(self, samples: Floats, count: int, contrasts: Floats, task: int) -> StaticTests:
-        q = len(contrasts)
-        out = empty_groups(count, 2 + q + (q if task == VARIANCES else q * (q + 1) // 2))
-        _fit_samples(*self, samples, contrasts, task, out)
-        fits = from_groups(out, count)
-        return StaticTests(fits[:, 1], fits[:, 2 : 2 + q], fits[:, 2 + q :], fits[:, 0].astype(np.int8))
+    def tests(self, samples: Floats, count: int, contrasts: Floats, task: int) -> Tests:
+        tests = normal.empty_tests(count, len(contrasts), joint=task != VARIANCES)
+        _fit_samples(self, samples, contrasts, task, tests, _NO_ERRORS)
+        return tests
 
     def errors(self, samples: Floats, count: int, contrasts: Floats) -> StaticErrors:
         """Fit with orthonormal contrasts, of which there may be none, held at zero in every step."""
         units, width = self.cells.present.shape
-        out = empty_groups(count, 1 + units + units * width)
-        _fit_samples(*self, samples, contrasts, _RESTRICTED, out)
-        fits = np.ascontiguousarray(from_groups(out, count))
-        residuals = fits[:, 1 + units :].reshape(count, units, width)
-        return StaticErrors(fits[:, 1 : 1 + units], residuals, fits[:, 0].astype(np.int8))
+        errors = StaticErrors(np.empty((count, units)), np.empty((count, units, width)), np.empty(count, np.int8))
+        _fit_samples(self, samples, contrasts, _RESTRICTED, NO_TESTS, errors)
+        return errors
 
 
 def as_samples(samples: Floats) -> Floats:
@@ -135,198 +84,196 @@ def as_samples(samples: Floats) -> Floats:
     return samples[..., None].copy() if len(samples) == 1 else to_groups(samples)
 
 
-class _Memory(NamedTuple):
-    """Allocated once for all groups. What a recipe never touches costs nothing."""
-
-    residuals: LaneArray  # this and the next three are series
+class _Series(NamedTuple):
+    residuals: LaneArray  # at first the sample
     transformed: LaneArray
     work: LaneArray
     spare: LaneArray
+    scratch: Row
+
+
+class _Weights(NamedTuple):
+    """The transformation and the weights, as the last step estimated them."""
+
+    parameters: Row  # each unit's rho or theta
+    by_unit: Row
     square: LaneArray  # Sigma or its inverse
     first_square: LaneArray  # that inverse for the first period
-    by_unit: LaneArray  # the transformation's parameters, and the weights
-    vectors: LaneArray  # the coefficients, a step, and its right-hand side
-    scratch: LaneArray
-    normal: LaneArray
-    system: LaneArray
-    moving: Floats  # (1, WIDTH): 1 in the lanes that have not converged
+    factor: Row  # scratch for inverting
+    normal_matrix: Row
+    right_side: Row
+
+
+@expand
+def _workspace(model: StaticKernel, size: int) -> tuple[_Series, _Weights]:
+    """What a recipe never touches costs nothing."""
+    shape, units, recipe = model.cells.present.shape, len(model.cells.present), model.recipe
+    crossed = units if recipe.weighting == ACROSS_UNITS or recipe.sandwich.kind == PANEL_SIGMA else 0
+    square, triangle = (crossed, crossed), packed(crossed)
+    scratch = max(triangle, 2 * len(model.cells.positions), recipe.components.bases.shape[1])
+    series = allocate(_Series(shape, shape, shape, shape, scratch))
+    return series, allocate(_Weights(units, units, square, square, triangle, packed(size), size))
 
 
 @kernel
 def _fit_samples(
-    regressors: Regressors, cells: Cells, recipe: Recipe, samples: Floats, contrasts: Floats, task: int, out: Floats
+    model: StaticKernel, samples: Floats, contrasts: Floats, task: int, tests: Tests, errors: StaticErrors
 ) -> None:
-    shape, size, q = cells.present.shape, count_coefficients(regressors), len(contrasts)
-    crossed = shape[0] if recipe.weighting == ACROSS_UNITS or recipe.sandwich.kind == PANEL_SIGMA else 0
-    memory = _Memory(
-        allocate(shape),
-        allocate(shape),
-        allocate(shape),
-        allocate(shape),
-        allocate((crossed, crossed)),
-        allocate((crossed, crossed)),
-        allocate((2, shape[0])),
-        allocate((3, size)),
-        allocate((2, max(packed(max(crossed, q + 1)), 2 * len(cells.positions), 2 * size))),
-        allocate((1, packed(size))),
-        allocate((1, packed(size + 1 + q))),
-        np.empty((1, WIDTH)),
-    )
-    held, observations = q if task == _RESTRICTED else 0, shape[0] * shape[1]
+    equations = normal.new_equations(model.regressors, contrasts, task == _RESTRICTED)
+    series, weights = _workspace(model, equations.size)
+    found, residuals = allocate(tests), flat(series.residuals)
     for group in range(len(samples)):
-        result = row(as_lanes(out), group)
         if samples.shape[3] == WIDTH:
-            copy(row(as_lanes(samples), group), row(memory.residuals, 0), observations)
+            copy(row(as_lanes(samples), group), residuals, series.residuals.size)
         else:
-            for cell in range(observations):
-                row(memory.residuals, 0)[cell] = splat(row(samples, 0)[cell])
-        code = _fit(regressors, cells, recipe, contrasts, held, memory)
+            copy(flat(samples), residuals, series.residuals.size)
+        _start(model, equations, series, weights)
+        code = _refit(model, equations, series, weights)
         if task == _RESTRICTED:
-            copy(row(memory.by_unit, 0), result + 1, shape[0])
-            copy(row(memory.residuals, 0), result + 1 + shape[0], observations)
-            later_code = where_less(row(memory.residuals, 0)[0] * 0.0, 1.0, status.OK, status.NOT_FINITE)
+            later_code = where_finite(residuals[0], status.OK, status.NOT_FINITE)
         else:
-            later_code = _estimate_contrasts(regressors, cells, recipe, contrasts, task, memory, result + 1)
-        result[0] = where_less(status.OK, code, code, later_code)
-    memory.moving[0, 0] = 0.0  # Rows do not keep their arrays alive, and this last use does.
+            later_code = _estimate_contrasts(model, equations, task, series, weights, found)
+        found.status[0] = where_less(status.OK, code, code, later_code)
+        write_out(found, tests, group)  # One of these two outputs is empty.
+        write_out(StaticErrors(weights.parameters, residuals, found.status), errors, group)
+    release()
 
 
 @routine
-def _fit(regressors: Regressors, cells: Cells, recipe: Recipe, contrasts: Floats, held: int, memory: _Memory) -> Lanes:
-    """Turn the sample in `memory.residuals` into residuals, and leave the coefficients and their normal matrix."""
-    residuals, scratch, normal = memory.residuals, row(memory.scratch, 0), row(memory.normal, 0)
-    coefficients, step, right_side = row(memory.vectors, 0), row(memory.vectors, 1), row(memory.vectors, 2)
-    parameters, weights, moving = row(memory.by_unit, 0), row(memory.by_unit, 1), row(as_lanes(memory.moving), 0)
-    (units, width), size = residuals.shape, count_coefficients(regressors)
-
+def _start(model: StaticKernel, equations: Equations, series: _Series, weights: _Weights) -> None:
+    """Absorb effects, fit OLS, and estimate the transformation from its residuals."""
+    (regressors, cells, recipe), residuals = model, series.residuals
     if recipe.absorbs:
-        absorb(cells, recipe.period_inverse, residuals, scratch)
-    least_squares(regressors, contrasts, held, coefficients, residuals)
-    fill(normal, packed(size), 0.0)
-    for j in range(size):
-        normal[packed(j) + j] = splat(1.0)
-    fill(parameters, units, 0.0)
-    fill(weights, units, 1.0)
-    if recipe.transformation == PRAIS_WINSTEN:
-        estimate_rho(cells, recipe.autocorrelation, residuals, parameters)
-    elif recipe.transformation == PARTIAL_MEAN:
-        estimate_theta(regressors, cells, recipe.components, residuals, scratch, parameters)
+        transforms.absorb(cells, recipe.period_inverse, residuals, series.scratch)
+    normal.least_squares(regressors, equations, residuals)
+    fill(weights.normal_matrix, packed(equations.size), 0.0)
+    for j in range(equations.size):
+        weights.normal_matrix[packed(j) + j] = 1.0
+    fill(weights.parameters, len(residuals), 0.0)
+    fill(weights.by_unit, len(residuals), 1.0)
+    if recipe.transformation == transforms.PRAIS_WINSTEN:
+        transforms.estimate_rho(cells, recipe.autocorrelation, residuals, weights.parameters)
+    elif recipe.transformation == transforms.PARTIAL_MEAN:
+        transforms.estimate_theta(regressors, cells, recipe.components, residuals, series.scratch, weights.parameters)
 
-    # Step 0 is OLS on the transformed data, and the others are weighted. Each regresses the last residuals.
+
+@routine
+def _refit(model: StaticKernel, equations: Equations, series: _Series, weights: _Weights) -> Lanes:
+    """Step 0 is OLS on transformed data, and the rest are weighted. Each regresses the last residuals."""
+    (regressors, cells, recipe), size = model, equations.size
     first = 1 if recipe.transformation == UNTRANSFORMED else 0
     last = 0 if recipe.weighting == UNWEIGHTED else MOST_STEPS if recipe.iterates else 1
-    code, moving[0] = splat(status.OK), splat(1.0)
+    code, moving = splat(status.OK), splat(1.0)
     for number in range(first, last + 1):
         weighting = recipe.weighting if number else UNWEIGHTED
-        copy(row(residuals, 0), row(memory.work, 0), units * width)
-        transform(recipe.transformation, cells, parameters, memory.work, False)
-        inflation = _estimate_weights(regressors, cells, recipe, weighting, memory)
-        code = where_less(inflation, 1 / RANK_TOLERANCE, code, status.SINGULAR_SIGMA)
-        _weigh(weighting, memory)
-        transform(recipe.transformation, cells, parameters, memory.work, True)
-        project(regressors, memory.work, right_side)
-        copy(right_side, step, size)
-        copy(normal, row(memory.system, 0), packed(size))
-        solve(row(memory.system, 0), size, step, contrasts, held, scratch)
+        copy(flat(series.residuals), flat(series.work), series.work.size)
+        transform(recipe.transformation, cells, weights.parameters, series.work, False)
+        if weighting == ACROSS_UNITS:
+            code = unless_singular(_weights_across_units(regressors, series, weights), code)
+        else:
+            code = unless_singular(_weights_by_unit(model, weighting, series.work, weights), code)
+        _project_weighted(model, weighting, series, weights, weights.right_side)
+        copy(weights.right_side, equations.step, size)
+        copy(weights.normal_matrix, equations.system, packed(size))
+        normal.solve(equations)
         for j in range(size):
-            step[j] = where_less(0.0, moving[0], step[j], 0.0)
-            coefficients[j] += step[j]
-        subtract_fit(regressors, step, row(residuals, 0), residuals)
+            equations.step[j] = where_less(0.0, moving, equations.step[j], 0.0)
+        normal.take_step(regressors, equations, series.residuals)
         if number and recipe.iterates:
             # A lane that has converged stands still, and every lane ends on such a step: none depends on the others.
-            still_moving = 0.0
-            for lane in range(WIDTH):
-                still_moving += memory.moving[0, lane]
-            if not still_moving:
+            if not any_positive(moving):
                 break
-            long_step = where_less(_CONVERGED**2, dot(step, right_side, size), 1.0, 0.0)
-            moving[0] = where_less(status.OK, code, 0.0, long_step)
-    return where_less(0.0, moving[0], status.NOT_CONVERGED, code) if recipe.iterates else code
+            long_step = where_less(_CONVERGED**2, dot(equations.step, weights.right_side, size), 1.0, 0.0)
+            moving = where_less(status.OK, code, 0.0, long_step)
+    return where_less(0.0, moving, status.NOT_CONVERGED, code) if recipe.iterates else code
 
 
 @routine
-def _estimate_weights(regressors: Regressors, cells: Cells, recipe: Recipe, weighting: int, memory: _Memory) -> Lanes:
-    """Weights from the transformed residuals in `memory.work`, and their normal matrix. Returns what `invert` does."""
-    (units, width), parameters, weights = memory.work.shape, row(memory.by_unit, 0), row(memory.by_unit, 1)
-    if weighting == ACROSS_UNITS:
-        second_moments(memory.work, 0, row(memory.scratch, 0))
-        inflation = invert(row(memory.scratch, 0), row(memory.scratch, 1), memory.square)
-        starts = row(memory.spare, 0)
-        for i in range(units):
-            starts[i] = sqrt(1.0 - parameters[i] * parameters[i])
-            for j in range(i + 1):
-                row(memory.first_square, i)[j] = row(memory.square, i)[j] * starts[i] * starts[j]
-        gls_normal_matrix(regressors, parameters, memory.square, memory.first_square, row(memory.normal, 0))
-        return inflation
+def _weights_across_units(regressors: Regressors, series: _Series, weights: _Weights) -> Lanes:
+    """From the transformed residuals in `series.work`, with their normal matrix. Returns what `invert` does."""
+    second_moments(series.work, 0, series.scratch)
+    inflation = invert(series.scratch, weights.factor, weights.square)
+    rho, starts = weights.parameters, series.scratch
+    for i in range(len(series.work)):
+        starts[i] = sqrt(1.0 - rho[i] * rho[i])
+        for j in range(i + 1):
+            row(weights.first_square, i)[j] = row(weights.square, i)[j] * starts[i] * starts[j]
+    normal_matrix(regressors, True, rho, weights.square, weights.first_square, weights.normal_matrix)
+    return inflation
+
+
+@inline
+def _weights_by_unit(model: StaticKernel, weighting: int, residuals: LaneArray, weights: _Weights) -> Lanes:
+    """The same for independent units. Returns about the ratio of the extreme standard deviations."""
+    (units, width), moments, by_unit = residuals.shape, model.recipe.unit_moments, weights.by_unit
     variances = precisions = splat(0.0)
     for i in range(units if weighting == BY_UNIT else 0):
-        variance = dot(row(memory.work, i), row(memory.work, i), width) / cells.counts[i]
-        weights[i] = 1.0 / variance
-        variances, precisions = variances + variance, precisions + weights[i]
-    weighted_normal_matrix(regressors, recipe.unit_moments, parameters, weights, row(memory.normal, 0))
-    return sqrt(variances * precisions) / units  # about the ratio of the extreme standard deviations
+        variance = dot(row(residuals, i), row(residuals, i), width) / model.cells.counts[i]
+        by_unit[i] = 1.0 / variance
+        variances, precisions = variances + variance, precisions + by_unit[i]
+    transforms.weighted_normal_matrix(model.regressors, moments, weights.parameters, by_unit, weights.normal_matrix)
+    return sqrt(variances * precisions) / units
 
 
 @routine
-def _weigh(weighting: int, memory: _Memory) -> None:
-    """Multiply `memory.work` by the inverse of the estimated covariance across units."""
-    units, width = memory.work.shape
+def _weigh(weighting: int, series: _Series, weights: _Weights) -> None:
+    """Multiply `series.work` by the inverse of the estimated covariance across units."""
     if weighting == ACROSS_UNITS:
-        multiply(memory.square, memory.work, memory.spare)
-        copy(row(memory.spare, 0), row(memory.work, 0), units * width)
+        multiply(weights.square, series.work, series.spare)
+        copy(flat(series.spare), flat(series.work), series.work.size)
     elif weighting == BY_UNIT:
-        for i in range(units):
-            x, weight = row(memory.work, i), row(memory.by_unit, 1)[i]
-            for t in range(width):
-                x[t] *= weight
+        for i in range(len(series.work)):
+            rescale(row(series.work, i), weights.by_unit[i], series.work.shape[1])
+
+
+@inline
+def _project_weighted(model: StaticKernel, weighting: int, series: _Series, weights: _Weights, out: Row) -> None:
+    """out = X*' W `series.work`, for the transformed regressors X* and the weights W."""
+    _weigh(weighting, series, weights)
+    transform(model.recipe.transformation, model.cells, weights.parameters, series.work, True)
+    project(model.regressors, series.work, out)
 
 
 @routine
 def _estimate_contrasts(
-    regressors: Regressors, cells: Cells, recipe: Recipe, contrasts: Floats, task: int, memory: _Memory, out: Row
+    model: StaticKernel, equations: Equations, task: int, series: _Series, weights: _Weights, found: Tests
 ) -> Lanes:
-    """Write the Wald statistic, the estimates and their covariance, and return a status."""
-    (units, width), size, q = memory.work.shape, count_coefficients(regressors), len(contrasts)
-    system, scratch, parameters = row(memory.system, 0), row(memory.scratch, 0), row(memory.by_unit, 0)
-    sandwich, estimates, covariance = recipe.sandwich, out + 1, out + 1 + q
-    residuals = memory.residuals
+    """Find the estimates, their covariance and the Wald statistic, and return a status."""
+    (regressors, cells, recipe), size, q = model, equations.size, len(equations.contrasts)
+    sandwich, residuals = recipe.sandwich, series.residuals
     if recipe.transformation != UNTRANSFORMED:
-        residuals = memory.transformed
-        copy(row(memory.residuals, 0), row(residuals, 0), units * width)
-        transform(recipe.transformation, cells, parameters, residuals, False)
+        residuals = series.transformed
+        copy(flat(series.residuals), flat(residuals), residuals.size)
+        transform(recipe.transformation, cells, weights.parameters, residuals, False)
     scale = splat(1.0)
     if sandwich.kind != CLASSICAL:
-        prepare_middle(sandwich, residuals, scratch, memory.square)
+        prepare_middle(sandwich, residuals, series.scratch, weights.square)
         scale = splat(-1.0)  # `subtract_fit` gives the negative of X times a vector
     elif recipe.weighting == UNWEIGHTED:
-        scale = dot(row(residuals, 0), row(residuals, 0), units * width) / sandwich.divisor
+        scale = dot(flat(residuals), flat(residuals), residuals.size) / sandwich.divisor
 
-    copy(row(memory.normal, 0), system, packed(size))
-    factor_with_contrasts(system, size, row(memory.vectors, 0), contrasts, q)
-    check, smallest = splat(0.0), splat(np.inf)
+    copy(weights.normal_matrix, equations.system, packed(size))
+    fill(equations.step, size, 0.0)  # No step is left to take.
+    normal.factor(equations, q)
+    result, smallest = splat(0.0), splat(np.inf)
     for c in range(q):
-        estimates[c] = dot(row(contrasts, c), row(memory.vectors, 0), size)
-        solved = product = system + packed(size + 1 + c)
+        found.estimates[c] = dot(row(equations.contrasts, c), equations.coefficients, size)
+        solved = product = normal.solved_contrast(equations, c)
         if sandwich.kind != CLASSICAL:  # Take the contrast out to its weight on each row, through the middle, and back.
-            product = row(memory.vectors, 1)
-            back_solve(system, size, solved)
-            fill(row(memory.work, 0), units * width, 0.0)
-            subtract_fit(regressors, solved, row(memory.work, 0), memory.work)
-            transform(recipe.transformation, cells, parameters, memory.work, False)
-            _weigh(recipe.weighting, memory)
-            apply_middle(sandwich, cells, residuals, memory.square, memory.work, memory.spare, scratch)
-            _weigh(recipe.weighting, memory)
-            transform(recipe.transformation, cells, parameters, memory.work, True)
-            project(regressors, memory.work, product)
-        own = covariance if task == VARIANCES else covariance + packed(c)
+            product = equations.step
+            back_solve(equations.system, size, solved)
+            fill(flat(series.work), series.work.size, 0.0)
+            subtract_fit(regressors, solved, flat(series.work), series.work)
+            transform(recipe.transformation, cells, weights.parameters, series.work, False)
+            _weigh(recipe.weighting, series, weights)
+            apply_middle(sandwich, cells, residuals, weights.square, series.work, series.spare, series.scratch)
+            _project_weighted(model, recipe.weighting, series, weights, product)
+        own = found.covariance + (0 if task == VARIANCES else packed(c))
         for d in range(c if task == VARIANCES else 0, c + 1):
-            own[d] = scale * dot(product, system + packed(size + 1 + d), size)
-        check, smallest = check + estimates[c] * own[c], where_less(own[c], smallest, own[c], smallest)
+            own[d] = scale * dot(product, normal.solved_contrast(equations, d), size)
+        result, smallest = result + found.estimates[c] * own[c], where_less(own[c], smallest, own[c], smallest)
 
-    out[0] = splat(np.nan)
+    found.wald[0] = np.nan
     if task == WALD:
-        copy(covariance, scratch, packed(q))
-        copy(estimates, scratch + packed(q), q)
-        cholesky(scratch, q, 1)
-        out[0] = check = dot(scratch + packed(q), scratch + packed(q), q)
-    return where_less(0.0, smallest, where_less(check * 0.0, 1.0, status.OK, status.NOT_FINITE), status.NO_VARIANCE)
+        found.wald[0] = result = normal.wald_statistic(equations, found)
+    return where_less(0.0, smallest, where_finite(result, status.OK, status.NOT_FINITE), status.NO_VARIANCE)

@@ -7,12 +7,15 @@ every normal matrix is a weighted sum of cross-moments that were computed once.
 from typing import NamedTuple
 
 from panelboot.kernels.simd.jit import inline, routine
-from panelboot.kernels.simd.lanes import LaneArray, Lanes, Row, row, splat, where_less
-from panelboot.kernels.simd.linalg import back_solve, cholesky, copy, dot, fill, packed
+from panelboot.kernels.simd.lanes import Lanes, clip, splat
+from panelboot.kernels.simd.linalg import packed
+from panelboot.kernels.simd.memory import LaneArray, Row, flat, row
+from panelboot.kernels.simd.vectors import fill
 from panelboot.typing import Floats
 
 RHO_BOUND = 0.99
-MOMENTS = 5  # current x current, current x lagged, lagged x current, lagged x lagged (periods 2..T); first x first
+MOMENTS = 5  # of two regressors: over periods 2..T with neither, one or both lagged, and in the first period
+_CURRENT, _RIGHT_LAGGED, _LEFT_LAGGED, _BOTH_LAGGED, _FIRST = range(MOMENTS)
 
 
 class Regressors(NamedTuple):
@@ -93,16 +96,10 @@ def subtract_fit(regressors: Regressors, coefficients: Row, series: Row, out: La
 
 
 @inline
-def least_squares(regressors: Regressors, contrasts: Floats, held: int, coefficients: Row, series: LaneArray) -> None:
-    """OLS, here a projection, with `held` orthonormal contrasts at zero. The series becomes its residuals."""
-    size = count_coefficients(regressors)
-    project(regressors, series, coefficients)
-    for c in range(held):
-        contrast = row(contrasts, c)
-        excess = dot(contrast, coefficients, size)
-        for j in range(size):
-            coefficients[j] -= excess * contrast[j]
-    subtract_fit(regressors, coefficients, row(series, 0), series)
+def partial_out(regressors: Regressors, series: LaneArray, slopes: Row) -> None:
+    """OLS, here a projection. The series becomes its residuals."""
+    project(regressors, series, slopes)
+    subtract_fit(regressors, slopes, flat(series), series)
 
 
 @routine
@@ -115,8 +112,7 @@ def autocorrelations(residuals: LaneArray, rho: Row) -> None:
         for t in range(periods - 1):
             products += e[t] * e[t + 1]
             squares += e[t] * e[t]
-        slope = products / squares
-        rho[i] = where_less(slope, -RHO_BOUND, -RHO_BOUND, where_less(RHO_BOUND, slope, RHO_BOUND, slope))
+        rho[i] = clip(products / squares, RHO_BOUND)
 
 
 @routine
@@ -126,7 +122,7 @@ def quasi_difference(series: LaneArray, rho: Row, out: LaneArray) -> None:
     for i in range(units):
         x, y, slope = row(series, i), row(out, i), rho[i]
         previous = x[0]
-        y[0] = splat(0.0)
+        y[0] = 0.0
         for t in range(1, periods):
             current = x[t]
             y[t] = current - slope * previous
@@ -153,42 +149,20 @@ def stationary_covariance(sigma: Row, rho: Row, units: int, out: Row) -> None:
 
 
 @inline
-def _enter(entry: Row, value: Lanes, stride: int) -> None:
-    """With unit slopes each pair of units has entries of its own, which then need no clearing."""
-    if stride:
-        entry[0] = value
-    else:
-        entry[0] += value
-
-
-@routine
-def sur_normal_matrix(regressors: Regressors, precision: LaneArray, out: Row) -> None:
-    """The packed X' (precision x I) X."""
-    units, k, _ = regressors.basis.shape
-    stride = regressors.stride
-    fill(out, packed(k), 0.0)
-    for i in range(units):
-        for j in range(i + 1):
-            weight, block = row(precision, i)[j], row(regressors.moments, packed(i) + j)
-            for a in range(k):
-                target = out + packed(i * stride + a) + j * stride
-                for b in range(k if j * stride < i * stride else a + 1):
-                    moments = block + (a * k + b) * MOMENTS
-                    _enter(target + b, weight * (moments[0] + moments[4]), stride)
-
-
-@inline
 def _differenced_moment(moments: Row, rho_i: Lanes, rho_j: Lanes) -> Lanes:
-    return moments[0] - rho_j * moments[1] - rho_i * (moments[2] - rho_j * moments[3])
+    lagged = moments[_LEFT_LAGGED] - rho_j * moments[_BOTH_LAGGED]
+    return moments[_CURRENT] - rho_j * moments[_RIGHT_LAGGED] - rho_i * lagged
 
 
 @routine
-def gls_normal_matrix(
-    regressors: Regressors, rho: Row, precision: LaneArray, first_precision: LaneArray, out: Row
+def normal_matrix(
+    regressors: Regressors, autocorrelated: bool, rho: Row, precision: LaneArray, first_precision: LaneArray, out: Row
 ) -> None:
-    """The packed X' inv(Omega) X, from the inverse covariances of the innovations and of the first period."""
-    units, k, _ = regressors.basis.shape
-    stride = regressors.stride
+    """The packed X' inv(Omega) X, from the inverse covariances of the innovations and of the first period.
+
+    Without `autocorrelated`, a constant in each call, it is X' (precision x I) X.
+    """
+    (units, k, _), stride = regressors.basis.shape, regressors.stride
     fill(out, packed(k), 0.0)
     for i in range(units):
         for j in range(i + 1):
@@ -198,8 +172,12 @@ def gls_normal_matrix(
                 target = out + packed(i * stride + a) + j * stride
                 for b in range(k if j * stride < i * stride else a + 1):
                     moments = block + (a * k + b) * MOMENTS
-                    later = weight * _differenced_moment(moments, rho_i, rho_j)
-                    _enter(target + b, later + first_weight * moments[4], stride)
+                    if autocorrelated:
+                        value = weight * _differenced_moment(moments, rho_i, rho_j) + first_weight * moments[_FIRST]
+                    else:
+                        value = weight * (moments[_CURRENT] + moments[_FIRST])
+                    # With unit slopes each pair of units has entries of its own, which then need no clearing.
+                    target[b] = value if stride else target[b] + value
 
 
 @routine
@@ -211,44 +189,3 @@ def add_differenced_block(regressors: Regressors, unit: int, rho: Lanes, offset:
         target = out + packed(offset + a) + offset
         for b in range(a + 1):
             target[b] += _differenced_moment(block + (a * k + b) * MOMENTS, rho, rho)
-
-
-@routine
-def factor_with_contrasts(system: Row, size: int, right_side: Row, contrasts: Floats, count: int) -> None:
-    """Factor a normal matrix L L', leaving inv(L) right_side and then inv(L) times each contrast in the rows below."""
-    copy(right_side, system + packed(size), size)
-    for c in range(count):
-        source, target = row(contrasts, c), system + packed(size + 1 + c)
-        for j in range(size):
-            target[j] = splat(source[j])
-    cholesky(system, size, 1 + count)
-
-
-@routine
-def contrast_moments(system: Row, size: int, count: int, out: Row) -> None:
-    """From a factored system: the packed covariance of the contrasts, and their estimates as one more row."""
-    for c in range(count):
-        solved = system + packed(size + 1 + c)
-        out[packed(count) + c] = dot(solved, system + packed(size), size)
-        for d in range(c + 1):
-            out[packed(c) + d] = dot(solved, system + packed(size + 1 + d), size)
-
-
-@routine
-def solve(system: Row, size: int, solution: Row, contrasts: Floats, count: int, scratch: Row) -> None:
-    """Replace a right-hand side by the solution of its normal equations, holding `count` contrasts at zero.
-
-    Lagrange multipliers give what substituting the restriction into the design would, and keep the design's blocks.
-    """
-    factor_with_contrasts(system, size, solution, contrasts, count)
-    copy(system + packed(size), solution, size)
-    if count:
-        contrast_moments(system, size, count, scratch)
-        cholesky(scratch, count, 1)
-        multipliers = scratch + packed(count)
-        back_solve(scratch, count, multipliers)
-        for c in range(count):
-            solved = system + packed(size + 1 + c)
-            for j in range(size):
-                solution[j] -= solved[j] * multipliers[c]
-    back_solve(system, size, solution)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.kernels.simd.jit import routine
-from panelboot.kernels.simd.lanes import LaneArray, Row, row, splat
-from panelboot.kernels.simd.linalg import copy, dot, fill, multiply, packed, second_moments
+from panelboot.kernels.simd.linalg import multiply, packed, second_moments
+from panelboot.kernels.simd.memory import LaneArray, Row, flat, row
+from panelboot.kernels.simd.vectors import add_multiple, copy, dot, fill, rescale
 from panelboot.kernels.static.transforms import Cells
 from panelboot.typing import Floats
 
@@ -35,7 +36,7 @@ def prepare_middle(sandwich: Sandwich, residuals: LaneArray, scratch: Row, sigma
     for t in range(len(sandwich.sigma_periods)):
         if not sandwich.sigma_periods[t]:
             for i in range(units):
-                row(residuals, i)[t] = splat(0.0)
+                row(residuals, i)[t] = 0.0
     if sandwich.kind == PANEL_SIGMA:
         second_moments(residuals, 0, scratch)
         for i in range(units):
@@ -59,32 +60,26 @@ def apply_middle(
         _apply_clusters(sandwich, cells, residuals, series, scratch)
     elif sandwich.kind == UNIT_VARIANCES:
         for i in range(units):
-            variance = dot(row(residuals, i), row(residuals, i), width) / cells.counts[i]
-            for t in range(width):
-                row(series, i)[t] *= variance
+            rescale(row(series, i), dot(row(residuals, i), row(residuals, i), width) / cells.counts[i], width)
     else:
         if sandwich.kind == PANEL_SIGMA:
             multiply(sigma, series, spare)
         else:
             _apply_cross_products(residuals, 1.0 / sandwich.divisor, series, scratch, spare)
-        copy(row(spare, 0), row(series, 0), units * width)
+        copy(flat(spare), flat(series), units * width)
 
 
 @routine
 def _apply_cross_products(residuals: LaneArray, scale: float, series: LaneArray, sums: Row, out: LaneArray) -> None:
     """out = scale E (E' series), one column of E at a time."""
     units, width = series.shape
-    fill(row(out, 0), units * width, 0.0)
+    fill(flat(out), units * width, 0.0)
     for s in range(width):
         fill(sums, width, 0.0)
         for i in range(units):
-            x, e = row(series, i), row(residuals, i)[s]
-            for t in range(width):
-                sums[t] += e * x[t]
+            add_multiple(sums, row(residuals, i)[s], row(series, i), width)
         for i in range(units):
-            y, e = row(out, i), row(residuals, i)[s] * scale
-            for t in range(width):
-                y[t] += e * sums[t]
+            add_multiple(row(out, i), row(residuals, i)[s] * scale, sums, width)
 
 
 @routine

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.kernels.simd.jit import inline, routine
-from panelboot.kernels.simd.lanes import LaneArray, Lanes, Row, row, splat, sqrt, where_less
-from panelboot.kernels.simd.linalg import dot, fill, packed
+from panelboot.kernels.simd.lanes import Lanes, clip, splat, sqrt, where_less
+from panelboot.kernels.simd.linalg import packed
+from panelboot.kernels.simd.memory import LaneArray, Row, row
+from panelboot.kernels.simd.vectors import dot, fill, subtract_multiple
 from panelboot.kernels.static.regression import RHO_BOUND, Regressors, count_coefficients, project
 from panelboot.typing import Floats, Indices, Integers
 
@@ -48,9 +50,7 @@ class Components(NamedTuple):
 @inline
 def _remove_mean(cells: Cells, unit: int, share: Lanes, x: Row, width: int) -> None:
     present = row(cells.present, unit)
-    part = share * dot(present, x, width) / cells.counts[unit]
-    for t in range(width):
-        x[t] -= present[t] * part
+    subtract_multiple(x, share * dot(present, x, width) / cells.counts[unit], present, width)
 
 
 @routine
@@ -102,12 +102,12 @@ def weighted_normal_matrix(regressors: Regressors, moments: Floats, parameters: 
     units, k, _ = regressors.basis.shape
     fill(out, packed(count_coefficients(regressors)), 0.0)
     for i in range(units):
-        terms, offset, rest = row(moments, i), i * regressors.stride, 1.0 - parameters[i]
+        offset, rest = i * regressors.stride, 1.0 - parameters[i]
         for a in range(k):
             target = out + packed(offset + a) + offset
             for b in range(a + 1):
-                own = terms + 3 * (a * k + b)
-                target[b] += weights[i] * (own[0] + rest * (own[1] + rest * own[2]))
+                by_power = row(moments, i, a, b)
+                target[b] += weights[i] * (by_power[0] + rest * (by_power[1] + rest * by_power[2]))
 
 
 @routine
@@ -131,8 +131,7 @@ def estimate_rho(cells: Cells, method: Autocorrelation, residuals: LaneArray, rh
             own = products / dot(e, e, width)
         else:
             own = 1.0 - (0.5 * (earlier + later) - products) / dot(e, e, width)
-        own = where_less(own, -method.limit, -method.limit, where_less(method.limit, own, method.limit, own))
-        rho[i] = where_less(0.0, earlier * later, own, 0.0)
+        rho[i] = where_less(0.0, earlier * later, clip(own, method.limit), 0.0)
         if len(method.weights):
             total += method.weights[i] * rho[i]
             total_weight += where_less(0.0, earlier * later, method.weights[i], 0.0)

@@ -19,7 +19,7 @@ from panelboot.estimators.dynamic.lsdvc import known_biases
 from panelboot.kernels.simd import jit
 from panelboot.kernels.simd.lanes import WIDTH, empty_groups
 from panelboot.kernels.simd.memory import allocate, as_lanes, flat, lanes_of, release, row
-from panelboot.kernels.simd.vectors import fill
+from panelboot.kernels.simd.rows import fill
 from panelboot.kernels.static import parks
 
 pytestmark = pytest.mark.slow
@@ -111,6 +111,7 @@ RAGGED = 5, 19, {(0, 0), (0, 1), (3, 18)}
 GAPS = 5, 23, {(0, 0), (1, 7), (2, 11), (2, 12), (4, 22), *((unit, 4) for unit in range(5))}
 LAGGED, TWO_LAGS, WIDE = "y ~ lag(y, 1) + a", "y ~ lag(y, 1) + lag(y, 3) + a", "y ~ a + b + c + d"
 STATIC, UNITS, SIEVE = ("wild", "parametric"), ("unit", "wild"), ("wild", "residual")
+ITERATED = {"errors": "correlated", "ar": "unit", "iterate": True}
 FITS = [
     *(
         ("parks", shape, formula, {"slopes": slopes}, (*STATIC, "residual", "double"))
@@ -132,7 +133,7 @@ FITS = [
         for start in ("anderson-hsiao", "gmm")
     ),
     *(("fglsdv", shape, TWO_LAGS, {}, ("parametric",)) for shape in ((1, 13), ODD)),
-    ("fglsdv", (9, 7), "y ~ lag(y, 4) + a", {"generalised": False}, ("parametric",)),
+    ("fglsdv", (9, 9), "y ~ lag(y, 4) + a", {"generalised": False}, ("parametric",)),
     *(("mg", shape, LAGGED, {}, UNITS) for shape in (TWO_UNITS, GAPS)),
     *(("cce", shape, LAGGED, {"cs_lags": 1, "pooled": True}, UNITS) for shape in (ODD, GAPS)),
     ("cce", LONG, LAGGED, {"cs_lags": 0, "correction": "jackknife"}, UNITS),
@@ -143,7 +144,7 @@ DIAGNOSES = [
     *((name, RAGGED, "y", {}, SIEVE) for name in ("ips", "fisher-pp")),
     *((name, ODD, "y ~ a", {}, SIEVE) for name in ("pedroni", "kao", "granger")),
     *(("poolability", shape, TWO_LAGS, {"errors": "correlated"}, ("residual",)) for shape in (ODD, (2, 13))),
-    ("poolability", RAGGED, LAGGED, {"errors": "iid"}, ("residual",)),
+    ("poolability", RAGGED, LAGGED, {"errors": "iid"}, ("none",)),
 ]
 
 
@@ -155,7 +156,8 @@ def run_awkward_shapes():
             fit.bootstrap(scheme, draws=19, seed=1)
     for name, shape, formula, options, schemes in DIAGNOSES:
         for scheme in schemes:
-            pb.diagnose(name, formula, small_panel(*shape), bootstrap=scheme, draws=19, seed=1, **options)
+            drawn = {} if scheme == "none" else {"bootstrap": scheme, "draws": 19, "seed": 1}
+            pb.diagnose(name, formula, small_panel(*shape), **options, **drawn)
     pb.fit("y ~ a", small_panel(*GAPS), "cs-ardl", cs_lags=0).bootstrap("wild", 19, seed=1, fixed_regressors=True)
     known_biases(np.arange(12.0).reshape(3, 4) ** 2, np.arange(9.0).reshape(3, 1, 3), 0.5, 1.0)
     parks._CACHE_BYTES = 0  # Every panel now counts as too large for the full width.

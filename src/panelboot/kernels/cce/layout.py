@@ -7,7 +7,7 @@ import numpy as np
 from panelboot.kernels.simd.jit import inline, routine
 from panelboot.kernels.simd.lanes import Lanes, splat, sqrt, where_less
 from panelboot.kernels.simd.memory import LaneArray, Row, flat, row
-from panelboot.kernels.simd.vectors import copy, dot, fill, rescale, subtract_multiple
+from panelboot.kernels.simd.rows import add_scaled, copy, dot, fill, rescale, subtract_scaled
 from panelboot.typing import Floats, Indices
 
 # The share of a series' sum of squares below which what a projection leaves of it is rounding error.
@@ -75,11 +75,9 @@ def average(layout: Layout, fixed: FixedControls, weights: Row, changes: LaneArr
         fill(out, cells, 0.0)
         fill(divisors, cells, 0.0)
         for i in range(units):
-            totals, counts = row(layout.totals, i), row(layout.counts, i)
             weight = weights[i] if i < units - 1 else splat(1.0)
-            for at in range(cells):
-                out[at] += weight * totals[at]
-                divisors[at] += weight * counts[at]
+            add_scaled(out, weight, row(layout.totals, i), cells)
+            add_scaled(divisors, weight, row(layout.counts, i), cells)
     for v in range(variables):
         series, sums = len(layout.columns) + v, out + v * width
         for i in range(len(changes) if follows_outcome(layout, series) else 0):
@@ -101,7 +99,7 @@ def span_controls(layout: Layout, start: int, stop: int, averages: Row, basis: L
             x[t] = averages[places[periods[t]]]
         for step in range(2 * j):  # Lags of a trending average are so alike that one pass is not enough.
             other = row(basis, step % j) + first
-            subtract_multiple(x, dot(x, other, length), other, length)
+            subtract_scaled(x, dot(x, other, length), other, length)
         left, floor = dot(x, x, length), NEGLIGIBLE * length * layout.sizes[j]
         rescale(x, where_less(floor, left, 1.0 / sqrt(left), 0.0), length)
         rank += where_less(floor, left, 1.0, 0.0)

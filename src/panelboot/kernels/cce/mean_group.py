@@ -11,7 +11,7 @@ from panelboot.kernels.simd.jit import inline, kernel, routine
 from panelboot.kernels.simd.lanes import Lanes, empty_groups, splat, where_less
 from panelboot.kernels.simd.linalg import back_solve, cholesky, entry, packed, solve_appended
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
-from panelboot.kernels.simd.vectors import add_multiple, copy, dot, fill, subtract_multiple
+from panelboot.kernels.simd.rows import add_scaled, copy, dot, fill, subtract_scaled
 from panelboot.typing import Floats
 
 
@@ -42,20 +42,17 @@ def combine(moments: Floats, weights: Floats, lengths: Floats, ratios: Ratios) -
     return out
 
 
-class _Pooling(NamedTuple):
+class _Work(NamedTuple):
     reduced: LaneArray  # (units, packed): the pooled regressors' and the outcome's moments, net of the unit's own
     pulls: LaneArray  # (units, regressors): first the unit's unpooled coefficients, then its pull on the pooled
     slopes: LaneArray  # (terms, regressors): of each term's sum over units, in the pooled coefficients
-    coefficients: Row
+    pooled: Row  # those coefficients
     bread: Row  # the mean of `reduced`
     centre: Row  # the mean of the unpooled coefficients
-
-
-class _Scratch(NamedTuple):
-    moments: Row  # packed
+    moments: Row  # scratch, like the rest
     by_regressor: Row
     by_term: Row
-    divisors: Row  # of the terms
+    divisors: Row
 
 
 @kernel
@@ -63,8 +60,7 @@ def _combine(moments: Floats, weights: Floats, lengths: Floats, ratios: Ratios, 
     groups, parts, units, _, _ = moments.shape
     terms, k = ratios.numerators.shape[0], ratios.numerators.shape[1] - 1
     reduced = packed(k - ratios.own + 1)
-    pooling = allocate(_Pooling((units, reduced), (units, k), (terms, k), k, reduced, k))
-    scratch = allocate(_Scratch(packed(k + 1), k, terms, terms))
+    work = allocate(_Work((units, reduced), (units, k), (terms, k), k, reduced, k, packed(k + 1), k, terms, terms))
     values, coefficients, flaws = as_lanes(out.values), as_lanes(out.coefficients), flat(as_lanes(out.flaws))
     for group in range(groups):
         weight = row(as_lanes(weights), group)
@@ -72,15 +68,15 @@ def _combine(moments: Floats, weights: Floats, lengths: Floats, ratios: Ratios, 
         fill(flaws, units, 0.0)
         for part in range(parts - 1, -1, -1):  # The whole sample comes last, and leaves its results behind.
             factors = as_lanes(moments)[group, part]
-            _factor_units(factors, k, ratios.own, pooling, scratch, flaws)
+            _factor_units(factors, k, ratios.own, work, flaws)
             if ratios.own < k:
-                _pool(weight, row(lengths, part), ratios.own, pooling, scratch.moments)
-                _find_pulls(ratios.own, pooling, scratch.by_regressor)
-            _solve_units(factors, ratios.own, pooling.coefficients, coefficients)
+                _pool(weight, row(lengths, part), ratios.own, work)
+                _find_pulls(ratios.own, work)
+            _solve_units(factors, ratios.own, work.pooled, coefficients)
             share = 1.0 if parts == 1 else -0.5 if part else 2.0
-            _add_terms(factors, coefficients, weight, share, ratios, pooling.slopes, scratch, values)
+            _add_terms(factors, weight, share, ratios, work, out)
         mean, covariance = row(as_lanes(out.estimates), group), row(as_lanes(out.covariance), group)
-        _summarise(values, weight, k - ratios.own, pooling, scratch.by_term, mean, covariance)
+        _summarise(values, weight, k - ratios.own, work, mean, covariance)
     release()
 
 
@@ -91,8 +87,8 @@ def _weighted(weight: Lanes, value: Lanes) -> Lanes:
 
 
 @routine
-def _factor_units(factors: LaneArray, k: int, own: int, pooling: _Pooling, scratch: _Scratch, flaws: Row) -> None:
-    original, diagonal = scratch.moments, scratch.by_regressor
+def _factor_units(factors: LaneArray, k: int, own: int, work: _Work, flaws: Row) -> None:
+    original, diagonal = work.moments, work.by_regressor
     for i in range(len(factors)):
         factor = row(factors, i)
         copy(factor, original, packed(k + 1))
@@ -106,36 +102,36 @@ def _factor_units(factors: LaneArray, k: int, own: int, pooling: _Pooling, scrat
             for a in range(own, k + 1):
                 for b in range(own, a + 1):
                     left = original[packed(a) + b] - dot(factor + packed(a), factor + packed(b), own)
-                    row(pooling.reduced, i)[packed(a - own) + b - own] = left + flaw
-            copy(factor + packed(k), row(pooling.pulls, i), k)
-            back_solve(factor, k, row(pooling.pulls, i))
+                    row(work.reduced, i)[packed(a - own) + b - own] = left + flaw
+            copy(factor + packed(k), row(work.pulls, i), k)
+            back_solve(factor, k, row(work.pulls, i))
 
 
 @routine
-def _pool(weights: Row, lengths: Row, own: int, pooling: _Pooling, total: Row) -> None:
+def _pool(weights: Row, lengths: Row, own: int, work: _Work) -> None:
     """Find the pooled coefficients, the factor of the bread and the centre."""
-    units, pooled = len(pooling.pulls), pooling.pulls.shape[1] - own
+    units, pooled, total = len(work.pulls), work.pulls.shape[1] - own, work.moments
     fill(total, packed(pooled + 1), 0.0)
-    fill(pooling.bread, packed(pooled + 1), 0.0)
-    fill(pooling.centre, pooled, 0.0)
+    fill(work.bread, packed(pooled + 1), 0.0)
+    fill(work.centre, pooled, 0.0)
     for i in range(units):
         for at in range(packed(pooled + 1)):
-            moment = _weighted(weights[i], row(pooling.reduced, i)[at])
+            moment = _weighted(weights[i], row(work.reduced, i)[at])
             total[at] += moment * lengths[i]
-            pooling.bread[at] += moment / units
+            work.bread[at] += moment / units
         for a in range(pooled):
-            pooling.centre[a] += _weighted(weights[i], row(pooling.pulls, i)[own + a]) / units
-    copy(solve_appended(total, pooled), pooling.coefficients, pooled)
-    cholesky(pooling.bread, pooled, 0)
+            work.centre[a] += _weighted(weights[i], row(work.pulls, i)[own + a]) / units
+    copy(solve_appended(total, pooled), work.pooled, pooled)
+    cholesky(work.bread, pooled, 0)
 
 
 @routine
-def _find_pulls(own: int, pooling: _Pooling, deviation: Row) -> None:
-    pooled, bread = pooling.pulls.shape[1] - own, pooling.bread
-    for i in range(len(pooling.pulls)):
-        pull, moments = row(pooling.pulls, i), row(pooling.reduced, i)
+def _find_pulls(own: int, work: _Work) -> None:
+    pooled, bread, deviation = work.pulls.shape[1] - own, work.bread, work.by_regressor
+    for i in range(len(work.pulls)):
+        pull, moments = row(work.pulls, i), row(work.reduced, i)
         for a in range(pooled):
-            deviation[a] = pull[own + a] - pooling.centre[a]
+            deviation[a] = pull[own + a] - work.centre[a]
         for a in range(pooled):
             score = splat(0.0)
             for b in range(pooled):
@@ -153,24 +149,16 @@ def _solve_units(factors: LaneArray, own: int, common: Row, out: LaneArray) -> N
         copy(factor + packed(k), b, own)
         for a in range(own, k):
             b[a] = common[a - own]
-            subtract_multiple(b, b[a], factor + packed(a), own)
+            subtract_scaled(b, b[a], factor + packed(a), own)
         back_solve(factor, own, b)
 
 
 @routine
-def _add_terms(
-    factors: LaneArray,
-    coefficients: LaneArray,
-    weights: Row,
-    share: float,
-    ratios: Ratios,
-    slopes: LaneArray,
-    scratch: _Scratch,
-    values: LaneArray,
-) -> None:
-    """Add a share of each unit's terms to `values`, and find their slopes."""
+def _add_terms(factors: LaneArray, weights: Row, share: float, ratios: Ratios, work: _Work, out: Combined) -> None:
+    """Add a share of each unit's terms to its values, and find their slopes."""
+    values, coefficients, slopes = as_lanes(out.values), as_lanes(out.coefficients), work.slopes
     (units, terms), k, own = values.shape, coefficients.shape[1], ratios.own
-    ratio, divisor, response = scratch.by_term, scratch.divisors, scratch.by_regressor
+    ratio, divisor, response = work.by_term, work.divisors, work.by_regressor
     fill(flat(slopes), terms * k, 0.0)
     for i in range(units):
         factor, b = row(factors, i), row(coefficients, i)
@@ -189,10 +177,8 @@ def _add_terms(
 
 
 @routine
-def _summarise(
-    values: LaneArray, weights: Row, pooled: int, pooling: _Pooling, influence: Row, mean: Row, covariance: Row
-) -> None:
-    units, terms = values.shape
+def _summarise(values: LaneArray, weights: Row, pooled: int, work: _Work, mean: Row, covariance: Row) -> None:
+    (units, terms), influence = values.shape, work.by_term
     fill(mean, terms, 0.0)
     fill(covariance, packed(terms), 0.0)
     for i in range(units):
@@ -200,7 +186,7 @@ def _summarise(
             mean[term] += _weighted(weights[i], row(values, i)[term]) * (1.0 / units)
     for i in range(units):
         for term in range(terms):
-            through_pooled = dot(row(pooling.slopes, term), row(pooling.pulls, i), pooled) * (1.0 / units)
+            through_pooled = dot(row(work.slopes, term), row(work.pulls, i), pooled) * (1.0 / units)
             influence[term] = where_less(0.5, weights[i], row(values, i)[term] - mean[term] + through_pooled, 0.0)
             scaled = influence[term] * weights[i] * (1.0 / (units * (units - 1)))
-            add_multiple(covariance + packed(term), scaled, influence, term + 1)
+            add_scaled(covariance + packed(term), scaled, influence, term + 1)

@@ -14,42 +14,36 @@ from panelboot.kernels.simd.jit import inline, kernel, routine
 from panelboot.kernels.simd.lanes import WIDTH, Lanes, empty_groups, splat, where_less
 from panelboot.kernels.simd.linalg import RANK_TOLERANCE, cholesky, packed, products, project_out, second_moments
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, lanes_of, release, row
-from panelboot.kernels.simd.vectors import copy, dot
+from panelboot.kernels.simd.rows import copy, dot
 from panelboot.typing import Floats
 
 
 class Observed(NamedTuple):
-    """Drawn samples leave the last two empty."""
-
     moments: Floats  # one group
-    partialled: Floats  # (parts, units, columns, T), zero where there is no row
-    ranks: Floats  # (units,): how many of the controls are independent
+    partialled: Floats = np.empty((0, 0, 0, 0))  # (parts, units, columns, T), zero where there is no row
+    ranks: Floats = np.empty(0)  # (units,): how many of the controls are independent
 
 
 def observed_moments(layout: Layout, periods: int) -> Observed:
     units = len(layout.totals) - 1
-    weights = empty_groups(1, units)
-    weights[:] = 1
     partialled = np.zeros((len(layout.stretches) // units, units, len(layout.columns), periods))
-    return _run(layout, NO_FIXED_CONTROLS, weights, None, partialled, np.empty(units))
+    out = Observed(_empty_moments(layout, 1, units), partialled, np.empty(units))
+    _unit_moments(layout, NO_FIXED_CONTROLS, np.ones((1, units, WIDTH)), np.empty((1, 0, 0, WIDTH)), out)
+    return out
 
 
 def drawn_moments(
     layout: Layout, weights: Floats, changes: Floats | None = None, fixed: FixedControls = NO_FIXED_CONTROLS
 ) -> Floats:
     """For groups of weights (units,), or of ones with changes (units, T) to the outcome, its lags and its average."""
-    return _run(layout, fixed, weights, changes, np.empty((0, 0, 0, 0)), np.empty(0)).moments
+    out = Observed(_empty_moments(layout, *weights.shape[:2]))
+    _unit_moments(layout, fixed, weights, np.empty((len(weights), 0, 0, WIDTH)) if changes is None else changes, out)
+    return out.moments
 
 
-def _run(
-    layout: Layout, fixed: FixedControls, weights: Floats, changes: Floats | None, partialled: Floats, ranks: Floats
-) -> Observed:
-    groups, units, _ = weights.shape
+def _empty_moments(layout: Layout, groups: int, units: int) -> Floats:
     size = len(layout.columns) - layout.instruments
-    moments = empty_groups(groups * WIDTH, len(layout.stretches) // units, units, size * (size + 1) // 2)
-    out = Observed(moments, partialled, ranks)
-    _unit_moments(layout, fixed, weights, np.empty((groups, 0, 0, WIDTH)) if changes is None else changes, out)
-    return out
+    return empty_groups(groups * WIDTH, len(layout.stretches) // units, units, size * (size + 1) // 2)
 
 
 class _Unit(NamedTuple):

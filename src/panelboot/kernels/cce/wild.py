@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from panelboot.kernels.recursion import add_lags
 from panelboot.kernels.simd.jit import kernel
 from panelboot.kernels.simd.linalg import packed
 from panelboot.kernels.simd.memory import as_lanes, row
-from panelboot.kernels.simd.vectors import copy, dot
+from panelboot.kernels.simd.rows import add_lags, copy, dot
 from panelboot.typing import Floats, Indices
 
 

@@ -7,11 +7,10 @@ matrix and A the removal of unit means, Gamma is inv(I - sum of gamma_p L^p), an
 
 from typing import NamedTuple
 
-from panelboot.kernels.recursion import add_lags, propagate
-from panelboot.kernels.simd.jit import expand, inline, kernel, routine
+from panelboot.kernels.simd.jit import inline, kernel, routine
 from panelboot.kernels.simd.lanes import WIDTH, empty_groups
-from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, row
-from panelboot.kernels.simd.vectors import copy, dot, fill
+from panelboot.kernels.simd.memory import LaneArray, Row, as_lanes, flat, row
+from panelboot.kernels.simd.rows import add_lags, copy, dot, fill, propagate
 from panelboot.kernels.static.regression import Regressors
 from panelboot.typing import Floats, Indices
 
@@ -58,7 +57,7 @@ def _rebuild(model: Recursion, errors: Floats, out: Floats) -> None:
 
 
 @inline
-def lagged_levels(levels: LaneArray, unit: int, periods: int, lag: int) -> Row:
+def lagged(levels: LaneArray, unit: int, periods: int, lag: int) -> Row:
     """A unit's outcome from `lag` periods before the first row."""
     return row(levels, unit) + (levels.shape[1] - periods - lag)
 
@@ -83,10 +82,10 @@ class Traces(NamedTuple):
     back: Row  # Gamma' times such a column
 
 
-@expand
-def new_traces(panel: DynamicPanel) -> Traces:
+@inline
+def trace_sizes(panel: DynamicPanel) -> Traces:
     lags, periods = len(panel.lags), panel.present.shape[1]
-    return allocate(Traces(lags, (lags, lags), (lags, lags, lags), 1, periods, (lags, periods), periods))
+    return Traces(lags, (lags, lags), (lags, lags, lags), 1, periods, (lags, periods), periods)
 
 
 @routine

@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.kernels import status
-from panelboot.kernels.dynamic.autoregression import DynamicPanel, Traces, demean, lag_traces, lagged_levels, new_traces
-from panelboot.kernels.recursion import propagate
+from panelboot.kernels.dynamic.autoregression import DynamicPanel, Traces, demean, lag_traces, lagged, trace_sizes
 from panelboot.kernels.simd.jit import kernel, routine
 from panelboot.kernels.simd.lanes import Lanes, splat
 from panelboot.kernels.simd.linalg import entry, invert, multiply, packed, second_moments, unless_singular
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
-from panelboot.kernels.simd.vectors import add_multiple, copy, dot, fill, subtract_multiple, write_out
+from panelboot.kernels.simd.rows import add_scaled, copy, dot, fill, propagate, subtract_scaled, write_out
 from panelboot.typing import Floats, Statuses
 
 
@@ -67,7 +66,7 @@ def _fit_samples(model: SystemKernel, samples: Floats, out: SystemFits) -> None:
     block, series, square, triangle = (units, size * periods), (units, periods), (size, size), packed(max(units, size))
     sample = allocate(_Sample(block, block, series, series, (units, units)))
     matrices = allocate(_Matrices(square, square, square, triangle, triangle))
-    traces, found = new_traces(model.panel), allocate(out)
+    traces, found = allocate(trace_sizes(model.panel)), allocate(out)
     for group in range(len(samples)):
         _load(model.panel, as_lanes(samples)[group], sample)
         _fit(model, sample, matrices, found)
@@ -83,9 +82,9 @@ def _load(panel: DynamicPanel, levels: LaneArray, sample: _Sample) -> None:
     (units, k, periods), lags = panel.regressors.basis.shape, len(panel.lags)
     for i in range(units):
         present, count, columns = row(panel.present, i), panel.counts[i], row(sample.columns, i)
-        demean(present, count, lagged_levels(levels, i, periods, 0), row(sample.outcome, i), periods)
+        demean(present, count, lagged(levels, i, periods, 0), row(sample.outcome, i), periods)
         for p in range(lags):
-            demean(present, count, lagged_levels(levels, i, periods, panel.lags[p]), columns + p * periods, periods)
+            demean(present, count, lagged(levels, i, periods, panel.lags[p]), columns + p * periods, periods)
         copy(row(panel.regressors.basis, i), columns + lags * periods, k * periods)
 
 
@@ -141,7 +140,7 @@ def _regress(restrictions: Floats, instruments: LaneArray, sample: _Sample, matr
         e = row(sample.residuals, i)
         copy(row(sample.outcome, i), e, periods)
         for a in range(size):
-            subtract_multiple(e, out[a], row(sample.columns, i) + a * periods, periods)
+            subtract_scaled(e, out[a], row(sample.columns, i) + a * periods, periods)
 
 
 @routine
@@ -162,7 +161,7 @@ def _impose(restrictions: Floats, q: LaneArray, coefficients: Row, direction: Ro
         scale, excess = 1.0 / dot(weights, direction, size), dot(weights, coefficients, size) - weights[size]
         for a in range(size):
             coefficients[a] -= direction[a] * scale * excess
-            subtract_multiple(row(q, a), direction[a] * scale, direction, size)
+            subtract_scaled(row(q, a), direction[a] * scale, direction, size)
 
 
 @routine
@@ -201,7 +200,7 @@ def _bias(model: SystemKernel, gammas: Row, sample: _Sample, matrices: _Matrices
     multiply(sample.across, sample.columns, sample.weighted)
     _cross(sample.columns, 0, sample.weighted if model.generalised else sample.columns, matrices.products)
     for p in range(lags):
-        add_multiple(row(matrices.products, p), once / units, row(traces.second, p), lags)
+        add_scaled(row(matrices.products, p), once / units, row(traces.second, p), lags)
     _invert_products(matrices)
     _impose(model.restrictions, q, flat(matrices.products), flat(matrices.spare))
     for i in range(units):

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelboot.kernels.dynamic.autoregression import DynamicPanel, Traces, demean, lag_traces, lagged_levels, new_traces
+from panelboot.kernels.dynamic.autoregression import DynamicPanel, Traces, demean, lag_traces, lagged, trace_sizes
 from panelboot.kernels.simd.jit import inline, kernel, routine
 from panelboot.kernels.simd.lanes import Lanes, splat
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
-from panelboot.kernels.simd.vectors import dot, fill, subtract_multiple, write_out, write_rows
+from panelboot.kernels.simd.rows import dot, fill, subtract_scaled, write_out
 from panelboot.kernels.static.regression import partial_out, project, subtract_fit
 from panelboot.typing import Floats
 
@@ -47,12 +47,13 @@ class _Work(NamedTuple):
     path: LaneArray  # the noise-free lag, and then w
     path_slopes: Row  # b
     gamma: Row  # at which the bias is evaluated
+    traces: Traces
 
 
 @kernel
 def _fit_samples(panel: DynamicPanel, samples: Floats, starts: Floats, order: int, degrees: int, out: LsdvFits) -> None:
     shape, k = panel.present.shape, panel.regressors.basis.shape[1]
-    work, traces, found = allocate(_Work(shape, shape, shape, k, 1)), new_traces(panel), allocate(out)
+    work, found = allocate(_Work(shape, shape, shape, k, 1, trace_sizes(panel))), allocate(out)
     for group in range(len(samples)):
         levels, start = as_lanes(samples)[group], row(as_lanes(starts), group)
         gamma, slopes = start[0], start + 1
@@ -60,7 +61,7 @@ def _fit_samples(panel: DynamicPanel, samples: Floats, starts: Floats, order: in
         _load(panel, levels, 1, work.lag)
         variance = _noise_free_lag(panel, gamma, slopes, work) / degrees
         _least_squares(panel, degrees, work, found)
-        _bias(panel, gamma, variance, order, work, traces, found.bias)
+        _bias(panel, gamma, variance, order, work, found.bias)
         write_out(found, out, group)
     release()
 
@@ -68,10 +69,10 @@ def _fit_samples(panel: DynamicPanel, samples: Floats, starts: Floats, order: in
 @kernel
 def _known_bias(panel: DynamicPanel, path: Floats, gamma: float, variance: float, order: int, out: Floats) -> None:
     shape, k = panel.present.shape, panel.regressors.basis.shape[1]
-    work, traces, bias = allocate(_Work(shape, shape, shape, k, 1)), new_traces(panel), allocate(out)
+    work, bias = allocate(_Work(shape, shape, shape, k, 1, trace_sizes(panel))), allocate(out)
     _load(panel, as_lanes(path)[0], 1, work.path)
-    _bias(panel, splat(gamma), splat(variance), order, work, traces, bias)
-    write_rows(bias, out, 0)
+    _bias(panel, splat(gamma), splat(variance), order, work, bias)
+    write_out((bias,), (out,), 0)
     release()
 
 
@@ -79,7 +80,7 @@ def _known_bias(panel: DynamicPanel, path: Floats, gamma: float, variance: float
 def _load(panel: DynamicPanel, levels: LaneArray, lag: int, out: LaneArray) -> None:
     units, periods = out.shape
     for i in range(units):
-        demean(row(panel.present, i), panel.counts[i], lagged_levels(levels, i, periods, lag), row(out, i), periods)
+        demean(row(panel.present, i), panel.counts[i], lagged(levels, i, periods, lag), row(out, i), periods)
 
 
 @routine
@@ -106,12 +107,9 @@ def _least_squares(panel: DynamicPanel, degrees: int, work: _Work, found: LsdvFi
     partial_out(panel.regressors, work.lag, found.lag_slopes)
     found.lag_squares[0] = dot(lag, lag, cells)
     found.uncorrected[0] = gamma = dot(lag, y, cells) / found.lag_squares[0]
-    subtract_multiple(slopes, gamma, found.lag_slopes, k)
-    squares = splat(0.0)
-    for cell in range(cells):
-        residual = y[cell] - gamma * lag[cell]
-        squares += residual * residual
-    found.variance[0] = squares / degrees
+    subtract_scaled(slopes, gamma, found.lag_slopes, k)
+    subtract_scaled(y, gamma, lag, cells)
+    found.variance[0] = dot(y, y, cells) / degrees
 
 
 @routine
@@ -125,36 +123,30 @@ def _look_ahead(gamma: Lanes, x: Row, periods: int, out: Row) -> tuple[Lanes, La
 
 
 @routine
-def _bias(
-    panel: DynamicPanel, gamma: Lanes, variance: Lanes, order: int, work: _Work, traces: Traces, out: Row
-) -> None:
+def _bias(panel: DynamicPanel, gamma: Lanes, variance: Lanes, order: int, work: _Work, out: Row) -> None:
     """From the noise-free lag in `work.path`. Every series is overwritten."""
-    (units, k, _), w, b = panel.regressors.basis.shape, work.path, work.path_slopes
+    (units, k, _), w, b, traces = panel.regressors.basis.shape, work.path, work.path_slopes, work.traces
     work.gamma[0] = gamma
     lag_traces(panel, work.gamma, order + 1, traces)
     partial_out(panel.regressors, w, b)
     q11 = 1.0 / (dot(flat(w), flat(w), w.size) + variance * flat(traces.second)[0])
     share = variance * q11  # free of the outcome's units, like every factor below
-    along, slopes = share * traces.first[0], out + 1
+    out[0], slopes = share * traces.first[0], out + 1  # the multiple of d, and the projection on U
     if order == 0:
         informative = 0
         for i in range(units):
             informative += panel.counts[i] > 1
-        along = share * informative / (gamma - 1.0)
+        out[0] = share * informative / (gamma - 1.0)
+    fill(slopes, k, 0.0)
     if order >= 2:
-        along = _add_higher_orders(panel, along, q11, share, order, work, traces, slopes)
-    else:
-        fill(slopes, k, 0.0)
-    out[0] = along
-    subtract_multiple(slopes, along, b, k)
+        _add_higher_orders(panel, q11, share, order, work, out)
+    subtract_scaled(slopes, out[0], b, k)
 
 
 @inline
-def _add_higher_orders(
-    panel: DynamicPanel, along: Lanes, q11: Lanes, share: Lanes, order: int, work: _Work, traces: Traces, out: Row
-) -> Lanes:
-    """Returns the multiple of d with the terms of orders 2 and 3 added, and writes their projection on U."""
-    (units, k, periods), w, gamma = panel.regressors.basis.shape, work.path, work.gamma[0]
+def _add_higher_orders(panel: DynamicPanel, q11: Lanes, share: Lanes, order: int, work: _Work, out: Row) -> None:
+    """The terms of order 2, and of order 3 if asked for."""
+    (units, k, periods), w, gamma, traces = panel.regressors.basis.shape, work.path, work.gamma[0], work.traces
     own_first = own_second = first = second = splat(0.0)  # w's part of tr(Q M1) and tr(Q M2), and U's
     for i in range(units):
         for a in range(k):
@@ -163,11 +155,10 @@ def _add_higher_orders(
         cross, squares = _look_ahead(gamma, row(w, i), periods, row(work.lag, i))
         own_first, own_second = own_first + q11 * cross, own_second + q11 * squares
     third_order = share * share * traces.first[0] if order == 3 else splat(0.0)
-    along -= share * (2.0 * own_first + first + 2.0 * share * flat(traces.third)[0])
-    along += third_order * (4.0 * own_second + second + 2.0 * share * traces.fourth[0])
+    out[0] -= share * (2.0 * own_first + first + 2.0 * share * flat(traces.third)[0])
+    out[0] += third_order * (4.0 * own_second + second + 2.0 * share * traces.fourth[0])
     for i in range(units):
         x, ahead, behind = row(w, i), row(work.lag, i), splat(0.0)
         for t in range(periods):
             x[t], behind = behind, gamma * behind + 2.0 * third_order * ahead[t] - share * x[t]
-    project(panel.regressors, w, out)
-    return along
+    project(panel.regressors, w, out + 1)

@@ -8,21 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelboot.kernels.recursion import propagate
+from panelboot.kernels.simd import linalg
 from panelboot.kernels.simd.jit import kernel, routine
 from panelboot.kernels.simd.lanes import WIDTH, Lanes, splat, where_finite, where_less
-from panelboot.kernels.simd.linalg import (
-    back_solve,
-    cholesky,
-    entry,
-    invert,
-    packed,
-    second_moments,
-    solve_appended,
-    unless_singular,
-)
+from panelboot.kernels.simd.linalg import packed, second_moments
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, flat, release, row
-from panelboot.kernels.simd.vectors import add_multiple, add_up, copy, dot, fill, pick, subtract_multiple, write_out
+from panelboot.kernels.simd.rows import add_scaled, centre, copy, dot, fill, pick, propagate, subtract_scaled, write_out
 from panelboot.kernels.status import NOT_FINITE, OK, SINGULAR_SIGMA
 from panelboot.typing import Floats, Indices, Integers, Statuses
 
@@ -90,8 +81,8 @@ def _pool_fits(pool: Pool, picks: Integers, out: PoolFits) -> None:
             separate, inflation = _system(work)
         found.ratio[0] = ratio = _unexplained(work.pooled, k) / separate - 1.0
         copy(work.pooled + packed(k), found.slopes, k)
-        back_solve(work.pooled, k, found.slopes)
-        code = unless_singular(inflation, where_finite(ratio, OK, NOT_FINITE))
+        linalg.back_solve(work.pooled, k, found.slopes)
+        code = linalg.unless_singular(inflation, where_finite(ratio, OK, NOT_FINITE))
         found.status[0] = where_less(0.0, inflation, code, SINGULAR_SIGMA)
         write_out(found, out, group)
     release()
@@ -108,22 +99,19 @@ def _rebuild(pool: Pool, unit: int, outcome: Row, series: LaneArray) -> None:
     for a in range(k):  # A lag keeps its observed values from before the first row, and a fixed regressor all of them.
         kept, observed = min(pool.lags[a] or length, length), row(pool.x, a) + start
         copy(observed, row(series, a) + first, kept)
-        add_multiple(outcome, pool.slopes[a], row(series, a) + first, kept)
+        add_scaled(outcome, pool.slopes[a], row(series, a) + first, kept)
     propagate(pool.lags, flat(pool.slopes), outcome, length, 1)
     for a in range(k):
         if 0 < pool.lags[a] < length:
             copy(outcome, row(series, a) + (first + pool.lags[a]), length - pool.lags[a])
     for a in range(k + 1 if pool.demean else 0):
-        values = row(series, a) + first
-        mean = add_up(values, length) * (1.0 / length)
-        for t in range(length):
-            values[t] -= mean
+        centre(row(series, a) + first, length)
 
 
 @routine
 def _unexplained(moments: Row, k: int) -> Lanes:
     """Factor the packed moments of k regressors and an outcome, and return the outcome's residual moment."""
-    cholesky(moments, k, 1)
+    linalg.cholesky(moments, k, 1)
     last = moments + packed(k)
     return last[k] - dot(last, last, k)
 
@@ -137,7 +125,7 @@ def _add_unit(pool: Pool, series: LaneArray, length: int, work: _Workspace) -> L
     mean_square = _unexplained(factor, k)
     degrees = float(length - k - int(pool.demean))
     weight = degrees / mean_square if pool.weighting == HETEROSKEDASTIC else splat(length)
-    add_multiple(work.pooled, weight, moments, packed(k + 1))
+    add_scaled(work.pooled, weight, moments, packed(k + 1))
     return weight * mean_square
 
 
@@ -145,10 +133,10 @@ def _add_unit(pool: Pool, series: LaneArray, length: int, work: _Workspace) -> L
 def _unit_residuals(series: LaneArray, moments: Row, out: Row) -> None:
     k, periods = series.shape[0] - 1, series.shape[1]
     second_moments(series, 0, moments)
-    slopes = solve_appended(moments, k)
+    slopes = linalg.solve_appended(moments, k)
     copy(row(series, k), out, periods)
     for a in range(k):
-        subtract_multiple(out, slopes[a], row(series, a), periods)
+        subtract_scaled(out, slopes[a], row(series, a), periods)
 
 
 @routine
@@ -160,7 +148,7 @@ def _system(work: _Workspace) -> tuple[Lanes, Lanes]:
     units, k = len(work.residuals), len(work.series) // len(work.residuals) - 1
     pooled, moments, system = work.pooled, work.moments, work.factor
     second_moments(work.residuals, 0, moments)
-    inflation = invert(moments, work.factor, work.precision)
+    inflation = linalg.invert(moments, work.factor, work.precision)
     second_moments(work.series, 0, moments)
     fill(system, packed(units * k + 1), 0.0)
     for i in range(units):
@@ -170,7 +158,7 @@ def _system(work: _Workspace) -> tuple[Lanes, Lanes]:
                 weight = row(work.precision, i)[j]
                 for b in range(k + 1):
                     other, column = j * (k + 1) + b, j * k + b if b < k else units * k
-                    value = weight * entry(moments, source, other)
+                    value = weight * linalg.entry(moments, source, other)
                     if column <= target:
                         system[packed(target) + column] += value
                     if b <= a:

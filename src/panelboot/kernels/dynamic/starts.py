@@ -5,12 +5,12 @@ Each gives groups (groups, 1 + k, WIDTH) of gamma and then the coefficients of t
 
 from typing import NamedTuple
 
-from panelboot.kernels.dynamic.autoregression import lagged_levels
+from panelboot.kernels.dynamic.autoregression import lagged
 from panelboot.kernels.simd.jit import inline, kernel, routine
 from panelboot.kernels.simd.lanes import WIDTH, Lanes, empty_groups, splat, sqrt, where_less
 from panelboot.kernels.simd.linalg import RANK_TOLERANCE, packed, solve_appended
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, release, row
-from panelboot.kernels.simd.vectors import add_multiple, dot, fill, subtract_multiple
+from panelboot.kernels.simd.rows import add_scaled, dot, fill, subtract_scaled
 from panelboot.kernels.static.regression import Regressors, partial_out
 from panelboot.typing import Floats, Indices
 
@@ -61,7 +61,7 @@ class _Changes(NamedTuple):
 def _difference(equation: Differences, levels: LaneArray, changes: _Changes) -> None:
     units, periods = equation.links.shape
     for i in range(units):
-        y, links = lagged_levels(levels, i, periods, 0), row(equation.links, i)
+        y, links = lagged(levels, i, periods, 0), row(equation.links, i)
         outcome, lag = row(changes.outcome, i), row(changes.lag, i)
         outcome[0] = lag[0] = 0.0
         for t in range(1, periods):
@@ -74,7 +74,7 @@ def _difference(equation: Differences, levels: LaneArray, changes: _Changes) -> 
 @routine
 def _write_start(equation: Differences, gamma: Lanes, changes: _Changes, out: Row) -> None:
     k, slopes = len(equation.to_within), changes.outcome_slopes
-    subtract_multiple(slopes, gamma, changes.lag_slopes, k)
+    subtract_scaled(slopes, gamma, changes.lag_slopes, k)
     out[0] = gamma
     for a in range(k):
         out[1 + a] = dot(row(equation.to_within, a), slopes, k)
@@ -89,7 +89,7 @@ def _anderson_hsiao(equation: Differences, samples: Floats, out: Floats) -> None
         _difference(equation, levels, changes)
         above = below = splat(0.0)
         for i in range(units):
-            instrument = lagged_levels(levels, i, periods, 1)  # two periods before the second row
+            instrument = lagged(levels, i, periods, 1)  # two periods before the second row
             above += dot(instrument, row(changes.outcome, i) + 1, periods - 1)
             below += dot(instrument, row(changes.lag, i) + 1, periods - 1)
         _write_start(equation, above / below, changes, row(as_lanes(out), group))
@@ -125,7 +125,7 @@ def _sum_moments(links: Floats, layout: LevelInstruments, levels: LaneArray, cha
             for r in range(fixed + 2):
                 change = row(changes.lag if r == fixed else changes.outcome, i)
                 value = splat(layout.fixed[i, r, t]) if r < fixed else change[t]
-                add_multiple(store + (offsets[border + r] + bounds[t]), value, z, count)
+                add_scaled(store + (offsets[border + r] + bounds[t]), value, z, count)
     for r in range(fixed):
         for a in range(min(r + 1, k)):
             store[offsets[border + r] + border + a] = layout.corner[r, a]
@@ -138,8 +138,8 @@ def _add_level_products(layout: LevelInstruments, levels: Row, t: int, linked: f
     z, before = levels + layout.earliest[t], levels + layout.earliest[t - 1]
     for a in range(stop - first):
         products = store + layout.offsets[first + a]
-        add_multiple(products + first, 2.0 * z[a], z, a + 1)
-        subtract_multiple(products + earlier, z[a], before, first - earlier if linked else 0)
+        add_scaled(products + first, 2.0 * z[a], z, a + 1)
+        subtract_scaled(products + earlier, z[a], before, first - earlier if linked else 0)
 
 
 @routine

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from panelboot.kernels.recursion import add_lags
 from panelboot.kernels.simd.jit import kernel
 from panelboot.kernels.simd.memory import as_lanes, row
-from panelboot.kernels.simd.vectors import pick
+from panelboot.kernels.simd.rows import add_lags, pick
 from panelboot.typing import Floats, Integers
 
 

@@ -13,7 +13,7 @@ from panelboot.kernels.simd.jit import kernel, routine
 from panelboot.kernels.simd.lanes import Lanes, splat, where_less
 from panelboot.kernels.simd.linalg import RANK_TOLERANCE, back_solve, cholesky, packed, second_moments
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, release, row
-from panelboot.kernels.simd.vectors import dot, fill, rescale
+from panelboot.kernels.simd.rows import dot, fill, rescale
 from panelboot.typing import Floats, Integers
 
 # In place of a variable.
@@ -26,17 +26,18 @@ class _Work(NamedTuple):
     design: LaneArray  # (terms, periods)
     moments: Row  # packed, like its factor
     factor: Row
+    by_lags: LaneArray  # row p sums over the periods that p lags leave
 
 
 @kernel
 def unit_residuals(samples: Floats, spans: Integers, terms: Integers, skip: int, out: Floats, squares: Floats) -> None:
     """Fill the residuals (groups, 1, units, periods) and their sums of squares, without `skip` periods of each unit."""
     (groups, _, units, periods, _), triangle = samples.shape, packed(len(terms))
-    work = allocate(_Work((len(terms), periods), triangle, triangle))
+    work = allocate(_Work((len(terms), periods), triangle, triangle, (0, triangle)))
     for group in range(groups):
         for i in range(units):
             first, stop, residuals = spans[i, 0], spans[i, 1], row(as_lanes(out), group, 0, i)
-            _lay_out(as_lanes(samples)[group], i, first, stop, terms, work.design)
+            _lay_out(as_lanes(samples)[group], i, first, stop - first, terms, work.design)
             fill(residuals, periods, 0.0)
             row(as_lanes(squares), group)[i] = _regress(work, stop - first - skip, residuals + first + skip)
     release()
@@ -63,22 +64,20 @@ def dickey_fuller(
     regressors, the residual sum of squares, and p. If `pooled`, all units share one regression and one column of it.
     """
     (groups, _, units, periods, _), triangle = samples.shape, packed(len(terms))
-    work, by_lags = allocate(_Work((len(terms), periods), triangle, triangle)), allocate((len(sizes), triangle))
+    work = allocate(_Work((len(terms), periods), triangle, triangle, (len(sizes), triangle)))
     for group in range(groups):
-        results = as_lanes(out)[group]
         for i in range(units):
             first, stop = spans[i, 0], spans[i, 1]
-            _lay_out(as_lanes(samples)[group], i, first, stop, terms, work.design)
-            _add_moments(work, stop - first, fewest, most[i], pooled and i > 0, by_lags)
+            _lay_out(as_lanes(samples)[group], i, first, stop - first, terms, work.design)
+            _add_moments(work, stop - first, fewest, most[i], pooled and i > 0)
             if not pooled or i == units - 1:
-                _choose_lags(work, by_lags, sizes, fewest, most[i], penalties[i], results, 0 if pooled else i)
+                _choose_lags(work, sizes, fewest, most[i], penalties[i], as_lanes(out)[group], 0 if pooled else i)
     release()
 
 
 @routine
-def _lay_out(sample: LaneArray, unit: int, first: int, stop: int, terms: Integers, design: LaneArray) -> None:
+def _lay_out(sample: LaneArray, unit: int, first: int, length: int, terms: Integers, design: LaneArray) -> None:
     """Write one unit's terms at the end of the design's rows, with zeros where they reach back too far."""
-    length = stop - first
     for k in range(len(terms)):
         variable, lag, differenced = terms[k, 0], terms[k, 1], terms[k, 2]
         column = row(design, k) + (design.shape[1] - length)
@@ -110,7 +109,7 @@ def _factor(moments: Row, size: int, kept: int, factor: Row) -> Lanes:
 
 @routine
 def _regress(work: _Work, rows: int, residuals: Row) -> Lanes:
-    design, moments, factor = work
+    design, moments, factor, _ = work
     size, start = design.shape[0], design.shape[1] - rows
     second_moments(design, start, moments)
     usable = _factor(moments, size, size, factor)
@@ -125,8 +124,8 @@ def _regress(work: _Work, rows: int, residuals: Row) -> Lanes:
 
 
 @routine
-def _add_moments(work: _Work, length: int, fewest: int, most: int, accumulate: bool, by_lags: LaneArray) -> None:
-    """Row p of `by_lags` sums over the periods that p lags leave, each of which is one more than p + 1 lags leave."""
+def _add_moments(work: _Work, length: int, fewest: int, most: int, accumulate: bool) -> None:
+    """Fill `by_lags` from the most lags down, since each lag fewer leaves one period more."""
     (size, periods), running, rows = work.design.shape, work.moments, length - 1 - most
     second_moments(work.design, periods - rows, running)
     rescale(running, rows, packed(size))
@@ -136,15 +135,13 @@ def _add_moments(work: _Work, length: int, fewest: int, most: int, accumulate: b
             for a in range(size):
                 for b in range(a + 1):
                     running[packed(a) + b] += row(work.design, a)[t] * row(work.design, b)[t]
-        total = row(by_lags, lags)
+        total = row(work.by_lags, lags)
         for entry in range(packed(size)):
             total[entry] = total[entry] + running[entry] if accumulate else running[entry]
 
 
 @routine
-def _choose_lags(
-    work: _Work, by_lags: LaneArray, sizes: Integers, fewest: int, most: int, penalty: float, out: LaneArray, i: int
-) -> None:
+def _choose_lags(work: _Work, sizes: Integers, fewest: int, most: int, penalty: float, out: LaneArray, i: int) -> None:
     """Fill column i of the results."""
     size, factor, best, chosen = len(work.design), work.factor, splat(np.inf), splat(fewest)
     squares = products = residual_squares = splat(np.nan)
@@ -153,9 +150,9 @@ def _choose_lags(
         level, outcome = factor + packed(at), factor + packed(at + 1)
         criterion = splat(0.0)
         if fewest < most:
-            usable = _factor(row(by_lags, most), size, at + 2, factor)
+            usable = _factor(row(work.by_lags, most), size, at + 2, factor)
             criterion = usable * penalty**lags / (outcome[at + 1] * outcome[at + 1])
-        usable = _factor(row(by_lags, lags), size, at + 2, factor)
+        usable = _factor(row(work.by_lags, lags), size, at + 2, factor)
         squares = where_less(criterion, best, usable / (level[at] * level[at]), squares)
         products = where_less(criterion, best, usable * outcome[at] / level[at], products)
         residual_squares = where_less(criterion, best, usable / (outcome[at + 1] * outcome[at + 1]), residual_squares)

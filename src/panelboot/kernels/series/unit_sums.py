@@ -5,7 +5,7 @@ import math
 from panelboot.kernels.simd.jit import kernel
 from panelboot.kernels.simd.lanes import splat
 from panelboot.kernels.simd.memory import as_lanes, row
-from panelboot.kernels.simd.vectors import add_up, dot
+from panelboot.kernels.simd.rows import dot
 from panelboot.typing import Floats, Integers
 
 _PRODUCTS, _SQUARES = range(2)  # the results of `breitung_sums`
@@ -52,8 +52,9 @@ def breitung_sums(steps: Floats, spans: Integers, out: Floats) -> None:
         for i in range(units):
             first, stop = spans[i, 0], spans[i, 1]
             step, n = row(as_lanes(steps), group, 0, i) + first, stop - first
-            total = add_up(step, n)
-            level = products = squares = splat(0.0)
+            total = level = products = squares = splat(0.0)
+            for t in range(n):
+                total += step[t]
             drift = total / n
             for t in range(n - 1):
                 v, later = level - t * drift, n - 1 - t

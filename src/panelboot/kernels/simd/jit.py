@@ -48,7 +48,7 @@ _first_call = threading.Lock()
 
 def routine(function: Function) -> Function:
     """Compile a function that only other compiled functions call. It cannot allocate."""
-    return cast(Function, numba.njit(**_INNER)(function))
+    return cast(Function, numba.njit(**_INNER, forceinline=False)(function))  # Unset, it would be inherited.
 
 
 def inline(function: Function) -> Function:

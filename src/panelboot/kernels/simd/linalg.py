@@ -7,7 +7,7 @@ keeps the reciprocal of its diagonal, so that solving needs no division.
 from panelboot.kernels.simd.jit import inline, routine
 from panelboot.kernels.simd.lanes import Lanes, splat, sqrt, where_less
 from panelboot.kernels.simd.memory import LaneArray, Row, flat, row
-from panelboot.kernels.simd.vectors import copy, dot, subtract_multiple
+from panelboot.kernels.simd.rows import copy, dot, subtract_scaled
 from panelboot.kernels.status import SINGULAR_SIGMA
 
 # Sigma counts as singular once its correlation matrix has an eigenvalue below about this: four digits are left.
@@ -171,7 +171,7 @@ def back_solve(factor: Row, size: int, x: Row) -> None:
     for i in range(size - 1, -1, -1):
         factor_row = factor + packed(i)
         x[i] *= factor_row[i]
-        subtract_multiple(x, x[i], factor_row, i)
+        subtract_scaled(x, x[i], factor_row, i)
 
 
 @inline

@@ -69,7 +69,7 @@ def _array_type(dimensions: int) -> Any:
     return types.Array(lanes_type(), dimensions, "C", aligned=False)
 
 
-@primitive(lambda array: _array_type(array.ndim - 1)(types.Array(types.float64, array.ndim, "C")))
+@primitive(lambda x: _array_type(x.ndim - 1)(x) if (x.dtype, x.layout) == (types.float64, "C") else None)
 def as_lanes(context: Any, builder: Any, signature: Any, array: Any) -> Any:
     """View a kernel's C-contiguous argument (..., WIDTH) as a lane array (...)."""
     view = make_array(signature.args[0])(context, builder, array)
@@ -95,6 +95,8 @@ flat = row  # With no index, the pointer ranges over the whole array.
 
 def _moved(context: Any, builder: Any, start: Any, offset: Any, comparison: str = "<") -> tuple[Any, Any, Any]:
     """The pointer, size and position of start + offset, where the position must compare so with the size."""
+    # Loops over rows are short: unrolling them gains nothing, and makes compiling half as long again.
+    builder.function.attributes.add("optsize")
     if not CHECKED:
         return builder.gep(start, [offset], inbounds=True), None, None
     pointer, size, position = cgutils.unpack_tuple(builder, start, 3)
@@ -110,8 +112,6 @@ def _offset(context: Any, builder: Any, signature: Any, start: Any, offset: Any)
 
 @primitive(lambda start, index: start.element(start, types.intp), operator.getitem, _RowType, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, start: Any, index: Any) -> Any:
-    # Loops over rows are short: unrolling them gains nothing, and makes compiling half as long again.
-    builder.function.attributes.add("optsize")
     return builder.load(_moved(context, builder, start, index)[0], align=8)
 
 
@@ -156,19 +156,18 @@ def allocate(context: Any, builder: Any, signature: Any, shape: Any) -> Any:
     if isinstance(kind, types.BaseNamedTuple):
         fields = zip(result, kind, cgutils.unpack_tuple(builder, shape), strict=True)
         return context.make_tuple(builder, result, [allocate(context, builder, r(k), own) for r, k, own in fields])
+    is_array = isinstance(kind, types.BaseTuple)
     if isinstance(kind, types.Array):
         extents = cgutils.unpack_tuple(builder, make_array(kind)(context, builder, shape).shape)[1:]
     else:
-        extents = [shape] if isinstance(kind, types.Integer) else cgutils.unpack_tuple(builder, shape)
+        extents = cgutils.unpack_tuple(builder, shape) if is_array else [shape]
     size, newest = _product(builder, extents), _newest_block(builder)
     block = context.nrt.allocate(builder, builder.add(builder.mul(size, _INDEX(8 * compiling_width.get())), _ALIGNMENT))
     builder.store(builder.load(newest), builder.bitcast(block, newest.type))
     builder.store(block, newest)
     skip = builder.sub(_ALIGNMENT, builder.urem(builder.ptrtoint(block, _INDEX), _ALIGNMENT))
     data = builder.bitcast(builder.gep(block, [skip]), context.get_data_type(lanes_type()).as_pointer())
-    return (
-        _new_row(builder, data, size) if isinstance(result, _RowType) else _lane_array(context, builder, data, extents)
-    )
+    return _lane_array(context, builder, data, extents) if is_array else _new_row(builder, data, size)
 
 
 @primitive(types.none)

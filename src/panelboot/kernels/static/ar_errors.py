@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.kernels.simd.jit import expand, kernel, routine
-from panelboot.kernels.simd.lanes import WIDTH, empty_groups, sign_of_bit, splat
+from panelboot.kernels.simd.lanes import WIDTH, empty_groups, sign_of_bit
 from panelboot.kernels.simd.linalg import cholesky, packed, second_moments
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, lane_count, lanes_of, release, row
-from panelboot.kernels.simd.vectors import add_multiple, copy, dot, lane_source, rescale, subtract_multiple, write_rows
+from panelboot.kernels.simd.rows import add_scaled, centre, copy, dot, lane_source, rescale, subtract_scaled, write_out
 from panelboot.kernels.static.regression import quasi_difference, stationary_covariance
 from panelboot.typing import Floats, Indices
 
@@ -48,18 +48,10 @@ def whitened_innovations(rho: Floats, sigma: Floats, residuals: Floats) -> Float
 def _flip_innovations(
     rho: Floats, residuals: Floats, links: Floats, clusters: Indices, count: int, bits: NDArray[np.uint64], out: Floats
 ) -> None:
-    units, periods = residuals.shape
     signs = allocate(count)
     for group in range(len(out)):
         read_signs(bits, group, signs, count)
-        for i in range(units):
-            e, errors = row(residuals, i), row(as_lanes(out), group, i)
-            cluster, linked = row(clusters, i), row(links, i)
-            # A sign commutes with the first period's transformation, so no factor of Sigma is needed.
-            errors[0] = error = signs[cluster[0]] * e[0]
-            for t in range(1, periods):
-                slope = rho[i] * linked[t]
-                errors[t] = error = slope * error + signs[cluster[t]] * (e[t] - slope * e[t - 1])
+        flip(flat(rho), flat(residuals), signs, as_lanes(out)[group], links, clusters)
     release()
 
 
@@ -77,14 +69,17 @@ def read_signs(sign_bits: NDArray[np.uint64], group: int, signs: Row, count: int
 
 
 @routine
-def flip_periods(rho: Row, residuals: Row, signs: Row, out: LaneArray) -> None:
-    """The wild errors of a balanced panel with a sign for each period. The fit may be one, or one in each lane."""
+def flip(rho: Row, residuals: Row, signs: Row, out: LaneArray, links: Floats | None, clusters: Indices | None) -> None:
+    """Wild errors from one fit, or one in each lane. Without links and clusters, each period has a sign and no gap."""
     units, periods = out.shape
     for i in range(units):
-        e, errors, slope = residuals + i * periods, row(out, i), rho[i]
-        errors[0] = error = signs[0] * e[0]
+        e, errors, own = residuals + i * periods, row(out, i), rho[i]
+        # A sign commutes with the first period's transformation, so no factor of Sigma is needed.
+        errors[0] = error = signs[0 if clusters is None else row(clusters, i)[0]] * e[0]
         for t in range(1, periods):
-            errors[t] = error = slope * error + signs[t] * (e[t] - slope * e[t - 1])
+            slope = own if links is None else own * row(links, i)[t]
+            sign = signs[t if clusters is None else row(clusters, i)[t]]
+            errors[t] = error = slope * error + sign * (e[t] - slope * e[t - 1])
 
 
 class _Process(NamedTuple):
@@ -130,7 +125,7 @@ def _colour(process: _Process, series: LaneArray) -> None:
         rescale(own + 1, 1.0 / later[i], periods - 1)
         for j in range(i):
             own[0] += first[j] * row(series, j)[0]
-            add_multiple(own + 1, later[j], row(series, j) + 1, periods - 1)
+            add_scaled(own + 1, later[j], row(series, j) + 1, periods - 1)
         slope, error = process.rho[i], own[0]
         for t in range(1, periods):
             own[t] = error = slope * error + own[t]
@@ -147,9 +142,9 @@ def _whiten_innovations(rho: Floats, sigma: Floats, residuals: Floats, out: Floa
     cholesky(factor, units, 0)
     for i in range(units):
         for j in range(i):
-            subtract_multiple(row(series, i), factor[packed(i) + j], row(series, j), periods)
+            subtract_scaled(row(series, i), factor[packed(i) + j], row(series, j), periods)
         rescale(row(series, i), factor[packed(i) + i], periods)
-    write_rows(flat(series), out, 0)
+    write_out((flat(series),), (out,), 0)
     release()
 
 
@@ -163,8 +158,4 @@ def _centred_innovations(process: _Process, residuals: Floats, first_shocks: Row
         # The first innovation is chol(Sigma) inv(chol(V0)) times the first residual.
         first_shocks[i] = (residuals[i, 0] - dot(first, first_shocks, i)) * first[i]
         x[0] = dot(later, first_shocks, i) + first_shocks[i] / later[i]
-        mean = splat(0.0)
-        for t in range(periods):
-            mean += x[t] / periods
-        for t in range(periods):
-            x[t] -= mean
+        centre(x, periods)

@@ -12,7 +12,7 @@ from panelboot.kernels.simd.jit import expand, inline, routine
 from panelboot.kernels.simd.lanes import Lanes
 from panelboot.kernels.simd.linalg import back_solve, cholesky, packed, solve_appended
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, flat, row
-from panelboot.kernels.simd.vectors import copy, dot, subtract_multiple
+from panelboot.kernels.simd.rows import copy, dot, subtract_scaled
 from panelboot.kernels.static.regression import Regressors, count_coefficients, project, subtract_fit
 from panelboot.typing import Floats, Statuses
 
@@ -58,7 +58,7 @@ def least_squares(regressors: Regressors, equations: Equations, series: LaneArra
     project(regressors, series, coefficients)
     for c in range(equations.held):
         contrast = row(equations.contrasts, c)
-        subtract_multiple(coefficients, dot(contrast, coefficients, size), contrast, size)
+        subtract_scaled(coefficients, dot(contrast, coefficients, size), contrast, size)
     subtract_fit(regressors, coefficients, flat(series), series)
 
 
@@ -112,7 +112,7 @@ def solve(equations: Equations) -> None:
             equations.scratch[packed(held) + c] = contrast_of_step(equations, c)
         multipliers = solve_appended(equations.scratch, held)
         for c in range(held):
-            subtract_multiple(equations.step, multipliers[c], solved_contrast(equations, c), size)
+            subtract_scaled(equations.step, multipliers[c], solved_contrast(equations, c), size)
     back_solve(equations.system, size, equations.step)
 
 

@@ -10,10 +10,10 @@ from panelboot.kernels.simd.jit import NARROW, expand, inline, kernel, narrowed,
 from panelboot.kernels.simd.lanes import WIDTH, Lanes, empty_groups, where_finite, where_less
 from panelboot.kernels.simd.linalg import invert, multiply, packed, second_moments, solve_appended, unless_singular
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
-from panelboot.kernels.simd.vectors import copy, dot, fill, write_out
+from panelboot.kernels.simd.rows import copy, dot, fill, write_out
 from panelboot.kernels.static import normal_equations as normal
 from panelboot.kernels.static import regression
-from panelboot.kernels.static.ar_errors import flip_periods, read_signs
+from panelboot.kernels.static.ar_errors import flip, read_signs
 from panelboot.kernels.static.normal_equations import NO_TESTS, Equations, Tests
 from panelboot.kernels.static.regression import Regressors, project, subtract_fit
 from panelboot.typing import Floats, Statuses
@@ -38,24 +38,19 @@ class WildSamples(NamedTuple):
 
 Samples = Floats | WildSamples  # or given, as (groups, units, periods, WIDTH)
 
-
-class _SecondSamples(NamedTuple):
-    sign_bits: NDArray[np.uint64]
-    samples: Floats  # groups, in parts
-
-
 _CACHE_BYTES = 2**20  # of a core's L2 cache
 _JOINT, _SEPARATE, _ERRORS, _SECOND_SAMPLES = range(4)
 # A kernel has one signature, so what a task does not use is passed empty.
 _NO_SAMPLES, _NO_BITS = np.empty((0, 0, 0, WIDTH)), np.empty((0, 0), np.uint64)
-_NOT_WILD, _NO_SECOND = WildSamples(np.empty(0), np.empty((0, 0)), _NO_BITS), _SecondSamples(_NO_BITS, _NO_SAMPLES)
+_NOT_WILD = WildSamples(np.empty(0), np.empty((0, 0)), _NO_BITS)
 _NO_ERRORS = ParksErrors(np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0, 0)), np.empty(0, np.int8))
 
 
 class _Outputs(NamedTuple):
     tests: Tests = NO_TESTS
     errors: ParksErrors = _NO_ERRORS
-    second: _SecondSamples = _NO_SECOND
+    second_samples: Floats = _NO_SAMPLES  # groups, in parts
+    second_bits: NDArray[np.uint64] = _NO_BITS  # their signs
 
 
 def parks_tests(regressors: Regressors, samples: Samples, count: int, contrasts: Floats, joint: bool) -> Tests:
@@ -79,8 +74,8 @@ def second_samples(
 ) -> Floats:
     """One wild sample from each sample's own restricted fit, as groups. It is NaN where that fit failed."""
     groups = empty_groups(len(sign_bits), *samples.residuals.shape)
-    second = _SecondSamples(np.ascontiguousarray(sign_bits), _in_parts(groups, lane_width(regressors)))
-    _run(regressors, samples, len(sign_bits), contrasts, _SECOND_SAMPLES, _Outputs(second=second))
+    out = _Outputs(NO_TESTS, _NO_ERRORS, _in_parts(groups, lane_width(regressors)), np.ascontiguousarray(sign_bits))
+    _run(regressors, samples, len(sign_bits), contrasts, _SECOND_SAMPLES, out)
     return groups
 
 
@@ -136,10 +131,10 @@ def _fit_groups(
     signs, found, residuals = allocate(periods), allocate(out.tests), flat(series.residuals)
     for group in range(groups):
         if len(given):
-            _read_group(given, group, residuals)
+            _copy_part(given, group, residuals, outwards=False)
         else:
             read_signs(wild.sign_bits, group, signs, periods)
-            flip_periods(flat(wild.rho), flat(wild.residuals), signs, series.residuals)
+            flip(flat(wild.rho), flat(wild.residuals), signs, series.residuals, None, None)
         inflation = _five_steps(regressors, equations, series, process)
         if task in (_JOINT, _SEPARATE):
             result = _estimate_contrasts(equations, task == _JOINT, found)
@@ -149,11 +144,11 @@ def _fit_groups(
             result = equations.step[0]
         found.status[0] = unless_singular(inflation, where_finite(result, status.OK, status.NOT_FINITE))
         if task == _SECOND_SAMPLES:
-            read_signs(out.second.sign_bits, group, signs, periods)
-            flip_periods(process.rho, residuals, signs, series.weighted)
+            read_signs(out.second_bits, group, signs, periods)
+            flip(process.rho, residuals, signs, series.weighted, None, None)
             sample = flat(series.weighted)
             sample[0] = where_less(status.OK, found.status[0], np.nan, sample[0])
-            _write_group(sample, out.second.samples, group)
+            _copy_part(out.second_samples, group, sample, outwards=True)
         elif task == _ERRORS:
             write_out(ParksErrors(process.rho, process.sigma, residuals, found.status), out.errors, group)
         else:
@@ -165,19 +160,14 @@ _fit_narrow_groups = narrowed(_fit_groups)
 
 
 @inline
-def _read_group(groups: Floats, group: int, sample: Row) -> None:
+def _copy_part(groups: Floats, part: int, sample: Row, outwards: bool) -> None:
     _, cells, parts, _ = groups.shape
-    source = row(as_lanes(groups), group // parts) + group % parts
+    spaced = row(as_lanes(groups), part // parts) + part % parts
     for cell in range(cells):
-        sample[cell] = source[cell * parts]
-
-
-@inline
-def _write_group(sample: Row, groups: Floats, group: int) -> None:
-    _, cells, parts, _ = groups.shape
-    target = row(as_lanes(groups), group // parts) + group % parts
-    for cell in range(cells):
-        target[cell * parts] = sample[cell]
+        if outwards:
+            spaced[cell * parts] = sample[cell]
+        else:
+            sample[cell] = spaced[cell * parts]
 
 
 @expand
@@ -199,9 +189,7 @@ def _five_steps(regressors: Regressors, equations: Equations, series: _Series, p
     invert(process.stationary, process.factor, process.first_precision)
     # 5. GLS.
     _gls_right_side(regressors, series, process, equations.step)
-    regression.normal_matrix(
-        regressors, True, process.rho, process.precision, process.first_precision, equations.system
-    )
+    regression.normal_matrix(regressors, process.rho, process.precision, process.first_precision, equations.system)
     return inflation
 
 
@@ -211,7 +199,7 @@ def _seemingly_unrelated(regressors: Regressors, equations: Equations, series: _
     inflation = invert(process.sigma, process.factor, process.precision)
     multiply(process.precision, series.residuals, series.weighted)
     project(regressors, series.weighted, equations.step)
-    regression.normal_matrix(regressors, False, process.rho, process.precision, process.precision, equations.system)
+    regression.normal_matrix(regressors, None, process.precision, process.precision, equations.system)
     normal.solve(equations)
     normal.take_step(regressors, equations, series.residuals)
     return inflation

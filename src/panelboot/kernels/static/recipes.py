@@ -13,12 +13,12 @@ from panelboot.kernels.simd.jit import expand, inline, kernel, routine
 from panelboot.kernels.simd.lanes import WIDTH, Lanes, any_positive, splat, sqrt, to_groups, where_finite, where_less
 from panelboot.kernels.simd.linalg import back_solve, invert, multiply, packed, second_moments, unless_singular
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
-from panelboot.kernels.simd.vectors import copy, dot, fill, rescale, write_out
+from panelboot.kernels.simd.rows import copy, dot, fill, rescale, write_out
 from panelboot.kernels.static import normal_equations as normal
 from panelboot.kernels.static import transforms
 from panelboot.kernels.static.normal_equations import NO_TESTS, Equations, Tests
 from panelboot.kernels.static.regression import Regressors, normal_matrix, project, subtract_fit
-from panelboot.kernels.static.sandwich import CLASSICAL, PANEL_SIGMA, Sandwich, apply_middle, prepare_middle
+from panelboot.kernels.static.sandwich import CLASSICAL, PANEL_SIGMA, Sandwich, Series, apply_middle, prepare_middle
 from panelboot.kernels.static.transforms import UNTRANSFORMED, Autocorrelation, Cells, Components, transform
 from panelboot.typing import Floats, Statuses
 
@@ -84,14 +84,6 @@ def as_samples(samples: Floats) -> Floats:
     return samples[..., None].copy() if len(samples) == 1 else to_groups(samples)
 
 
-class _Series(NamedTuple):
-    residuals: LaneArray  # at first the sample
-    transformed: LaneArray
-    work: LaneArray
-    spare: LaneArray
-    scratch: Row
-
-
 class _Weights(NamedTuple):
     """The transformation and the weights, as the last step estimated them."""
 
@@ -105,13 +97,13 @@ class _Weights(NamedTuple):
 
 
 @expand
-def _workspace(model: StaticKernel, size: int) -> tuple[_Series, _Weights]:
+def _workspace(model: StaticKernel, size: int) -> tuple[Series, _Weights]:
     """What a recipe never touches costs nothing."""
     shape, units, recipe = model.cells.present.shape, len(model.cells.present), model.recipe
     crossed = units if recipe.weighting == ACROSS_UNITS or recipe.sandwich.kind == PANEL_SIGMA else 0
     square, triangle = (crossed, crossed), packed(crossed)
     scratch = max(triangle, 2 * len(model.cells.positions), recipe.components.bases.shape[1])
-    series = allocate(_Series(shape, shape, shape, shape, scratch))
+    series = allocate(Series(shape, shape, shape, shape, scratch))
     return series, allocate(_Weights(units, units, square, square, triangle, packed(size), size))
 
 
@@ -140,7 +132,7 @@ def _fit_samples(
 
 
 @routine
-def _start(model: StaticKernel, equations: Equations, series: _Series, weights: _Weights) -> None:
+def _start(model: StaticKernel, equations: Equations, series: Series, weights: _Weights) -> None:
     """Absorb effects, fit OLS, and estimate the transformation from its residuals."""
     (regressors, cells, recipe), residuals = model, series.residuals
     if recipe.absorbs:
@@ -158,7 +150,7 @@ def _start(model: StaticKernel, equations: Equations, series: _Series, weights: 
 
 
 @routine
-def _refit(model: StaticKernel, equations: Equations, series: _Series, weights: _Weights) -> Lanes:
+def _refit(model: StaticKernel, equations: Equations, series: Series, weights: _Weights) -> Lanes:
     """Step 0 is OLS on transformed data, and the rest are weighted. Each regresses the last residuals."""
     (regressors, cells, recipe), size = model, equations.size
     first = 1 if recipe.transformation == UNTRANSFORMED else 0
@@ -189,7 +181,7 @@ def _refit(model: StaticKernel, equations: Equations, series: _Series, weights: 
 
 
 @routine
-def _weights_across_units(regressors: Regressors, series: _Series, weights: _Weights) -> Lanes:
+def _weights_across_units(regressors: Regressors, series: Series, weights: _Weights) -> Lanes:
     """From the transformed residuals in `series.work`, with their normal matrix. Returns what `invert` does."""
     second_moments(series.work, 0, series.scratch)
     inflation = invert(series.scratch, weights.factor, weights.square)
@@ -198,7 +190,7 @@ def _weights_across_units(regressors: Regressors, series: _Series, weights: _Wei
         starts[i] = sqrt(1.0 - rho[i] * rho[i])
         for j in range(i + 1):
             row(weights.first_square, i)[j] = row(weights.square, i)[j] * starts[i] * starts[j]
-    normal_matrix(regressors, True, rho, weights.square, weights.first_square, weights.normal_matrix)
+    normal_matrix(regressors, rho, weights.square, weights.first_square, weights.normal_matrix)
     return inflation
 
 
@@ -216,7 +208,7 @@ def _weights_by_unit(model: StaticKernel, weighting: int, residuals: LaneArray, 
 
 
 @routine
-def _weigh(weighting: int, series: _Series, weights: _Weights) -> None:
+def _weigh(weighting: int, series: Series, weights: _Weights) -> None:
     """Multiply `series.work` by the inverse of the estimated covariance across units."""
     if weighting == ACROSS_UNITS:
         multiply(weights.square, series.work, series.spare)
@@ -227,7 +219,7 @@ def _weigh(weighting: int, series: _Series, weights: _Weights) -> None:
 
 
 @inline
-def _project_weighted(model: StaticKernel, weighting: int, series: _Series, weights: _Weights, out: Row) -> None:
+def _project_weighted(model: StaticKernel, weighting: int, series: Series, weights: _Weights, out: Row) -> None:
     """out = X*' W `series.work`, for the transformed regressors X* and the weights W."""
     _weigh(weighting, series, weights)
     transform(model.recipe.transformation, model.cells, weights.parameters, series.work, True)
@@ -236,7 +228,7 @@ def _project_weighted(model: StaticKernel, weighting: int, series: _Series, weig
 
 @routine
 def _estimate_contrasts(
-    model: StaticKernel, equations: Equations, task: int, series: _Series, weights: _Weights, found: Tests
+    model: StaticKernel, equations: Equations, task: int, series: Series, weights: _Weights, found: Tests
 ) -> Lanes:
     """Find the estimates, their covariance and the Wald statistic, and return a status."""
     (regressors, cells, recipe), size, q = model, equations.size, len(equations.contrasts)
@@ -266,7 +258,7 @@ def _estimate_contrasts(
             subtract_fit(regressors, solved, flat(series.work), series.work)
             transform(recipe.transformation, cells, weights.parameters, series.work, False)
             _weigh(recipe.weighting, series, weights)
-            apply_middle(sandwich, cells, residuals, weights.square, series.work, series.spare, series.scratch)
+            apply_middle(sandwich, cells, residuals, weights.square, series)
             _project_weighted(model, recipe.weighting, series, weights, product)
         own = found.covariance + (0 if task == VARIANCES else packed(c))
         for d in range(c if task == VARIANCES else 0, c + 1):

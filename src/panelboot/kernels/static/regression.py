@@ -10,7 +10,7 @@ from panelboot.kernels.simd.jit import inline, routine
 from panelboot.kernels.simd.lanes import Lanes, clip, splat
 from panelboot.kernels.simd.linalg import packed
 from panelboot.kernels.simd.memory import LaneArray, Row, flat, row
-from panelboot.kernels.simd.vectors import fill
+from panelboot.kernels.simd.rows import fill
 from panelboot.typing import Floats
 
 RHO_BOUND = 0.99
@@ -33,65 +33,43 @@ def count_coefficients(regressors: Regressors) -> int:
 
 
 @inline
-def _add_products(x: Row, y: Row, periods: int, count: int, sums: Row) -> None:
-    """Add the products of y with up to three regressors, in one pass. Each call's constant `count` prunes the rest."""
-    first = second = third = splat(0.0)
-    for t in range(periods):
-        first += x[t] * y[t]
-        if count > 1:
-            second += x[periods + t] * y[t]
-        if count > 2:
-            third += x[2 * periods + t] * y[t]
-    sums[0] += first
-    if count > 1:
-        sums[1] += second
-    if count > 2:
-        sums[2] += third
-
-
-@routine
 def project(regressors: Regressors, series: LaneArray, out: Row) -> None:
-    """out = X' series."""
+    """out = X' series. Up to three regressors share a pass over the series."""
     units, k, periods = regressors.basis.shape
     fill(out, count_coefficients(regressors), 0.0)
     for i in range(units):
-        y = row(series, i)
         for a in range(0, k, 3):
-            x, sums = row(regressors.basis, i) + a * periods, out + i * regressors.stride + a
+            x, y, sums = row(regressors.basis, i) + a * periods, row(series, i), out + i * regressors.stride + a
+            first = second = third = splat(0.0)
+            for t in range(periods):
+                first += x[t] * y[t]
+                if k - a > 1:
+                    second += x[periods + t] * y[t]
+                if k - a > 2:
+                    third += x[2 * periods + t] * y[t]
+            sums[0] += first
+            if k - a > 1:
+                sums[1] += second
             if k - a > 2:
-                _add_products(x, y, periods, 3, sums)
-            elif k - a == 2:
-                _add_products(x, y, periods, 2, sums)
-            else:
-                _add_products(x, y, periods, 1, sums)
+                sums[2] += third
 
 
 @inline
-def _subtract_products(x: Row, slopes: Row, periods: int, count: int, source: Row, target: Row) -> None:
-    first, second, third = slopes[0], slopes[min(1, count - 1)], slopes[count - 1]
-    for t in range(periods):
-        rest = source[t] - x[t] * first
-        if count > 1:
-            rest -= x[periods + t] * second
-        if count > 2:
-            rest -= x[2 * periods + t] * third
-        target[t] = rest
-
-
-@routine
 def subtract_fit(regressors: Regressors, coefficients: Row, series: Row, out: LaneArray) -> None:
-    """out = series - X coefficients; the two may be the same memory."""
+    """out = series - X coefficients, again by threes; the two may be the same memory."""
     units, k, periods = regressors.basis.shape
     for i in range(units):
-        source, target = series + i * periods, row(out, i)
+        source, target, slopes = series + i * periods, row(out, i), coefficients + i * regressors.stride
         for a in range(0, k, 3):
-            x, slopes = row(regressors.basis, i) + a * periods, coefficients + i * regressors.stride + a
-            if k - a > 2:
-                _subtract_products(x, slopes, periods, 3, source, target)
-            elif k - a == 2:
-                _subtract_products(x, slopes, periods, 2, source, target)
-            else:
-                _subtract_products(x, slopes, periods, 1, source, target)
+            x = row(regressors.basis, i) + a * periods
+            first, second, third = slopes[a], slopes[min(a + 1, k - 1)], slopes[min(a + 2, k - 1)]
+            for t in range(periods):
+                rest = source[t] - x[t] * first
+                if k - a > 1:
+                    rest -= x[periods + t] * second
+                if k - a > 2:
+                    rest -= x[2 * periods + t] * third
+                target[t] = rest
             source = target
 
 
@@ -155,29 +133,30 @@ def _differenced_moment(moments: Row, rho_i: Lanes, rho_j: Lanes) -> Lanes:
 
 
 @routine
-def normal_matrix(
-    regressors: Regressors, autocorrelated: bool, rho: Row, precision: LaneArray, first_precision: LaneArray, out: Row
-) -> None:
+def normal_matrix(regressors: Regressors, rho: Row, precision: LaneArray, first_precision: LaneArray, out: Row) -> None:
     """The packed X' inv(Omega) X, from the inverse covariances of the innovations and of the first period.
 
-    Without `autocorrelated`, a constant in each call, it is X' (precision x I) X.
+    With None for rho it is X' (precision x I) X, and is compiled apart.
     """
     (units, k, _), stride = regressors.basis.shape, regressors.stride
     fill(out, packed(k), 0.0)
     for i in range(units):
         for j in range(i + 1):
-            weight, first_weight, rho_i, rho_j = row(precision, i)[j], row(first_precision, i)[j], rho[i], rho[j]
+            weight, first_weight = row(precision, i)[j], row(first_precision, i)[j]
+            rho_i, rho_j = (splat(0.0), splat(0.0)) if rho is None else (rho[i], rho[j])
             block = row(regressors.moments, packed(i) + j)
             for a in range(k):
                 target = out + packed(i * stride + a) + j * stride
                 for b in range(k if j * stride < i * stride else a + 1):
                     moments = block + (a * k + b) * MOMENTS
-                    if autocorrelated:
+                    if rho is not None:
                         value = weight * _differenced_moment(moments, rho_i, rho_j) + first_weight * moments[_FIRST]
                     else:
                         value = weight * (moments[_CURRENT] + moments[_FIRST])
-                    # With unit slopes each pair of units has entries of its own, which then need no clearing.
-                    target[b] = value if stride else target[b] + value
+                    if stride:  # Each pair of units has entries of its own, which need no clearing.
+                        target[b] = value
+                    else:
+                        target[b] += value
 
 
 @routine

@@ -7,7 +7,7 @@ import numpy as np
 from panelboot.kernels.simd.jit import routine
 from panelboot.kernels.simd.linalg import multiply, packed, second_moments
 from panelboot.kernels.simd.memory import LaneArray, Row, flat, row
-from panelboot.kernels.simd.vectors import add_multiple, copy, dot, fill, rescale
+from panelboot.kernels.simd.rows import add_scaled, copy, dot, fill, rescale
 from panelboot.kernels.static.transforms import Cells
 from panelboot.typing import Floats
 
@@ -29,6 +29,16 @@ class Sandwich(NamedTuple):
     bandwidth: int = 0  # of Bartlett weights on the period term
 
 
+class Series(NamedTuple):
+    """The series of a fit to one group."""
+
+    residuals: LaneArray  # at first the sample
+    transformed: LaneArray
+    work: LaneArray
+    spare: LaneArray
+    scratch: Row
+
+
 @routine
 def prepare_middle(sandwich: Sandwich, residuals: LaneArray, scratch: Row, sigma: LaneArray) -> None:
     """Do what all contrasts share. Residuals of periods that do not enter Sigma are set to zero."""
@@ -45,16 +55,9 @@ def prepare_middle(sandwich: Sandwich, residuals: LaneArray, scratch: Row, sigma
 
 
 @routine
-def apply_middle(
-    sandwich: Sandwich,
-    cells: Cells,
-    residuals: LaneArray,
-    sigma: LaneArray,
-    series: LaneArray,
-    spare: LaneArray,
-    scratch: Row,
-) -> None:
-    """Multiply a series in place by the estimated covariance of the errors."""
+def apply_middle(sandwich: Sandwich, cells: Cells, residuals: LaneArray, sigma: LaneArray, memory: Series) -> None:
+    """Multiply `memory.work` in place by the estimated covariance of the errors."""
+    series, spare, scratch = memory.work, memory.spare, memory.scratch
     units, width = series.shape
     if sandwich.kind == CLUSTERED:
         _apply_clusters(sandwich, cells, residuals, series, scratch)
@@ -77,9 +80,9 @@ def _apply_cross_products(residuals: LaneArray, scale: float, series: LaneArray,
     for s in range(width):
         fill(sums, width, 0.0)
         for i in range(units):
-            add_multiple(sums, row(residuals, i)[s], row(series, i), width)
+            add_scaled(sums, row(residuals, i)[s], row(series, i), width)
         for i in range(units):
-            add_multiple(row(out, i), row(residuals, i)[s] * scale, sums, width)
+            add_scaled(row(out, i), row(residuals, i)[s] * scale, sums, width)
 
 
 @routine

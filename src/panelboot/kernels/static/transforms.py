@@ -11,7 +11,7 @@ from panelboot.kernels.simd.jit import inline, routine
 from panelboot.kernels.simd.lanes import Lanes, clip, splat, sqrt, where_less
 from panelboot.kernels.simd.linalg import packed
 from panelboot.kernels.simd.memory import LaneArray, Row, row
-from panelboot.kernels.simd.vectors import dot, fill, subtract_multiple
+from panelboot.kernels.simd.rows import dot, fill, subtract_scaled
 from panelboot.kernels.static.regression import RHO_BOUND, Regressors, count_coefficients, project
 from panelboot.typing import Floats, Indices, Integers
 
@@ -50,7 +50,7 @@ class Components(NamedTuple):
 @inline
 def _remove_mean(cells: Cells, unit: int, share: Lanes, x: Row, width: int) -> None:
     present = row(cells.present, unit)
-    subtract_multiple(x, share * dot(present, x, width) / cells.counts[unit], present, width)
+    subtract_scaled(x, share * dot(present, x, width) / cells.counts[unit], present, width)
 
 
 @routine

@@ -6,8 +6,8 @@ from numba import literal_unroll
 
 from panelboot.kernels.simd.jit import inline, routine
 from panelboot.kernels.simd.lanes import WIDTH, Lanes, splat
-from panelboot.kernels.simd.memory import Row, lane_count, lanes_of, row
-from panelboot.typing import Integers
+from panelboot.kernels.simd.memory import Row, flat, lane_count, lanes_of, row
+from panelboot.typing import Indices, Integers
 
 
 @inline
@@ -19,11 +19,13 @@ def dot(x: Row, y: Row, length: int) -> Lanes:
 
 
 @inline
-def add_up(x: Row, length: int) -> Lanes:
+def centre(x: Row, length: int) -> None:
     total = splat(0.0)
     for k in range(length):
         total += x[k]
-    return total
+    mean = total * (1.0 / length)
+    for k in range(length):
+        x[k] -= mean
 
 
 @inline
@@ -45,15 +47,32 @@ def rescale(x: Row, factor: Lanes, length: int) -> None:
 
 
 @inline
-def add_multiple(x: Row, factor: Lanes, y: Row, length: int) -> None:
+def add_scaled(x: Row, factor: Lanes, y: Row, length: int) -> None:
     for k in range(length):
         x[k] += factor * y[k]
 
 
 @inline
-def subtract_multiple(x: Row, factor: Lanes, y: Row, length: int) -> None:
+def subtract_scaled(x: Row, factor: Lanes, y: Row, length: int) -> None:
     for k in range(length):
         x[k] -= factor * y[k]
+
+
+@inline
+def add_lags(value: Lanes, slopes: Row, lags: Row, count: int, series: Row, t: int, step: int = 1) -> Lanes:
+    """value + the sum of slopes[p] series[t - lags[p]], without lags that are zero or reach back before the series."""
+    for p in range(count):
+        if lags[p] and lags[p] <= t:
+            value += slopes[p] * series[(t - lags[p]) * step]
+    return value
+
+
+@routine
+def propagate(lags: Indices, slopes: Row, x: Row, periods: int, step: int) -> None:
+    """Turn errors into the outcome that they cause from a zero start. A step of -1 runs backwards: the transpose."""
+    first = x if step > 0 else x + (periods - 1)
+    for t in range(periods):
+        first[t * step] = add_lags(first[t * step], slopes, flat(lags), len(lags), first, t, step)
 
 
 @inline
@@ -71,20 +90,13 @@ def pick(source: Row, picks: Integers, group: int, out: Row, length: int) -> Non
             lanes_of(out + t)[lane] = source[picked[t]]
 
 
-@inline
-def write_rows(source: Row, out: Any, group: int) -> None:
-    """Copy each lane to its replication's row of out (count, ...). Spare lanes are dropped."""
-    width, size = lane_count(source), out.size // max(len(out), 1)
-    for lane in range(min(width, len(out) - group * width)):
-        target = row(out, group * width + lane)
-        for k in range(size):
-            target[k] = lanes_of(source + k)[lane]
-
-
 @routine
-def write_out(found: Any, out: Any, group: int) -> None:
-    """The same for each field of a tuple of outputs, from the rows that `allocate` made for it."""
-    field = 0
-    for array in literal_unroll(out):
-        write_rows(found[field], array, group)
+def write_out(found: Any, outputs: Any, group: int) -> None:
+    """Copy each lane of a tuple of rows to its replication in a tuple of arrays (count, ...), but for spare lanes."""
+    field, width = 0, lane_count(found[0])
+    for out in literal_unroll(outputs):
+        size, first = out.size // max(len(out), 1), group * width
+        for k in range(size):
+            for lane in range(min(width, len(out) - first)):
+                flat(out)[(first + lane) * size + k] = lanes_of(found[field] + k)[lane]
         field += 1  # noqa: SIM113 (numba unrolls no `enumerate`)

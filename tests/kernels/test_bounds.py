@@ -90,12 +90,10 @@ def test_an_overrun_raises(tmp_path):
     assert checked(allowed_indices, NUMBA_CACHE_DIR=str(tmp_path)) == ALLOWED
 
 
-def cache_folder():
-    return str(jit.cache_folder())
-
-
-def test_checked_code_has_a_cache_of_its_own():
-    assert checked(cache_folder) != checked(cache_folder, NUMBA_BOUNDSCHECK="0")
+def test_checked_code_has_a_cache_of_its_own(monkeypatch):
+    folder = jit.cache_folder()
+    monkeypatch.setattr(jit, "CHECKED", not jit.CHECKED)
+    assert jit.cache_folder() != folder
 
 
 def small_panel(units, periods, missing=()):
@@ -141,6 +139,7 @@ FITS = [
 ]
 DIAGNOSES = [
     *((name, shape, "y", {}, SIEVE) for name in ("llc", "ips", "breitung", "hadri") for shape in (ODD, LONG)),
+    *((name, ODD, "y", {"trend": True}, SIEVE) for name in ("llc", "breitung", "cips")),
     *((name, RAGGED, "y", {}, SIEVE) for name in ("ips", "fisher-pp")),
     *((name, ODD, "y ~ a", {}, SIEVE) for name in ("pedroni", "kao", "granger")),
     *(("poolability", shape, TWO_LAGS, {"errors": "correlated"}, ("residual",)) for shape in (ODD, (2, 13))),
@@ -197,7 +196,9 @@ def entry_points():
 
 
 def test_every_kernel_stays_within_its_memory_and_frees_it():
-    assert checked(run_everything) == {"ran": sorted(entry_points()), "leaked": 0}
+    found = checked(run_everything)
+    assert set(found["ran"]) == set(entry_points())
+    assert found["leaked"] == 0
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from panelboot.kernels.simd.jit import kernel, routine
 from panelboot.kernels.simd.lanes import WIDTH, Lanes, splat, where_finite, where_less
 from panelboot.kernels.simd.linalg import packed, second_moments
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, flat, release, row
-from panelboot.kernels.simd.rows import add_scaled, centre, copy, dot, fill, pick, propagate, subtract_scaled, write_out
+from panelboot.kernels.simd.rows import add_lags, add_scaled, centre, copy, dot, fill, pick, subtract_scaled, write_out
 from panelboot.kernels.status import NOT_FINITE, OK, SINGULAR_SIGMA
 from panelboot.typing import Floats, Indices, Integers, Statuses
 
@@ -94,16 +94,16 @@ def _rebuild(pool: Pool, unit: int, outcome: Row, series: LaneArray) -> None:
     k, start = len(pool.x), pool.starts[unit]
     length = pool.starts[unit + 1] - start
     first = series.shape[1] - length
+    lags, slopes = flat(pool.lags), flat(pool.slopes)
     for t in range(length):
-        outcome[t] = row(series, k)[first + t] + pool.intercepts[unit]
-    for a in range(k):  # A lag keeps its observed values from before the first row, and a fixed regressor all of them.
-        kept, observed = min(pool.lags[a] or length, length), row(pool.x, a) + start
-        copy(observed, row(series, a) + first, kept)
-        add_scaled(outcome, pool.slopes[a], row(series, a) + first, kept)
-    propagate(pool.lags, flat(pool.slopes), outcome, length, 1)
-    for a in range(k):
-        if 0 < pool.lags[a] < length:
-            copy(outcome, row(series, a) + (first + pool.lags[a]), length - pool.lags[a])
+        drift = pool.intercepts[unit]
+        for a in range(k):
+            if 0 < lags[a] <= t:
+                row(series, a)[first + t] = outcome[t - lags[a]]
+            else:  # a fixed regressor, or a lag from before the first row
+                row(series, a)[first + t] = observed = row(pool.x, a)[start + t]
+                drift += slopes[a] * observed
+        outcome[t] = add_lags(row(series, k)[first + t] + drift, slopes, lags, k, outcome, t)
     for a in range(k + 1 if pool.demean else 0):
         centre(row(series, a) + first, length)
 

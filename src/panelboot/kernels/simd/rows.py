@@ -1,4 +1,4 @@
-"""Loops over rows of lanes, and the way out of lanes. What a loop only reads may be a row of scalars."""
+"""Loops over rows: arithmetic, an outcome's recursion, and the ways in and out of lanes. Inputs may be scalars."""
 
 from typing import Any
 

@@ -133,6 +133,7 @@ FITS = [
     *(("fglsdv", shape, TWO_LAGS, {}, ("parametric",)) for shape in ((1, 13), ODD)),
     ("fglsdv", (9, 9), "y ~ lag(y, 4) + a", {"generalised": False}, ("parametric",)),
     *(("mg", shape, LAGGED, {}, UNITS) for shape in (TWO_UNITS, GAPS)),
+    ("mg", ODD, "y ~ 0 + a", {}, UNITS),
     *(("cce", shape, LAGGED, {"cs_lags": 1, "pooled": True}, UNITS) for shape in (ODD, GAPS)),
     ("cce", LONG, LAGGED, {"cs_lags": 0, "correction": "jackknife"}, UNITS),
     ("cs-ardl", GAPS, "y ~ a", {"cs_lags": 1}, UNITS),

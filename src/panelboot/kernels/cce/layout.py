@@ -7,7 +7,7 @@ import numpy as np
 from panelboot.kernels.simd.jit import inline, routine
 from panelboot.kernels.simd.lanes import Lanes, splat, sqrt, where_less
 from panelboot.kernels.simd.memory import LaneArray, Row, flat, row
-from panelboot.kernels.simd.rows import add_scaled, copy, dot, fill, rescale, subtract_scaled
+from panelboot.kernels.simd.rows import copy, dot, fill, rescale, subtract_scaled
 from panelboot.typing import Floats, Indices
 
 # The share of a series' sum of squares below which what a projection leaves of it is rounding error.
@@ -75,9 +75,11 @@ def average(layout: Layout, fixed: FixedControls, weights: Row, changes: LaneArr
         fill(out, cells, 0.0)
         fill(divisors, cells, 0.0)
         for i in range(units):
+            totals, counts = row(layout.totals, i), row(layout.counts, i)
             weight = weights[i] if i < units - 1 else splat(1.0)
-            add_scaled(out, weight, row(layout.totals, i), cells)
-            add_scaled(divisors, weight, row(layout.counts, i), cells)
+            for at in range(cells):
+                out[at] += weight * totals[at]
+                divisors[at] += weight * counts[at]
     for v in range(variables):
         series, sums = len(layout.columns) + v, out + v * width
         for i in range(len(changes) if follows_outcome(layout, series) else 0):

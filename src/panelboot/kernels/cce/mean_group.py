@@ -61,7 +61,7 @@ def _combine(moments: Floats, weights: Floats, lengths: Floats, ratios: Ratios, 
     terms, k = ratios.numerators.shape[0], ratios.numerators.shape[1] - 1
     reduced = packed(k - ratios.own + 1)
     work = allocate(_Work((units, reduced), (units, k), (terms, k), k, reduced, k, packed(k + 1), k, terms, terms))
-    values, coefficients, flaws = as_lanes(out.values), as_lanes(out.coefficients), flat(as_lanes(out.flaws))
+    values, flaws = as_lanes(out.values), flat(as_lanes(out.flaws))
     for group in range(groups):
         weight = row(as_lanes(weights), group)
         fill(flat(values), units * terms, 0.0)
@@ -72,7 +72,6 @@ def _combine(moments: Floats, weights: Floats, lengths: Floats, ratios: Ratios, 
             if ratios.own < k:
                 _pool(weight, row(lengths, part), ratios.own, work)
                 _find_pulls(ratios.own, work)
-            _solve_units(factors, ratios.own, work.pooled, coefficients)
             share = 1.0 if parts == 1 else -0.5 if part else 2.0
             _add_terms(factors, weight, share, ratios, work, out)
         mean, covariance = row(as_lanes(out.estimates), group), row(as_lanes(out.covariance), group)
@@ -140,28 +139,26 @@ def _find_pulls(own: int, work: _Work) -> None:
         back_solve(bread, pooled, pull)
 
 
-@routine
-def _solve_units(factors: LaneArray, own: int, common: Row, out: LaneArray) -> None:
-    """Each unit's coefficients, given the pooled ones."""
-    units, k = out.shape
-    for i in range(units):
-        factor, b = row(factors, i), row(out, i)
-        copy(factor + packed(k), b, own)
-        for a in range(own, k):
-            b[a] = common[a - own]
-            subtract_scaled(b, b[a], factor + packed(a), own)
-        back_solve(factor, own, b)
+@inline
+def _solve_unit(factor: Row, k: int, own: int, pooled: Row, out: Row) -> None:
+    """A unit's coefficients, given the pooled ones."""
+    copy(factor + packed(k), out, own)
+    for a in range(own, k):
+        out[a] = pooled[a - own]
+        subtract_scaled(out, out[a], factor + packed(a), own)
+    back_solve(factor, own, out)
 
 
 @routine
 def _add_terms(factors: LaneArray, weights: Row, share: float, ratios: Ratios, work: _Work, out: Combined) -> None:
-    """Add a share of each unit's terms to its values, and find their slopes."""
+    """Solve for each unit's coefficients, add a share of its terms to its values, and find their slopes."""
     values, coefficients, slopes = as_lanes(out.values), as_lanes(out.coefficients), work.slopes
     (units, terms), k, own = values.shape, coefficients.shape[1], ratios.own
     ratio, divisor, response = work.by_term, work.divisors, work.by_regressor
     fill(flat(slopes), terms * k, 0.0)
     for i in range(units):
         factor, b = row(factors, i), row(coefficients, i)
+        _solve_unit(factor, k, own, work.pooled, b)
         for term in range(terms):
             above, below = row(ratios.numerators, term), row(ratios.denominators, term)
             divisor[term] = dot(below, b, k) + below[k]

@@ -106,7 +106,7 @@ def project_out(basis: LaneArray, first: int, x: Row, y: Row, on_x: Row, on_y: R
     """Remove the orthonormal rows of basis (h, T) from x and y over periods from `first`, and keep the loadings."""
     (size, width), top = basis.shape, flat(basis)
     products(basis, 0, first, x, y, on_x, on_y)
-    for t in range(first, width, 4):
+    for t in range(first, width if size else first, 4):  # An empty basis has no periods to point at.
         t1, t2, t3 = min(t + 1, width - 1), min(t + 2, width - 1), min(t + 3, width - 1)
         upper, lower = _tile(on_x, on_y, top + t, top + t1, top + t2, top + t3, width, size)
         upper = x[t] - upper[0], x[t1] - upper[1], x[t2] - upper[2], x[t3] - upper[3]

@@ -17,7 +17,8 @@ import panelboot as pb
 from panelboot import kernels
 from panelboot.estimators.dynamic.lsdvc import known_biases
 from panelboot.kernels.simd import jit
-from panelboot.kernels.simd.lanes import WIDTH, empty_groups
+from panelboot.kernels.simd.jit import WIDTH
+from panelboot.kernels.simd.lanes import empty_groups
 from panelboot.kernels.simd.memory import allocate, as_lanes, flat, lanes_of, release, row
 from panelboot.kernels.simd.rows import fill
 from panelboot.kernels.static import parks

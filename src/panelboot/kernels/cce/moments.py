@@ -10,8 +10,8 @@ import numpy as np
 
 from panelboot.kernels.cce import layout as cce
 from panelboot.kernels.cce.layout import NEGLIGIBLE, NO_FIXED_CONTROLS, FixedControls, Layout, follows_outcome
-from panelboot.kernels.simd.jit import inline, kernel, routine
-from panelboot.kernels.simd.lanes import WIDTH, Lanes, empty_groups, splat, where_less
+from panelboot.kernels.simd.jit import WIDTH, inline, kernel, routine
+from panelboot.kernels.simd.lanes import Lanes, empty_groups, splat, where_less
 from panelboot.kernels.simd.linalg import RANK_TOLERANCE, cholesky, packed, products, project_out, second_moments
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, lanes_of, release, row
 from panelboot.kernels.simd.rows import copy, dot

@@ -7,8 +7,8 @@ matrix and A the removal of unit means, Gamma is inv(I - sum of gamma_p L^p), an
 
 from typing import NamedTuple
 
-from panelboot.kernels.simd.jit import inline, kernel, routine
-from panelboot.kernels.simd.lanes import WIDTH, empty_groups
+from panelboot.kernels.simd.jit import WIDTH, inline, kernel, routine
+from panelboot.kernels.simd.lanes import empty_groups
 from panelboot.kernels.simd.memory import LaneArray, Row, as_lanes, flat, row
 from panelboot.kernels.simd.rows import add_lags, copy, dot, fill, propagate
 from panelboot.kernels.static.regression import Regressors

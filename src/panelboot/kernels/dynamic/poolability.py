@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.kernels.simd import linalg
-from panelboot.kernels.simd.jit import kernel, routine
-from panelboot.kernels.simd.lanes import WIDTH, Lanes, splat, where_finite, where_less
+from panelboot.kernels.simd.jit import WIDTH, kernel, routine
+from panelboot.kernels.simd.lanes import Lanes, splat, where_finite, where_less
 from panelboot.kernels.simd.linalg import packed, second_moments
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, flat, release, row
 from panelboot.kernels.simd.rows import add_lags, add_scaled, centre, copy, dot, fill, pick, subtract_scaled, write_out

@@ -6,8 +6,8 @@ Each gives groups (groups, 1 + k, WIDTH) of gamma and then the coefficients of t
 from typing import NamedTuple
 
 from panelboot.kernels.dynamic.autoregression import lagged
-from panelboot.kernels.simd.jit import inline, kernel, routine
-from panelboot.kernels.simd.lanes import WIDTH, Lanes, empty_groups, splat, sqrt, where_less
+from panelboot.kernels.simd.jit import WIDTH, inline, kernel, routine
+from panelboot.kernels.simd.lanes import Lanes, empty_groups, splat, sqrt, where_less
 from panelboot.kernels.simd.linalg import RANK_TOLERANCE, packed, solve_appended
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, release, row
 from panelboot.kernels.simd.rows import add_scaled, dot, fill, subtract_scaled

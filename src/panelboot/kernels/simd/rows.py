@@ -4,8 +4,8 @@ from typing import Any
 
 from numba import literal_unroll
 
-from panelboot.kernels.simd.jit import inline, routine
-from panelboot.kernels.simd.lanes import WIDTH, Lanes, splat
+from panelboot.kernels.simd.jit import WIDTH, inline, routine
+from panelboot.kernels.simd.lanes import Lanes, splat
 from panelboot.kernels.simd.memory import Row, flat, lane_count, lanes_of, row
 from panelboot.typing import Indices, Integers
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from panelboot.kernels.simd.jit import expand, kernel, routine
-from panelboot.kernels.simd.lanes import WIDTH, empty_groups, sign_of_bit
+from panelboot.kernels.simd.jit import WIDTH, expand, kernel, routine
+from panelboot.kernels.simd.lanes import empty_groups, sign_of_bit
 from panelboot.kernels.simd.linalg import cholesky, packed, second_moments
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, lane_count, lanes_of, release, row
 from panelboot.kernels.simd.rows import add_scaled, centre, copy, dot, lane_source, rescale, subtract_scaled, write_out

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.kernels import status
-from panelboot.kernels.simd.jit import NARROW, expand, inline, kernel, narrowed, routine
-from panelboot.kernels.simd.lanes import WIDTH, Lanes, empty_groups, where_finite, where_less
+from panelboot.kernels.simd.jit import NARROW, WIDTH, expand, inline, kernel, narrowed, routine
+from panelboot.kernels.simd.lanes import Lanes, empty_groups, where_finite, where_less
 from panelboot.kernels.simd.linalg import invert, multiply, packed, second_moments, solve_appended, unless_singular
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
 from panelboot.kernels.simd.rows import copy, dot, fill, write_out

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.kernels import status
-from panelboot.kernels.simd.jit import expand, inline, kernel, routine
-from panelboot.kernels.simd.lanes import WIDTH, Lanes, any_positive, splat, sqrt, to_groups, where_finite, where_less
+from panelboot.kernels.simd.jit import WIDTH, expand, inline, kernel, routine
+from panelboot.kernels.simd.lanes import Lanes, any_positive, splat, sqrt, to_groups, where_finite, where_less
 from panelboot.kernels.simd.linalg import back_solve, invert, multiply, packed, second_moments, unless_singular
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
 from panelboot.kernels.simd.rows import copy, dot, fill, rescale, write_out

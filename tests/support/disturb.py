@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import time
+from collections import Counter
 
 import yaml
 
@@ -66,7 +67,11 @@ def working_ranks(out, count=2):
 
 def saved(out):
     """How many replications are on disk, counting any that stand twice as two."""
-    return sum(len(block.records) for path in Folder(out).partials() for block in read_partial(path))
+    by_method = Counter()
+    for block in (block for path in Folder(out).partials() for block in read_partial(path)):
+        by_method[block.fingerprint] += len(block.records)
+    [count] = set(by_method.values()) or {0}  # A checkpoint has all methods of a replication, or none.
+    return count
 
 
 def damaged(out):

@@ -52,7 +52,8 @@ class Table(Recorded):
         head, *body = ("  ".join(_padded(c, *how) for c, how in zip(row, aligned, strict=True)) for row in grid)
         rule = "-" * _width(head)
         body = [line for at, row in enumerate(body) for line in ([rule, row] if at in self.rules else [row])]
-        notes = [textwrap.fill(_one_line(note), max(len(rule), 100)) for note in self.notes]
+        wrapper = textwrap.TextWrapper(max(len(rule), 100), break_long_words=False, break_on_hyphens=False)
+        notes = [wrapper.fill(_one_line(note)) for note in self.notes]  # A path or a name stays whole.
         lines = [_one_line(self.title), head, rule, *body, *notes]
         return "\n".join(line.rstrip() for line in lines if line)
 

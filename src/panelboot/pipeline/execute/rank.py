@@ -94,7 +94,7 @@ class _Rank:
         left = sum(task.seconds for task in todo)
         try:
             for (cell, chosen), own_tasks in itertools.groupby(todo, lambda task: (cells[task.cell], task.procedures)):
-                simulate, cost = cell.prepare(chosen), sum(cell.procedures[at].cost + 1 for at in chosen)
+                simulate = cell.prepare(chosen)
                 for start, stop, seconds_each in itertools.chain.from_iterable(map(_steps, own_tasks)):
                     if self._signals.stopped_at is not None:
                         return False
@@ -103,9 +103,10 @@ class _Rank:
                     took = time.perf_counter() - began
                     self._seconds["kernels"] += took
                     left -= (stop - start) * seconds_each
-                    for at, own in zip(chosen, records, strict=True):
-                        seconds = took * (cell.procedures[at].cost + 1) / cost
-                        self._keep(Block(cell.fingerprints[at], start, own, seconds, STREAM_VERSION), 1 - left / total)
+                    # Procedures share their samples and fits, so a step's time is theirs in equal parts.
+                    parts = zip((cell.fingerprints[at] for at in chosen), records, strict=True)
+                    blocks = [Block(name, start, own, took / len(chosen), STREAM_VERSION) for name, own in parts]
+                    self._keep(blocks, 1 - left / total)
         finally:
             with self._writing():
                 self._writer.save()
@@ -123,10 +124,10 @@ class _Rank:
             **self._seconds,
         }
 
-    def _keep(self, block: Block, fraction_done: float) -> None:
+    def _keep(self, blocks: list[Block], fraction_done: float) -> None:
         now, interval = time.monotonic(), self._settings.site.checkpoint_seconds
         with self._writing():
-            self._writer.add(block)
+            self._writer.add(*blocks)
             if now - self._saved_at >= (min(interval, 1) if self._signals.warned else interval):
                 self._writer.save()
                 self._saved_at = now

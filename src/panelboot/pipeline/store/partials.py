@@ -117,9 +117,10 @@ class PartialWriter:
         self._blocks: list[Block] = []
         self._bytes = self._saved = 0
 
-    def add(self, block: Block) -> None:
-        self._blocks.append(block)
-        self._bytes += block.records.nbytes + 1024  # and the objects around it
+    def add(self, *blocks: Block) -> None:
+        """They go into one file, so that they are saved or lost together."""
+        self._blocks += blocks
+        self._bytes += sum(block.records.nbytes + 1024 for block in blocks)  # and the objects around each
         if self._bytes >= self.LARGEST_BYTES:
             self.save()
             self._path, self._blocks, self._bytes, self._saved = next(self._paths), [], 0, 0

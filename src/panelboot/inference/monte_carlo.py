@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelboot.inference.p_values import critical_value
+from panelboot.inference.p_values import critical_values
 from panelboot.typing import Floats, Mask
 
 
@@ -39,8 +39,9 @@ def standard_deviation(values: Floats) -> Measured:
     """Its error allows for heavy tails, by the delta method on the squared deviations."""
     if len(values) < 2:
         return UNKNOWN
-    deviation = float(values.std(ddof=1))
-    return Measured(deviation, mean((values - values.mean()) ** 2).mc_se / (2 * deviation) if deviation else 0.0)
+    squares = (values - values.mean()) ** 2
+    deviation = math.sqrt(squares.sum() / (len(values) - 1))
+    return Measured(deviation, mean(squares).mc_se / (2 * deviation) if deviation else 0.0)
 
 
 def root_mean_square(values: Floats) -> Measured:
@@ -55,8 +56,8 @@ def median(values: Floats) -> Measured:
 def upper_quantile(draws: Floats, level: float) -> Measured:
     """A critical value. Its error is half the spread of the draws one binomial standard error to each side."""
     shift = rate_se(level, len(draws))
-    spread = critical_value(draws, max(level - shift, 0)) - critical_value(draws, level + shift)
-    return Measured(critical_value(draws, level), spread / 2 if math.isfinite(spread) else math.nan)
+    above, value, below = critical_values(draws, max(level - shift, 0), level, level + shift)
+    return Measured(value, (above - below) / 2 if math.isfinite(above - below) else math.nan)
 
 
 def rmse_ratio(deviations: Floats, reference: Floats) -> Measured:

@@ -29,11 +29,14 @@ def two_sided_p_value(observed: float, draws: Floats, tails: Tails) -> float:
 
 def critical_value(draws: Floats, level: float) -> float:
     """The draw that a statistic must exceed for its p-value to be at most `level`; infinite if none would do."""
-    from_top = math.floor(level * (len(draws) + 1) + 1e-9)
-    if from_top == 0:
-        return math.inf
-    value = float(np.partition(draws, -from_top)[-from_top])  # NaN sorts last
-    return math.inf if math.isnan(value) else value
+    return critical_values(draws, level)[0]
+
+
+def critical_values(draws: Floats, *levels: float) -> list[float]:
+    ordered = np.sort(draws)  # NaN sorts last
+    places = (math.floor(level * (len(draws) + 1) + 1e-9) for level in levels)
+    values = (float(ordered[-from_top]) if from_top else math.inf for from_top in places)
+    return [math.inf if math.isnan(value) else value for value in values]
 
 
 def recalibrated(draws: Floats, second_level: Floats) -> Floats:

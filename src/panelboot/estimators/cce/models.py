@@ -121,7 +121,9 @@ class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
         fits, cells = self._fits, self._fits.grid.cells
         # A unit's parameters can use up half of its rows, and shrink the residuals accordingly.
         restored = errors + fits.residuals * (np.sqrt(cells.counts / fits.degrees) - 1)[:, None]
-        return FlippedErrors(np.zeros(len(errors)), restored, Signs.shared_by(signs, cells))
+        draws = FlippedErrors(np.zeros(len(errors)), restored, Signs.shared_by(signs, cells))
+        draws.observations = errors.size // 2  # A batch costs several calls from Python, so larger ones pay.
+        return draws
 
     def default_signs(self, fixed_regressors: bool) -> str:
         return "observation" if fixed_regressors else "period"

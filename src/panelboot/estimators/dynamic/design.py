@@ -118,11 +118,13 @@ class RecursiveModel(Model, DrawsNormal, Simulates, KeepsResiduals):
         return self._data.residuals(self._short_run)
 
     def error_fit(self, fixed_regressors: bool) -> ErrorFit:
-        recursion = self._data.recursion(self._short_run, self.residuals())
-        return ErrorFit(self.error_model(), lambda errors, count: self._refit(recursion.samples(errors), count))
+        return ErrorFit(self.error_model(), self._refit)
 
     def normal(self, errors: PanelErrors) -> ErrorDraws:
-        return NormalErrors.of(errors, Grid(self.design))
+        """Its draws are whole samples, so that their errors leave the cache before they are fitted."""
+        recursion, grid = self._data.recursion(self._short_run, self.residuals()), Grid(self.design)
+        lanes = NormalErrors.of(errors, grid).errors
+        return NormalErrors((errors.shocks,), recursion.levels.size, lambda noise: recursion.samples(lanes(noise)))
 
     def process(self, shift: Floats, fixed_regressors: bool) -> Process:
         truth = by_term(self, self._all_terms(self._short_run + shift[: len(self._data.terms)]))

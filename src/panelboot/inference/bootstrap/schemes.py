@@ -141,7 +141,8 @@ class Unit(Scheme):
 
     def sampler(self, model: Model, null: ErrorFit | None = None) -> Sampler:
         if isinstance(model, ResamplesUnits):
-            return Sampler(Picks(len(model.design.units), len(model.design.y)), model.refit_units)
+            units = len(model.design.units)  # A kernel keeps only each unit's moments.
+            return Sampler(Picks(units, units * len(model.terms)), model.refit_units)
         return Sampler(Picks(len(model.given.units), len(model.given.y)), partial(refit_plainly, model))
 
 

@@ -12,7 +12,7 @@ from panelboot.inference.bootstrap.schemes import Wild
 from panelboot.inference.bootstrap.sieve import Sieve, SieveNull
 from panelboot.options import Options
 from panelboot.simulation.calibration import adjusted_errors
-from panelboot.simulation.errors import INNOVATIONS, PanelErrors
+from panelboot.simulation.errors import PanelErrors
 from panelboot.simulation.process import GIVE_A_TRUTH, Process, Regression, Sample, hold_lags_fixed
 from panelboot.stats.dependence import cross_product_root
 from panelboot.stats.grid import Grid
@@ -45,8 +45,7 @@ class _Autoregressions(Process):
 
     def sample(self, replication: int) -> Sample:
         design, periods = self.design, self.design.shape[1]
-        shocks = INNOVATIONS[self.innovations](self.generator(replication), (1, periods, self.root.shape[1]))[0]
-        innovations = (self.root @ shocks.T).reshape(self.sieve.observed.shape)
+        innovations = self.correlated_shocks(replication, self.root, periods).reshape(self.sieve.observed.shape)
         samples = self.sieve.samples(innovations, np.arange(periods)[None])
         series, x = Grid(design).gather(samples.values[0, ..., 0]), design.x.copy()
         x[:, [term != "Intercept" for term in design.terms]] = series[1:].T

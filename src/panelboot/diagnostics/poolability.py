@@ -17,6 +17,7 @@ from panelboot.inference.finding import Finding
 from panelboot.kernels.dynamic.poolability import CORRELATED, HETEROSKEDASTIC, IID, Pool, pool_fits
 from panelboot.kernels.status import CAUSES, OK
 from panelboot.options import Options
+from panelboot.simulation.process import held_fixed_note
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column
@@ -136,7 +137,7 @@ class _Problem(ResamplesPeriods):
         lags, options, (units, periods) = listing(self._design.lags_of_outcome), self._options, self._grid.shape
         notes = []
         if lags and options.fixed_regressors:
-            notes.append(f"{lags} lags the outcome, but is held fixed in simulated samples.")
+            notes.append(held_fixed_note(lags))
         if lags and options.bounds:
             notes.append(f"The bounds on the size assume exogenous regressors, and {lags} lags the outcome.")
         if options.errors == "correlated" and periods < 2 * units:

@@ -51,10 +51,9 @@ class Section:
         return iter(())
 
     def hypotheses(self) -> dict[str, str]:
-        cells = [cell for cell in self.experiment.cells if cell.details.hypothesis]
-        return {**self.experiment.cells[0].details.hypotheses} | {
-            cell.values["test"]: cell.details.hypothesis for cell in cells
-        }
+        cells = self.experiment.cells
+        tested = {cell.values["test"]: cell.details.hypothesis for cell in cells if cell.details.hypothesis}
+        return {**cells[0].details.hypotheses, **tested}
 
     def notes(self) -> list[str]:
         cells = self.experiment.cells

@@ -71,7 +71,7 @@ def run_diagnostic(
             draws = run.draw(scheme.sampler(check.null_fit(found, scheme)))
         p_values = bootstrap_p_values(found, draws)
         notes += run.notes(_USUAL_LEVEL)
-        made = {"bootstrap": scheme.name, "draws": run.count, "failed": run.failures.total(), "seed": run.seed}
+        made = dict(zip(("bootstrap", "draws", "failed", "seed"), run.record(), strict=True))
 
     def result(label: str, at: int, **more: Any) -> Diagnosis:
         own = findings[at]

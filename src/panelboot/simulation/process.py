@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,11 @@ class Process(ABC):
     def generator(self, replication: int) -> np.random.Generator:
         return Stream(self.seed, "sample", replication).generator()
 
+    def correlated_shocks(self, replication: int, root: Floats, periods: int) -> Floats:
+        """(series, periods): independent over time, with the covariance root @ root.T across series."""
+        shocks = INNOVATIONS[self.innovations](self.generator(replication), (1, periods, root.shape[1]))[0]
+        return np.asarray(root @ shocks.T)
+
 
 @dataclass(frozen=True, eq=False)
 class OneSample(Process):
@@ -119,9 +125,13 @@ class Regression(Process):
     def sample(self, replication: int) -> Sample:
         return self.sample_of(self.outcomes(replication, replication + 1)[0])
 
+    @cached_property
+    def _lags(self) -> Indices:
+        return plain_lags(self.design)
+
     def sample_of(self, outcome: Floats) -> Sample:
         design, x = self.design, self.design.x
-        if self.dynamics is not None and (lags := plain_lags(design)).any():
+        if self.dynamics is not None and (lags := self._lags).any():
             x = x.copy()
             for column in np.flatnonzero(lags):
                 x[:, column] += np.nan_to_num(design.shifted(outcome - design.y, int(lags[column])))
@@ -165,7 +175,11 @@ def hold_lags_fixed(design: Design, allowed: bool, owner: str, remedy: str = "Re
             f"{lags} lags the outcome, but simulated samples for {owner} keep the regressors as they are, "
             f"which hides the bias of a dynamic model. {remedy}, or set fixed_regressors to accept that."
         )
-    return (f"{lags} lags the outcome, but is held fixed in simulated samples.",) if lags else ()
+    return (held_fixed_note(lags),) if lags else ()
+
+
+def held_fixed_note(lags: str) -> str:
+    return f"{lags} lags the outcome, but is held fixed in simulated samples."
 
 
 def _with_feedback(design: Design, outcomes: Floats, dynamics: Floats) -> Floats:

@@ -73,13 +73,8 @@ def timed_run(what: str, command: list[str], folder: Path | None = None) -> tupl
 
 def _replications_in(seconds: float, bench: Bench) -> int:
     cells = load_study(write_study(bench.scratch, 1000)).cells
-    return max(
-        round(
-            seconds
-            / sum(seconds_per_replication((cell, tuple(range(len(cell.procedures)))) for cell in cells).values())
-        ),
-        1,
-    )
+    all_procedures = ((cell, tuple(range(len(cell.procedures)))) for cell in cells)
+    return max(round(seconds / sum(seconds_per_replication(all_procedures).values())), 1)
 
 
 def _run(bench: Bench, replications: int, ranks: int) -> dict[str, float]:

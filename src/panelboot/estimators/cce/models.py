@@ -30,7 +30,7 @@ from panelboot.inference.capabilities import ErrorFit, FlipsSigns, KeepsResidual
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, Model
 from panelboot.options import Options
-from panelboot.simulation.process import Population, Process
+from panelboot.simulation.process import Population, Process, held_fixed_note
 from panelboot.stats.cross_dependence import CENTRED, WEAK_DEPENDENCE, pair_sums
 from panelboot.typing import Floats, Integers
 
@@ -135,9 +135,7 @@ class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
             require_plain_lags(self.given, "simulated samples")
         regression = self._fits.regression(self.given, shift, "Intercept" in set(self.given.terms) - set(self.terms))
         units = np.unique(self.given.unit_codes[np.isin(self.given.rows, self.design.rows)])
-        notes = tuple(
-            f"{lag} lags the outcome, but is held fixed in simulated samples." for lag in self._transformed_lags
-        )
+        notes = tuple(map(held_fixed_note, self._transformed_lags))
         return Population(regression, units, truth=regression.truth, about=_SIMULATED, notes=notes)
 
     def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
@@ -225,9 +223,8 @@ def _without_averages(options: Options) -> CceOptions:
 def _lags_of_outcome(equation: Equation) -> tuple[list[str], list[str]]:
     """The names of all columns that depend on earlier outcomes, and of those that cannot be rebuilt."""
     columns = {variable.name: variable for variable in equation.columns[:-1]}.values()
-    return [v.name for v in columns if v.outcome_weights or v.transformed_lag], [
-        v.name for v in columns if v.transformed_lag
-    ]
+    lagging = [column.name for column in columns if column.outcome_weights or column.transformed_lag]
+    return lagging, [column.name for column in columns if column.transformed_lag]
 
 
 def _refuse_if_all_collinear(fits: UnitFits) -> None:

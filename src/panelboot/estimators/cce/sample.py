@@ -101,9 +101,8 @@ class UnitChoice:
     def _layout(self, units: Indices, parts: Mask) -> Layout:
         equation, variables = self._equation, self._variables
         unit_codes, periods = np.nonzero(parts[0])
-        averaged = sorted(
-            equation.averaged, key=lambda entry: bool(entry[0].outcome_weights)
-        )  # What draws change comes last.
+        # What draws change comes last.
+        averaged = sorted(equation.averaged, key=lambda entry: bool(entry[0].outcome_weights))
         sources = [*((variable, 0) for variable in equation.deterministic), *averaged]
         width = parts.shape[2]
         totals, counts = np.zeros((2, len(units) + 1, len(sources), width))

@@ -51,10 +51,8 @@ class Variables:
     def lag(self, variable: Variable, steps: int) -> Variable:
         if steps == 0:
             return variable
-        earlier, outcome_weights = (
-            self.earlier(steps),
-            {at + steps: weight for at, weight in variable.outcome_weights.items()},
-        )
+        earlier = self.earlier(steps)
+        outcome_weights = {at + steps: weight for at, weight in variable.outcome_weights.items()}
         values = np.where(earlier >= 0, variable.values[:, earlier], np.nan)
         return replace(
             variable, name=f"lag({variable.name}, {steps})", values=values, outcome_weights=outcome_weights, lagged=True

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelboot.formula.design import Design
-from panelboot.simulation.errors import INNOVATIONS
 from panelboot.simulation.process import Process, Sample
 from panelboot.stats.grid import Grid
 from panelboot.typing import Floats
@@ -39,9 +38,9 @@ class ErrorCorrectionProcess(Process):
     def sample(self, replication: int) -> Sample:
         variables, _, periods = self.residuals.shape
         lags = (self.equations.shape[1] - 1) // variables
-        shocks = INNOVATIONS[self.innovations](self.generator(replication), (1, periods, self.root.shape[1]))[0]
+        shocks = self.correlated_shocks(replication, self.root, periods)
         # The model is linear, so it is enough to follow how far the sample moves away from the observed one.
-        moved = (self.root @ shocks.T).reshape(self.residuals.shape) - self.residuals
+        moved = shocks.reshape(self.residuals.shape) - self.residuals
         moved[..., : lags + 1] = 0
         for t in range(lags + 1, periods):
             changes = (moved[..., t - lag] - moved[..., t - lag - 1] for lag in range(1, lags + 1))

@@ -44,13 +44,11 @@ class _Draws(Procedure):
 
 class _ModelDraws(_Draws):
     def __init__(self, method: Method, model: Model, subject: object) -> None:
-        self.method, self.scheme, self.cost, self.reads_panel = (
-            method,
-            method.scheme,
-            model.cost(),
-            not method.imposes_null,
-        )
-        self.identity, fixed = ("draws", method.name, method.identity(1), subject), method.scheme.check(model)
+        self.method, self.scheme = method, method.scheme
+        self.cost = model.cost()
+        self.reads_panel = not method.imposes_null
+        self.identity = "draws", method.name, method.identity(1), subject
+        fixed = method.scheme.check(model)
         self.details = {"notes": [*model.design.notes, *model.estimate.notes, *fixed], "held_fixed": fixed}
 
 
@@ -151,10 +149,8 @@ class DiagnosticDraws(_Draws):
     def __init__(self, way: DiagnosticMethod, design: Design) -> None:
         self.check, self.scheme, found = way.check, way.scheme, way.check.find(design)
         self.check.null_fit(found, self.scheme)
-        self.identity, self.cost = (
-            ("draws", way.name, self.check.identity, self.scheme.identity),
-            max(found.cost, len(design.y)),
-        )
+        self.identity = "draws", way.name, self.check.identity, self.scheme.identity
+        self.cost = max(found.cost, len(design.y))
         findings = zip(way.tests(found), list(found.others.values()) or [found], strict=True)
         self.details = {
             "notes": [*design.notes, *found.notes],

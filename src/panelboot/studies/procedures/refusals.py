@@ -13,7 +13,7 @@ from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.refitting import SAMPLE_ERRORS
 from panelboot.inference.model import Model
 from panelboot.kernels.status import REFUSED
-from panelboot.simulation.process import Process
+from panelboot.simulation.process import GIVE_A_TRUTH, Process
 from panelboot.studies.cell import Arrays, Batch, Procedure
 from panelboot.studies.methods import Method
 
@@ -103,6 +103,6 @@ def tried_model(process: Process, method: Method) -> Model:
     if process.fixed_design and (lags := listing(process.fixed_design.lags_of_outcome)):
         raise EstimationError(
             f"These samples hold {lags} fixed, so it no longer lags the outcome, as {method.estimator.name} may need "
-            "it to. Give the experiment a model or a dgp as its truth, and leave out fixed_regressors."
+            f"it to. {GIVE_A_TRUTH}, and leave out fixed_regressors."
         )
     return try_out(process, fitted)

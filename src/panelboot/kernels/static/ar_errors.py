@@ -9,23 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.kernels.simd.jit import WIDTH, expand, kernel, routine
-from panelboot.kernels.simd.lanes import empty_groups, sign_of_bit
+from panelboot.kernels.simd.lanes import empty_groups
 from panelboot.kernels.simd.linalg import cholesky, packed, second_moments
-from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, lane_count, lanes_of, release, row
+from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, lanes_of, release, row
+from panelboot.kernels.simd.multipliers import as_words, read_multipliers
 from panelboot.kernels.simd.rows import add_scaled, centre, copy, dot, lane_source, rescale, subtract_scaled, write_out
 from panelboot.kernels.static.regression import quasi_difference, stationary_covariance
 from panelboot.typing import Floats, Indices
 
 
 def wild_errors(
-    rho: Floats, residuals: Floats, links: Floats, clusters: Indices, count: int, sign_bits: NDArray[np.uint64]
+    rho: Floats, residuals: Floats, links: Floats, clusters: Indices, count: int, noise: NDArray[np.generic]
 ) -> Floats:
-    """Rebuild errors from their own innovations, negating cluster c of `count` where bit c of a draw's words is set.
+    """Rebuild errors from their own innovations, each of `count` clusters times its multiplier.
 
-    `clusters` gives each residual's cluster, and `links` is zero where a run of consecutive periods starts.
+    `noise` holds a draw's multipliers, or else words in which bit c negates cluster c. `clusters` gives each
+    residual's cluster, and `links` is zero where a run of consecutive periods starts.
     """
-    out = empty_groups(len(sign_bits), *residuals.shape)
-    _flip_innovations(rho, residuals, links, clusters, count, sign_bits, out)
+    out = empty_groups(len(noise), *residuals.shape)
+    _flip_innovations(rho, residuals, links, clusters, count, *as_words(noise), out)
     return out
 
 
@@ -46,26 +48,20 @@ def whitened_innovations(rho: Floats, sigma: Floats, residuals: Floats) -> Float
 
 @kernel
 def _flip_innovations(
-    rho: Floats, residuals: Floats, links: Floats, clusters: Indices, count: int, bits: NDArray[np.uint64], out: Floats
+    rho: Floats,
+    residuals: Floats,
+    links: Floats,
+    clusters: Indices,
+    count: int,
+    words: NDArray[np.uint64],
+    are_bits: bool,
+    out: Floats,
 ) -> None:
     signs = allocate(count)
     for group in range(len(out)):
-        read_signs(bits, group, signs, count)
+        read_multipliers(words, are_bits, group, signs, count)
         flip(flat(rho), flat(residuals), signs, as_lanes(out)[group], links, clusters)
     release()
-
-
-@routine
-def read_signs(sign_bits: NDArray[np.uint64], group: int, signs: Row, count: int) -> None:
-    """A group's `count` signs, from its draws' random bits (draws, words)."""
-    width = lane_count(signs)
-    for first in range(0, count, 64):
-        for lane in range(width):  # Each lane's word is gathered where the first of its signs will go.
-            word = lane_source(sign_bits, group, lane, width)[first // 64]
-            lanes_of(signs + first)[lane] = np.uint64(word).view(np.float64)
-        words = signs[first]
-        for c in range(first, min(first + 64, count)):
-            signs[c] = sign_of_bit(words, c - first)
 
 
 @routine

@@ -10,10 +10,11 @@ from panelboot.kernels.simd.jit import NARROW, WIDTH, expand, inline, kernel, na
 from panelboot.kernels.simd.lanes import Lanes, empty_groups, where_finite, where_less
 from panelboot.kernels.simd.linalg import invert, multiply, packed, second_moments, solve_appended, unless_singular
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
+from panelboot.kernels.simd.multipliers import read_signs
 from panelboot.kernels.simd.rows import copy, dot, fill, write_out
 from panelboot.kernels.static import normal_equations as normal
 from panelboot.kernels.static import regression
-from panelboot.kernels.static.ar_errors import flip, read_signs
+from panelboot.kernels.static.ar_errors import flip
 from panelboot.kernels.static.normal_equations import NO_TESTS, Equations, Tests
 from panelboot.kernels.static.regression import Regressors, project, subtract_fit
 from panelboot.typing import Floats, Statuses

@@ -19,8 +19,8 @@ def fit():
 
 def test_p_value_counts_ties_and_failures_as_exceeding():
     assert p_values.upper_p_value(2.0, np.array([1.0, 2 - 1e-12, 3.0, np.nan, 1.999])) == 4 / 6
-    assert p_values.two_sided_p_value(-2.0, np.array([-3.0, *[2.5] * 8]), "equal") == 2 * 2 / 10
-    assert p_values.two_sided_p_value(-2.0, np.array([-3.0, *[2.5] * 8]), "symmetric") == 1
+    assert p_values.signed_p_value(-2.0, np.array([-3.0, *[2.5] * 8]), "equal") == 2 * 2 / 10
+    assert p_values.signed_p_value(-2.0, np.array([-3.0, *[2.5] * 8]), "symmetric") == 1
 
 
 @pytest.mark.parametrize("seed", range(30))

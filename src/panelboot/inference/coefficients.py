@@ -14,7 +14,7 @@ from panelboot.inference.finding import Tail, outward
 from panelboot.inference.hypotheses import WaldTester
 from panelboot.inference.model import Model
 from panelboot.inference.monte_carlo import UNKNOWN, Measured, rate_se, standard_deviation, upper_quantile
-from panelboot.inference.p_values import Tails, critical_value, two_sided_p_value, wald_critical_value
+from panelboot.inference.p_values import Tails, critical_value, signed_p_value, wald_critical_value
 from panelboot.typing import Floats
 
 Interval = Literal["inverted", "percentile-t", "percentile", "normal"]
@@ -55,7 +55,7 @@ def infer_term(
     estimate: float, se: float, draws: TermDraws, interval: Interval, tails: Tails, level: float
 ) -> TermInference:
     """From the estimate and its asymptotic standard error."""
-    p_value = two_sided_p_value(estimate / se, draws.null_t, tails) if se > 0 else np.nan
+    p_value = signed_p_value(estimate / se, draws.null_t, tails) if se > 0 else np.nan
     sides = 1 if tails == "symmetric" else 2
     return TermInference(
         draws.spread(),
@@ -127,7 +127,7 @@ class Inversion(NamedTuple):
 
     def _accepts(self, value: float) -> bool:
         try:
-            return two_sided_p_value(*self._draws(value), self.tails) > self.level
+            return signed_p_value(*self._draws(value), self.tails) > self.level
         except EstimationError:  # A value that cannot be tested has not been rejected.
             return True
 

@@ -78,7 +78,7 @@ def unrestricted_sampler(model: Model, scheme: Scheme) -> Sampler:
 
 def _centred(model: Model, scheme: Scheme, matrix: Floats | None) -> Sampler:
     sampler = scheme.sampler(model)
-    return Sampler(sampler.draws, lambda errors, count: sampler.refit(errors, count).statistics(matrix))
+    return sampler._replace(refit=lambda errors, count: sampler.refit(errors, count).statistics(matrix))
 
 
 def _require(code: int, problem: str) -> None:

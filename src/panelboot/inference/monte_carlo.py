@@ -53,10 +53,10 @@ def median(values: Floats) -> Measured:
     return Measured(float(np.median(values)), upper_quantile(values, 0.5).mc_se) if len(values) > 3 else UNKNOWN
 
 
-def upper_quantile(draws: Floats, level: float) -> Measured:
+def upper_quantile(draws: Floats, level: float, complete: bool = False) -> Measured:
     """A critical value. Its error is half the spread of the draws one binomial standard error to each side."""
-    shift = rate_se(level, len(draws))
-    above, value, below = critical_values(draws, max(level - shift, 0), level, level + shift)
+    shift = 0.0 if complete else rate_se(level, len(draws))
+    above, value, below = critical_values(draws, max(level - shift, 0), level, level + shift, complete=complete)
     return Measured(value, (above - below) / 2 if math.isfinite(above - below) else math.nan)
 
 

@@ -1,4 +1,7 @@
-"""P-values and critical values. A failed draw, which is NaN here, always counts against rejecting."""
+"""P-values and critical values. A failed draw, which is NaN here, always counts against rejecting.
+
+The sample counts as one more draw, unless the draws are `complete`: every pattern of signs, and so its own too.
+"""
 
 import math
 from typing import Literal
@@ -8,35 +11,45 @@ from scipy import special
 
 from panelboot.typing import Floats
 
-Tails = Literal["symmetric", "equal"]
+Tails = Literal["symmetric", "equal", "upper", "lower"]
+# The signs of the t ratios that can reject.
+SIDES: dict[Tails, tuple[int, ...]] = {"symmetric": (-1, 1), "equal": (-1, 1), "upper": (1,), "lower": (-1,)}
 
 # The wild draw whose signs all agree is the sample itself, and must tie with it despite rounding.
 TIE_TOLERANCE = 1e-7
 
 
-def upper_p_value(observed: float, draws: Floats) -> float:
+def upper_p_value(observed: float, draws: Floats, complete: bool = False) -> float:
     """(1 + the number of draws at least as large) / (draws + 1)."""
     smaller = np.count_nonzero(draws < observed - TIE_TOLERANCE * abs(observed))
-    return (1 + len(draws) - int(smaller)) / (len(draws) + 1)
+    count = len(draws) + (not complete)
+    return (count - int(smaller)) / count
 
 
-def two_sided_p_value(observed: float, draws: Floats, tails: Tails) -> float:
-    """For a signed statistic."""
+def signed_p_value(observed: float, draws: Floats, tails: Tails, complete: bool = False) -> float:
+    """For a t ratio."""
     if tails == "symmetric":
-        return upper_p_value(observed**2, draws**2)
-    return min(1.0, 2 * min(upper_p_value(observed, draws), upper_p_value(-observed, -draws)))
+        return upper_p_value(observed**2, draws**2, complete)
+    by_side = [upper_p_value(side * observed, side * draws, complete) for side in SIDES[tails]]
+    return min(1.0, len(by_side) * min(by_side))
 
 
-def critical_value(draws: Floats, level: float) -> float:
+def critical_value(draws: Floats, level: float, complete: bool = False) -> float:
     """The draw that a statistic must exceed for its p-value to be at most `level`; infinite if none would do."""
-    return critical_values(draws, level)[0]
+    return critical_values(draws, level, complete=complete)[0]
 
 
-def critical_values(draws: Floats, *levels: float) -> list[float]:
-    ordered = np.sort(draws)  # NaN sorts last
-    places = (math.floor(level * (len(draws) + 1) + 1e-9) for level in levels)
+def critical_values(draws: Floats, *levels: float, complete: bool = False) -> list[float]:
+    places = [fewest_to_accept(len(draws), level, complete) for level in levels]
+    first = len(draws) - max(*places, 0)
+    ordered = np.sort(np.partition(draws, first)[first:] if 0 < first < len(draws) else draws)  # NaN sorts last
     values = (float(ordered[-from_top]) if from_top else math.inf for from_top in places)
     return [math.inf if math.isnan(value) else value for value in values]
+
+
+def fewest_to_accept(draws: int, level: float, complete: bool = False) -> int:
+    """How many draws must be at least as large as a statistic for its p-value to be above `level`."""
+    return math.floor(level * (draws + (not complete)) + 1e-9) + complete
 
 
 def recalibrated(draws: Floats, second_level: Floats) -> Floats:
@@ -68,6 +81,12 @@ def wald_p_value(statistic: float | Floats, equations: int, residual_degrees: in
     if residual_degrees is None:
         return np.asarray(special.chdtrc(equations, statistic))
     return np.asarray(special.fdtrc(equations, residual_degrees, statistic / equations))
+
+
+def t_p_value(t: float, tails: Tails, residual_degrees: int | None = None) -> float:
+    """From the normal distribution, or from Student's."""
+    both, [side, *others] = float(wald_p_value(t * t, 1, residual_degrees)), SIDES[tails]
+    return both if others else both / 2 if side * t > 0 else 1 - both / 2
 
 
 def wald_critical_value(level: float, equations: int, residual_degrees: int | None = None) -> float:

@@ -12,7 +12,8 @@ from panelboot.errors import EstimationError, listing
 from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
-from panelboot.inference.bootstrap.error_draws import NormalErrors, Picks, SignPairs, sign_bits
+from panelboot.inference.bootstrap.error_draws import NormalErrors, Picks, SignPairs
+from panelboot.inference.bootstrap.multipliers import SignDraws, sign_bits
 from panelboot.inference.bootstrap.sampling import ErrorDraws, Sampler, Statistics
 from panelboot.inference.capabilities import (
     DrawsNormal,
@@ -101,7 +102,7 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
     def error_fit(self, fixed_regressors: bool) -> ErrorFit:
         return ErrorFit(self.errors, partial(_statistics, self.regressors.arrays, self.regressors.to_terms, False))
 
-    def flipped(self, errors: ParksErrorModel, signs: str) -> ErrorDraws:
+    def flipped(self, errors: ParksErrorModel, signs: str) -> SignDraws:
         return _FlippedPeriods(errors)
 
     def doubled(self, null: ErrorFit) -> Sampler:
@@ -180,11 +181,15 @@ class _FlippedPeriods(NamedTuple):
     fitted: ParksErrorModel
 
     @property
+    def signs(self) -> int:
+        return int(self.fitted.residuals.shape[1])
+
+    @property
     def observations(self) -> int:
         return -(-self.fitted.residuals.size // 16)
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
-        return sign_bits(generator, count, self.fitted.residuals.shape[1])
+        return sign_bits(generator, count, self.signs)
 
     def errors(self, noise: NDArray[np.uint64]) -> WildSamples:
         return WildSamples(self.fitted.rho, self.fitted.residuals, noise)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from panelboot.inference.bootstrap.multipliers import sign_bits
 from panelboot.kernels.static.ar_errors import wild_errors
 from panelboot.kernels.static.transforms import Cells
 from panelboot.simulation.errors import PanelErrors
@@ -31,21 +32,17 @@ class Signs(NamedTuple):
         return Signs(cells.links, rows, int(cells.counts.sum()))
 
 
-def sign_bits(generator: np.random.Generator, count: int, signs: int) -> NDArray[np.uint64]:
-    """(count, words), with a random bit for each of a draw's signs."""
-    return generator.bit_generator.random_raw((count, -(-signs // 64)))
-
-
 class FlippedErrors:
-    """The innovations in their own order, each cluster of them times one random sign."""
+    """The innovations in their own order, each cluster of them times one multiplier."""
 
     def __init__(self, rho: Floats, residuals: Floats, signs: Signs) -> None:
-        self._rho, self._residuals, self._signs, self.observations = rho, residuals, signs, residuals.size
+        self._rho, self._residuals, self._signs = rho, residuals, signs
+        self.signs, self.observations = signs.distinct, residuals.size
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
-        return sign_bits(generator, count, self._signs.distinct)
+        return sign_bits(generator, count, self.signs)
 
-    def errors(self, noise: NDArray[np.uint64]) -> Floats:
+    def errors(self, noise: NDArray[Any]) -> Floats:
         return wild_errors(self._rho, self._residuals, *self._signs, noise)
 
 

@@ -89,9 +89,16 @@ class Sampler(NamedTuple):
 
     draws: ErrorDraws
     refit: Callable[[Any, int], Any]  # of so many samples
+    complete: bool = False  # Nothing is random: the binary digits of a draw's number are its signs.
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]:
         return self.draws.noise(generator, count)
+
+    def take(self, stream: Stream, start: int, stop: int) -> NDArray[Any]:
+        """The noise of these draws."""
+        return (
+            np.arange(start, stop, dtype=np.uint64)[:, None] if self.complete else stream.take(self.noise, start, stop)
+        )
 
     def evaluate(self, noise: NDArray[Any]) -> Any:
         return self.refit(self.draws.errors(noise), len(noise))
@@ -115,7 +122,7 @@ def run_draws(
         size = _whole_groups(count / threads, most=BLOCK)
 
     def task(first: int) -> Statistics:
-        noise = stream.take(sampler.noise, max(first, start), min(first + size, stop))
+        noise = sampler.take(stream, max(first, start), min(first + size, stop))
         return Statistics.join(sampler.evaluate(noise[at : at + batch]) for at in range(0, len(noise), batch))
 
     def collect(results: Iterable[Statistics]) -> Statistics:

@@ -7,9 +7,10 @@ from support import grunfeld_frame
 
 import panelboot as pb
 from panelboot.formula.build import build_design
+from panelboot.formula.design import Roles
 
 FORMULA = "log(invest) ~ lag(log(invest), 1) + value"
-ROLES = {"weights": ["size"], "clusters": ["sector"], "effects": ["firm"], "instruments": ["lag(capital, 2)"]}
+PARTS = "log(invest) ~ lag(log(invest), 1) | firm | value ~ lag(capital, 2)"
 
 
 def frame():
@@ -17,24 +18,25 @@ def frame():
     return data.assign(sector=data.firm.str[0])
 
 
-def design_of(data, roles=ROLES):
-    return build_design(FORMULA, pb.read_panel(data, "firm", "year"), roles=roles)
+def design_of(data, plain=False):
+    panel = pb.read_panel(data, "firm", "year")
+    return build_design(FORMULA, panel) if plain else build_design(PARTS, panel, roles=Roles("size", ("sector",)))
 
 
 def test_a_role_needs_its_rows_and_counts_those_that_lack_it():
     design = design_of(frame())
     rows = design.panel.frame.iloc[design.rows]
     assert "size in 10" in design.notes[0] and "lag(capital, 2) in 22" in design.notes[0]
-    assert design.role("weights")[:, 0].tolist() == rows["value"].tolist()
-    assert design.role("clusters")[:, 0].tolist() == pd.factorize(rows["sector"], sort=True)[0].tolist()
-    assert design.select(design.unit_codes > 2).role("effects")[:, 0].max() == 6
-    assert design_of(frame(), {}).role("weights").shape == (186, 0)
+    assert design.weights.tolist() == rows["value"].tolist()
+    assert design.clusters[0].codes.tolist() == pd.factorize(rows["sector"], sort=True)[0].tolist()
+    assert design.select(design.unit_codes > 2).effects[0].groups.size == 7
+    assert design_of(frame(), plain=True).weights is None
 
 
 @pytest.mark.parametrize("change", [{"size": lambda rows: 2 * rows["size"]}, {"sector": "one"}, {"capital": 1.0}])
 def test_the_digest_covers_every_role(change):
     assert design_of(frame()).digest() != design_of(frame().assign(**change)).digest()
-    assert design_of(frame(), {}).digest() == design_of(frame().assign(**change), {}).digest()
+    assert design_of(frame(), plain=True).digest() == design_of(frame().assign(**change), plain=True).digest()
 
 
 def test_resampled_units_are_the_design_of_copied_rows():
@@ -47,14 +49,14 @@ def test_resampled_units_are_the_design_of_copied_rows():
         lambda d: d.x,
         lambda d: d.unit_codes,
         lambda d: d.shifted(d.y, 1),
-        lambda d: d.role("instruments"),
+        lambda d: d.instruments.x,
     ):
         np.testing.assert_array_equal(read(found), read(expected))
-    assert len(np.unique(found.role("effects"))) == 6
+    assert found.effects[0].groups.size == 6
 
 
 def test_a_new_outcome_is_what_expressions_of_it_then_give():
-    design = design_of(frame(), {})
+    design = design_of(frame(), plain=True)
     changed = design.with_values(design.y + 1, design.x)
     assert changed.evaluate(changed.variable("2 * log(invest)"))[changed.rows] == pytest.approx(2 * design.y + 2)
     assert build_design(FORMULA, changed.panel).digest() == changed.digest()

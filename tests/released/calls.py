@@ -54,6 +54,10 @@ DIAGNOSES = [
 ]
 
 
+# Figures of `summary` that no study stores, and that the reference cases cover.
+DESCRIPTIVE = "r_squared|^clusters|^sigma_|^effects_share"
+
+
 @functools.cache
 def panel(name):
     return pb.read_panel(name, *KEYS[name])
@@ -64,7 +68,11 @@ def fit_figures(estimator, data, formula, options, scheme):
     test = fit.test(f"{fit.coef.index[-1]} = 0.1", scheme, draws=39, seed=1)
     figures = {"test": [test.statistic, test.p_value, test.critical_value, test.failed]}
     if scheme == "none":
-        further = [fit.nobs, *fit.summary, *fit.tests["statistic"]]
+        further = [
+            fit.nobs,
+            *fit.summary[~fit.summary.index.astype(str).str.contains(DESCRIPTIVE)],
+            *fit.tests["statistic"],
+        ]
         return figures | {"coef": list(fit.coef), "se": list(fit.se), "further": further}
     drawn = fit.bootstrap(scheme, draws=39, seed=1, interval="percentile-t")
     return figures | {"bootstrap": drawn.tidy().iloc[:, 1:].to_numpy().ravel().tolist()}

@@ -18,7 +18,15 @@ from panelboot.inference.p_values import wald_p_value
 from panelboot.options import parse
 from panelboot.public import public, warn
 from panelboot.results.coefficients import CoefficientBootstrap, CoefficientOptions, bootstrap_coefficients
-from panelboot.results.fit_record import LAZY_PARTS, FitRecord, lazy_parts, rebuild, record_of, reproduces
+from panelboot.results.fit_record import (
+    LAZY_PARTS,
+    FitRecord,
+    lazy_parts,
+    rebuild,
+    record_of,
+    reproduces,
+    shown_options,
+)
 from panelboot.results.wald import TestOptions, WaldTest, wald_test
 
 if TYPE_CHECKING:
@@ -224,7 +232,7 @@ class Fit(ShownAsTable):
 
     def _table(self) -> Table:
         stored, (units, periods) = self._stored, self._stored["shape"]
-        options = "".join(f", {name}: {value}" for name, value in stored["options"].items() if value is not None)
+        options = "".join(f", {name}: {value}" for name, value in shown_options(stored).items())
         title = f"{stored['title']}: {stored['formula']} (N = {units}, T = {periods}{options})"
         rows = [(term, estimate, se, z, Probability(p)) for term, estimate, se, z, p in self.tidy().itertuples()]
         columns = "term", "estimate", "std. error", "t" if stored["degrees"] else "z", "asymptotic p-value"

@@ -45,6 +45,12 @@ def record_of(model: Model, estimate: Estimate) -> FitRecord:
     }
 
 
+def shown_options(record: FitRecord) -> dict[str, object]:
+    """Those that are set, with two-way clusters in words."""
+    options = {name: value for name, value in record["options"].items() if value is not None}
+    return options | ({"cluster": " and ".join(own)} if isinstance(own := options.get("cluster"), list) else {})
+
+
 def lazy_parts(model: Model) -> FitRecord:
     huge = isinstance(model, EstimatesSigma) and len(model.design.units) > _MOST_UNITS_OF_SIGMA
     parts = {name: compute(model) for name, compute in LAZY_PARTS.items() if not (huge and name == "sigma")}

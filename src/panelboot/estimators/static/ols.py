@@ -1,0 +1,269 @@
+"""Pooled OLS and fixed effects, with weights, any clusters, absorbed effects and instruments."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pydantic
+
+from panelboot.data.panel import Panel
+from panelboot.errors import EstimationError
+from panelboot.estimators.refusals import refuse_exact_fit, residual_degrees
+from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds, or_else
+from panelboot.estimators.static.base import CANCELLED
+from panelboot.estimators.static.covariances import COVARIANCES, Counts, Covariance, Jackknife, Robust
+from panelboot.estimators.static.identification import identify
+from panelboot.estimators.static.instruments import first_stages, over_identification, two_stages
+from panelboot.estimators.static.least_squares import CovarianceOptions, PanelCovariances
+from panelboot.estimators.static.ols_draws import OlsDraws
+from panelboot.formula.design import Design, EffectSet
+from panelboot.inference.model import Estimate
+from panelboot.options import Options
+from panelboot.simulation.errors import ErrorModel
+from panelboot.stats.absorption import Absorber, is_nested, singletons
+from panelboot.stats.effects import Effects
+from panelboot.stats.jackknife import ClusterJackknife
+from panelboot.stats.least_squares import LeastSquares
+from panelboot.typing import Floats, Mask
+
+_Column = Annotated[str, pydantic.Field(min_length=1)]
+
+
+class OlsOptions(CovarianceOptions):
+    cov: Literal[PanelCovariances, "cluster", "jackknife"] = pydantic.Field("classical", description=ABOUT_COV)  # type: ignore[assignment]
+    weights: _Column | None = pydantic.Field(None, description="a column or expression of analytic weights")
+    cluster: Annotated[
+        _Column | Annotated[list[_Column], pydantic.Field(min_length=1, max_length=2)] | None,
+        or_else("the name of a column, or a list of two"),
+    ] = pydantic.Field(None, description="a column to cluster by; repeat it for two-way clusters")
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _cluster_implies_cov(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or (cluster := given.get("cluster")) is None:
+            return given
+        is_one = isinstance(cluster, list | tuple) and len(cluster) == 1
+        return {"cov": "cluster"} | given | {"cluster": cluster[0] if is_one else cluster}
+
+    @pydantic.model_validator(mode="after")
+    def _cluster_is_used(self) -> Self:
+        if self.cluster is not None and self.cov not in ("cluster", "jackknife"):
+            raise ValueError(
+                f"cluster is for cov 'cluster' or 'jackknife', not {self.cov!r}. Leave out one of the two."
+            )
+        if isinstance(self.cluster, list) and self.cov == "jackknife":
+            raise ValueError("the jackknife leaves out one cluster at a time. Give cluster one column.")
+        if isinstance(self.cluster, list) and self.cluster[0] == self.cluster[1]:
+            raise ValueError(f"cluster has {self.cluster[0]!r} twice. Name it once.")
+        return self
+
+
+class FixedEffectsOptions(OlsOptions):
+    effects: FixedEffectKinds = "unit"
+
+
+class Ols(OlsDraws):
+    """y_it = x_it'b + e_it, by least squares net of the formula's effects, in two stages if it has instruments.
+
+    The covariances follow Stata's regress and R's plm. Effects and singletons are counted as in R's fixest.
+    """
+
+    name = "ols"
+    title = "Pooled OLS"
+    options_type = OlsOptions
+    formula_parts = "effects", "instruments"
+
+    @classmethod
+    def make_design(cls, formula: str, panel: Panel, options: Options) -> Design:
+        """A category that only singletons have would give a collinear dummy, so their rows must go first."""
+        design = super().make_design(formula, panel, options)
+        if any("[" in term for term in design.terms):
+            alone = singletons(cls._effect_sets(design, options), len(design.y))
+            if alone.any() and not alone.all():
+                others = design.select(~alone, _singletons_note(design, alone)).encoded_anew()
+                return others if others.terms != design.terms else design
+        return design
+
+    @classmethod
+    def _effect_sets(cls, design: Design, options: Options) -> tuple[EffectSet, ...]:
+        return design.effects
+
+    def __init__(self, design: Design, options: OlsOptions) -> None:
+        super().__init__(design, options)
+        design, sets = self.design, self._effect_sets(self.design, options)
+        absorber = Absorber(sets, np.ones(len(design.y)) if design.weights is None else np.sqrt(design.weights))
+        slopes = design.without_intercept() if any(own.intercept for own in sets) else design
+        if not slopes.terms:
+            raise EstimationError("The fixed effects absorb the intercept, which leaves nothing. Add a regressor.")
+        found, y = identify(slopes, absorber, self._absorbed), absorber.remove(design.y * absorber.roots)
+        self.terms, notes = found.design.terms, found.design.notes
+        if design.parts.instruments:
+            self.regression, notes = two_stages(found, absorber, y, self._absorbed)
+        else:
+            basis, to_terms = found.factors.basis, found.factors.to_terms
+            self.regression = LeastSquares(absorber, y, found.x, basis, to_terms, np.zeros(len(to_terms), bool))
+        self._dropped = tuple(note for note in notes if note not in design.notes)
+        # Singletons add nothing to a slope, and are not counted. Their rows stay, so that each keeps its random sign.
+        self._singletons = singletons(sets, len(y))
+        self._choose_covariance(self._count(options))
+
+    def fit(self) -> Estimate:
+        fit = self.regression
+        refuse_exact_fit(self.residuals(), self.design.y, fit.absorber.tolerance / 1e3)
+        covariance = self.coefficient_covariance(fit.coefficients, fit.residuals)
+        if not np.isfinite(covariance).all():
+            raise EstimationError(f"{self.name} cannot be fitted: its sums of squares overflow. Rescale the variables.")
+        estimate = self._checked(fit.coefficients, covariance, self._cancelled(fit.residuals, covariance))
+        estimate = estimate._replace(summary=self._summary())
+        return estimate if fit.instruments is None else self._with_tests(estimate)
+
+    def coefficient_covariance(self, coefficients: Floats, residuals: Floats) -> Floats:
+        if isinstance(self.covariance, Jackknife):
+            deviations, clusters = self.jackknife.deviations(coefficients, residuals), self.covariance.ways[0].clusters
+            return np.asarray((clusters - 1) / clusters * deviations.T @ deviations)
+        return self._sandwich(self.covariance, residuals)
+
+    @cached_property
+    def jackknife(self) -> ClusterJackknife:
+        return ClusterJackknife(self.regression, self.covariance.ways[0].groups.codes)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        occurring = self.covariance.counts.occurring
+        return occurring(self.design.by_unit), occurring(self.design.by_period)
+
+    @property
+    def nobs(self) -> int:
+        return self.covariance.counts.rows
+
+    def predict(self, coefficients: Floats) -> Floats:
+        """With the effects that fit best beside these coefficients."""
+        fit = self.regression
+        return np.asarray(self.design.y - (fit.y - fit.x @ coefficients) / fit.absorber.roots)
+
+    def residuals(self) -> Floats:
+        return self.regression.residuals / self.regression.absorber.roots
+
+    def counted_rows(self) -> Mask:
+        return ~self._singletons
+
+    def error_model(self) -> ErrorModel:
+        return self._errors(self.regression.residuals, self.covariance.counts.degrees)
+
+    def _by_design_term(self, coefficients: Floats) -> Floats:
+        return np.asarray(coefficients[None] @ np.equal.outer(self.terms, self.design.terms))
+
+    def _absorbed(self, terms: str) -> str:
+        return (
+            f"The fixed effects absorb {terms}, which does not vary once they are removed. Remove it from the formula, "
+            "or absorb fewer effects."
+        )
+
+    def _count(self, options: OlsOptions) -> Counts:
+        """As in Stata and fixest, effects that are nested in the clusters count as one constant."""
+        design, sets, k = self.design, self.regression.absorber.sets, len(self.terms)
+        counted = ~self._singletons if self._singletons.any() else None
+        counts = Counts(design, k, 0, options.small_sample, options.bandwidth, counted)
+        clusters, rows = COVARIANCES[options.cov].clustered_by(design), slice(None) if counted is None else counted
+        every = outside = int(any(own.intercept for own in sets)) - self._unlinked(counts)
+        for own in sets:
+            levels = counts.occurring(own.groups)
+            nested = any(is_nested(own.groups, way.codes, rows) for way in clusters)
+            every += levels * len(own.slopes) + (levels - 1) * own.intercept
+            outside += levels * len(own.slopes) + (levels - 1) * (own.intercept and not nested)
+        degrees = residual_degrees(self.name, counts.rows, k + every)
+        return replace(counts, degrees=degrees, effects=max(outside, min(every, 1)))
+
+    def _unlinked(self, counts: Counts) -> int:
+        """How many effects are known to be redundant, beyond one in each further set."""
+        return 0
+
+    def _sandwich(self, covariance: Covariance, residuals: Floats) -> Floats:
+        fit = self.regression
+        found = fit.to_terms @ covariance.middle(fit.compact_basis, residuals) @ fit.to_terms.T
+        return np.asarray((found + found.T) / 2)
+
+    def _cancelled(self, sample: Floats, covariance: Floats) -> Mask:
+        """`sample` holds the residuals here."""
+        variances = np.abs(covariance.diagonal())
+        if (variances > CANCELLED * np.abs(sample).max() ** 2 * (self.regression.to_terms**2).sum(axis=1)).all():
+            return np.zeros(len(variances), bool)
+        return np.asarray(variances < CANCELLED * self._sandwich(Robust(self.covariance.counts), sample).diagonal())
+
+    def _summary(self) -> dict[str, float]:
+        fit, counts = self.regression, self.covariance.counts
+        y, roots = (
+            own if counts.counted is None else own[counts.counted] for own in (self.design.y, fit.absorber.roots)
+        )
+        centred = "Intercept" in self.terms or any(own.intercept for own in fit.absorber.sets)
+        total = y * roots
+        total -= centred * (total @ roots) / (roots @ roots) * roots
+        left = float(fit.residuals @ fit.residuals)
+        found = {"r_squared": 1 - left / float(total @ total)}
+        found |= {"within_r_squared": 1 - left / float(fit.y @ fit.y)} if fit.absorber.sets else {}
+        return found | self.covariance.summary()
+
+    def _with_tests(self, estimate: Estimate) -> Estimate:
+        fit, counts, kind = self.regression, self.covariance.counts, type(self.covariance)
+
+        def with_more(count: int) -> Covariance:
+            degrees = residual_degrees(
+                f"The first stage of {self.name}", counts.rows, counts.rows - counts.degrees + count
+            )
+            return kind(replace(counts, coefficients=counts.coefficients + count, degrees=degrees))
+
+        tests, summary, notes = first_stages(fit, self.terms, with_more)
+        tests |= over_identification(fit, kind(replace(counts, small_sample=False)), counts.rows)
+        return estimate._replace(tests=tests, summary={**estimate.summary, **summary}, notes=(*estimate.notes, *notes))
+
+    def _notes(self) -> tuple[str, ...]:
+        fit, notes = self.regression, (*self._dropped, *super()._notes())
+        if self._singletons.any():
+            notes = _singletons_note(self.design, self._singletons), *notes
+        if isinstance(self.covariance, Jackknife):
+            notes += self.jackknife.notes(self.terms)
+        return *notes, *self.covariance.few_clusters(self.terms, fit.compact_basis, fit.to_terms)
+
+
+class FixedEffects(Ols):
+    """y_it = a_i + x_it'b + e_it, with an effect for each period too if asked, by least squares net of the effects.
+
+    It follows Stata's xtreg. Effects in the formula are absorbed beside those.
+    """
+
+    name = "fe"
+    title = "Fixed effects"
+    options_type = FixedEffectsOptions
+    options: FixedEffectsOptions
+
+    @classmethod
+    def _effect_sets(cls, design: Design, options: Options) -> tuple[EffectSet, ...]:
+        assert isinstance(options, FixedEffectsOptions)
+        keys = [design.by_unit, design.by_period][: 1 + (options.effects == "twoway")]
+        typed = {id(own.groups.codes) for own in design.effects if own.intercept}
+        return *(EffectSet(groups) for groups in keys if id(groups.codes) not in typed), *design.effects
+
+    def _absorbed(self, terms: str) -> str:
+        if self.design.effects:
+            return super()._absorbed(terms)
+        by_period = ", or varies only by period" if self.options.effects == "twoway" else ""
+        return (
+            f"The fixed effects absorb {terms}, which does not vary within a unit{by_period}. Remove it from the "
+            "formula, or use re."
+        )
+
+    def _unlinked(self, counts: Counts) -> int:
+        """Two-way effects lose one more for each group of units that shares no period with the others."""
+        design = self.design
+        if design.effects or self.options.effects != "twoway":
+            return 0
+        rank = Effects(design, twoway=True).rank - int(self._singletons.sum())
+        return counts.occurring(design.by_unit) + counts.occurring(design.by_period) - 1 - rank
+
+
+def _singletons_note(design: Design, alone: Mask) -> str:
+    return (
+        f"{alone.sum():,} of {len(alone):,} rows are left out as singletons, which have a fixed effect to themselves "
+        f"and so say nothing about the slopes. The first is {design.panel.describe_row(design.rows[alone.argmax()])}."
+    )

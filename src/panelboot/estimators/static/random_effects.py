@@ -1,0 +1,143 @@
+"""Random effects and the between estimator, which take each unit's effect to be part of its errors."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pydantic
+
+from panelboot.data.time.calendar import Calendar
+from panelboot.errors import EstimationError
+from panelboot.estimators.refusals import ROUNDING, residual_degrees
+from panelboot.estimators.shared_options import FixedEffectKinds
+from panelboot.estimators.static.covariances import Counts
+from panelboot.estimators.static.least_squares import CovarianceOptions, LeastSquaresModel
+from panelboot.estimators.static.regressors import FixedRegressors
+from panelboot.formula.design import Design
+from panelboot.kernels.static.recipes import Recipe
+from panelboot.kernels.static.transforms import PARTIAL_MEAN, Components
+from panelboot.simulation.errors import ErrorModel
+from panelboot.stats.basis import partial_mean_moments
+from panelboot.stats.effects import Effects
+from panelboot.stats.grid import Grid
+from panelboot.stats.rank import span
+from panelboot.typing import Floats
+
+
+class OneWayOptions(CovarianceOptions):
+    effects: FixedEffectKinds = "unit"
+
+    @pydantic.model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.effects == "twoway":
+            raise ValueError("only fe has two-way effects. Use fe, or add period dummies to the formula with C(...).")
+        return self
+
+
+class _EffectsAsErrors(LeastSquaresModel):
+    """Estimators that take each unit's effect to be part of its errors."""
+
+    options_type = OneWayOptions
+    wild_signs = ("unit",)
+
+    def _regressors(self, design: Design) -> FixedRegressors:
+        return FixedRegressors(design, False, Grid(design, aligned=self.options.cov == "pcse"), crossed=False)
+
+    def _finish(self, regressors: FixedRegressors, **steps: Any) -> None:
+        design, options = regressors.design, self.options
+        degrees = residual_degrees(self.name, len(design.y), len(regressors.terms))
+        self._choose_covariance(Counts(design, len(regressors.terms), degrees, options.small_sample, options.bandwidth))
+        sandwich = self.covariance.sandwich()
+        assert sandwich is not None
+        self._prepare(regressors, Recipe(sandwich, **steps))
+
+    def _notes(self) -> tuple[str, ...]:
+        return *super()._notes(), *self.covariance.few_clusters(self.terms, self.regressors.design.x)
+
+    def predict(self, coefficients: Floats) -> Floats:
+        return self.design.x @ coefficients
+
+    def error_model(self) -> ErrorModel:
+        design, effects = self.design, Effects(self.design)
+        within, basis = effects.fit(design.y, design.x)
+        degrees = max(len(within) - effects.rank - basis.shape[1], 1)
+        means = effects.means(design.y - self.predict(self.estimate.coefficients))
+        variance = float(np.mean(means**2 - within @ within / degrees / effects.counts))
+        return replace(self._errors(within, degrees), effect=max(variance, 0.0) ** 0.5)
+
+
+class RandomEffects(_EffectsAsErrors):
+    """y_it = x_it'b + a_i + e_it with a random a_i, by least squares net of a share theta_i of each unit's means.
+
+    The variance components are Swamy and Arora's, as in Stata's xtreg and R's plm.
+    """
+
+    name = "re"
+    title = "Random effects"
+
+    def __init__(self, design: Design, options: OneWayOptions) -> None:
+        super().__init__(design, options)
+        regressors = self._regressors(design)
+        self._finish(
+            regressors,
+            transformation=PARTIAL_MEAN,
+            components=_swamy_arora(design, regressors.grid),
+            unit_moments=partial_mean_moments(regressors.arrays.basis, regressors.grid.cells),
+        )
+        self.residual_degrees = None  # theta is estimated, so no t distribution is exact
+
+    def _notes(self) -> tuple[str, ...]:
+        if self.fitted.parameters.any():
+            return super()._notes()
+        negative = "The estimated variance of the effects is negative and was set to zero, which gives pooled OLS."
+        return negative, *super()._notes()
+
+
+class Between(_EffectsAsErrors):
+    """Least squares of each unit's mean of y on its means of x, as in Stata's xtreg and R's plm."""
+
+    name = "between"
+    title = "Between units"
+
+    def __init__(self, design: Design, options: OneWayOptions) -> None:
+        super().__init__(design, options)
+        if options.cov not in ("classical", "robust", "cluster-unit"):
+            raise EstimationError(f"Units' means have no periods for cov={options.cov!r} to use. Use cov='robust'.")
+        self._effects, units = Effects(design), np.arange(len(design.units))
+        x = self._effects.means(design.x.T).T
+        means = replace(
+            design,
+            y=self._effects.means(design.y),
+            x=np.where(np.abs(x).max(axis=0) > 1e-13 * np.abs(design.x).max(axis=0), x, 0),
+            unit_codes=units,
+            period_codes=np.zeros_like(units),
+            calendar=Calendar(design.calendar.labels[:1], design.calendar.positions[:1]),
+        )
+        try:
+            regressors = self._regressors(means)
+        except EstimationError as error:
+            raise EstimationError(f"between sees only the means of the {len(units)} units. {error}") from None
+        self._finish(regressors)
+
+    def arrange(self, outcomes: Floats) -> Floats:
+        return self._effects.means(outcomes)[..., None]
+
+
+def _swamy_arora(design: Design, grid: Grid) -> Components:
+    effects, rows = Effects(design), len(design.y)
+    residuals, within = effects.fit(design.y, design.x)
+    roots = np.sqrt(effects.counts)[:, None]
+    between = span(roots * effects.means(design.x.T).T, np.linalg.norm(design.x, axis=0))
+    within_degrees, between_degrees = rows - effects.rank - within.shape[1], effects.rank - between.shape[1]
+    if between_degrees < 1:
+        raise EstimationError(
+            f"The regressors fit the means of the {effects.rank} units exactly, so the variance of random effects "
+            "cannot be estimated. Use fewer regressors, or fe."
+        )
+    if within_degrees < 1 or np.abs(residuals).max() <= ROUNDING * np.abs(design.y).max():
+        raise EstimationError(
+            "No variation is left within units, so random effects cannot be told from the errors. Use between or ols."
+        )
+    bases = grid.spread(np.vstack([within.T, (between / roots)[design.unit_codes].T])).transpose(1, 0, 2)
+    multiple = rows - float(((roots * between) ** 2).sum())
+    return Components(bases.copy(), within.shape[1], float(within_degrees), float(between_degrees), multiple)

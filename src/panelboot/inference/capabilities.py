@@ -4,13 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from panelboot.formula.design import Groups
 from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.bootstrap.multipliers import SignDraws
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.bootstrap.sampling import ErrorDraws, Sampler, Statistics
 from panelboot.inference.model import Model
+from panelboot.inference.scores.maps import Meat
 from panelboot.kernels.status import OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, hold_lags_fixed
+from panelboot.stats.least_squares import LeastSquares
 from panelboot.typing import Floats, Integers
 
 
@@ -38,9 +42,10 @@ class FlipsSigns(BatchRefit):
     """Its innovations can be multiplied by random signs."""
 
     wild_signs: tuple[str, ...] = ("period",)  # what may share a sign
+    takes_multipliers = False  # other than signs
 
     @abstractmethod
-    def flipped(self, errors: Any, signs: str) -> ErrorDraws: ...
+    def flipped(self, errors: Any, signs: str) -> SignDraws: ...
 
     def default_signs(self, fixed_regressors: bool) -> str:
         return self.wild_signs[0]
@@ -106,6 +111,31 @@ class RestrictedFit(Model, BatchRefit):
 
     def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
         return hold_lags_fixed(self.design, fixed_regressors, self.name)
+
+
+class ClusterScores(RestrictedFit, FlipsSigns):
+    """It is least squares, so that a wild draw's estimates and scores are linear in the multipliers.
+
+    Its errors are `Fitted`. Any column can give it signs, and its own refit serves where scores would not pay.
+    """
+
+    regression: LeastSquares
+
+    @abstractmethod
+    def sign_groups(self, signs: str) -> Groups:
+        """The rows that share a multiplier."""
+
+    @abstractmethod
+    def carried(self, residuals: Floats, signs: str) -> Floats | None:
+        """As in `Flips`."""
+
+    @abstractmethod
+    def meat(self, matrix: Floats) -> Meat | None:
+        """The covariance of matrix @ coefficients, if it is made of squared scores."""
+
+    @abstractmethod
+    def refit_cost(self) -> float:
+        """Roughly how many multiplications its own refit of a draw is worth."""
 
 
 class Simulates(ABC):

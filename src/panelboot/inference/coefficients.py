@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,12 +11,14 @@ import numpy as np
 from panelboot.errors import EstimationError
 from panelboot.formula.hypothesis import term_equals
 from panelboot.inference.bootstrap.draws import Draws
+from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.finding import Tail, outward
 from panelboot.inference.hypotheses import WaldTester
 from panelboot.inference.model import Model
 from panelboot.inference.monte_carlo import UNKNOWN, Measured, rate_se, standard_deviation, upper_quantile
-from panelboot.inference.p_values import Tails, critical_value, signed_p_value, wald_critical_value
+from panelboot.inference.p_values import SIDES, Tails, critical_value, signed_p_value, wald_critical_value
+from panelboot.inference.scores.line import NullLine
 from panelboot.typing import Floats
 
 Interval = Literal["inverted", "percentile-t", "percentile", "normal"]
@@ -22,6 +26,10 @@ Interval = Literal["inverted", "percentile-t", "percentile", "normal"]
 # In standard errors: how precisely an inverted interval's ends are found, and where the search gives up.
 _PRECISION = 1e-4
 _FARTHEST = 1e4
+# In standard errors too: a piece of the accepted values, or a gap, that is narrower is only the draws' roughness.
+_NARROWEST = 0.1
+_PROBES = 2, 8, 32, 1000  # beyond an interval's end
+_UNBOUNDED = Measured(math.inf)
 
 
 class TermDraws(NamedTuple):
@@ -30,9 +38,11 @@ class TermDraws(NamedTuple):
     deviations: Floats  # unrestricted, from the estimate
     t: Floats  # their t ratios
     null_t: Floats  # what the t ratio against zero is compared with
+    complete: bool = False  # whether they are every pattern of signs, and so have no Monte Carlo error
 
     def spread(self) -> Measured:
-        return standard_deviation(self.deviations[~np.isnan(self.deviations)])
+        found = standard_deviation(self.deviations[~np.isnan(self.deviations)])
+        return Measured(found.value) if self.complete else found
 
 
 class TermInference(NamedTuple):
@@ -55,43 +65,54 @@ def infer_term(
     estimate: float, se: float, draws: TermDraws, interval: Interval, tails: Tails, level: float
 ) -> TermInference:
     """From the estimate and its asymptotic standard error."""
-    p_value = signed_p_value(estimate / se, draws.null_t, tails) if se > 0 else np.nan
-    sides = 1 if tails == "symmetric" else 2
+    p_value = signed_p_value(estimate / se, draws.null_t, tails, draws.complete) if se > 0 else np.nan
     return TermInference(
         draws.spread(),
-        Measured(p_value, sides * rate_se(p_value / sides, len(draws.t))),
+        measured_p_value(p_value, len(draws.t), tails, draws.complete),
         *interval_ends(estimate, se, draws, interval, tails, level),
-        *critical_range(draws.null_t, level, tails),
+        *critical_range(draws.null_t, level, tails, draws.complete),
     )
+
+
+def measured_p_value(p_value: float, draws: int, tails: Tails, complete: bool) -> Measured:
+    sides = 2 if tails == "equal" else 1
+    return Measured(p_value, 0.0 if complete else sides * rate_se(p_value / sides, draws))
 
 
 def interval_ends(
     estimate: float, se: float, draws: TermDraws, interval: Interval, tails: Tails, level: float
 ) -> tuple[Measured, Measured]:
-    """Failed draws widen an interval at both ends."""
+    """Failed draws widen an interval at both ends. One that goes with a one-sided test has only one."""
     below = above = UNKNOWN
+    in_a_tail = level / len(SIDES[tails])
     if interval == "normal":
-        below = above = draws.spread().times(math.sqrt(wald_critical_value(level, 1)))
+        below = above = draws.spread().times(math.sqrt(wald_critical_value(2 * in_a_tail, 1)))
     elif interval == "percentile":
-        below, above = (upper_quantile(side * draws.deviations, level / 2) for side in (-1, 1))
+        below, above = (upper_quantile(side * draws.deviations, in_a_tail, draws.complete) for side in (-1, 1))
     elif interval == "percentile-t":
-        lowest, highest = critical_range(draws.t, level, tails)
+        lowest, highest = critical_range(draws.t, level, tails, draws.complete)
         below, above = highest.times(se), lowest.times(-se)
+    below, above = (own if side in SIDES[tails] else _UNBOUNDED for own, side in ((below, 1), (above, -1)))
     return Measured(estimate - below.value, below.mc_se), Measured(estimate + above.value, above.mc_se)
 
 
-def critical_range(draws: Floats, level: float, tails: Tails) -> tuple[Measured, Measured]:
+def critical_range(draws: Floats, level: float, tails: Tails, complete: bool = False) -> tuple[Measured, Measured]:
     """A signed statistic has a p-value of at most `level` exactly when it lies outside this range."""
     if tails == "symmetric":
-        return (reach := upper_quantile(np.abs(draws), level)).times(-1), reach
-    return upper_quantile(-draws, level / 2).times(-1), upper_quantile(draws, level / 2)
+        return (reach := upper_quantile(np.abs(draws), level, complete)).times(-1), reach
+    lowest, highest = (
+        (upper_quantile(side * draws, level / len(SIDES[tails]), complete) if side in SIDES[tails] else _UNBOUNDED)
+        for side in (-1, 1)
+    )
+    return Measured(-lowest.value, lowest.mc_se), highest
 
 
 def term_tester(model: Model, term: int, value: float = 0.0) -> WaldTester:
     return WaldTester(model, term_equals(model.terms, term, value))
 
 
-class Inversion(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Inversion:
     """The values of one term that its test accepts, each imposed in turn on the same random numbers."""
 
     model: Model
@@ -100,36 +121,92 @@ class Inversion(NamedTuple):
     tails: Tails
     level: float
 
+    @cached_property
+    def line(self) -> NullLine | None:
+        """The draws for every value at once, where the scheme has them."""
+        sampler = self.run.scheme.line_sampler(self.model, self.term) if self._se > 0 else None
+        if sampler is None:
+            return None
+        return NullLine(self.run.draw(sampler), term_tester(self.model, self.term).scale, self.run.scheme.complete)
+
     def end(self, side: int) -> float:
         """The lower for -1, and the upper for 1."""
-        estimate = self.model.estimate
-        value, se = float(estimate.coefficients[self.term]), float(estimate.std_errors[self.term])
-        return inverted_end(value, side * se, self._accepts) if se > 0 else np.nan
+        if not self._se > 0:
+            return np.nan
+        return (
+            inverted_end(self._estimate, side * self._se, self._accepts)
+            if -side in SIDES[self.tails]
+            else side * np.inf
+        )
+
+    def pieces(self) -> list[tuple[float, float]]:
+        """All the accepted values, in order. Only a `line` gives them."""
+        merged: list[list[float]] = []
+        for low, high in self._accepted.tolist() if self.line else ():
+            if merged and low - merged[-1][1] < _NARROWEST:
+                merged[-1][1] = high
+            else:
+                merged.append([low, high])
+        wide = ((low, high) for low, high in reversed(merged) if high - low >= _NARROWEST)
+        return [(self._estimate - high * self._se, self._estimate - low * self._se) for low, high in wide]
+
+    def accepted_beyond(self, lower: float, upper: float) -> list[float]:
+        """Those that the test accepts, of a few values outside an interval."""
+        values = (end + side * far * self._se for end, side in ((lower, -1), (upper, 1)) for far in _PROBES)
+        return sorted(value for value in values if np.isfinite(value) and self._accepts(value))
+
+    def p_value(self, value: float) -> float:
+        """NaN if the value cannot be tested."""
+        try:
+            return signed_p_value(*self._t_draws(value), self.tails, self.run.scheme.complete)
+        except EstimationError:
+            return np.nan
 
     def precision(self, end: float, side: int) -> tuple[float, int]:
         """An end's Monte Carlo error, by the delta method from the critical value's; and its test's failed draws."""
-        step = (end - self.model.estimate.coefficients[self.term]) / 4
+        step, complete = (end - self._estimate) / 4, self.run.scheme.complete
         try:
-            (_, at_end), (observed, inside) = self._draws(end), self._draws(end - step)
+            (_, at_end), (observed, inside) = self._t_draws(end), self._t_draws(end - step)
         except EstimationError:
             return np.nan, self.run.count
         tail: Tail = "both" if self.tails == "symmetric" else "lower" if side > 0 else "upper"
-        level = self.level if tail == "both" else self.level / 2
-        margin = critical_value(outward(inside, tail), level) - float(outward(observed, tail))
-        error = upper_quantile(outward(at_end, tail), level).mc_se * abs(step) / margin if margin > 0 else np.nan
-        return error, int(np.isnan(at_end).sum())
+        level = self.level / 2 if self.tails == "equal" else self.level
+        margin = critical_value(outward(inside, tail), level, complete) - float(outward(observed, tail))
+        error = upper_quantile(outward(at_end, tail), level, complete).mc_se
+        return error * abs(step) / margin if margin > 0 else np.nan, int(np.isnan(at_end).sum())
 
-    def _draws(self, value: float) -> tuple[float, Floats]:
+    @cached_property
+    def _estimate(self) -> float:
+        return float(self.model.estimate.coefficients[self.term])
+
+    @cached_property
+    def _se(self) -> float:
+        return float(self.model.estimate.std_errors[self.term])
+
+    @cached_property
+    def _accepted(self) -> Floats:
+        assert self.line
+        return self.line.accepted(self.tails, self.level)
+
+    @cached_property
+    def _centred(self) -> Statistics:
+        """The draws of an estimator that cannot impose a value, which are the same for all."""
+        return self.run.draw(term_tester(self.model, self.term).sampler(self.run.scheme, None))
+
+    def _t_draws(self, value: float) -> tuple[float, Floats]:
         """The observed t ratio, and its draws."""
+        if self.line or not isinstance(self.model, RestrictedFit):
+            observed = (self._estimate - value) / self._se
+            return observed, (self.line.at(observed) if self.line else self._centred).null_t(self.tails)
         tester = term_tester(self.model, self.term, value)
         observed = float(tester.observed.t_ratios()[0, 0])
         return observed, self.run.draw(tester.sampler(self.run.scheme, tester.null)).null_t(self.tails)
 
     def _accepts(self, value: float) -> bool:
-        try:
-            return signed_p_value(*self._draws(value), self.tails) > self.level
-        except EstimationError:  # A value that cannot be tested has not been rejected.
-            return True
+        if self.line:
+            t = (self._estimate - value) / self._se
+            return any(low <= t <= high for low, high in self._accepted.tolist())
+        return not self.p_value(value) <= self.level  # A value that cannot be tested has not been rejected.
 
 
 def inverted_end(estimate: float, se: float, accepts: Callable[[float], bool]) -> float:

@@ -83,10 +83,10 @@ def wald_p_value(statistic: float | Floats, equations: int, residual_degrees: in
     return np.asarray(special.fdtrc(equations, residual_degrees, statistic / equations))
 
 
-def t_p_value(t: float, tails: Tails, residual_degrees: int | None = None) -> float:
+def t_p_value(t: float | Floats, tails: Tails, residual_degrees: int | None = None) -> Floats:
     """From the normal distribution, or from Student's."""
-    both, [side, *others] = float(wald_p_value(t * t, 1, residual_degrees)), SIDES[tails]
-    return both if others else both / 2 if side * t > 0 else 1 - both / 2
+    both, [side, *others] = wald_p_value(t * t, 1, residual_degrees), SIDES[tails]
+    return both if others else np.where(side * t > 0, both / 2, 1 - both / 2)
 
 
 def wald_critical_value(level: float, equations: int, residual_degrees: int | None = None) -> float:

@@ -1,29 +1,32 @@
 """The bootstrap of all coefficients, as its user gets it."""
 
+import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from panelboot.data.names import choose_term
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import OptionError, listing
 from panelboot.inference.bootstrap.draws import Draws
-from panelboot.inference.bootstrap.schemes import drawing, supported_schemes
-from panelboot.inference.capabilities import RestrictedFit
+from panelboot.inference.bootstrap.sampling import Statistics
+from panelboot.inference.bootstrap.schemes import Scheme, Wild, drawing, supported_schemes
+from panelboot.inference.capabilities import ClusterScores, RestrictedFit
 from panelboot.inference.coefficients import Interval, Inversion, TermDraws, choose_interval, infer_term, term_tester
-from panelboot.inference.hypotheses import unrestricted_sampler
+from panelboot.inference.hypotheses import choose_tails, unrestricted_sampler
 from panelboot.inference.model import Model
-from panelboot.inference.p_values import Tails
+from panelboot.options import OneOrMore
 from panelboot.public import public
-from panelboot.results.wald import TestOptions, method_in_words
+from panelboot.results.wald import TAILS_IN_WORDS, TestOptions, method_in_words
 
 
 class CoefficientOptions(TestOptions):
     interval: Interval | None
-    tails: Tails
+    terms: OneOrMore[str] | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,20 +40,21 @@ class CoefficientBootstrap(ShownAsTable):
         critical_range: Columns `lower` and `upper`: a term's t ratio is significant at `level` outside them.
         draws: How many draws each p-value and interval rests on.
         failed: How many draws could not be fitted, over the p-values and the unrestricted draws together.
-        seed: Reproduces the draws.
+        seed: Reproduces the draws. None with every sign pattern.
         notes: What else the reader should know.
     """
 
     bootstrap: str
     draws: int
     failed: int
-    seed: int
+    seed: int | None
     level: float
     notes: tuple[str, ...]
     _interval_kind: str
     _rows: tuple[tuple[str, float, float, float, float, float], ...]
     _tails: str
     _t_rows: tuple[tuple[float, float, float], ...]  # each term's t ratio and its critical range
+    multipliers: str = "rademacher"
 
     @public
     def tidy(self) -> pd.DataFrame:
@@ -80,11 +84,11 @@ class CoefficientBootstrap(ShownAsTable):
             (term, estimate, se, Probability(p), low, high) for term, estimate, se, p, low, high in self._rows
         ]
         intervals = f"{(1 - self.level) * 100:g}% {self._interval_kind} intervals."
-        title = f"Coefficients, {method_in_words(self.bootstrap, self.draws, self.seed)}"
-        if self._tails == "equal":
+        title = f"Coefficients, {method_in_words(self.bootstrap, self.draws, self.seed, self.multipliers)}"
+        if self._tails != "symmetric":
             columns += ["t", "critical low", "critical high"]
             rows = [(*row, *t_row) for row, t_row in zip(rows, self._t_rows, strict=True)]
-            intervals += " Equal tails: t, on the asymptotic standard error, is significant outside its critical range."
+            intervals += f" {TAILS_IN_WORDS[self._tails]}"
         return Table(columns, rows, title, (intervals, *self.notes))
 
 
@@ -99,37 +103,96 @@ def disagreement(rows: Iterable[Sequence[Any]], level: float) -> tuple[str, ...]
 
 
 def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> CoefficientBootstrap:
-    scheme, interval = options.scheme(model), choose_interval(model, options.interval)
-    tails, level = options.tails, options.level
-    if not scheme.fits:
-        raise OptionError(f"Choose a bootstrap: {listing(drawing(supported_schemes(type(model))))}.")
-    estimate, cautions = model.estimate, (*scheme.check(model), *scheme.cautions(model, level))
-    rows, t_rows, null_notes = [], [], []
-    with Progress("Bootstrap", len(model.terms)) as progress:
-        run = Draws(scheme, options, model.cost())
-        # The tests of other values than zero get the same draws, but do not add to the count of those that fail.
-        search = Draws(scheme, options.model_copy(update={"seed": run.seed}), model.cost())
-        spread = run.draw(unrestricted_sampler(model, scheme))
-        deviations, t_ratios = spread.usable_estimates(), spread.t_ratios()
-        for at, term in enumerate(model.terms):
-            value, se, null_t = float(estimate.coefficients[at]), float(estimate.std_errors[at]), t_ratios[:, at]
-            if isinstance(model, RestrictedFit) and se > 0:
+    interval, tails, level = choose_interval(model, options.interval), choose_tails(model, options.tails), options.level
+    (scheme, cautions), estimate, places = _drawing_scheme(model, options), model.estimate, _places(model, options)
+    drawn, rows, t_rows, null_notes, set_notes, lacking = options.for_draws(model, scheme), [], [], [], [], 0
+    # The tests of other values than zero get the same draws, but do not add to the count of those that fail.
+    run, search = Draws(scheme, drawn, model.cost()), Draws(scheme, drawn, model.cost())
+    unrestricted = functools.cache(lambda: run.draw(unrestricted_sampler(model, scheme)))
+    with Progress("Bootstrap", len(places)) as progress:
+        for at in places:
+            term, value, se = model.terms[at], float(estimate.coefficients[at]), float(estimate.std_errors[at])
+            inversion = Inversion(model, at, search, tails, level)
+            line = inversion.line if interval == "inverted" else None
+            # Imposing the estimate itself restricts nothing, but for the jackknife's fits to the other clusters.
+            spread = line.unrestricted() if line and type(scheme) is Wild else unrestricted().of_contrast(at)
+            null_t = t_ratios = spread.t_ratios()[:, 0]
+            if line:
+                null_t = run.counted(line.at(value / se)).null_t(tails)
+            elif isinstance(model, RestrictedFit) and se > 0:
                 tester = term_tester(model, at)
                 null_t = run.draw(tester.sampler(scheme, tester.null)).null_t(tails)
                 null_notes += [(term, note) for note in tester.null_notes()]
-            found = infer_term(value, se, TermDraws(deviations[:, at], t_ratios[:, at], null_t), interval, tails, level)
+            draws = TermDraws(spread.usable_estimates()[:, 0], t_ratios, null_t, scheme.complete)
+            found = infer_term(value, se, draws, interval, tails, level)
             bootstrap_se, p_value, lower, upper, lowest, highest = (figure.value for figure in found)
             if interval == "inverted":
-                lower, upper = map(Inversion(model, at, search, tails, level).end, (-1, 1))
+                lower, upper = map(inversion.end, (-1, 1))
+                set_notes += _beyond_the_interval(inversion, lower, upper)
+            elif interval == "percentile-t" and se > 0:
+                lacking = max(lacking, np.count_nonzero(np.isnan(t_ratios) & ~spread.failed))
             rows.append((term, value, bootstrap_se, p_value, lower, upper))
             t_rows.append((value / se if se > 0 else np.nan, lowest, highest))
             progress.advance(1)
-    notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *cautions, *run.notes(level))
-    if interval == "percentile-t" and (lacking := np.isnan(t_ratios[~spread.failed][:, estimate.std_errors > 0])).any():
-        notes += (f"Up to {lacking.sum(axis=0).max():,} draws give a term no variance, which widens its interval.",)
+    notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *cautions, *run.notes(level), *set_notes)
+    if lacking:
+        notes += (f"Up to {lacking:,} draws give a term no variance, which widens its interval.",)
     notes += disagreement([(term, *figures) for term, _, _, *figures in rows], level)
-    named = options.interval or interval
-    return CoefficientBootstrap(*run.record(), level, notes, named, tuple(rows), tails, tuple(t_rows))
+    shown = options.interval or interval, tuple(rows), tails, tuple(t_rows), scheme.multipliers or "rademacher"
+    return CoefficientBootstrap(*run.record(), level, notes, *shown)
+
+
+class PValueCurves(NamedTuple):
+    curves: dict[str, pd.Series]  # for each term, the p-values by null value
+    method: str
+    notes: tuple[str, ...]
+
+
+def p_value_curves(model: Model, options: CoefficientOptions) -> PValueCurves:
+    """Each reaches well beyond its interval, and takes in any other accepted values that are not far off."""
+    (scheme, cautions), estimate, curves = _drawing_scheme(model, options), model.estimate, {}
+    run = Draws(scheme, options.for_draws(model, scheme), model.cost())
+    places = [at for at in _places(model, options) if estimate.std_errors[at] > 0 or options.terms]
+    with Progress("Bootstrap", len(places)) as progress:
+        for at in places:
+            value, se = estimate.coefficients[at], estimate.std_errors[at]
+            if not se > 0:
+                raise OptionError(f"{model.terms[at]} has no variance, and so no p-values. Leave it out of terms.")
+            inversion = Inversion(model, at, run, choose_tails(model, options.tails), options.level)
+            ends = np.append([inversion.end(-1), inversion.end(1)], inversion.pieces())
+            reach = np.clip(np.abs(ends[np.isfinite(ends)] - value).max(initial=0) or np.inf, 2 * se, 25 * se)
+            values = value + 1.6 * reach * np.linspace(-1, 1, 201 if inversion.line else 61)
+            curves[model.terms[at]] = pd.Series([inversion.p_value(own) for own in values], values)
+            progress.advance(1)
+    name, count, _, seed = run.record()
+    return PValueCurves(curves, method_in_words(name, count, seed, scheme.multipliers or "rademacher"), cautions)
+
+
+def _drawing_scheme(model: Model, options: CoefficientOptions) -> tuple[Scheme, tuple[str, ...]]:
+    """With the notes on it."""
+    if not (scheme := options.scheme(model)).fits:
+        raise OptionError(f"Choose a bootstrap: {listing(drawing(supported_schemes(type(model))))}.")
+    return scheme, (*scheme.check(model), *scheme.cautions(model, options.level))
+
+
+def _places(model: Model, options: CoefficientOptions) -> list[int]:
+    terms = [choose_term(term, model.terms, "Unknown term") for term in options.terms or ()] or model.terms
+    return [model.terms.index(term) for term in dict.fromkeys(terms)]
+
+
+def _beyond_the_interval(inversion: Inversion, lower: float, upper: float) -> list[str]:
+    """A note if the accepted values are not one interval. Without a line, only weak instruments are worth a search."""
+    model, term = inversion.model, inversion.model.terms[inversion.term]
+    if len(pieces := inversion.pieces()) > 1:
+        shown = listing((f"{low:.4g} to {high:.4g}" for low, high in pieces), most=5)
+        return [f"The values of {term} that the test accepts are in pieces: {shown}. Plot the p-values to see them."]
+    instrumented = isinstance(model, ClusterScores) and model.regression.instruments is not None
+    if instrumented and (values := inversion.accepted_beyond(lower, upper)):
+        return [
+            f"The test also accepts values of {term} outside its interval, such as {values[0]:.4g}, as is common with "
+            "weak instruments. Plot the p-values to see them."
+        ]
+    return []
 
 
 def _condensed(notes: list[tuple[str, str]]) -> list[str]:

@@ -17,7 +17,12 @@ from panelboot.inference.model import Estimate, Model
 from panelboot.inference.p_values import wald_p_value
 from panelboot.options import parse
 from panelboot.public import public, warn
-from panelboot.results.coefficients import CoefficientBootstrap, CoefficientOptions, bootstrap_coefficients
+from panelboot.results.coefficients import (
+    CoefficientBootstrap,
+    CoefficientOptions,
+    bootstrap_coefficients,
+    p_value_curves,
+)
 from panelboot.results.fit_record import (
     LAZY_PARTS,
     FitRecord,
@@ -135,11 +140,13 @@ class Fit(ShownAsTable):
         self,
         hypothesis: str,
         bootstrap: str | None = None,
-        draws: int = 999,
+        draws: int | str = 999,
         seed: int | None = None,
         *,
         level: float = 0.05,
+        tails: str | None = None,
         signs: str | None = None,
+        multipliers: str | None = None,
         fixed_regressors: bool = False,
         threads: int | None = None,
     ) -> WaldTest:
@@ -147,11 +154,16 @@ class Fit(ShownAsTable):
 
         Args:
             hypothesis: One equation, or several joined by commas.
-            bootstrap: "wild", "parametric", "residual", "unit" or "none". By default, the estimator's own.
-            draws: How many bootstrap samples. Choose it so that level * (draws + 1) is a whole number.
+            bootstrap: A scheme such as "wild", "wild-jackknife", "unit" or "none". By default, the estimator's own.
+            draws: How many bootstrap samples. Choose it so that level * (draws + 1) is a whole number. With
+                "all", the wild bootstrap takes every pattern of signs once.
             seed: Fixes the draws. Without one, a seed is drawn and the result shows it.
             level: The significance level of the critical value.
-            signs: What shares one random sign in the wild bootstrap: "period", "unit" or "observation".
+            tails: For one equation, "symmetric" or "equal"; or "upper" or "lower" to test it against its left side
+                being the larger or the smaller. By default "symmetric", or "equal" with instruments.
+            signs: What shares one random sign in the wild bootstrap: "period", "unit", "observation", or after ols
+                and fe any column.
+            multipliers: In place of those signs ("rademacher"): "webb", "mammen" or "normal".
             fixed_regressors: Hold a lagged outcome fixed across draws instead of refusing.
             threads: How many cores to use; by default, all. It never changes the result.
         """
@@ -165,29 +177,66 @@ class Fit(ShownAsTable):
     def bootstrap(
         self,
         bootstrap: str | None = None,
-        draws: int = 999,
+        draws: int | str = 999,
         seed: int | None = None,
         *,
+        terms: str | Sequence[str] | None = None,
         interval: str | None = None,
-        tails: str = "symmetric",
+        tails: str | None = None,
         level: float = 0.05,
         signs: str | None = None,
+        multipliers: str | None = None,
         fixed_regressors: bool = False,
         threads: int | None = None,
     ) -> CoefficientBootstrap:
         """A bootstrap p-value, standard error and confidence interval for every coefficient.
 
         Args:
+            terms: Only for these.
             interval: By default, the values that the test accepts, so that it agrees with the p-value. Where the draws
-                impose the null, that is "inverted", and costs some forty tests a term. "percentile-t",
-                "percentile" and "normal" come from one set of unrestricted draws.
-            tails: "symmetric" or "equal", for the p-values and the percentile-t and inverted intervals.
+                impose the null, that is "inverted". It costs a few tests a term after ols and fe, and otherwise some
+                forty. "percentile-t", "percentile" and "normal" come from one set of unrestricted draws.
+            tails: As in `test`, for the p-values and the intervals. One-sided intervals have one finite end.
             level: The intervals have confidence 1 - level. The other arguments are those of `test`.
         """
         given = {name: value for name, value in locals().items() if name in CoefficientOptions.model_fields}
         result = bootstrap_coefficients(self._model, parse(CoefficientOptions, given, "bootstrap"))
         warn((*self._corrected, *(note for note in result.notes if note not in self.notes)))
         return replace(result, notes=(*self._corrected, *result.notes))
+
+    @public
+    def plot_p_values(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        terms: str | Sequence[str] | None = None,
+        *,
+        bootstrap: str | None = None,
+        draws: int | str = 999,
+        seed: int | None = None,
+        tails: str | None = None,
+        level: float = 0.05,
+        signs: str | None = None,
+        multipliers: str | None = None,
+        fixed_regressors: bool = False,
+        threads: int | None = None,
+    ) -> "Figure":
+        """The bootstrap p-value against each null value of a term, as a matplotlib figure.
+
+        Args:
+            path: Also save it in this .pdf, .png or .svg file.
+            terms: Which to draw; by default, all. The other arguments are those of `bootstrap`.
+        """
+        given = {name: value for name, value in locals().items() if name in CoefficientOptions.model_fields}
+        from panelboot.display import curves, plots  # matplotlib is slow to load
+
+        options = parse(CoefficientOptions, given | {"interval": None}, "plot_p_values")
+        found = p_value_curves(self._model, options)
+        warn((*self._corrected, *found.notes))
+        with plots.styled():
+            figure = curves.p_value_figure(found.curves, options.level, found.method)
+            if path is not None:
+                plots.save(figure, path)
+        return figure
 
     @cached_property
     def _model(self) -> Model:

@@ -1,30 +1,62 @@
 """The test of a hypothesis, as its user gets it."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import pydantic
 
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
+from panelboot.errors import OptionError
 from panelboot.estimators.shared_options import no_effect
 from panelboot.formula.hypothesis import Restriction
-from panelboot.inference.bootstrap.draws import DrawOptions, Draws
+from panelboot.inference.bootstrap.draws import DrawCount, DrawOptions, Draws
+from panelboot.inference.bootstrap.multipliers import Multipliers
 from panelboot.inference.bootstrap.schemes import Scheme, choose_scheme, supported_schemes
-from panelboot.inference.hypotheses import WaldTester
+from panelboot.inference.coefficients import critical_range
+from panelboot.inference.hypotheses import WaldTester, choose_tails
 from panelboot.inference.model import Model
-from panelboot.inference.p_values import critical_value, upper_p_value, wald_critical_value, wald_p_value
+from panelboot.inference.p_values import (
+    SIDES,
+    Tails,
+    critical_value,
+    signed_p_value,
+    t_p_value,
+    upper_p_value,
+    wald_critical_value,
+    wald_p_value,
+)
+from panelboot.options import Options
+from panelboot.simulation.streams import fresh_seed
+
+TAILS_IN_WORDS = {
+    "equal": "Equal tails: t, on the asymptotic standard error, is significant outside its critical range.",
+    "upper": "One-sided: only a t above its critical range, from a larger value than the null's, is significant.",
+    "lower": "One-sided: only a t below its critical range, from a smaller value than the null's, is significant.",
+}
 
 
-class TestOptions(DrawOptions):
+class TestOptions(Options):
+    bootstrap: str | None
+    draws: DrawCount
+    seed: int | None = pydantic.Field(ge=0)
+    threads: int | None = pydantic.Field(ge=1)
     level: float = pydantic.Field(gt=0, le=0.5)
+    tails: Tails | None
     signs: str | None
+    multipliers: Multipliers | None
     fixed_regressors: bool
 
     def scheme(self, model: Model) -> Scheme:
-        return choose_scheme(
-            model.name, self.bootstrap, supported_schemes(type(model)), self.signs, self.fixed_regressors
-        )
+        options = self.signs, self.fixed_regressors, self.multipliers, self.draws == "all"
+        return choose_scheme(model.name, self.bootstrap, supported_schemes(type(model)), *options)
+
+    def for_draws(self, model: Model, scheme: Scheme) -> DrawOptions:
+        """With a number of draws and a seed, so that every run of them takes the same random numbers."""
+        count, seed = scheme.count(model, self.draws), fresh_seed() if self.seed is None else self.seed
+        return DrawOptions.model_construct(bootstrap=scheme.name, draws=count, seed=seed, threads=self.threads)
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,10 +67,12 @@ class WaldTest(ShownAsTable):
         statistic: The Wald statistic, which has `df` degrees of freedom.
         p_value: From the bootstrap, or the asymptotic one when `bootstrap` is "none".
         asymptotic_p_value: From the chi-square distribution, or the F where the estimator has one.
-        critical_value: What the statistic must exceed to reject at `level`.
+        critical_value: What the statistic must exceed to reject at `level`, on the side where the estimate lies.
         draws, failed: How many draws were made, and how many of them could not be fitted.
-        seed: Reproduces the draws. None without a bootstrap.
+        seed: Reproduces the draws. None without a bootstrap, or with every sign pattern.
         notes: What else the reader should know.
+        t: Unless the `tails` are symmetric, the signed root of the statistic.
+        critical_lower, critical_upper: That t is significant at `level` outside them.
     """
 
     hypothesis: str
@@ -53,6 +87,15 @@ class WaldTest(ShownAsTable):
     failed: int
     seed: int | None
     notes: tuple[str, ...]
+    multipliers: str = "rademacher"
+    tails: str = "symmetric"
+    t: float | None = None
+    critical_lower: float | None = None
+    critical_upper: float | None = None
+
+    def _content(self) -> dict[str, Any]:
+        """Without the fields that say nothing of this test."""
+        return {own.name: value for own in fields(self) if (value := getattr(self, own.name)) != own.default}
 
     def _table(self) -> Table:
         return tests_table([self])
@@ -60,34 +103,55 @@ class WaldTest(ShownAsTable):
 
 def tests_table(tests: Sequence[WaldTest]) -> Table:
     """Tests that share their settings."""
-    first = tests[0]
-    columns = "hypothesis", "Wald", "df", f"{first.level * 100:g}% critical value", "p-value", "asymptotic p-value"
+    first, signed = tests[0], any(test.t is not None for test in tests)
+    columns = ["hypothesis", "Wald", "df", f"{first.level * 100:g}% critical value", "p-value", "asymptotic p-value"]
+    columns += ["t", "critical low", "critical high"] * signed
     rows = [
         (t.hypothesis, t.statistic, t.df, t.critical_value, Probability(t.p_value), Probability(t.asymptotic_p_value))
+        + (t.t, t.critical_lower, t.critical_upper) * signed
         for t in tests
     ]
-    method = "no bootstrap" if first.seed is None else method_in_words(first.bootstrap, first.draws, first.seed)
-    return Table(columns, rows, f"Wald test, {method}", list(dict.fromkeys(note for t in tests for note in t.notes)))
+    method = (
+        method_in_words(first.bootstrap, first.draws, first.seed, first.multipliers) if first.draws else "no bootstrap"
+    )
+    notes = [*(TAILS_IN_WORDS[t.tails] for t in tests if t.t is not None), *(note for t in tests for note in t.notes)]
+    return Table(columns, rows, f"Wald test, {method}", list(dict.fromkeys(notes)))
 
 
 def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> WaldTest:
     tester, scheme, level = WaldTester(model, restriction), options.scheme(model), options.level
-    statistic = float(tester.observed.wald[0])
-    asymptotic = float(wald_p_value(statistic, *tester.degrees))
+    tails = choose_tails(model, options.tails, restriction)
+    statistic, t = float(tester.observed.wald[0]), float(tester.observed.t_ratios()[0, 0])
+    asymptotic = tester.asymptotic_p_value(tester.observed, tails)[0]
     tested = restriction.text, statistic, len(restriction.values)
     if not scheme.fits:
-        critical = wald_critical_value(level, *tester.degrees)
-        notes = (*model.caution(), *([no_effect("signs", "there is no bootstrap")] if options.signs else []))
-        return WaldTest(*tested, asymptotic, asymptotic, critical, level, scheme.name, 0, 0, None, notes)
-    notes = (*scheme.check(model), *scheme.cautions(model, level))
-    with Progress("Bootstrap", options.draws) as progress:
-        run = Draws(scheme, options, model.cost(), progress.advance)
-        draws = run.draw(tester.sampler(scheme, tester.null)).null_wald()
-    p_value, critical = upper_p_value(statistic, draws), critical_value(draws, level)
-    notes = (*tester.null_notes(), *notes, *run.notes(level))
-    figures = *tested, p_value, asymptotic, critical, level, *run.record()
-    return WaldTest(*figures, notes)
+        reach = wald_critical_value(2 * level / len(SIDES[tails]), *tester.degrees)
+        notes = (*model.caution(), *(no_effect(name, "there is no bootstrap") for name in scheme.wild_options))
+        test = WaldTest(*tested, asymptotic, asymptotic, reach, level, scheme.name, 0, 0, None, notes)
+        lowest, highest = (side * (math.sqrt(reach) if side in SIDES[tails] else math.inf) for side in (-1, 1))
+        return test if tails == "symmetric" else _signed(test, tails, t, lowest, highest)
+    notes, drawn = (*scheme.check(model), *scheme.cautions(model, level)), options.for_draws(model, scheme)
+    with Progress("Bootstrap", drawn.draws) as progress:
+        run = Draws(scheme, drawn, model.cost(), progress.advance)
+        draws = run.draw(tester.sampler(scheme, tester.null))
+    rest = level, *run.record(), (*tester.null_notes(), *notes, *run.notes(level)), scheme.multipliers or "rademacher"
+    if tails == "symmetric":
+        null = draws.null_wald()
+        p_value, critical = (
+            upper_p_value(statistic, null, scheme.complete),
+            critical_value(null, level, scheme.complete),
+        )
+        return WaldTest(*tested, p_value, asymptotic, critical, *rest)
+    null = draws.null_t(tails)
+    test = WaldTest(*tested, signed_p_value(t, null, tails, scheme.complete), asymptotic, math.nan, *rest)
+    return _signed(test, tails, t, *(end.value for end in critical_range(null, level, tails, scheme.complete)))
 
 
-def method_in_words(scheme: str, draws: int, seed: int) -> str:
-    return f"{scheme} bootstrap ({draws:,} draws, seed {seed})"
+def method_in_words(scheme: str, draws: int, seed: int | None, multipliers: str = "rademacher") -> str:
+    kind = "" if multipliers == "rademacher" else f" with {multipliers} multipliers"
+    return f"{scheme} bootstrap ({f'all {draws:,} sign patterns' if seed is None else f'{draws:,} draws{kind}, seed {seed}'})"
+
+
+def _signed(test: WaldTest, tails: Tails, t: float, lowest: float, highest: float) -> WaldTest:
+    reach = max(highest if t >= 0 else -lowest, 0.0)
+    return replace(test, critical_value=reach * reach, tails=tails, t=t, critical_lower=lowest, critical_upper=highest)

@@ -1,31 +1,187 @@
-"""Tests and bootstrap draws of ols and fe. Their fit needs no kernel, so the static one is set up only on request."""
+"""Tests and wild draws of ols and fe. Most draws come from scores, and the rest refit the rows.
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+The static kernel does that where it knows the model, and is set up only then. Any other model is refitted in numpy.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from panelboot.errors import OptionError
+from panelboot.errors import DataError, FormulaError, OptionError, suggestion
+from panelboot.estimators.static.covariances import Classical, Jackknife
 from panelboot.estimators.static.least_squares import LeastSquaresModel
 from panelboot.estimators.static.regressors import FixedRegressors
+from panelboot.formula.design import Groups
+from panelboot.formula.evaluation import group_codes
 from panelboot.formula.hypothesis import Restriction
+from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
+from panelboot.inference.bootstrap.multipliers import BareSigns, SignDraws, as_multipliers
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.bootstrap.sampling import Statistics
-from panelboot.inference.capabilities import ErrorFit, Tester
-from panelboot.kernels.static.recipes import Recipe, StaticKernel
+from panelboot.inference.capabilities import ClusterScores, ErrorFit, Tester
+from panelboot.inference.p_values import Tails
+from panelboot.inference.scores.fits import Contrasts, FirstStage, Fitted
+from panelboot.inference.scores.flips import Flips
+from panelboot.inference.scores.maps import Meat, refit_cost
+from panelboot.kernels.static.recipes import VARIANCES, WALD, Recipe, StaticKernel, as_samples
+from panelboot.kernels.static.regression import RHO_BOUND
+from panelboot.kernels.status import NOT_FINITE, OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.stats.effects import Effects
-from panelboot.stats.grid import Grid
+from panelboot.stats.grid import Grid, follows
+from panelboot.stats.jackknife import ALONE, ClusterJackknife
 from panelboot.stats.least_squares import LeastSquares
 from panelboot.typing import Floats
 
+# A sample's fit, and the coefficients that are true of it.
+_Sample = tuple[LeastSquares, Floats]
 
-class OlsDraws(LeastSquaresModel):
-    regression: LeastSquares
 
-    def coefficient_covariance(self, coefficients: Floats, residuals: Floats) -> Floats:
-        """Of a fit to any outcome beside these regressors."""
-        raise NotImplementedError
+class OlsDraws(LeastSquaresModel, ClusterScores):
+    wild_signs = "unit", "period", "observation"
+    jackknife: ClusterJackknife
+
+    @abstractmethod
+    def coefficient_covariance(
+        self, coefficients: Floats, residuals: Floats, fit: LeastSquares | None = None
+    ) -> Floats:
+        """Of a fit to any outcome beside these regressors, or beside those of another `fit` to these rows."""
+
+    @property
+    def default_tails(self) -> Tails:  # type: ignore[override]
+        """The t ratio of an instrumented coefficient is skewed."""
+        return "symmetric" if self.regression.instruments is None else "equal"
+
+    def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
+        self._refuse_too_many(restriction)
+        return _Tester(self, restriction)
+
+    def contrast_scale(self, restriction: Restriction) -> float:
+        return float(np.linalg.norm(restriction.matrix[0] @ self.regression.to_terms))
+
+    def error_fit(self, fixed_regressors: bool) -> ErrorFit:
+        fit, terms = self.regression, self._every_term
+        return ErrorFit(Fitted(terms, fit.coefficients, fit.residuals), partial(self.refit, terms))
+
+    @cached_property
+    def _every_term(self) -> Contrasts:
+        return Contrasts(self.regression, np.eye(len(self.terms)), imposed=False)
+
+    def default_signs(self, fixed_regressors: bool) -> str:
+        """Those of `cluster` go by the column's name, which backticks keep apart from the three kinds of signs."""
+        fewest = self.covariance.fewest
+        return f"`{fewest.groups.name}`" if fewest and self.design.clusters else self.covariance.signs
+
+    def sign_groups(self, signs: str) -> Groups:
+        if signs not in self._sign_groups:
+            self._sign_groups[signs] = self._column_groups(signs)
+        return self._sign_groups[signs]
+
+    @cached_property
+    def _sign_groups(self) -> dict[str, Groups]:
+        design, names = self.design, ("{}", "`{}`")
+        known = {name.format(own.name): own for own in design.clusters for name in names}
+        return known | {"unit": design.by_unit, "period": design.by_period}
+
+    def _column_groups(self, signs: str) -> Groups:
+        design, ways = self.design, self.covariance.ways
+        if signs == "observation":
+            return ways[-1].groups if ways and ways[-1].kind == signs else self.covariance.counts.way().groups
+        try:
+            variable = design.variable(signs)
+            missing = np.flatnonzero(group_codes(variable, design.panel)[design.rows] < 0)
+        except (FormulaError, DataError):
+            hint = suggestion(signs, [*self.wild_signs, *map(str, design.panel.frame.columns)])
+            raise OptionError(f"Unknown signs for {self.name}: {signs!r:.60}. {hint}") from None
+        if len(missing):
+            raise DataError(
+                f"{signs} is missing in {len(missing):,} of the fit's rows, which so have no sign. The first is "
+                f"{design.panel.describe_row(design.rows[missing[0]])}. Fill it in, or leave such rows out of the fit."
+            )
+        if (groups := design.groups(signs, [variable])).size < 2:
+            raise OptionError(f"{signs} is the same in every row, which leaves a draw one sign. Use other signs.")
+        return groups
+
+    def carried(self, residuals: Floats, signs: str) -> Floats | None:
+        return None if (rho := self._rho(residuals, signs)) is None else rho * self._follows
+
+    def _rho(self, residuals: Floats, signs: str) -> float | None:
+        """Signs by period would destroy the serial correlation that these covariances allow for."""
+        if signs != "period" or not self.covariance.serial:
+            return None
+        lagged = residuals[:-1] * self._follows[1:]
+        return min(max(float(lagged @ residuals[1:] / (lagged @ lagged or 1)), -RHO_BOUND), RHO_BOUND)
+
+    @cached_property
+    def _follows(self) -> Floats:
+        return follows(self.design).astype(float)
+
+    def meat(self, matrix: Floats) -> Meat | None:
+        covariance = self.covariance
+        if isinstance(covariance, Classical):
+            return Meat([(self.sign_groups("observation"), 1 / covariance.counts.degrees)], pooled=True)
+        if not isinstance(covariance, Jackknife):
+            return Meat([(way.groups, way.factor) for way in covariance.ways]) if covariance.ways else None
+        # Such a jackknife depends on more than the residuals.
+        directions = matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
+        lost = any(np.abs(directions @ projection).max() > ALONE for projection in self.jackknife.lost.values())
+        if lost or self.regression.instruments is not None:
+            return None
+        [way] = covariance.ways
+        return Meat([(way.groups, (way.clusters - 1) / way.clusters)], matrix @ self.jackknife.weights)
+
+    def refit_cost(self) -> float:
+        return self.cost() if self.has_kernel else refit_cost(len(self.design.y), len(self.terms))
+
+    def cost(self) -> float:
+        rows, k = self.regression.x.shape
+        if self.options.cov == "pcse" and self.has_kernel:
+            return super().cost()
+        return (8 * k + 30) * rows + 6 * len(self.design.units) * k**2 + k**3 / 2 + 1e6 * (not self.has_kernel)
+
+    def flipped(self, errors: Fitted, signs: str) -> SignDraws:  # type: ignore[override]
+        groups = self.sign_groups(signs)
+        if not self.has_kernel:
+            flips = Flips(groups, self.carried(errors.residuals, signs))
+            return BareSigns(groups.size, len(errors.residuals), self._wild_samples(errors, flips))
+        grid, rho = self.grid, np.full(len(self.design.units), self._rho(errors.residuals, signs) or 0.0)
+        shared = Signs(self.kernel.cells.links, grid.spread(groups.codes.astype(np.intp)), groups.size)
+        return FlippedErrors(rho, grid.spread(errors.residuals), shared)
+
+    def refit(self, contrasts: Contrasts, samples: Any, count: int) -> Statistics:
+        """Of what `flipped` makes."""
+        if self.has_kernel:
+            task = WALD if contrasts.imposed else VARIANCES
+            return self.statistics(contrasts.matrix @ self.regressors.to_terms, task, samples, count)
+        return self.refits(samples).statistics(contrasts.matrix if contrasts.imposed else None)
+
+    def refits(self, samples: Iterable[_Sample]) -> Refits:
+        """One at a time, so that rounding does not depend on their count."""
+        deviations, covariances = [], []
+        for fit, truth in samples:
+            other = None if fit.x is self.regression.x else fit
+            deviations.append(fit.coefficients - truth)
+            covariances.append(self.coefficient_covariance(fit.coefficients, fit.residuals, other))
+        return Refits(np.array(deviations), np.array(covariances), np.zeros(len(deviations), np.int8))
+
+    def _wild_samples(self, fitted: Fitted, flips: Flips) -> Callable[[NDArray[Any]], Iterator[_Sample]]:
+        fit, series = self.regression, fitted.residuals[None]
+        if first := None if fit.instruments is None else FirstStage(fit):
+            predicted, remainders = first.parts(fitted.residuals)
+            series = np.vstack([series, remainders])
+
+        def samples(noise: NDArray[Any]) -> Iterator[_Sample]:
+            for multipliers in as_multipliers(noise, flips.groups.size):
+                drawn = fit.absorber.remove(flips.apply(multipliers, series))
+                own = first.with_regressors(fit, predicted + drawn[1:]) if first else fit
+                yield replace(own, y=own.x @ fitted.coefficients + drawn[0]), fitted.coefficients
+
+        return samples
 
     @cached_property
     def has_kernel(self) -> bool:
@@ -34,10 +190,6 @@ class OlsDraws(LeastSquaresModel):
         keys = [id(own.groups.codes) if own.intercept and not own.slopes else None for own in sets]
         by_keys = set(keys) in (set(), {id(design.unit_codes)}, {id(design.unit_codes), id(design.period_codes)})
         return by_keys and design.weights is None and not design.parts.instruments and bool(self.covariance.sandwich())
-
-    @property
-    def wild_signs(self) -> tuple[str, ...]:  # type: ignore[override]
-        return tuple(dict.fromkeys([self.covariance.signs, "period", "observation", "unit"]))
 
     @cached_property
     def grid(self) -> Grid:  # type: ignore[override]
@@ -51,34 +203,43 @@ class OlsDraws(LeastSquaresModel):
     @cached_property
     def kernel(self) -> StaticKernel:  # type: ignore[override]
         sandwich, sets = self.covariance.sandwich(), self.regression.absorber.sets
-        if not self.has_kernel or sandwich is None:
-            raise OptionError("This model has no bootstrap. Set bootstrap to none.")
+        assert self.has_kernel and sandwich
         inverse = Effects(self.design, twoway=len(sets) > 1).period_inverse
         return StaticKernel(self.regressors.arrays, self.grid.cells, Recipe(sandwich, bool(sets), inverse))
 
-    def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
-        self._refuse_too_many(restriction)
-        return super().tester(restriction) if self.has_kernel else _PlainTester(self, restriction)
 
-    def contrast_scale(self, restriction: Restriction) -> float:
-        return super().contrast_scale(restriction) if self.has_kernel else 1.0
-
-    def cost(self) -> float:
-        return super().cost() if self.has_kernel else 1e6 + 50.0 * self.regression.x.size
-
-
-@dataclass(frozen=True)
-class _PlainTester:
-    model: OlsDraws
-    restriction: Restriction
+class _Tester:
+    def __init__(self, model: OlsDraws, restriction: Restriction) -> None:
+        self._model, self._fit = model, model.regression
+        self._contrasts, self._values = Contrasts.tested(self._fit, restriction.matrix, restriction.values)
 
     def statistics(self, outcomes: Floats) -> Statistics:
-        fit, estimates, covariances = self.model.regression, [], []
-        for outcome in map(fit.prepared, outcomes):  # One at a time, so that rounding does not depend on the count.
-            estimates.append(fit.to_terms @ (outcome @ fit.compact_basis))
-            covariances.append(self.model.coefficient_covariance(estimates[-1], fit.residuals_of(outcome)))
-        fits = Refits(np.array(estimates), np.array(covariances), np.zeros(len(outcomes), np.int8))
-        return fits.statistics(self.restriction.matrix, self.restriction.values)
+        model, contrasts = self._model, self._contrasts
+        if self._is_observed(outcomes):
+            fits = Refits(model.estimate.coefficients[None], model.estimate.covariance[None], np.zeros(1, np.int8))
+        elif model.has_kernel:
+            return model.refit(contrasts, as_samples(model.arrange(outcomes - self._null_mean)), len(outcomes))
+        else:
+            fits = model.refits((own, np.zeros(len(model.terms))) for own in self._fits(outcomes))
+        return fits.statistics(contrasts.matrix, self._values)
 
     def null_fits(self, outcomes: Floats) -> list[ErrorFit]:
-        raise OptionError("This model has no bootstrap. Set bootstrap to none.")
+        contrasts, found = self._contrasts, []
+        for fit in self._fits(outcomes):
+            change, added = contrasts.moved(contrasts.matrix @ fit.coefficients - self._values)
+            fitted = Fitted(contrasts, fit.coefficients - change, fit.residuals + added)
+            status = OK if np.isfinite(fitted.residuals @ fitted.residuals) else NOT_FINITE
+            found.append(ErrorFit(fitted, partial(self._model.refit, contrasts), status))
+        return found
+
+    @cached_property
+    def _null_mean(self) -> Floats:
+        """Taking it from an outcome turns the hypothesis into contrasts = 0."""
+        return self._contrasts.moved(self._values)[1]
+
+    def _is_observed(self, outcomes: Floats) -> bool:
+        return len(outcomes) == 1 and np.array_equal(outcomes[0], self._model.design.y)
+
+    def _fits(self, outcomes: Floats) -> Iterable[LeastSquares]:
+        fit = self._fit
+        return [fit] if self._is_observed(outcomes) else (replace(fit, y=fit.prepared(own)) for own in outcomes)

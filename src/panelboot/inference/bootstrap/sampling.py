@@ -53,6 +53,9 @@ class Statistics(NamedTuple):
         t = self.t_ratios()[:, 0]
         return t if self.second_level is None else recalibrated_t(t, self.second_level[:, 1], tails)
 
+    def of_contrast(self, at: int) -> "Statistics":
+        return Statistics(self.wald, self.estimates[:, [at]], self.variances[:, [at]], self.status)
+
     def with_second_level(self, second: "Statistics") -> "Statistics":
         """A draw counts as failed if either of its levels did."""
         status, both = np.where(self.failed, self.status, second.status), [second.wald, second.t_ratios()[:, 0]]
@@ -90,6 +93,7 @@ class Sampler(NamedTuple):
     draws: ErrorDraws
     refit: Callable[[Any, int], Any]  # of so many samples
     complete: bool = False  # Nothing is random: the binary digits of a draw's number are its signs.
+    cost: float | None = None  # roughly how many multiplications a draw takes, if not as many as a fit
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]:
         return self.draws.noise(generator, count)

@@ -3,14 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
+
+import numpy as np
 
 from panelboot.errors import OptionError, suggestion
+from panelboot.formula.design import Groups
 from panelboot.inference.bootstrap.error_draws import Picks
+from panelboot.inference.bootstrap.multipliers import MOST_ENUMERATED, Multiplied, Multipliers, SignDraws
 from panelboot.inference.bootstrap.refitting import refit_plainly
 from panelboot.inference.bootstrap.sampling import ErrorDraws, Sampler
 from panelboot.inference.capabilities import (
     BatchRefit,
+    ClusterScores,
     DrawsNormal,
     ErrorFit,
     FlipsSigns,
@@ -19,7 +24,11 @@ from panelboot.inference.capabilities import (
     ResamplesUnits,
 )
 from panelboot.inference.model import Model
+from panelboot.inference.scores.fits import Contrasts
+from panelboot.inference.scores.flips import Flips
+from panelboot.inference.scores.samplers import line_sampler, score_sampler
 from panelboot.options import choose
+from panelboot.typing import Floats
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class Scheme:
     Attributes:
         signs: What shares one random sign, in a scheme that has signs.
         fixed_regressors: Whether lags of the outcome may stay as they are in the draws.
+        multipliers: What takes the place of the signs, if anything.
+        complete: Whether its draws are every pattern of signs, once each.
     """
 
     name: ClassVar[str] = "none"
@@ -38,6 +49,8 @@ class Scheme:
 
     signs: str | None = None
     fixed_regressors: bool = False
+    multipliers: Multipliers | None = None
+    complete: bool = False
 
     @classmethod
     def serves(cls, model_type: type[Model]) -> bool:
@@ -45,17 +58,36 @@ class Scheme:
 
     @property
     def identity(self) -> object:
-        return (self.name, self.revision, self.signs, self.fixed_regressors) if self.fits else self.name
+        rare = [self.multipliers] * self._multiplies + ["all"] * self.complete
+        return (self.name, self.revision, self.signs, self.fixed_regressors, *rare) if self.fits else self.name
+
+    @property
+    def wild_options(self) -> list[str]:
+        """Those that are set of the options which only wild schemes have."""
+        options = {"signs": self.signs is not None, "multipliers": self.multipliers, "draws='all'": self.complete}
+        return [name for name, is_set in options.items() if is_set]
+
+    @property
+    def _multiplies(self) -> bool:
+        return self.multipliers not in (None, "rademacher")
 
     def check(self, model: Any) -> tuple[str, ...]:
         """Refuse a model, or a diagnostic's null, on which no draw could work. Returns notes on the draws."""
-        if self.signs is not None:
-            raise OptionError(f"signs applies to the wild bootstrap, not to {self.name}. Leave it out.")
+        if options := self.wild_options:
+            raise OptionError(f"{options[0]} applies to the wild bootstrap, not to {self.name}. Leave it out.")
         return model.conditions(self.fixed_regressors) if issubclass(self.needs, BatchRefit) else ()
 
     def cautions(self, model: Model, level: float) -> tuple[str, ...]:
         """Notes on a test at this level."""
         return ()
+
+    def count(self, model: Any, asked: int | str) -> int:
+        """How many draws it makes. Only one that is `complete` can be asked for all."""
+        return int(asked)
+
+    def line_sampler(self, model: Model, term: int) -> Sampler | None:
+        """Draws that serve for every null value of a term, if it has such."""
+        return None
 
     def sampler(self, model: Any, null: ErrorFit | None = None) -> Sampler:
         """Draws from a restricted fit, or else from the model's own."""
@@ -67,29 +99,101 @@ class Scheme:
 
 
 class Wild(Scheme):
-    """The innovations in their own order, each cluster of them times a random sign."""
+    """The innovations in their own order, each cluster of them times a random sign or another multiplier."""
 
-    name, needs, fits = "wild", FlipsSigns, 1
+    name, fits = "wild", 1
+    needs: ClassVar[type] = FlipsSigns
 
     def check(self, model: Any) -> tuple[str, ...]:
-        if self.signs is not None:
+        if isinstance(model, ClusterScores):
+            model.sign_groups(self._signs(model))
+        elif self.signs is not None:
             choose(f"signs for {model.name}:", self.signs, model.wild_signs)
-        return tuple(model.conditions(self.fixed_regressors))
+        if self._multiplies and not model.takes_multipliers:
+            raise OptionError(f"The wild bootstrap of {model.name} takes only signs. Leave out multipliers.")
+        if self._multiplies and self.complete:
+            raise OptionError(
+                f"draws='all' takes every pattern of signs, and so no {self.multipliers} multipliers. Leave out "
+                "multipliers, or give a number of draws."
+            )
+        notes = tuple(model.conditions(self.fixed_regressors))
+        if self.complete:
+            self.count(model, "all")
+        return notes
 
     def cautions(self, model: Model, level: float) -> tuple[str, ...]:
         """Two of the sign patterns repeat the sample's statistic, so no p-value can be much below their share."""
-        count = dict(zip(("unit", "period"), model.shape, strict=True)).get(self._signs(model), model.nobs)
+        signs = self._signs(model)
+        count = dict(zip(("unit", "period"), model.shape, strict=True)).get(signs, model.nobs)
+        if isinstance(model, ClusterScores) and signs not in ("unit", "period", "observation"):
+            count = model.sign_groups(signs).size
+        remedy = "multipliers='webb'" if cast(FlipsSigns, model).takes_multipliers else "other signs or another scheme"
         note = (
             f"With only {count} random signs a draw, the wild bootstrap can hardly reject at level {level:g}. "
-            "Use other signs or another scheme, or more data."
+            f"Use {remedy}, or more data."
         )
-        return (note,) if 0.5 ** (count - 1) > level else ()
+        return (note,) if 0.5 ** (count - 1) > level and self.multipliers in (None, "rademacher", "mammen") else ()
 
-    def _errors(self, model: FlipsSigns, errors: Any) -> ErrorDraws:
-        return model.flipped(errors, self._signs(model))
+    def count(self, model: Any, asked: int | str) -> int:
+        if not self.complete:
+            return int(asked)
+        if isinstance(model, ClusterScores):
+            count = model.sign_groups(self._signs(model)).size
+        else:
+            count = model.flipped(model.error_fit(self.fixed_regressors).errors, self._signs(model)).signs
+        if count > MOST_ENUMERATED:
+            raise OptionError(
+                f"draws='all' is for at most {MOST_ENUMERATED} signs a draw, and here there are {count:,}, with "
+                f"2^{count} patterns. Give a number of draws, such as 9999."
+            )
+        return int(2**count)
+
+    def sampler(self, model: Any, null: ErrorFit | None = None) -> Sampler:
+        fit, signs = null or model.error_fit(self.fixed_regressors), self._signs(model)
+        errors, fast = fit.errors, None
+        if isinstance(model, ClusterScores):
+            groups = model.sign_groups(signs)
+            errors = errors._replace(residuals=self._flipped_series(errors.contrasts, errors.residuals, groups))
+            fast = score_sampler(model, errors, Flips(groups, model.carried(errors.residuals, signs)))
+        return self._with_multipliers(fast or Sampler(model.flipped(errors, signs), fit.refit))
+
+    def line_sampler(self, model: Model, term: int) -> Sampler | None:
+        if not isinstance(model, ClusterScores) or model.regression.instruments is not None:
+            return None
+        fit, signs = model.regression, self._signs(model)
+        if model.carried(fit.residuals, signs) is not None:  # What is carried over changes with the null value.
+            return None
+        contrasts, [scale] = Contrasts.tested(fit, np.eye(1, len(model.terms), term), np.ones(1))
+        _, added = contrasts.moved(scale * model.estimate.std_errors[[term]])  # by each unit of the t ratio
+        groups = model.sign_groups(signs)
+        series = self._flipped_series(contrasts, np.array([fit.residuals, added]), groups)
+        found = line_sampler(model, contrasts, series, Flips(groups))
+        return found and self._with_multipliers(found)
+
+    def _flipped_series(self, contrasts: Contrasts, residuals: Floats, groups: Groups) -> Floats:
+        return residuals
+
+    def _with_multipliers(self, sampler: Sampler) -> Sampler:
+        if self.multipliers and self._multiplies:
+            return sampler._replace(draws=Multiplied(cast(SignDraws, sampler.draws), self.multipliers))
+        return sampler._replace(complete=self.complete)
 
     def _signs(self, model: Any) -> str:
-        return self.signs or model.default_signs(self.fixed_regressors)
+        return model.default_signs(self.fixed_regressors) if self.signs is None else self.signs
+
+
+class WildJackknife(Wild):
+    """MacKinnon, Nielsen and Webb's WCR-S: each cluster's residuals are those of the fit to the other clusters."""
+
+    name, needs = "wild-jackknife", ClusterScores
+
+    def check(self, model: ClusterScores) -> tuple[str, ...]:
+        if model.regression.instruments is not None:
+            raise OptionError("wild-jackknife is for least squares without instruments. Use wild.")
+        return super().check(model)
+
+    def _flipped_series(self, contrasts: Contrasts, residuals: Floats, groups: Groups) -> Floats:
+        return contrasts.jackknifed(residuals, groups)
 
 
 class Double(Wild):
@@ -146,7 +250,9 @@ class Unit(Scheme):
         return Sampler(Picks(len(model.given.units), len(model.given.y)), partial(refit_plainly, model))
 
 
-SCHEMES: dict[str, type[Scheme]] = {s.name: s for s in (Wild, Double, Parametric, Residual, Unit, Scheme)}
+SCHEMES: dict[str, type[Scheme]] = {
+    s.name: s for s in (Wild, WildJackknife, Double, Parametric, Residual, Unit, Scheme)
+}
 
 
 def supported_schemes(model_type: type[Model]) -> tuple[str, ...]:
@@ -160,10 +266,8 @@ def drawing(schemes: Sequence[str]) -> list[str]:
     return [name for name in schemes if SCHEMES[name].fits]
 
 
-def choose_scheme(
-    owner: str, name: str | None, schemes: Sequence[str], signs: str | None = None, fixed_regressors: bool = False
-) -> Scheme:
-    """The one asked for among an estimator's or a diagnostic's, or else the first."""
+def choose_scheme(owner: str, name: str | None, schemes: Sequence[str], *options: Any) -> Scheme:
+    """The one asked for among an estimator's or a diagnostic's, or else the first. `options` are its attributes."""
     if name is not None and name not in schemes:
         raise OptionError(f"{owner} has no bootstrap {name!r}. {suggestion(name, schemes)}")
-    return SCHEMES[name or schemes[0]](signs, fixed_regressors)
+    return SCHEMES[name or schemes[0]](*options)

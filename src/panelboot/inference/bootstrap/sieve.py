@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from panelboot.errors import DataError
+from panelboot.inference.bootstrap.multipliers import SignDraws
 from panelboot.inference.bootstrap.sampling import ErrorDraws, Statistics
 from panelboot.inference.capabilities import ErrorFit, FlipsSigns, ResamplesPeriods
 from panelboot.kernels.series.sieve import sieve_samples
@@ -95,7 +96,7 @@ class SieveNull(FlipsSigns, ResamplesPeriods):
     def error_fit(self, fixed_regressors: bool) -> ErrorFit:
         return ErrorFit(self.sieve.innovations, self._refit)
 
-    def flipped(self, errors: Floats, signs: str) -> ErrorDraws:
+    def flipped(self, errors: Floats, signs: str) -> SignDraws:
         return _PickedPeriods(self.sieve, np.concatenate([errors, -errors], axis=2), flips=True)
 
     def periods(self, errors: Floats) -> ErrorDraws:
@@ -125,6 +126,10 @@ class _PickedPeriods(NamedTuple):
     sieve: Sieve
     pool: Floats  # if it `flips`, the innovations and then their negatives
     flips: bool
+
+    @property
+    def signs(self) -> int:
+        return int(self.sieve.observed.shape[2])
 
     @property
     def observations(self) -> int:

@@ -6,6 +6,8 @@ polynomial lies between its Bernstein coefficients, which settles most draws. A 
 unsettled ones could change the verdict, and its parts look only at those.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from panelboot.kernels.simd.jit import inline, kernel
@@ -21,24 +23,32 @@ _DEPTH = 128
 _MISSES, _COUNTS, _UNSETTLED = range(3)
 
 
-def verdict_changes(numbers: Floats, side: int, counted: int, needed: int, tolerance: float) -> Floats:
+class _Question(NamedTuple):
+    linear: Floats
+    quadratic: Floats
+    side: float
+    counted: int
+    slack: float  # on the sample's squared t ratio
+
+
+def verdict_changes(
+    linear: Floats, quadratic: Floats, side: int, counted: int, needed: int, tolerance: float
+) -> Floats:
     """The distances t, in order, at which it starts or ceases to be true that `needed` draws count at side * t.
 
-    `numbers` (5, draws) are N's two coefficients and V's three. A draw without a positive variance always counts, and
-    so does one that misses the sample's squared t ratio by less than the relative `tolerance`.
+    N(t) is (1, t) @ `linear`, and V(t) is (1, 2 t, t^2) @ `quadratic`, with a column for each draw. A draw without a
+    positive variance always counts, and so does one whose squared t ratio misses by less than the relative `tolerance`.
     """
-    found, stretch = np.zeros(1, np.intp), 1 + tolerance if counted == INWARD else 1 - tolerance
-    changes, order = np.empty(0), np.arange(numbers.shape[1])
+    found, slack = np.zeros(1, np.intp), 1 + tolerance if counted == INWARD else 1 - tolerance
+    changes, order = np.empty(0), np.arange(linear.shape[1])
     while not len(changes) or found[0] > len(changes):
         changes = np.empty(max(found[0], 256))
-        _search(numbers, float(side), counted, needed, stretch, order, changes, found)
+        _search(_Question(linear, quadratic, float(side), counted, slack), needed, order, changes, found)
     return changes[: found[0]]
 
 
 @kernel
-def _search(
-    numbers: Floats, side: float, counted: int, needed: int, stretch: float, order: Indices, out: Floats, found: Indices
-) -> None:
+def _search(question: _Question, needed: int, order: Indices, out: Floats, found: Indices) -> None:
     # Each stretch that waits has its end, how many draws count throughout it, and how many of `order` are unsettled.
     ends, counts, sizes = np.empty(_DEPTH), np.zeros(_DEPTH, np.intp), np.full(_DEPTH, len(order))
     ends[0], ends[1], top, start, found[0] = FARTHEST, _NEAR, 1, 0.0, 0
@@ -46,7 +56,7 @@ def _search(
         end, count, unsettled = ends[top], counts[top], 0
         for at in range(sizes[top]):
             draw = order[at]
-            verdict = _verdict(numbers, np.uintp(draw), side, counted, stretch, start, end)
+            verdict = _verdict(question, np.uintp(draw), start, end)
             count += verdict == _COUNTS
             if verdict == _UNSETTLED:
                 order[at], order[unsettled] = order[unsettled], draw
@@ -65,17 +75,18 @@ def _search(
 
 
 @inline
-def _verdict(numbers: Floats, draw: np.uintp, side: float, counted: int, stretch: float, a: float, b: float) -> int:
+def _verdict(question: _Question, draw: np.uintp, a: float, b: float) -> int:
     """Of one draw, for all t from a to b. Mirrored if need be, so that the sample's t ratio is positive."""
-    level, slope = side * numbers[0, draw], numbers[1, draw]
-    flat, cross, square = numbers[2, draw], side * numbers[3, draw], numbers[4, draw]
+    linear, quadratic, side, counted, slack = question
+    level, slope = side * linear[0, draw], linear[1, draw]
+    flat, cross, square = quadratic[0, draw], side * quadratic[1, draw], quadratic[2, draw]
     n0, n1 = level + a * slope, level + b * slope
     v0, v1, v2 = (
         flat + a * (2 * cross + a * square),
         flat + (a + b) * cross + a * b * square,
         flat + b * (2 * cross + b * square),
     )
-    aa, ab, bb = stretch * a * a, stretch * a * b, stretch * b * b
+    aa, ab, bb = slack * a * a, slack * a * b, slack * b * b
     # The quartic's coefficients, each times a positive number.
     f0, f4 = n0 * n0 - aa * v0, n1 * n1 - bb * v2
     f1, f3 = n0 * (n0 + n1) - (aa * v1 + ab * v0), n1 * (n0 + n1) - (bb * v1 + ab * v2)

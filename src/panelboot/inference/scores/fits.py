@@ -1,0 +1,103 @@
+"""The fits that wild samples of least squares are made from: restricted or not, jackknifed, or with a first stage."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from panelboot.formula.design import Groups
+from panelboot.stats.jackknife import LeaveOut, crossing_effects
+from panelboot.stats.least_squares import LeastSquares
+from panelboot.typing import Floats
+
+Made = TypeVar("Made")
+
+
+@dataclass(frozen=True, eq=False)
+class Contrasts:
+    """What draws estimate: `matrix` times the coefficients, less its value in the fit that they are made from.
+
+    If they are `imposed`, that fit obeys a hypothesis on them, and they are tested jointly. Otherwise each stands alone.
+    """
+
+    fit: LeastSquares
+    matrix: Floats
+    imposed: bool
+    _kept: dict[object, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def tested(fit: LeastSquares, matrix: Floats, values: Floats) -> "tuple[Contrasts, Floats]":
+        """The same hypothesis in equations whose `loadings` are orthonormal, and its values. A t ratio keeps its sign."""
+        triangle = np.linalg.qr((matrix @ fit.to_terms).T, mode="r")
+        scaling = np.linalg.inv(triangle.T * np.sign(triangle.diagonal()))
+        return Contrasts(fit, scaling @ matrix, imposed=True), scaling @ values
+
+    @cached_property
+    def loadings(self) -> Floats:
+        """On the fit's basis."""
+        return self.matrix @ self.fit.to_terms
+
+    def moved(self, distances: Floats) -> tuple[Floats, Floats]:
+        """What lowering imposed contrasts by these distances takes from the coefficients, and adds to the residuals."""
+        fit, step = self.fit, distances @ self.loadings
+        change = fit.to_terms @ step
+        return change, fit.compact_basis @ step if fit.instruments is None else fit.x @ change
+
+    def once(self, key: object, make: Callable[[], Made]) -> Made:
+        """What does not depend on the outcome is made once for all of a study's samples."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return cast(Made, self._kept[key])
+
+    def jackknifed(self, series: Floats, groups: Groups) -> Floats:
+        """From residuals, each group's errors of prediction by the same fit to the other groups."""
+
+        def leave_out() -> LeaveOut:
+            basis, absorber = self.fit.basis, self.fit.absorber
+            if self.imposed:
+                basis = basis @ np.linalg.qr(self.loadings.T, mode="complete")[0][:, len(self.matrix) :]
+            return LeaveOut(
+                np.hstack([basis, crossing_effects(absorber.sets, absorber.roots, groups.codes)]), groups.codes
+            )
+
+        return self.once(("jackknife", id(groups.codes)), leave_out).apply(series)
+
+
+class Fitted(NamedTuple):
+    """One sample's fit. The residuals are in the form of `LeastSquares.y`."""
+
+    contrasts: Contrasts
+    coefficients: Floats
+    residuals: Floats
+
+
+class FirstStage:
+    """Davidson and MacKinnon's efficient first stage: each endogenous regressor on the instruments and the residuals.
+
+    Attributes:
+        basis: (rows, count): orthonormal, of the exogenous regressors and then of the other instruments.
+        to_exogenous: Maps coefficients of its first columns to those of the exogenous regressors.
+    """
+
+    def __init__(self, fit: LeastSquares) -> None:
+        assert fit.instruments is not None
+        exogenous, triangle = np.linalg.qr(fit.x[:, ~fit.endogenous])
+        self.basis, self.to_exogenous = np.vstack([exogenous.T, fit.instruments.T]).T, np.linalg.inv(triangle)
+        self._x = fit.x[:, fit.endogenous].T
+
+    def parts(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """What the instruments alone predict of the endogenous regressors (count, rows), and what remains."""
+        left = residuals - self.basis @ (residuals @ self.basis)
+        slopes = self._x @ left / (left @ left)
+        predicted = (self._x - np.outer(slopes, residuals)) @ self.basis @ self.basis.T
+        return predicted, self._x - predicted
+
+    def with_regressors(self, fit: LeastSquares, endogenous: Floats) -> LeastSquares:
+        """With other endogenous regressors (count, rows). If they are not identified, its coefficients are NaN."""
+        x = fit.x.copy()
+        x[:, fit.endogenous] = endogenous.T
+        rotation, triangle = np.linalg.qr(self.basis.T @ x)
+        to_terms = np.linalg.inv(triangle) if triangle.diagonal().all() else np.full_like(triangle, np.nan)
+        return replace(fit, x=x, compact_basis=self.basis @ rotation, to_terms=to_terms)

@@ -1,0 +1,110 @@
+"""Samplers that draw from scores. Each is None where refitting the rows is cheaper, or is the only way."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from panelboot.inference.bootstrap.multipliers import BareSigns
+from panelboot.inference.bootstrap.sampling import Sampler, Statistics
+from panelboot.inference.capabilities import ClusterScores
+from panelboot.inference.scores.fits import Contrasts, Fitted
+from panelboot.inference.scores.flips import Flips
+from panelboot.inference.scores.instruments import TwoStages
+from panelboot.inference.scores.maps import ScoreMaps
+from panelboot.kernels.scores.draws import ScoreMap, draw_moments, joint_statistics
+from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK
+from panelboot.typing import Floats
+
+_TESTS_AN_INTERVAL = 40  # where each value that a search tries needs draws of its own
+
+
+def score_sampler(model: ClusterScores, fitted: Fitted, flips: Flips) -> Sampler | None:
+    contrasts, budget = fitted.contrasts, model.refit_cost()
+    if contrasts.fit.instruments is not None:
+        return _instrumented(model, fitted, flips)
+    maps = _maps(model, contrasts, flips)
+    if maps is None or (scores := maps.of(fitted.residuals[None], contrasts.imposed, budget, flips.carried)) is None:
+        return None
+    statistics = _tested if contrasts.imposed else _each_alone
+    return _sampler(scores, partial(statistics, scores, maps.scales(1, contrasts.imposed)))
+
+
+def line_sampler(model: ClusterScores, contrasts: Contrasts, series: Floats, flips: Flips) -> Sampler | None:
+    """Draws of one contrast from two series at once. Their `variances` hold the packed covariance of the two."""
+    maps = _maps(model, contrasts, flips)
+    if maps is None or (scores := maps.of(series, True, _TESTS_AN_INTERVAL * model.refit_cost())) is None:
+        return None
+
+    def refit(noise: NDArray[Any], count: int) -> Statistics:
+        estimates, covariance = draw_moments(scores, noise, joint=True)  # The classical scales of this contrast are 1.
+        return Statistics(estimates[0], estimates.T, covariance.T, np.zeros(count, np.int8))
+
+    return _sampler(scores, refit)
+
+
+def tested_alone(estimates: Floats, variances: Floats) -> Statistics:
+    """Of one contrast, from its draws (count,)."""
+    with np.errstate(all="ignore"):
+        wald = estimates * estimates / variances
+    return Statistics(wald, estimates[:, None], variances[:, None], _status(wald, variances > 0))
+
+
+def each_alone(estimates: Floats, variances: Floats) -> Statistics:
+    """From draws (contrasts, count). A variance that is not positive costs only its own t ratio."""
+    no_test, status = np.broadcast_to(np.nan, estimates.shape[1]), _status(estimates.sum(axis=0), True)
+    return Statistics(no_test, estimates.T, np.where(variances > 0, variances, np.nan).T, status)
+
+
+def _maps(
+    model: ClusterScores, contrasts: Contrasts, flips: Flips, stages: TwoStages | None = None
+) -> ScoreMaps | None:
+    def make() -> ScoreMaps | None:
+        fit, meat = contrasts.fit, model.meat(contrasts.matrix)
+        if meat is None:
+            return None
+        if stages:
+            return ScoreMaps(fit.absorber, stages.first.basis, stages.exogenous, stages.loadings, meat, flips.groups)
+        return ScoreMaps(fit.absorber, fit.compact_basis, len(fit.to_terms), contrasts.loadings, meat, flips.groups)
+
+    return contrasts.once(("maps", id(flips.groups.codes)), make)
+
+
+def _instrumented(model: ClusterScores, fitted: Fitted, flips: Flips) -> Sampler | None:
+    stages = fitted.contrasts.once("stages", partial(TwoStages, fitted.contrasts))
+    if (maps := _maps(model, fitted.contrasts, flips, stages)) is None:
+        return None
+    series, fixed = stages.series(fitted.residuals)
+    scores = maps.of(series, True, model.refit_cost(), flips.carried, fixed)
+    return scores and _sampler(scores, stages.refit(scores, maps.scales(len(series), True)), len(scores.offsets) ** 2)
+
+
+def _sampler(scores: ScoreMap, refit: Any, numbers: int = 0) -> Sampler:
+    """The kernel's working memory does not grow with the batch, so only a draw's bits and results count."""
+    draws = BareSigns(scores.signs, scores.signs // 64 + 2 * len(scores.offsets) + numbers // 4)
+    return Sampler(draws, refit, cost=scores.sums.size + scores.pulls.size + scores.own.size + 1000 * numbers)
+
+
+def _tested(scores: ScoreMap, scales: Floats | float, noise: NDArray[Any], count: int) -> Statistics:
+    estimates, covariance = draw_moments(scores, noise, joint=True)
+    covariance *= scales
+    if len(estimates) == 1:
+        return tested_alone(estimates[0], covariance[0])
+    found = Statistics.from_kernel(
+        joint_statistics(estimates, covariance), estimates.T, covariance.T, np.empty(0, np.int8)
+    )
+    return found._replace(status=_status(found.wald, (found.variances > 0).all(axis=1)))
+
+
+def _each_alone(scores: ScoreMap, scales: Floats | float, noise: NDArray[Any], count: int) -> Statistics:
+    estimates, variances = draw_moments(scores, noise, joint=False)
+    return each_alone(estimates, variances * scales)
+
+
+def _status(results: Floats, has_variance: Any) -> NDArray[np.int8]:
+    status, finite = np.zeros(len(results), np.int8) + np.int8(OK), np.isfinite(results)
+    if not (finite & has_variance).all():
+        status[~finite] = NOT_FINITE
+        status[np.logical_not(has_variance)] = NO_VARIANCE
+    return status

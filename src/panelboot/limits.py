@@ -28,6 +28,12 @@ HYPOTHESIS_LENGTH = Limit(100_000, "characters", FormulaError, "Shorten it with 
 _FEWER = "Use C() only on columns with few values, and let the estimator absorb unit effects."
 COEFFICIENTS = Limit(5_000, "coefficients", FormulaError, _FEWER)
 REGRESSOR_CELLS = Limit(500 * 10**6, "regressor values (rows times coefficients)", FormulaError, _FEWER)
+CROSSING_EFFECTS = Limit(
+    100 * 10**6,
+    "values (rows times effects that cross the clusters)",
+    OptionError,
+    "Cluster so that the largest set of effects is nested in the clusters, or do without the jackknife.",
+)
 CALENDAR_CELLS = Limit(
     5 * 10**6, "cells on its calendar (units times periods, gaps included)", DataError, "Keep fewer with a row filter."
 )

@@ -12,7 +12,7 @@ from panelboot.estimators import resolve_estimator
 from panelboot.estimators.cce.models import Cce
 from panelboot.estimators.cce.options import ArdlOptions
 from panelboot.estimators.refusals import refuse_exact_fit
-from panelboot.estimators.static.least_squares import FixedEffectsOptions
+from panelboot.estimators.static.ols import FixedEffectsOptions
 from panelboot.formula.design import Design
 from panelboot.inference.capabilities import KeepsResiduals
 from panelboot.inference.finding import Finding

@@ -6,7 +6,8 @@ import numpy as np
 
 from panelboot.errors import EstimationError
 from panelboot.estimators.refusals import refuse_exact_fit
-from panelboot.estimators.static.least_squares import FixedEffects, FixedEffectsOptions, OneWayOptions, RandomEffects
+from panelboot.estimators.static.ols import FixedEffects, FixedEffectsOptions
+from panelboot.estimators.static.random_effects import OneWayOptions, RandomEffects
 from panelboot.formula.design import Design
 from panelboot.inference.finding import Finding
 from panelboot.options import Options

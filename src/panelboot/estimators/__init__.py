@@ -10,10 +10,11 @@ from panelboot.estimators.dynamic.fglsdv import Fglsdv
 from panelboot.estimators.dynamic.gmm import Gmm
 from panelboot.estimators.dynamic.lsdvc import Lsdvc
 from panelboot.estimators.selection.model import Selection
-from panelboot.estimators.static.least_squares import Between, FixedEffects, Ols, RandomEffects
+from panelboot.estimators.static.ols import FixedEffects, Ols
 from panelboot.estimators.static.parks import Parks
 from panelboot.estimators.static.parks_comparators import ParksKnown, ParksPcse
 from panelboot.estimators.static.prais import Fgls, Pcse
+from panelboot.estimators.static.random_effects import Between, RandomEffects
 from panelboot.inference.model import Estimator, Model
 from panelboot.options import choose, parse
 

@@ -40,3 +40,8 @@ FixedEffectKinds = Annotated[
 SmallSample = Annotated[bool, pydantic.Field(description="scale robust and clustered covariances as Stata does")]
 # Each estimator has its own choice of covariances.
 ABOUT_COV = "how the coefficients' covariance is estimated"
+
+Sample = Annotated[
+    Annotated[str, pydantic.Field(min_length=1)] | None,
+    pydantic.Field(description="fit only the rows that meet this condition, after lags are taken"),
+]

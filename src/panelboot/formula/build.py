@@ -1,6 +1,7 @@
 """Evaluate a formula on a panel, which gives its design."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import ast
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,19 +11,11 @@ import pandas as pd
 from panelboot import limits
 from panelboot.data.panel import Panel
 from panelboot.errors import FormulaError
-from panelboot.formula.design import (
-    Design,
-    VariableRole,
-    in_rows,
-    parsed_formula,
-    renumbered,
-    role_values,
-    some_periods,
-)
-from panelboot.formula.evaluation import Values, evaluate
-from panelboot.formula.expressions import formula_sides
+from panelboot.formula.design import NO_ROLES, Design, Roles, in_rows, parsed_formula, renumbered, some_periods
+from panelboot.formula.evaluation import Values, evaluate, group_codes, numeric
+from panelboot.formula.expressions import Expression, base_level, formula_sides
 from panelboot.formula.lag_search import LagSearch
-from panelboot.formula.rows import choose_rows
+from panelboot.formula.rows import choose_rows, role_rows
 
 if TYPE_CHECKING:
     from panelboot.formula.terms import Formula
@@ -33,7 +26,7 @@ def build_design(
     panel: Panel,
     first_periods: int | None = None,
     first_units: int | None = None,
-    roles: Mapping[VariableRole, Sequence[str]] | None = None,
+    roles: Roles = NO_ROLES,
 ) -> Design:
     """Evaluate a formula. The first so many periods and units are counted among the complete, balanced rows."""
     parsed = parsed_formula(formula)
@@ -44,9 +37,14 @@ def build_design(
     for factor in parsed.unused:  # A misspelt name is an error wherever it stands.
         factor.columns(panel.frame.columns)
     values = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
-    needed = values | {parsed.outcome.text: y} | role_values(roles or {}, panel)
-    missing = {name: np.asarray(pd.isna(column)) for name, column in needed.items()}
-    keep, notes = choose_rows(panel, missing, first_periods, first_units)
+    excluded = parsed.instruments.factors if parsed.instruments else {}
+    values_of_all = values | {name: evaluate(factor, panel) for name, factor in excluded.items()}
+    missing = {name: np.asarray(pd.isna(own)) for name, own in (values_of_all | {parsed.outcome.text: y}).items()}
+    for term in parsed.effects:
+        missing |= {group.text: group_codes(group, panel) < 0 for group in term.groups}
+        missing |= {slope.text: np.isnan(numeric(slope, panel)) for slope in term.slopes}
+    lacking, filters = role_rows(roles, panel)
+    keep, notes = choose_rows(panel, missing | lacking, filters, first_periods, first_units)
 
     factors = in_rows(values, keep)
     terms, x = parsed.encode(factors, int(keep.sum()))
@@ -54,7 +52,7 @@ def build_design(
     periods, period_codes = renumbered(panel.period_codes[keep])
     labels = tuple(panel.sorted_units[unit] for unit in units.tolist())
     shown = pd.Index(labels).get_indexer(pd.Index(panel.units))
-    lags, lag_notes = _lags_of_outcome(parsed, panel, y, values)
+    lags, lag_notes = _lags_of_outcome(parsed.outcome, {**parsed.factors, **excluded}, panel, y, values_of_all)
     formula_notes = (*_formula_notes(parsed, factors, panel), *lag_notes)
     return Design(
         formula=formula,
@@ -73,8 +71,22 @@ def build_design(
         & ((panel.period_codes <= periods[-1]) | (first_periods is None)),
         _kept=keep,
         formula_notes=formula_notes,
-        roles=roles or {},
+        roles=roles,
     )
+
+
+def with_roles(design: Design, roles: Roles) -> Design:
+    """For an estimator whose roles are not those that a design was made with, as where a study's methods share one."""
+    if roles == design.roles:
+        return design
+    panel, in_design = design.panel, np.zeros(len(design.panel.frame), bool)
+    in_design[design.rows] = True
+    lacking, filters = role_rows(roles, panel)
+    keep, notes = choose_rows(panel, lacking, filters, None, None, among=in_design)
+    if not np.array_equal(keep, in_design):
+        design = design.select(keep[design.rows], *notes)
+        design = design.encoded_anew() if any("[" in term for term in design.terms) else design
+    return replace(design, roles=roles)
 
 
 def with_all_periods(design: Design) -> Design:
@@ -85,19 +97,25 @@ def with_all_periods(design: Design) -> Design:
 def _formula_notes(parsed: "Formula", factors: Mapping[str, Values], panel: Panel) -> Iterator[str]:
     yield from parsed.notes
     for name, column in factors.items():
-        if isinstance(column, pd.Categorical) and len(column.categories) == 1:
+        if not isinstance(column, pd.Categorical):
+            continue
+        tree = parsed.factors[name].tree
+        if isinstance(tree, ast.Call) and (base := base_level(tree)) not in (None, column.categories[0]):
+            raise FormulaError(f"No row that is used has {base!r}, the base of {name}. Choose another base.")
+        if len(column.categories) == 1:
             yield f"{name} has the one level {column.categories[0]!r} in these rows, and so adds no dummies."
-    if any(variable.takes_lags for variable in (parsed.outcome, *parsed.factors.values())):
+    excluded = parsed.instruments.factors.values() if parsed.instruments else ()
+    if any(variable.takes_lags for variable in (parsed.outcome, *parsed.factors.values(), *excluded)):
         yield from panel.step_notes
 
 
 def _lags_of_outcome(
-    parsed: "Formula", panel: Panel, y: Values, values: Mapping[str, Values]
+    outcome: Expression, factors: Mapping[str, Expression], panel: Panel, y: Values, values: Mapping[str, Values]
 ) -> tuple[list[str], list[str]]:
     """The factors that depend on earlier values of the outcome, and notes on any whose spelling does not show it."""
-    lags, notes, search = [], [], LagSearch(parsed.outcome, panel, y)
-    for name, factor in parsed.factors.items():
-        if factor.behind(parsed.outcome, panel.frame.columns):
+    lags, notes, search = [], [], LagSearch(outcome, panel, y)
+    for name, factor in factors.items():
+        if factor.behind(outcome, panel.frame.columns):
             lags.append(name)
         elif (found := search.find(factor, values[name], near=True)) and found.is_copy:
             lags.append(name)

@@ -3,19 +3,21 @@
 import hashlib
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from panelboot.data.balance import balance_choices
 from panelboot.data.panel import Panel
 from panelboot.data.time.calendar import Calendar
-from panelboot.errors import DataError, FormulaError
-from panelboot.formula.evaluation import Values, categories, evaluate, perturbed, with_simulated
-from panelboot.formula.expressions import Expression, column_expression, parse_expression
+from panelboot.errors import DataError
+from panelboot.formula.evaluation import Values, evaluate, group_codes, numeric, perturbed, with_simulated
+from panelboot.formula.expressions import Expression, column_expression, formula_sides, parse_expression
+from panelboot.formula.parts import Parts, effect_terms, formula_parts
 from panelboot.typing import Floats, Indices, Integers, Mask
 
 if TYPE_CHECKING:
@@ -25,9 +27,34 @@ if TYPE_CHECKING:
 # Raise this with any change to the numbers that a formula gives, so that studies compute them again.
 FORMULA_REVISION = 1
 
-# What a variable can be to a model, besides its outcome or a regressor.
-VariableRole = Literal["weights", "clusters", "effects", "instruments"]
-_CATEGORICAL_ROLES = "clusters", "effects"
+Element = TypeVar("Element", bound=np.generic)
+
+
+class Roles(NamedTuple):
+    """What an estimator's options make of variables. The formula gives the other roles: effects and instruments."""
+
+    weights: str | None = None
+    clusters: tuple[str, ...] = ()
+    sample: str | None = None  # the condition that rows meet
+
+
+NO_ROLES = Roles()
+
+
+class Groups(NamedTuple):
+    """A division of a design's rows, into clusters or into the levels of an effect."""
+
+    name: str
+    codes: Indices  # from zero, in the order of the labels
+    size: int  # how many groups
+
+
+class EffectSet(NamedTuple):
+    """For each group an intercept, a slope on each of some variables, or both."""
+
+    groups: Groups
+    slopes: tuple[Floats, ...] = ()
+    intercept: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +77,7 @@ class Design:
     _in_grid: Mask  # of the whole panel's rows
     _kept: Mask
     formula_notes: tuple[str, ...] = ()  # those of the notes that are not about rows
-    roles: Mapping[VariableRole, Sequence[str]] = field(default_factory=dict)  # the variables that have each
+    roles: Roles = NO_ROLES
 
     @cached_property
     def panel(self) -> Panel:
@@ -68,20 +95,63 @@ class Design:
 
     def variable(self, text: str) -> Expression:
         """What an option names: a column, or an expression such as "lag(log(x), 2)"."""
-        return _variable(text, self.panel)
+        return named_variable(text, self.panel)
 
     def evaluate(self, variable: Expression) -> Floats:
         """In every row of `panel`; NaN where it is missing."""
-        values = evaluate(variable, self.panel)
-        if isinstance(values, pd.Categorical):
-            raise FormulaError(f"{variable.text} is categorical. Use a number.")
-        return values
+        return numeric(variable, self.panel)
 
-    def role(self, role: VariableRole) -> Floats:
-        """(rows, the variables that have this role). Clusters and effects are given as codes from zero."""
-        values = in_rows(role_values({role: self.roles.get(role, ())}, self.panel), self.rows).values()
-        columns = [own.codes if isinstance(own, pd.Categorical) else own for own in values]
-        return np.column_stack(columns) if columns else np.empty((len(self.y), 0))
+    @cached_property
+    def parts(self) -> Parts:
+        return formula_parts(self.formula)
+
+    @cached_property
+    def weights(self) -> Floats | None:
+        """All are positive."""
+        return self._in_own_rows(self.evaluate(self.variable(self.roles.weights))) if self.roles.weights else None
+
+    @cached_property
+    def clusters(self) -> tuple[Groups, ...]:
+        return tuple(self._groups(name, [self.variable(name)]) for name in self.roles.clusters)
+
+    @cached_property
+    def effects(self) -> tuple[EffectSet, ...]:
+        """Those that the formula absorbs."""
+        return tuple(
+            EffectSet(
+                self._groups(term.text, term.groups),
+                tuple(self._in_own_rows(self.evaluate(slope)) for slope in term.slopes),
+                term.intercept,
+            )
+            for term in effect_terms(self.parts.effects)
+        )
+
+    @cached_property
+    def instruments(self) -> "Design | None":
+        """With the instruments that are not regressors in place of the regressors."""
+        if not self.parts.instruments:
+            return None
+        formula = f"{formula_sides(self.formula)[0]} ~ {self.parts.instruments}"
+        return replace(self, formula=formula).encoded_anew().without_intercept()
+
+    @property
+    def by_unit(self) -> Groups:
+        return Groups(self._whole.unit, self.unit_codes, len(self.units))
+
+    @property
+    def by_period(self) -> Groups:
+        return Groups(self._whole.time, self.period_codes, len(self.calendar.labels))
+
+    def _groups(self, name: str, variables: Sequence[Expression]) -> Groups:
+        """Those by unit or by period have the very array of the design's codes."""
+        found = [group_codes(variable, self.panel) for variable in variables]
+        for key, own in (self.panel.unit_codes, self.by_unit), (self.panel.period_codes, self.by_period):
+            if len(found) == 1 and found[0] is key:
+                return own._replace(name=name)
+        return combined(name, [self._in_own_rows(codes) for codes in found])
+
+    def _in_own_rows(self, values: NDArray[Element]) -> NDArray[Element]:
+        return values if len(values) == len(self.y) else values[self.rows]
 
     def rounding_errors(self, terms: Sequence[str]) -> Floats:
         """(rows, terms): what moving each stored number by half its last digit does. Unknown terms are exact."""
@@ -177,10 +247,12 @@ class Design:
 
     def digest(self) -> str:
         """A hash of its rows, with the variables in every role."""
-        digest = hashlib.sha256(repr((self.terms, self.units, *sorted(self.roles.items()))).encode())
+        digest = hashlib.sha256(repr((self.terms, self.units, *filter(None, self.parts[1:]))).encode())
         keys = self.shown_units, self.unit_codes, self.calendar.positions[self.period_codes]
-        for array in self.y, self.x, *keys, *map(self.role, sorted(self.roles)):
-            digest.update(array.tobytes())
+        effects = (array for own in self.effects for array in (own.groups.codes, *own.slopes))
+        instruments = self.instruments.x if self.instruments else None
+        for array in self.y, self.x, *keys, self.weights, *(own.codes for own in self.clusters), *effects, instruments:
+            digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()
 
     def require_balanced(self, estimator: str) -> None:
@@ -207,16 +279,21 @@ class Design:
             )
 
 
-def _variable(text: str, panel: Panel) -> Expression:
+def named_variable(text: str, panel: Panel) -> Expression:
     return column_expression(text) if text in panel.frame else parse_expression(text)
 
 
-def role_values(roles: Mapping[VariableRole, Sequence[str]], panel: Panel) -> dict[str, Values]:
-    return {
-        name: (categories if role in _CATEGORICAL_ROLES else evaluate)(_variable(name, panel), panel)
-        for role, names in roles.items()
-        for name in names
-    }
+def combined(name: str, codes: Sequence[Indices]) -> Groups:
+    """The combinations that occur of several divisions of the rows."""
+    keys, *others = codes
+    for other in others:
+        keys = _consecutive(keys)[0] * (int(other.max()) + 1) + other
+    return Groups(name, *_consecutive(keys))
+
+
+def _consecutive(keys: Indices) -> tuple[Indices, int]:
+    distinct, codes = renumbered(keys) if keys.max() < 8 * len(keys) else np.unique(keys, return_inverse=True)
+    return codes, len(distinct)
 
 
 def some_periods(calendar: Calendar, periods: Indices) -> Calendar:
@@ -239,4 +316,4 @@ def parsed_formula(text: str) -> "Formula":
 def renumbered(codes: Indices) -> tuple[Indices, Indices]:
     """The codes that occur, and each row's index into them."""
     occurs = np.bincount(codes) > 0
-    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]
+    return np.flatnonzero(occurs), codes if occurs.all() else (np.cumsum(occurs) - 1)[codes]

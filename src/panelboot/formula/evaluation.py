@@ -22,11 +22,12 @@ from panelboot.formula.expressions import (
     ELEMENTWISE,
     SHIFTS,
     Expression,
+    base_level,
     function_name,
     parse_expression,
     steps_back,
 )
-from panelboot.typing import Floats, Mask
+from panelboot.typing import Floats, Indices, Mask
 
 Values = Floats | pd.Categorical
 
@@ -34,13 +35,32 @@ Values = Floats | pd.Categorical
 def evaluate(expression: Expression, panel: Panel) -> Values:
     tree = expression.tree
     if isinstance(tree, ast.Call) and function_name(tree) == "C":
-        return _categories(tree.args[0], panel)
+        return _based(_categories(tree.args[0], panel), base_level(tree), expression.text)
     return _numbers(tree, panel)
 
 
-def categories(expression: Expression, panel: Panel) -> Values:
-    """As if it were written in C()."""
-    return _categories(expression.tree, panel)
+def numeric(expression: Expression, panel: Panel) -> Floats:
+    values = evaluate(expression, panel)
+    if isinstance(values, pd.Categorical):
+        raise FormulaError(f"{expression.text} is categorical. Use a number.")
+    return values
+
+
+def group_codes(expression: Expression, panel: Panel) -> Indices:
+    """The order of each row's level in C() of it, or -1. Some codes may not occur. It spares numbers their labels."""
+    tree = expression.tree
+    if isinstance(tree, ast.Call) and function_name(tree) == "C":
+        tree = tree.args[0]
+    if isinstance(tree, ast.Name):
+        column = panel.column(tree.id)
+        if column.name in (panel.unit, panel.time):
+            return panel.unit_codes if column.name == panel.unit else panel.period_codes
+        if column.dtype in (np.float64, np.int64):
+            values = column.to_numpy()
+            if column.dtype == np.int64 and int(values.max()) - (least := int(values.min())) < 4 * len(values):
+                return np.asarray(values - least)
+            return pd.factorize(values, sort=True)[0]
+    return _categories(tree, panel).codes.astype(np.intp)
 
 
 def rows_where(condition: str, panel: Panel) -> Mask:
@@ -79,6 +99,15 @@ def perturbed(variables: Mapping[str, Expression], panel: Panel) -> dict[str, Fl
 
 def _jumps(node: ast.AST) -> bool:
     return isinstance(node, ast.Compare | ast.BoolOp | ast.Not | ast.Mod) or function_name(node) == "C"
+
+
+def _based(values: "pd.Categorical[Any]", base: str | None, text: str) -> "pd.Categorical[Any]":
+    """With the base as its first level."""
+    if base is None:
+        return values
+    if base not in (levels := values.categories.tolist()):
+        raise FormulaError(f"{text} has no level {base!r} to be its base. {suggestion(base, levels)}")
+    return values.reorder_categories([base, *(level for level in levels if level != base)])
 
 
 def _categories(node: ast.expr, panel: Panel) -> "pd.Categorical[Any]":

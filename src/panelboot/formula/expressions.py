@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from panelboot import limits
-from panelboot.data.names import find_column
+from panelboot.data.names import find_column, label
 from panelboot.errors import FormulaError, listing, suggestion
 
 ARITHMETIC: dict[type, Callable[..., Any]] = {
@@ -49,7 +49,7 @@ ELEMENTWISE: dict[str, Callable[[Any], Any]] = {
 SHIFTS = "lag", "lead", "diff"
 _FUNCTIONS = (*ELEMENTWISE, *SHIFTS, "trend", "C")
 _NODES = (
-    *(ast.Name, ast.Load, ast.Constant, ast.Call, ast.BinOp, ast.UnaryOp, ast.Compare, ast.BoolOp),
+    *(ast.Name, ast.Load, ast.Constant, ast.Call, ast.keyword, ast.BinOp, ast.UnaryOp, ast.Compare, ast.BoolOp),
     *(ast.And, ast.Or, ast.Not, *ARITHMETIC, *COMPARISONS),
 )
 _RESERVED = "|".join(sorted(set(keyword.kwlist) - {"and", "or", "not", "in", "True", "False"}))
@@ -161,6 +161,18 @@ def steps_back(call: ast.Call) -> int:
     return -steps if function_name(call) == "lead" else steps
 
 
+def base_level(call: ast.Call) -> str | None:
+    """The label of the level that C(x, base=...) compares the others with."""
+    if not call.keywords:
+        return None
+    try:
+        return label(ast.literal_eval(given := call.keywords[0].value))
+    except ValueError:
+        raise FormulaError(
+            f"The base {ast.unparse(given)} is not a level. Write a number, or text in quotes, as in C(x, base='a')."
+        ) from None
+
+
 class _SpellOutMembership(ast.NodeTransformer):
     """`a in (b, c)` is `a == b or a == c`."""
 
@@ -212,6 +224,8 @@ def _check_call(call: ast.Call, text: str, outermost: bool) -> None:
     name = function_name(call)
     if name not in _FUNCTIONS:
         raise FormulaError(f"Unknown function {name!r:.60} in {text!r:.200}. {suggestion(name, _FUNCTIONS)}")
+    if call.keywords and (name != "C" or [given.arg for given in call.keywords] != ["base"]):
+        raise FormulaError(f"{text!r:.200} is not allowed. The only argument that has a name is that in C(x, base=1).")
     if name in SHIFTS:
         steps = call.args[1] if len(call.args) == 2 else ast.Constant(len(call.args) == 1 and 1)
         if not (isinstance(steps, ast.Constant) and type(steps.value) is int and 0 <= steps.value < 2**31):
@@ -223,6 +237,8 @@ def _check_call(call: ast.Call, text: str, outermost: bool) -> None:
         raise FormulaError(f"In {text!r}, {name} takes one argument: write {name}(x).")
     elif name == "C" and not outermost:
         raise FormulaError(f"In {text!r}, C() must be a term of its own. For an interaction write C(g):x.")
+    elif call.keywords:
+        base_level(call)
 
 
 def _shifting_innermost(node: ast.expr, back: int = 0, differences: int = 0) -> ast.expr:

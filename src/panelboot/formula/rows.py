@@ -9,25 +9,55 @@ import pandas as pd
 from panelboot.data.balance import balance_choices, balanced_rows, shape_in_words
 from panelboot.data.panel import Panel
 from panelboot.errors import DataError, listing
+from panelboot.formula.design import Roles, named_variable
+from panelboot.formula.evaluation import group_codes, numeric, rows_where
 from panelboot.typing import Mask
 
 
 def choose_rows(
-    panel: Panel, missing: Mapping[str, Mask], first_periods: int | None, first_units: int | None
+    panel: Panel,
+    missing: Mapping[str, Mask],
+    filters: Mapping[str, Mask],
+    first_periods: int | None,
+    first_units: int | None,
+    among: Mask | None = None,
 ) -> tuple[Mask, list[str]]:
-    """`missing` marks the rows that lack each of the formula's variables."""
-    complete = ~functools.reduce(np.logical_or, missing.values())
+    """`missing` marks the rows that lack each variable, and `filters` those that are left out for each reason."""
+    asked, notes = np.ones(len(panel.frame), bool) if among is None else among, []
+    for reason, unwanted in filters.items():
+        if count := np.count_nonzero(asked & unwanted):
+            notes.append(f"{count:,} of {np.count_nonzero(asked):,} rows are left out because they {reason}.")
+        if not (asked := asked & ~unwanted).any():
+            raise DataError(f"No row is left, since all {count:,} {reason}. Check that against the data.")
+    complete = ~functools.reduce(np.logical_or, missing.values(), ~asked)
     if not complete.any():
-        lacking = listing(name for name, rows in missing.items() if rows.any())
+        lacking = listing(name for name, rows in missing.items() if (rows & asked).any())
         remedy = "Check those columns, and any lags against the periods."
         raise DataError(" ".join([f"Every row lacks one of {lacking}.", remedy, *panel.step_notes]))
     usable = _balanced(panel, complete)
     wanted = _first_units(panel, usable, first_units)
     wanted &= _first_periods(panel, usable & wanted, first_periods)
-    notes = _missing_notes(panel, missing, complete, wanted)
+    notes += _missing_notes(panel, missing, complete, wanted & asked)
     if not np.array_equal(usable, complete):
         notes.append(_balance_note(panel, complete, usable))
     return usable & wanted, notes
+
+
+def role_rows(roles: Roles, panel: Panel) -> tuple[dict[str, Mask], dict[str, Mask]]:
+    """What these roles add to the `missing` and the `filters` of `choose_rows`."""
+    missing = {name: group_codes(named_variable(name, panel), panel) < 0 for name in roles.clusters}
+    outside = ~rows_where(roles.sample, panel) if roles.sample else np.zeros(len(panel.frame), bool)
+    filters = {f"are not in the sample {roles.sample!r}": outside} if roles.sample else {}
+    if roles.weights:
+        weights = numeric(named_variable(roles.weights, panel), panel)
+        if len(negative := np.flatnonzero((weights < 0) & ~outside)):
+            raise DataError(
+                f"The weights {roles.weights} are negative in {len(negative):,} row(s), such as "
+                f"{panel.describe_row(negative[0])}, which has {weights[negative[0]]:g}. Correct them, list that value "
+                "in na_values if it means missing, or leave those rows out with sample."
+            )
+        missing[roles.weights], filters[f"have a weight ({roles.weights}) of zero"] = np.isnan(weights), weights == 0
+    return missing, filters
 
 
 def _balanced(panel: Panel, complete: Mask) -> Mask:

@@ -5,7 +5,7 @@ import functools
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import formulaic
@@ -19,6 +19,7 @@ from formulaic.parser.types import Factor, Term, Token
 from panelboot import limits
 from panelboot.errors import FormulaError, listing
 from panelboot.formula.expressions import Expression, column_expression, formula_sides, parse_expression
+from panelboot.formula.parts import EffectTerm, Parts, effect_terms, formula_parts
 from panelboot.typing import Floats
 
 
@@ -31,6 +32,10 @@ class Formula:
     terms: tuple[Term, ...]  # in which every factor is a look-up by that name
     unused: tuple[Expression, ...] = ()  # typed, but in no term
     notes: tuple[str, ...] = ()  # on what was typed to no effect
+    implied: frozenset[str] = frozenset()  # factors that are terms of their own only because a product was expanded
+    effects: tuple[EffectTerm, ...] = ()
+    endogenous: tuple[Term, ...] = ()  # among the terms
+    instruments: "Formula | None" = None  # those that are not regressors
 
     def encode(self, factors: Mapping[str, Any], rows: int) -> tuple[tuple[str, ...], Floats]:
         """The regressors' names and values, from complete rows of evaluated factors."""
@@ -59,6 +64,14 @@ class Formula:
             return [term]
         return [name for name in self.factors if re.search(rf"(^|:){re.escape(name)}(\[.*\])?(:|$)", term)]
 
+    def is_endogenous(self, term: str) -> bool:
+        """Of an encoded term. formulaic may encode part of an interaction with fewer factors than it has."""
+        if not self.endogenous:
+            return False
+        own = set(self.factors_of(term))
+        exogenous = [_names(other) for other in self.terms if other not in self.endogenous]
+        return own in map(_names, self.endogenous) or not any(own <= names for names in [set(), *exogenous])
+
 
 def parse_formula(text: str) -> Formula:
     if not isinstance(text, str):
@@ -69,6 +82,44 @@ def parse_formula(text: str) -> Formula:
 
 @functools.lru_cache(maxsize=64)  # A study fits one formula to thousands of panels, each faster than parsing it.
 def _parse(text: str) -> Formula:
+    parts = formula_parts(text)
+    formula = replace(_parse_regression(parts.regression), effects=effect_terms(parts.effects))
+    return _instrumented(formula, parts) if parts.endogenous else formula
+
+
+def _instrumented(formula: Formula, parts: Parts) -> Formula:
+    """The endogenous regressors follow the intercept."""
+    outcome = formula_sides(parts.regression)[0]
+    endogenous, instruments = (_parse_regression(f"{outcome} ~ {own}") for own in parts[2:])
+    added, excluded = (tuple(term for term in own.terms if term.degree) for own in (endogenous, instruments))
+    if not added or not excluded:
+        raise FormulaError("The last part of the formula needs regressors and their instruments, as in '| w ~ z'.")
+    for terms, others, problem in (
+        (added, formula.terms, "is both exogenous and endogenous. Name it only in the last part of the formula"),
+        (added, excluded, "is endogenous, and cannot be its own instrument. Remove it from the instruments"),
+        (excluded, formula.terms, "is exogenous, and so instruments itself already. Remove it from the instruments"),
+    ):
+        if both := listing(term for term in terms if term in others):
+            raise FormulaError(f"{both} {problem}.")
+    if formula.outcome.text in instruments.factors:
+        raise FormulaError(f"{outcome} is the outcome, and cannot be an instrument. Remove it from the instruments.")
+    constant = sum(not term.degree for term in formula.terms)
+    return replace(
+        formula,
+        factors={**endogenous.factors, **formula.factors},
+        terms=(*formula.terms[:constant], *added, *formula.terms[constant:]),
+        unused=(*formula.unused, *endogenous.unused, *instruments.unused),
+        notes=(*formula.notes, *endogenous.notes, *instruments.notes),
+        endogenous=added,
+        instruments=instruments,
+    )
+
+
+def _names(term: Term) -> set[str]:
+    return {factor.expr for factor in term.factors} - {"1"}
+
+
+def _parse_regression(text: str) -> Formula:
     subject = f"formula {text if len(text) < 200 else text[:197] + '...'!r}"
     sides = formula_sides(text)
     if len(sides) != 2 or not sides[0]:
@@ -80,7 +131,8 @@ def _parse(text: str) -> Formula:
 
     try:
         outcome, skeleton = _outcome(sides[0]), f"outcome ~ {_with_stand_ins(sides[1], stand_ins)}"
-        _count_terms(tree := DefaultFormulaParser().get_ast(skeleton))
+        tree: Any = DefaultFormulaParser().get_ast(skeleton)
+        _count_terms(tree)
         right: Any = formulaic.Formula(skeleton).rhs
     except RecursionError:
         raise FormulaError(f"The {subject} has too many terms or parentheses. Use fewer.") from None
@@ -106,7 +158,20 @@ def _parse(text: str) -> Formula:
         tuple(Term(map(named, term.factors)) for term in right),
         tuple(stand_ins[name] for name in unused),
         tuple(map(as_typed, _without_effect(tree, list(right), unused))),
+        frozenset(stand_ins[name].text for name in set(used) - _summands(tree.args[-1])),
     )
+
+
+def _summands(tree: Any) -> set[str]:
+    """The factors that were typed as terms of their own."""
+    found, nodes = set(), [tree]
+    while nodes:
+        node = nodes.pop()
+        if not hasattr(node, "args"):
+            found.add(node.token)
+        elif node.operator.symbol in "+-":
+            nodes += node.args
+    return found
 
 
 def _outcome(text: str) -> Expression:

@@ -11,7 +11,7 @@ from panelboot.inference.model import Model
 from panelboot.kernels.status import OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, hold_lags_fixed
-from panelboot.typing import Floats, Integers
+from panelboot.typing import Floats, Integers, Mask
 
 
 class ErrorFit(NamedTuple):
@@ -120,6 +120,10 @@ class KeepsResiduals(ABC):
     @abstractmethod
     def residuals(self) -> Floats:
         """In each of the design's rows."""
+
+    def counted_rows(self) -> Mask | slice:
+        """Those of the design's rows that are observations of the fit."""
+        return slice(None)
 
 
 class EstimatesSigma(ABC):

@@ -11,11 +11,15 @@ import pandas as pd
 
 from panelboot.data.panel import Panel
 from panelboot.display.table import Table
-from panelboot.formula.build import build_design
-from panelboot.formula.design import Design
+from panelboot.formula.build import build_design, with_roles
+from panelboot.formula.design import Design, Roles
+from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference.finding import Finding
 from panelboot.options import Options
 from panelboot.typing import Floats
+
+# The options that give variables a role in the design. They mean the same to every estimator that has them.
+ROLE_OPTIONS = "weights", "cluster", "sample"
 
 
 class Estimate(NamedTuple):
@@ -53,6 +57,7 @@ class Model(ABC):
     revision: ClassVar[int] = 1  # Raise it with any change to the numbers, so that studies compute them again.
     default_scheme: ClassVar[str] = "none"  # Only a scheme whose size has been measured may be the default.
     study_only: ClassVar[bool] = False
+    formula_parts: ClassVar[tuple[str, ...]] = ()  # which of "effects" and "instruments" it takes
 
     residual_degrees: int | None = None  # for t and F tests; without them, tests are normal and chi-square
 
@@ -62,7 +67,7 @@ class Model(ABC):
     @classmethod
     def make_design(cls, formula: str, panel: Panel, options: Options) -> Design:
         """What a formula on a whole panel means to this estimator."""
-        return build_design(formula, panel)
+        return build_design(formula, panel, roles=roles_in(options))
 
     @classmethod
     def rows_formula(cls, options: Options) -> str | None:
@@ -109,7 +114,12 @@ class Estimator:
     @cached_property
     def identity(self) -> str:
         """All that decides its numbers. Defaults are written out, so that spelling one out changes nothing."""
-        return f"{self.name} {self.model_type.revision} {self.options.model_dump_json()}"
+        unused = {name for name in ROLE_OPTIONS if getattr(self.options, name, None) is None}
+        return f"{self.name} {self.model_type.revision} {self.options.model_dump_json(exclude=unused)}"
+
+    @property
+    def roles(self) -> Roles:
+        return roles_in(self.options)
 
     @property
     def rows_formula(self) -> str | None:
@@ -117,7 +127,13 @@ class Estimator:
 
     def fit(self, design: Design) -> Model:
         """The estimate itself is made on first use."""
-        return self.model_type(design, self.options)
+        refuse_formula_parts(design.parts, self.name, self.model_type.formula_parts)
+        return self.model_type(with_roles(design, self.roles), self.options)
+
+
+def roles_in(options: Options) -> Roles:
+    weights, cluster, sample = (getattr(options, name, None) for name in ROLE_OPTIONS)
+    return Roles(weights, (cluster,) if isinstance(cluster, str) else tuple(cluster or ()), sample)
 
 
 def unit_table(design: Design, terms: Sequence[str], estimates: Floats, variances: Floats) -> pd.DataFrame:

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
+import pydantic
 
 from panelboot.data.names import choose_term
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import EstimationError, OptionError, PanelbootError
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.model import Estimate, Model
-from panelboot.inference.p_values import wald_p_value
-from panelboot.options import parse
+from panelboot.inference.p_values import wald_critical_value, wald_p_value
+from panelboot.options import Options, parse
 from panelboot.public import public, warn
 from panelboot.results.coefficients import CoefficientBootstrap, CoefficientOptions, bootstrap_coefficients
 from panelboot.results.fit_record import (
@@ -31,6 +32,10 @@ from panelboot.results.wald import TestOptions, WaldTest, wald_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class _Level(Options):
+    level: float = pydantic.Field(gt=0, le=0.5)
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -58,6 +63,16 @@ class Fit(ShownAsTable):
     @property
     def nobs(self) -> int:
         return int(self._stored["nobs"])
+
+    @property
+    def residuals(self) -> pd.Series | None:
+        """The outcome less `fitted`, keyed by unit and period; None unless the estimator has them."""
+        return cast("pd.Series | None", self._lazy("residuals"))
+
+    @property
+    def fitted(self) -> pd.Series | None:
+        """What the regressors and any fixed effects give for the outcome, keyed like `residuals`."""
+        return cast("pd.Series | None", self._lazy("fitted"))
 
     @property
     def rho(self) -> pd.Series | None:
@@ -129,6 +144,13 @@ class Fit(ShownAsTable):
         return pd.concat([self.coef, self.se], axis=1).assign(
             statistic=z, p_value=wald_p_value(z.to_numpy() ** 2, 1, self._stored["degrees"])
         )
+
+    @public
+    def conf_int(self, level: float = 0.05) -> pd.DataFrame:
+        """Each term's asymptotic interval, as `lower` and `upper`. As in `bootstrap`, its confidence is 1 - level."""
+        level = parse(_Level, {"level": level}, "conf_int").level
+        reach = np.sqrt(wald_critical_value(level, 1, self._stored["degrees"])) * self.se
+        return pd.DataFrame({"lower": self.coef - reach, "upper": self.coef + reach})
 
     @public
     def test(

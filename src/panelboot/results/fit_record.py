@@ -1,6 +1,7 @@
 """What a Fit shows and pickles, as plain data, and the way from that back to its model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from panelboot.errors import PanelbootError
 from panelboot.estimators import resolve_estimator
-from panelboot.inference.capabilities import EstimatesSigma
+from panelboot.inference.capabilities import EstimatesSigma, KeepsResiduals
 from panelboot.inference.model import Estimate, Model
 from panelboot.stats.series.long_run import newey_west_bandwidth
 
@@ -96,8 +97,21 @@ def _sigma(model: Model) -> pd.DataFrame | None:
     return pd.DataFrame(model.sigma(), units, units).take(shown).take(shown, axis=1)
 
 
+def _by_row(name: str, model: Model) -> pd.Series | None:
+    """The residuals or the fitted values, keyed by unit and period."""
+    if not isinstance(model, KeepsResiduals):
+        return None
+    design, residuals, counted = model.design, model.residuals(), model.counted_rows()
+    keys = design.panel.frame[[design.panel.unit, design.panel.time]].iloc[design.rows[counted]]
+    values = residuals if name == "residual" else design.y - residuals
+    plain = keys.astype({key: str for key in keys if isinstance(keys[key].dtype, pd.CategoricalDtype)})
+    return pd.Series(values[counted], pd.MultiIndex.from_frame(plain), name=name)
+
+
 LAZY_PARTS: dict[str, Callable[[Model], Any]] = {
     "rho": _rho,
     "sigma": _sigma,
     "by_unit": lambda model: model.estimate.by_unit() if model.estimate.by_unit else None,
+    "residuals": partial(_by_row, "residual"),
+    "fitted": partial(_by_row, "fitted"),
 }

@@ -5,23 +5,32 @@ from collections.abc import Sequence
 import numpy as np
 
 from panelboot.errors import listing
+from panelboot.stats.factors import Basis
 from panelboot.typing import Floats, Indices
 
 # Very few is under a third of all, within these bounds. Four treated clusters among many lie below the upper one.
 _FEW = 2.0, 5.5
+_TERMS_AT_ONCE = 64
 
 
-def partial_leverages(x: Floats, clusters: Indices) -> Floats:
-    """(columns, clusters): each cluster's share of a column's sum of squares, net of the other columns."""
-    scaled = x / np.abs(x).max(axis=0)
-    weights = np.linalg.pinv(scaled.T @ scaled, hermitian=True) @ scaled.T
-    squares = np.array([np.bincount(clusters, own**2) for own in weights])
+def partial_leverages(x: Basis, clusters: Indices, to_terms: Floats | None = None) -> Floats:
+    """(columns, clusters): each cluster's share of a column's sum of squares, net of the other columns.
+
+    With `to_terms`, x is an orthonormal basis of the columns, and that maps its coefficients to theirs.
+    """
+    if to_terms is None:
+        x = x / np.abs(x).max(axis=0)
+        to_terms = np.asarray(np.linalg.pinv(x.T @ x, hermitian=True))
+    blocks = (to_terms[at : at + _TERMS_AT_ONCE] @ x.T for at in range(0, len(to_terms), _TERMS_AT_ONCE))
+    squares = np.array([np.bincount(clusters, own * own) for block in blocks for own in block])
     return np.asarray(squares / squares.sum(axis=1, keepdims=True))
 
 
-def few_clusters_notes(terms: Sequence[str], x: Floats, clusters: Indices, kind: str) -> tuple[str, ...]:
-    """The `terms` name the last columns of x. `kind` is what a cluster is, such as "unit"."""
-    leverages = partial_leverages(x, clusters)
+def few_clusters_notes(
+    terms: Sequence[str], x: Basis, clusters: Indices, label: str, to_terms: Floats | None = None
+) -> tuple[str, ...]:
+    """The `terms` name the last columns of x. `label` says what the clusters are, such as "units"."""
+    leverages = partial_leverages(x, clusters, to_terms)
     effective, count = 1 / (leverages[-len(terms) :] ** 2).sum(axis=1), int((leverages > 1e-20).any(axis=0).sum())
     few = [
         f"{term} (in effect {own:.1f})"
@@ -31,7 +40,7 @@ def few_clusters_notes(terms: Sequence[str], x: Floats, clusters: Indices, kind:
     if not few:
         return ()
     return (
-        f"Very few of the {count:,} clusters ({kind}s) carry the estimate of {listing(few, most=4)}, as when few are "
+        f"Very few of the {count:,} clusters ({label}) carry the estimate of {listing(few, most=4)}, as when few are "
         "treated or one is much the largest. Clustered standard errors can then be far too small, and a wild bootstrap "
         "test has little power.",
     )

@@ -25,10 +25,10 @@ def dependent_column(
     norms = np.linalg.norm(scaled, axis=0)
     for column in range(matrix.shape[1]):
         if column >= len(triangle) or abs(triangle[column, column]) <= COLLINEARITY_TOLERANCE * norms[column]:
-            return column, _sources(triangle, column, 1e-7)
+            return column, sources(triangle, column, 1e-7)
     if rounding is not None and (rounded := rounding.explains(matrix, triangle * largest, unit)).any():
         column = int(rounded.argmax())
-        return column, _sources(triangle, column, 1e-2, abs(triangle[column, column]))
+        return column, rounded_sources(triangle, column)
     return None
 
 
@@ -43,11 +43,16 @@ def rounded_columns(cells: Floats, rounding: Rounding) -> dict[int, int]:
     return {unit: int(rounded[unit].argmax()) for unit in np.flatnonzero(rounded.any(axis=1)).tolist()}
 
 
-def _sources(triangle: Floats, column: int, least_weight: float, noise: float = 0.0) -> list[int]:
+def sources(triangle: Floats, column: int, least_weight: float, noise: float = 0.0) -> list[int]:
     """The earlier columns that have a part in this one, larger than any noise."""
     weights = np.abs(np.linalg.solve(triangle[:column, :column], triangle[:column, column]))
     parts = weights * np.linalg.norm(triangle[:, :column], axis=0)
     return np.flatnonzero((weights > least_weight) & (parts > noise)).tolist()
+
+
+def rounded_sources(triangle: Floats, column: int) -> list[int]:
+    """The same for a column that depends on them only up to rounding."""
+    return sources(triangle, column, 1e-2, abs(triangle[column, column]))
 
 
 def span(x: Floats, sizes: Floats | None = None) -> Floats:

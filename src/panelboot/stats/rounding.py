@@ -24,8 +24,12 @@ class Rounding:
 
     def __init__(self, design: Design, terms: Sequence[str] | None = None, controls: int = 0) -> None:
         self._design, self._terms, self._controls = design, design.terms if terms is None else terms, controls
-        sizes = dict(zip(design.terms, np.maximum(design.x.max(axis=0), -design.x.min(axis=0)), strict=True))
-        self._sizes = np.array([sizes.get(term, 0.0) for term in self._terms])
+        columns = dict(zip(design.terms, design.x.T, strict=True))
+        self._sizes = np.array([np.abs(columns.get(term, 0.0)).max() for term in self._terms])
+
+    def may_explain(self, triangle: Floats, rows: int) -> Mask:
+        """A quick test that passes wherever `explains` does."""
+        return np.asarray(self._shares(triangle, rows)[1] <= _COARSEST)
 
     def explains(self, columns: Floats, triangle: Floats, units: int | slice | None) -> Mask:
         """Whether what each column adds to the earlier ones is no more than rounding.
@@ -35,10 +39,7 @@ class Rounding:
             triangle: The upper factor of their QR decomposition, which must be invertible.
             units: Whose rows these are, unless they are the whole design's.
         """
-        left = np.diagonal(triangle, axis1=-2, axis2=-1)
-        weights = np.linalg.inv(triangle) * left[..., None, :]  # each column less its fit on the earlier ones
-        with np.errstate(divide="ignore"):
-            share = np.abs(left) / (np.sqrt(columns.shape[-2]) * (self._sizes @ np.abs(weights)))
+        weights, share = self._shares(triangle, columns.shape[-2])
         small = share <= _COARSEST
         if not small.any() or not self.exists:
             return np.zeros(small.shape, bool)
@@ -53,6 +54,13 @@ class Rounding:
         # A real variable may move by no more than a coarse last digit, but then it persists, and rounding does not.
         persists = (residuals[..., 1:, :] * residuals[..., :-1, :]).sum(axis=-2) > (residuals**2).sum(axis=-2) / 2
         return np.asarray(small & in_all & at_most & ((share <= _FINE) | ~persists))
+
+    def _shares(self, triangle: Floats, rows: int) -> tuple[Floats, Floats]:
+        """What gives each column less its fit on the earlier ones, and the size of that beside its parts'."""
+        left = np.diagonal(triangle, axis1=-2, axis2=-1)
+        weights = np.linalg.inv(triangle) * left[..., None, :]
+        with np.errstate(divide="ignore"):
+            return weights, np.abs(left) / (np.sqrt(rows) * (self._sizes @ np.abs(weights)))
 
     @cached_property
     def exists(self) -> bool:

@@ -78,7 +78,7 @@ class Dols(Model):
         clustered = self.options.cov == "cluster-unit"
         if self.options.pooled:
             x = Grid(self.design).gather(self._regression.x.transpose(2, 0, 1)).T
-            notes = few_clusters_notes(self.terms, x, self.design.unit_codes, "unit") if clustered else ()
+            notes = few_clusters_notes(self.terms, x, self.design.unit_codes, "units") if clustered else ()
             return Estimate(*self._regression.pooled(clustered), notes)
         each, units, null = self._regression.each_unit(), len(self.design.units), self.options.null_slope or 0.0
         mean, variances = each.coefficients.mean(axis=0), np.diagonal(each.covariance, axis1=1, axis2=2)

@@ -101,7 +101,7 @@ class Vecm(Model, Simulates):
             influence = np.array([np.bincount(self._clusters, series) for series in influence])
             factor = influence.shape[1] / (influence.shape[1] - 1)
             kind = "unit" if self.options.cov == "cluster-unit" else "period"
-            notes = few_clusters_notes(self._equation_terms, within, self._clusters, kind)
+            notes = few_clusters_notes(self._equation_terms, within, self._clusters, f"{kind}s")
             if self.options.cov == "cluster-time":  # Removing means has taken a period's worth of the residuals.
                 factor *= rows / (rows - effects.rank)
         # The long-run slopes converge so much faster that neither step's error matters to the other.

@@ -143,7 +143,7 @@ class InstrumentedModel(Model, Simulates):
         if self._redundant:
             notes.append(f"{self._redundant:,} instruments are combinations of the others, and are not counted.")
         regressors, units = self._equations[self._rows][:, :-1], np.nonzero(self._rows)[0]
-        return [*notes, *few_clusters_notes(self.terms, regressors, units, "unit")]
+        return [*notes, *few_clusters_notes(self.terms, regressors, units, "units")]
 
     def _period_dummies(self, transform: Deviations | None) -> Floats:
         """As many as the equations can tell apart. Beside an intercept, the first period has none."""

@@ -23,7 +23,7 @@ from panelboot.stats.basis import unpack
 from panelboot.typing import Floats, Mask
 
 # A variance below this share of the robust one is what rounding leaves of terms that cancel.
-_CANCELLED = 1e-12
+CANCELLED = 1e-12
 _WHY_CANCELLED = (
     "the residuals cancel within each cluster or period, as with fe on two periods, or with regressors that fit each "
     "cluster's mean"
@@ -49,7 +49,10 @@ class StaticModel(FixedRegressorModel):
     def _prepare(self, regressors: FixedRegressors, recipe: Recipe) -> None:
         self.regressors, self.terms, self.grid = regressors, regressors.terms, regressors.grid
         self.kernel = StaticKernel(regressors.arrays, self.grid.cells, recipe)
-        self._signs: dict[str, Signs] = {}
+
+    @cached_property
+    def _signs(self) -> dict[str, Signs]:
+        return {}
 
     def fit(self) -> Estimate:
         self._refuse_exact_fit()
@@ -58,7 +61,11 @@ class StaticModel(FixedRegressorModel):
         covariance, code = unpack(fit.covariance[0]), int(fit.status[0])
         if code not in (status.OK, status.NO_VARIANCE) or not np.isfinite(covariance).all():
             raise self._failure(status.NOT_FINITE if code == status.NO_VARIANCE else code)
-        cancelled, terms = self._cancelled(sample, covariance), np.array(self.terms)
+        return self._checked(fit.estimates[0].copy(), covariance, self._cancelled(sample, covariance))
+
+    def _checked(self, coefficients: Floats, covariance: Floats, cancelled: Mask) -> Estimate:
+        """With notes on the variances that are zero or negative."""
+        terms = np.array(self.terms)
         if cancelled.all():
             raise EstimationError(
                 f"Every standard error is zero: {_WHY_CANCELLED}. Use more periods or clusters, or another covariance."
@@ -76,15 +83,18 @@ class StaticModel(FixedRegressorModel):
             notes += (
                 f"Disregard the standard errors of {listing(terms[cancelled])}, which are zero: {_WHY_CANCELLED}.",
             )
-        return Estimate(fit.estimates[0].copy(), covariance, notes)
+        return Estimate(coefficients, covariance, notes)
 
     def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
+        self._refuse_too_many(restriction)
+        return StaticTester(self, *self.regressors.centre(restriction))
+
+    def _refuse_too_many(self, restriction: Restriction) -> None:
         if len(restriction.values) > self.most_equations:
             raise EstimationError(
                 f"{restriction.text!r} has {len(restriction.values)} equations, but a covariance from these clusters "
                 f"can test at most {self.most_equations}. Test fewer at once, or choose another cov."
             )
-        return StaticTester(self, *self.regressors.centre(restriction))
 
     def error_fit(self, fixed_regressors: bool) -> ErrorFit:
         return ErrorFit(self.fitted, partial(self.statistics, self.regressors.to_terms, VARIANCES))
@@ -139,11 +149,11 @@ class StaticModel(FixedRegressorModel):
         """The terms whose variance is zero but for rounding, which would pass for great precision."""
         to_terms, variances = self.regressors.to_terms, np.abs(covariance.diagonal())
         # This ceiling on the robust variances spares most fits the second one.
-        if (variances > _CANCELLED * (sample**2).sum() * (to_terms**2).sum(axis=1)).all():
+        if (variances > CANCELLED * (sample**2).sum() * (to_terms**2).sum(axis=1)).all():
             return np.zeros(len(variances), bool)
         robust = self.kernel._replace(recipe=self.kernel.recipe._replace(sandwich=Sandwich(CLUSTERED, by_row=1.0)))
         [yardsticks] = robust.tests(sample, 1, to_terms, VARIANCES).covariance
-        return np.asarray(variances < _CANCELLED * yardsticks)
+        return np.asarray(variances < CANCELLED * yardsticks)
 
     def _refuse_exact_fit(self) -> None:
         if self.regressors.fits_exactly(np.abs(self.design.y).max()).all():

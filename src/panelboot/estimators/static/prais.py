@@ -186,11 +186,13 @@ class Fgls(_Prais):
         if crossed and periods < units:
             raise self._failure(status.SINGULAR_SIGMA)
         regressors, rows = FixedRegressors(design, options.slopes == "unit", grid, crossed), len(design.y)
-        counts = Counts(grid, grid.cells.present, min(len(regressors.terms), rows - 1), rows)
+        counts = Counts(design, min(len(regressors.terms), rows - 1), rows)
         self._covariance = COVARIANCES[options.cov](counts)
         if self._covariance.clusters:
             self.most_equations = self._covariance.clusters - 1
-        recipe = self._recipe(regressors, self._covariance.sandwich, grid.cells.counts, np.inf)
+        sandwich = self._covariance.sandwich()
+        assert sandwich is not None
+        recipe = self._recipe(regressors, sandwich, grid.cells.counts, np.inf)
         weighting = _WEIGHTINGS[options.errors]
         iterates = options.iterate and weighting != UNWEIGHTED
         self._prepare(regressors, recipe._replace(weighting=weighting, iterates=iterates))
@@ -213,7 +215,7 @@ class Fgls(_Prais):
             return notes
         variances = dependence.unit_variances(self._sigma_innovations(self.fitted), self.grid.cells)
         weights = 1.0 if options.errors == "iid" else variances[self.design.unit_codes] ** -0.5
-        return *notes, *self._covariance.few_clusters(self.design, weights)
+        return *notes, *self._covariance.few_clusters(self.terms, (self.design.x.T * weights).T)
 
     def _sigma_innovations(self, fitted: FittedErrors) -> Floats:
         recipe = self.kernel.recipe

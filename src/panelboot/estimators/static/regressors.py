@@ -34,10 +34,18 @@ class FixedRegressors:
         to_terms: Maps coefficients of `arrays` to those of `terms`.
     """
 
-    def __init__(self, design: Design, unit_slopes: bool, grid: Grid | None = None, crossed: bool = True) -> None:
+    def __init__(
+        self,
+        design: Design,
+        unit_slopes: bool,
+        grid: Grid | None = None,
+        crossed: bool = True,
+        identified: bool = False,
+    ) -> None:
         self.design, self._unit_slopes, self.grid = design, unit_slopes, grid or Grid(design)
         self._x = self.grid.spread_columns(design.x)
-        self._refuse_impossible(crossed)
+        if not identified:
+            self._refuse_impossible(crossed)
         self.arrays, self.to_terms = orthonormalise(self._x, unit_slopes, crossed)
         self.to_terms = np.ascontiguousarray(self.to_terms)
         self.terms = design.terms
@@ -134,7 +142,10 @@ class FixedRegressorModel(RestrictedFit, FlipsSigns, Simulates, KeepsResiduals):
 
     def process(self, shift: Floats, fixed_regressors: bool) -> Process:
         design, coefficients = self.design, self.estimate.coefficients + shift
-        placed = np.equal.outer(self.regressors.design.terms, design.terms)
-        dynamics = None if fixed_regressors else lag_dynamics(design, self.regressors.by_unit(coefficients) @ placed)
+        dynamics = None if fixed_regressors else lag_dynamics(design, self._by_design_term(coefficients))
         truth = by_term(self, coefficients)
         return Regression(design, self.predict(coefficients), self.error_model(), dynamics, truth=truth)
+
+    def _by_design_term(self, coefficients: Floats) -> Floats:
+        """(units or 1, the design's terms), with zeros for those that have no coefficient."""
+        return self.regressors.by_unit(coefficients) @ np.equal.outer(self.regressors.design.terms, self.design.terms)

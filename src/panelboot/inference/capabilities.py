@@ -15,7 +15,7 @@ from panelboot.kernels.status import OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, hold_lags_fixed
 from panelboot.stats.least_squares import LeastSquares
-from panelboot.typing import Floats, Integers
+from panelboot.typing import Floats, Integers, Mask
 
 
 class ErrorFit(NamedTuple):
@@ -150,6 +150,10 @@ class KeepsResiduals(ABC):
     @abstractmethod
     def residuals(self) -> Floats:
         """In each of the design's rows."""
+
+    def counted_rows(self) -> Mask | slice:
+        """Those of the design's rows that are observations of the fit."""
+        return slice(None)
 
 
 class EstimatesSigma(ABC):

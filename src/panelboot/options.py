@@ -53,6 +53,18 @@ def choose(what: str, name: object, valid: Sequence[str]) -> str:
     return name
 
 
+def or_else(should_be: str) -> pydantic.WrapValidator:
+    """One message for a union of types, where pydantic would give one for each."""
+
+    def validate(given: Any, usual: pydantic.ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return usual(given)
+        except pydantic.ValidationError:
+            raise ValueError(f"should be {should_be}, not {given!r:.60}.") from None
+
+    return pydantic.WrapValidator(validate)
+
+
 def alternatives(annotation: Any) -> list[Any]:
     """The members of a union, or else the one type, without their constraints."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)

@@ -18,15 +18,18 @@ from panelboot.cli.flags import (
 from panelboot.display.table import Table, json_text
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
+from panelboot.inference.bootstrap.multipliers import Multipliers
 from panelboot.inference.bootstrap.schemes import supported_schemes
+from panelboot.inference.p_values import Tails
+from panelboot.options import choices
 from panelboot.results.column import Column, from_records
 from panelboot.results.side_by_side import side_by_side
 from panelboot.results.wald import tests_table
 from panelboot.simulation.streams import fresh_seed
 
 _SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names()}
-_DRAW_OPTIONS = "bootstrap", "draws", "seed", "level", "signs", "fixed_regressors"
-_INTERVAL_OPTIONS = "interval", "tails"
+_DRAW_OPTIONS = "bootstrap", "draws", "seed", "level", "tails", "signs", "multipliers", "fixed_regressors"
+_INTERVAL_OPTIONS = "interval", "terms"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,24 +53,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     about = "Each --test is bootstrapped. Without one, any other of these flags bootstraps every coefficient."
     draws = parser.add_argument_group("inference", about)
     draws.add_argument("--test", metavar="HYPOTHESIS", action="append", default=[], help="such as 'a = b'; repeatable")
-    add_draw_flags(draws, {name: supported_schemes(ESTIMATORS[name]) for name in _SCHEMAS})
+    schemes = {name: supported_schemes(ESTIMATORS[name]) for name in _SCHEMAS}
+    add_draw_flags(draws, schemes, "; all takes every pattern of signs")
     draws.add_argument("--level", type=float, help="default: 0.05")
-    draws.add_argument("--signs", help="what shares a random sign in the wild bootstrap")
+    draws.add_argument(
+        "--signs", help="what shares a random sign in the wild bootstrap: unit, period, observation or a column"
+    )
+    draws.add_argument("--multipliers", metavar="|".join(choices(Multipliers)), help="in place of those signs")
+    draws.add_argument("--terms", metavar="TERM", action="append", help="bootstrap only this coefficient; repeatable")
     draws.add_argument(
         "--interval",
         metavar="KIND",
         help="inverted, percentile-t, percentile or normal; by default, the one that agrees with the p-value",
     )
-    draws.add_argument("--tails", metavar="symmetric|equal", help="for coefficients' p-values and intervals")
+    draws.add_argument("--tails", metavar="|".join(choices(Tails)), help="for p-values and intervals")
+    draws.add_argument("--plot-p-values", metavar="FILE", help="draw them by null value into a .pdf, .png or .svg")
     draws.add_argument("--fixed-regressors", action="store_true", default=None, help="hold a lagged outcome fixed")
 
 
 def main(arguments: argparse.Namespace) -> None:
     if given(arguments, _INTERVAL_OPTIONS) and (arguments.test or arguments.bootstrap == "none"):
-        raise OptionError("--interval and --tails are for the bootstrap of every coefficient. Leave out --test.")
+        raise OptionError("--interval and --terms are for the bootstrap of coefficients. Leave out --test.")
     estimators, panel = options_for("estimator", arguments.estimator, _SCHEMAS, arguments), read_data(arguments)
-    if arguments.plot_units and len(arguments.formulas) * len(estimators) > 1:
-        raise OptionError("--plot-units draws one model. Give one formula and one estimator.")
+    if (plots := given(arguments, ("plot_units", "plot_p_values"))) and len(arguments.formulas) * len(estimators) > 1:
+        flag = next(iter(plots)).replace("_", "-")
+        raise OptionError(f"--{flag} draws one model. Give one formula and one estimator.")
     asked = given(arguments, (*_DRAW_OPTIONS, *_INTERVAL_OPTIONS))
     draws: dict[str, Any] = {"seed": fresh_seed()} | asked  # one seed reproduces the whole command
     columns = []
@@ -75,8 +85,11 @@ def main(arguments: argparse.Namespace) -> None:
         fit = panelboot.fit(formula, panel, estimator, **options)
         if arguments.plot_units:
             fit.plot_units(arguments.plot_units)
+        if arguments.plot_p_values:
+            fit.plot_p_values(arguments.plot_p_values, **{key: draws[key] for key in draws if key != "interval"})
         tests = [fit.test(hypothesis, **draws) for hypothesis in arguments.test]
-        bootstrap = fit.bootstrap(**draws) if asked and not tests and arguments.bootstrap != "none" else None
+        drawn = (asked or arguments.plot_p_values) and not tests and arguments.bootstrap != "none"
+        bootstrap = fit.bootstrap(**draws) if drawn else None
         columns.append(Column(f"({number})", fit, bootstrap, tests))
     shown = _one(columns[0], arguments.format) if len(columns) == 1 else _several(columns, arguments)
     print(shown.rstrip("\n"))

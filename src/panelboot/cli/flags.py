@@ -30,7 +30,9 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add_option_flags(parser.add_argument_group("data", about), {"data": ReadOptions})
 
 
-def add_draw_flags(draws: "argparse._ActionsContainer", schemes: Mapping[str, Sequence[str]]) -> None:
+def add_draw_flags(
+    draws: "argparse._ActionsContainer", schemes: Mapping[str, Sequence[str]], other_draws: str = ""
+) -> None:
     """`schemes` has those of each estimator or diagnostic, with its default first."""
     owners: dict[str, list[str]] = {}
     for owner, own in schemes.items():
@@ -38,8 +40,13 @@ def add_draw_flags(draws: "argparse._ActionsContainer", schemes: Mapping[str, Se
             owners.setdefault("|".join(own), []).append(owner)
     about = "; ".join(f"{own} ({', '.join(names)})" for own, names in owners.items())
     draws.add_argument("--bootstrap", metavar="SCHEME", help=f"the first is the default: {about}")
-    draws.add_argument("--draws", metavar="B", type=int, help="default: 999")
+    draws.add_argument("--draws", metavar="B", type=_count_or_word, help=f"default: 999{other_draws}")
     draws.add_argument("--seed", type=int, help="default: a fresh one, which is shown")
+
+
+def _count_or_word(text: str) -> int | str:
+    """The options' own check words any refusal."""
+    return int(text) if text.lstrip("-").isdecimal() else text
 
 
 def draw_options(arguments: argparse.Namespace) -> dict[str, Any]:

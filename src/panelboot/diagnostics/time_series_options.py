@@ -7,8 +7,8 @@ import numpy as np
 import pydantic
 
 from panelboot.errors import DataError, listing
-from panelboot.estimators.shared_options import Bandwidth, Lags, Trend, or_else
-from panelboot.options import Options
+from panelboot.estimators.shared_options import Bandwidth, Lags, Trend
+from panelboot.options import Options, or_else
 from panelboot.stats.series.long_run import newey_west_bandwidth
 from panelboot.stats.series.unit_series import LagRange, UnitSeries, usual_most_lags
 from panelboot.typing import Floats, Integers

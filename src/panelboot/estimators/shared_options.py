@@ -1,20 +1,8 @@
 """Options that several estimators and diagnostics have, so that each is checked and described alike."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import pydantic
-
-
-def or_else(should_be: str) -> pydantic.WrapValidator:
-    """One message for a union of types, where pydantic would give one for each."""
-
-    def validate(given: Any, usual: pydantic.ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return usual(given)
-        except pydantic.ValidationError:
-            raise ValueError(f"should be {should_be}, not {given!r:.60}.") from None
-
-    return pydantic.WrapValidator(validate)
 
 
 def no_effect(option: str, reason: str) -> str:

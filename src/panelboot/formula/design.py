@@ -112,14 +112,14 @@ class Design:
 
     @cached_property
     def clusters(self) -> tuple[Groups, ...]:
-        return tuple(self._groups(name, [self.variable(name)]) for name in self.roles.clusters)
+        return tuple(self.groups(name, [self.variable(name)]) for name in self.roles.clusters)
 
     @cached_property
     def effects(self) -> tuple[EffectSet, ...]:
         """Those that the formula absorbs."""
         return tuple(
             EffectSet(
-                self._groups(term.text, term.groups),
+                self.groups(term.text, term.groups),
                 tuple(self._in_own_rows(self.evaluate(slope)) for slope in term.slopes),
                 term.intercept,
             )
@@ -142,7 +142,7 @@ class Design:
     def by_period(self) -> Groups:
         return Groups(self._whole.time, self.period_codes, len(self.calendar.labels))
 
-    def _groups(self, name: str, variables: Sequence[Expression]) -> Groups:
+    def groups(self, name: str, variables: Sequence[Expression]) -> Groups:
         """Those by unit or by period have the very array of the design's codes."""
         found = [group_codes(variable, self.panel) for variable in variables]
         for key, own in (self.panel.unit_codes, self.by_unit), (self.panel.period_codes, self.by_period):

@@ -15,6 +15,7 @@ from panelboot.formula.build import build_design, with_roles
 from panelboot.formula.design import Design, Roles
 from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference.finding import Finding
+from panelboot.inference.p_values import Tails
 from panelboot.options import Options
 from panelboot.typing import Floats
 
@@ -59,6 +60,7 @@ class Model(ABC):
     study_only: ClassVar[bool] = False
     formula_parts: ClassVar[tuple[str, ...]] = ()  # which of "effects" and "instruments" it takes
 
+    default_tails: Tails = "symmetric"
     residual_degrees: int | None = None  # for t and F tests; without them, tests are normal and chi-square
 
     def __init__(self, design: Design, options: Options) -> None:

@@ -13,7 +13,6 @@ from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import OptionError, listing
 from panelboot.inference.bootstrap.draws import Draws
-from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.bootstrap.schemes import Scheme, Wild, drawing, supported_schemes
 from panelboot.inference.capabilities import ClusterScores, RestrictedFit
 from panelboot.inference.coefficients import Interval, Inversion, TermDraws, choose_interval, infer_term, term_tester
@@ -130,7 +129,7 @@ def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> Coeffic
                 lower, upper = map(inversion.end, (-1, 1))
                 set_notes += _beyond_the_interval(inversion, lower, upper)
             elif interval == "percentile-t" and se > 0:
-                lacking = max(lacking, np.count_nonzero(np.isnan(t_ratios) & ~spread.failed))
+                lacking = max(lacking, int((np.isnan(t_ratios) & ~spread.failed).sum()))
             rows.append((term, value, bootstrap_se, p_value, lower, upper))
             t_rows.append((value / se if se > 0 else np.nan, lowest, highest))
             progress.advance(1)
@@ -138,8 +137,8 @@ def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> Coeffic
     if lacking:
         notes += (f"Up to {lacking:,} draws give a term no variance, which widens its interval.",)
     notes += disagreement([(term, *figures) for term, _, _, *figures in rows], level)
-    shown = options.interval or interval, tuple(rows), tails, tuple(t_rows), scheme.multipliers or "rademacher"
-    return CoefficientBootstrap(*run.record(), level, notes, *shown)
+    shown = *run.record(), level, notes, options.interval or interval, tuple(rows), tails, tuple(t_rows)
+    return CoefficientBootstrap(*shown, scheme.multipliers or "rademacher")
 
 
 class PValueCurves(NamedTuple):

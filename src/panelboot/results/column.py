@@ -1,6 +1,5 @@
 """One model with its bootstrap and tests, as the data that JSON and CSV hold."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +26,7 @@ class Column:
         if self.bootstrap:
             coefficients = coefficients.join(self.bootstrap.tidy().drop(columns="estimate").add_prefix("bootstrap_"))
             content |= {key: getattr(self.bootstrap, key) for key in ("bootstrap", "draws", "failed", "seed", "level")}
+            content |= {"multipliers": kind} if (kind := self.bootstrap.multipliers) != "rademacher" else {}
         if len(self.fit.tests):
             content["model_tests"] = self.fit.tests.reset_index().to_dict("records")
         if len(self.fit.summary):
@@ -37,14 +37,14 @@ class Column:
             content["tables"] = {name: frame.reset_index().to_dict("records") for name, frame in tables.items()}
         return content | {
             "coefficients": coefficients.reset_index().to_dict("records"),
-            "tests": [dataclasses.asdict(test) for test in self.tests],
+            "tests": [test._content() for test in self.tests],
             "notes": (self.bootstrap or self.fit).notes,
         }
 
     def records(self) -> list[dict[str, Any]]:
         """A CSV file is one table, so tests and further figures follow the coefficients as further rows."""
         content = self.content(with_units=False)
-        draws = {key: content[key] for key in ("bootstrap", "draws", "failed", "seed") if key in content}
+        draws = {key: content[key] for key in ("bootstrap", "draws", "failed", "seed", "multipliers") if key in content}
         rows = [row | draws for row in content["coefficients"]] + content["tests"]
         rows += content.get("model_tests", [])
         rows += [{"figure": name, "value": value} for name, value in content.get("summary", {}).items()]

@@ -13,7 +13,7 @@ from panelboot.results.coefficients import CoefficientBootstrap
 from panelboot.results.column import Column, from_records
 from panelboot.results.fit import Fit
 from panelboot.results.fit_record import same_coefficients
-from panelboot.results.wald import WaldTest
+from panelboot.results.wald import WaldTest, method_in_words
 
 ColumnResults = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
 
@@ -171,4 +171,4 @@ def _remarks(column: Column) -> Iterator[str]:
 
 
 def _method(result: CoefficientBootstrap | WaldTest) -> str:
-    return f"the {result.bootstrap} bootstrap ({result.draws:,} draws, seed {result.seed})"
+    return f"the {method_in_words(result.bootstrap, result.draws, result.seed, result.multipliers)}"

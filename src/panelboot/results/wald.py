@@ -9,7 +9,6 @@ import pydantic
 
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
-from panelboot.errors import OptionError
 from panelboot.estimators.shared_options import no_effect
 from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.bootstrap.draws import DrawCount, DrawOptions, Draws
@@ -23,10 +22,8 @@ from panelboot.inference.p_values import (
     Tails,
     critical_value,
     signed_p_value,
-    t_p_value,
     upper_p_value,
     wald_critical_value,
-    wald_p_value,
 )
 from panelboot.options import Options
 from panelboot.simulation.streams import fresh_seed
@@ -134,22 +131,25 @@ def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> W
     with Progress("Bootstrap", drawn.draws) as progress:
         run = Draws(scheme, drawn, model.cost(), progress.advance)
         draws = run.draw(tester.sampler(scheme, tester.null))
-    rest = level, *run.record(), (*tester.null_notes(), *notes, *run.notes(level)), scheme.multipliers or "rademacher"
     if tails == "symmetric":
         null = draws.null_wald()
-        p_value, critical = (
-            upper_p_value(statistic, null, scheme.complete),
-            critical_value(null, level, scheme.complete),
-        )
-        return WaldTest(*tested, p_value, asymptotic, critical, *rest)
-    null = draws.null_t(tails)
-    test = WaldTest(*tested, signed_p_value(t, null, tails, scheme.complete), asymptotic, math.nan, *rest)
+        p_value = upper_p_value(statistic, null, scheme.complete)
+        critical = critical_value(null, level, scheme.complete)
+    else:
+        null = draws.null_t(tails)
+        p_value, critical = signed_p_value(t, null, tails, scheme.complete), math.nan
+    figures = *tested, p_value, asymptotic, critical, level, *run.record()
+    test = WaldTest(*figures, (*tester.null_notes(), *notes, *run.notes(level)), scheme.multipliers or "rademacher")
+    if tails == "symmetric":
+        return test
     return _signed(test, tails, t, *(end.value for end in critical_range(null, level, tails, scheme.complete)))
 
 
 def method_in_words(scheme: str, draws: int, seed: int | None, multipliers: str = "rademacher") -> str:
+    if seed is None:
+        return f"{scheme} bootstrap (all {draws:,} sign patterns)"
     kind = "" if multipliers == "rademacher" else f" with {multipliers} multipliers"
-    return f"{scheme} bootstrap ({f'all {draws:,} sign patterns' if seed is None else f'{draws:,} draws{kind}, seed {seed}'})"
+    return f"{scheme} bootstrap ({draws:,} draws{kind}, seed {seed})"
 
 
 def _signed(test: WaldTest, tails: Tails, t: float, lowest: float, highest: float) -> WaldTest:

@@ -34,7 +34,7 @@ class Absorber:
 
     def __init__(self, sets: Sequence[EffectSet], roots: Floats) -> None:
         self.sets, self.roots, self.tolerance = tuple(sets), roots, COLLINEARITY_TOLERANCE
-        largest, others = (ranked := sorted(sets, key=_size, reverse=True))[:1], ranked[1:]
+        largest, others = (ranked := sorted(sets, key=effect_count, reverse=True))[:1], ranked[1:]
         self._first = effect_columns(largest, roots) if largest else None
         self._rest = effect_columns(others, roots) if others else None
         if self._first is not None and self._rest is not None:
@@ -137,7 +137,7 @@ def is_nested(inner: Groups, outer: Indices, rows: Mask | slice = slice(None)) -
     return np.array_equal(one[codes], outer)
 
 
-def _size(effects: EffectSet) -> int:
+def effect_count(effects: EffectSet) -> int:
     return effects.groups.size * (effects.intercept + len(effects.slopes))
 
 

@@ -51,6 +51,7 @@ class ClusterJackknife:
     A coefficient that nothing else identifies is then zero, which errs towards a large variance.
 
     Attributes:
+        weights: (terms, rows): what each residual adds to its cluster's deviation.
         lost: For each such cluster, the orthogonal projection (terms, terms) on what the others leave open.
     """
 
@@ -58,13 +59,13 @@ class ClusterJackknife:
         self._clusters, self.lost = clusters, dict[int, Floats]()
         effects = crossing_effects(fit.absorber.sets, fit.absorber.roots, clusters)
         if fit.instruments is None:
-            self._weights, self._moments = self._one_stage(fit, effects), None
+            self.weights, self._moments = self._one_stage(fit, effects), None
         else:
-            self._weights, self._moments = self._two_stages(fit, effects)
+            self.weights, self._moments = self._two_stages(fit, effects)
 
     def deviations(self, coefficients: Floats, residuals: Floats) -> Floats:
         """(clusters, terms), for any fit beside these regressors."""
-        found = np.array([np.bincount(self._clusters, own * residuals) for own in self._weights], float).T
+        found = np.array([np.bincount(self._clusters, own * residuals) for own in self.weights], float).T
         if self._moments is not None:
             instruments, effects_of_sums = self._moments
             found += effects_of_sums @ (residuals @ instruments)

@@ -24,8 +24,8 @@ from panelboot.estimators.shared_options import no_effect
 from panelboot.formula.design import Design
 from panelboot.formula.lags import require_plain_lags
 from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
+from panelboot.inference.bootstrap.multipliers import SignDraws
 from panelboot.inference.bootstrap.refitting import Refits
-from panelboot.inference.bootstrap.sampling import ErrorDraws
 from panelboot.inference.capabilities import ErrorFit, FlipsSigns, KeepsResiduals, ResamplesUnits, Simulates
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, Model
@@ -58,6 +58,7 @@ class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
     options_type: ClassVar[type[Options]] = CceOptions
     default_scheme = "unit"
     wild_signs = "period", "observation", "unit"
+    takes_multipliers = True
 
     def __init__(self, design: Design, options: Options) -> None:
         super().__init__(design, options)
@@ -117,7 +118,7 @@ class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
         # Where nothing follows the outcome, rebuilding would give the same draws more slowly.
         return ErrorFit(errors, NewErrors(fits, errors, fixed_regressors or not (self._lagging or self._averages)))
 
-    def flipped(self, errors: Floats, signs: str) -> ErrorDraws:
+    def flipped(self, errors: Floats, signs: str) -> SignDraws:
         fits, cells = self._fits, self._fits.grid.cells
         # A unit's parameters can use up half of its rows, and shrink the residuals accordingly.
         restored = errors + fits.residuals * (np.sqrt(cells.counts / fits.degrees) - 1)[:, None]

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 import pydantic
 
-from panelboot.estimators.shared_options import Lags, PeriodCount, Trend, or_else
-from panelboot.options import Listed, OneOrMore, Options
+from panelboot.estimators.shared_options import Lags, PeriodCount, Trend
+from panelboot.options import Listed, OneOrMore, Options, or_else
 
 
 class MeanGroupOptions(Options):

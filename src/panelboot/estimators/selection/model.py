@@ -13,14 +13,14 @@ from panelboot.estimators.selection.copulas import COPULAS, Copula
 from panelboot.estimators.selection.process import SelectionProcess, outcome_regressors
 from panelboot.estimators.selection.sample import selection_sample
 from panelboot.estimators.selection.search import SelectionSearch, Solution
-from panelboot.estimators.shared_options import ABOUT_COV, or_else
+from panelboot.estimators.shared_options import ABOUT_COV
 from panelboot.formula.build import build_design
 from panelboot.formula.design import Design, parsed_formula
 from panelboot.inference.capabilities import Simulates
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, Model
 from panelboot.inference.truth import by_term
-from panelboot.options import Listed, Options
+from panelboot.options import Listed, Options, or_else
 from panelboot.simulation.process import Process
 from panelboot.stats.rank import dependent_column
 from panelboot.typing import Floats

@@ -12,7 +12,8 @@ from panelboot.estimators.refusals import EXACT_FIT
 from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
-from panelboot.inference.bootstrap.sampling import ErrorDraws, Statistics
+from panelboot.inference.bootstrap.multipliers import SignDraws
+from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.capabilities import ErrorFit, Tester
 from panelboot.inference.model import Estimate
 from panelboot.kernels import status
@@ -45,6 +46,7 @@ class StaticModel(FixedRegressorModel):
 
     # A clustered covariance has no more independent directions than this.
     most_equations: float = np.inf
+    takes_multipliers = True
 
     def _prepare(self, regressors: FixedRegressors, recipe: Recipe) -> None:
         self.regressors, self.terms, self.grid = regressors, regressors.terms, regressors.grid
@@ -133,7 +135,7 @@ class StaticModel(FixedRegressorModel):
     def null_notes(self, errors: FittedErrors) -> tuple[str, ...]:
         return ()
 
-    def flipped(self, errors: FittedErrors, signs: str) -> ErrorDraws:
+    def flipped(self, errors: FittedErrors, signs: str) -> SignDraws:
         if signs not in self._signs:
             self._signs[signs] = Signs.shared_by(signs, self.grid.cells)
         return FlippedErrors(self._wild_rho(errors, signs), errors.residuals, self._signs[signs])

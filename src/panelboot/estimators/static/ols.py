@@ -10,7 +10,7 @@ import pydantic
 from panelboot.data.panel import Panel
 from panelboot.errors import EstimationError
 from panelboot.estimators.refusals import refuse_exact_fit, residual_degrees
-from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds, or_else
+from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds
 from panelboot.estimators.static.base import CANCELLED
 from panelboot.estimators.static.covariances import COVARIANCES, Counts, Covariance, Jackknife, Robust
 from panelboot.estimators.static.identification import identify
@@ -19,7 +19,7 @@ from panelboot.estimators.static.least_squares import CovarianceOptions, PanelCo
 from panelboot.estimators.static.ols_draws import OlsDraws
 from panelboot.formula.design import Design, EffectSet
 from panelboot.inference.model import Estimate
-from panelboot.options import Options
+from panelboot.options import Options, or_else
 from panelboot.simulation.errors import ErrorModel
 from panelboot.stats.absorption import Absorber, is_nested, singletons
 from panelboot.stats.effects import Effects
@@ -118,11 +118,15 @@ class Ols(OlsDraws):
         estimate = estimate._replace(summary=self._summary())
         return estimate if fit.instruments is None else self._with_tests(estimate)
 
-    def coefficient_covariance(self, coefficients: Floats, residuals: Floats) -> Floats:
+    def coefficient_covariance(
+        self, coefficients: Floats, residuals: Floats, fit: LeastSquares | None = None
+    ) -> Floats:
         if isinstance(self.covariance, Jackknife):
-            deviations, clusters = self.jackknife.deviations(coefficients, residuals), self.covariance.ways[0].clusters
-            return np.asarray((clusters - 1) / clusters * deviations.T @ deviations)
-        return self._sandwich(self.covariance, residuals)
+            [way] = self.covariance.ways
+            jackknife = ClusterJackknife(fit, way.groups.codes) if fit else self.jackknife
+            deviations = jackknife.deviations(coefficients, residuals)
+            return np.asarray((way.clusters - 1) / way.clusters * deviations.T @ deviations)
+        return self._sandwich(self.covariance, residuals, fit)
 
     @cached_property
     def jackknife(self) -> ClusterJackknife:
@@ -179,8 +183,8 @@ class Ols(OlsDraws):
         """How many effects are known to be redundant, beyond one in each further set."""
         return 0
 
-    def _sandwich(self, covariance: Covariance, residuals: Floats) -> Floats:
-        fit = self.regression
+    def _sandwich(self, covariance: Covariance, residuals: Floats, fit: LeastSquares | None = None) -> Floats:
+        fit = fit or self.regression
         found = fit.to_terms @ covariance.middle(fit.compact_basis, residuals) @ fit.to_terms.T
         return np.asarray((found + found.T) / 2)
 

@@ -44,7 +44,10 @@ _Sample = tuple[LeastSquares, Floats]
 
 class OlsDraws(LeastSquaresModel, ClusterScores):
     wild_signs = "unit", "period", "observation"
-    jackknife: ClusterJackknife
+
+    @property
+    @abstractmethod
+    def jackknife(self) -> ClusterJackknife: ...
 
     @abstractmethod
     def coefficient_covariance(
@@ -142,7 +145,7 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
         rows, k = self.regression.x.shape
         if self.options.cov == "pcse" and self.has_kernel:
             return super().cost()
-        return (8 * k + 30) * rows + 6 * len(self.design.units) * k**2 + k**3 / 2 + 1e6 * (not self.has_kernel)
+        return float((8 * k + 30) * rows + 6 * len(self.design.units) * k**2 + k**3 / 2 + 1e6 * (not self.has_kernel))
 
     def flipped(self, errors: Fitted, signs: str) -> SignDraws:  # type: ignore[override]
         groups = self.sign_groups(signs)

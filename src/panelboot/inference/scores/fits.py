@@ -19,7 +19,7 @@ Made = TypeVar("Made")
 class Contrasts:
     """What draws estimate: `matrix` times the coefficients, less its value in the fit that they are made from.
 
-    If they are `imposed`, that fit obeys a hypothesis on them, and they are tested jointly. Otherwise each stands alone.
+    If they are `imposed`, that fit obeys a hypothesis on them, and they are tested jointly. If not, each stands alone.
     """
 
     fit: LeastSquares
@@ -29,8 +29,8 @@ class Contrasts:
 
     @staticmethod
     def tested(fit: LeastSquares, matrix: Floats, values: Floats) -> "tuple[Contrasts, Floats]":
-        """The same hypothesis in equations whose `loadings` are orthonormal, and its values. A t ratio keeps its sign."""
-        triangle = np.linalg.qr((matrix @ fit.to_terms).T, mode="r")
+        """The same hypothesis with orthonormal `loadings`, and its values. A t ratio keeps its sign."""
+        triangle = np.linalg.qr((matrix @ fit.to_terms).T).R
         scaling = np.linalg.inv(triangle.T * np.sign(triangle.diagonal()))
         return Contrasts(fit, scaling @ matrix, imposed=True), scaling @ values
 

@@ -35,7 +35,7 @@ class TwoStages:
         )
 
     def series(self, residuals: Floats) -> tuple[Floats, Floats]:
-        """What is multiplied, and what is then added to it: first for the errors, then for the endogenous regressors."""
+        """What is multiplied, and what is then added to it: for the errors, and then the endogenous regressors."""
         predicted, remainders = self.first.parts(residuals)
         return np.vstack([residuals, remainders]), np.vstack([np.zeros_like(residuals), predicted])
 

@@ -183,7 +183,7 @@ class ScoreMaps:
 
     @cached_property
     def _cells(self) -> list[tuple[Groups, Indices, Indices]]:
-        """For each way, its rows that share a cluster and a multiplier, and the cluster and the sign of each such cell."""
+        """For each way, the cells of rows that share a cluster and a multiplier, and each one's cluster and sign."""
         found, first = [], 0
         for way in self._ways:
             if way.codes is self._signs.codes:
@@ -225,7 +225,7 @@ class ScoreMaps:
         return ScoreMap(self._signs.size, sums, offsets, loadings, pulls, starts, parts.signs, own, factors)
 
     def _multiplied(self, parts: _LowRank) -> tuple[Floats, Floats]:
-        """The estimates (estimates, series, multipliers) and the scores (clusters, the same) of each multiplier alone."""
+        """What each multiplier adds to the estimates (estimates, series, multipliers) and to each cluster's scores."""
         sums, pulls = parts.sums.transpose(2, 1, 0), self._pulls
         scores = np.tensordot(pulls, sums, 1)
         scores[parts.clusters, :, :, parts.signs] += parts.own
@@ -252,7 +252,7 @@ class ScoreMaps:
         if len(scores) > 2 * together * (self._signs.size + 1):
             scores *= np.sqrt(np.abs(factors))[:, None, None]
             blocks = np.split(scores.reshape(len(scores), -1, together * width), [np.count_nonzero(factors > 0)])
-            roots = [np.linalg.qr(block.swapaxes(0, 1), mode="r").swapaxes(0, 1) for block in blocks if len(block)]
+            roots = [np.swapaxes(np.linalg.qr(own.swapaxes(0, 1), "r"), 0, 1) for own in blocks if len(own)]
             factors = np.concatenate([np.full(len(own), sign) for own, sign in zip(roots, (1.0, -1.0), strict=False)])
             scores = np.concatenate(roots).reshape(-1, columns, width)
         factors, none = tiled(factors).ravel(), np.zeros(0, np.intp)

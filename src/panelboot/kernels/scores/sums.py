@@ -1,6 +1,9 @@
 """The one pass over the rows that precedes the draws."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from panelboot.kernels.simd.jit import kernel
 from panelboot.typing import Floats, Indices
@@ -11,9 +14,13 @@ _ROWS_AT_ONCE = 1024  # so that they stay in the cache while each pair of series
 def group_sums(codes: Indices, count: int, left: Floats, right: Floats) -> Floats:
     """(count, a, b): each group's sums of products of the series in `left` (a, rows) and `right` (b, rows)."""
     out = np.zeros((count, len(left), len(right)))
-    # A kernel takes one layout of each argument.
-    _add_products(np.require(codes, np.intp, "CW"), np.require(left, float, "CW"), np.require(right, float, "CW"), out)
+    _add_products(_plain(codes, np.intp), _plain(left, float), _plain(right, float), out)
     return out
+
+
+def _plain(values: NDArray[Any], kind: type) -> NDArray[Any]:
+    """A kernel takes one layout of each argument."""
+    return np.require(values, kind, ["C", "W"])
 
 
 @kernel

@@ -220,6 +220,8 @@ def _check_independent(text: str, rows: Floats) -> None:
     if not np.isfinite(rows).all():
         raise FormulaError(f"The hypothesis {text!r:.200} divides by zero or overflows. Correct its numbers.")
     weights = rows[:, :-1]
+    if len(rows) == 1 and weights.any():
+        return
     for axis in 0, 1:  # so that neither an equation's scale nor a term's decides the rank
         largest = np.abs(weights).max(axis=axis, keepdims=True)
         weights = weights / np.where(largest > 0, largest, 1)

@@ -115,10 +115,8 @@ def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> Coeffic
             line = inversion.line if interval == "inverted" else None
             # Imposing the estimate itself restricts nothing, but for the jackknife's fits to the other clusters.
             spread = line.unrestricted() if line and type(scheme) is Wild else unrestricted().of_contrast(at)
-            null_t = t_ratios = spread.t_ratios()[:, 0]
-            if line:
-                null_t = run.counted(line.at(value / se)).null_t(tails)
-            elif isinstance(model, RestrictedFit) and se > 0:
+            null_t = t_ratios = (run.counted(line.at(value / se)) if line else spread).null_t(tails)
+            if not line and isinstance(model, RestrictedFit) and se > 0:
                 tester = term_tester(model, at)
                 null_t = run.draw(tester.sampler(scheme, tester.null)).null_t(tails)
                 null_notes += [(term, note) for note in tester.null_notes()]

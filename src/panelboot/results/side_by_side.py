@@ -77,11 +77,19 @@ def _column(name: str, results: ColumnResults) -> Column:
             f"Model {name} must be one fit, or a list such as [fit, fit.bootstrap(), fit.test(...)]. "
             "Pass several models as separate arguments, or as a dict."
         )
-    if bootstraps and not same_coefficients(bootstraps[0].tidy()["estimate"], fits[0]._stored):
+    if bootstraps and not _is_of(bootstraps[0], fits[0]):
         raise OptionError(f"The bootstrap of model {name} is of another fit. Pair each fit with its own.")
     if len({test.hypothesis for test in tests}) < len(tests):
         raise OptionError(f"Model {name} has two tests of one hypothesis. Give each a column of its own.")
     return Column(name, fits[0], next(iter(bootstraps), None), tests)
+
+
+def _is_of(bootstrap: CoefficientBootstrap, fit: Fit) -> bool:
+    """It may cover only some of the terms."""
+    some = bootstrap.tidy()["estimate"]
+    return set(some.index) <= set(fit.coef.index) and same_coefficients(
+        some.reindex(fit.coef.index).fillna(fit.coef), fit._stored
+    )
 
 
 def _aligned(columns: Iterable[Mapping[str, Sequence[object]]]) -> list[list[object]]:

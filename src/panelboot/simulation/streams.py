@@ -5,6 +5,7 @@ import json
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,19 @@ class Stream:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def generator(self, block: int = 0) -> np.random.Generator:
-        purpose = int.from_bytes(hashlib.sha256(self.purpose.encode()).digest()[:4])
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, self.replication, block))
+        """That of SeedSequence(seed, spawn_key=(purpose, replication, block)), whose words numpy is slow to gather."""
+        sequence = np.random.SeedSequence(np.array([*self._key, block], np.uint32))
         return np.random.Generator(np.random.PCG64(sequence))
+
+    @cached_property
+    def _key(self) -> list[int]:
+        purpose = int.from_bytes(hashlib.sha256(self.purpose.encode()).digest()[:4])
+        return [*_words(self.seed, fewest=4), purpose, *_words(self.replication)]
+
+
+def _words(number: int, fewest: int = 1) -> list[int]:
+    """Its digits in base 2^32, lowest first."""
+    return [int(number) >> at & 0xFFFFFFFF for at in range(0, max(int(number).bit_length(), 32 * fewest), 32)]
 
 
 def derive_seed(*identity: object) -> int:

@@ -30,7 +30,6 @@ from panelboot.inference.scores.flips import Flips
 from panelboot.inference.scores.maps import Meat, refit_cost
 from panelboot.kernels.static.recipes import VARIANCES, WALD, Recipe, StaticKernel, as_samples
 from panelboot.kernels.static.regression import RHO_BOUND
-from panelboot.kernels.status import NOT_FINITE, OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid, follows
@@ -231,8 +230,7 @@ class _Tester:
         for fit in self._fits(outcomes):
             change, added = contrasts.moved(contrasts.matrix @ fit.coefficients - self._values)
             fitted = Fitted(contrasts, fit.coefficients - change, fit.residuals + added)
-            status = OK if np.isfinite(fitted.residuals @ fitted.residuals) else NOT_FINITE
-            found.append(ErrorFit(fitted, partial(self._model.refit, contrasts), status))
+            found.append(ErrorFit(fitted, partial(self._model.refit, contrasts)))
         return found
 
     @cached_property

@@ -34,14 +34,17 @@ class Statistics(NamedTuple):
 
     def usable_wald(self) -> Floats:
         """The Wald statistics, NaN where the fit failed."""
-        return np.where(self.failed, np.nan, self.wald)
+        return self._usable(self.wald)
 
     def usable_estimates(self) -> Floats:
-        return np.where(self.failed[:, None], np.nan, self.estimates)
+        return self._usable(self.estimates)
 
     def t_ratios(self) -> Floats:
         """(count, q), NaN where the fit failed."""
-        return self.estimates / np.sqrt(np.where(self.failed[:, None], np.nan, self.variances))
+        return self.estimates / np.sqrt(self._usable(self.variances))
+
+    def _usable(self, values: Floats) -> Floats:
+        return np.where(self.failed, np.nan, values.T).T if self.status.any() else values
 
     def null_wald(self) -> Floats:
         """What an observed Wald statistic is compared with."""

@@ -1,5 +1,6 @@
 """The fits that wild samples of least squares are made from: restricted or not, jackknifed, or with a first stage."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,8 +31,12 @@ class Contrasts:
     @staticmethod
     def tested(fit: LeastSquares, matrix: Floats, values: Floats) -> "tuple[Contrasts, Floats]":
         """The same hypothesis with orthonormal `loadings`, and its values. A t ratio keeps its sign."""
-        triangle = np.linalg.qr((matrix @ fit.to_terms).T).R
-        scaling = np.linalg.inv(triangle.T * np.sign(triangle.diagonal()))
+        loadings = matrix @ fit.to_terms
+        if len(matrix) == 1:  # The usual case is spared two slow calls.
+            scaling = np.array([[1 / math.hypot(*loadings[0])]])
+        else:
+            triangle = np.linalg.qr(loadings.T).R
+            scaling = np.linalg.inv(triangle.T * np.sign(triangle.diagonal()))
         return Contrasts(fit, scaling @ matrix, imposed=True), scaling @ values
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.p_values import SIDES, TIE_TOLERANCE, Tails, fewest_to_accept
 from panelboot.inference.scores.samplers import each_alone, tested_alone
-from panelboot.kernels.scores.acceptance import EITHER_SIDE, FARTHEST, INWARD, OUTWARD, verdict_changes
+from panelboot.kernels.scores.acceptance import EITHER_SIDE, FARTHEST, INWARD, OUTWARD, accepted_stretches
 from panelboot.typing import Floats
 
 
@@ -30,20 +30,22 @@ class NullLine:
 
     def accepted(self, tails: Tails, level: float) -> Floats:
         """(pieces, 2): the stretches of t whose p-value is above `level`, in order. Beyond `FARTHEST`, none changes."""
-        below, above = (self._changes(side, tails, level) for side in (-1, 1))
-        ends = np.concatenate([-below[::-1], above])
-        return np.asarray(ends[ends != 0] if len(below) and len(above) and below[0] == above[0] == 0 else ends).reshape(
-            -1, 2
-        )
+        # Equal tails accept what both one-sided tests do.
+        tests = [self._stretches(side, tails, level) for side in ([None] if tails == "symmetric" else SIDES[tails])]
+        points = np.unique(np.concatenate(tests))
+        accepted = np.all([np.searchsorted(own, points, "right") % 2 for own in tests], axis=0)
+        ends = points[np.diff(accepted, prepend=False)]
+        return np.where(np.abs(ends) < FARTHEST, ends, np.copysign(np.inf, ends)).reshape(-1, 2)
 
-    def _changes(self, side: int, tails: Tails, level: float) -> Floats:
-        """The distances at which each accepted stretch on one side starts and ends."""
-        counted = (
-            [EITHER_SIDE] if tails == "symmetric" else [OUTWARD if own == side else INWARD for own in SIDES[tails]]
-        )
-        needed = fewest_to_accept(self._estimates.shape[1], level / len(counted), self._complete)
-        tolerance = TIE_TOLERANCE * (1 if tails == "symmetric" else 2)  # on the square of a t ratio
-        found = [verdict_changes(self._estimates, self._covariance, side, own, needed, tolerance) for own in counted]
-        points = np.unique(np.concatenate([*found, [FARTHEST]]))
-        accepted = np.all([np.searchsorted(own, points, "right") % 2 for own in found], axis=0) & (points < FARTHEST)
-        return np.asarray(np.where(points < FARTHEST, points, np.inf)[np.diff(accepted, prepend=False)])
+    def _stretches(self, rejecting: int | None, tails: Tails, level: float) -> Floats:
+        """The starts and ends of what a test accepts that rejects on one side, or else on both."""
+        needed = fewest_to_accept(self._estimates.shape[1], level / 2 if tails == "equal" else level, self._complete)
+        tolerance = TIE_TOLERANCE * (2 if rejecting else 1)  # on the square of a t ratio
+
+        def on(side: int) -> Floats:
+            counted = EITHER_SIDE if rejecting is None else OUTWARD if side == rejecting else INWARD
+            return (
+                side * accepted_stretches(self._estimates, self._covariance, side, counted, needed, tolerance)[::side]
+            )
+
+        return np.concatenate([on(-1), on(1)])

@@ -68,6 +68,7 @@ class ScoreMaps:
         self._absorber, self._basis, self._fitted, self._loadings = absorber, basis, fitted, loadings
         self._meat, self._signs, self._ways = meat, signs, [groups for groups, _ in meat.ways]
         self._factors = np.concatenate([np.full(groups.size, factor) for groups, factor in meat.ways])
+        self._is_aligned = self._ways[0].codes is signs.codes
         self._inside, self._crossing = self._sorted_effects()
         self._width = basis.shape[1] + sum(map(effect_count, self._crossing))
 
@@ -199,7 +200,10 @@ class ScoreMaps:
     def _low_rank(self, series: Floats, fixed: Floats | None) -> _LowRank:
         sums, (cells, *places) = self._sums(self._signs, series), zip(*self._cells, strict=True)
         clusters, signs = map(np.concatenate, places)
-        own = np.concatenate([group_sums(own.codes, own.size, self._weights, series) for own in cells])
+        if self._is_aligned and len(cells) == 1 and self._meat.weights is None and not self._meat.pooled:
+            own = self._loadings @ sums[..., : self._basis.shape[1]].mT  # which spares a pass over the rows
+        else:
+            own = np.concatenate([group_sums(own.codes, own.size, self._weights, series) for own in cells])
         if fixed is None:
             return _LowRank(sums, clusters, signs, own)
         # What is fixed has the constant for its multiplier, in one more cell of each cluster.
@@ -222,7 +226,8 @@ class ScoreMaps:
         starts = np.searchsorted(parts.clusters, np.arange(len(factors) + 1))
         own = np.ascontiguousarray(parts.own.reshape(len(parts.own), -1).T)
         sums, offsets = tiled(parts.sums.reshape(multipliers, -1).T), np.arange(len(loadings)) % series * width
-        return ScoreMap(self._signs.size, sums, offsets, loadings, pulls, starts, parts.signs, own, factors)
+        aligned = self._signs.size * (self._is_aligned and multipliers == self._signs.size)
+        return ScoreMap(self._signs.size, sums, offsets, loadings, pulls, starts, parts.signs, own, factors, aligned)
 
     def _multiplied(self, parts: _LowRank) -> tuple[Floats, Floats]:
         """What each multiplier adds to the estimates (estimates, series, multipliers) and to each cluster's scores."""

@@ -35,6 +35,7 @@ class ScoreMap(NamedTuple):
     cell_signs: Indices  # (cells,)
     own: Floats  # (columns, cells)
     factors: Floats  # (clusters,): of each one's squared score
+    aligned: int = 0  # So many of the first clusters each have one cell, and the multiplier of their own number.
 
 
 def tiled(matrix: Floats) -> Floats:
@@ -49,7 +50,7 @@ def draw_moments(scores: ScoreMap, noise: NDArray[np.generic], joint: bool) -> t
     """The estimates (columns, count), and their variances (columns, count) or, if `joint`, their packed covariance."""
     columns, count = len(scores.offsets), len(noise)
     out = np.empty((columns + (columns * (columns + 1) // 2 if joint else columns), -(-count // WIDTH), WIDTH))
-    _draw(scores, *as_words(noise), joint, out)
+    _draw(scores, *as_words(noise), joint and columns > 1, out)
     found = out.reshape(len(out), -1)[:, :count]
     return found[:columns], found[columns:]
 
@@ -73,8 +74,11 @@ def _draw(scores: ScoreMap, words: NDArray[np.uint64], are_bits: bool, joint: bo
     for group in range(found.shape[1]):
         read_multipliers(words, are_bits, group, v, scores.signs)
         _sum_multipliers(scores.sums, v, summed)
-        _square_scores(scores, v, state, joint, in_tile, moments)
+        if joint:
+            _square_jointly(scores, v, state, in_tile, moments)
         for c in range(columns):
+            if not joint:
+                moments[c] = _square_alone(scores, v, state, c)
             row(found, c)[group] = dot(state + scores.offsets[c], row(scores.loadings, c), width)
         for at in range(len(found) - columns):
             row(found, columns + at)[group] = moments[at]
@@ -105,21 +109,38 @@ def _add_cells(score: Lanes, starts: Row, signs: Row, own: Row, v: Row) -> Lanes
     return score
 
 
+@inline
+def _tile_scores(scores: ScoreMap, v: Row, state: Row, tile: int, column: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    first, own = TILE * tile, row(scores.own, column)
+    pulled = state + flat(scores.offsets)[column]
+    a, b, c, d = _tile_sums(pulled, row(scores.pulls, tile, column), scores.pulls.shape[2])
+    if first + TILE <= scores.aligned:
+        own, v = own + first, v + first
+        return a + own[0] * v[0], b + own[1] * v[1], c + own[2] * v[2], d + own[3] * v[3]
+    starts, signs = flat(scores.starts) + first, flat(scores.cell_signs)
+    a, b = _add_cells(a, starts, signs, own, v), _add_cells(b, starts + 1, signs, own, v)
+    return a, b, _add_cells(c, starts + 2, signs, own, v), _add_cells(d, starts + 3, signs, own, v)
+
+
 @routine
-def _square_scores(scores: ScoreMap, v: Row, state: Row, joint: bool, in_tile: Row, moments: Row) -> None:
-    (columns, width), signs = scores.loadings.shape, flat(scores.cell_signs)
-    fill(moments, packed(columns) if joint else columns, 0.0)
+def _square_alone(scores: ScoreMap, v: Row, state: Row, column: int) -> Lanes:
+    total = splat(0.0)
     for tile in range(len(scores.pulls)):
-        starts, factors = flat(scores.starts) + TILE * tile, flat(scores.factors) + TILE * tile
-        for column in range(columns):
-            own, kept = row(scores.own, column), in_tile + TILE * column
-            a, b, c, d = _tile_sums(state + flat(scores.offsets)[column], row(scores.pulls, tile, column), width)
-            a, b = _add_cells(a, starts, signs, own, v), _add_cells(b, starts + 1, signs, own, v)
-            c, d = _add_cells(c, starts + 2, signs, own, v), _add_cells(d, starts + 3, signs, own, v)
+        (a, b, c, d), factors = _tile_scores(scores, v, state, tile, column), flat(scores.factors) + TILE * tile
+        total += (a * a * factors[0] + b * b * factors[1]) + (c * c * factors[2] + d * d * factors[3])
+    return total
+
+
+@routine
+def _square_jointly(scores: ScoreMap, v: Row, state: Row, in_tile: Row, moments: Row) -> None:
+    fill(moments, packed(len(scores.offsets)), 0.0)
+    for tile in range(len(scores.pulls)):
+        factors = flat(scores.factors) + TILE * tile
+        for column in range(len(scores.offsets)):
+            (a, b, c, d), kept = _tile_scores(scores, v, state, tile, column), in_tile + TILE * column
             kept[0], kept[1], kept[2], kept[3] = a, b, c, d
-            a, b, c, d = a * factors[0], b * factors[1], c * factors[2], d * factors[3]
-            first, sums = (0, moments + packed(column)) if joint else (column, moments)
-            for other in range(first, column + 1):
+            a, b, c, d, sums = a * factors[0], b * factors[1], c * factors[2], d * factors[3], moments + packed(column)
+            for other in range(column + 1):
                 kept = in_tile + TILE * other
                 sums[other] += (a * kept[0] + b * kept[1]) + (c * kept[2] + d * kept[3])
 

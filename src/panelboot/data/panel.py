@@ -61,6 +61,13 @@ class Panel(ShownAsTable):
         return tuple(step_notes(self.time, self.calendar, self.period_codes, self.unit_codes, self.step_before_filter))
 
     @cached_property
+    def shown_units(self) -> Indices:
+        """The indices into `sorted_units` of `units`."""
+        if self.units == self.sorted_units:
+            return np.arange(len(self.units))
+        return pd.Index(self.sorted_units).get_indexer(pd.Index(self.units))
+
+    @cached_property
     def digest(self) -> str:
         """A hash of all its columns."""
         cells = pd.util.hash_pandas_object(self.frame, index=False).to_numpy().tobytes()
@@ -118,6 +125,8 @@ class Panel(ShownAsTable):
         """`within` has each row's series, if a unit may have a row for each in every period."""
         keys = self.unit_codes * len(self.periods) + self.period_codes
         keys = keys if within is None else keys * (within.max() + 1) + within
+        if (keys[1:] > keys[:-1]).all():
+            return
         order = np.argsort(keys, kind="stable")
         repeats = np.flatnonzero(np.diff(keys[order]) == 0)
         if not len(repeats):
@@ -152,9 +161,7 @@ def make_panel(
     frame: pd.DataFrame, unit: str, time: str, time_format: str | None = None, frequency: Frequency | None = None
 ) -> Panel:
     """Sort a frame by its keys, which may repeat but not be missing. Errors name rows by the frame's index."""
-    units, appearance = unit_labels(frame[unit])
-    sorted_units = sorted_labels(units)
-    unit_codes = pd.Index(sorted_units).get_indexer(pd.Index(units))[appearance]
+    units, sorted_units, unit_codes = _sorted_units(frame[unit])
     calendar, period_codes = place_on_calendar(frame[time], time_format)
     if frequency:
         calendar, period_codes = counted_in(frequency, calendar, period_codes, unit_codes)
@@ -167,6 +174,17 @@ def make_panel(
     are_whole = (numbers % 1 == 0).all()
     frame[time] = dated if np.isnan(numbers).any() else numbers.astype(np.int64 if are_whole else float)[period_codes]
     return Panel(unit, time, units, frame, sorted_units, unit_codes, calendar, period_codes)
+
+
+def _sorted_units(column: pd.Series) -> tuple[tuple[str, ...], tuple[str, ...], Indices]:
+    """The labels in order of first appearance and in sorted order, and each row's index into the latter."""
+    if column.dtype == np.int64 and len(column) and -(2**53) < column.min() <= column.max() < 2**53:
+        appearance, distinct = pd.factorize(column.to_numpy())  # Whole numbers sort faster than their labels.
+        units, order = tuple(map(str, distinct.tolist())), np.argsort(distinct)
+        return units, tuple(np.array(units, object)[order]), np.argsort(order)[appearance]
+    units, appearance = unit_labels(column)
+    sorted_units = sorted_labels(units)
+    return units, sorted_units, pd.Index(sorted_units).get_indexer(pd.Index(units))[appearance]
 
 
 def unit_labels(column: pd.Series) -> tuple[tuple[str, ...], Indices]:

@@ -1,6 +1,7 @@
 """Evaluate a formula on a panel, which gives its design."""
 
 import ast
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -46,12 +47,14 @@ def build_design(
     lacking, filters = role_rows(roles, panel)
     keep, notes = choose_rows(panel, missing | lacking, filters, first_periods, first_units)
 
-    factors = in_rows(values, keep)
+    rows = slice(None) if keep.all() else keep
+    factors = in_rows(values, rows)
     terms, x = parsed.encode(factors, int(keep.sum()))
-    units, unit_codes = renumbered(panel.unit_codes[keep])
-    periods, period_codes = renumbered(panel.period_codes[keep])
-    labels = tuple(panel.sorted_units[unit] for unit in units.tolist())
-    shown = pd.Index(labels).get_indexer(pd.Index(panel.units))
+    units, unit_codes = renumbered(panel.unit_codes[rows])
+    periods, period_codes = renumbered(panel.period_codes[rows])
+    places = np.full(len(panel.units), -1)  # of the panel's units among the design's
+    places[units] = np.arange(len(units))
+    shown = places[panel.shown_units]
     lags, lag_notes = _lags_of_outcome(parsed.outcome, {**parsed.factors, **excluded}, panel, y, values_of_all)
     formula_notes = (*_formula_notes(parsed, factors, panel), *lag_notes)
     return Design(
@@ -59,7 +62,7 @@ def build_design(
         terms=terms,
         y=y[keep],
         x=x,
-        units=labels,
+        units=tuple(itertools.compress(panel.sorted_units, (places >= 0).tolist())),
         shown_units=shown[shown >= 0],
         unit_codes=unit_codes,
         calendar=some_periods(panel.calendar, periods),
@@ -67,7 +70,7 @@ def build_design(
         lags_of_outcome=tuple(lags),
         notes=tuple(dict.fromkeys([*panel.sample_notes, *notes, *formula_notes])),
         _whole=panel,
-        _in_grid=(np.isin(panel.unit_codes, units) | (first_units is None))
+        _in_grid=((places >= 0) | (first_units is None))[panel.unit_codes]
         & ((panel.period_codes <= periods[-1]) | (first_periods is None)),
         _kept=keep,
         formula_notes=formula_notes,

@@ -300,7 +300,7 @@ def some_periods(calendar: Calendar, periods: Indices) -> Calendar:
     return Calendar(tuple(calendar.labels[at] for at in periods), calendar.positions[periods])
 
 
-def in_rows(factors: Mapping[str, Values], rows: Mask | Indices) -> dict[str, Values]:
+def in_rows(factors: Mapping[str, Values], rows: Mask | Indices | slice) -> dict[str, Values]:
     return {
         name: column[rows].remove_unused_categories() if isinstance(column, pd.Categorical) else column[rows]
         for name, column in factors.items()

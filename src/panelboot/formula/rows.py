@@ -4,7 +4,6 @@ import functools
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from panelboot.data.balance import balance_choices, balanced_rows, shape_in_words
 from panelboot.data.panel import Panel
@@ -73,7 +72,7 @@ def _balanced(panel: Panel, complete: Mask) -> Mask:
 def _first_units(panel: Panel, usable: Mask, count: int | None) -> Mask:
     if count is None:
         return np.ones_like(usable)
-    shown = pd.Index(panel.sorted_units).get_indexer(pd.Index(panel.units))
+    shown = panel.shown_units
     left = shown[np.isin(shown, panel.unit_codes[usable])]
     if count > len(left):
         raise DataError(f"The formula leaves {len(left)} units, so there are no first {count}. Ask for fewer.")

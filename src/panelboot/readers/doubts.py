@@ -1,5 +1,6 @@
 """What a panel is allowed to hold, but is more often a slip than meant."""
 
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -13,7 +14,7 @@ from panelboot.data.time.years import FULL_YEAR, pass_the_century
 
 def doubts(panel: Panel) -> Iterator[str]:
     spellings: dict[str, str] = {}
-    for unit in panel.units:
+    for unit in itertools.filterfalse(str.isdigit, panel.units):
         if (other := spellings.setdefault(unit.casefold(), unit)) != unit:
             yield f"{other!r} and {unit!r} are read as two units. If they are one, spell them alike."
             break

@@ -5,6 +5,7 @@ equations: by a factorisation where that is cheap, and otherwise by conjugate gr
 levels that occur, which are often far fewer than the rows.
 """
 
+import itertools
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from scipy.linalg import lapack
 
 from panelboot.errors import EstimationError
 from panelboot.formula.design import EffectSet, Groups
+from panelboot.stats.factors import Basis, dense
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE
 from panelboot.typing import Floats, Indices, Mask
 
@@ -21,7 +23,7 @@ from panelboot.typing import Floats, Indices, Mask
 _REDUNDANT = 1e-11
 _MOST_FACTORED = 1500  # levels besides those of the largest set
 _MOST_PRODUCTS = 2e7  # in forming their normal matrix
-_CONVERGED = 1e-11  # the gradient, as a share of the column's length
+_CONVERGED = 1e-10  # the gradient, as a share of the column's length
 _MOST_STEPS = 20_000
 
 
@@ -34,67 +36,79 @@ class Absorber:
 
     def __init__(self, sets: Sequence[EffectSet], roots: Floats) -> None:
         self.sets, self.roots, self.tolerance = tuple(sets), roots, COLLINEARITY_TOLERANCE
-        largest, others = (ranked := sorted(sets, key=_size, reverse=True))[:1], ranked[1:]
-        self._first = effect_columns(largest, roots) if largest else None
-        self._rest = effect_columns(others, roots) if others else None
-        if self._first is not None and self._rest is not None:
-            self._equations = _Equations(self._first, self._rest, orthonormal=len(others) == 1)
-            self.tolerance = COLLINEARITY_TOLERANCE if self._equations.direct else 1e3 * COLLINEARITY_TOLERANCE
+        blocks = [_blocks(own, roots) for own in sorted(sets, key=_size, reverse=True)]
+        self._first, self._rest = blocks[0] if blocks else [], [block for own in blocks[1:] for block in own]
+        if self._rest:
+            self._equations = _Equations(self._first, self._rest)
+            self.tolerance = COLLINEARITY_TOLERANCE if self._equations.direct else 1e3 * _CONVERGED
 
     def remove(self, values: Floats) -> Floats:
         """The residuals of (rows,) or (columns, rows) on the effects."""
-        if self._first is None:
+        if not self._first:
             return values
-        first, rest, series = self._first, self._rest, np.atleast_2d(values)
-        left = np.array([own - first @ (first.T @ own) for own in series])
-        if rest is not None:
-            sums = np.array([rest.T @ own for own in left])
-            found = self._equations.solve(sums, np.sqrt(np.einsum("ij,ij->i", left, left)))
-            for own, effects in zip(left, found, strict=True):
-                own -= rest @ effects
-                own += first @ (self._equations.cross @ effects)
+        left = np.array(values, float, order="C", ndmin=2)
+        for own in left:
+            for block in self._first:
+                own -= block @ (block.T @ own)
+            if self._rest:
+                effects = self._equations.solve(np.concatenate([block.T @ own for block in self._rest]), own @ own)
+                for block, part in zip(self._rest, effects, strict=True):
+                    own -= block @ part
+                for block, part in zip(self._first, _times(self._equations.cross, effects), strict=True):
+                    own += block @ part
         return left.reshape(values.shape)
 
 
 class _Equations:
-    """The normal equations of the effects `rest`, net of the orthonormal effects `first`."""
+    """The normal equations of the blocks `rest`, net of the orthonormal blocks `first`."""
 
-    def __init__(self, first: sparse.csr_array, rest: sparse.csr_array, orthonormal: bool) -> None:
-        self.cross = first.T.tocsr() @ rest
-        self._gram = sparse.eye_array(rest.shape[1], format="csr") if orthonormal else rest.T.tocsr() @ rest
-        counts = np.diff(self.cross.indptr).astype(float)
-        self.direct = rest.shape[1] <= _MOST_FACTORED and counts @ counts <= _MOST_PRODUCTS
+    def __init__(self, first: Sequence[sparse.csr_array], rest: Sequence[sparse.csr_array]) -> None:
+        self.cross = [[_product(one, other) for other in rest] for one in first]
+        self._gram = [[sparse.eye_array(own.shape[1], format="csr")] * len(rest) for own in rest]
+        for i, j in itertools.combinations(range(len(rest)), 2):
+            self._gram[i][j] = _product(rest[i], rest[j])
+            self._gram[j][i] = self._gram[i][j].T
+        self._ends = np.cumsum([own.shape[1] for own in rest])
+        links = (np.diff(own.indptr) for row in self.cross for own in row if sparse.issparse(own))
+        self.direct = self._ends[-1] <= _MOST_FACTORED and sum(np.square(own, dtype=float).sum() for own in links) <= _MOST_PRODUCTS
 
-    def solve(self, sums: Floats, lengths: Floats) -> Floats:
-        """One solution for each row of `sums`. `lengths` are those of the columns that they were made from."""
+    def solve(self, sums: Floats, squares: float) -> list[Floats]:
+        """Each block's part of one solution. `squares` is the sum of those of the column that `sums` were made from."""
         if not self.direct:
-            return np.array([self._iterate(own, length) for own, length in zip(sums, lengths, strict=True)])
+            return self._split(self._iterate(sums, squares))
         (kept, factor), found = self._factor, np.zeros_like(sums)
         if len(kept):
-            found[:, kept] = lapack.dpotrs(factor, sums[:, kept].T, lower=1)[0].T
-        return found
+            found[kept] = lapack.dpotrs(factor, sums[kept], lower=1)[0]
+        return self._split(found)
+
+    def _split(self, effects: Floats) -> list[Floats]:
+        return np.split(effects, self._ends[:-1])
 
     @cached_property
     def _factor(self) -> tuple[Indices, Floats]:
         """A largest independent set of the effects, and its Cholesky factor."""
-        matrix = (self._gram - self.cross.T @ self.cross).toarray()
+        matrix = np.block([[dense(own) for own in row] for row in self._gram])
+        for row in self.cross:
+            matrix -= np.block([[dense(one.T @ other) for other in row] for one in row])
         factor, pivots, rank, _ = lapack.dpstrf(matrix, tol=_REDUNDANT, lower=1)
         rank *= bool(matrix.diagonal().max() > _REDUNDANT)  # LAPACK takes the first pivot whatever its size.
         return pivots[:rank] - 1, np.asfortranarray(factor[:rank, :rank])
 
     @cached_property
     def _preconditioner(self) -> Floats:
-        diagonal = self._gram.diagonal() - np.bincount(self.cross.indices, self.cross.data**2, self.cross.shape[1])
+        diagonal = 1 - sum(np.concatenate([np.ones(own.shape[0]) @ own**2 for own in row]) for row in self.cross)
         return np.asarray(1 / np.where(diagonal > _REDUNDANT, diagonal, np.inf))
 
-    def _iterate(self, sums: Floats, length: float) -> Floats:
-        found, gradient, direction, last = np.zeros_like(sums), sums.copy(), np.zeros_like(sums), 1.0
+    def _iterate(self, sums: Floats, squares: float) -> Floats:
+        found, gradient, direction, last = np.zeros_like(sums), sums, np.zeros_like(sums), 1.0
+        transposed = [[own.T for own in column] for column in zip(*self.cross, strict=True)]
         for _ in range(_MOST_STEPS):
             scaled = self._preconditioner * gradient
-            if (size := float(scaled @ gradient)) <= (_CONVERGED * length) ** 2:
+            if (size := float(scaled @ gradient)) <= _CONVERGED**2 * squares:
                 return found
-            direction = scaled + size / last * direction
-            product = self._gram @ direction - self.cross.T @ (self.cross @ direction)
+            parts = self._split(direction := scaled + size / last * direction)
+            explained = _times(transposed, _times(self.cross, parts))
+            product = np.concatenate(_times(self._gram, parts)) - np.concatenate(explained)
             step, last = size / (direction @ product), size
             found += step * direction
             gradient -= step * product
@@ -106,14 +120,7 @@ class _Equations:
 
 def effect_columns(sets: Sequence[EffectSet], roots: Floats) -> sparse.csr_array:
     """(rows, effects), times the weights' roots. Within each set, columns are orthonormal or else zero."""
-    values, places, count = [], [], 0
-    for own in sets:
-        for column in _orthonormal(own, roots):
-            values.append(column)
-            places.append(own.groups.codes + count if count else own.groups.codes)
-            count += own.groups.size
-    data, indices = (own[0] if len(own) == 1 else np.column_stack(own).ravel() for own in (values, places))
-    return sparse.csr_array((data, indices, np.arange(0, len(data) + 1, len(values))), (len(roots), count))
+    return sparse.hstack([block for own in sets for block in _blocks(own, roots)], format="csr")
 
 
 def singletons(sets: Sequence[EffectSet], rows: int) -> Mask:
@@ -141,8 +148,11 @@ def _size(effects: EffectSet) -> int:
     return effects.groups.size * (effects.intercept + len(effects.slopes))
 
 
-def _orthonormal(effects: EffectSet, roots: Floats) -> list[Floats]:
-    """Gram-Schmidt within each group. A slope on what does not vary there gets zeros."""
+def _blocks(effects: EffectSet, roots: Floats) -> list[sparse.csr_array]:
+    """(rows, groups) for the intercepts and for each slope, with one entry a row.
+
+    Gram-Schmidt makes them orthonormal, and a slope on what does not vary within a group gets zeros there.
+    """
     codes, done = effects.groups.codes, list[Floats]()
     for column in [roots] * effects.intercept + [roots * slope for slope in effects.slopes]:
         before = squares = np.bincount(codes, column * column)
@@ -152,4 +162,18 @@ def _orthonormal(effects: EffectSet, roots: Floats) -> list[Floats]:
             squares = np.bincount(codes, column * column)
         scales = np.where(squares > COLLINEARITY_TOLERANCE**2 * before, squares, np.inf) ** -0.5
         done.append(column * scales[codes])
-    return done
+    places, starts = codes.astype(np.int32), np.arange(len(codes) + 1, dtype=np.int32)
+    return [sparse.csr_array((column, places, starts), (len(codes), effects.groups.size)) for column in done]
+
+
+def _product(one: sparse.csr_array, other: sparse.csr_array) -> Basis:
+    """one' other for two blocks. It is dense where that is hardly larger than they are."""
+    (rows, size), other_size = one.shape, other.shape[1]
+    if size * other_size > 2 * rows:
+        return one.T.tocsr() @ other
+    pairs = one.indices * np.intp(other_size) + other.indices
+    return np.bincount(pairs, one.data * other.data, size * other_size).reshape(size, other_size)
+
+
+def _times(blocks: Sequence[Sequence[Basis]], parts: Sequence[Floats]) -> list[Floats]:
+    return [np.asarray(sum(block @ part for block, part in zip(row, parts, strict=True))) for row in blocks]

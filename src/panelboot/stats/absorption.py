@@ -36,7 +36,7 @@ class Absorber:
 
     def __init__(self, sets: Sequence[EffectSet], roots: Floats) -> None:
         self.sets, self.roots, self.tolerance = tuple(sets), roots, COLLINEARITY_TOLERANCE
-        blocks = [_blocks(own, roots) for own in sorted(sets, key=_size, reverse=True)]
+        blocks = [_blocks(own, roots) for own in sorted(sets, key=effect_count, reverse=True)]
         self._first, self._rest = blocks[0] if blocks else [], [block for own in blocks[1:] for block in own]
         if self._rest:
             self._equations = _Equations(self._first, self._rest)
@@ -144,7 +144,7 @@ def is_nested(inner: Groups, outer: Indices, rows: Mask | slice = slice(None)) -
     return np.array_equal(one[codes], outer)
 
 
-def _size(effects: EffectSet) -> int:
+def effect_count(effects: EffectSet) -> int:
     return effects.groups.size * (effects.intercept + len(effects.slopes))
 
 

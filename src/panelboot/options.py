@@ -14,6 +14,9 @@ import yaml
 from panelboot import limits
 from panelboot.errors import OptionError, nearest, suggestion
 
+# The options that give variables a role in a design. They mean the same to every estimator that has them.
+ROLE_OPTIONS = "weights", "cluster", "sample"
+
 
 class Options(pydantic.BaseModel):
     """Base of every set of options: immutable, and a misspelt key is an error."""

@@ -19,6 +19,7 @@ from panelboot.display.progress import Progress, duration
 from panelboot.errors import DataError, OptionError, PanelbootError, PanelbootWarning, listing
 from panelboot.formula.build import build_design
 from panelboot.formula.design import Design
+from panelboot.formula.parts import refuse_formula_parts
 from panelboot.options import Options, parse
 from panelboot.results.diagnosis import Diagnosis, run_diagnostic
 from panelboot.simulation.calibration import adjusted_errors
@@ -52,6 +53,7 @@ class Question:
 
     def __init__(self, formula: str, panel: Panel, options: AdviceOptions) -> None:
         point = Point.of(build_design(formula, panel))
+        refuse_formula_parts(point.design.parts, "advise, which tries effects itself,")
         self._panel, self._design = panel, point.design
         design, self._seed = self._design, fresh_seed() if options.seed is None else options.seed
         if len(design.units) < 2 or len(design.y) < 2 * len(design.units):

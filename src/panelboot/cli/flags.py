@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from panelboot.data.panel import Panel
 from panelboot.data.read_options import ReadOptions
 from panelboot.errors import PanelbootWarning
-from panelboot.options import Options, alternatives, choices, choose
+from panelboot.options import ROLE_OPTIONS, Options, alternatives, choices, choose
 from panelboot.readers.read import read_panel
 from panelboot.simulation.streams import fresh_seed
 
@@ -82,9 +82,13 @@ def option_names(schemas: Iterable[type[Options]]) -> list[str]:
 def options_for(
     what: str, names: Iterable[str], schemas: Mapping[str, type[Options]], arguments: argparse.Namespace
 ) -> list[tuple[str, dict[str, Any]]]:
-    """Each name with the typed options that it has. One that none of them has goes to all, which refuse it."""
+    """Each name with the typed options that it has. One that none of them has goes to all, which refuse it.
+
+    So do weights, clusters and the sample, since models that differed in those would pass for comparable.
+    """
     chosen = [(name, schemas[choose(what, name, list(schemas))]) for name in names]
     options, known = given(arguments, option_names(schemas.values())), option_names(schema for _, schema in chosen)
+    known = [name for name in known if name not in ROLE_OPTIONS]
     return [
         (name, {key: value for key, value in options.items() if key in schema.model_fields or key not in known})
         for name, schema in chosen

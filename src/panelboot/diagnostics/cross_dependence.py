@@ -26,7 +26,7 @@ from panelboot.typing import Floats
 _FLAGS: dict[str, Any] = {
     name: (field.rebuild_annotation() | None, pydantic.Field(None, description=field.description))
     for name, field in (ArdlOptions.model_fields | {"effects": FixedEffectsOptions.model_fields["effects"]}).items()
-    if name != "flip_factors"
+    if name not in ("flip_factors", "sample")
 }
 
 
@@ -108,7 +108,10 @@ def _series(design: Design, options: _EstimatorChoice) -> _Series:
     passed_on = options.model_dump(exclude={"estimator"}, exclude_none=True)
     notes: tuple[str, ...] = ()
     averaged = False
-    values, are_residuals = design.y, design.terms != ("Intercept",) or options.estimator is not None
+    values, are_residuals = (
+        design.y,
+        design.terms != ("Intercept",) or options.estimator is not None or any(design.parts[1:]),
+    )
     if are_residuals:
         model = resolve_estimator(options.estimator or "fe", passed_on).fit(design)
         if not isinstance(model, KeepsResiduals):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from panelboot.diagnostics.assumptions import Assumption
 from panelboot.errors import OptionError
 from panelboot.formula.design import Design
+from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.inference.capabilities import BatchRefit
@@ -45,6 +46,8 @@ class Check(NamedTuple):
         return self.name, self.diagnostic.revision, self.options.model_dump(mode="json")
 
     def usable_rows(self, design: Design) -> Design:
+        if "estimator" not in self.diagnostic.options_type.model_fields:  # which takes or refuses them itself
+            refuse_formula_parts(design.parts, f"The diagnostic {self.name}")
         return self.diagnostic.rows(design) if self.diagnostic.rows else design
 
     def prepare(self, design: Design) -> Design:

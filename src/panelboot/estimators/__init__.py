@@ -15,7 +15,7 @@ from panelboot.estimators.static.parks import Parks
 from panelboot.estimators.static.parks_comparators import ParksKnown, ParksPcse
 from panelboot.estimators.static.prais import Fgls, Pcse
 from panelboot.estimators.static.random_effects import Between, RandomEffects
-from panelboot.inference.model import Estimator, Model
+from panelboot.inference.model import Estimator, Model, refuse_roles
 from panelboot.options import choose, parse
 
 _STATIC = Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse
@@ -30,4 +30,5 @@ def estimator_names(in_study: bool = False) -> list[str]:
 def resolve_estimator(name: object, options: Mapping[str, object], in_study: bool = False) -> Estimator:
     """With its options validated."""
     model = ESTIMATORS[choose("estimator", name, estimator_names(in_study))]
+    refuse_roles(model, options, ESTIMATORS.values())
     return Estimator(model, parse(model.options_type, dict(options), f"Options of {model.name}"))

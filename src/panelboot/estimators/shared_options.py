@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 import pydantic
 
+from panelboot.options import Options
+
 
 def no_effect(option: str, reason: str) -> str:
     """The note on an option that was set, but that the other options leave nothing to do."""
@@ -29,7 +31,8 @@ SmallSample = Annotated[bool, pydantic.Field(description="scale robust and clust
 # Each estimator has its own choice of covariances.
 ABOUT_COV = "how the coefficients' covariance is estimated"
 
-Sample = Annotated[
-    Annotated[str, pydantic.Field(min_length=1)] | None,
-    pydantic.Field(description="fit only the rows that meet this condition, after lags are taken"),
-]
+
+class SampleOptions(Options):
+    sample: Annotated[str, pydantic.Field(min_length=1)] | None = pydantic.Field(
+        None, description="fit only the rows that meet this condition, after lags are taken"
+    )

@@ -1,6 +1,5 @@
 """Evaluate a formula on a panel, which gives its design."""
 
-import ast
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -14,7 +13,7 @@ from panelboot.data.panel import Panel
 from panelboot.errors import FormulaError
 from panelboot.formula.design import NO_ROLES, Design, Roles, in_rows, parsed_formula, renumbered, some_periods
 from panelboot.formula.evaluation import Values, evaluate, group_codes, numeric
-from panelboot.formula.expressions import Expression, base_level, formula_sides
+from panelboot.formula.expressions import Expression, formula_sides
 from panelboot.formula.lag_search import LagSearch
 from panelboot.formula.rows import choose_rows, role_rows
 
@@ -100,12 +99,7 @@ def with_all_periods(design: Design) -> Design:
 def _formula_notes(parsed: "Formula", factors: Mapping[str, Values], panel: Panel) -> Iterator[str]:
     yield from parsed.notes
     for name, column in factors.items():
-        if not isinstance(column, pd.Categorical):
-            continue
-        tree = parsed.factors[name].tree
-        if isinstance(tree, ast.Call) and (base := base_level(tree)) not in (None, column.categories[0]):
-            raise FormulaError(f"No row that is used has {base!r}, the base of {name}. Choose another base.")
-        if len(column.categories) == 1:
+        if isinstance(column, pd.Categorical) and len(column.categories) == 1:
             yield f"{name} has the one level {column.categories[0]!r} in these rows, and so adds no dummies."
     excluded = parsed.instruments.factors.values() if parsed.instruments else ()
     if any(variable.takes_lags for variable in (parsed.outcome, *parsed.factors.values(), *excluded)):

@@ -156,9 +156,12 @@ class Design:
     def rounding_errors(self, terms: Sequence[str]) -> Floats:
         """(rows, terms): what moving each stored number by half its last digit does. Unknown terms are exact."""
         parsed, panel, rows = self.parsed, self.panel, self.rows
-        if not (moved := perturbed(parsed.factors, panel)):
+        if not terms or not (moved := perturbed(parsed.factors, panel)):
             return np.zeros((len(rows), len(terms)))
         exact = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
+        if not any(":" in term or "[" in term for term in terms):  # Encoding the others could take many dummies.
+            changes = (moved[term] - exact[term] if term in moved else np.zeros(len(panel.frame)) for term in terms)
+            return np.column_stack([own[rows] for own in changes])
         (names, before), (_, after) = (parsed.encode(in_rows(own, rows), len(rows)) for own in (exact, exact | moved))
         return pd.DataFrame(after - before, columns=names).reindex(columns=list(terms), fill_value=0.0).to_numpy()
 

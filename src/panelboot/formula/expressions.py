@@ -161,9 +161,9 @@ def steps_back(call: ast.Call) -> int:
     return -steps if function_name(call) == "lead" else steps
 
 
-def base_level(call: ast.Call) -> str | None:
+def base_level(call: ast.expr) -> str | None:
     """The label of the level that C(x, base=...) compares the others with."""
-    if not call.keywords:
+    if not isinstance(call, ast.Call) or not call.keywords:
         return None
     try:
         return label(ast.literal_eval(given := call.keywords[0].value))

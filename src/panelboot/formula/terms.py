@@ -18,9 +18,11 @@ from formulaic.parser.types import Factor, Term, Token
 
 from panelboot import limits
 from panelboot.errors import FormulaError, listing
-from panelboot.formula.expressions import Expression, column_expression, formula_sides, parse_expression
+from panelboot.formula.expressions import Expression, base_level, column_expression, formula_sides, parse_expression
 from panelboot.formula.parts import EffectTerm, Parts, effect_terms, formula_parts
 from panelboot.typing import Floats
+
+_MOST_DENSE = 100  # columns; formulaic would hold more dummies than that three times over
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,9 @@ class Formula:
     def encode(self, factors: Mapping[str, Any], rows: int) -> tuple[tuple[str, ...], Floats]:
         """The regressors' names and values, from complete rows of evaluated factors."""
         levels = {name: len(values.categories) for name, values in factors.items() if hasattr(values, "categories")}
+        for name in levels:
+            if (base := base_level(self.factors[name].tree)) not in (None, factors[name].categories[0]):
+                raise FormulaError(f"No row that is used has {base!r}, the base of {name}. Choose another base.")
         most = sum(math.prod(levels.get(factor.expr, 1) for factor in term.factors) for term in self.terms)
         limits.COEFFICIENTS.check(most, "With a dummy for every category, the formula")
         limits.REGRESSOR_CELLS.check(most * rows, "The formula")
@@ -50,8 +55,10 @@ class Formula:
         terms = formulaic.SimpleFormula(self.terms, _ordering="none")
         frame = pd.DataFrame(factors, index=pd.RangeIndex(rows), copy=False)
         with np.errstate(over="ignore", invalid="ignore"):
-            matrix = terms.get_model_matrix(frame, context={}, na_action="ignore", output="numpy")
-        names, values = tuple(matrix.model_spec.column_names), np.ascontiguousarray(matrix, dtype=float)
+            output = "sparse" if most > _MOST_DENSE else "numpy"
+            matrix = terms.get_model_matrix(frame, context={}, na_action="ignore", output=output)
+        names = tuple(matrix.model_spec.column_names)
+        values = np.ascontiguousarray(matrix.tocsr().toarray() if output == "sparse" else matrix, dtype=float)
         if not names:
             raise FormulaError("The formula has no regressors, since its categories have one level. Add one.")
         if not np.isfinite(values).all():

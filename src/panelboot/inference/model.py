@@ -1,7 +1,7 @@
 """An estimator: a name, typed options, a revision and a fit. All else is in `capabilities`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -11,16 +11,14 @@ import pandas as pd
 
 from panelboot.data.panel import Panel
 from panelboot.display.table import Table
+from panelboot.errors import OptionError, listing
 from panelboot.formula.build import build_design, with_roles
 from panelboot.formula.design import Design, Roles
 from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference.finding import Finding
 from panelboot.inference.p_values import Tails
-from panelboot.options import Options
+from panelboot.options import ROLE_OPTIONS, Options, choices
 from panelboot.typing import Floats
-
-# The options that give variables a role in the design. They mean the same to every estimator that has them.
-ROLE_OPTIONS = "weights", "cluster", "sample"
 
 
 class Estimate(NamedTuple):
@@ -53,7 +51,7 @@ class Model(ABC):
     """
 
     name: ClassVar[str]
-    title: ClassVar[str] = ""
+    title: str = ""
     options_type: ClassVar[type[Options]] = Options
     revision: ClassVar[int] = 1  # Raise it with any change to the numbers, so that studies compute them again.
     default_scheme: ClassVar[str] = "none"  # Only a scheme whose size has been measured may be the default.
@@ -131,6 +129,16 @@ class Estimator:
         """The estimate itself is made on first use."""
         refuse_formula_parts(design.parts, self.name, self.model_type.formula_parts)
         return self.model_type(with_roles(design, self.roles), self.options)
+
+
+def refuse_roles(model_type: type[Model], options: Mapping[str, object], others: Iterable[type[Model]]) -> None:
+    """Name the `others` that take an option which this estimator lacks."""
+    fields = model_type.options_type.model_fields
+    for name in (name for name in ROLE_OPTIONS if name in options and name not in fields):
+        takers = listing(own.name for own in others if name in own.options_type.model_fields and not own.study_only)
+        by_unit = name == "cluster" and "cov" in fields and "cluster-unit" in choices(fields["cov"].annotation)
+        remedy = "Set cov to 'cluster-unit' to cluster by unit" if by_unit else "Leave it out"
+        raise OptionError(f"{model_type.name} does not take {name}. {remedy}, or use one that does: {takers}.")
 
 
 def roles_in(options: Options) -> Roles:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from panelboot.errors import PanelbootError
 from panelboot.estimators import resolve_estimator
+from panelboot.formula.parts import effect_terms, formula_parts
 from panelboot.inference.capabilities import EstimatesSigma, KeepsResiduals
 from panelboot.inference.model import Estimate, Model
 from panelboot.stats.series.long_run import newey_west_bandwidth
@@ -50,6 +51,22 @@ def shown_options(record: FitRecord) -> dict[str, object]:
     """Those that are set, with two-way clusters in words."""
     options = {name: value for name, value in record["options"].items() if value is not None}
     return options | ({"cluster": " and ".join(own)} if isinstance(own := options.get("cluster"), list) else {})
+
+
+def absorbed_effects(record: FitRecord) -> list[str]:
+    """Those of the estimator's `effects`, unless it takes them to be random, and then those of the formula."""
+    panel, kind = record["panel"], record["options"].get("effects")
+    fixed = record["estimator"] not in ("re", "between", "selection")
+    own = {"unit": [panel.unit], "twoway": [panel.unit, panel.time]}.get(kind, []) if fixed else []
+    return list(dict.fromkeys([*own, *(term.text for term in effect_terms(formula_parts(record["formula"]).effects))]))
+
+
+def clustered_by(record: FitRecord) -> str:
+    """The columns, in words; empty without clusters."""
+    options, unit, time = shown_options(record), record["panel"].unit, record["panel"].time
+    by_cov = {"cluster-time": time, "cluster-twoway": f"{unit} and {time}"}
+    by_unit = unit if "clusters" in record["summary"] or options.get("cov") == "cluster-unit" else ""
+    return str(options.get("cluster") or by_cov.get(str(options.get("cov")), by_unit))
 
 
 def lazy_parts(model: Model) -> FitRecord:

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, starred
 from panelboot.errors import OptionError
 from panelboot.formula.expressions import formula_sides
+from panelboot.formula.parts import formula_parts
 from panelboot.options import choose
 from panelboot.public import public
 from panelboot.results.coefficients import CoefficientBootstrap
 from panelboot.results.column import Column, from_records
 from panelboot.results.fit import Fit
-from panelboot.results.fit_record import same_coefficients
+from panelboot.results.fit_record import FitRecord, absorbed_effects, clustered_by, same_coefficients, shown_options
 from panelboot.results.wald import WaldTest, method_in_words
 
 ColumnResults = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
@@ -56,6 +57,7 @@ def side_by_side(
     terms = _aligned(_term_cells(column, stars) for column in columns)
     tests = _aligned(_test_cells(column) for column in columns)
     facts = _aligned(_facts(column) for column in columns)
+    facts[2:2] = _roles([column.fit._stored for column in columns])
     records = [{"model": c.name, **record, "nobs": c.fit.nobs} for c in columns for record in c.records()]
     return Table(
         ["", *(column.name for column in columns)],
@@ -135,6 +137,25 @@ def _facts(column: Column) -> dict[str, list[object]]:
     return {label: [value] for label, value in facts.items()}
 
 
+def _roles(records: Sequence[FitRecord]) -> list[list[object]]:
+    """A row for each role that some model gives to variables, since nothing else need show that they differ in it."""
+    rows: list[list[object]] = []
+    parts, options = [formula_parts(own["formula"]) for own in records], [shown_options(own) for own in records]
+    if any(own.effects for own in parts):
+        rows.append(["Absorbed effects", *(", ".join(absorbed_effects(own)) for own in records)])
+    if any(own.instruments for own in parts):
+        rows += [
+            ["Instrumented", *(own.endogenous for own in parts)],
+            ["Instruments", *(own.instruments for own in parts)],
+        ]
+    if any("cluster" in own for own in options):
+        rows.append(["Clustered by", *map(clustered_by, records)])
+    for label, name in ("Weights", "weights"), ("Sample", "sample"):
+        if any(name in own for own in options):
+            rows.append([label, *(own.get(name, "") for own in options)])
+    return rows
+
+
 def _notes(columns: Sequence[Column], stars: bool, in_full: bool) -> Iterator[str]:
     """Each note once, with the names of its models unless it is about them all."""
     owners: dict[str, list[str]] = {}
@@ -160,7 +181,7 @@ def _legend(column: Column) -> Iterator[str]:
 
 def _remarks(column: Column) -> Iterator[str]:
     stored, bootstrap = column.fit._stored, column.bootstrap
-    if options := [f"{name} {value}" for name, value in stored["options"].items() if value is not None]:
+    if options := [f"{name} {value}" for name, value in shown_options(stored).items()]:
         yield f"Options: {', '.join(options)}."
     if len(summary := column.fit.summary):
         yield "; ".join(f"{name}: {value:.7g}" for name, value in summary.items()) + "."

@@ -69,8 +69,11 @@ class _Equations:
             self._gram[i][j] = _product(rest[i], rest[j])
             self._gram[j][i] = self._gram[i][j].T
         self._ends = np.cumsum([own.shape[1] for own in rest])
-        links = (np.diff(own.indptr) for row in self.cross for own in row if sparse.issparse(own))
-        self.direct = self._ends[-1] <= _MOST_FACTORED and sum(np.square(own, dtype=float).sum() for own in links) <= _MOST_PRODUCTS
+        links = (np.diff(own.indptr) for row in self.cross for own in row if not isinstance(own, np.ndarray))
+        self.direct = (
+            self._ends[-1] <= _MOST_FACTORED
+            and sum(np.square(own, dtype=float).sum() for own in links) <= _MOST_PRODUCTS
+        )
 
     def solve(self, sums: Floats, squares: float) -> list[Floats]:
         """Each block's part of one solution. `squares` is the sum of those of the column that `sums` were made from."""

@@ -11,6 +11,7 @@ from panelboot.diagnostics import resolve_diagnostic
 from panelboot.diagnostics.diagnostic import Check
 from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, resolve_estimator
+from panelboot.formula.build import with_roles
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.schemes import Scheme, choose_scheme, drawing, supported_schemes
 from panelboot.inference.capabilities import RestrictedFit
@@ -77,6 +78,11 @@ class Method(NamedTuple):
         return issubclass(self.estimator.model_type, RestrictedFit)
 
     @property
+    def reads_panel(self) -> bool:
+        """Whether it may read more of the data than the formula's design."""
+        return not self.imposes_null or any(self.estimator.roles)
+
+    @property
     def model_key(self) -> tuple[str, bool]:
         return self.estimator.identity, self.unit_dummies
 
@@ -89,6 +95,7 @@ class Method(NamedTuple):
 
     def fit(self, design: Design) -> Model:
         if self.unit_dummies:
+            design = with_roles(design, self.estimator.roles)
             units = np.arange("Intercept" in design.terms, len(design.units))
             terms = (*design.terms, *(f"the dummy for {design.units[unit]}" for unit in units))
             design = replace(design, terms=terms, x=np.hstack([design.x, design.unit_codes[:, None] == units]))

@@ -107,7 +107,7 @@ class ExperimentSpec(Options):
         model = estimator.fit(design)
         restriction = parse_hypothesis(hypothesis, model.terms) if hypothesis else None
         process = fitted_truth(model, self.fixed_regressors, restriction, distance, scaled)
-        further = "" if isinstance(model, RestrictedFit) else design.panel.digest
+        further = "" if isinstance(model, RestrictedFit) and not any(estimator.roles) else design.panel.digest
         identity = estimator.identity, further, self.fixed_regressors, hypothesis, distance, scaled
         return self.on_data(process, design, identity, *key)
 

@@ -32,6 +32,7 @@ from panelboot.inference.model import Estimate, Model
 from panelboot.options import Options
 from panelboot.simulation.process import Population, Process, held_fixed_note
 from panelboot.stats.cross_dependence import CENTRED, WEAK_DEPENDENCE, pair_sums
+from panelboot.stats.goodness import has_constant, r_squared
 from panelboot.typing import Floats, Integers
 
 # From here on a unit's long-run effect is some twenty times its short-run one, and so is its error.
@@ -93,6 +94,9 @@ class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
         degrees = fits.degrees.sum() - (fits.coefficients.shape[1] - fits.ratios.own)
         summary = {"root mean squared error": float(np.sqrt((fits.residuals**2).sum() / degrees))}
         summary |= {f"lags of the average of {name}": float(lags) for name, lags in self._averages}
+        summary["r_squared"] = r_squared(
+            float((fits.residuals**2).sum()), self.design.y, centred=has_constant(self.design)
+        )
         notes = self._unstable()
         if not self._averages and any(self._settings.cs_lags or ()):
             notes += (no_effect("cs_lags", "there are no averages"),)

@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self
 
 import pydantic
 
-from panelboot.estimators.shared_options import Lags, PeriodCount, Trend
-from panelboot.options import Listed, OneOrMore, Options, or_else
+from panelboot.estimators.shared_options import Lags, PeriodCount, SampleOptions, Trend
+from panelboot.options import Listed, OneOrMore, or_else
 
 
-class MeanGroupOptions(Options):
+class MeanGroupOptions(SampleOptions):
     pooled: Annotated[pydantic.StrictBool | Listed[str], or_else("true, false or names of terms")] = pydantic.Field(
         False, description="give all units the same slopes, or the same value of this term; repeatable"
     )

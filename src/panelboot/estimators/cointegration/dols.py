@@ -14,17 +14,18 @@ from panelboot.estimators.cointegration.relation import (
     rows_with_neighbours,
     trending_levels,
 )
-from panelboot.estimators.shared_options import ABOUT_COV, Bandwidth, Lags, Trend
+from panelboot.estimators.shared_options import ABOUT_COV, Bandwidth, Lags, SampleOptions, Trend
 from panelboot.formula.design import Design
+from panelboot.inference.capabilities import KeepsResiduals
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, Model, unit_table
-from panelboot.options import Options
 from panelboot.stats.grid import Grid
 from panelboot.stats.leverage import few_clusters_notes
 from panelboot.stats.series.long_run import newey_west_bandwidth
+from panelboot.typing import Floats
 
 
-class DolsOptions(Options):
+class DolsOptions(SampleOptions):
     leads: Lags = pydantic.Field(1, description="how many leads of the regressors' changes")
     lags: Lags = pydantic.Field(1, description="how many lags of the changes")
     pooled: bool = pydantic.Field(False, description="one slope for all units, not the mean of their own")
@@ -40,7 +41,7 @@ class DolsOptions(Options):
         return self
 
 
-class Dols(Model):
+class Dols(Model, KeepsResiduals):
     """y_it = a_i + x_it'b + leads and lags of the changes in x + e_it, with those short-run terms each unit's own.
 
     It gives Pedroni's mean of the units' slopes, or one pooled slope. The source is the methodology chapter,
@@ -76,10 +77,11 @@ class Dols(Model):
 
     def fit(self) -> Estimate:
         clustered = self.options.cov == "cluster-unit"
+        summary = {"clusters": float(len(self.design.units))} if clustered else {}
         if self.options.pooled:
             x = Grid(self.design).gather(self._regression.x.transpose(2, 0, 1)).T
             notes = few_clusters_notes(self.terms, x, self.design.unit_codes, "units") if clustered else ()
-            return Estimate(*self._regression.pooled(clustered), notes)
+            return Estimate(*self._regression.pooled(clustered), notes, summary=summary)
         each, units, null = self._regression.each_unit(), len(self.design.units), self.options.null_slope or 0.0
         mean, variances = each.coefficients.mean(axis=0), np.diagonal(each.covariance, axis1=1, axis2=2)
         spread = each.coefficients - mean
@@ -90,7 +92,12 @@ class Dols(Model):
             for term, t in zip(self.terms, group_t, strict=True)
         }
         by_unit = partial(unit_table, self.design, self.terms, each.coefficients, variances)
-        return Estimate(mean, covariance / units, (), tests, by_unit=by_unit)
+        return Estimate(mean, covariance / units, (), tests, summary, by_unit)
+
+    def residuals(self) -> Floats:
+        fit = self._regression
+        slopes = (fit.pooled() if self.options.pooled else fit.each_unit()).coefficients
+        return Grid(self.design).gather(fit.y - (fit.x @ slopes[..., None])[..., 0])
 
     def cost(self) -> float:
         width = len(self.terms) * (self.options.leads + self.options.lags + 2) + 3

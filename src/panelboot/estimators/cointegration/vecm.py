@@ -19,13 +19,12 @@ from panelboot.estimators.cointegration.relation import (
     trending_levels,
 )
 from panelboot.estimators.refusals import refuse_collinear
-from panelboot.estimators.shared_options import ABOUT_COV, Lags
+from panelboot.estimators.shared_options import ABOUT_COV, Lags, SampleOptions
 from panelboot.formula.design import Design
 from panelboot.inference.capabilities import Simulates
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, Model
 from panelboot.inference.truth import by_term
-from panelboot.options import Options
 from panelboot.simulation.process import Process
 from panelboot.stats.dependence import cross_product_root
 from panelboot.stats.deviations import OrthogonalDeviations
@@ -40,7 +39,7 @@ from panelboot.typing import Floats
 _WEAK = 10
 
 
-class VecmOptions(Options):
+class VecmOptions(SampleOptions):
     lags: Lags = pydantic.Field(1, description="how many lags of the changes")
     first_step: Literal["within", "dols"] = pydantic.Field("within", description="what fits the long-run relation")
     instrumented: bool = pydantic.Field(False, description="instrument the lagged terms, for short panels")
@@ -109,6 +108,7 @@ class Vecm(Model, Simulates):
             np.concatenate([self._long_run.coefficients, coefficients.T.ravel()]),
             block_diag(self._long_run.covariance, factor * influence @ influence.T),
             notes,
+            summary={} if self._clusters is None else {"clusters": float(influence.shape[1])},
         )
         estimate = estimate._replace(tests=dict(self._causality(estimate)))
         if not self.options.instrumented:
@@ -120,7 +120,7 @@ class Vecm(Model, Simulates):
             "these estimates and tests are unreliable. In a long panel, do without them."
         )
         return estimate._replace(
-            notes=(*notes, note) if strength < _WEAK else notes, summary={"cragg_donald": strength}
+            notes=(*notes, note) if strength < _WEAK else notes, summary={"cragg_donald": strength, **estimate.summary}
         )
 
     def cost(self) -> float:

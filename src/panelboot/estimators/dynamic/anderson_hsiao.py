@@ -9,15 +9,14 @@ from panelboot.errors import EstimationError
 from panelboot.estimators.dynamic.instrumented import InstrumentedModel
 from panelboot.estimators.dynamic.instruments import Instruments
 from panelboot.estimators.dynamic.timeline import earlier
-from panelboot.estimators.shared_options import FixedEffectKinds, SmallSample
+from panelboot.estimators.shared_options import FixedEffectKinds, SampleOptions, SmallSample
 from panelboot.formula.design import Design
 from panelboot.inference.model import Estimate
-from panelboot.options import Options
 from panelboot.stats.deviations import FirstDifferences
 from panelboot.typing import Floats
 
 
-class AndersonHsiaoOptions(Options):
+class AndersonHsiaoOptions(SampleOptions):
     instrument: Literal["level", "difference"] = pydantic.Field(
         "level", description="what instruments the differenced lag of the outcome: its earlier level or difference"
     )
@@ -60,7 +59,7 @@ class AndersonHsiao(InstrumentedModel):
         if self.options.small_sample:
             spare = self.nobs - len(step.coefficients)
             covariance = covariance * self._units / (self._units - 1) * (self.nobs - 1) / spare
-        notes, summary = tuple(self._sample_notes()), {"equations": float(self.nobs)}
+        notes, summary = tuple(self._sample_notes()), {"equations": float(self.nobs), "clusters": float(self._units)}
         return Estimate(coefficients, covariance, notes, self._serial_tests(step), summary)
 
     def _lagged_outcomes(self) -> Floats:

@@ -9,7 +9,7 @@ from panelboot.errors import EstimationError, FormulaError, listing
 from panelboot.estimators.dynamic.design import DynamicDesign, RecursiveModel, dynamic_panel
 from panelboot.estimators.dynamic.long_run_effects import LongRunEffects
 from panelboot.estimators.refusals import refuse_exact_fit
-from panelboot.estimators.shared_options import FixedEffectKinds
+from panelboot.estimators.shared_options import FixedEffectKinds, SampleOptions
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.bootstrap.refitting import Refits
@@ -18,7 +18,6 @@ from panelboot.inference.model import Estimate
 from panelboot.kernels import status
 from panelboot.kernels.dynamic.fglsdv import SystemFits, SystemKernel
 from panelboot.kernels.simd.lanes import to_groups
-from panelboot.options import Options
 from panelboot.simulation.errors import PanelErrors
 from panelboot.stats.basis import orthonormal
 from panelboot.stats.dependence import cross_product_root
@@ -28,7 +27,7 @@ from panelboot.typing import Floats, Mask
 _MOST_UNITS = 2000  # Sigma and its workspace then take 1.3 GB
 
 
-class FglsdvOptions(Options):
+class FglsdvOptions(SampleOptions):
     generalised: bool = pydantic.Field(True, description="weight by the inverse of the errors' covariance across units")
     corrected: bool = pydantic.Field(True, description="remove the bias of order 1/T")
     restrictions: str | None = pydantic.Field(None, description="equations to impose, written like a hypothesis")

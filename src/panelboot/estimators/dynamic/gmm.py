@@ -11,14 +11,13 @@ from panelboot.estimators.dynamic.instrumented import InstrumentedModel
 from panelboot.estimators.dynamic.instruments import Instruments, LagBlock
 from panelboot.estimators.dynamic.moments import Step, efficient_root, second_step
 from panelboot.estimators.dynamic.timeline import earlier
-from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount
+from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount, SampleOptions
 from panelboot.formula.design import Design
 from panelboot.formula.expressions import Expression
 from panelboot.formula.lag_search import Lag, LagSearch
 from panelboot.formula.lags import ready_lag
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate
-from panelboot.options import Options
 from panelboot.stats.deviations import Deviations, FirstDifferences, OrthogonalDeviations
 from panelboot.typing import Floats, Mask
 
@@ -29,7 +28,7 @@ _VALID = "the instruments are valid"
 _FEWER = "Limit their lags, or set collapse."
 
 
-class GmmOptions(Options):
+class GmmOptions(SampleOptions):
     instruments: dict[str, _Range] | None = pydantic.Field(
         None, description="a variable and its lags that are instruments, as in n=2:4, or n=2: for all; may be repeated"
     )
@@ -118,7 +117,7 @@ class Gmm(InstrumentedModel):
                 "Set steps to 1, or use more units or fewer regressors."
             )
         tests = {"hansen": self._hansen(second, root), "sargan": self._sargan(first)} | self._serial_tests(step)
-        summary = {"equations": float(self.nobs), "instruments": float(count)}
+        summary = {"equations": float(self.nobs), "instruments": float(count), "clusters": float(self._units)}
         if self.options.steps == 1 and np.isfinite(tests["hansen"].statistic):
             summary["j_at_one_step"] = _criterion(first, root)
         notes = [*self._sample_notes(), *self._instrument_notes]

@@ -12,7 +12,7 @@ from panelboot.estimators.dynamic.timeline import Timeline
 from panelboot.estimators.refusals import refuse_collinear, refuse_exact_fit
 from panelboot.formula.design import Design
 from panelboot.formula.lags import lagging_terms, plain_lags
-from panelboot.inference.capabilities import Simulates
+from panelboot.inference.capabilities import KeepsResiduals, Simulates
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Model
 from panelboot.inference.truth import by_term, linear_process
@@ -26,7 +26,7 @@ from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column, indep
 from panelboot.typing import Floats
 
 
-class InstrumentedModel(Model, Simulates):
+class InstrumentedModel(Model, Simulates, KeepsResiduals):
     """A subclass calls `_arrange` and then `_instrument`, with arrays laid out by `_timeline`.
 
     The columns of `_data` (units, periods, columns) are any period dummies, then the terms, then the outcome.
@@ -90,10 +90,15 @@ class InstrumentedModel(Model, Simulates):
     def nobs(self) -> int:
         return int(self._rows.sum())
 
+    def residuals(self) -> Floats:
+        """Of the equation in levels, net of the effects that fit best."""
+        left = self.design.y - self.design.x[:, self._kept] @ self.estimate.coefficients
+        return Effects(self.design, self._dummies > 0).remove(left)
+
     def process(self, shift: Floats, fixed_regressors: bool) -> Process:
         """The moments say only that errors are serially uncorrelated, so each unit keeps just its variance."""
         design, effects = self.design, Effects(self.design, self._dummies > 0)
-        residuals = effects.remove(design.y - design.x[:, self._kept] @ self.estimate.coefficients)
+        residuals = self.residuals()
         variances = effects.means(residuals**2) * len(residuals) / max(len(residuals) - effects.rank, 1)
         errors = PanelErrors(design, np.zeros(len(variances)), np.sqrt(variances))
         rebuilds = not fixed_regressors or bool(plain_lags(design)[self._lagging].all())

@@ -11,13 +11,12 @@ from panelboot.errors import EstimationError, FormulaError, listing
 from panelboot.estimators.dynamic.design import DynamicDesign, RecursiveModel, dynamic_panel
 from panelboot.estimators.dynamic.lsdvc_starts import differenced_equation, level_instruments
 from panelboot.estimators.refusals import refuse_exact_fit
-from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount
+from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount, SampleOptions
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.model import Estimate
 from panelboot.kernels.dynamic.lsdvc import LsdvFits, fit_lsdvc, lsdv_bias
 from panelboot.kernels.simd.lanes import from_groups, to_groups
-from panelboot.options import Options
 from panelboot.simulation.errors import PanelErrors
 from panelboot.stats.basis import orthonormal
 from panelboot.stats.effects import Effects
@@ -25,7 +24,7 @@ from panelboot.stats.rank import span
 from panelboot.typing import Floats
 
 
-class LsdvcOptions(Options):
+class LsdvcOptions(SampleOptions):
     order: Literal[0, 1, 2, 3] = pydantic.Field(2, description="how many terms of the bias to remove")
     start: Literal["anderson-hsiao", "gmm"] = pydantic.Field(
         "anderson-hsiao", description="the consistent estimate at which the bias is evaluated"

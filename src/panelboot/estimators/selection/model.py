@@ -112,6 +112,7 @@ class Selection(Model, Simulates):
         if self._sample.means:
             tests["mundlak"] = self._mundlak(best)
         summary = findings.summary(best, len(rows.z)) | {"selected": len(rows.y)}
+        summary |= {"clusters": len(self.design.units)} if options.cov == "cluster-unit" else {}
         return Estimate(best.values.coefficients, best.covariance, tuple(notes), tests, summary, tables=tables)
 
     def cost(self) -> float:

@@ -49,7 +49,8 @@ class StaticModel(FixedRegressorModel):
     takes_multipliers = True
 
     def _prepare(self, regressors: FixedRegressors, recipe: Recipe) -> None:
-        self.regressors, self.terms, self.grid = regressors, regressors.terms, regressors.grid
+        self._use(regressors)
+        self.grid = regressors.grid
         self.kernel = StaticKernel(regressors.arrays, self.grid.cells, recipe)
 
     @cached_property
@@ -85,7 +86,7 @@ class StaticModel(FixedRegressorModel):
             notes += (
                 f"Disregard the standard errors of {listing(terms[cancelled])}, which are zero: {_WHY_CANCELLED}.",
             )
-        return Estimate(coefficients, covariance, notes)
+        return Estimate(coefficients, covariance, notes, summary=self._summary())
 
     def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
         self._refuse_too_many(restriction)
@@ -103,7 +104,7 @@ class StaticModel(FixedRegressorModel):
 
     def cost(self) -> float:
         (units, k, width), recipe = self.regressors.arrays.basis.shape, self.kernel.recipe
-        cost = (8 * k + 30) * units * width + 6 * units * k**2 + len(self.terms) ** 3 / 2
+        cost = (8 * k + 30) * units * width + 6 * units * k**2 + self.regressors.size**3 / 2
         if recipe.weighting == ACROSS_UNITS:
             cost += units**2 * (1.5 * width + 2 * k**2 + units / 2)
         if recipe.sandwich.kind in (PANEL_SIGMA, PANEL_RESIDUALS):
@@ -113,7 +114,7 @@ class StaticModel(FixedRegressorModel):
     @cached_property
     def fitted(self) -> FittedErrors:
         """The unrestricted fit to the observed data."""
-        return self.fit_errors(self.arrange(self.design.y[None]), np.empty((0, len(self.terms))))[0][0]
+        return self.fit_errors(self.arrange(self.design.y[None]), np.empty((0, self.regressors.size)))[0][0]
 
     def arrange(self, outcomes: Floats) -> Floats:
         """Outcomes (count, the design's rows) as the kernel's samples (count, units, width)."""
@@ -143,6 +144,13 @@ class StaticModel(FixedRegressorModel):
     @abstractmethod
     def _wild_rho(self, fitted: FittedErrors, signs: str) -> Floats:
         """Each unit's autocorrelation, which the wild bootstrap takes out before the signs and puts back after."""
+
+    def _basis_coefficients(self) -> Floats:
+        sample = as_samples(self.arrange(self.design.y[None]))
+        return np.asarray(self.kernel.tests(sample, 1, np.eye(self.regressors.size), VARIANCES).estimates[0])
+
+    def _summary(self) -> dict[str, float]:
+        return {}
 
     def _notes(self) -> tuple[str, ...]:
         return ()

@@ -28,14 +28,23 @@ class Identified(NamedTuple):
     factors: Factors  # of that x
 
 
+def absorbed_by_effects(terms: str) -> str:
+    return (
+        f"The fixed effects absorb {terms}, which does not vary once they are removed. Remove it from the formula, or "
+        "absorb fewer effects."
+    )
+
+
 def identify(
     design: Design,
     absorber: Absorber,
-    absorbed: Callable[[str], str],
+    absorbed: Callable[[str], str] = absorbed_by_effects,
     subject: str = "The regressors",
     settled: int = 0,
 ) -> Identified:
     """`absorbed` words the refusal of terms that the effects explain. The first columns may be `settled` already."""
+    if any(own.intercept for own in absorber.sets) and not (design := design.without_intercept()).terms:
+        raise EstimationError("The fixed effects absorb the intercept, which leaves nothing. Add a regressor.")
     terms, kinds = np.array(design.terms, object), _kinds(design)
     kinds[:settled] = _SETTLED
     x = design.x.T * absorber.roots if design.weights is not None else design.x.T

@@ -4,15 +4,18 @@ from typing import Literal, Self
 
 import numpy as np
 import pydantic
+from scipy.linalg import block_diag
 
-from panelboot.estimators.shared_options import ABOUT_COV, Sample, SmallSample, no_effect
+from panelboot import limits
+from panelboot.errors import OptionError
+from panelboot.estimators.shared_options import ABOUT_COV, SampleOptions, SmallSample, no_effect
 from panelboot.estimators.static.base import FittedErrors, StaticModel
 from panelboot.estimators.static.covariances import COVARIANCES, Classical, Counts
 from panelboot.formula.design import Design
 from panelboot.kernels.static.regression import RHO_BOUND
-from panelboot.options import Options
 from panelboot.simulation.errors import PanelErrors
 from panelboot.stats import dependence
+from panelboot.stats.absorption import is_nested
 from panelboot.stats.grid import Grid
 from panelboot.typing import Floats
 
@@ -21,13 +24,12 @@ PanelCovariances = Literal[
 ]
 
 
-class CovarianceOptions(Options):
+class CovarianceOptions(SampleOptions):
     cov: PanelCovariances = pydantic.Field("classical", description=ABOUT_COV)
     bandwidth: int | None = pydantic.Field(
         None, ge=0, le=10**6, description="lags in the Driscoll-Kraay covariance; by default the fourth root of T"
     )
     small_sample: SmallSample = True
-    sample: Sample = None
 
     @pydantic.model_validator(mode="after")
     def _bandwidth_is_used(self) -> Self:
@@ -73,5 +75,23 @@ class LeastSquaresModel(StaticModel):
         rho = np.full(units, dependence.pooled_rho(e, cells) if cov.serial else 0.0)
         innovations = dependence.prais_winsten(e, rho, cells) / np.sqrt(cells.counts)[:, None]
         if cov.crossed:
-            return PanelErrors(self.design, rho, loadings=dependence.cross_product_root(innovations))
+            return PanelErrors(self.design, rho, loadings=self._loadings(innovations))
         return PanelErrors(self.design, rho, np.linalg.norm(innovations, axis=1))
+
+    def _loadings(self, innovations: Floats) -> Floats:
+        """Units are correlated within their own cluster, or all with each other where clusters hold whole periods."""
+        design, ways = self.design, [way.groups for way in self.covariance.ways[:2]]
+        if not ways or any(is_nested(design.by_period, way.codes) for way in ways):
+            return dependence.cross_product_root(innovations)
+        if len(ways) > 1 or not is_nested(design.by_unit, ways[0].codes):
+            raise OptionError(
+                "A study's truth can have clusters that hold whole units or whole periods, and those by "
+                f"{' and '.join(way.name for way in ways)} do not. Cluster its model otherwise, and give these "
+                "clusters to a method."
+            )
+        clusters = ways[0].codes[np.searchsorted(design.unit_codes, np.arange(len(innovations)))]
+        roots = [dependence.cross_product_root(innovations[clusters == own]) for own in range(ways[0].size)]
+        limits.REGRESSOR_CELLS.check(
+            len(innovations) * sum(root.shape[1] for root in roots), "The clusters' covariance"
+        )
+        return np.asarray(block_diag(*roots)[np.argsort(np.argsort(clusters, kind="stable"))])

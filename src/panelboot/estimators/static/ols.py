@@ -2,27 +2,29 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pydantic
 
 from panelboot.data.panel import Panel
-from panelboot.errors import EstimationError
+from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators.refusals import refuse_exact_fit, residual_degrees
 from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds
 from panelboot.estimators.static.base import CANCELLED
 from panelboot.estimators.static.covariances import COVARIANCES, Counts, Covariance, Jackknife, Robust
-from panelboot.estimators.static.identification import identify
+from panelboot.estimators.static.identification import absorbed_by_effects, identify
 from panelboot.estimators.static.instruments import first_stages, over_identification, two_stages
 from panelboot.estimators.static.least_squares import CovarianceOptions, PanelCovariances
 from panelboot.estimators.static.ols_draws import OlsDraws
 from panelboot.formula.design import Design, EffectSet
 from panelboot.inference.model import Estimate
 from panelboot.options import Options, or_else
-from panelboot.simulation.errors import ErrorModel
+from panelboot.simulation.errors import ErrorModel, Shocks
+from panelboot.simulation.streams import Stream
 from panelboot.stats.absorption import Absorber, is_nested, singletons
 from panelboot.stats.effects import Effects
+from panelboot.stats.goodness import r_squared, variance_components
 from panelboot.stats.jackknife import ClusterJackknife
 from panelboot.stats.least_squares import LeastSquares
 from panelboot.typing import Floats, Mask
@@ -93,10 +95,7 @@ class Ols(OlsDraws):
         super().__init__(design, options)
         design, sets = self.design, self._effect_sets(self.design, options)
         absorber = Absorber(sets, np.ones(len(design.y)) if design.weights is None else np.sqrt(design.weights))
-        slopes = design.without_intercept() if any(own.intercept for own in sets) else design
-        if not slopes.terms:
-            raise EstimationError("The fixed effects absorb the intercept, which leaves nothing. Add a regressor.")
-        found, y = identify(slopes, absorber, self._absorbed), absorber.remove(design.y * absorber.roots)
+        found, y = identify(design, absorber, self._absorbed), absorber.remove(design.y * absorber.roots)
         self.terms, notes = found.design.terms, found.design.notes
         if design.parts.instruments:
             self.regression, notes = two_stages(found, absorber, y, self._absorbed)
@@ -107,6 +106,10 @@ class Ols(OlsDraws):
         # Singletons add nothing to a slope, and are not counted. Their rows stay, so that each keeps its random sign.
         self._singletons = singletons(sets, len(y))
         self._choose_covariance(self._count(options))
+        if design.parts.instruments:
+            self.title = "Two-stage least squares"
+        elif sets or design.weights is not None:
+            self.title = FixedEffects.title if sets else "Weighted least squares"
 
     def fit(self) -> Estimate:
         fit = self.regression
@@ -115,7 +118,6 @@ class Ols(OlsDraws):
         if not np.isfinite(covariance).all():
             raise EstimationError(f"{self.name} cannot be fitted: its sums of squares overflow. Rescale the variables.")
         estimate = self._checked(fit.coefficients, covariance, self._cancelled(fit.residuals, covariance))
-        estimate = estimate._replace(summary=self._summary())
         return estimate if fit.instruments is None else self._with_tests(estimate)
 
     def coefficient_covariance(
@@ -153,16 +155,20 @@ class Ols(OlsDraws):
         return ~self._singletons
 
     def error_model(self) -> ErrorModel:
-        return self._errors(self.regression.residuals, self.covariance.counts.degrees)
+        fit = self.regression
+        if fit.instruments is not None:
+            raise OptionError(
+                "A fit with instruments cannot be a study's truth, since it does not say how the endogenous regressors "
+                "depend on the errors. Give the experiment a dgp, or remove the instruments."
+            )
+        errors = self._errors(fit.residuals, self.covariance.counts.degrees)
+        return errors if self.design.weights is None else _WeightedErrors(errors, fit.absorber.roots)
 
     def _by_design_term(self, coefficients: Floats) -> Floats:
         return np.asarray(coefficients[None] @ np.equal.outer(self.terms, self.design.terms))
 
     def _absorbed(self, terms: str) -> str:
-        return (
-            f"The fixed effects absorb {terms}, which does not vary once they are removed. Remove it from the formula, "
-            "or absorb fewer effects."
-        )
+        return absorbed_by_effects(terms)
 
     def _count(self, options: OlsOptions) -> Counts:
         """As in Stata and fixest, effects that are nested in the clusters count as one constant."""
@@ -196,16 +202,23 @@ class Ols(OlsDraws):
         return np.asarray(variances < CANCELLED * self._sandwich(Robust(self.covariance.counts), sample).diagonal())
 
     def _summary(self) -> dict[str, float]:
-        fit, counts = self.regression, self.covariance.counts
-        y, roots = (
-            own if counts.counted is None else own[counts.counted] for own in (self.design.y, fit.absorber.roots)
+        fit, design, counts = self.regression, self.design, self.covariance.counts
+        sets, rows = fit.absorber.sets, slice(None) if counts.counted is None else counts.counted
+        left, centred = (
+            float(fit.residuals @ fit.residuals),
+            "Intercept" in self.terms or any(own.intercept for own in sets),
         )
-        centred = "Intercept" in self.terms or any(own.intercept for own in fit.absorber.sets)
-        total = y * roots
-        total -= centred * (total @ roots) / (roots @ roots) * roots
-        left = float(fit.residuals @ fit.residuals)
-        found = {"r_squared": 1 - left / float(total @ total)}
-        found |= {"within_r_squared": 1 - left / float(fit.y @ fit.y)} if fit.absorber.sets else {}
+        found = {"r_squared": r_squared(left, design.y[rows], fit.absorber.roots[rows], centred)}
+        found |= {"within_r_squared": 1 - left / float(fit.y @ fit.y)} if sets else {}
+        if (
+            len(sets) == 1
+            and sets[0].groups.codes is design.unit_codes
+            and not sets[0].slopes
+            and design.weights is None
+        ):
+            means = Effects(design).means(design.y - design.x @ self._by_design_term(fit.coefficients)[0])
+            means = means[np.bincount(design.unit_codes) > 1]
+            found |= variance_components(float(means.var(ddof=1)), left / counts.degrees) if len(means) > 1 else {}
         return found | self.covariance.summary()
 
     def _with_tests(self, estimate: Estimate) -> Estimate:
@@ -264,6 +277,16 @@ class FixedEffects(Ols):
             return 0
         rank = Effects(design, twoway=True).rank - int(self._singletons.sum())
         return counts.occurring(design.by_unit) + counts.occurring(design.by_period) - 1 - rank
+
+
+class _WeightedErrors(NamedTuple):
+    """Errors whose variance is inversely proportional to the weight, as analytic weights assume."""
+
+    weighted: ErrorModel
+    roots: Floats
+
+    def simulate(self, shocks: Shocks, stream: Stream, start: int, stop: int) -> Floats:
+        return self.weighted.simulate(shocks, stream, start, stop) / self.roots
 
 
 def _singletons_note(design: Design, alone: Mask) -> str:

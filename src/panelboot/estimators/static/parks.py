@@ -9,6 +9,7 @@ import pydantic
 from numpy.typing import NDArray
 
 from panelboot.errors import EstimationError, listing
+from panelboot.estimators.shared_options import SampleOptions
 from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
@@ -27,15 +28,15 @@ from panelboot.inference.model import Estimate
 from panelboot.kernels import status
 from panelboot.kernels.simd.lanes import to_groups
 from panelboot.kernels.static.ar_errors import coloured_errors, whitened_innovations
+from panelboot.kernels.static.normal_equations import Tests
 from panelboot.kernels.static.parks import Samples, WildSamples, parks_errors, parks_tests, second_samples
 from panelboot.kernels.static.regression import RHO_BOUND, Regressors
-from panelboot.options import Options
 from panelboot.simulation.errors import ErrorModel, ParksErrorModel
 from panelboot.stats.basis import unpack
 from panelboot.typing import Floats
 
 
-class ParksOptions(Options):
+class ParksOptions(SampleOptions):
     slopes: Literal["common", "unit"] = pydantic.Field(
         "common", description="one set of coefficients for all units, or a set for each"
     )
@@ -51,6 +52,7 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
     name = "parks"
     title = "Parks FGLS"
     options_type = ParksOptions
+    formula_parts = ("effects",)
 
     def __init__(self, design: Design, options: ParksOptions) -> None:
         super().__init__(design.taking_lags(), options)
@@ -59,14 +61,11 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
         units, periods = design.shape
         if periods <= units:
             raise self._singular_sigma()
-        self.regressors = FixedRegressors(design, self._unit_slopes)
-        self.terms = self.regressors.terms
+        self._use(FixedRegressors(design, self._unit_slopes))
 
     def fit(self) -> Estimate:
         self.regressors.refuse_exact_fit()
-        arrays, to_terms = self.regressors.arrays, self.regressors.to_terms
-        sample, size = to_groups(self.design.y.reshape(1, *self.design.shape)), len(self.terms)
-        fit = parks_tests(arrays, sample, 1, np.eye(size), joint=True)
+        fit, to_terms = self._fit, self.regressors.to_terms
         if fit.status[0] == status.SINGULAR_SIGMA:
             raise self._singular_sigma()
         if fit.status[0] != status.OK:
@@ -78,10 +77,18 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
         return Estimate(to_terms @ fit.estimates[0], covariance, _clipped(self.errors, self.design, "Rho"))
 
     @cached_property
+    def _fit(self) -> Tests:
+        sample = to_groups(self.design.y.reshape(1, *self.design.shape))
+        return parks_tests(self.regressors.arrays, sample, 1, np.eye(self.regressors.size), joint=True)
+
+    def _basis_coefficients(self) -> Floats:
+        return np.asarray(self._fit.estimates[0])
+
+    @cached_property
     def errors(self) -> ParksErrorModel:
         """The errors of the unrestricted fit to the observed data."""
         sample = to_groups(self.design.y.reshape(1, *self.design.shape))
-        errors = parks_errors(self.regressors.arrays, sample, 1, np.empty((0, len(self.terms))))
+        errors = parks_errors(self.regressors.arrays, sample, 1, np.empty((0, self.regressors.size)))
         return ParksErrorModel(errors.rho[0], errors.sigma[0], errors.residuals[0])
 
     def rho(self) -> Floats:
@@ -127,8 +134,8 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
         return Picks(len(pool), pool.size, lambda picks: colour(pool.take(picks, axis=0)))
 
     def cost(self) -> float:
-        (units, periods), k, size = self.design.shape, len(self.design.terms), len(self.terms)
-        return 3 * units**2 * (periods + k**2) + 1.5 * units**3 + size**3 / 3 + (12 * k + 40) * units * periods
+        (units, periods), k, size = self.design.shape, self.regressors.columns.shape[1], self.regressors.size
+        return float(3 * units**2 * (periods + k**2) + 1.5 * units**3 + size**3 / 3 + (12 * k + 40) * units * periods)
 
     def caution(self) -> tuple[str, ...]:
         units, periods = self.design.shape
@@ -144,7 +151,7 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
         if periods >= units + spare:
             return EstimationError(
                 f"Sigma is singular: the residuals of the {units} units are linearly dependent. Remove any unit that "
-                "copies or totals others, and any period dummies, or use fewer units or regressors. "
+                "copies or totals others, and any period dummies or effects, or use fewer units or regressors. "
                 "pcse works with a singular Sigma."
             )
         common = " Common slopes need only one period more than there are units." if periods > units else ""

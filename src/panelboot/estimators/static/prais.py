@@ -6,7 +6,7 @@ import numpy as np
 import pydantic
 
 from panelboot.errors import DataError, EstimationError, OptionError, listing
-from panelboot.estimators.shared_options import ABOUT_COV, no_effect
+from panelboot.estimators.shared_options import ABOUT_COV, SampleOptions, no_effect
 from panelboot.estimators.static.base import FittedErrors, StaticModel
 from panelboot.estimators.static.covariances import COVARIANCES, Counts, panel_corrected
 from panelboot.estimators.static.regressors import FixedRegressors
@@ -19,10 +19,10 @@ from panelboot.kernels.static import transforms
 from panelboot.kernels.static.recipes import ACROSS_UNITS, BY_UNIT, MOST_STEPS, UNWEIGHTED, Recipe, as_samples
 from panelboot.kernels.static.regression import RHO_BOUND
 from panelboot.kernels.static.sandwich import CLASSICAL, UNIT_VARIANCES, Sandwich
-from panelboot.options import Options
 from panelboot.simulation.errors import ErrorModel, PanelErrors
 from panelboot.stats import dependence
 from panelboot.stats.basis import prais_moments
+from panelboot.stats.goodness import has_constant, r_squared
 from panelboot.stats.grid import Grid
 from panelboot.typing import Floats
 
@@ -39,7 +39,7 @@ _RHO_FORMULAS = {
 _BOOTSTRAP = "Report wild bootstrap p-values instead."
 
 
-class _PraisOptions(Options):
+class _PraisOptions(SampleOptions):
     errors: Errors
     ar: Literal["none", "common", "unit"] = pydantic.Field(
         "none", description="no AR(1), one rho, or one for each unit"
@@ -73,6 +73,7 @@ class PcseOptions(_PraisOptions):
 
 class _Prais(StaticModel, DrawsNormal, ResamplesPeriods, EstimatesSigma):
     options: _PraisOptions
+    formula_parts = ("effects",)
     wild_signs = "period", "unit", "observation"
 
     def __init__(self, design: Design, options: _PraisOptions) -> None:
@@ -186,7 +187,7 @@ class Fgls(_Prais):
         if crossed and periods < units:
             raise self._failure(status.SINGULAR_SIGMA)
         regressors, rows = FixedRegressors(design, options.slopes == "unit", grid, crossed), len(design.y)
-        counts = Counts(design, min(len(regressors.terms), rows - 1), rows)
+        counts = Counts(design, min(regressors.size, rows - 1), rows)
         self._covariance = COVARIANCES[options.cov](counts)
         if self._covariance.clusters:
             self.most_equations = self._covariance.clusters - 1
@@ -215,7 +216,10 @@ class Fgls(_Prais):
             return notes
         variances = dependence.unit_variances(self._sigma_innovations(self.fitted), self.grid.cells)
         weights = 1.0 if options.errors == "iid" else variances[self.design.unit_codes] ** -0.5
-        return *notes, *self._covariance.few_clusters(self.terms, (self.design.x.T * weights).T)
+        return *notes, *self._covariance.few_clusters(self.terms, (self.regressors.columns.T * weights).T)
+
+    def _summary(self) -> dict[str, float]:
+        return self._covariance.summary()
 
     def _sigma_innovations(self, fitted: FittedErrors) -> Floats:
         recipe = self.kernel.recipe
@@ -245,7 +249,8 @@ class Fgls(_Prais):
         else:
             cause = (
                 f"the residuals of the {units} units over {periods} periods are linearly dependent, as happens with "
-                "period dummies, with unit intercepts when T is near N, or when a unit copies or totals others"
+                "period effects or dummies, with unit intercepts when T is near N, or when a unit copies or totals "
+                "others"
             )
         return EstimationError(f"Sigma is singular: {cause}. Use pcse, or fgls with errors='heteroskedastic'.")
 
@@ -277,6 +282,12 @@ class Pcse(_Prais):
         if self.options.ar == "none" or periods >= 50:
             return ()
         return (f"With rho estimated from {periods} periods, asymptotic p-values tend to be too small. {_BOOTSTRAP}",)
+
+    def _summary(self) -> dict[str, float]:
+        """As in Stata, the R-squared is that of the transformed data."""
+        y = dependence.prais_winsten(self.grid.spread(self.design.y), self.fitted.parameters, self.grid.cells)
+        left = float((self._sigma_innovations(self.fitted) ** 2).sum())
+        return {"r_squared": r_squared(left, self.grid.gather(y), centred=has_constant(self.design))}
 
     def _sigma_cells(self) -> Floats:
         return self.grid.cells.present * self.kernel.recipe.sandwich.sigma_periods

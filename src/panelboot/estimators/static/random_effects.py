@@ -1,5 +1,6 @@
 """Random effects and the between estimator, which take each unit's effect to be part of its errors."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -19,6 +20,7 @@ from panelboot.kernels.static.transforms import PARTIAL_MEAN, Components
 from panelboot.simulation.errors import ErrorModel
 from panelboot.stats.basis import partial_mean_moments
 from panelboot.stats.effects import Effects
+from panelboot.stats.goodness import has_constant, r_squared, squared_correlation, variance_components
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import span
 from panelboot.typing import Floats
@@ -55,7 +57,7 @@ class _EffectsAsErrors(LeastSquaresModel):
         return *super()._notes(), *self.covariance.few_clusters(self.terms, self.regressors.design.x)
 
     def predict(self, coefficients: Floats) -> Floats:
-        return self.design.x @ coefficients
+        return np.asarray(self.design.x @ self._by_design_term(coefficients)[0])
 
     def error_model(self) -> ErrorModel:
         design, effects = self.design, Effects(self.design)
@@ -92,6 +94,20 @@ class RandomEffects(_EffectsAsErrors):
         negative = "The estimated variance of the effects is negative and was set to zero, which gives pooled OLS."
         return negative, *super()._notes()
 
+    def _summary(self) -> dict[str, float]:
+        """As in Stata, each R-squared is a squared correlation with X b: overall, within units and between them."""
+        design, effects, y = self.design, Effects(self.design), self.design.y
+        fitted, within = y - self.grid.gather(self.fitted.residuals), effects.fit(y, design.x)[0]
+        forms: dict[str, Callable[[Floats], Floats]] = {
+            "r_squared": np.asarray,
+            "within_r_squared": effects.remove,
+            "between_r_squared": effects.means,
+        }
+        found = {name: squared_correlation(form(y), form(fitted), np.abs(y).max()) for name, form in forms.items()}
+        errors = float(within @ within / self.kernel.recipe.components.within_degrees)
+        ratio = float((1 - self.fitted.parameters[0]) ** -2 - 1) / int(effects.counts[0])
+        return found | variance_components(ratio * errors, errors) | self.covariance.summary()
+
 
 class Between(_EffectsAsErrors):
     """Least squares of each unit's mean of y on its means of x, as in Stata's xtreg and R's plm."""
@@ -118,6 +134,10 @@ class Between(_EffectsAsErrors):
         except EstimationError as error:
             raise EstimationError(f"between sees only the means of the {len(units)} units. {error}") from None
         self._finish(regressors)
+
+    def _summary(self) -> dict[str, float]:
+        left, means = float((self.fitted.residuals**2).sum()), self.regressors.design.y
+        return {"r_squared": r_squared(left, means, centred=has_constant(self.design))} | self.covariance.summary()
 
     def arrange(self, outcomes: Floats) -> Floats:
         return self._effects.means(outcomes)[..., None]

@@ -1,11 +1,14 @@
 """A design's regressors, with common or unit slopes, in the kernels' coordinates and in the user's."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
-from panelboot.errors import EstimationError, listing
+from panelboot import limits
+from panelboot.errors import EstimationError, FormulaError, listing
 from panelboot.estimators.refusals import ROUNDING, explain_dependence, refuse_collinear
+from panelboot.estimators.static.identification import identify
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.capabilities import FlipsSigns, KeepsResiduals, RestrictedFit, Simulates
@@ -14,9 +17,10 @@ from panelboot.kernels.simd.jit import WIDTH
 from panelboot.kernels.static.regression import MOMENTS
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, Regression, lag_dynamics
+from panelboot.stats.absorption import Absorber, effect_columns, effect_count
 from panelboot.stats.basis import orthonormalise
 from panelboot.stats.grid import Grid
-from panelboot.stats.rank import dependent_column
+from panelboot.stats.rank import dependent_column, independent_columns
 from panelboot.stats.rounding import Rounding
 from panelboot.typing import Floats, Mask
 
@@ -26,8 +30,11 @@ _LARGEST_MOMENTS_BYTES = 2**31
 class FixedRegressors:
     """Checks the rank once, so that kernels can take it for granted.
 
+    The formula's effects become dummies, which come first among the kernels' coefficients and are not among the terms.
+
     Attributes:
-        design: Whose x these are. An estimator may have transformed it.
+        design: Whose x these are, net of any effects and without redundant dummies. It may be a transformed one.
+        columns: (rows, count): the effects' dummies, and then that x.
         grid: Where the rows lie in the kernels' arrays.
         terms: The coefficients' names, with units in the order in which they are shown.
         arrays: The orthonormal regressors, with units in label order.
@@ -42,17 +49,30 @@ class FixedRegressors:
         crossed: bool = True,
         identified: bool = False,
     ) -> None:
+        """An `identified` design is taken as it is."""
         self.design, self._unit_slopes, self.grid = design, unit_slopes, grid or Grid(design)
-        self._x = self.grid.spread_columns(design.x)
+        self.columns = design.x
         if not identified:
-            self._refuse_impossible(crossed)
-        self.arrays, self.to_terms = orthonormalise(self._x, unit_slopes, crossed)
+            self._identify(crossed)
+        design, self._dummies = self.design, self.columns.shape[1] - len(self.design.terms)
+        self._x = self.grid.spread_columns(design.x)
+        self.arrays, to_terms = orthonormalise(self.grid.spread_columns(self.columns), unit_slopes, crossed)
+        self.to_terms = to_terms[self._dummies :]
         self.to_terms = np.ascontiguousarray(self.to_terms)
         self.terms = design.terms
         if unit_slopes:
             k, shown = len(design.terms), design.shown_units
             self.terms = tuple(f"{term}[{design.units[unit]}]" for unit in shown for term in design.terms)
             self.to_terms = self.to_terms[(k * shown[:, None] + np.arange(k)).ravel()]
+
+    @property
+    def size(self) -> int:
+        """How many coefficients the kernels have."""
+        return int(self.to_terms.shape[1])
+
+    def effects(self, coefficients: Floats) -> Floats:
+        """What the dummies add to each row's mean, from coefficients of `arrays`."""
+        return self.grid.gather(self._fitted(coefficients * (np.arange(self.size) < self._dummies)))
 
     def predict(self, coefficients: Floats) -> Floats:
         """X times coefficients in the order of `terms`, for each of the design's rows."""
@@ -72,7 +92,7 @@ class FixedRegressors:
 
     def dense(self) -> Floats:
         """The orthonormal regressors in full: (units, periods, coefficients)."""
-        return np.stack([self._fitted(column) for column in np.eye(len(self.terms))], axis=-1)
+        return np.stack([self._fitted(column) for column in np.eye(self.size)], axis=-1)
 
     def fits_exactly(self, size: float | Floats) -> Mask:
         """For each unit, whether its OLS residuals are only the rounding error of numbers of this size."""
@@ -94,21 +114,38 @@ class FixedRegressors:
         basis = self.arrays.basis
         return np.asarray((basis * coefficients.reshape(-1, basis.shape[1], 1)).sum(axis=1))
 
-    def _refuse_impossible(self, crossed: bool) -> None:
-        (units, _, k), periods = self._x.shape, int(self.grid.cells.counts.min())
+    def _identify(self, crossed: bool) -> None:
+        design, sets = self.design, self.design.effects
+        if sets and self._unit_slopes:
+            raise FormulaError(
+                "With unit slopes, each unit has its own intercept and coefficients, so the formula takes no effects "
+                "after |. Remove them, or use common slopes."
+            )
+        units, k = len(design.units), len(design.terms) + sum(map(effect_count, sets))
         # Moments of every pair of units, or else a system with a row for each coefficient and each contrast.
         pair_bytes = 4 * MOMENTS if crossed else 20 * WIDTH if self._unit_slopes else 0
         if pair_bytes * (units * k) ** 2 > _LARGEST_MOMENTS_BYTES:
             raise EstimationError(f"{units} units with {k} regressors would need over 2 GB. Use fewer of either.")
-        if self._unit_slopes and periods < k + 2:
+        if self._unit_slopes:
+            self._refuse_unit_slopes()
+            return
+        limits.COEFFICIENTS.check(k, "With a dummy for every effect, the model")
+        limits.REGRESSOR_CELLS.check(k * len(design.y), "With a dummy for every effect, the model")
+        found = identify(design, Absorber(sets, ones := np.ones(len(design.y))))
+        self.design, self.columns = replace(found.design, x=found.x), found.x
+        if sets:
+            dummies = effect_columns(sets, ones)
+            independent = np.sort(independent_columns((dummies.T @ dummies).toarray())[0])
+            self.columns = np.hstack([dummies[:, independent].toarray(), found.x])
+
+    def _refuse_unit_slopes(self) -> None:
+        design, terms, periods = self.design, self.design.terms, int(self.grid.cells.counts.min())
+        if periods < (k := len(terms)) + 2:
             raise EstimationError(
                 f"With unit slopes, {k} coefficients a unit need at least {k + 2} periods, and there are {periods}. "
                 "Use fewer regressors, more periods, or common slopes."
             )
-        design, terms = self.design, self.design.terms
         refuse_collinear(terms, design.x, made_from=design)
-        if not self._unit_slopes:
-            return
         rounding = Rounding(design)
         for unit in design.shown_units:
             if found := dependent_column(design.x[design.unit_codes == unit], rounding, unit):
@@ -125,13 +162,22 @@ class FixedRegressorModel(RestrictedFit, FlipsSigns, Simulates, KeepsResiduals):
     default_scheme = "wild"
     regressors: FixedRegressors
 
+    def _use(self, regressors: FixedRegressors) -> None:
+        self.regressors, self.terms = regressors, regressors.terms
+        self.design = self.design.noting(*regressors.design.notes)
+
     @abstractmethod
     def error_model(self) -> ErrorModel:
         """The errors as the fit to the observed data describes them."""
 
     def predict(self, coefficients: Floats) -> Floats:
         """The mean of the outcome in each of the design's rows."""
-        return self.regressors.predict(coefficients)
+        mean = self.regressors.predict(coefficients)
+        return mean + self.regressors.effects(self._basis_coefficients()) if self.design.effects else mean
+
+    @abstractmethod
+    def _basis_coefficients(self) -> Floats:
+        """The estimates, as coefficients of `regressors.arrays`."""
 
     def residuals(self) -> Floats:
         return self.design.y - self.predict(self.estimate.coefficients)

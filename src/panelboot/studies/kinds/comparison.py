@@ -12,6 +12,7 @@ from panelboot.data.names import choose_term
 from panelboot.errors import EstimationError, OptionError, PanelbootError
 from panelboot.formula.build import with_all_periods
 from panelboot.formula.design import Design
+from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference import monte_carlo
 from panelboot.kernels.status import OK
 from panelboot.options import OneOrMore, choose
@@ -61,6 +62,7 @@ class ComparisonSpec(SimulationSpec):
             known = sorted(process.sample(0).truth, key=lambda term: term not in point.design.terms)
             yield self._compared(point, process, known)
             return
+        refuse_formula_parts(point.design.parts, "A comparison without a model")
         for effects, regressor in itertools.product(self.effects, self.regressor):
             errors, data = self._calibrated(point, effects == "twoway", regressor, derive_seed(*key))
             design = errors.design

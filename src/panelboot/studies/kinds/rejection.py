@@ -10,6 +10,7 @@ import pydantic
 from panelboot.diagnostics import nulls
 from panelboot.diagnostics.diagnostic import Check
 from panelboot.formula.design import Design
+from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference import monte_carlo
 from panelboot.inference.monte_carlo import Measured
 from panelboot.kernels.status import OK
@@ -92,6 +93,7 @@ class RejectionSpec(SimulationSpec, TestingSpec):
         if self.model and not (null and self.tests):
             process, source = self.fitted_process(design, *key), f"the fit of {self.model.estimator}"
         else:
+            refuse_formula_parts(design.parts, f"Without a model, the null of {check.name}")
             process = (null or nulls.calibrated)(check, design, self.fixed_regressors)
             process = self.on_data(
                 replace(process, notes=(*design.notes, *process.notes)), design, check.identity, *key

@@ -46,7 +46,7 @@ class _ModelDraws(_Draws):
     def __init__(self, method: Method, model: Model, subject: object) -> None:
         self.method, self.scheme = method, method.scheme
         self.cost = model.cost()
-        self.reads_panel = not method.imposes_null
+        self.reads_panel = method.reads_panel
         self.identity = "draws", method.name, method.identity(1), subject
         fixed = method.scheme.check(model)
         self.details = {"notes": [*model.design.notes, *model.estimate.notes, *fixed], "held_fixed": fixed}

@@ -60,7 +60,7 @@ class MethodProcedure(Refusable):
         self.method, self.draws = method, draws
         self.identity = method.identity(draws), *subject
         self.cost = model.cost() * (method.scheme.fits * draws + 2 if method.scheme.fits else 1)
-        self.reads_panel = not method.imposes_null
+        self.reads_panel = method.reads_panel
         self.notes = method.scheme.check(model)
 
     def model(self, batch: Batch) -> Model:

@@ -25,7 +25,8 @@ from panelboot.studies.procedures.refusals import MethodProcedure, Refusable
 class _WaldProcedure(MethodProcedure):
     def __init__(self, process: Process, method: Method, model: Model, draws: int, *subject: object) -> None:
         super().__init__(method, model, draws, *subject)
-        self.batched = method.imposes_null and process.fixed_design is not None
+        fixed = process.fixed_design  # A model with a sample or weights of its own may not have all of its rows.
+        self.batched = method.imposes_null and fixed is not None and len(fixed.y) == len(model.design.y)
 
     def _tester(self, batch: Batch, key: object, restriction: Callable[[Sequence[str]], Restriction]) -> WaldTester:
         model = self.model(batch)

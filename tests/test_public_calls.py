@@ -48,7 +48,8 @@ def test_a_near_miss_gets_a_suggestion_and_stays_a_type_error():
 def test_running_out_of_memory(monkeypatch):
     panel = pb.read_panel("grunfeld", "firm", "year")
     fit = pb.fit(INVESTMENT, panel, "ols")
-    monkeypatch.setattr(np.linalg, "qr", lambda *arguments, **keywords: np.empty(2**50))
+    for module, name in (np.linalg, "qr"), (np, "sort"):
+        monkeypatch.setattr(module, name, lambda *arguments, **keywords: np.empty(2**50))
     for call in (lambda: pb.fit(INVESTMENT, panel, "fe")), fit.bootstrap, (lambda: fit.test("value = 0")):
         with pytest.raises(pb.PanelbootError, match="not enough memory.*8.00 PiB") as caught:
             call()

@@ -160,6 +160,11 @@ def run_awkward_shapes():
             drawn = {} if scheme == "none" else {"bootstrap": scheme, "draws": 19, "seed": 1}
             pb.diagnose(name, formula, small_panel(*shape), **options, **drawn)
     pb.fit("y ~ a", small_panel(*GAPS), "cs-ardl", cs_lags=0).bootstrap("wild", 19, seed=1, fixed_regressors=True)
+    for cluster, shape in ("unit", SHORT), ("time", LONG), (["unit", "time"], GAPS):
+        fit = pb.fit(f"{WIDE} | time", small_panel(*shape), "ols", cluster=cluster)
+        fit.test("a = b = 0", draws=19, seed=1, multipliers="normal")
+        fit.bootstrap(draws=19, seed=1, tails="equal", signs="observation")
+    pb.fit("y ~ a", small_panel(*GAPS), "pcse").test("a = 0", draws=19, seed=1, multipliers="webb")
     known_biases(np.arange(12.0).reshape(3, 4) ** 2, np.arange(9.0).reshape(3, 1, 3), 0.5, 1.0)
     parks._CACHE_BYTES = 0  # Every panel now counts as too large for the full width.
     pb.fit("y ~ a", small_panel(*ODD), "parks").test("a = 0", "double", draws=19, seed=1)

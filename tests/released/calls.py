@@ -23,6 +23,14 @@ FITS = [
         for cov in ("classical", "robust", "cluster-unit", "cluster-time", "cluster-twoway", "pcse", "driscoll-kraay")
     ),
     ("fe", "empluk", "n ~ w + k", {"effects": "twoway", "cov": "cluster-unit"}, ("wild",)),
+    (
+        "ols",
+        "produc",
+        f"{PRODUCTION} | state + year",
+        {"cluster": "region", "weights": "emp"},
+        ("wild", "wild-jackknife"),
+    ),
+    ("ols", "produc", "log(gsp) ~ 1 | state | log(emp) ~ log(pc)", {"cluster": "state"}, ("wild",)),
     ("re", "grunfeld", INVESTMENT, {}, ("wild",)),
     ("between", "produc", PRODUCTION, {"cov": "robust"}, ("wild",)),
     ("anderson-hsiao", "empluk", "n ~ lag(n, 1) + w", {}, ("unit",)),

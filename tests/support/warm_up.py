@@ -27,6 +27,9 @@ def _grunfeld():
 
 def _static():
     pb.fit(INVESTMENT, _grunfeld(), "pcse", ar="common")
+    clustered = pb.fit(INVESTMENT, _grunfeld(), "ols", cluster="firm")
+    clustered.bootstrap(**_DRAWS)
+    clustered.test("value = capital = 0", **_DRAWS)
 
 
 def _parks():

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from panelboot.benchmark import large_panels
-from panelboot.benchmark.draws import against_dense, against_libraries, thesis_times
+from panelboot.benchmark.draws import against_dense, against_libraries, from_scores, thesis_times
 from panelboot.benchmark.fits import gmm, peers, reading
 from panelboot.benchmark.measurement import Bench, Measurement, linux_entry
 from panelboot.benchmark.runs import large_plans, scaling
@@ -28,6 +28,7 @@ MEASUREMENTS: dict[str, Measurement] = {
     "parks-large": large_panels.parks,
     "peers": peers.peers,
     "static": against_dense.static,
+    "wild-cluster": from_scores.wild_cluster,
     "unit-roots": against_libraries.unit_roots,
     "recursive": against_dense.recursive,
     "large-panel": large_panels.fixed_effects,

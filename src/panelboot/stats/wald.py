@@ -10,7 +10,7 @@ def wald_statistics(estimates: Floats, covariances: Floats) -> Floats:
     variances, wald = np.diagonal(covariances, axis1=1, axis2=2), np.full(len(estimates), np.nan)
     usable = (variances > 0).all(axis=1)
     if estimates.shape[1] == 1:
-        return np.divide(estimates[:, 0] ** 2, variances[:, 0], out=wald, where=usable)
+        return np.asarray(np.divide(estimates[:, 0] ** 2, variances[:, 0], out=wald, where=usable))
     scales = np.sqrt(variances[usable])
     spectrum, vectors = np.linalg.eigh(covariances[usable] / (scales[:, :, None] * scales[:, None]))
     rotated = (vectors.mT @ (estimates[usable] / scales)[..., None])[..., 0]

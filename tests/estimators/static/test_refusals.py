@@ -87,7 +87,7 @@ def test_bad_options_of_a_fit(options, pattern):
     [
         ({"bootstrap": "wlid"}, "Did you mean 'wild'"),
         ({"bootstrap": "unit"}, "parks has no bootstrap 'unit'"),
-        ({"draws": 0}, "draws: should be greater"),
+        ({"draws": 0}, "draws: should be a whole number from 1"),
         ({"seed": -1}, "seed: should be greater"),
         ({"level": 95}, "level: should be less"),
         ({"signs": "unit"}, "Choose from: period"),

@@ -35,7 +35,8 @@ class NullLine:
         points = np.unique(np.concatenate(tests))
         accepted = np.all([np.searchsorted(own, points, "right") % 2 for own in tests], axis=0)
         ends = points[np.diff(accepted, prepend=False)]
-        return np.where(np.abs(ends) < FARTHEST, ends, np.copysign(np.inf, ends)).reshape(-1, 2)
+        ends[np.abs(ends) == FARTHEST] *= np.inf
+        return np.reshape(ends, (-1, 2))
 
     def _stretches(self, rejecting: int | None, tails: Tails, level: float) -> Floats:
         """The starts and ends of what a test accepts that rejects on one side, or else on both."""

@@ -86,4 +86,4 @@ def suggestion(name: object, valid: Sequence[str]) -> str:
     """A sentence that offers the valid names nearest to a misspelt one, or else lists them."""
     if matches := nearest(name, valid):
         return f"Did you mean {' or '.join(map(repr, matches))}?"
-    return f"Choose from: {listing(valid, most=12)}."
+    return f"Choose from: {listing(valid, most=12)}." if valid else "There is none to choose from."

@@ -3,17 +3,14 @@
 import importlib
 import importlib.util
 import math
-import multiprocessing
-import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from panelboot.benchmark.dense.parks import dense_parks
 from panelboot.benchmark.designs import SLOPES, Shape, factor_frame, fit_slopes, normal_frame, wild_test
-from panelboot.benchmark.measurement import Bench, Race, Timing, draw_timer, linux_entry, measurement, timer
+from panelboot.benchmark.measurement import Bench, Race, Timing, draw_timer, in_new_process, measurement, timer
 
 _FE_PERIODS, _CCE_PERIODS = 20, 200
 
@@ -28,7 +25,7 @@ def fixed_effects(bench: Bench) -> Iterator[Timing]:
     """From a DataFrame to standard errors."""
     units, installed = bench.size(50_000, least=10), importlib.util.find_spec("linearmodels")
     for effects, cov in ("unit", "classical"), ("unit", "cluster-unit"), ("twoway", "cluster-unit"):
-        run = partial(_in_new_process, _fixed_effects_seconds, effects, cov, units, bench.repeats(3))
+        run = partial(in_new_process, _fixed_effects_seconds, effects, cov, units, bench.repeats(3))
         seconds, peak = run("panelboot")
         other_seconds, other_peak = run("linearmodels") if installed else (math.nan, math.nan)
         yield {
@@ -47,7 +44,7 @@ def fixed_effects(bench: Bench) -> Iterator[Timing]:
 def cs_ardl(bench: Bench) -> Iterator[Timing]:
     units = bench.size(5000, least=10)
     for missing in 0.0, 0.01:
-        seconds, peak = _in_new_process(_cs_ardl_seconds, units, missing)
+        seconds, peak = in_new_process(_cs_ardl_seconds, units, missing)
         yield {"units": units, "periods": _CCE_PERIODS, "missing": missing, "seconds": seconds, "peak_mb": peak}
 
 
@@ -56,21 +53,9 @@ def parks(bench: Bench) -> Iterator[Timing]:
     """One wild draw against one dense fit."""
     units = bench.size(100, least=10)
     shape = Shape(units, units * 3 // 2, 3)
-    (draw, peak), (dense, dense_peak) = (_in_new_process(side, shape) for side in (_draw_seconds, _dense_seconds))
+    (draw, peak), (dense, dense_peak) = (in_new_process(side, shape) for side in (_draw_seconds, _dense_seconds))
     times = Race(draw, dense, dense / draw).draw_against_dense()
     yield {"units": units, "periods": shape.periods, **times, "peak_mb": peak, "dense_peak_mb": dense_peak}
-
-
-def _in_new_process(seconds: Callable[..., float], *arguments: object) -> tuple[float, float]:
-    """What the function returns, and the peak megabytes of its process."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), warnings.simplefilter, ("ignore",)) as process:
-        return process.submit(seconds, *arguments).result(), process.submit(_peak_megabytes).result()
-
-
-def _peak_megabytes() -> float:
-    """From Linux's own count, since getrusage includes the peak of the parent process. NaN on other systems."""
-    peak = linux_entry("/proc/self/status", "VmHWM")
-    return int(peak.split()[0]) * 1024 / 1e6 if peak else math.nan
 
 
 def _fixed_effects_seconds(effects: str, cov: str, units: int, repeats: int, library: str) -> float:

@@ -1,8 +1,12 @@
 """What a benchmark consists of."""
 
+import math
+import multiprocessing
 import statistics
 import time
+import warnings
 from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -88,6 +92,18 @@ def race(ours: Timer, theirs: Timer, turns: int) -> Race:
     ours()  # which may compile
     times = [(ours(), theirs()) for _ in range(turns)]
     return Race(*map(statistics.median, zip(*((own, other, other / own) for own, other in times), strict=True)))
+
+
+def in_new_process(seconds: Callable[..., float], *arguments: object) -> tuple[float, float]:
+    """What the function returns, and the peak megabytes of its process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), warnings.simplefilter, ("ignore",)) as process:
+        return process.submit(seconds, *arguments).result(), process.submit(_peak_megabytes).result()
+
+
+def _peak_megabytes() -> float:
+    """From Linux's own count, since getrusage includes the peak of the parent process. NaN on other systems."""
+    peak = linux_entry("/proc/self/status", "VmHWM")
+    return int(peak.split()[0]) * 1024 / 1e6 if peak else math.nan
 
 
 def linux_entry(file: str, key: str) -> str | None:

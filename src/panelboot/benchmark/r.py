@@ -1,4 +1,4 @@
-"""Run R's plm, for the benchmarks that compare with it."""
+"""Run R's packages, for the benchmarks that compare with them."""
 
 import functools
 import math
@@ -11,7 +11,7 @@ from panelboot.errors import RunError
 
 # Prints what `run` returns, and the median processor seconds of a few calls after the first. Starting R is not timed.
 _PROGRAM = """
-suppressMessages(library(plm))
+suppressMessages(library({package}))
 frame <- read.csv(commandArgs(TRUE)[1])
 run <- function() suppressWarnings({call})
 found <- run()
@@ -20,10 +20,14 @@ cat(format(c(found, median(replicate(3, sum(system.time(for (i in 1:3) run())[1:
 
 
 def plm_seconds(call: str, data: Path, expected: float | None = None) -> float:
-    """The time of an R expression in `frame`, whose value must be ours. NaN without plm."""
-    if not _has_plm():
+    return r_seconds("plm", call, data, expected)
+
+
+def r_seconds(package: str, call: str, data: Path, expected: float | None = None) -> float:
+    """The time of an R expression in `frame`, whose value must be ours. NaN without the package."""
+    if not has_r_package(package):
         return math.nan
-    done = _r(_PROGRAM.format(call=call), str(data))
+    done = _r(_PROGRAM.format(package=package, call=call), str(data))
     if done.returncode:
         raise RunError(f"R failed on {call}: {done.stderr.strip()}")
     found, seconds = map(float, done.stdout.split())
@@ -33,10 +37,10 @@ def plm_seconds(call: str, data: Path, expected: float | None = None) -> float:
 
 
 @functools.cache
-def _has_plm() -> bool:
-    if shutil.which("Rscript") and not _r('stopifnot(nzchar(system.file(package = "plm")))').returncode:
+def has_r_package(package: str) -> bool:
+    if shutil.which("Rscript") and not _r(f'stopifnot(nzchar(system.file(package = "{package}")))').returncode:
         return True
-    say("R with the package plm is not installed, so there is no comparison with it.")
+    say(f"R with the package {package} is not installed, so there is no comparison with it.")
     return False
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from panelboot.benchmark import large_panels
 from panelboot.benchmark.draws import against_dense, against_libraries, thesis_times
-from panelboot.benchmark.fits import gmm, peers, reading
+from panelboot.benchmark.fits import gmm, peers, reading, regressions
 from panelboot.benchmark.measurement import Bench, Measurement, linux_entry
 from panelboot.benchmark.runs import large_plans, scaling
 from panelboot.display.progress import say
@@ -31,6 +31,9 @@ MEASUREMENTS: dict[str, Measurement] = {
     "unit-roots": against_libraries.unit_roots,
     "recursive": against_dense.recursive,
     "large-panel": large_panels.fixed_effects,
+    "absorbed": regressions.absorbed,
+    "dummies": regressions.dummies,
+    "first-fit": regressions.first_fit,
     "cce": against_libraries.cs_ardl,
     "cce-large": large_panels.cs_ardl,
     "gmm": gmm.two_step,

@@ -15,6 +15,7 @@ from panelboot.formula.design import NO_ROLES, Design, Roles, in_rows, parsed_fo
 from panelboot.formula.evaluation import Values, evaluate, group_codes, numeric
 from panelboot.formula.expressions import Expression, formula_sides
 from panelboot.formula.lag_search import LagSearch
+from panelboot.formula.parts import formula_parts
 from panelboot.formula.rows import choose_rows, role_rows
 
 if TYPE_CHECKING:
@@ -146,4 +147,7 @@ class DesignTemplate:
 
 def as_formula(text: str) -> str:
     """A diagnostic may be given one variable, which stands for that variable on a constant."""
-    return f"{text} ~ 1" if isinstance(text, str) and len(formula_sides(text)) == 1 else text
+    if not isinstance(text, str) or len(formula_sides(text)) > 1:
+        return text
+    variable = formula_parts(text).regression
+    return f"{variable} ~ 1{text.strip().removeprefix(variable)}"

@@ -17,7 +17,7 @@ from panelboot.data.time.calendar import Calendar
 from panelboot.errors import DataError
 from panelboot.formula.evaluation import Values, evaluate, group_codes, numeric, perturbed, with_simulated
 from panelboot.formula.expressions import Expression, column_expression, formula_sides, parse_expression
-from panelboot.formula.parts import Parts, effect_terms, formula_parts
+from panelboot.formula.parts import Parts, cluster_variables, effect_terms, formula_parts
 from panelboot.typing import Floats, Indices, Integers, Mask
 
 if TYPE_CHECKING:
@@ -112,7 +112,9 @@ class Design:
 
     @cached_property
     def clusters(self) -> tuple[Groups, ...]:
-        return tuple(self.groups(name, [self.variable(name)]) for name in self.roles.clusters)
+        return tuple(
+            self.groups(name, cluster_variables(name, self.panel.frame.columns)) for name in self.roles.clusters
+        )
 
     @cached_property
     def effects(self) -> tuple[EffectSet, ...]:

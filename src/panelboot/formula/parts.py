@@ -23,10 +23,15 @@ class Parts(NamedTuple):
 class EffectTerm(NamedTuple):
     """`a^b[x]`: for each combination of a and b, an intercept and a slope on x. `a[[x]]` has only the slope."""
 
-    text: str
     groups: tuple[Expression, ...]
     slopes: tuple[Expression, ...] = ()
     intercept: bool = True
+
+    @property
+    def text(self) -> str:
+        depth = bool(self.slopes) + (not self.intercept)
+        groups, slopes = "^".join(own.text for own in self.groups), ", ".join(own.text for own in self.slopes)
+        return groups + "[" * depth + slopes + "]" * depth
 
 
 def formula_parts(text: str) -> Parts:
@@ -54,39 +59,50 @@ def refuse_formula_parts(parts: Parts, owner: str, taken: Collection[str] = ()) 
 
 
 def effect_terms(text: str) -> tuple[EffectTerm, ...]:
-    """One that is typed twice counts once."""
-    terms = map(_effect_term, _split(text, "+") if text else ())
-    return tuple({term.text: term for term in terms}.values())
+    """Those with the same groups become one, so that `a + a[x]` has one set of intercepts."""
+    terms: dict[frozenset[str], EffectTerm] = {}
+    for term in map(_effect_term, _split(text, "+") if text else ()):
+        earlier = terms.setdefault(key := frozenset(group.text for group in term.groups), term)
+        slopes = {slope.text: slope for slope in (*earlier.slopes, *term.slopes)}
+        terms[key] = EffectTerm(earlier.groups, tuple(slopes.values()), earlier.intercept or term.intercept)
+    return tuple(terms.values())
+
+
+def cluster_variables(text: str, columns: Collection[str]) -> tuple[Expression, ...]:
+    """What a cluster is: a column, or as among the effects the combinations `a^b`."""
+    if text in columns:
+        return (column_expression(text),)
+    problem = FormulaError(
+        f"Cannot read the cluster {text!r:.200}. Name a column, or write a^b for the combinations of two. For two-way "
+        "clusters, give a list of two columns, or repeat --cluster."
+    )
+    return tuple(_variable(name, problem) for name in _split(text, "^"))
 
 
 def _effect_term(text: str) -> EffectTerm:
+    problem = FormulaError(
+        f"Cannot read the effect {text!r:.200}. After |, join columns with +, write a^b for their combinations and "
+        "a[x] for slopes on x, and put a column name that has spaces or symbols in `backticks`."
+    )
     head, *bracketed = _split(text, "[")
     inside = text[len(head) :].strip()
     depth = 2 if inside.startswith("[[") else len(bracketed)
     if len(bracketed) > 1 or not inside.endswith("]" * depth):
-        raise _unreadable(text)
-    groups = tuple(_variable(name, text) for name in _split(head, "^"))
-    slopes = tuple(_variable(name, text) for name in _split(inside[depth:-depth], ",")) if depth else ()
-    shown = "^".join(group.text for group in groups) + "[" * depth + ", ".join(x.text for x in slopes) + "]" * depth
-    return EffectTerm(shown, groups, slopes, intercept=depth < 2)
+        raise problem
+    groups = tuple(_variable(name, problem) for name in _split(head, "^"))
+    slopes = tuple(_variable(name, problem) for name in _split(inside[depth:-depth], ",")) if depth else ()
+    return EffectTerm(groups, slopes, intercept=depth < 2)
 
 
-def _variable(name: str, term: str) -> Expression:
+def _variable(name: str, problem: FormulaError) -> Expression:
     """A column or a call. Bare arithmetic would give `firm * year` a meaning that nobody intends."""
     if re.fullmatch(r"[\w.]*[^\W\d][\w.]*", name):
         return column_expression(name)
     if re.fullmatch(r"`[^`]+`", name):
         return parse_expression(name)
     if not re.fullmatch(r"\w+\(.*\)", name, re.DOTALL) or not function_name((found := parse_expression(name)).tree):
-        raise _unreadable(term)
+        raise problem
     return found
-
-
-def _unreadable(term: str) -> FormulaError:
-    return FormulaError(
-        f"Cannot read the effect {term!r:.200}. After |, join columns with +, write a^b for their combinations and "
-        "a[x] for slopes on x, and put a column name that has spaces or symbols in `backticks`."
-    )
 
 
 def _split(text: str, sign: str) -> list[str]:

@@ -10,6 +10,7 @@ from panelboot.data.panel import Panel
 from panelboot.errors import DataError, listing
 from panelboot.formula.design import Roles, named_variable
 from panelboot.formula.evaluation import group_codes, numeric, rows_where
+from panelboot.formula.parts import cluster_variables
 from panelboot.typing import Mask
 
 
@@ -44,7 +45,8 @@ def choose_rows(
 
 def role_rows(roles: Roles, panel: Panel) -> tuple[dict[str, Mask], dict[str, Mask]]:
     """What these roles add to the `missing` and the `filters` of `choose_rows`."""
-    missing = {name: group_codes(named_variable(name, panel), panel) < 0 for name in roles.clusters}
+    clusters = (own for name in roles.clusters for own in cluster_variables(name, panel.frame.columns))
+    missing = {variable.text: group_codes(variable, panel) < 0 for variable in clusters}
     outside = ~rows_where(roles.sample, panel) if roles.sample else np.zeros(len(panel.frame), bool)
     filters = {f"are not in the sample {roles.sample!r}": outside} if roles.sample else {}
     if roles.weights:

@@ -1,4 +1,4 @@
-"""Run a study: snakemake --config study=FILE [out=DIR] [ranks=N] [shards=N] [site=FILE]"""
+"""Run a study: snakemake --config study=FILE [code=FILE] [out=DIR] [ranks=N] [shards=N] [site=FILE]"""
 
 from snakemake.utils import min_version
 

@@ -21,6 +21,8 @@ def calls():
         pb.unit_root_table: ("value", panel),
         pb.advise: (INVESTMENT, panel),
         pb.run: ("quick",),
+        pb.load: ("results",),
+        **dict.fromkeys((pb.estimator, pb.process, pb.diagnostic), (len,)),
         pb.table: (fit,),
         fit.test: ("value = 0",),
         pb.table(fit).save: ("table.txt",),

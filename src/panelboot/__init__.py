@@ -8,8 +8,9 @@ from panelboot.errors import PanelbootError, PanelbootWarning
 from panelboot.old_pickles import AddressFinder
 
 if TYPE_CHECKING:
-    from panelboot.api import advise, diagnose, fit, run, unit_root_table
+    from panelboot.api import advise, diagnose, fit, load, run, unit_root_table
     from panelboot.data.panel import Panel
+    from panelboot.plugins import diagnostic, estimator, process
     from panelboot.readers.read import read_panel
     from panelboot.results.fit import Fit
     from panelboot.results.side_by_side import table
@@ -21,7 +22,11 @@ __all__ = [
     "PanelbootWarning",
     "advise",
     "diagnose",
+    "diagnostic",
+    "estimator",
     "fit",
+    "load",
+    "process",
     "read_panel",
     "run",
     "table",
@@ -30,7 +35,8 @@ __all__ = [
 
 # Loaded on first use, so that `panelboot --help` does not wait for pandas and numba.
 _HOMES = {
-    **dict.fromkeys(("advise", "diagnose", "fit", "run", "unit_root_table"), "api"),
+    **dict.fromkeys(("advise", "diagnose", "fit", "load", "run", "unit_root_table"), "api"),
+    **dict.fromkeys(("diagnostic", "estimator", "process"), "plugins"),
     "Fit": "results.fit",
     "Panel": "data.panel",
     "read_panel": "readers.read",

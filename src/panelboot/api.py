@@ -13,7 +13,7 @@ from panelboot.errors import DataError, OptionError, listing
 from panelboot.estimators import estimator_names, resolve_estimator
 from panelboot.formula.build import as_formula, build_design
 from panelboot.inference.bootstrap.draws import DrawOptions
-from panelboot.options import choose, parse
+from panelboot.options import choose_entry, parse
 from panelboot.public import public, warn
 from panelboot.results.diagnosis import Diagnosis, run_diagnostic
 from panelboot.results.fit import Fit
@@ -66,7 +66,7 @@ def diagnose(
         draws, seed, threads: As in `Fit.test`.
         **options: The diagnostic's own.
     """
-    choose("diagnostic", diagnostic, list(DIAGNOSTICS))
+    choose_entry("diagnostic", diagnostic, list(DIAGNOSTICS))
     _require_panel(panel)
     drawn = parse(DrawOptions, {"bootstrap": bootstrap, "draws": draws, "seed": seed, "threads": threads}, "diagnose")
     result = run_diagnostic(diagnostic, build_design(as_formula(formula), panel), options, drawn)
@@ -139,6 +139,7 @@ def run(
     study: str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
     *,
+    code: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
     cores: int | None = None,
     ranks: int | None = None,
     shards: int | None = None,
@@ -153,6 +154,7 @@ def run(
     Args:
         study: A study file, or the name of a shipped study such as "quick".
         out: The folder for results; by default results/STUDY. It is refused if files of yours would be overwritten.
+        code: Python files of your own estimators, processes and diagnostics. Those defined in this process need none.
         cores: The most cores in use at once; by default, all.
         ranks: MPI ranks in each shard.
         shards: How many jobs to cut the work into. Neither this nor `ranks` changes a result.
@@ -163,21 +165,22 @@ def run(
         dry_run: Only work out the shards and their cost.
 
     Returns:
-        An object with `tables` (a DataFrame for each experiment), `report` and `folder`.
+        What `load` gives for its folder.
     """
     # Fitting a model should not wait for HDF5 and the rest of the pipeline to load.
     from panelboot.pipeline.execute import controller, launch
     from panelboot.pipeline.plan import planner
     from panelboot.pipeline.slurm.site import load_site
     from panelboot.pipeline.store.folder import Folder
+    from panelboot.plugins.loading import end_any_loading, load_study_with
     from panelboot.report.outcome import DryRun, StudyResults
-    from panelboot.studies.study import load_study
 
+    end_any_loading()
     folder = Folder.for_study(bundle.locate_study(study), out)
     profile_folder, mode = launch.locate_profile(profile)
     request = parse(launch.Request, {"cores": cores, "ranks": ranks, "shards": shards}, "run")
     settings = launch.choose_settings(request, mode, load_site(site))
-    loaded = load_study(study)
+    loaded = load_study_with(study, code)
     warn(loaded.notes())
     if dry_run:
         notices = controller.preview(loaded, folder, force, dated)
@@ -187,6 +190,23 @@ def run(
     settings = launch.fit_to_cluster(settings, folder) if mode == "slurm" else settings
     controller.run_workflow(loaded, folder, settings, profile_folder, force, dated)
     return StudyResults.read(folder)
+
+
+@public
+def load(results: str | os.PathLike[str]) -> "StudyResults":
+    """Open a study's stored results, of any release and finished or not. It runs and loads no code of the study's.
+
+    Args:
+        results: The study's folder, or a results.h5.
+
+    Returns:
+        An object with `tables`, `replications(experiment)`, `table(experiment, ...)` and `sample(experiment, ...)`.
+    """
+    from panelboot.report.outcome import load_results
+
+    loaded = load_results(Path(results).expanduser().absolute())
+    warn([loaded.partial] if loaded.partial else [])
+    return loaded
 
 
 def _idle_draws(drawn: DrawOptions) -> list[str]:

@@ -1,5 +1,6 @@
 """The files that ship with the package: the workflow, its profiles, studies and public data."""
 
+import hashlib
 import os
 from pathlib import Path
 
@@ -27,3 +28,8 @@ def locate_study(name: str | os.PathLike[str]) -> Path:
     raise OptionError(
         f"There is no study file {path}, and no shipped study of that name. {suggestion(name, list(studies))}"
     )
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -35,6 +35,21 @@ class EstimationError(PanelbootError):
     """The estimator does not exist on these data."""
 
 
+class CodeError(EstimationError):
+    """A function of the user's own raised an exception.
+
+    Attributes:
+        summary: The exception and its message, in one line.
+        frames: The traceback through the user's code.
+    """
+
+    summary = frames = ""
+
+
+class WrongReturn(CodeError):
+    """A function of the user's own returned something other than what its decorator asks for."""
+
+
 class RunError(PanelbootError):
     """A study stopped for a reason other than its input: a failed job, a full disk, a damaged file."""
 

@@ -121,7 +121,7 @@ def as_record(kind: str | None, state: dict[str, Any]) -> dict[str, Any]:
         from panelboot.studies.recommendation import Recommendation
 
         return state | {
-            "_spec": _attributes(state["_spec"]),
+            "_spec": SimpleNamespace(**(spec := vars(_attributes(state["_spec"]))), main_level=spec["level"]),
             "_recommendation": Recommendation(*state["_recommendation"]),
         }
     if kind == "DryRun":

@@ -53,6 +53,14 @@ def choose(what: str, name: object, valid: Sequence[str]) -> str:
     return name
 
 
+def choose_entry(what: str, name: object, valid: Sequence[str]) -> str:
+    """The same in a registry to which users can add."""
+    try:
+        return choose(what, name, valid)
+    except OptionError as error:
+        raise OptionError(f"{error} If it is your own, load its file with --code, or define it first.") from None
+
+
 def alternatives(annotation: Any) -> list[Any]:
     """The members of a union, or else the one type, without their constraints."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)

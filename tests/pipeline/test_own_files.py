@@ -9,10 +9,10 @@ from support import ROOT, experiment, steps, write_study
 
 import panelboot as pb
 from panelboot.benchmark.suite import run_benchmarks
+from panelboot.bundle import file_digest
 from panelboot.pipeline.execute.controller import preview
 from panelboot.pipeline.slurm import submit
 from panelboot.pipeline.store import history, publish
-from panelboot.pipeline.store.files import file_digest
 from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.merge import merge
 from panelboot.pipeline.store.tables import write_tables
@@ -112,7 +112,7 @@ def test_a_second_study_says_what_it_replaces_and_removes_nothing_until_it_is_co
 
     round_, _ = steps.simulate(second, out, force=True)
     merge(round_)
-    write_tables(round_)
+    write_tables(round_.draft)
     assert before.items() <= files(out).items()
 
     def fill_the_disk(source, target, link=publish.link_or_copy):

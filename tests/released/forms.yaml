@@ -146,3 +146,9 @@ experiments:
     tests: {slope: x = 1}
     replications: 6
   - {name: unit-root, kind: rejection, dgp: {name: unit-root, root: 0.8}, grid: {units: 10, periods: 20}, diagnostic: [ips, hadri], hypothesis_holds: false, replications: 6, draws: 19}
+  - name: static design
+    kind: comparison
+    dgp: {name: static, rho: [0.2, 0.7], factors: 2, heteroskedasticity: 0.3, white_noise: 0.2, effects: 0.5}
+    grid: {units: 4, periods: 12, missing: [0, 0.1], fixed_regressors: [true, false]}
+    methods: [OLS, OLSClustt]
+    replications: 10

@@ -12,7 +12,7 @@ CHANGED = "changed. If that is a correction, raise the revision of what changed,
 
 def assert_same(found, case):
     stored = {name: figures for name, figures in STORED[case].items() if name != "revisions"}
-    assert list(found) == list(stored)
+    assert [name for name in found if name in stored] == list(stored)  # A later release may add measures.
     for name, figures in stored.items():
         assert found[name] == pytest.approx(figures, rel=1e-6, abs=1e-12, nan_ok=True), f"{case}, {name} {CHANGED}"
 

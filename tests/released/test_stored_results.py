@@ -7,8 +7,8 @@ import pytest
 
 from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.results import open_results
-from panelboot.report.outcome import sections
 from panelboot.report.page import write_report
+from panelboot.report.sections import sections
 
 
 def test_format_1():
@@ -36,7 +36,7 @@ def test_format_1_with_the_other_kinds_and_forms():
         bias = (arrays["bias"]["estimate"][:, 0, 0] - arrays["bias"]["truth"][:, 0]).mean()
         stored = Folder(FORMS).table("bias").read_text()
         assert f'8,12,0.6,"lag(y, 1)",LSDV,bias,{float(bias)!r}'[:-3] in stored
-        assert parts["refused"].notes()[0].startswith("asymptotic refused 5 sample(s): The selection model")
+        assert str(parts["refused"].failures[0]).startswith("asymptotic refused 5 sample(s): The selection model")
         assert "Up to 50% of a cell's replications failed" in parts["refused"].finding()
         assert list(parts["long run"].summary().columns) == ["term", "asymptotic", "unit bootstrap", "wild bootstrap"]
 

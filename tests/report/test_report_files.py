@@ -38,8 +38,8 @@ def out(tmp_path_factory):
 
 def test_each_figure_is_in_the_page_and_saved_as_pdf(out):
     page, figures = (out / "report.html").read_text(), sorted((out / "figures").iterdir())
-    assert [path.name for path in figures] == ["size-1.pdf", "size-2.pdf", "size-3.pdf", "v1.2-1.pdf"]
-    assert page.count("<svg") == 4
+    assert [path.name for path in figures] == ["size-1.pdf", "size-2.pdf", "size-3.pdf", "size-4.pdf", "v1.2-1.pdf"]
+    assert page.count("<svg") == 5
     assert all(path.read_bytes().startswith(b"%PDF") and path.name in page for path in figures)
     assert page.index("true hypotheses are rejected") < page.index("<svg") < page.index(">T/N<")
 
@@ -69,9 +69,16 @@ def test_tables_compile_and_figures_show_their_labels(out, tmp_path):
 
 def test_files_of_an_experiment_that_is_gone_are_removed_but_not_the_users(tmp_path):
     small = {"grid": {"units": 3}, "methods": "asymptotic"}
-    assert report(write_study(tmp_path, experiment(name="old", **small)), tmp_path / "out") == ["old-1.pdf"]
+    assert report(write_study(tmp_path, experiment(name="old", **small)), tmp_path / "out") == [
+        "old-1.pdf",
+        "old-2.pdf",
+    ]
     (tmp_path / "out" / "figures" / "mine.pdf").touch()
-    assert report(write_study(tmp_path, experiment(name="new", **small)), tmp_path / "out") == ["mine.pdf", "new-1.pdf"]
+    assert report(write_study(tmp_path, experiment(name="new", **small)), tmp_path / "out") == [
+        "mine.pdf",
+        "new-1.pdf",
+        "new-2.pdf",
+    ]
     assert {path.stem for path in (tmp_path / "out" / "tables").iterdir()} == {"new"}
 
 

@@ -76,9 +76,10 @@ def test_a_fingerprint_follows_all_that_decides_a_replication_and_nothing_else(t
     frame.replace(317.6, 317.7).to_csv(tmp_path / "other.csv", index=False)
     same, other = ({"file": name, "unit": "firm", "time": "year"} for name in ("same.csv", "other.csv"))
     unchanged = [{}, {"replications": 99}, {"grid": [{"units": [3, 4]}]}, {"data": same}, {"alternative": [0, 1]}]
+    unchanged += [{"level": 0.1}, {"level": [0.07, 0.05]}]
     assert len({fingerprint(**changes) for changes in unchanged}) == 1
     changed = [
-        *({}, {"seed": 6}, {"name": "x"}, {"data": other}, {"draws": 59}, {"level": 0.1}, {"alternative": 0.1}),
+        *({}, {"seed": 6}, {"name": "x"}, {"data": other}, {"draws": 59}, {"alternative": 0.1}),
         *({"innovations": "skewed"}, {"methods": ["wild"]}, {"formula": "invest ~ value"}),
         {"tests": {"equal": f"{EQUAL_SLOPES} + 1"}},
     ]

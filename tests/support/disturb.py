@@ -75,7 +75,7 @@ def saved(out):
 
 
 def damaged(out):
-    return take_inventory(Folder(out), {}).damaged
+    return take_inventory(Folder(out)).damaged
 
 
 def computed(messages):

@@ -23,6 +23,7 @@ wildcard_constraints:
     round=r"\d+",
     shard=r"\d+",
     group=r"\d+",
+    review=r"\d+",
 
 
 onstart:

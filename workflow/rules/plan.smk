@@ -7,3 +7,16 @@ checkpoint plan:
         "rounds/{round}/logs/plan.log",
     shell:
         "{STEP} {wildcards.round} plan" + LOGGED + "; cat {log}"
+
+
+checkpoint review:
+    """With a `precision`: measure what the shards so far have computed, and plan what the cells still need."""
+    localrule: True
+    input:
+        lambda wildcards: shard_markers(wildcards, range(RUN.plan(wildcards).reviews[int(wildcards.review)])),
+    output:
+        "rounds/{round}/done/review-{review}",
+    log:
+        "rounds/{round}/logs/review-{review}.log",
+    shell:
+        "{STEP} {wildcards.round} review {wildcards.review}" + LOGGED

@@ -14,7 +14,10 @@ rule gather:
 
 def merge_inputs(wildcards):
     checkpoints.plan.get(round=wildcards.round)
-    plan = RUN.plan(wildcards)
+    review = 0
+    while review < len((plan := RUN.plan(wildcards)).reviews):  # Each may add shards, and another review.
+        checkpoints.review.get(round=wildcards.round, review=review)
+        review += 1
     gathers = [f"rounds/{wildcards.round}/done/gather-{group}" for group in range(len(plan.groups()))]
     return gathers or shard_markers(wildcards, range(len(plan.shards)))
 

@@ -92,7 +92,7 @@ class Question:
     def answer(self) -> Advice:
         cell, design = self._cell, self._design
         rows = self._simulate()
-        chosen = recommend(rows, self._spec.level)
+        chosen = recommend(rows, self._spec.main_level)
         method = next(method for method in self._keys["methods"] if method["name"] == chosen.method)
         options = {name: value for name, value in method["model"].items() if name != "estimator"}
         unit = self._panel.unit if self._panel.unit.isidentifier() else f"`{self._panel.unit}`"
@@ -141,7 +141,7 @@ class Question:
                 progress.update(start + step)
         arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         stored = StoredCell(cell.values, cell.details, arrays)
-        measures = self._spec.measures(stored, ExperimentDetails(self._spec.level))
+        measures = self._spec.measures(stored, ExperimentDetails(self._spec.main_level))
         return pd.DataFrame(measure.labels | measure._asdict() for measure in measures)
 
     def _dependence(self) -> dict[str, float]:

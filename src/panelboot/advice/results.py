@@ -110,8 +110,8 @@ class Advice(Recorded):
         title = f"The slope of {self.term} in {spec.replications:,} simulated panels (seed {self.seed})"
         key = (
             f"Efficiency is the root mean squared error, with {names[0]} as 100; lower is better. The SE ratio is the "
-            f"mean reported standard error over the true one. Size is how often a {spec.level * 100:g}% test rejects a "
-            f"true hypothesis, here with {spec.draws} draws. Monte Carlo errors are at most "
+            f"mean reported standard error over the true one. Size is how often a {spec.main_level * 100:g}% test "
+            f"rejects a true hypothesis, here with {spec.draws} draws. Monte Carlo errors are at most "
             f"{table['efficiency_mc_se'].max():.1f} for efficiency and {table['size_mc_se'].max():.3f} for size."
         )
         verdict = f"Recommended: {chosen.method.replace(WILD, ', with the wild bootstrap')}. {chosen.reason}"

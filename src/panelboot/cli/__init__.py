@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable, Sequence
 
 import panelboot
-from panelboot.errors import PanelbootError, PanelbootWarning, RunError, as_out_of_memory, suggestion
+from panelboot.errors import OptionError, PanelbootError, PanelbootWarning, RunError, as_out_of_memory, suggestion
 
 COMMANDS = {
     "run": "run a study, and write its tables and report",
@@ -25,6 +25,8 @@ COMMANDS = {
     "advise": "measure which estimator and test suit a data file",
     "submit": "hand a study to Slurm and detach, once or on a schedule",
     "status": "say what a study has done, is doing and has failed at",
+    "report": "redraw a study's tables, figures and report from what is stored, finished or not",
+    "export": "write one archive with all that is needed to run a study again",
     "site": "create or check the file of your cluster's settings, and print its path",
     "benchmark": "measure speed on this machine",
 }
@@ -53,10 +55,34 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return exit_status(lambda: _run_command(parser, parsers[arguments[0]], arguments))
 
 
+def add_code_flag(parser: argparse.ArgumentParser) -> None:
+    about = "a Python file of your own estimators, processes and diagnostics; repeatable"
+    parser.add_argument("--code", metavar="FILE", action="append", help=about)
+
+
 def _run_command(parser: argparse.ArgumentParser, own: argparse.ArgumentParser, arguments: Sequence[str]) -> None:
+    if not (files := _code_for_flags(arguments)):
+        return _parse_and_run(parser, own, arguments)
+    from panelboot.plugins.loading import loaded
+
+    with loaded(files):
+        _parse_and_run(parser, own, arguments)
+
+
+def _code_for_flags(arguments: Sequence[str]) -> list[str] | None:
+    """The options of a user's functions are flags of these commands, so their code is loaded first."""
+    early = argparse.ArgumentParser(prog=f"panelboot {arguments[0]}", add_help=False, allow_abbrev=False)
+    add_code_flag(early)
+    return early.parse_known_args(arguments[1:])[0].code if arguments[0] in ("fit", "diagnose") else None
+
+
+def _parse_and_run(parser: argparse.ArgumentParser, own: argparse.ArgumentParser, arguments: Sequence[str]) -> None:
     command = importlib.import_module(f"panelboot.cli.{arguments[0].replace('-', '_')}")
     own.register("action", None, _StoreLast)
-    command.add_arguments(own)
+    try:
+        command.add_arguments(own)
+    except argparse.ArgumentError as error:
+        raise OptionError(f"An option of your function is also a flag of this command ({error}). Rename it.") from None
     parsed, unknown = parser.parse_known_args(arguments)
     if unknown:
         hint = suggestion(unknown[0].partition("=")[0], re.findall(r"--[\w-]+", own.format_usage()))

@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 
 import panelboot
+from panelboot.cli import add_code_flag
 from panelboot.cli.flags import (
     FORMATS,
     add_data_arguments,
@@ -15,10 +16,13 @@ from panelboot.cli.flags import (
 )
 from panelboot.diagnostics import DIAGNOSTICS
 from panelboot.display.table import Table, json_text
+from panelboot.options import Options
 from panelboot.results.column import from_records
 from panelboot.results.diagnosis import Diagnosis, diagnoses_table
 
-_SCHEMAS = {name: diagnostic.options_type for name, diagnostic in DIAGNOSTICS.items()}
+
+def _schemas() -> dict[str, type[Options]]:
+    return {name: diagnostic.options_type for name, diagnostic in DIAGNOSTICS.items()}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,12 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser)
     parser.add_argument("formula", metavar="FORMULA", help="such as 'invest ~ value + capital', or one variable")
     parser.add_argument("--format", choices=FORMATS, default="text")
-    add_option_flags(parser.add_argument_group("options", "Each goes to the diagnostics that have it."), _SCHEMAS)
+    add_code_flag(parser)
+    add_option_flags(parser.add_argument_group("options", "Each goes to the diagnostics that have it."), _schemas())
     add_draw_flags(parser.add_argument_group("bootstrap"), {name: d.schemes for name, d in DIAGNOSTICS.items()})
 
 
 def main(arguments: argparse.Namespace) -> None:
-    asked = options_for("diagnostic", [name.strip() for name in arguments.names.split(",")], _SCHEMAS, arguments)
+    asked = options_for("diagnostic", [name.strip() for name in arguments.names.split(",")], _schemas(), arguments)
     panel, draws = read_data(arguments), draw_options(arguments)
     results = [panelboot.diagnose(name, arguments.formula, panel, **options, **draws) for name, options in asked]
     if arguments.format == "json":

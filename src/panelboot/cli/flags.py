@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from panelboot.data.panel import Panel
 from panelboot.data.read_options import ReadOptions
 from panelboot.errors import PanelbootWarning
-from panelboot.options import Options, alternatives, choices, choose
+from panelboot.options import Options, alternatives, choices, choose_entry
 from panelboot.readers.read import read_panel
 from panelboot.simulation.streams import fresh_seed
 
@@ -76,7 +76,7 @@ def options_for(
     what: str, names: Iterable[str], schemas: Mapping[str, type[Options]], arguments: argparse.Namespace
 ) -> list[tuple[str, dict[str, Any]]]:
     """Each name with the typed options that it has. One that none of them has goes to all, which refuse it."""
-    chosen = [(name, schemas[choose(what, name, list(schemas))]) for name in names]
+    chosen = [(name, schemas[choose_entry(what, name, list(schemas))]) for name in names]
     options, known = given(arguments, option_names(schemas.values())), option_names(schema for _, schema in chosen)
     return [
         (name, {key: value for key, value in options.items() if key in schema.model_fields or key not in known})

@@ -14,12 +14,12 @@ def main(path: str) -> None:
     from panelboot.pipeline.execute import controller, launch
     from panelboot.pipeline.slurm import submit
     from panelboot.pipeline.store.folder import Folder
-    from panelboot.studies.study import load_study
 
     job = submit.Submission.model_validate_json(Path(path).read_bytes())
     folder, (profile, _) = Folder(job.out), launch.locate_profile(job.settings.mode)
     try:
-        controller.run_workflow(load_study(job.study), folder, job.settings, profile, job.force, job.dated)
+        job, study = submit.start(job)
+        controller.run_workflow(study, folder, job.settings, profile, job.force, job.dated)
     except KeyboardInterrupt:
         if received != [signal.SIGUSR1]:
             raise

@@ -5,7 +5,7 @@ import signal
 
 import panelboot
 from panelboot import bundle
-from panelboot.cli import stop_once_on
+from panelboot.cli import add_code_flag, stop_once_on
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_study_arguments(parser: argparse.ArgumentParser, nargs: str | None = None) -> None:
     studies = ", ".join(bundle.shipped("workflow/studies", ".yaml"))
     parser.add_argument("study", metavar="STUDY", nargs=nargs, help=f"a study file, or a shipped study: {studies}")
+    add_code_flag(parser)
     parser.add_argument("--out", metavar="DIR", help="where results go (default: results/STUDY)")
     parser.add_argument("--cores", metavar="N", type=int, help="the most cores in use at once")
     parser.add_argument("--ranks", metavar="N", type=int, help="MPI ranks in each shard")

@@ -33,6 +33,11 @@ def main(round_number: str, step: str, *arguments: str) -> None:
             from panelboot.pipeline.store.gather import gather
 
             gather(round_, int(arguments[0]))
+        elif step == "review":
+            from panelboot.pipeline.plan.planner import review_plan
+
+            review_plan(round_, int(arguments[0]))
+            rounds.mark_done(round_, f"review-{arguments[0]}", {}, time.perf_counter() - began)
         elif step == "measure":
             from panelboot.benchmark.suite import measure
 
@@ -55,7 +60,7 @@ def _run(round_: Round, step: str) -> dict[str, str]:
         case "tables":
             from panelboot.pipeline.store.tables import write_tables
 
-            write_tables(round_)
+            write_tables(round_.draft)
         case "report":
             from panelboot.pipeline.store.publish import publish
             from panelboot.report.page import write_report

@@ -29,6 +29,7 @@ def main(arguments: argparse.Namespace) -> None:
     from panelboot.pipeline.slurm import submit
     from panelboot.pipeline.slurm.site import load_site
     from panelboot.pipeline.store.folder import Folder
+    from panelboot.plugins.loading import code_paths
 
     slurm.require()
     if arguments.list:
@@ -49,6 +50,7 @@ def main(arguments: argparse.Namespace) -> None:
     job = submit.submit(
         submit.Submission(
             study=bundle.locate_study(arguments.study),
+            code=tuple(code_paths(arguments.code)),
             out=folder.path,
             settings=launch.choose_settings(request, "allocation" if arguments.allocation else "slurm", site),
             force=arguments.force,

@@ -28,7 +28,7 @@ from panelboot.diagnostics.time_series import longest_runs
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.sieve import SIEVE_SCHEMES
 from panelboot.inference.finding import Finding
-from panelboot.options import Options, choose, parse
+from panelboot.options import Options, choose_entry, parse
 from panelboot.stats.cross_dependence import WEAK_DEPENDENCE
 
 _UNCORRELATED = "the units' errors are uncorrelated"
@@ -123,5 +123,5 @@ DIAGNOSTICS: dict[str, Diagnostic] = {
 
 def resolve_diagnostic(name: object, options: Mapping[str, object]) -> Check:
     """With its options validated."""
-    diagnostic = DIAGNOSTICS[name := choose("diagnostic", name, list(DIAGNOSTICS))]
+    diagnostic = DIAGNOSTICS[name := choose_entry("diagnostic", name, list(DIAGNOSTICS))]
     return Check(name, parse(diagnostic.options_type, dict(options), f"Options of {name}"))

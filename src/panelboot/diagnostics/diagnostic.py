@@ -1,7 +1,7 @@
 """What a diagnostic provides, and the draws of its statistics."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from panelboot.diagnostics.assumptions import Assumption
 from panelboot.errors import OptionError
@@ -24,7 +24,13 @@ class Diagnostic(NamedTuple):
     rows: Callable[[Design], Design] | None = None  # chooses those that it can use
     # Samples that resemble a real panel but obey the null: from the check, the design and `fixed_regressors`.
     null_process: "Callable[[Check, Design, bool], Process] | None" = None
-    revision: int = 1  # Raise it with any change to the numbers, so that studies compute them again.
+    revision: int | str = 1  # Raise it with any change to the numbers, so that studies compute them again.
+
+
+class CarriesDiagnostic(Options):
+    """The options of a diagnostic that ranks do not have in their registry."""
+
+    diagnostic: ClassVar[Diagnostic]
 
 
 class Check(NamedTuple):
@@ -38,7 +44,7 @@ class Check(NamedTuple):
         """Looked up by name, since ranks are sent a check and its functions cannot be pickled."""
         from panelboot.diagnostics import DIAGNOSTICS
 
-        return DIAGNOSTICS[self.name]
+        return self.options.diagnostic if isinstance(self.options, CarriesDiagnostic) else DIAGNOSTICS[self.name]
 
     @property
     def identity(self) -> object:

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from panelboot.errors import OptionError, listing
 
@@ -20,6 +22,7 @@ COLOURS = "#D55E00", "#0072B2", "#009E73", "#222222", "#CC79A7", "#E69F00", "#56
 MARKERS = "o", "s", "^", "D", "v", "P", "X"
 PAGE_WIDTH = 9  # inches
 REFERENCE_LINE: dict[str, Any] = {"color": "#777777", "linestyle": "--", "linewidth": 1}
+BAND: dict[str, Any] = {"color": "#777777", "alpha": 0.15, "linewidth": 0}
 HOLLOW: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markersize": 7}
 
 _SUFFIXES = ".pdf", ".png", ".svg"
@@ -48,8 +51,8 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_figure(height: float) -> Figure:
-    return Figure(figsize=(PAGE_WIDTH, height), layout="constrained")
+def new_figure(height: float, width: float = PAGE_WIDTH) -> Figure:
+    return Figure(figsize=(min(width, PAGE_WIDTH), height), layout="constrained")
 
 
 def new_panels(count: int, height: float, extra: float = 0) -> tuple[Figure, list[Axes]]:
@@ -66,10 +69,15 @@ def series_style(index: int) -> dict[str, Any]:
 
 
 def with_legend(figure: Figure, names: list[str]) -> Figure:
-    """Name the series of error bars in the first panel."""
-    marks = [bars[0] for bars in figure.axes[0].containers]
-    figure.legend(marks, names, loc="outside upper center", ncols=min(len(marks), 4))
+    """Name the series that were drawn in the styles of `series_style`."""
+    marks = [Line2D([], [], linewidth=1, **series_style(index)) for index in range(len(names))]
+    across = max(int(figure.get_figwidth() / (0.7 + 0.075 * max(map(len, names)))), 1)
+    figure.legend(marks, names, loc="outside upper center", ncols=min(len(names), across))
     return figure
+
+
+def wrapped(title: str, width: int) -> str:
+    return textwrap.fill(title, width, break_long_words=False, break_on_hyphens=False)
 
 
 def pdf(figure: Figure) -> bytes:

@@ -15,7 +15,7 @@ from panelboot.estimators.static.parks import Parks
 from panelboot.estimators.static.parks_comparators import ParksKnown, ParksPcse
 from panelboot.estimators.static.prais import Fgls, Pcse
 from panelboot.inference.model import Estimator, Model
-from panelboot.options import choose, parse
+from panelboot.options import choose_entry, parse
 
 _STATIC = Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse
 _OTHERS = AndersonHsiao, Gmm, MeanGroup, Cce, CsDl, CsArdl, CsEcm, Dols, Vecm, Selection, Lsdvc, Fglsdv
@@ -28,5 +28,5 @@ def estimator_names(in_study: bool = False) -> list[str]:
 
 def resolve_estimator(name: object, options: Mapping[str, object], in_study: bool = False) -> Estimator:
     """With its options validated."""
-    model = ESTIMATORS[choose("estimator", name, estimator_names(in_study))]
+    model = ESTIMATORS[choose_entry("estimator", name, estimator_names(in_study))]
     return Estimator(model, parse(model.options_type, dict(options), f"Options of {model.name}"))

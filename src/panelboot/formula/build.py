@@ -1,7 +1,6 @@
 """Evaluate a formula on a panel, which gives its design."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -108,25 +107,6 @@ def _lags_of_outcome(
                 "lag(), or else instruments, bootstraps and diagnostics will mislead."
             )
     return lags, notes
-
-
-class DesignTemplate:
-    """Makes a formula's design for many panels that have the same rows and other values, much faster than anew."""
-
-    def __init__(self, formula: str, panel: Panel) -> None:
-        self._first, parsed = build_design(formula, panel), parsed_formula(formula)
-        plain = all(term == "Intercept" or term in parsed.factors for term in self._first.terms)
-        self._variables = {parsed.outcome.text: parsed.outcome, **parsed.factors} if plain else None
-        self._outcome = parsed.outcome.text
-
-    def filled(self, panel: Panel) -> Design:
-        first = self._first
-        if self._variables is not None:
-            values = {name: np.asarray(evaluate(variable, panel), float) for name, variable in self._variables.items()}
-            if np.array_equal(complete := ~np.isnan(sum(values.values())), first._kept):
-                x = np.column_stack([values.get(term, np.ones(len(complete)))[complete] for term in first.terms])
-                return replace(first, y=values[self._outcome][complete], x=x, _whole=panel)
-        return build_design(first.formula, panel)
 
 
 def as_formula(text: str) -> str:

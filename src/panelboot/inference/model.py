@@ -50,9 +50,10 @@ class Model(ABC):
     name: ClassVar[str]
     title: ClassVar[str] = ""
     options_type: ClassVar[type[Options]] = Options
-    revision: ClassVar[int] = 1  # Raise it with any change to the numbers, so that studies compute them again.
+    revision: ClassVar[int | str] = 1  # Raise it with any change to the numbers, so that studies compute them again.
     default_scheme: ClassVar[str] = "none"  # Only a scheme whose size has been measured may be the default.
     study_only: ClassVar[bool] = False
+    is_own_code: ClassVar[bool] = False  # whether a user wrote it
 
     residual_degrees: int | None = None  # for t and F tests; without them, tests are normal and chi-square
 

@@ -76,3 +76,8 @@ def se_ratio(std_errors: Floats, estimates: Floats) -> Measured:
     squares = (estimates - estimates.mean()) ** 2
     ratio = float(std_errors.mean() / estimates.std(ddof=1))
     return Measured(ratio, ratio * mean(std_errors / std_errors.mean() - squares / (2 * squares.mean())).mc_se)
+
+
+def overconfidence(std_errors: Floats, estimates: Floats) -> Measured:
+    """Beck and Katz's: the true standard error over the root mean square of the reported ones."""
+    return rmse_ratio(estimates - estimates.mean(), std_errors) if len(estimates) > 1 and std_errors.any() else UNKNOWN

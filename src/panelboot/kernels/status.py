@@ -6,6 +6,7 @@ NOT_FINITE = 2
 NOT_CONVERGED = 3
 NO_VARIANCE = 4
 REFUSED = 5
+RAISED = 6
 COLLINEAR_UNIT = 10
 
 CAUSES = {
@@ -14,5 +15,6 @@ CAUSES = {
     NOT_CONVERGED: "the iterations did not converge",
     NO_VARIANCE: "an estimated variance is not positive",
     REFUSED: "the method refused the sample",
+    RAISED: "a function of your own raised an exception",
     COLLINEAR_UNIT: "a unit's regressors are collinear with the averages, or an average has no values",
 }

@@ -12,6 +12,7 @@ from panelboot.studies.stored import StoredExperiment
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_TERMS_WITH_CURVES = 3  # unless the study asks for curves
 _ACCURACY = "bias", "median_bias", "sd", "rmse"
 _INFERENCE = (
     "se_ratio",
@@ -25,8 +26,8 @@ _INFERENCE = (
 
 class EstimationSection(Section):
     def __init__(self, experiment: StoredExperiment, table: pd.DataFrame) -> None:
-        self._averaged = experiment.details.average_over
-        super().__init__(experiment, _averaged(table, self._averaged) if self._averaged else table)
+        self._averaged, shared = experiment.details.average_over, experiment.details.common_random_numbers
+        super().__init__(experiment, _averaged(table, self._averaged, shared) if self._averaged else table)
 
     def finding(self) -> str:
         by_term = self.measure("bias").groupby("term", sort=False)
@@ -36,10 +37,11 @@ class EstimationSection(Section):
     def summary(self) -> Table:
         rows = self.measure("bias").drop_duplicates([key for key in [*self.keys, "method"] if key != "term"])
         notes = [
-            f"{rows['replications'].max():,} replications a cell. Failed fits, which are left out: "
+            f"{self.replications_note(rows)} a cell. Failed fits, which are left out: "
             f"{rows['failed'].sum():,}. The tidy table has each figure's Monte Carlo error.",
             *([f"Figures are means over {self._averaged}; the tidy table has each."] if self._averaged else []),
             *self.published_note(),
+            *self.effort_notes(),
         ]
         return self._by_measure(_ACCURACY, Rounded, f"{self.experiment.name}: bias and precision", notes)
 
@@ -62,6 +64,11 @@ class EstimationSection(Section):
             if len(own := self.with_published(coverage).assign(method=drawn)[coverage["term"] == term]):
                 nominal = 1 - self.experiment.details.level
                 yield f"How often intervals cover the true {term}. {bars}", self._dots(own, "coverage", nominal)
+        ideals = {"bias": 0, "rmse": None, "coverage": 1 - self.experiment.details.level}
+        terms = list(self.table.groupby("term", sort=False))
+        slopes = [own for own in terms if own[0] != "Intercept"][:_MOST_TERMS_WITH_CURVES] or terms
+        for term, rows in slopes if self.experiment.details.curves is None else terms:
+            yield from self.grid_figures(f"The bias, RMSE and asymptotic coverage of {term}", rows, ideals)
 
     def _by_measure(self, names: tuple[str, ...], number: type[float], title: str, notes: list[str]) -> Table:
         rows = self.with_published(self.table[self.table["measure"].isin(names)])
@@ -88,13 +95,14 @@ class EstimationSection(Section):
         return plots.with_legend(figure, methods)
 
 
-def _averaged(table: pd.DataFrame, axis: str) -> pd.DataFrame:
-    """The mean of each measure over one axis of the grid, whose cells are independent."""
+def _averaged(table: pd.DataFrame, axis: str, share_numbers: bool) -> pd.DataFrame:
+    """The mean of each measure over one axis of the grid. Where cells share random numbers, its error is a bound."""
+    power = 1 if share_numbers else 2
     keys = [column for column in table.columns[: list(table).index("value")] if column != axis]
     groups = table.groupby(keys, sort=False, dropna=False)
     return groups.agg(
         value=("value", lambda values: values.mean(skipna=False)),
-        mc_se=("mc_se", lambda errors: (errors**2).sum(skipna=False) ** 0.5 / len(errors)),
+        mc_se=("mc_se", lambda errors: (errors**power).sum(skipna=False) ** (1 / power) / len(errors)),
         replications=("replications", "max"),
         failed=("failed", "sum"),
     ).reset_index()

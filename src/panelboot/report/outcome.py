@@ -1,71 +1,165 @@
-"""What `run` returns."""
+"""What `run` and `load` return."""
 
+import html
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 
 import pandas as pd
 
+from panelboot.data.panel import Panel
 from panelboot.display.progress import duration
 from panelboot.display.table import ShownAsTable, Table
+from panelboot.errors import DataError, OptionError, listing
+from panelboot.options import choose, parse
 from panelboot.pickles import Recorded
 from panelboot.pipeline.plan.shards import Plan
 from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.store.folder import Folder
-from panelboot.pipeline.store.results import Results, open_results
-from panelboot.pipeline.store.tables import read_table
-from panelboot.report.coefficients import CoefficientsSection
-from panelboot.report.estimation import EstimationSection
+from panelboot.pipeline.store.results import Results
+from panelboot.pipeline.store.tables import read_table, table_bytes
+from panelboot.plugins.loading import Files
+from panelboot.public import public
+from panelboot.report.failures import exceptions_table
 from panelboot.report.overview import overview
-from panelboot.report.rejection import RejectionSection
-from panelboot.report.section import Section
-from panelboot.report.which_estimator import ComparisonSection
-
-# A kind that is not listed gets the plain Section.
-SECTIONS: dict[str, type[Section]] = {
-    "rejection": RejectionSection,
-    "bootstrap": CoefficientsSection,
-    "comparison": ComparisonSection,
-    "estimation": EstimationSection,
-}
-
-
-def sections(folder: Folder, results: Results) -> list[Section]:
-    return [SECTIONS.get(e.kind, Section)(e, read_table(folder.table(e.name))) for e in results.experiments]
+from panelboot.report.sections import section_of
+from panelboot.report.stored.inputs import choose_cells, remade_sample
+from panelboot.report.stored.opening import folder_of, opened, partial_notice
+from panelboot.studies.layout import Layout
+from panelboot.studies.replications import tidy_replications
+from panelboot.studies.stored import StoredExperiment
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StudyResults(Recorded):
-    """A finished study.
+    """A study's results, from `run` or `load`.
 
     Attributes:
         folder: Where its files are.
         report: The path of its HTML report.
+        partial: Empty if the study is finished, and otherwise a sentence on how much of it these results have.
     """
 
     folder: Path
     report: Path
     _frames: dict[str, pd.DataFrame]
     _summaries: tuple[Table, ...]
+    partial: str = ""
+    _source: Path | None = None
+    _study_hash: str = ""
 
     @staticmethod
     def read(folder: Folder) -> "StudyResults":
-        with open_results(folder.results) as results:
-            parts = sections(folder, results)
-            frames = {part.experiment.name: part.table for part in parts}
-            summaries = *(part.summary() for part in parts), overview(parts)
-            return StudyResults(folder.path, folder.report, frames, tuple(filter(None, summaries)))
+        return load_results(folder.results)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each experiment's tidy table, by name."""
         return {name: frame.copy() for name, frame in self._frames.items()}
 
+    @public
+    def table(
+        self,
+        experiment: str,
+        *,
+        rows: str | Sequence[str] = (),
+        columns: str | Sequence[str] = "method",
+        measures: str | Sequence[str] = (),
+        where: Mapping[str, object] | None = None,
+        digits: int = 3,
+        errors: bool = False,
+        title: str = "",
+    ) -> Table:
+        """An experiment's measures in a table for a paper, which `save` writes as LaTeX, Markdown, HTML or CSV.
+
+        Args:
+            rows, columns: Columns of the tidy table, such as "periods", "method" or "measure". Whatever else varies
+                is added to the rows.
+            measures: Those to show, in order; by default, all.
+            where: Only the rows with these values, such as {"term": "x", "units": [10, 20]}.
+            digits: How many decimals to show.
+            errors: Give each figure's Monte Carlo error in parentheses.
+        """
+        given = {name: value for name, value in locals().items() if name in Layout.model_fields and value is not None}
+        tidy = self._frames[choose("experiment", experiment, list(self._frames))]
+        return parse(Layout, given, "table").table(tidy, experiment, [self.partial] if self.partial else [])
+
+    @public
+    def replications(self, experiment: str, /, **cell: object) -> pd.DataFrame:
+        """All that was stored, with a row for each replication and each test, method and term.
+
+        Args:
+            **cell: Only the cells with these values, such as periods=20.
+        """
+        with self._opened(experiment) as (_, stored):
+            cells = [own for own in choose_cells(stored, cell) if not own.details.intervals_of]
+            return pd.concat(map(tidy_replications, cells), ignore_index=True)
+
+    @public
+    def sample(
+        self,
+        experiment: str,
+        /,
+        replication: int,
+        *,
+        code: Files = None,
+        study: str | os.PathLike[str] | None = None,
+        **cell: object,
+    ) -> Panel:
+        """The panel of one replication, made again from its seed.
+
+        Args:
+            replication: Its number, from 0.
+            code: The file that defines the process, if it is your own and is not defined in this process.
+            study: The study file, if it has moved with its data since it ran.
+            **cell: Enough values to choose one cell, such as units=10, periods=20.
+        """
+        with self._opened(experiment) as (results, stored):
+            if stored.kind == "bootstrap":
+                raise OptionError(f"{experiment} has one panel, and its replications are draws. Use `replications`.")
+            first, *others = choose_cells(stored, cell)
+            if open_keys := listing(
+                key for key in first.values if any(o.values[key] != first.values[key] for o in others)
+            ):
+                raise OptionError(f"Several cells of {experiment} are left. Choose one by its {open_keys}.")
+            count = stored.details.replications if results.partial else first.replications
+            if not isinstance(replication, Integral) or not 0 <= replication < count:
+                raise OptionError(f"The cell has no replication {replication!r}. Choose from 0 to {count - 1}.")
+            place = None if study is None else Path(study).expanduser()
+            return remade_sample(results, Folder(self.folder), experiment, first, int(replication), code, place)
+
+    @contextmanager
+    def _opened(self, experiment: str) -> Iterator[tuple[Results, StoredExperiment]]:
+        choose("experiment", experiment, list(self._frames))
+        with opened(self._source or Folder(self.folder).results) as results:
+            found = [own for own in results.experiments if own.name == experiment]
+            if not found or self._study_hash not in ("", results.file.attrs["study_hash"]):
+                raise DataError(f"Another run has replaced the results in {self.folder}. Load them again.")
+            yield results, found[0]
+
     def __repr__(self) -> str:
-        return "\n\n".join([*(table.text() for table in self._summaries), f"Report: {self.report}"])
+        is_drawn = not (self.partial and self._source == self.folder)
+        ending = [self.partial, f"Report: {self.report}" * is_drawn]
+        return "\n\n".join([*(table.text() for table in self._summaries), *filter(None, ending)])
 
     def _repr_html_(self) -> str:
-        return "\n".join(table.html() for table in self._summaries)
+        notice = [f"<p><b>{html.escape(self.partial)}</b></p>"] if self.partial else []
+        return "\n".join([*notice, *(table.html() for table in self._summaries)])
+
+
+def load_results(path: Path) -> StudyResults:
+    folder = folder_of(path)
+    with opened(path) as results:
+        parts = [section_of(own, read_table(table_bytes(results, own, folder))) for own in results.experiments]
+        shown = [table for p in parts for table in (p.summary(), exceptions_table(p.experiment.name, p.failures))]
+        frames, summaries = {p.experiment.name: p.tidy for p in parts}, tuple(filter(None, [*shown, overview(parts)]))
+        is_snapshot = results.path.parent != folder.path
+        source, identity = path if is_snapshot else results.path, results.file.attrs["study_hash"]
+        return StudyResults(folder.path, folder.report, frames, summaries, partial_notice(results), source, identity)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

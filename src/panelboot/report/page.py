@@ -1,5 +1,6 @@
 """Write report.html, one file that opens offline, and each figure and table in it as a file for a paper."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +13,11 @@ from panelboot.display.table import Table
 from panelboot.pipeline.store.files import write_bytes
 from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.results import open_results
-from panelboot.report.outcome import sections
+from panelboot.report.failures import commonest
 from panelboot.report.overview import overview
 from panelboot.report.section import Section
+from panelboot.report.sections import sections
+from panelboot.report.stored.opening import partial_notice
 
 
 class _SavedFigure(NamedTuple):
@@ -29,18 +32,23 @@ def write_report(folder: Folder) -> None:
         loader=jinja2.PackageLoader("panelboot.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     # Tables and figures escape their own labels.
-    environment.filters.update(table=lambda table: Markup(table.html()), duration=duration, settings=_settings)
+    environment.filters.update(
+        table=lambda table: Markup(table.html()), duration=duration, settings=_settings, commonest=commonest
+    )
     with open_results(folder.results) as results, plots.styled():
         parts = sections(folder, results)
-        figures = [_save_figures(section, folder) for section in parts]
+        partial, specs = partial_notice(results), {keys["name"]: keys for keys in results.study["experiments"]}
+        figures = [_save_figures(section, folder, bool(partial)) for section in parts]
         for section in parts:
-            _save_tables(section, folder)
+            _save_tables(section, folder, [partial] if partial else [])
         page = environment.get_template("page.html").render(
             study=results.study,
-            parts=list(zip(results.study["experiments"], parts, strict=True)),
+            parts=[(specs[section.experiment.name], section) for section in parts],
+            partial=partial,
+            code=results.code,
             overview=overview(parts),
             figures=figures,
-            versions=results.versions,
+            versions=results.versions | results.machine,
             about=results.file.attrs,
             seconds=results.file["timings"].attrs["kernels"],
         )
@@ -51,10 +59,12 @@ def _settings(keys: dict[str, object]) -> str:
     return ", ".join(f"{name}: {value}" for name, value in keys.items() if value is not None)
 
 
-def _save_figures(section: Section, folder: Folder) -> list[_SavedFigure]:
+def _save_figures(section: Section, folder: Folder, is_partial: bool) -> list[_SavedFigure]:
     saved = []
     for number, (caption, figure) in enumerate(section.figures(), 1):
         file = Path("figures", f"{section.experiment.name}-{number}.pdf")
+        if is_partial:  # A figure may travel without its page.
+            figure.supxlabel("Partial results", fontsize=8, color=plots.COLOURS[0])
         write_bytes(folder.path / file, plots.pdf(figure))
         figure.set_layout_engine("none")  # Laying it out once is enough, and is most of the work.
         share = round(100 * figure.get_figwidth() / plots.PAGE_WIDTH)
@@ -62,13 +72,16 @@ def _save_figures(section: Section, folder: Folder) -> list[_SavedFigure]:
     return saved
 
 
-def _save_tables(section: Section, folder: Folder) -> None:
-    shown = [section.summary(), *section.further_tables()]
-    tidy = Table(list(section.table.columns), list(section.table.itertuples(index=False)), section.experiment.name)
-    texts = {
-        ".tex": "\n\n".join(table.latex() for table in shown),
-        ".md": "\n\n".join(table.markdown() for table in shown),
-        ".json": tidy.json(),
-    }
-    for suffix, text in texts.items():
-        write_bytes(folder.table(section.experiment.name).with_suffix(suffix), f"{text}\n".encode())
+def _save_tables(section: Section, folder: Folder, notes: list[str]) -> None:
+    """The author's own tables also get a file each, for a paper to include."""
+    name, tidy = section.experiment.name, section.tidy
+    shown = [section.summary(), *section.further_tables(), *section.level_tables()]
+    files = {folder.table(name): [*shown, *section.chosen_tables]}
+    for number, table in enumerate(section.chosen_tables, 1):
+        files[folder.table(name).with_suffix("") / f"table-{number}.csv"] = [table]
+    for path, tables in files.items():
+        noted = [replace(table, notes=[*table.notes, *notes]) for table in tables]
+        for suffix, form in (".tex", Table.latex), (".md", Table.markdown):
+            write_bytes(path.with_suffix(suffix), ("\n\n".join(map(form, noted)) + "\n").encode())
+    text = Table(list(tidy.columns), list(tidy.itertuples(index=False)), name, notes).json()
+    write_bytes(folder.table(name).with_suffix(".json"), f"{text}\n".encode())

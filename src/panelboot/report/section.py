@@ -1,29 +1,34 @@
 """What each kind of experiment contributes to a report."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from panelboot.display.table import Exact, Table
-from panelboot.errors import listing
-from panelboot.studies.procedures.refusals import count_refusals
+from panelboot.errors import OptionError, listing
+from panelboot.report.failures import Failure, failures
+from panelboot.studies.layout import Layout
+from panelboot.studies.sources import table_value
 from panelboot.studies.stored import StoredCell, StoredExperiment
+from panelboot.studies.tidy import shortfall
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-_MOST_REASONS_SHOWN = 5
 
 
 class Section:
     """As it stands, it shows any kind's tidy table. A kind with more to say has a subclass."""
 
     def __init__(self, experiment: StoredExperiment, table: pd.DataFrame) -> None:
-        self.experiment, self.table = experiment, table
+        self.experiment, self.tidy = experiment, table
+        if len(experiment.details.levels) > 1:  # All but one table speak of the main level.
+            table = table[table["level"].fillna(experiment.details.level) == experiment.details.level].drop(
+                columns="level"
+            )
+        self.table = table
         # The columns that name a row, but for its method.
         self.keys = [column for column in table.columns[: list(table).index("measure")] if column != "method"]
 
@@ -36,15 +41,51 @@ class Section:
         """The main table, which the command line prints too."""
         table, labels = self.table, list(self.table.columns[: list(self.table).index("measure")])
         notes = [
-            f"{table['replications'].max():,} replications a cell, of which at most {table['failed'].max():,} failed. "
+            f"{self.replications_note(table)} a cell, of which at most {table['failed'].max():,} failed. "
             "The tidy table has each figure's Monte Carlo error.",
             *self.published_note(),
+            *self.effort_notes(),
         ]
         rows, names = self.with_published(table), list(table["measure"].unique())
         return self.crosstab(rows, labels, "measure", names, float, self.experiment.name, notes)
 
     def further_tables(self) -> Iterator[Table]:
         return iter(())
+
+    def level_tables(self) -> list[Table]:
+        if len(self.experiment.details.levels) < 2:
+            return []
+        layout = Layout(columns=["level"], title=f"{self.experiment.name}: at each level")
+        return [layout.table(self.tidy.dropna(subset="level"), self.experiment.name)]
+
+    @cached_property
+    def chosen_tables(self) -> list[Table]:
+        """Those that the author has laid out. One that asks for what is not there must not cost the whole report."""
+        tables = []
+        for number, keys in enumerate(self.experiment.details.tables, 1):
+            try:
+                tables.append(Layout(**keys).table(self.tidy, self.experiment.name))
+            except OptionError as error:
+                remedy = "If the study is finished, correct it and run it again, which simulates nothing."
+                tables.append(Table(["problem"], [[str(error)]], f"Table {number} could not be made", [remedy]))
+        return tables
+
+    def parameters(self) -> dict[str, str]:
+        """Every one of the dgp's, defaults too, each with all the values that it takes."""
+        cells = self.experiment.cells
+        taken = {
+            name: dict.fromkeys(table_value(own.details.dgp[name]) for own in cells) for name in cells[0].details.dgp
+        }
+        return {name: listing(values, most=20) for name, values in taken.items()}
+
+    def grid_figures(
+        self, subject: str, rows: pd.DataFrame, ideals: Mapping[str, float | None], axes: Sequence[str] | None = None
+    ) -> Iterator[tuple[str, "Figure"]]:
+        """Of these measures, by default over any axis of the grid."""
+        from panelboot.report.figures.curves import Grid
+
+        axes = [key for key in self.keys if key not in ("test", "term")] if axes is None else axes
+        return Grid(rows, self.keys, ideals).figures(subject, self.experiment.details.curves, axes)
 
     def figures(self) -> Iterator[tuple[str, "Figure"]]:
         """Each with its caption."""
@@ -59,7 +100,32 @@ class Section:
         cells = self.experiment.cells
         notes = (f"{_size(cell)}{note}" for cell in cells for note in cell.details.notes)
         simulated = (f"{c.values.get('test', 'Truth')}: {c.details.simulated}" for c in cells if c.details.simulated)
-        return list(dict.fromkeys([*simulated, *notes, *self._refusals()]))
+        return list(dict.fromkeys([*simulated, *notes]))
+
+    @cached_property
+    def failures(self) -> list[Failure]:
+        return failures(self.experiment)
+
+    def effort_notes(self) -> list[str]:
+        """On what `precision` and `early_stopping` have saved, and at what price."""
+        experiment, notes = self.experiment, []
+        if precision := experiment.details.precision:
+            asked = listing(f"{error:g} for {name}" for name, error in precision.items())
+            short = sum(shortfall(experiment, cell) > 1 for cell in experiment.cells)
+            missed = f"{short} cell(s) have not reached it, with at most {experiment.details.replications:,} allowed."
+            notes.append(
+                f"Replications were added until a Monte Carlo error of {asked}. {missed * bool(short)}".strip()
+            )
+        if stopping := listing(dict.fromkeys(name for cell in experiment.cells for name in cell.details.stopping)):
+            notes.append(
+                f"The draws of {stopping} stopped once a test could no longer reject, which changes no decision. "
+                "Critical values, shares of failed draws and size-adjusted rates need every draw, and are left out."
+            )
+        return notes
+
+    def replications_note(self, rows: pd.DataFrame) -> str:
+        fewest, most = rows["replications"].min(), rows["replications"].max()
+        return f"{most:,} replications" if fewest == most else f"{fewest:,} to {most:,} replications"
 
     def measure(self, name: str) -> pd.DataFrame:
         return self.table[self.table["measure"] == name]
@@ -128,7 +194,7 @@ class Section:
         marks = {"periods": "T=", "units": "N=", "test": ""}
         names = [
             ", ".join(f"{marks.get(key, key + '=')}{value}" for key, value in zip(keys, row, strict=True))
-            for row in rows[keys].itertuples(index=False)
+            for row in rows[keys].to_numpy(object).tolist()
         ]
         return pd.Series(names, rows.index)
 
@@ -142,17 +208,6 @@ class Section:
         known = {*keys, "replications", *self.table["measure"]}
         if unknown := list(dict.fromkeys(name for row in rows for name in row if name not in known)):
             yield f"These published columns name no measure of this experiment: {listing(unknown)}."
-
-    def _refusals(self) -> Iterator[str]:
-        counts: Counter[tuple[str, str]] = Counter()
-        for cell in self.experiment.cells:
-            if "refusal" in cell.arrays:
-                for (column, reason), count in count_refusals(cell.arrays["refusal"]).items():
-                    counts[cell.details.refusers[column], reason] += count
-        shown = counts.most_common(_MOST_REASONS_SHOWN)
-        yield from (f"{name} refused {count:,} sample(s): {reason}" for (name, reason), count in shown)
-        if rest := counts.total() - sum(count for _, count in shown):
-            yield f"results.h5 has the reasons for {rest:,} further refusal(s)."
 
 
 def _size(cell: StoredCell) -> str:

@@ -65,8 +65,9 @@ class ComparisonSection(Section):
         notes = [
             f"Efficiency is the root mean squared error, with {self.efficiency.columns[0]} as 100; lower is better. "
             f"The gap is the distance of coverage from {1 - self.level:g}. Failed replications are left out.",
-            f"{self.table['replications'].max():,} replications a design; Monte Carlo errors in one are at most "
+            f"{self.replications_note(self.table)} a design; Monte Carlo errors in one are at most "
             f"{largest['efficiency']:.1f} for efficiency and {largest['coverage']:.3f} for coverage.",
+            *self.effort_notes(),
         ]
         return Table(columns, rows, f"{self.experiment.name}: means over the designs that each method can fit", notes)
 
@@ -84,6 +85,9 @@ class ComparisonSection(Section):
         if len(self.efficiency) > 1:
             yield self._by_design(self.efficiency, float, "Efficiency")
             yield self._by_design(self.coverage, Rate, "Coverage")
+        if len(self.measure("overconfidence")):  # The first release's tables lack it.
+            title = "Overconfidence: the true standard error, with the reported one as 100"
+            yield self._by_design(self._wide("overconfidence"), float, title)
 
     def figures(self) -> Iterator[tuple[str, "Figure"]]:
         if self.ratio.nunique() > 1:
@@ -94,6 +98,9 @@ class ComparisonSection(Section):
             )
             yield caption, self._efficiency_figure(efficiency)
         yield "Coverage in each design. The dashed line is the nominal level.", self._coverage_figure()
+        ideals = {"efficiency": 100, "overconfidence": 100, "coverage": 1 - self.level}
+        parameters = [key for key in self.keys if key in self.experiment.cells[0].details.dgp]
+        yield from self.grid_figures("Efficiency, overconfidence and coverage", self.table, ideals, parameters)
 
     def notes(self) -> list[str]:
         """Why a method is left out is much the same in every design, so one reason stands for all."""
@@ -102,7 +109,7 @@ class ComparisonSection(Section):
         reasons = {name: why for own in reversed(details) for name, why in own.left_out.items()}
         counts = {name: sum(name in own.left_out for own in details) for name in reasons}
         left_out = (f"{m} is left out of {counts[m]} design(s). In the first: {reasons[m]}" for m in reasons)
-        return [*filter(None, [details[0].simulated]), *others, *left_out, *self._refusals()]
+        return [*filter(None, [details[0].simulated]), *others, *left_out]
 
     def _wide(self, measure: str) -> pd.DataFrame:
         """Designs by methods, both in the study's order."""

@@ -1,14 +1,15 @@
 """Processes: what makes a study's samples, and knows what is true of them."""
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from panelboot.errors import EstimationError, listing
+from panelboot.errors import CodeError, DataError, EstimationError, PanelbootError, WrongReturn, listing
 from panelboot.formula.design import Design
 from panelboot.formula.lags import plain_lags, require_plain_lags
 from panelboot.kernels.cce.wild import change_outcome
@@ -20,6 +21,12 @@ from panelboot.stats.series.autoregression import largest_roots
 from panelboot.typing import Floats, Indices
 
 GIVE_A_TRUTH = "Give the experiment a model or a dgp as its truth"
+# What a sample may meet by chance. Any other error is in the call or the study file.
+SAMPLE_ERRORS = EstimationError, DataError, np.linalg.LinAlgError
+_TRIALS = 5
+_TRIALS_OF_OWN_CODE = 30  # How often a new method fails may be the very thing under study.
+
+Tried = TypeVar("Tried")
 
 
 class Sample(NamedTuple):
@@ -41,6 +48,8 @@ class Process(ABC):
         notes: What else a reader of the study should know.
     """
 
+    is_own_code: ClassVar[bool] = False  # whether a user wrote it
+
     seed: int = 0
     identity: object = None
     panel_hash: str = ""
@@ -52,10 +61,23 @@ class Process(ABC):
     @abstractmethod
     def sample(self, replication: int) -> Sample: ...
 
+    def samples(self, replications: range) -> Iterable[Sample | PanelbootError]:
+        """Each of these, or the error that came in its place, which makes it a failed replication."""
+        return map(self.sample, replications)
+
+    @cached_property
+    def example(self) -> Sample:
+        """The first sample that can be made."""
+        return first_success(self.sample)
+
     @property
     def fixed_design(self) -> Design | None:
         """The design that all samples share but for their outcomes, if they do."""
         return None
+
+    def outcomes(self, start: int, stop: int) -> Floats:
+        """(replications, the design's rows), if there is a `fixed_design`."""
+        raise NotImplementedError
 
     def largest_root(self) -> float:
         """Of the dynamics that are meant to be stable."""
@@ -82,6 +104,9 @@ class OneSample(Process):
 
     def sample(self, replication: int) -> Sample:
         return Sample(self.design, self.truth)
+
+    def outcomes(self, start: int, stop: int) -> Floats:
+        return np.broadcast_to(self.design.y, (stop - start, len(self.design.y)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +136,6 @@ class Regression(Process):
         return 0.0 if self.dynamics is None else float(largest_roots(self.dynamics[:, None]).max())
 
     def outcomes(self, start: int, stop: int) -> Floats:
-        """(replications, the design's rows)."""
         stream = Stream(self.seed, self.purpose)
         outcomes = self.mean + self.errors.simulate(INNOVATIONS[self.innovations], stream, start, stop)
         if self.dynamics is not None:
@@ -124,6 +148,9 @@ class Regression(Process):
 
     def sample(self, replication: int) -> Sample:
         return self.sample_of(self.outcomes(replication, replication + 1)[0])
+
+    def samples(self, replications: range) -> Iterable[Sample]:
+        return map(self.sample_of, self.outcomes(replications.start, replications.stop))
 
     @cached_property
     def _lags(self) -> Indices:
@@ -156,6 +183,19 @@ class Population(Process):
         by_unit = np.split(outcomes, np.cumsum(np.bincount(regression.design.unit_codes)), axis=1)
         outcome = np.concatenate([by_unit[unit][copy] for unit, copy in zip(units, copies, strict=True)])
         return replace(regression, design=regression.design.resample_units(units)).sample_of(outcome)
+
+
+def first_success(attempt: Callable[[int], Tried]) -> Tried:
+    """Its result for the first replication where it works. What fails on several in a row would fail throughout."""
+    for replication in itertools.count():
+        try:
+            return attempt(replication)
+        except WrongReturn:
+            raise
+        except SAMPLE_ERRORS as error:
+            if replication + 1 >= (_TRIALS_OF_OWN_CODE if isinstance(error, CodeError) else _TRIALS):
+                raise
+    raise AssertionError
 
 
 def lag_dynamics(design: Design, coefficients: Floats) -> Floats | None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 from numpy.typing import NDArray
 
 # Raise this with any change to which random numbers a draw or replication gets.
@@ -15,7 +16,7 @@ STREAM_VERSION = 1
 # A generator costs as much to set up as tens of draws, so consecutive draws share one.
 BLOCK = 1024
 
-# Makes the random numbers for the next so many draws, one row each. A shorter run must be a prefix of a longer one.
+# Makes the random numbers for the next so many draws, one row each. Two calls must give what one longer call would.
 Noise = Callable[[np.random.Generator, int], NDArray[Any]]
 
 
@@ -34,10 +35,41 @@ class Stream:
             parts.append(numbers[max(start - block * BLOCK, 0) :])
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
+    def reader(self, noise: Noise) -> Callable[[int], NDArray[Any]]:
+        """Gives the next so many draws at each call, where `take` would make the earlier ones again."""
+        generator, made = self.generator(), 0
+
+        def read(count: int) -> NDArray[Any]:
+            nonlocal generator, made
+            if made and made % BLOCK == 0:
+                generator = self.generator(made // BLOCK)
+            numbers = noise(generator, own := min(count, BLOCK - made % BLOCK))
+            made += own
+            return numbers if own == count else np.concatenate([numbers, read(count - own)])
+
+        return read
+
     def generator(self, block: int = 0) -> np.random.Generator:
         purpose = int.from_bytes(hashlib.sha256(self.purpose.encode()).digest()[:4])
         sequence = np.random.SeedSequence(self.seed, spawn_key=(purpose, self.replication, block))
         return np.random.Generator(np.random.PCG64(sequence))
+
+
+class _HashedSeed(ISpawnableSeedSequence):
+    def __init__(self, key: bytes) -> None:
+        self._key, self._spawned = key, 0
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> NDArray[Any]:
+        return np.frombuffer(hashlib.shake_128(self._key).digest(8 * n_words), dtype, n_words)
+
+    def spawn(self, n_children: int) -> list["_HashedSeed"]:
+        self._spawned += n_children
+        return [_HashedSeed(b"%b %d" % (self._key, at)) for at in range(self._spawned - n_children, self._spawned)]
+
+
+def quick_generator(seed: int, replication: int) -> np.random.Generator:
+    """For one sample. Seeding through numpy's own SeedSequence takes longer than drawing a small panel."""
+    return np.random.Generator(np.random.PCG64(_HashedSeed(b"%d %d" % (seed, replication))))  # type: ignore[arg-type]
 
 
 def derive_seed(*identity: object) -> int:

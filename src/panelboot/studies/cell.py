@@ -12,11 +12,12 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from panelboot.errors import PanelbootError
 from panelboot.formula.design import FORMULA_REVISION
 from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.kernels.simd.jit import WIDTH
 from panelboot.kernels.status import CAUSES
-from panelboot.simulation.process import Process, Regression, Sample
+from panelboot.simulation.process import Process, Sample
 from panelboot.simulation.streams import BLOCK, STREAM_VERSION, Stream
 from panelboot.studies.stored import CellDetails, ExperimentDetails
 from panelboot.typing import Floats
@@ -29,9 +30,10 @@ INFERENCE_REVISION = 1
 # A replication that goes through Python and pandas takes as long as about this many multiplications.
 _PYTHON_COST = 3e7
 _NUMBERS_AT_ONCE = 2**21
+_ROWS_OF_SAMPLES_AT_ONCE = 2**16  # of whole samples, which should stay in the processor's cache
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Batch:
     """Consecutive replications whose samples differ at most in their outcomes."""
 
@@ -73,8 +75,16 @@ class Procedure(ABC):
     labels: Mapping[str, Sequence[Any]] = MappingProxyType({})
 
     @abstractmethod
-    def run(self, batch: Batch) -> Arrays:
-        """A replication's result must not depend on the batch that it comes in."""
+    def run(self, batch: Batch) -> Any:
+        """Its arrays, or what `join` makes them from. A replication's result must not depend on its batch."""
+
+    def join(self, parts: Sequence[Any]) -> Arrays:
+        """The arrays of consecutive batches."""
+        return concatenated(parts)
+
+    def without_sample(self, error: PanelbootError) -> Arrays:
+        """The one row of a replication whose process failed."""
+        raise error
 
 
 class Cell:
@@ -96,9 +106,9 @@ class Cell:
             axes.setdefault(axis, {}).update(dict.fromkeys(labels))
         details = {axis: list(labels) for axis, labels in axes.items()} | details
         details["notes"] = list(dict.fromkeys([*process.notes, *details.get("notes", ())]))
-        self.details = CellDetails(process.seed, status_causes=CAUSES, simulated=process.about, **details)
-        revisions = STREAM_VERSION, FORMULA_REVISION, INFERENCE_REVISION
-        shared = revisions, process.seed, process.innovations, process.identity
+        shared = _identity(process)
+        details |= {"status_causes": CAUSES, "simulated": process.about, "process_hash": process_hash(process)}
+        self.details = CellDetails(process.seed, **details)
         self.fingerprints = [
             fingerprint(shared, process.panel_hash if own.reads_panel else "", own.identity) for own in procedures
         ]
@@ -121,13 +131,21 @@ class Cell:
         """A function from a range of replications to the arrays of each of these procedures."""
         process, procedures = replace(self.process), [self.procedures[at] for at in chosen]
         of_design: dict[Hashable, Any] = {}
+        together, singly = ([own for own in procedures if own.batched == batched] for batched in (True, False))
+        rows = len(process.example.design.y)
 
         def simulate(start: int, stop: int) -> list[Arrays]:
             parts: dict[Procedure, list[Arrays]] = {procedure: [] for procedure in procedures}
-            for batched, batch in _batches(process, range(start, stop), {own.batched for own in procedures}, of_design):
-                for procedure in (own for own in procedures if own.batched == batched):
-                    parts[procedure].append(procedure.run(batch))
-            return [{name: np.concatenate([part[name] for part in own]) for name in own[0]} for own in parts.values()]
+            for block in _blocks(range(start, stop), _NUMBERS_AT_ONCE // rows, WIDTH) if together else ():
+                assert process.fixed_design
+                sample = Sample(process.fixed_design, process.example.truth)
+                batch = Batch(process, sample, process.outcomes(block.start, block.stop), block, of_design)
+                for procedure in together:
+                    parts[procedure].append(procedure.join([procedure.run(batch)]))
+            for block in _blocks(range(start, stop), _ROWS_OF_SAMPLES_AT_ONCE // rows, 1) if singly else ():
+                for procedure, own in zip(singly, _one_by_one(process, block, singly), strict=True):
+                    parts[procedure].append(procedure.join(own))
+            return [concatenated(own) for own in parts.values()]
 
         return simulate
 
@@ -144,23 +162,35 @@ def fingerprint(*identity: object) -> str:
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def _batches(
-    process: Process, replications: range, batched: set[bool], of_design: dict[Hashable, Any]
-) -> Iterator[tuple[bool, Batch]]:
-    """Each replication once among many and once by itself, as far as there are procedures that want either."""
-    regression = process if isinstance(process, Regression) else None
-    for block in _blocks(replications, len(regression.design.y)) if regression else [replications]:
-        outcomes = regression.outcomes(block.start, block.stop) if regression else np.empty((0, 0))
-        if True in batched and process.fixed_design:
-            yield True, Batch(process, Sample(process.fixed_design, process.truth), outcomes, block, of_design)
-        for row, replication in enumerate(block if False in batched else ()):
-            sample = regression.sample_of(outcomes[row]) if regression else process.sample(replication)
-            yield False, Batch(process, sample, sample.design.y[None], range(replication, replication + 1))
+def process_hash(process: Process) -> str:
+    return fingerprint(_identity(process))
 
 
-def _blocks(replications: range, rows: int) -> Iterator[range]:
-    """Pieces that fit in memory, and that never straddle a block of random numbers."""
+def concatenated(parts: Sequence[Arrays]) -> Arrays:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts[1:] else parts[0]
+
+
+def _identity(process: Process) -> object:
+    return (STREAM_VERSION, FORMULA_REVISION, INFERENCE_REVISION), process.seed, process.innovations, process.identity
+
+
+def _one_by_one(process: Process, replications: range, procedures: Sequence[Procedure]) -> list[list[Any]]:
+    """What each procedure makes of each sample. A sample's fits are dropped before the next is fitted."""
+    parts: list[tuple[Procedure, list[Any]]] = [(procedure, []) for procedure in procedures]
+    for replication, sample in enumerate(process.samples(replications), replications.start):
+        if isinstance(sample, PanelbootError):
+            for procedure, own in parts:
+                own.append(procedure.without_sample(sample))
+            continue
+        batch = Batch(process, sample, sample.design.y[None], range(replication, replication + 1), {}, {})
+        for procedure, own in parts:
+            own.append(procedure.run(batch))
+    return [own for _, own in parts]
+
+
+def _blocks(replications: range, most: int, least: int) -> Iterator[range]:
+    """Pieces of about so many, which never straddle a block of random numbers."""
     size, start, stop = BLOCK, replications.start, replications.stop
-    while size > WIDTH and size * rows > _NUMBERS_AT_ONCE:
+    while size > max(most, least):
         size //= 2
     return itertools.starmap(range, itertools.pairwise([start, *range(start - start % size + size, stop, size), stop]))

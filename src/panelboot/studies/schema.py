@@ -17,11 +17,12 @@ from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.p_values import fewest_draws
 from panelboot.inference.truth import fitted_truth
-from panelboot.options import OneOrMore, Options, choose
+from panelboot.options import Listed, OneOrMore, Options, choose
 from panelboot.simulation.errors import INNOVATIONS
 from panelboot.simulation.process import Process
 from panelboot.simulation.streams import derive_seed
 from panelboot.studies.cell import Cell, Experiment, Procedure
+from panelboot.studies.layout import Layout
 from panelboot.studies.methods import (
     DiagnosticMethod,
     DiagnosticSpec,
@@ -33,11 +34,16 @@ from panelboot.studies.methods import (
     resolve_diagnostic_methods,
     resolve_methods,
 )
+from panelboot.studies.procedures.tests import DrawPlan
 from panelboot.studies.published import read_published
 from panelboot.studies.sources import Count, DataSpec, GridEntry, Point, data_points, dgp_points, in_words, located
-from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell
+from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, StoredExperiment
 
 Way = TypeVar("Way", Method, DiagnosticMethod)
+Level = Annotated[float, pydantic.Field(gt=0, le=0.5)]
+
+_USUAL_LEVEL = 0.05
+_FIRST_ROUND = 200  # replications, from which a cell with a `precision` first estimates its Monte Carlo errors
 
 
 class ExperimentSpec(Options):
@@ -46,6 +52,8 @@ class ExperimentSpec(Options):
     # Keys that have a meaning with only one source of samples.
     data_keys: ClassVar[tuple[str, ...]] = ()
     dgp_keys: ClassVar[tuple[str, ...]] = ()
+    measure_names: ClassVar[tuple[str, ...]] = ()
+    at_level: ClassVar[tuple[str, ...]] = ()  # how the names of those measures begin that depend on the level
 
     name: Label
     kind: str
@@ -57,8 +65,13 @@ class ExperimentSpec(Options):
     model: ModelSpec | None = None
     methods: OneOrMore[MethodSpec] | None = None
     draws: Count = 999
-    level: float = pydantic.Field(0.05, gt=0, le=0.5)
+    level: OneOrMore[Level] = [_USUAL_LEVEL]  # noqa: RUF012
     fixed_regressors: bool = False
+    tables: Listed[Layout] = []  # noqa: RUF012
+
+    @property
+    def main_level(self) -> float:
+        return _USUAL_LEVEL if _USUAL_LEVEL in self.level else self.level[0]
 
     @abstractmethod
     def cells(self, point: Point, seed: int) -> Iterator[Cell]:
@@ -68,6 +81,10 @@ class ExperimentSpec(Options):
     @abstractmethod
     def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]: ...
 
+    @staticmethod
+    def measures_across_cells(experiment: StoredExperiment) -> Iterator[tuple[StoredCell, Measure]]:
+        return iter(())
+
     def build(self, seed: int, folder: Path) -> Experiment:
         """Read the data, relative to `folder`."""
         cells: list[Cell] = []
@@ -75,19 +92,34 @@ class ExperimentSpec(Options):
             with located(in_words(point.values)):
                 cells += self.cells(point, seed)
         details = {key.name: getattr(self, key.name) for key in fields(ExperimentDetails) if hasattr(self, key.name)}
+        details |= self.details()
+        subject = "term" if cells[0].details.terms else "test" if cells[0].details.columns else None
+        keys = [key for key in dict.fromkeys([*cells[0].values, subject]) if key]
         if path := details.pop("published", None):
-            subject = "term" if cells[0].details.terms else "test" if cells[0].details.columns else None
-            keys = dict.fromkeys([*cells[0].values, subject])
-            named = [key for key in keys if key and key != details.get("average_over")]
-            details |= read_published(folder / path, named)
+            details |= read_published(folder / path, [key for key in keys if key != details.get("average_over")])
+        for number, layout in enumerate(self.tables, 1):
+            with located(f"tables[{number}]"):
+                layout.check([*keys, "method", *["level"] * (len(self.level) > 1), "measure"], self.measure_names)
         return Experiment(self.name, self.kind, tuple(cells), ExperimentDetails(**details))
+
+    def details(self) -> dict[str, Any]:
+        """Those that are not simply its keys."""
+        return {"level": self.main_level, "levels": self.level, "tables": [own.model_dump() for own in self.tables]}
+
+    def entries(self) -> set[tuple[str, str]]:
+        """The estimators, diagnostics and process that it names, each after its role."""
+        found = {("estimator", model.estimator) for model in self._models()}
+        return found | ({("process", self.dgp.name)} if self.dgp else set())
 
     def points(self, seed: int, folder: Path) -> Iterable[Point]:
         if self.dgp:
-            return dgp_points(self.dgp, self.formula, self.grid, seed, self.name)
+            common = getattr(self, "common_random_numbers", False)
+            return dgp_points(self.dgp, self.formula, self.grid, common, seed, self.name)
         assert self.data and self.formula
-        models = filter(None, [self.model, *(method.model for method in self.methods or ())])
-        return data_points(self.data.read(folder), self.formula, self.grid, [model.resolve() for model in models])
+        return data_points(self.data.read(folder), self.formula, self.grid, [own.resolve() for own in self._models()])
+
+    def _models(self) -> list[ModelSpec]:
+        return [model for model in [self.model, *(method.model for method in self.methods or ())] if model]
 
     def resolved_methods(self) -> list[Method]:
         return resolve_methods(self.model, self.methods, self.fixed_regressors)
@@ -118,12 +150,16 @@ class ExperimentSpec(Options):
             raise ValueError(f"{name!r} cannot name a file. Use up to 80 letters, digits, spaces, dots and hyphens.")
         return name
 
+    @pydantic.field_serializer("level")
+    def _one_level_as_a_number(self, levels: list[float]) -> float | list[float]:
+        return levels if len(levels) > 1 else levels[0]
+
     @pydantic.model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.draws < (fewest := fewest_draws(self.level)):
-            raise ValueError(
-                f"a test at level {self.level:g} cannot reject with {self.draws} draws. Use {fewest} or more."
-            )
+        if self.draws < (fewest := fewest_draws(least := min(self.level))):
+            raise ValueError(f"a test at level {least:g} cannot reject with {self.draws} draws. Use {fewest} or more.")
+        if len(set(self.level)) < len(self.level):
+            raise ValueError("A level is listed twice. Remove one.")
         names = [method.name for method in self.methods or ()]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"More than one method is called {repeated[0]!r}. Give each its own name.")
@@ -150,17 +186,49 @@ class SimulationSpec(ExperimentSpec):
     """An experiment whose replications are samples."""
 
     data_keys: ClassVar[tuple[str, ...]] = ("innovations",)
+    dgp_keys: ClassVar[tuple[str, ...]] = ("common_random_numbers",)
 
     replications: Count
+    precision: dict[str, Annotated[float, pydantic.Field(gt=0)]] | None = None
+    common_random_numbers: bool = False
     innovations: str = "normal"
     published: str | None = None
+    curves: Listed[str] | None = None
 
     def build(self, seed: int, folder: Path) -> Experiment:
         choose("innovations", self.innovations, list(INNOVATIONS))
-        return super().build(seed, folder)
+        for measure in self.precision or ():
+            choose("measure for precision:", measure, [name for name in self.measure_names if "adjusted" not in name])
+        experiment = super().build(seed, folder)
+        values = [cell.values for cell in experiment.cells]
+        axes = [key for key in values[0] if key != "test" and len({own[key] for own in values}) > 1]
+        for axis in (axis for axis in self.curves or () if axis not in axes):
+            hint = suggestion(axis, axes) if axes else "Leave out curves."
+            raise OptionError(f"curves names {axis!r}, which the grid does not vary. {hint}")
+        return experiment
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | {"precision": self.precision or {}}
 
     def cell(self, point: Point, process: Process, procedures: Sequence[Procedure], **details: Any) -> Cell:
-        return Cell(point.values, process, procedures, self.replications, draws=self.draws, **point.details | details)
+        count = min(self.replications, _FIRST_ROUND) if self.precision else self.replications
+        details["notes"] = [*point.notes, *details.get("notes", ())]
+        return Cell(point.values, process, procedures, count, draws=self.draws, **point.details | details)
+
+    @pydantic.field_validator("precision", mode="before")
+    @classmethod
+    def _a_number_is_for_the_first_measure(cls, given: Any) -> Any:
+        return given if given is None or isinstance(given, dict) else {next(iter(cls.measure_names), ""): given}
+
+
+class StoppingSpec(SimulationSpec):
+    """An experiment that needs only to know whether each test rejects."""
+
+    early_stopping: bool = False
+
+    @property
+    def draw_plan(self) -> DrawPlan:
+        return DrawPlan(self.draws, max(self.level) if self.early_stopping else None)
 
 
 class TestingSpec(ExperimentSpec):
@@ -168,6 +236,9 @@ class TestingSpec(ExperimentSpec):
 
     tests: Annotated[dict[Label, str], pydantic.Field(min_length=1)] | None = None
     diagnostic: OneOrMore[DiagnosticSpec] | None = None
+
+    def entries(self) -> set[tuple[str, str]]:
+        return super().entries() | {("diagnostic", spec.name) for spec in self.diagnostic or ()}
 
     def subjects(self) -> tuple[list[Method], list[list[DiagnosticMethod]]]:
         """The methods of the model, and those of each diagnostic. If there are both, each takes those it has."""

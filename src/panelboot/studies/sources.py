@@ -1,8 +1,10 @@
 """The keys `data`, `dgp` and `grid` of a study: where its samples come from."""
 
 import itertools
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -11,11 +13,11 @@ import pydantic
 from panelboot import limits
 from panelboot.data.panel import Panel
 from panelboot.data.read_options import Columns, ReadOptions
-from panelboot.errors import OptionError, PanelbootError
+from panelboot.errors import OptionError, PanelbootError, listing
 from panelboot.formula.build import as_formula, build_design
 from panelboot.formula.design import Design
 from panelboot.inference.model import Estimator
-from panelboot.options import OneOrMore, Options, choose, parse
+from panelboot.options import OneOrMore, Options, choose_entry, parse
 from panelboot.readers.read import locate_data, read_panel
 from panelboot.simulation.streams import derive_seed
 from panelboot.studies.dgps import DGPS
@@ -70,6 +72,18 @@ class Point(NamedTuple):
             else {"data_hash": self.design.digest()}
         )
 
+    @property
+    def parameters(self) -> dict[str, object]:
+        """Those of its dgp, with its size."""
+        return {**self.values, **dict(self.generated.dgp)} if self.generated else {}
+
+    @property
+    def notes(self) -> list[str]:
+        """A user's truth for a term that no formula has is more likely misspelt than meant."""
+        truth = self.generated.example.truth if self.generated and self.generated.is_own_code else ()
+        strays = listing(term for term in truth if term not in self.design.terms)
+        return [f"The process gives a truth for {strays}, which the formula does not have."] if strays else []
+
     def having(self, **values: object) -> "Point":
         return self._replace(values=self.values | values)
 
@@ -96,9 +110,13 @@ def data_points(panel: Panel, formula: str, grid: Sequence[GridEntry], estimator
     return points
 
 
-def dgp_points(dgp: NamedSpec, formula: str | None, grid: Sequence[GridEntry], *key: object) -> Iterator[Point]:
-    """`key` sets this experiment's random numbers apart from all others."""
-    dgp_type, seeds = DGPS[choose("dgp", dgp.name, list(DGPS))], set()
+def dgp_points(
+    dgp: NamedSpec, formula: str | None, grid: Sequence[GridEntry], common_numbers: bool, *key: object
+) -> Iterator[Point]:
+    """`key` sets this experiment's random numbers apart from all others. Cells of one size may share theirs."""
+    dgp_type, seeds = DGPS[choose_entry("dgp", dgp.name, list(DGPS))], set()
+    if not (formula := formula or dgp_type.formula):
+        raise OptionError(f"formula is missing, and the process {dgp.name} has none of its own. Add it.")
     axes = list(dict.fromkeys(name for entry in grid for name in entry.model_extra or ()))
     for asked in (point for entry in grid for point in entry.points()):
         with located(in_words(asked)):
@@ -108,11 +126,20 @@ def dgp_points(dgp: NamedSpec, formula: str | None, grid: Sequence[GridEntry], *
             if (seed := derive_seed(*key, periods, units, chosen.model_dump(exclude_defaults=True))) in seeds:
                 raise OptionError("The grid has this cell twice. Remove one.")
             seeds.add(seed)
-            identity = dgp.name, chosen.revision, chosen.model_dump(mode="json"), formula or chosen.formula
-            process = Generated(chosen, formula or chosen.formula, units, periods, seed=seed, identity=identity)
-            values = {"periods": periods, "units": units} | {name: getattr(chosen, name) for name in axes}
-            design = process.sample(0).design
+            parameters = chosen.model_dump(mode="json")
+            process = replace(
+                chosen.process(formula, units, periods),
+                seed=derive_seed(*key, periods, units, {}) if common_numbers else seed,
+                identity=(dgp.name, chosen.revision, parameters, formula),
+            )
+            values = {"periods": periods, "units": units} | {name: table_value(parameters[name]) for name in axes}
+            design = process.example.design
         yield Point(values, design, process)
+
+
+def table_value(parameter: object) -> object:
+    """A parameter as it stands in a column of a table."""
+    return parameter if isinstance(parameter, int | float | str) else json.dumps(parameter).replace("null", "none")
 
 
 @contextmanager

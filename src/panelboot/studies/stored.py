@@ -17,6 +17,7 @@ class CellDetails:
     status_causes: Mapping[Any, str] = field(default_factory=dict)
 
     # The process
+    process_hash: str = ""  # of all that decides its samples
     data_hash: str = ""
     dgp: Mapping[str, Any] = field(default_factory=dict)  # its parameters
     simulated: str = ""  # what the samples are, in words
@@ -32,13 +33,17 @@ class CellDetails:
     approximations: Sequence[str] = ()
     statistics: Sequence[str] = ()
     intervals_of: Sequence[str] = ()
+    critical_levels: Sequence[str] = ()
 
     # The procedures
     hypothesis: str = ""
     hypotheses: Mapping[str, str] = field(default_factory=dict)
+    tested: Mapping[str, str] = field(default_factory=dict)  # the same, with the values of any parameters
+    gaps: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of the truth from each test's equations
     term: str = ""  # that a comparison is about
     drawing: Sequence[str] = ()  # the methods that make draws
     draws: int = 0
+    stopping: Sequence[str] = ()  # the methods whose draws stop early
     estimated: Sequence[Sequence[str]] = ()  # each a term and a method
     left_out: Mapping[str, str] = field(default_factory=dict)  # why, by method
     held_fixed: Sequence[str] = ()
@@ -54,13 +59,21 @@ class CellDetails:
     without_variance: Mapping[str, float] = field(default_factory=dict)  # estimates that have no draws
     residual_degrees: int | None = None
     interval: Any = None
+    interval_level: float | None = None  # of the inverted intervals that the cell holds
 
 
 @dataclass(frozen=True)
 class ExperimentDetails:
-    level: float = 0.05
+    level: float = 0.05  # the one that the report speaks of
+    levels: Sequence[float] = ()
+    replications: int = 0  # of each cell, or with `precision` the most
+    precision: Mapping[str, float] = field(default_factory=dict)  # the Monte Carlo error to reach, by measure
+    common_random_numbers: bool = False
+    tables: Sequence[Mapping[str, Any]] = ()  # as the author has laid them out
+    curves: Sequence[str] | None = None  # the axes of the grid to plot against
     tails: Any = "symmetric"
-    hypothesis_holds: bool = True  # whether rejection rates are size or power
+    hypothesis_holds: bool = True  # whether rejection rates are size or power, where nothing else tells
+    holds_where: Mapping[str, Any] = field(default_factory=dict)  # the values of the cells in which they are size
     calibration: str | None = None
     average_over: str | None = None
     published: Sequence[Mapping[str, Any]] = ()
@@ -72,6 +85,7 @@ class StoredCell:
     values: dict[str, Any]
     details: CellDetails
     arrays: Mapping[str, Any]  # on disk, and read by slicing
+    replications: int = 0
 
 
 @dataclass(frozen=True)
@@ -80,6 +94,23 @@ class StoredExperiment:
     kind: str
     details: ExperimentDetails
     cells: list[StoredCell]
+
+
+@dataclass(frozen=True)
+class StoredCode:
+    """The functions of the user's own that a study used, as text.
+
+    Attributes:
+        functions: For each, its `name`, its `role`, the `file` that defines it and the `digest` in its fingerprints.
+        files: The source of those files and of the user's modules that they import, by relative path.
+        libraries: The version of each installed package that they import.
+        incomplete: What a notebook's functions refer to, but which could not be written as source.
+    """
+
+    functions: Sequence[Mapping[str, str]] = ()
+    files: Mapping[str, str] = field(default_factory=dict)
+    libraries: Mapping[str, str] = field(default_factory=dict)
+    incomplete: Sequence[str] = ()
 
 
 class Measure(NamedTuple):

@@ -147,7 +147,7 @@ def test_the_report_opens_offline_in_a_browser_and_labels_stay_text(one_process,
         [*browser, "--dump-dom", (one_process / "report.html").as_uri()], capture_output=True, text=True
     )
     page = Page(dom.stdout)
-    assert page.tags.count("svg") == 5
+    assert page.tags.count("svg") == 6
     assert "script" not in page.tags
     assert MARKUP in page.text
     assert page.addresses and all(address.startswith("#") for address in page.addresses)

@@ -1,19 +1,18 @@
 """Draws that refit whole samples without imposing the hypothesis, and are centred to test it."""
 
-import contextlib
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from panelboot.errors import DataError, EstimationError
+from panelboot.errors import CodeError
+from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.model import Model
-from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK, REFUSED
+from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK, RAISED, REFUSED
+from panelboot.simulation.process import SAMPLE_ERRORS
 from panelboot.stats.wald import wald_statistics
 from panelboot.typing import Floats, Integers, Statuses
-
-# What a sample may meet by chance. Any other error is in the call or the study file.
-SAMPLE_ERRORS = EstimationError, DataError, np.linalg.LinAlgError
 
 
 class Refits(NamedTuple):
@@ -40,13 +39,20 @@ class Refits(NamedTuple):
 
 
 def refit_plainly(model: Model, picks: Integers, count: int) -> Refits:
-    """Fit any estimator again to each row of `picks` (count, units). A sample that it refuses is a failed draw."""
+    """Fit any estimator again to each row of `picks` (count, units)."""
+    return refit_each(model, map(model.given.resample_units, picks), count)
+
+
+def refit_each(model: Model, samples: Iterable[Design], count: int) -> Refits:
+    """A sample that the estimator refuses is a failed draw."""
     size = len(model.terms)
     refits = Refits(np.zeros((count, size)), np.zeros((count, size, size)), np.full(count, REFUSED, np.int8))
-    for draw, units in enumerate(picks):
-        with contextlib.suppress(*SAMPLE_ERRORS):
-            again = type(model)(model.given.resample_units(units), model.options)
+    for draw, sample in enumerate(samples):
+        try:
+            again = type(model)(sample, model.options)
             if again.terms == model.terms:
                 refits.deviations[draw] = again.estimate.coefficients - model.estimate.coefficients
                 refits.covariances[draw], refits.status[draw] = again.estimate.covariance, OK
+        except SAMPLE_ERRORS as error:
+            refits.status[draw] = RAISED if isinstance(error, CodeError) else REFUSED
     return refits

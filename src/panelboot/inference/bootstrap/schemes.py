@@ -35,6 +35,7 @@ class Scheme:
     revision: ClassVar[int] = 1  # Raise it with any change to the draws.
     needs: ClassVar[type] = object  # a capability
     fits: ClassVar[int] = 0  # for each draw
+    can_stop_early: ClassVar[bool] = True  # whether a draw's part in a p-value is known without the others
 
     signs: str | None = None
     fixed_regressors: bool = False
@@ -96,6 +97,7 @@ class Double(Wild):
     """Davidson and MacKinnon's fast double bootstrap: each wild sample gives one wild sample of its own."""
 
     name, needs, fits = "double", RefitsDraws, 3
+    can_stop_early = False
     check = Scheme.check
 
     def sampler(self, model: RefitsDraws, null: ErrorFit | None = None) -> Sampler:
@@ -133,7 +135,9 @@ class Unit(Scheme):
     @classmethod
     def serves(cls, model_type: type[Model]) -> bool:
         """An estimator that models its errors has schemes that keep the dependence across units."""
-        return issubclass(model_type, ResamplesUnits) or not issubclass(model_type, BatchRefit)
+        return (
+            issubclass(model_type, ResamplesUnits) or not issubclass(model_type, BatchRefit) or model_type.is_own_code
+        )
 
     def check(self, model: Model) -> tuple[str, ...]:
         note = "Each draw refits the model to resampled units, which takes them to be many and independent."

@@ -111,15 +111,20 @@ def _watch(round_: Round, settings: Settings, child: "subprocess.Popen[bytes]") 
         pass
     if not round_.plan.exists():
         return
-    plan, busy_at = Plan.load(round_.plan), time.monotonic()
-    for note in plan.notes:
-        say(note)
-    with Progress("Simulating", plan.total_seconds()) as progress:
-        while not has_ended(child, within=max(0.5, len(plan.shards) / 500)):
-            progress.update(seconds_done(round_, plan))
-            if settings.mode == "slurm" and time.monotonic() - busy_at > _STALLED_SECONDS:
-                _refuse_if_stalled(round_)
-                busy_at = time.monotonic()
+    said, busy_at = 0, time.monotonic()
+    while True:
+        written, plan = round_.plan.stat().st_mtime_ns, Plan.load(round_.plan)
+        for note in plan.notes[said:]:
+            say(note)
+        said = len(plan.notes)
+        with Progress("Simulating", plan.total_seconds()) as progress:
+            while round_.plan.stat().st_mtime_ns == written:  # until a review adds to it
+                if has_ended(child, within=max(0.5, len(plan.shards) / 500)):
+                    return
+                progress.update(seconds_done(round_, plan))
+                if settings.mode == "slurm" and time.monotonic() - busy_at > _STALLED_SECONDS:
+                    _refuse_if_stalled(round_)
+                    busy_at = time.monotonic()
 
 
 def _refuse_if_stalled(round_: Round) -> None:

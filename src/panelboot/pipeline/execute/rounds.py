@@ -3,6 +3,7 @@
 import hashlib
 import importlib.metadata
 import json
+import os
 import pickle
 import shutil
 import signal
@@ -11,13 +12,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from panelboot import bundle
+from panelboot.bundle import file_digest
 from panelboot.display.progress import say
 from panelboot.errors import RunError
 from panelboot.pipeline.execute import presence
 from panelboot.pipeline.plan.inventory import take_inventory
 from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.slurm import commands as slurm
-from panelboot.pipeline.store.files import file_digest, is_temporary, try_json, write_bytes, write_json
+from panelboot.pipeline.store.files import is_temporary, try_json, write_bytes, write_json
 from panelboot.pipeline.store.folder import Folder, Round
 
 if TYPE_CHECKING:
@@ -36,14 +39,17 @@ def begin_round(round_: Round, study: "Study", settings: Settings, force: bool =
         if earlier != round_:
             end_round(earlier)
             earlier.study.unlink(missing_ok=True)
-        shutil.rmtree(earlier.draft.path, ignore_errors=True)
+        for outdated in earlier.draft, earlier.snapshot:
+            shutil.rmtree(outdated.path, ignore_errors=True)
     presence.discard_dead_cards(folder)
     for place in "", "shards", "tables", "figures":
         for leftover in filter(is_temporary, (folder.path / place).glob(".*")):
             leftover.unlink(missing_ok=True)
     settings.save(round_.settings)
     write_bytes(round_.study, pickle.dumps(study))
-    write_json(round_.manifest, manifest(study))
+    shipped = study.path.is_relative_to(bundle.ROOT / "workflow")
+    place = study.path.stem if shipped else os.path.relpath(study.path.resolve(), folder.path.resolve())
+    write_json(round_.manifest, manifest(study) | {"inputs": {"study": place, "files": study.inputs}})
     if force:
         folder.supersede_partials()
 
@@ -93,9 +99,10 @@ def manifest(study: "Study") -> dict[str, Any]:
     ]
     # Cells' details are left out of the digest: they hold observed statistics, whose last bits vary by processor.
     cells = [(cell.fingerprints, cell.replications) for cell in study.cells]
-    identity = study.resolved, cells, [e["details"] for e in experiments], importlib.metadata.version("panelboot")
+    about = {"study": study.resolved, "code": vars(study.code), "stream_version": STREAM_VERSION}
+    identity = about, study.inputs, cells, [e["details"] for e in experiments], importlib.metadata.version("panelboot")
     digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
-    return {"study": study.resolved, "experiments": experiments, "stream_version": STREAM_VERSION, "digest": digest}
+    return about | {"experiments": experiments, "digest": digest}
 
 
 def _cell_manifest(cell: "Cell") -> dict[str, Any]:
@@ -124,4 +131,4 @@ def is_up_to_date(folder: Folder, study: "Study") -> bool:
         return False
     outputs = {folder.path / name: digest for marker in markers for name, digest in marker["outputs"].items()}
     intact = all(path.is_file() and file_digest(path) == digest for path, digest in outputs.items())
-    return intact and not take_inventory(folder, {}).damaged
+    return intact and not take_inventory(folder).damaged

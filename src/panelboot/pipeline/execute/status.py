@@ -78,10 +78,11 @@ def _queue_notes(folder: Folder) -> list[str]:
 
 def _step_states(round_: Round, controlled: bool) -> dict[str, list[str]]:
     shards = len(Plan.load(round_.plan).shards) if round_.plan.exists() else 0
-    gathers = sorted(log.stem for log in round_.log("plan").parent.glob("gather-*.log"))
+    logs = round_.log("plan").parent
+    others = [log.stem for step in ("review", "gather") for log in sorted(logs.glob(f"{step}-*.log"))]
     working = {card.step for card in presence.live_cards(round_.folder, "worker")}
     states: dict[str, list[str]] = {"done": [], "running": [], "waiting": [], "failed": []}
-    for step in ["plan", *(f"shard-{shard}" for shard in range(shards)), *gathers, "merge", "tables", "report"]:
+    for step in ["plan", *(f"shard-{shard}" for shard in range(shards)), *others, "merge", "tables", "report"]:
         log = round_.log(step)
         if round_.marker(step).exists():
             states["done"].append(step)

@@ -33,8 +33,8 @@ class WorkflowRun:
 
     def __init__(self, config: Mapping[str, Any]) -> None:
         for key, value in config.items():
-            choose("config key", key, ["study", "out", "ranks", "shards", "site", "round", "benchmark"])
-            if isinstance(value, dict | list):
+            choose("config key", key, ["study", "code", "out", "ranks", "shards", "site", "round", "benchmark"])
+            if isinstance(value, dict) or (isinstance(value, list) and key != "code"):
                 raise OptionError(f"Snakemake read the value of {key} as YAML. Give it in a --configfile, quoted.")
         self._config, self._begun = config, "round" in config
         if self._begun:
@@ -43,6 +43,8 @@ class WorkflowRun:
         if "study" not in config:
             raise OptionError("Name a study file or a shipped study, as in: snakemake --config study=quick")
         self._study_path = bundle.locate_study(str(config["study"]))
+        code = config.get("code", [])
+        self._code = [Path(str(file)).expanduser().absolute() for file in (code if isinstance(code, list) else [code])]
         self._site, self._slurm_configuration = load_site(config.get("site")), os.getenv("SLURM_CONF")
         self.folder = Folder.for_study(self._study_path, str(config["out"]) if "out" in config else None)
 
@@ -91,7 +93,8 @@ class WorkflowRun:
                 say(notice)
 
     def plan(self, wildcards: Any) -> Plan:
-        return _load_plan(Round(self.folder, int(wildcards.round)).plan)
+        path = Round(self.folder, int(wildcards.round)).plan
+        return _load_plan(path, path.stat().st_mtime_ns, path.stat().st_size)
 
     def settings(self, wildcards: Any) -> Settings:
         return _load_settings(Round(self.folder, int(wildcards.round)).settings)
@@ -144,9 +147,15 @@ class WorkflowRun:
 
     @functools.cached_property
     def _study(self) -> "Study":
-        from panelboot.studies.study import load_study
+        from panelboot.plugins.loading import load_study_with
 
-        return load_study(self._study_path)
+        return load_study_with(self._study_path, self._code)
 
 
-_load_plan, _load_settings = functools.cache(Plan.load), functools.cache(Settings.load)
+@functools.lru_cache(maxsize=1)
+def _load_plan(path: Path, *version: int) -> Plan:
+    """A review writes it again."""
+    return Plan.load(path)
+
+
+_load_settings = functools.cache(Settings.load)

@@ -1,7 +1,7 @@
 """A plan: the missing replications, cut into shards of about equal cost."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ class Plan:
     ranks: int
     rank_memory_mb: int
     notes: list[str]
+    reviews: list[int] = field(default_factory=list)  # after so many shards, cells with a precision may get more
 
     def seconds(self, shard: int) -> float:
         """The estimated processor time of a shard, over all its ranks."""

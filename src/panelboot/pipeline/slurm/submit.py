@@ -1,5 +1,7 @@
 """Hand a whole run to Slurm as one batch job, once or on a schedule."""
 
+import hashlib
+import pickle
 import re
 import shlex
 import sys
@@ -18,7 +20,8 @@ from panelboot.pipeline.slurm import commands as slurm
 from panelboot.pipeline.store import ownership
 from panelboot.pipeline.store.files import write_bytes, write_json
 from panelboot.pipeline.store.folder import Folder
-from panelboot.studies.study import load_study
+from panelboot.plugins.loading import FrozenCode
+from panelboot.studies.study import Outline, Study
 
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 # Slurm may warn a minute early, and the controller then needs time to stop its ranks.
@@ -28,9 +31,11 @@ _JOB_MODULE = "panelboot.cli.job"
 
 
 class Submission(Options):
-    """All that the batch job needs. It reads the study and the data afresh when it starts."""
+    """All that the batch job needs. It reads the study and the data afresh when it starts, but not frozen code."""
 
     study: Path
+    code: tuple[Path, ...] = ()
+    frozen_code: Path | None = None
     out: Path
     settings: Settings
     force: bool = False
@@ -45,7 +50,9 @@ class Submission(Options):
 def submit(submission: Submission) -> str:
     """Check everything that can be checked now, and return the job's id."""
     folder, interval = Folder(submission.out), submission.every and parse_interval(submission.every)
-    settings, study = fit_to_cluster(submission.settings, folder), load_study(submission.study)
+    settings, outline = fit_to_cluster(submission.settings, folder), Outline.read(submission.study)
+    code = FrozenCode.of(outline, submission.code)
+    study = code.study(outline)
     for job in slurm.queue(slurm.job_name(folder, "run")) + slurm.queue(slurm.job_name(folder, "every")):
         if interval or job.name.endswith("run"):
             raise presence.in_use(folder, f"Slurm job {job.id}")
@@ -63,7 +70,25 @@ def submit(submission: Submission) -> str:
             "seconds": plan.total_seconds() / settings.cores,
             "memory_mb": settings.memory_mb(2 * plan.rank_memory_mb),
         }
-    return _sbatch(submission.model_copy(update=sizes))
+    submission = submission.model_copy(update=sizes)
+    return _sbatch(submission if interval else _with_frozen(submission, code))
+
+
+def start(submission: Submission) -> tuple[Submission, Study]:
+    """In the batch job. A schedule reads its code afresh each time, and freezes it for any job that goes on from it."""
+    outline = Outline.read(submission.study)
+    if submission.frozen_code:
+        return submission, pickle.loads(submission.frozen_code.read_bytes()).study(outline)
+    code = FrozenCode.of(outline, submission.code)
+    return _with_frozen(submission, code), code.study(outline)
+
+
+def _with_frozen(submission: Submission, code: FrozenCode) -> Submission:
+    if not submission.code:
+        return submission
+    content = pickle.dumps(code)
+    write_bytes(path := submission.out / "jobs" / f"code-{hashlib.sha256(content).hexdigest()[:16]}.pickle", content)
+    return submission.model_copy(update={"frozen_code": path})
 
 
 def resubmit(submission: Submission) -> str | None:

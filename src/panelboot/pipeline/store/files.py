@@ -1,6 +1,7 @@
 """Write files so that a crash or a full disk never leaves half of one under its real name."""
 
 import hashlib
+import io
 import json
 import os
 import re
@@ -10,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+SEAL_BYTES = 512  # An HDF5 file may begin with so many that HDF5 itself passes over.
 
 
 @contextmanager
@@ -39,6 +42,15 @@ def link_or_copy(source: Path, target: Path) -> None:
         shutil.copyfile(source, target)
 
 
+def seal_of(file: io.BufferedIOBase, kind: str) -> bytes:
+    """What the first bytes of a sound file hold: a hash of the rest."""
+    file.seek(SEAL_BYTES)
+    digest = hashlib.sha256()
+    while chunk := file.read(2**16):
+        digest.update(chunk)
+    return f"panelboot {kind}, sha256 {digest.hexdigest()}\n".encode().ljust(SEAL_BYTES, b"\0")
+
+
 def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as temporary:
         temporary.write_bytes(content)
@@ -58,8 +70,3 @@ def try_json(path: Path) -> Any:
         return read_json(path)
     except (OSError, ValueError):
         return None
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

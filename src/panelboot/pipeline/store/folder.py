@@ -103,6 +103,11 @@ class Round:
         """Where the new results.h5, tables and report are made."""
         return Folder(self.path / "draft")
 
+    @property
+    def snapshot(self) -> Folder:
+        """Where `panelboot report` shows what the round has computed so far."""
+        return Folder(self.path / "partial")
+
     def is_described(self) -> bool:
         """Whether this is known to be a round of panelboot's, and not just a folder with a number for a name."""
         stored = try_json(self.settings), try_json(self.manifest)

@@ -4,17 +4,16 @@ import itertools
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from panelboot.errors import RunError
-from panelboot.pipeline.plan.inventory import Inventory, Piece, gaps
+from panelboot.pipeline.plan.inventory import Inventory, gaps, needed_by, stored_blocks
 from panelboot.pipeline.store.files import read_json, try_json
 from panelboot.pipeline.store.folder import Round
 from panelboot.pipeline.store.gather import gathered_files
 from panelboot.pipeline.store.partials import Block, read_partial
-from panelboot.pipeline.store.results import writing_results
+from panelboot.pipeline.store.results_writer import writing_results
 
 _REMEDY = "Run the study again, which plans afresh from what is there."
 
@@ -30,7 +29,7 @@ def merge(round_: Round) -> None:
     held: dict[str, list[tuple[int, int, Path]]] = defaultdict(list)
     packed = gathered_files(round_)
     with writing_results(round_.draft.results, manifest) as results:
-        for path, block in _blocks(round_, packed):
+        for path, block in _blocks(round_, manifest, packed):
             if block.stream_version != manifest["stream_version"]:
                 raise RunError(f"The partial {path} is foreign: its random streams are of another version. {_REMEDY}")
             if block.fingerprint not in cells or block.stop > cells[block.fingerprint]["replications"]:
@@ -40,27 +39,20 @@ def merge(round_: Round) -> None:
         for fingerprint, cell in cells.items():
             _check_exact_cover(cell, sorted(held[fingerprint]))
         ranks = [rank for marker in round_.marker("shard").parent.glob("shard-*") for rank in try_json(marker) or []]
-        results.put_timings(ranks, time.perf_counter() - began)
+        results.finish(ranks, time.perf_counter() - began)
     for name in packed:
         (round_.folder.shards / name).unlink(missing_ok=True)
 
 
-def _blocks(round_: Round, packed: set[str]) -> Iterator[tuple[Path, Block]]:
-    """What the plan chose from the partials that it saw, and all of every partial that has come since."""
-    inventory = Inventory.load(round_.inventory)
-    chosen: dict[str, dict[str, Piece]] = {name: {} for name in [*inventory.files, *packed]}
-    for piece in inventory.pieces:
-        chosen[piece.file][piece.block] = piece
-    for path in round_.folder.partials():
-        if path.name not in chosen:
-            yield from ((path, block) for block in read_partial(path))
-        elif pieces := chosen[path.name]:
-            yield from ((path, _cut(b, pieces[b.name])) for b in read_partial(path) if b.name in pieces)
-
-
-def _cut(block: Block, piece: Piece) -> Block:
-    records = block.records[piece.start - block.start : piece.stop - block.start]
-    return replace(block, start=piece.start, records=records, seconds=block.seconds * len(records) / len(block.records))
+def _blocks(round_: Round, manifest: dict[str, Any], packed: set[str]) -> Iterator[tuple[Path, Block]]:
+    """What the study needs of the files that its plan saw, and all of every partial that has come since."""
+    inventory, present = Inventory.load(round_.inventory), round_.folder.partials()
+    lost = set(inventory.files) - {path.name for path in present}
+    yield from stored_blocks(
+        round_.folder, (own for own in inventory.chosen(needed_by(manifest)) if own.file not in lost)
+    )
+    seen = {*inventory.files, *packed}
+    yield from ((path, block) for path in present if path.name not in seen for block in read_partial(path))
 
 
 def _check_exact_cover(cell: dict[str, Any], held: list[tuple[int, int, Path]]) -> None:

@@ -7,7 +7,7 @@ HDF5 user block holds a hash of the rest, which is checked before the HDF5 libra
 import hashlib
 import io
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.errors import RunError
-from panelboot.pipeline.store.files import write_bytes
+from panelboot.pipeline.store.files import SEAL_BYTES, seal_of, write_bytes
 
 FORMAT_VERSION = 1
-_SEAL_BYTES = 512
 
 
 class DamagedPartial(RunError):
@@ -46,10 +45,16 @@ class Block:
     def name(self) -> str:
         return f"{self.fingerprint}-{self.start}-{self.stop}"
 
+    def cut(self, start: int, stop: int) -> "Block":
+        records = self.records[start - self.start : stop - self.start]
+        return replace(self, start=start, records=records, seconds=self.seconds * len(records) / len(self.records))
+
     def checksum(self) -> str:
         fields = np.lib.format.drop_metadata(self.records.dtype).descr  # h5py adds some to text that it reads
         header = repr((self.name, self.stream_version, fields))
-        return hashlib.sha256(header.encode() + self.records.tobytes()).hexdigest()
+        digest = hashlib.sha256(header.encode())
+        digest.update(np.ascontiguousarray(self.records).view(np.uint8).data)
+        return digest.hexdigest()
 
 
 def to_records(arrays: dict[str, NDArray[Any]]) -> NDArray[np.void]:
@@ -62,19 +67,18 @@ def to_records(arrays: dict[str, NDArray[Any]]) -> NDArray[np.void]:
 
 def write_partial(path: Path, blocks: Iterable[Block]) -> None:
     memory = io.BytesIO()
-    with h5py.File(memory, "w", userblock_size=_SEAL_BYTES) as file:
+    with h5py.File(memory, "w", userblock_size=SEAL_BYTES) as file:
         file.attrs["format_version"] = FORMAT_VERSION
         for block in _joined(blocks):
             attributes = file.create_dataset(block.name, data=block.records).attrs
             attributes.update(checksum=block.checksum(), seconds=block.seconds, stream_version=block.stream_version)
-    body = memory.getvalue()[_SEAL_BYTES:]
-    write_bytes(path, _seal(body) + body)
+    write_bytes(path, seal_of(memory, "partial") + memory.getvalue()[SEAL_BYTES:])
 
 
 def read_partial(path: Path) -> list[Block]:
     """Every block, verified."""
     content = path.read_bytes()
-    if content[:_SEAL_BYTES] != _seal(content[_SEAL_BYTES:]):
+    if content[:SEAL_BYTES] != seal_of(io.BytesIO(content), "partial"):
         raise DamagedPartial(path, "it is cut short, altered or not a partial")
     with h5py.File(io.BytesIO(content), "r") as file:
         if file.attrs["format_version"] > FORMAT_VERSION:
@@ -87,10 +91,6 @@ def read_partial(path: Path) -> list[Block]:
             if blocks[-1].checksum() != attributes["checksum"]:
                 raise DamagedPartial(path, f"block {name} fails its checksum")
     return blocks
-
-
-def _seal(body: bytes) -> bytes:
-    return f"panelboot partial, sha256 {hashlib.sha256(body).hexdigest()}\n".encode().ljust(_SEAL_BYTES, b"\0")
 
 
 def _joined(blocks: Iterable[Block]) -> Iterator[Block]:

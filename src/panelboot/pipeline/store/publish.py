@@ -5,9 +5,10 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from panelboot.bundle import file_digest
 from panelboot.errors import listing
 from panelboot.pipeline.store import ownership
-from panelboot.pipeline.store.files import file_digest, is_temporary, link_or_copy, replacing, write_json
+from panelboot.pipeline.store.files import is_temporary, link_or_copy, replacing, write_json
 from panelboot.pipeline.store.folder import Folder, Round
 from panelboot.pipeline.store.results import stored_study
 
@@ -47,7 +48,8 @@ def publish(round_: Round) -> dict[str, str]:
             link_or_copy(draft / name, renames.enter_context(replacing(folder.path / name)))
     _remove_outdated([folder.path / name for name in untouched - digests.keys()], [folder.path / n for n in digests])
     folder.remove_superseded_partials()
-    shutil.rmtree(draft, ignore_errors=True)
+    for outdated in draft, round_.snapshot.path:
+        shutil.rmtree(outdated, ignore_errors=True)
     return digests
 
 

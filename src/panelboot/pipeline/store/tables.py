@@ -1,42 +1,42 @@
 """Summarise results.h5 as one tidy CSV table for each experiment, and read those tables back."""
 
+import io
 from pathlib import Path
 
 import pandas as pd
 
-from panelboot.display.table import Table, plain_text
+from panelboot.display.table import plain_text
 from panelboot.pipeline.store.files import write_bytes
-from panelboot.pipeline.store.folder import Round
-from panelboot.pipeline.store.results import open_results
+from panelboot.pipeline.store.folder import Folder
+from panelboot.pipeline.store.results import Results, open_results
+from panelboot.studies.stored import StoredExperiment
 
 _TEXT_COLUMNS = "test", "term", "method", "measure"
 
 
-def write_tables(round_: Round) -> None:
-    from panelboot.studies.kinds import KINDS  # Reading a table should not wait for the estimators to load.
-
-    with open_results(round_.draft.results) as results:
+def write_tables(folder: Folder, earlier: Folder | None = None) -> None:
+    with open_results(folder.results) as results:
         for experiment in results.experiments:
-            rows = [
-                _row(cell.values | measure.labels) | {k: v for k, v in measure._asdict().items() if k != "labels"}
-                for cell in experiment.cells
-                for measure in KINDS[experiment.kind].measures(cell, experiment.details)
-            ]
-            columns = list(dict.fromkeys(column for row in rows for column in row))
-            table = Table(columns, [[row.get(column) for column in columns] for row in rows])
-            write_bytes(round_.draft.table(experiment.name), table.csv().encode())
+            write_bytes(folder.table(experiment.name), table_bytes(results, experiment, earlier))
 
 
-def read_table(path: Path) -> pd.DataFrame:
+def table_bytes(results: Results, experiment: StoredExperiment, earlier: Folder | None) -> bytes:
+    """The first release kept some observed figures only in its tables, which may be in the `earlier` folder."""
+    from panelboot.studies.tidy import tidy_table  # Reading a table should not wait for the estimators to load.
+
+    path = earlier.table(experiment.name) if earlier and experiment.kind == "bootstrap" else None
+    if path and results.is_of_first_release and path.is_file() and is_tidy_table(path):
+        return path.read_bytes()
+    return tidy_table(experiment).csv().encode()
+
+
+def read_table(source: Path | bytes) -> pd.DataFrame:
     """Only an empty cell is missing, since a method may be called None or NA."""
-    return pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, plain_text), keep_default_na=False, na_values=[""])
+    file, text = io.BytesIO(source) if isinstance(source, bytes) else source, dict.fromkeys(_TEXT_COLUMNS, plain_text)
+    return pd.read_csv(file, converters=text, keep_default_na=False, na_values=[""])
 
 
 def is_tidy_table(path: Path) -> bool:
     """Whether a CSV file has the columns of ours."""
     with path.open("rb") as file:
         return b"measure,value,mc_se" in file.readline()
-
-
-def _row(labels: dict[str, object]) -> dict[str, object]:
-    return dict(sorted(labels.items(), key=lambda item: item[0] == "method"))

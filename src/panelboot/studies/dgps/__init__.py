@@ -6,9 +6,11 @@ from panelboot.studies.dgps.error_correction import ErrorCorrection
 from panelboot.studies.dgps.feedback import Feedback
 from panelboot.studies.dgps.long_run import LongRun
 from panelboot.studies.dgps.selection import SelectedSample
+from panelboot.studies.dgps.static import Static
 from panelboot.studies.dgps.unit_root import UnitRoot
 
 DGPS: dict[str, type[Dgp]] = {
+    "static": Static,
     "dynamic": Dynamic,
     "long-run": LongRun,
     "error-correction": ErrorCorrection,

@@ -1,18 +1,19 @@
-"""What a shipped design provides, and the process that it becomes at one size."""
+"""What a design of simulated panels provides, and the process that it becomes at one size."""
 
-from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from panelboot.data.panel import Panel, make_panel
-from panelboot.formula.build import DesignTemplate, as_formula
+from panelboot.errors import CodeError, PanelbootError
+from panelboot.formula.build import as_formula
+from panelboot.formula.design import Design
+from panelboot.formula.template import DesignTemplate
 from panelboot.options import Options
-from panelboot.simulation.process import Process, Sample
+from panelboot.simulation.process import Process, Sample, first_success
+from panelboot.simulation.streams import Stream
 from panelboot.typing import Floats
 
 
@@ -25,10 +26,18 @@ class Dgp(Options):
     """The fields of a subclass are its parameters, and any of them can be an axis of a study's grid."""
 
     formula: ClassVar[str]  # for an experiment that gives none
-    revision: ClassVar[int] = 1  # Raise it with any change to the samples, so that studies compute them again.
+    revision: ClassVar[int | str] = 1  # Raise it with any change to the samples, so that studies compute them again.
 
-    @abstractmethod
-    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Drawn: ...
+    def sample(self, generator: np.random.Generator, units: int, periods: int) -> Drawn:
+        """A subclass defines this, or else a `process` that draws in its own way."""
+        raise NotImplementedError
+
+    @staticmethod
+    def generator(seed: int, replication: int) -> np.random.Generator:
+        return Stream(seed, "sample", replication).generator()
+
+    def process(self, formula: str, units: int, periods: int) -> "Generated":
+        return Generated(self, formula, units, periods)
 
     def approximations(self, columns: Mapping[str, Floats]) -> Mapping[str, Mapping[str, float]]:
         """What theory predicts an estimator's bias to be: by the approximation's name, and then by term."""
@@ -45,21 +54,32 @@ class Generated(Process):
     periods: int
 
     def sample(self, replication: int) -> Sample:
-        (columns, truth), (panel, template) = self._draw(replication), self._first
-        keys = {name: panel.frame[name].array for name in (panel.unit, panel.time)}
-        frame = pd.DataFrame(keys | _flat(columns), copy=False)
-        return Sample(template.filled(replace(panel, frame=frame)), truth, columns)
+        [sample] = self.samples(range(replication, replication + 1))
+        if isinstance(sample, PanelbootError):
+            raise sample
+        return sample
 
-    def _draw(self, replication: int) -> Drawn:
-        return self.dgp.sample(self.generator(replication), self.units, self.periods)
+    def samples(self, replications: range) -> Iterator[Sample | PanelbootError]:
+        draws = self.draw(replications)
+        designs = self._template.designs([drawn.columns for drawn in draws if isinstance(drawn, Drawn)])
+        for drawn in draws:
+            if not isinstance(drawn, Drawn):
+                yield drawn
+            else:
+                yield Sample(own, drawn.truth, drawn.columns) if isinstance(own := next(designs), Design) else own
+
+    def draw(self, replications: range) -> Sequence[Drawn | CodeError]:
+        return [self.dgp.sample(self.generator(replication), self.units, self.periods) for replication in replications]
+
+    def generator(self, replication: int) -> np.random.Generator:
+        return self.dgp.generator(self.seed, replication)
 
     @cached_property
-    def _first(self) -> tuple[Panel, DesignTemplate]:
-        columns = self._draw(0).columns
-        unit, time = np.indices(next(iter(columns.values())).shape).reshape(2, -1) + 1
-        panel = make_panel(pd.DataFrame({"unit": unit, "time": time, **_flat(columns)}), "unit", "time")
-        return panel, DesignTemplate(as_formula(self.formula), panel)
+    def _template(self) -> DesignTemplate:
+        def template(replication: int) -> DesignTemplate:
+            [drawn] = self.draw(range(replication, replication + 1))
+            if isinstance(drawn, CodeError):
+                raise drawn
+            return DesignTemplate(as_formula(self.formula), drawn.columns)
 
-
-def _flat(columns: Mapping[str, Floats]) -> dict[str, Floats]:
-    return {name: values.ravel() for name, values in columns.items()}
+        return first_success(template)

@@ -21,6 +21,7 @@ from panelboot.options import OneOrMore
 from panelboot.simulation.process import OneSample
 from panelboot.studies.cell import Cell, Experiment, Procedure
 from panelboot.studies.methods import Method
+from panelboot.studies.parameters import with_values
 from panelboot.studies.procedures.draws import CoefficientDraws, DiagnosticDraws, HypothesisDraws, IntervalEnds
 from panelboot.studies.schema import TestingSpec
 from panelboot.studies.sources import Point, located
@@ -28,6 +29,9 @@ from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, tid
 
 
 class BootstrapSpec(TestingSpec):
+    at_level = "lower", "upper", "critical_value", "critical_lower", "critical_upper"
+    measure_names = "estimate", "std_error", "statistic", "p_value", "asymptotic_p_value", *at_level
+
     terms: OneOrMore[str] | None = None  # without them, every coefficient
     tails: Tails = "symmetric"
     interval: Interval | None = None  # without it, the one that agrees with the p-value
@@ -53,14 +57,16 @@ class BootstrapSpec(TestingSpec):
 
         models = [(method, method.fit(point.design)) for method in self._shown(methods)]
         for (test, hypothesis), (method, model) in itertools.product((self.tests or {}).items(), models):
+            hypothesis = with_values(hypothesis, point.parameters, model.terms)
             tested = HypothesisDraws(method, model, test, hypothesis)
             yield cell(point.design, {"test": test}, method.name, tested, self.draws, **tested.details)
         for method, model in () if self.tests else models:
             drawn = CoefficientDraws(method, model, self.terms, self.interval)
             yield cell(point.design, {}, method.name, drawn, self.draws if method.scheme.fits else 1, **drawn.details)
-            if drawn.details["interval"] == "inverted":
-                ends, terms = IntervalEnds(drawn, self.draws, self.tails, self.level), drawn.details["terms"]
-                yield cell(point.design, {}, method.name, ends, 2 * len(terms), intervals_of=terms, draws=self.draws)
+            for level in self.level if drawn.details["interval"] == "inverted" else ():
+                ends, terms = IntervalEnds(drawn, self.draws, self.tails, level), drawn.details["terms"]
+                about = {"intervals_of": terms, "interval_level": level, "draws": self.draws}
+                yield cell(point.design, {}, method.name, ends, 2 * len(terms), **about)
         for ways in diagnostics:
             label, design = ways[0].label, ways[0].check.prepare(point.design)
             if not any(way.scheme.fits for way in ways):
@@ -73,7 +79,7 @@ class BootstrapSpec(TestingSpec):
     @staticmethod
     def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]:
         rows = itertools.product(cell.details.intervals_of, ("lower", "upper"))
-        for at, (term, name) in enumerate(rows):
+        for at, (term, name) in enumerate(rows if cell.details.interval_level in (None, experiment.level) else ()):
             end, error, failed = (cell.arrays[array][at].item() for array in ("end", "mc_se", "failed_draws"))
             yield Measure({"term": term}, name, end, error, cell.details.draws, failed)
         for column in range(len(cell.details.observed)):
@@ -111,7 +117,7 @@ def _test_measures(cell: StoredCell, column: int, level: float) -> Iterator[Meas
     draws = arrays["statistics"][:, column] if "statistics" in arrays else arrays["statistic"][:]
     if "second_statistic" in arrays:
         draws = recalibrated(draws, arrays["second_statistic"][:])
-    p_value = Finding(statistic, "", asymptotic, tail=tail).bootstrap_p_value(draws)
+    p_value = np.nan if np.isnan(statistic) else Finding(statistic, "", asymptotic, tail=tail).bootstrap_p_value(draws)
     found = {
         "statistic": Measured(statistic),
         "p_value": Measured(p_value, rate_se(p_value, len(draws))),

@@ -9,7 +9,7 @@ import numpy as np
 import pydantic
 
 from panelboot.data.names import choose_term
-from panelboot.errors import EstimationError, OptionError, PanelbootError
+from panelboot.errors import CodeError, EstimationError, OptionError, PanelbootError
 from panelboot.formula.build import with_all_periods
 from panelboot.formula.design import Design
 from panelboot.inference import monte_carlo
@@ -24,7 +24,7 @@ from panelboot.studies.methods import Method, MethodSpec, ModelSpec, resolve_met
 from panelboot.studies.procedures.estimates import DEPENDENCE_MEASURES, Dependence
 from panelboot.studies.procedures.refusals import tried_model
 from panelboot.studies.procedures.tests import SlopeTest
-from panelboot.studies.schema import SimulationSpec
+from panelboot.studies.schema import StoppingSpec
 from panelboot.studies.sources import Point
 from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, tidy_rows
 
@@ -45,8 +45,10 @@ THESIS_ESTIMATORS: dict[str, dict[str, str]] = {
 _CALIBRATION_KEYS = "effects", "regressor", "calibration"
 
 
-class ComparisonSpec(SimulationSpec):
+class ComparisonSpec(StoppingSpec):
     data_keys: ClassVar[tuple[str, ...]] = "innovations", *_CALIBRATION_KEYS
+    measure_names = "coverage", "efficiency", "se_ratio", "overconfidence", *DEPENDENCE_MEASURES
+    at_level = ("coverage",)
 
     term: str | None = None
     methods: OneOrMore[MethodSpec] = [MethodSpec(name=name) for name in THESIS_ESTIMATORS]  # noqa: RUF012
@@ -58,7 +60,7 @@ class ComparisonSpec(SimulationSpec):
         key = seed, self.name, point.values
         if point.generated or self.model:
             process = point.generated or self.fitted_process(point.design, *key)
-            known = sorted(process.sample(0).truth, key=lambda term: term not in point.design.terms)
+            known = sorted(process.example.truth, key=lambda term: term not in point.design.terms)
             yield self._compared(point, process, known)
             return
         for effects, regressor in itertools.product(self.effects, self.regressor):
@@ -82,14 +84,17 @@ class ComparisonSpec(SimulationSpec):
             both, labels = usable & reference_usable, {"method": method}
             efficiency = monte_carlo.rmse_ratio(deviations[both], reference[both]).times(100)
             yield from tidy_rows(labels, {"efficiency": efficiency}, both)
+            std_errors = arrays["std_error"][:, column][usable]
             found = {
                 "coverage": monte_carlo.rate(arrays["p_value"][:, column][usable] > experiment.level),
-                "se_ratio": monte_carlo.se_ratio(arrays["std_error"][:, column][usable], deviations[usable]),
+                "se_ratio": monte_carlo.se_ratio(std_errors, deviations[usable]),
+                "overconfidence": monte_carlo.overconfidence(std_errors, deviations[usable]).times(100),
             }
             yield from tidy_rows(labels, found, usable)
         for column, name in enumerate(DEPENDENCE_MEASURES):
             values = arrays["dependence"][:, column]
-            yield Measure({"method": ""}, name, *monte_carlo.mean(values), len(values), 0)
+            drawn = ~np.isnan(arrays["dependence"][:]).all(axis=1)
+            yield from tidy_rows({"method": ""}, {name: monte_carlo.mean(values[drawn])}, drawn)
 
     def resolved_methods(self) -> list[Method]:
         """A name alone is one of the thesis's, and a method makes no draws unless it is asked to."""
@@ -110,11 +115,11 @@ class ComparisonSpec(SimulationSpec):
                 if term not in model.terms:
                     raise OptionError(f"{model.name} with these options has no one coefficient of {term} to compare.")
             except PanelbootError as error:
-                if not procedures:
+                if not procedures or isinstance(error, CodeError):
                     raise
                 left_out[method.name] = str(error)
             else:
-                procedures.append(SlopeTest(process, method, model, self.draws, term))
+                procedures.append(SlopeTest(process, method, model, self.draw_plan, term))
         procedures.append(Dependence(process, model.design))
         notes = [f"{name} is left out. {why}" for name, why in left_out.items()]
         return self.cell(point, process, procedures, term=term, left_out=left_out, notes=notes, **details)

@@ -21,7 +21,13 @@ from panelboot.typing import Mask
 
 
 class EstimationSpec(SimulationSpec):
-    dgp_keys = "approximations", "average_over"
+    dgp_keys = *SimulationSpec.dgp_keys, "approximations", "average_over"
+    measure_names = (
+        *("bias", "median_bias", "sd", "rmse", "se_ratio", "coverage", "bootstrap_se_ratio"),
+        *(f"coverage_{kind}" for kind in INTERVALS),
+        "failed_draw_share",
+    )
+    at_level = ("coverage",)
 
     terms: OneOrMore[str] | None = None  # without them, every term whose true value is known
     approximations: bool = False
@@ -39,9 +45,7 @@ class EstimationSpec(SimulationSpec):
             tried.append(
                 (method, model, set(itertools.compress(model.terms, model.estimate.covariance.diagonal() != 0)))
             )
-        terms = _chosen(
-            self.terms, [term for term in process.sample(0).truth if any(term in free for *_, free in tried)]
-        )
+        terms = _chosen(self.terms, [term for term in process.example.truth if any(term in free for *_, free in tried)])
         procedures: list[Procedure] = []
         notes: list[str] = []
         for method, model, free in tried:
@@ -49,7 +53,7 @@ class EstimationSpec(SimulationSpec):
                 notes.append(f"{method.name} estimates none of {listing(terms)}, and is left out.")
                 continue
             with located(f"method {method.name}"):
-                procedures.append(procedure := Estimation(method, model, own, self.draws, self.level))
+                procedures.append(procedure := Estimation(process, method, model, own, self.draws))
             notes += () if point.generated else procedure.notes
         if point.generated and self.approximations:
             procedures.append(Approximations(point.generated, terms))
@@ -64,16 +68,18 @@ class EstimationSpec(SimulationSpec):
             for row, method in enumerate(details.methods):
                 if (term, method) in estimated:
                     usable = cell.arrays["status"][:, row] == OK
-                    yield from tidy_rows({"term": term, "method": method}, _accuracy(cell, row, column, usable), usable)
+                    found = _accuracy(cell, row, column, usable, experiment.level)
+                    yield from tidy_rows({"term": term, "method": method}, found, usable)
             for row, name in enumerate(details.approximations):
                 if not np.isnan(biases := cell.arrays["approximation"][:, row, column]).all():
                     yield Measure({"term": term, "method": name}, "bias", *monte_carlo.mean(biases), len(biases), 0)
 
 
-def _accuracy(cell: StoredCell, row: int, column: int, usable: Mask) -> dict[str, Measured]:
+def _accuracy(cell: StoredCell, row: int, column: int, usable: Mask, level: float) -> dict[str, Measured]:
     arrays = cell.arrays
     errors = (arrays["estimate"][:, row, column] - arrays["truth"][:, column])[usable]
-    covered = arrays["covered"][:, row, column][usable] == 1
+    # An earlier release kept only whether each interval covered at its one level, as 0 or 1.
+    covered = arrays["interval_p_value" if "interval_p_value" in arrays else "covered"][:, row, column][usable] > level
     found = {
         "bias": monte_carlo.mean(errors),
         "median_bias": monte_carlo.median(errors),

@@ -3,48 +3,72 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import ClassVar, Literal, Self
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 import pydantic
 
 from panelboot.diagnostics import nulls
 from panelboot.diagnostics.diagnostic import Check
+from panelboot.errors import OptionError
 from panelboot.formula.design import Design
 from panelboot.inference import monte_carlo
+from panelboot.inference.model import Model
 from panelboot.inference.monte_carlo import Measured
 from panelboot.kernels.status import OK
 from panelboot.options import OneOrMore
 from panelboot.simulation.process import Process
-from panelboot.studies.cell import Cell
+from panelboot.studies.arrays import critical_values_at
+from panelboot.studies.cell import Cell, Experiment
+from panelboot.studies.kinds.size_adjustment import null_partners, size_adjusted_rate
 from panelboot.studies.methods import DiagnosticMethod, Method
+from panelboot.studies.parameters import gaps_from_truth, with_values
 from panelboot.studies.procedures.refusals import tried_model, try_out
 from panelboot.studies.procedures.tests import DiagnosticTest, Hypothesis, HypothesisTest
-from panelboot.studies.schema import SimulationSpec, TestingSpec
-from panelboot.studies.sources import Point, located
-from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, tidy_rows
+from panelboot.studies.schema import StoppingSpec, TestingSpec
+from panelboot.studies.sources import Point, in_words, located, table_value
+from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, StoredExperiment, tidy_rows
+from panelboot.typing import Floats
 
 
-class RejectionSpec(SimulationSpec, TestingSpec):
+class RejectionSpec(StoppingSpec, TestingSpec):
     data_keys: ClassVar[tuple[str, ...]] = "innovations", "alternative", "alternative_in"
+    measure_names = "rejection_rate", "size_adjusted_rate", "mean_critical_value", "failed_draw_share", "mean_draws"
+    at_level = measure_names[:3]
 
     alternative: OneOrMore[float] | None = None
     alternative_in: Literal["coefficients", "std-errors"] = "coefficients"
-    hypothesis_holds: bool = True  # whether the report speaks of size or of power
+    # Whether the report speaks of size or of power, or the values of the grid at which it is size.
+    hypothesis_holds: bool | dict[str, Any] = True
+
+    def build(self, seed: int, folder: Path) -> Experiment:
+        experiment = super().build(seed, folder)
+        where, cells = experiment.details.holds_where, experiment.cells
+        if where and not any(where.items() <= cell.values.items() for cell in cells):
+            raise OptionError(
+                f"hypothesis_holds gives {in_words(where)}, but no cell has that. Name values of the grid, such as "
+                f"{in_words(cells[0].values)}."
+            )
+        return experiment
+
+    def details(self) -> dict[str, Any]:
+        where = self.hypothesis_holds if isinstance(self.hypothesis_holds, dict) else {}
+        holds_where = {key: table_value(value) for key, value in where.items()}
+        return super().details() | {"hypothesis_holds": bool(self.hypothesis_holds), "holds_where": holds_where}
 
     def cells(self, point: Point, seed: int) -> Iterator[Cell]:
         """On a dgp all share one cell. On real data each null needs samples of its own."""
         (methods, diagnostics), tests = self.subjects(), self.tests or {}
-        if process := point.generated:
-            hypotheses = [Hypothesis(name, text, None, len(tests) == 1) for name, text in tests.items()]
-            checks = [own for ways in diagnostics for own in self._diagnostic(process, ways)]
-            yield self.cell(point, process, [*self._tests(process, methods, hypotheses), *checks], hypotheses=tests)
+        if point.generated:
+            yield self._generated_cell(point, point.generated, methods, diagnostics)
             return
         for (name, text), distance in itertools.product(tests.items(), self.alternative or [0.0]):
             # Alternatives share their random numbers, which keeps a power curve smooth.
             key, scaled = (seed, self.name, point.values, name), self.alternative_in == "std-errors"
             with located(f"test {name}"):
                 truth = self.fitted_process(point.design, *key, hypothesis=text, distance=distance, scaled=scaled)
-                procedures = self._tests(truth, methods, [Hypothesis(name, text, self.level, alone=True)])
+                procedures = self._tests(truth, _tried(truth, methods), [Hypothesis(name, text, self.level, True)])
             notes = [note for procedure in procedures for note in procedure.notes]
             yield self.cell(self._at(point, name, distance), truth, procedures, hypothesis=text, notes=notes)
         for ways in diagnostics:
@@ -55,36 +79,62 @@ class RejectionSpec(SimulationSpec, TestingSpec):
 
     @staticmethod
     def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]:
-        arrays, columns = cell.arrays, cell.details.columns
-        tests = list(dict.fromkeys(test for test, _ in columns))
-        for at, (test, method) in sorted(enumerate(columns), key=lambda item: tests.index(item[1][0])):
-            usable, draws = arrays["status"][:, at] == OK, method in cell.details.drawing
+        arrays, details = cell.arrays, cell.details
+        for at, test, method in columns_by_test(cell):
+            usable = arrays["status"][:, at] == OK
             found = {"rejection_rate": monte_carlo.rate(arrays["p_value"][:, at][usable] <= experiment.level)}
-            if "critical_value" in arrays:
-                values = arrays["critical_value"][:, at]
+            if (
+                method not in details.stopping
+                and (values := critical_values_at(cell, at, experiment.level)) is not None
+            ):
                 fixed = Measured(float(values[usable.argmax()]))
-                found["mean_critical_value"] = monte_carlo.mean(values[usable]) if draws else fixed
-            if draws:
-                shares = arrays["failed_draws"][:, at][usable] / cell.details.draws
-                found["failed_draw_share"] = monte_carlo.mean(shares)
+                found["mean_critical_value"] = monte_carlo.mean(values[usable]) if method in details.drawing else fixed
+            if method in details.stopping:
+                found["mean_draws"] = monte_carlo.mean(arrays["draws_made"][:, at][usable].astype(float))
+            elif method in details.drawing:
+                found["failed_draw_share"] = monte_carlo.mean(arrays["failed_draws"][:, at][usable] / details.draws)
             yield from tidy_rows({"test": test, "method": method}, found, usable)
+
+    @staticmethod
+    def measures_across_cells(experiment: StoredExperiment) -> Iterator[tuple[StoredCell, Measure]]:
+        """A test that stops early has no exact p-values above the level, where its adjusted one may lie."""
+        for test, cell, null in null_partners(experiment):
+            places = {tuple(column): at for at, column in enumerate(null.details.columns)}
+            for at, own, method in columns_by_test(cell):
+                if own == test and method not in cell.details.stopping:
+                    under_null = usable_p_values(null, places[test, method])
+                    rate = size_adjusted_rate(usable_p_values(cell, at), under_null, experiment.details.level)
+                    labels, usable = {"test": test, "method": method}, cell.arrays["status"][:, at] == OK
+                    yield from ((cell, row) for row in tidy_rows(labels, {"size_adjusted_rate": rate}, usable))
+
+    def _generated_cell(
+        self, point: Point, process: Process, methods: list[Method], diagnostics: list[list[DiagnosticMethod]]
+    ) -> Cell:
+        tried, typed = _tried(process, methods), self.tests or {}
+        terms = list(dict.fromkeys(term for _, model in tried for term in model.terms))
+        tests = {name: with_values(text, point.parameters, terms) for name, text in typed.items()}
+        procedures = self._tests(process, tried, [Hypothesis(*test, (), len(tests) == 1) for test in tests.items()])
+        checks = [own for ways in diagnostics for own in self._diagnostic(process, ways)]
+        gaps = {name: own for name, text in tests.items() if (own := gaps_from_truth(text, tried[0][1].terms, process))}
+        return self.cell(point, process, [*procedures, *checks], hypotheses=typed, tested=tests, gaps=gaps)
 
     def _at(self, point: Point, test: str, distance: float) -> Point:
         return (point.having(alternative=distance) if self.alternative else point).having(test=test)
 
-    def _tests(self, process: Process, methods: list[Method], hypotheses: list[Hypothesis]) -> list[HypothesisTest]:
+    def _tests(
+        self, process: Process, tried: list[tuple[Method, Model]], hypotheses: list[Hypothesis]
+    ) -> list[HypothesisTest]:
         procedures = []
-        for method in methods:
+        for method, model in tried:
             with located(f"method {method.name}"):
-                model = tried_model(process, method)
-                procedures += [HypothesisTest(process, method, model, self.draws, own) for own in hypotheses]
+                procedures += [HypothesisTest(process, method, model, self.draw_plan, own) for own in hypotheses]
         return procedures
 
     def _diagnostic(self, process: Process, ways: list[DiagnosticMethod]) -> list[DiagnosticTest]:
         check = ways[0].check
         with located(f"diagnostic {ways[0].label}"):
             found = try_out(process, lambda design: check.find(check.usable_rows(design)))
-            return [DiagnosticTest(way, found, self.draws, alone=len(ways) == 1) for way in ways]
+            return [DiagnosticTest(process, way, found, self.draw_plan, alone=len(ways) == 1) for way in ways]
 
     def _truth(self, check: Check, design: Design, *key: object) -> Process:
         """The diagnostic's own null. A `model` takes its place if it has none, or if no test needs that model."""
@@ -112,6 +162,8 @@ class RejectionSpec(SimulationSpec, TestingSpec):
                 "a diagnostic's null has no one alternative. For its power, give the experiment a model or a dgp to "
                 "take its samples from, with hypothesis_holds: false."
             )
+        if self.data and isinstance(self.hypothesis_holds, dict):
+            raise ValueError("hypothesis_holds can name values of the grid only with a dgp. Set it to true or false.")
         if self.data and not self.hypothesis_holds and (self.tests or not self.model):
             raise ValueError(
                 "on real data each null is imposed on the samples, so hypothesis_holds cannot be false. For power, "
@@ -120,3 +172,22 @@ class RejectionSpec(SimulationSpec, TestingSpec):
         if self.alternative and len(set(self.alternative)) < len(self.alternative):
             raise ValueError("An alternative is listed twice. Remove one.")
         return self
+
+
+def columns_by_test(cell: StoredCell) -> list[tuple[int, str, str]]:
+    """Each column's place, test and method, in the order of the tidy table."""
+    tests = list(dict.fromkeys(test for test, _ in cell.details.columns))
+    columns = ((at, test, method) for at, (test, method) in enumerate(cell.details.columns))
+    return sorted(columns, key=lambda column: tests.index(column[1]))
+
+
+def usable_p_values(cell: StoredCell, column: int) -> Floats:
+    return np.asarray(cell.arrays["p_value"][:, column][cell.arrays["status"][:, column] == OK])
+
+
+def _tried(process: Process, methods: list[Method]) -> list[tuple[Method, Model]]:
+    tried = []
+    for method in methods:
+        with located(f"method {method.name}"):
+            tried.append((method, tried_model(process, method)))
+    return tried

@@ -1,115 +1,201 @@
 """Test a hypothesis, or run a diagnostic, on each sample by one method."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from panelboot.diagnostics.diagnostic import bootstrap_p_values
-from panelboot.errors import OptionError
+from panelboot.diagnostics.diagnostic import CarriesDiagnostic, bootstrap_p_values
+from panelboot.errors import EstimationError, FormulaError, OptionError
 from panelboot.formula.hypothesis import Restriction, parse_hypothesis, term_equals
-from panelboot.inference.bootstrap.sampling import Statistics, run_draws
+from panelboot.inference.bootstrap.early_stopping import draws_until_settled
+from panelboot.inference.bootstrap.refitting import Refits
+from panelboot.inference.bootstrap.sampling import Sampler, Statistics, run_draws
+from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.inference.finding import Finding
 from panelboot.inference.hypotheses import WaldTester
 from panelboot.inference.model import Model
-from panelboot.inference.p_values import critical_value, upper_p_value, wald_critical_value, wald_p_value
+from panelboot.inference.p_values import critical_values, upper_p_value, wald_critical_value, wald_p_value
 from panelboot.kernels.status import NOT_FINITE, OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, Regression
+from panelboot.simulation.streams import Stream
+from panelboot.studies.arrays import CRITICAL_LEVELS, USUAL_LEVELS
 from panelboot.studies.cell import Arrays, Batch
 from panelboot.studies.methods import DiagnosticMethod, Method
-from panelboot.studies.procedures.refusals import MethodProcedure, Refusable
+from panelboot.studies.procedures.refusals import Fits, MethodProcedure, Refusable, require_terms
+from panelboot.typing import Floats
+
+
+class DrawPlan(NamedTuple):
+    """How many draws a replication's test makes: `most`, or with a `stop_level` until it cannot reject at that."""
+
+    most: int
+    stop_level: float | None = None
+
+    def of(self, scheme: Scheme) -> "DrawPlan":
+        return self if scheme.fits and scheme.can_stop_early else DrawPlan(self.most)
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return ("stops at", self.stop_level) if self.stop_level else ()
+
+    @property
+    def arrays(self) -> tuple[str, ...]:
+        return "p_value", "status", "failed_draws", *(["draws_made"] if self.stop_level else [])
+
+    def labels(self, method: str) -> dict[str, list[str]]:
+        return {"stopping": [method] if self.stop_level else []}
+
+    def make(self, sampler: Sampler, stream: Stream, p_value: Callable[[Statistics], float]) -> Statistics:
+        if self.stop_level:
+            return draws_until_settled(sampler, stream, self.most, self.stop_level, p_value)
+        return run_draws(sampler, stream, 0, self.most)
 
 
 class _WaldProcedure(MethodProcedure):
-    def __init__(self, process: Process, method: Method, model: Model, draws: int, *subject: object) -> None:
-        super().__init__(method, model, draws, *subject)
+    def __init__(self, process: Process, method: Method, model: Model, draws: DrawPlan, *subject: object) -> None:
+        self.plan = draws.of(method.scheme)
+        super().__init__(method, model, draws.most, *subject, *self.plan.identity)
         self.batched = method.imposes_null and process.fixed_design is not None
+        self.stacks = not method.imposes_null and not method.scheme.fits
+        self.own_code = process.is_own_code or model.is_own_code
 
     def _tester(self, batch: Batch, key: object, restriction: Callable[[Sequence[str]], Restriction]) -> WaldTester:
         model = self.model(batch)
         return batch.once((model, key), lambda: WaldTester(model, restriction(model.terms), _errors(batch.process)))
 
-    def _test(self, batch: Batch, tester: WaldTester, out: Arrays, level: float | None = None) -> Statistics:
-        """Fills `p_value`, `status` and `failed_draws`, and with a `level` also `critical_value`."""
+    def _test(self, batch: Batch, tester: WaldTester, out: Arrays, levels: Sequence[float] = ()) -> Statistics:
+        """Fills the arrays of its `plan`, and at any `levels` also `critical_values`."""
         scheme, outcomes = self.method.scheme, batch.outcomes if self.batched else tester.model.design.y[None]
         observed = batch.once(tester, lambda: tester.statistics(outcomes), for_outcomes=True)
-        wald = observed.usable_wald()
-        out["status"][:, 0] = observed.status
         if not scheme.fits:
-            out["p_value"][:, 0] = wald_p_value(wald, *tester.degrees)
-            if level:
-                out["critical_value"][:] = wald_critical_value(level, *tester.degrees)
-            return observed
+            return _asymptotic(observed, tester.degrees, out, levels)
+        wald, out["status"][:, 0] = observed.usable_wald(), observed.status
         nulls = batch.once((tester, "null"), lambda: tester.null_fits(outcomes), for_outcomes=True)
         for row in np.flatnonzero(~observed.failed).tolist():
             if (null := nulls[row]) and null.status != OK:
                 out["status"][row] = null.status
                 continue
-            stream = batch.stream(scheme, batch.replications[row])
-            draws = run_draws(tester.sampler(scheme, null), stream, 0, self.draws).null_wald()
+            stream, p_value = batch.stream(scheme, batch.replications[row]), partial(_p_value, wald[row])
+            draws = self.plan.make(tester.sampler(scheme, null), stream, p_value).null_wald()
             out["p_value"][row] = upper_p_value(wald[row], draws)
-            if level:
-                out["critical_value"][row] = critical_value(draws, level)
             out["failed_draws"][row] = np.count_nonzero(np.isnan(draws))
+            if self.plan.stop_level:
+                out["draws_made"][row] = len(draws)
+            elif levels:
+                out["critical_values"][row] = critical_values(draws, *levels)
         return observed
+
+
+def _p_value(observed: float, draws: Statistics) -> float:
+    return upper_p_value(observed, draws.null_wald())
+
+
+def _asymptotic(
+    observed: Statistics, degrees: tuple[int, int | None], out: Arrays, levels: Sequence[float] = ()
+) -> Statistics:
+    out["status"][:, 0], out["p_value"][:, 0] = observed.status, wald_p_value(observed.usable_wald(), *degrees)
+    if levels:
+        out["critical_values"][:] = [wald_critical_value(level, *degrees) for level in levels]
+    return observed
 
 
 class Hypothesis(NamedTuple):
     name: str
     text: str
-    level: float | None  # at which the critical value is kept, if it is
+    levels: Sequence[float]  # at which its critical values are wanted, if they are
     alone: bool  # in its cell
 
 
 class HypothesisTest(_WaldProcedure):
-    def __init__(self, process: Process, method: Method, model: Model, draws: int, hypothesis: Hypothesis) -> None:
-        super().__init__(process, method, model, draws, "test", hypothesis.text, hypothesis.level)
-        self.hypothesis = hypothesis
+    levels: tuple[float, ...] = ()  # of the critical values that it keeps
+
+    def __init__(self, process: Process, method: Method, model: Model, draws: DrawPlan, hypothesis: Hypothesis) -> None:
+        super().__init__(process, method, model, draws, "test", hypothesis.text, bool(hypothesis.levels))
+        self.text = hypothesis.text
         # This refuses a hypothesis that no sample could test.
-        WaldTester(model, parse_hypothesis(hypothesis.text, model.terms), _errors(process))
-        arrays = "statistic", "p_value", *(["critical_value"] if hypothesis.level else []), "status", "failed_draws"
+        WaldTester(model, parse_hypothesis(self.text, model.terms), _errors(process))
+        axes: dict[str, tuple[str, ...]] = dict.fromkeys(("statistic", *self.plan.arrays), ("columns",))
+        labels: dict[str, Any] = {"columns": [(hypothesis.name, method.name)], **method.labels}
+        labels |= self.plan.labels(method.name)
+        if hypothesis.levels and not self.plan.stop_level:
+            other = next((level for level in hypothesis.levels if level not in USUAL_LEVELS), 0.2)
+            self.levels, labels["critical_levels"] = (*USUAL_LEVELS, other), CRITICAL_LEVELS
+            axes |= {"critical_values": ("columns", "critical_levels"), "other_level": ("columns",)}
         name = method.name if hypothesis.alone else f"{method.name} ({hypothesis.name})"
-        self.share(name, dict.fromkeys(arrays, ("columns",)), columns=[(hypothesis.name, method.name)], **method.labels)
+        self.share(name, self.own_code, axes, **labels)
+
+    def blank(self, count: int) -> Arrays:
+        return super().blank(count) | ({"other_level": np.full((count, 1), self.levels[-1])} if self.levels else {})
 
     def fill(self, batch: Batch, out: Arrays) -> None:
-        tester = self._tester(batch, self.hypothesis.text, partial(parse_hypothesis, self.hypothesis.text))
-        out["statistic"][:, 0] = self._test(batch, tester, out, self.hypothesis.level).usable_wald()
+        tester = self._tester(batch, self.text, partial(_restriction, self.text))
+        out["statistic"][:, 0] = self._test(batch, tester, out, self.levels).usable_wald()
+
+    def fill_stacked(self, fits: Fits, out: Arrays) -> None:
+        restriction = _restriction(self.text, fits.terms)
+        observed = _statistics(fits, restriction.matrix, restriction.values)
+        _asymptotic(observed, (len(restriction.values), fits.residual_degrees), out, self.levels)
+        out["statistic"][:, 0] = observed.usable_wald()
+
+
+@lru_cache(maxsize=64)
+def _restriction(text: str, terms: Sequence[str]) -> Restriction:
+    """The pilot has read the hypothesis, so it can only fail here if this sample's fit lacks one of its terms."""
+    try:
+        return parse_hypothesis(text, terms)
+    except FormulaError as error:
+        raise EstimationError(str(error)) from None
+
+
+def _statistics(fits: Fits, matrix: Floats, values: Floats) -> Statistics:
+    return Refits(fits.coefficients, fits.covariances, np.zeros(len(fits.truths), np.int8)).statistics(matrix, values)
 
 
 class SlopeTest(_WaldProcedure):
     """Estimates one term, and tests it against its true value."""
 
-    def __init__(self, process: Process, method: Method, model: Model, draws: int, term: str) -> None:
+    def __init__(self, process: Process, method: Method, model: Model, draws: DrawPlan, term: str) -> None:
         super().__init__(process, method, model, draws, "slope", term)
         self.term = term
-        arrays = "deviation", "std_error", "p_value", "status", "failed_draws"
-        self.share(method.name, dict.fromkeys(arrays, ("methods",)), **method.labels)
+        axes = dict.fromkeys(("deviation", "std_error", *self.plan.arrays), ("methods",))
+        self.share(method.name, self.own_code, axes, **method.labels, **self.plan.labels(method.name))
 
     def fill(self, batch: Batch, out: Arrays) -> None:
-        truth = batch.sample.truth[self.term]
-        tester = self._tester(batch, self.term, lambda terms: term_equals(terms, terms.index(self.term), truth))
-        observed = self._test(batch, tester, out)
-        out["deviation"][:] = tester.scale * observed.usable_estimates()
-        out["std_error"][:] = tester.scale * np.sqrt(np.where(observed.failed[:, None], np.nan, observed.variances))
+        truth = batch.sample.truth.get(self.term, np.nan)
+        tester = self._tester(batch, self.term, lambda own: term_equals(own, require_terms([self.term], own)[0], truth))
+        self._fill_estimates(self._test(batch, tester, out), tester.scale, out)
+
+    def fill_stacked(self, fits: Fits, out: Arrays) -> None:
+        matrix = np.eye(1, len(fits.terms), require_terms([self.term], fits.terms)[0])
+        observed = _statistics(fits, matrix, np.array([[truth.get(self.term, np.nan)] for truth in fits.truths]))
+        self._fill_estimates(_asymptotic(observed, (1, fits.residual_degrees), out), 1.0, out)
+
+    def _fill_estimates(self, observed: Statistics, scale: float, out: Arrays) -> None:
+        out["deviation"][:] = scale * observed.usable_estimates()
+        out["std_error"][:] = scale * np.sqrt(np.where(observed.failed[:, None], np.nan, observed.variances))
 
 
 class DiagnosticTest(Refusable):
     """`found` is the diagnostic's on one sample."""
 
-    def __init__(self, way: DiagnosticMethod, found: Finding, draws: int, alone: bool) -> None:
+    def __init__(self, process: Process, way: DiagnosticMethod, found: Finding, draws: DrawPlan, alone: bool) -> None:
         check, scheme = way.check, way.scheme
         if not found.distribution:
             raise OptionError(f"{check.name} is an estimate and not a test, so it has no rejection rate. Leave it out.")
         if scheme.fits:
             check.null_fit(found, scheme)
-        self.way, self.draws, self.cost = way, draws, found.cost * (draws if scheme.fits else 1)
-        self.identity = check.identity, scheme.identity, draws * scheme.fits
+        self.way, self.plan, self.cost = way, draws.of(scheme), found.cost * (draws.most if scheme.fits else 1)
+        self.identity = check.identity, scheme.identity, draws.most * scheme.fits, *self.plan.identity
         columns = [(test, way.name) for test in way.tests(found)]
-        arrays = dict.fromkeys(("statistic", "p_value", "status", "failed_draws"), ("columns",))
+        axes = dict.fromkeys(("statistic", *self.plan.arrays), ("columns",))
         name = way.label if alone else f"{way.label} ({way.name})"
-        self.share(name, arrays, columns=columns, drawing=[way.name] * scheme.fits)
+        own_code = process.is_own_code or isinstance(check.options, CarriesDiagnostic)
+        self.share(
+            name, own_code, axes, columns=columns, drawing=[way.name] * scheme.fits, **self.plan.labels(way.name)
+        )
 
     def fill(self, batch: Batch, out: Arrays) -> None:
         check, scheme = self.way.check, self.way.scheme
@@ -117,9 +203,11 @@ class DiagnosticTest(Refusable):
         findings = list(found.others.values()) or [found]
         p_values = [finding.p_value for finding in findings]
         if scheme.fits:
-            stream = batch.stream(scheme, batch.replications.start)
-            draws = run_draws(scheme.sampler(check.null_fit(found, scheme)), stream, 0, self.draws)
+            sampler, stream = scheme.sampler(check.null_fit(found, scheme)), batch.stream(scheme, batch.replications[0])
+            draws = self.plan.make(sampler, stream, lambda own: min(bootstrap_p_values(found, own)))
             p_values, out["failed_draws"][:] = bootstrap_p_values(found, draws)[-len(findings) :], draws.failed.sum()
+            if self.plan.stop_level:
+                out["draws_made"][:] = len(draws.status)
         out["statistic"][:], out["p_value"][:] = [finding.statistic for finding in findings], p_values
         out["status"][:] = np.where(np.isnan(out["statistic"] + out["p_value"]), NOT_FINITE, OK)
 

@@ -1,0 +1,1 @@
+"""Figures that several kinds of experiment share, or that are made from single replications."""

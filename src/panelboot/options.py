@@ -56,6 +56,14 @@ def choose(what: str, name: object, valid: Sequence[str]) -> str:
     return name
 
 
+def choose_entry(what: str, name: object, valid: Sequence[str]) -> str:
+    """The same in a registry to which users can add."""
+    try:
+        return choose(what, name, valid)
+    except OptionError as error:
+        raise OptionError(f"{error} If it is your own, load its file with --code, or define it first.") from None
+
+
 def or_else(should_be: str) -> pydantic.WrapValidator:
     """One message for a union of types, where pydantic would give one for each."""
 

@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from panelboot.data.panel import Panel
 from panelboot.data.read_options import ReadOptions
 from panelboot.errors import PanelbootWarning
-from panelboot.options import ROLE_OPTIONS, Options, alternatives, choices, choose
+from panelboot.options import ROLE_OPTIONS, Options, alternatives, choices, choose_entry
 from panelboot.readers.read import read_panel
 from panelboot.simulation.streams import fresh_seed
 
@@ -86,7 +86,7 @@ def options_for(
 
     So do weights, clusters and the sample, since models that differed in those would pass for comparable.
     """
-    chosen = [(name, schemas[choose(what, name, list(schemas))]) for name in names]
+    chosen = [(name, schemas[choose_entry(what, name, list(schemas))]) for name in names]
     options, known = given(arguments, option_names(schemas.values())), option_names(schema for _, schema in chosen)
     known = [name for name in known if name not in ROLE_OPTIONS]
     return [

@@ -78,8 +78,8 @@ class Finding:
     def unavailable(reason: str, null: str = "") -> "Finding":
         return Finding(math.nan, "", math.nan, (reason,), null=null)
 
-    def bootstrap_p_value(self, draws: Floats, complete: bool = False) -> float:
-        return upper_p_value(float(outward(self.statistic, self.tail)), outward(draws, self.tail), complete)
+    def bootstrap_p_value(self, draws: Floats) -> float:
+        return upper_p_value(float(outward(self.statistic, self.tail)), outward(draws, self.tail))
 
 
 def outward(values: float | Floats, tail: Tail) -> Floats:

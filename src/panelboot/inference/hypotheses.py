@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from panelboot.errors import EstimationError, OptionError
+from panelboot.errors import EstimationError
 from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.bootstrap.sampling import Sampler, Statistics
 from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.inference.capabilities import ErrorFit, RestrictedFit
 from panelboot.inference.model import Model
-from panelboot.inference.p_values import SIDES, Tails, t_p_value, wald_p_value
 from panelboot.kernels.status import CAUSES, NO_VARIANCE, OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.typing import Floats
@@ -47,11 +46,6 @@ class WaldTester:
         sample = Refits(coefficients[None], covariance[None], np.zeros(1, np.int8))
         return sample.statistics(self.restriction.matrix, self.restriction.values)
 
-    def asymptotic_p_value(self, observed: Statistics, tails: Tails) -> list[float]:
-        if len(SIDES[tails]) == 1:
-            return list(map(float, t_p_value(observed.t_ratios()[:, 0], tails, self.degrees[1])))
-        return list(map(float, wald_p_value(observed.usable_wald(), *self.degrees)))
-
     def null_fits(self, outcomes: Floats) -> Sequence[ErrorFit | None]:
         return self._imposed.null_fits(outcomes) if self._imposed else [None]
 
@@ -75,18 +69,6 @@ class WaldTester:
 
     def null_notes(self) -> tuple[str, ...]:
         return self.model.null_notes(self.null.errors) if isinstance(self.model, RestrictedFit) and self.null else ()
-
-
-def choose_tails(model: Model, asked: Tails | None, restriction: Restriction | None = None) -> Tails:
-    """By default, the estimator's own. Several equations have no sign."""
-    if restriction is None or len(restriction.values) == 1:
-        return asked or model.default_tails
-    if asked not in (None, "symmetric"):
-        raise OptionError(
-            f"tails={asked!r} needs one equation, and {restriction.text!r:.200} has {len(restriction.values)}. Test "
-            "them one at a time, or leave out tails."
-        )
-    return "symmetric"
 
 
 def unrestricted_sampler(model: Model, scheme: Scheme) -> Sampler:

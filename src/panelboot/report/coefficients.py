@@ -41,7 +41,9 @@ class CoefficientsSection(BootstrapSection):
             ]
             for place in labels.itertuples(index=False, name=None)
         ]
-        drawn, tails = self.measure("p_value"), self.experiment.details.tails
+        cells = (cell for cell in self.experiment.cells if cell.details.interval)
+        drawn = self.measure("p_value")
+        tails = " or ".join(dict.fromkeys(cell.details.tails or self.experiment.details.tails for cell in cells))
         notes = [
             f"Estimates, with p-values in parentheses: asymptotic, or from {drawn['replications'].max():,} draws with "
             f"{tails} tails. Failed draws, at most: {drawn['failed'].max():,}.",

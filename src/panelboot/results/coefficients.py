@@ -16,7 +16,8 @@ from panelboot.inference.bootstrap.draws import Draws
 from panelboot.inference.bootstrap.schemes import Scheme, Wild, drawing, supported_schemes
 from panelboot.inference.capabilities import ClusterScores, RestrictedFit
 from panelboot.inference.coefficients import Interval, Inversion, TermDraws, choose_interval, infer_term, term_tester
-from panelboot.inference.hypotheses import choose_tails, unrestricted_sampler
+from panelboot.inference.decision import choose_tails
+from panelboot.inference.hypotheses import unrestricted_sampler
 from panelboot.inference.model import Model
 from panelboot.options import OneOrMore
 from panelboot.public import public

@@ -15,15 +15,12 @@ from panelboot.inference.bootstrap.draws import DrawCount, DrawOptions, Draws
 from panelboot.inference.bootstrap.multipliers import Multipliers
 from panelboot.inference.bootstrap.schemes import Scheme, choose_scheme, supported_schemes
 from panelboot.inference.coefficients import critical_range
-from panelboot.inference.hypotheses import WaldTester, choose_tails
+from panelboot.inference.decision import Decision, choose_tails
+from panelboot.inference.hypotheses import WaldTester
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import (
     SIDES,
     Tails,
-    critical_value,
-    signed_p_value,
-    upper_p_value,
-    wald_critical_value,
 )
 from panelboot.options import Options
 from panelboot.simulation.streams import fresh_seed
@@ -117,32 +114,27 @@ def tests_table(tests: Sequence[WaldTest]) -> Table:
 
 def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> WaldTest:
     tester, scheme, level = WaldTester(model, restriction), options.scheme(model), options.level
-    tails = choose_tails(model, options.tails, restriction)
-    statistic, t = float(tester.observed.wald[0]), float(tester.observed.t_ratios()[0, 0])
-    asymptotic = tester.asymptotic_p_value(tester.observed, tails)[0]
-    tested = restriction.text, statistic, len(restriction.values)
+    decision = Decision(choose_tails(model, options.tails, restriction), scheme.complete)
+    [statistic], [asymptotic] = (
+        decision.statistics(tester.observed),
+        decision.asymptotic_p_values(tester.observed, tester.degrees),
+    )
+    tested = restriction.text, float(tester.observed.wald[0]), len(restriction.values)
     if not scheme.fits:
-        reach = wald_critical_value(2 * level / len(SIDES[tails]), *tester.degrees)
+        critical = decision.asymptotic_critical_value(level, tester.degrees)
         notes = (*model.caution(), *(no_effect(name, "there is no bootstrap") for name in scheme.wild_options))
-        test = WaldTest(*tested, asymptotic, asymptotic, reach, level, scheme.name, 0, 0, None, notes)
-        lowest, highest = (side * (math.sqrt(reach) if side in SIDES[tails] else math.inf) for side in (-1, 1))
-        return test if tails == "symmetric" else _signed(test, tails, t, lowest, highest)
+        test = WaldTest(*tested, float(asymptotic), float(asymptotic), critical, level, scheme.name, 0, 0, None, notes)
+        return _signed(test, decision, statistic, -math.sqrt(critical), math.sqrt(critical))
     notes, drawn = (*scheme.check(model), *scheme.cautions(model, level)), options.for_draws(model, scheme)
     with Progress("Bootstrap", drawn.draws) as progress:
         run = Draws(scheme, drawn, model.cost(), progress.advance)
-        draws = run.draw(tester.sampler(scheme, tester.null))
-    if tails == "symmetric":
-        null = draws.null_wald()
-        p_value = upper_p_value(statistic, null, scheme.complete)
-        critical = critical_value(null, level, scheme.complete)
-    else:
-        null = draws.null_t(tails)
-        p_value, critical = signed_p_value(t, null, tails, scheme.complete), math.nan
-    figures = *tested, p_value, asymptotic, critical, level, *run.record()
+        draws = decision.reference(run.draw(tester.sampler(scheme, tester.null)))
+    p_value, [critical] = decision.p_value(statistic, draws), decision.critical_values(statistic, draws, [level])
+    figures = *tested, p_value, float(asymptotic), critical, level, *run.record()
     test = WaldTest(*figures, (*tester.null_notes(), *notes, *run.notes(level)), scheme.multipliers or "rademacher")
-    if tails == "symmetric":
+    if not decision.is_signed:
         return test
-    return _signed(test, tails, t, *(end.value for end in critical_range(null, level, tails, scheme.complete)))
+    return _signed(test, decision, statistic, *(end.value for end in critical_range(draws, level, *decision)))
 
 
 def method_in_words(scheme: str, draws: int, seed: int | None, multipliers: str = "rademacher") -> str:
@@ -152,6 +144,13 @@ def method_in_words(scheme: str, draws: int, seed: int | None, multipliers: str 
     return f"{scheme} bootstrap ({draws:,} draws{kind}, seed {seed})"
 
 
-def _signed(test: WaldTest, tails: Tails, t: float, lowest: float, highest: float) -> WaldTest:
-    reach = max(highest if t >= 0 else -lowest, 0.0)
-    return replace(test, critical_value=reach * reach, tails=tails, t=t, critical_lower=lowest, critical_upper=highest)
+def _signed(test: WaldTest, decision: Decision, t: float, lowest: float, highest: float) -> WaldTest:
+    """A side that is not tested has no critical value."""
+    if not decision.is_signed:
+        return test
+    sides = SIDES[decision.tails]
+    lowest, highest = lowest if -1 in sides else -math.inf, highest if 1 in sides else math.inf
+    critical = test.critical_value if (1 if t >= 0 else -1) in sides else math.inf
+    return replace(
+        test, critical_value=critical, tails=decision.tails, t=float(t), critical_lower=lowest, critical_upper=highest
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import pydantic
@@ -13,10 +13,12 @@ from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, resolve_estimator
 from panelboot.formula.build import with_roles
 from panelboot.formula.design import Design
-from panelboot.inference.bootstrap.schemes import Scheme, choose_scheme, drawing, supported_schemes
+from panelboot.inference.bootstrap.multipliers import Multipliers
+from panelboot.inference.bootstrap.schemes import SCHEMES, Scheme, choose_scheme, drawing, supported_schemes
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimator, Model
+from panelboot.inference.p_values import Tails
 from panelboot.options import Options, choose
 
 Label = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
@@ -62,16 +64,24 @@ class MethodSpec(Named):
     model: ModelSpec | None = None
     bootstrap: str | None = None
     signs: str | None = None
+    multipliers: Multipliers | None = None
+    draws: Literal["all"] | None = None  # Their number is the experiment's.
+    tails: Tails | None = None
     unit_dummies: bool = False
+
+    @property
+    def has_test_options(self) -> bool:
+        return any((self.signs is not None, self.multipliers, self.draws, self.tails))
 
 
 class Method(NamedTuple):
-    """An estimator and a scheme, with nothing left to defaults."""
+    """An estimator and a scheme, with nothing left to defaults but the `tails`, which depend on the hypothesis."""
 
     name: str
     estimator: Estimator
     scheme: Scheme
     unit_dummies: bool = False
+    tails: Tails | None = None
 
     @property
     def imposes_null(self) -> bool:
@@ -91,7 +101,11 @@ class Method(NamedTuple):
         return {"methods": [self.name], "drawing": [self.name] if self.scheme.fits else []}
 
     def identity(self, draws: int) -> object:
-        return self.model_key, self.scheme.identity, draws if self.scheme.fits else 0
+        return self.model_key, self.scheme.identity, draws if self.scheme.fits and not self.scheme.complete else 0
+
+    def patterns(self, model: Model) -> list[tuple[str, int]]:
+        """Its name and its number of draws, if it takes every pattern of signs."""
+        return [(self.name, self.scheme.count(model, "all"))] if self.scheme.complete else []
 
     def fit(self, design: Design) -> Model:
         if self.unit_dummies:
@@ -116,15 +130,19 @@ class DiagnosticMethod(NamedTuple):
 
 
 def resolve_methods(
-    model: ModelSpec | None, given: Sequence[MethodSpec] | None, fixed_regressors: bool
+    model: ModelSpec | None,
+    given: Sequence[MethodSpec] | None,
+    fixed_regressors: bool,
+    complete: bool = False,
+    tails: Tails | None = None,
 ) -> list[Method]:
-    """By default, the model's asymptotic test and its default scheme."""
+    """By default, the model's asymptotic test and its default scheme. The other arguments are the experiment's."""
     if model is not None and not given:
         scheme = model.resolve().model_type.default_scheme.replace("none", "asymptotic")
         given = [MethodSpec(name=name) for name in dict.fromkeys(["asymptotic", scheme])]
     if not given:
         raise OptionError("model is missing; add it, or methods that each have a model.")
-    return [_resolve(method, method.model or model, fixed_regressors) for method in given]
+    return [_resolve(method, method.model or model, fixed_regressors, complete, tails) for method in given]
 
 
 def resolve_diagnostic_methods(
@@ -136,7 +154,7 @@ def resolve_diagnostic_methods(
         check = check._replace(options=check.options.model_copy(update={"fixed_regressors": True}))
     drawn = drawing(check.diagnostic.schemes)
     for method in given or [MethodSpec(name=name) for name in ["asymptotic", *drawn[:1]]]:
-        if method.model or method.signs or method.unit_dummies:
+        if method.model or method.has_test_options or method.unit_dummies:
             raise OptionError(f"Method {method.name!r} of a diagnostic takes only name and bootstrap.")
         name = method.bootstrap or choose(f"method for {spec.name}:", method.name, ["asymptotic", *drawn])
         scheme = choose_scheme(spec.name, name.replace("asymptotic", "none"), check.diagnostic.schemes)
@@ -144,11 +162,15 @@ def resolve_diagnostic_methods(
     return ways
 
 
-def _resolve(method: MethodSpec, model: ModelSpec | None, fixed_regressors: bool) -> Method:
+def _resolve(
+    method: MethodSpec, model: ModelSpec | None, fixed_regressors: bool, complete: bool, tails: Tails | None
+) -> Method:
     if model is None:
         raise OptionError(f"Method {method.name!r} has no model. Give one to it, or to the experiment.")
     name = method.bootstrap
-    if method.model is None and name is None and method.signs is None:  # a bare name
+    # Beside options a name is only a label, unless it can mean nothing but a scheme.
+    says_scheme = method.name == "wild-jackknife" or (method.signs is None and method.name in ("asymptotic", *SCHEMES))
+    if method.model is None and name is None and (says_scheme or not method.has_test_options):
         schemes = drawing(supported_schemes(model.resolve().model_type))
         comparators = [name for name, model_type in ESTIMATORS.items() if model_type.study_only]
         choose("method", method.name, ["asymptotic", *schemes, *comparators])
@@ -156,7 +178,7 @@ def _resolve(method: MethodSpec, model: ModelSpec | None, fixed_regressors: bool
         if method.name in comparators:
             model = model.model_copy(update={"estimator": method.name})
     estimator = model.resolve()
-    scheme = choose_scheme(
-        estimator.name, name, supported_schemes(estimator.model_type), method.signs, fixed_regressors
-    )
-    return Method(method.name, estimator, scheme, method.unit_dummies)
+    options = method.signs, fixed_regressors, method.multipliers
+    scheme = choose_scheme(estimator.name, name, supported_schemes(estimator.model_type), *options)
+    scheme = replace(scheme, complete=bool(method.draws or (complete and scheme.fits)))
+    return Method(method.name, estimator, scheme, method.unit_dummies, method.tails or tails)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import pydantic
 
@@ -15,9 +15,9 @@ from panelboot.errors import OptionError, suggestion
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.capabilities import RestrictedFit
-from panelboot.inference.p_values import fewest_draws
+from panelboot.inference.p_values import Tails, fewest_draws
 from panelboot.inference.truth import fitted_truth
-from panelboot.options import Listed, OneOrMore, Options, choose
+from panelboot.options import Listed, OneOrMore, Options, choose, or_else
 from panelboot.simulation.errors import INNOVATIONS
 from panelboot.simulation.process import Process
 from panelboot.simulation.streams import derive_seed
@@ -64,7 +64,7 @@ class ExperimentSpec(Options):
     grid: OneOrMore[GridEntry] = [GridEntry()]  # noqa: RUF012 (pydantic copies defaults)
     model: ModelSpec | None = None
     methods: OneOrMore[MethodSpec] | None = None
-    draws: Count = 999
+    draws: Annotated[Count | Literal["all"], or_else("a whole number from 1 to 1,000,000,000, or all")] = 999
     level: OneOrMore[Level] = [_USUAL_LEVEL]  # noqa: RUF012
     fixed_regressors: bool = False
     tables: Listed[Layout] = []  # noqa: RUF012
@@ -72,6 +72,11 @@ class ExperimentSpec(Options):
     @property
     def main_level(self) -> float:
         return _USUAL_LEVEL if _USUAL_LEVEL in self.level else self.level[0]
+
+    @property
+    def random_draws(self) -> int:
+        """None are made where every method takes all patterns of signs."""
+        return 0 if self.draws == "all" else self.draws
 
     @abstractmethod
     def cells(self, point: Point, seed: int) -> Iterator[Cell]:
@@ -104,7 +109,12 @@ class ExperimentSpec(Options):
 
     def details(self) -> dict[str, Any]:
         """Those that are not simply its keys."""
-        return {"level": self.main_level, "levels": self.level, "tables": [own.model_dump() for own in self.tables]}
+        return {
+            "tails": getattr(self, "tails", None) or "symmetric",
+            "level": self.main_level,
+            "levels": self.level,
+            "tables": [own.model_dump() for own in self.tables],
+        }
 
     def entries(self) -> set[tuple[str, str]]:
         """The estimators, diagnostics and process that it names, each after its role."""
@@ -122,7 +132,10 @@ class ExperimentSpec(Options):
         return [model for model in [self.model, *(method.model for method in self.methods or ())] if model]
 
     def resolved_methods(self) -> list[Method]:
-        return resolve_methods(self.model, self.methods, self.fixed_regressors)
+        return self.resolve(self.model, self.methods)
+
+    def resolve(self, model: ModelSpec | None, methods: Sequence[MethodSpec] | None) -> list[Method]:
+        return resolve_methods(model, methods, self.fixed_regressors, self.draws == "all", getattr(self, "tails", None))
 
     def on_data(self, process: Process, design: Design, identity: object, *key: object) -> Process:
         """A process that is made from real data, with its seed from `key`. `identity` is all else that decides it."""
@@ -156,7 +169,8 @@ class ExperimentSpec(Options):
 
     @pydantic.model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.draws < (fewest := fewest_draws(least := min(self.level))):
+        least = min(self.level)
+        if 0 < self.random_draws < (fewest := fewest_draws(least)):
             raise ValueError(f"a test at level {least:g} cannot reject with {self.draws} draws. Use {fewest} or more.")
         if len(set(self.level)) < len(self.level):
             raise ValueError("A level is listed twice. Remove one.")
@@ -213,7 +227,7 @@ class SimulationSpec(ExperimentSpec):
     def cell(self, point: Point, process: Process, procedures: Sequence[Procedure], **details: Any) -> Cell:
         count = min(self.replications, _FIRST_ROUND) if self.precision else self.replications
         details["notes"] = [*point.notes, *details.get("notes", ())]
-        return Cell(point.values, process, procedures, count, draws=self.draws, **point.details | details)
+        return Cell(point.values, process, procedures, count, draws=self.random_draws, **point.details | details)
 
     @pydantic.field_validator("precision", mode="before")
     @classmethod
@@ -228,7 +242,7 @@ class StoppingSpec(SimulationSpec):
 
     @property
     def draw_plan(self) -> DrawPlan:
-        return DrawPlan(self.draws, max(self.level) if self.early_stopping else None)
+        return DrawPlan(self.random_draws, max(self.level) if self.early_stopping else None)
 
 
 class TestingSpec(ExperimentSpec):
@@ -236,6 +250,7 @@ class TestingSpec(ExperimentSpec):
 
     tests: Annotated[dict[Label, str], pydantic.Field(min_length=1)] | None = None
     diagnostic: OneOrMore[DiagnosticSpec] | None = None
+    tails: Tails | None = None  # of the methods that have none; without them, the estimator's own
 
     def entries(self) -> set[tuple[str, str]]:
         return super().entries() | {("diagnostic", spec.name) for spec in self.diagnostic or ()}
@@ -253,12 +268,18 @@ class TestingSpec(ExperimentSpec):
             _those_it_has(partial(resolve_diagnostic_methods, spec, fixed_regressors=fixed), self.methods)
             for spec in specs
         ]
-        for_model = partial(resolve_methods, self.model, fixed_regressors=fixed)
+        for_model = partial(self.resolve, self.model)
         methods = _those_it_has(for_model, self.methods)
         used = {way.name for own in ways for way in own} | {method.name for method in methods}
         if unused := [method for method in self.methods or () if method.name not in used]:
             for_model(unused)  # which says why
         return methods, ways
+
+    @pydantic.model_validator(mode="after")
+    def _suits_the_diagnostics(self) -> Self:
+        if self.diagnostic and (self.draws == "all" or self.tails not in (None, "symmetric")):
+            raise ValueError("a diagnostic takes neither tails nor all draws. Give those to the methods of the model.")
+        return self
 
 
 def _those_it_has(

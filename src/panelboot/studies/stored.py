@@ -43,6 +43,7 @@ class CellDetails:
     term: str = ""  # that a comparison is about
     drawing: Sequence[str] = ()  # the methods that make draws
     draws: int = 0
+    patterns: Sequence[Sequence[Any]] = ()  # each a method that takes every pattern of signs instead, and their number
     stopping: Sequence[str] = ()  # the methods whose draws stop early
     estimated: Sequence[Sequence[str]] = ()  # each a term and a method
     left_out: Mapping[str, str] = field(default_factory=dict)  # why, by method
@@ -54,12 +55,17 @@ class CellDetails:
     df: int | None = None
     tail: str = "upper"
     observed: Sequence[Sequence[Any]] = ()  # each a test, its statistic, its asymptotic p-value and its tail
+    tails: Any = None  # of its test or its terms; without them, the experiment's
+    t: float | None = None  # the signed root of its Wald statistic, unless the tails are symmetric
     estimates: Sequence[float] = ()
     std_errors: Sequence[float] = ()
     without_variance: Mapping[str, float] = field(default_factory=dict)  # estimates that have no draws
     residual_degrees: int | None = None
     interval: Any = None
     interval_level: float | None = None  # of the inverted intervals that the cell holds
+
+    def draws_of(self, method: str) -> int:
+        return next((int(count) for name, count in self.patterns if name == method), self.draws)
 
 
 @dataclass(frozen=True)

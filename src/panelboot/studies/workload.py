@@ -17,9 +17,9 @@ def check_size(specs: Iterable[ExperimentSpec], name: str) -> None:
             _count(keys.get(key)) for key in ("tests", "diagnostic", "alternative", "effects", "regressor")
         )
         cells += own
-        results += own * _count(keys.get("methods")) * (keys.get("replications") or keys.get("draws") or 1)
+        results += own * _count(keys.get("methods")) * (keys.get("replications") or spec.random_draws or 1)
         if keys.get("replications"):
-            limits.REPLICATION_DRAWS.check(keys.get("draws") or 0, f"{name}, experiment {spec.name},")
+            limits.REPLICATION_DRAWS.check(spec.random_draws, f"{name}, experiment {spec.name},")
     limits.STUDY_CELLS.check(cells, name)
     limits.STUDY_RESULTS.check(results, name)
 

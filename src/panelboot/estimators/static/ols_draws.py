@@ -151,9 +151,12 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
         if not self.has_kernel:
             flips = Flips(groups, self.carried(errors.residuals, signs))
             return BareSigns(groups.size, len(errors.residuals), self._wild_samples(errors, flips))
-        grid, rho = self.grid, np.full(len(self.design.units), self._rho(errors.residuals, signs) or 0.0)
-        shared = Signs(self.kernel.cells.links, grid.spread(groups.codes.astype(np.intp)), groups.size)
-        return FlippedErrors(rho, grid.spread(errors.residuals), shared)
+        if signs not in self._signs:
+            self._signs[signs] = Signs(
+                self.kernel.cells.links, self.grid.spread(groups.codes.astype(np.intp)), groups.size
+            )
+        rho = np.full(len(self.design.units), self._rho(errors.residuals, signs) or 0.0)
+        return FlippedErrors(rho, self.grid.spread(errors.residuals), self._signs[signs])
 
     def refit(self, contrasts: Contrasts, samples: Any, count: int) -> Statistics:
         """Of what `flipped` makes."""
@@ -220,18 +223,29 @@ class _Tester:
         if self._is_observed(outcomes):
             fits = Refits(model.estimate.coefficients[None], model.estimate.covariance[None], np.zeros(1, np.int8))
         elif model.has_kernel:
-            return model.refit(contrasts, as_samples(model.arrange(outcomes - self._null_mean)), len(outcomes))
+            return model.refit(contrasts, as_samples(self._centred(outcomes)), len(outcomes))
         else:
             fits = model.refits((own, np.zeros(len(model.terms))) for own in self._fits(outcomes))
         return fits.statistics(contrasts.matrix, self._values)
 
     def null_fits(self, outcomes: Floats) -> list[ErrorFit]:
-        contrasts, found = self._contrasts, []
-        for fit in self._fits(outcomes):
-            change, added = contrasts.moved(contrasts.matrix @ fit.coefficients - self._values)
-            fitted = Fitted(contrasts, fit.coefficients - change, fit.residuals + added)
-            found.append(ErrorFit(fitted, partial(self._model.refit, contrasts)))
-        return found
+        model, contrasts = self._model, self._contrasts
+        if model.has_kernel and not self._is_observed(outcomes):
+            # The kernel's draws, and those from scores, need no coefficients.
+            fits = model.fit_errors(self._centred(outcomes), contrasts.matrix @ model.regressors.to_terms)
+            nulls = [
+                Fitted(contrasts, np.empty(0), model.grid.gather(own.residuals), is_one_of_many=True) for own, _ in fits
+            ]
+        else:
+            nulls = list(map(self._restricted, self._fits(outcomes)))
+        return [ErrorFit(null, partial(model.refit, contrasts)) for null in nulls]
+
+    def _restricted(self, fit: LeastSquares) -> Fitted:
+        change, added = self._contrasts.moved(self._contrasts.matrix @ fit.coefficients - self._values)
+        return Fitted(self._contrasts, fit.coefficients - change, fit.residuals + added)
+
+    def _centred(self, outcomes: Floats) -> Floats:
+        return self._model.arrange(outcomes - self._null_mean)
 
     @cached_property
     def _null_mean(self) -> Floats:

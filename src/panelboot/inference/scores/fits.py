@@ -76,6 +76,7 @@ class Fitted(NamedTuple):
     contrasts: Contrasts
     coefficients: Floats
     residuals: Floats
+    is_one_of_many: bool = False  # as in a study, where each sample gets few draws
 
 
 class FirstStage:

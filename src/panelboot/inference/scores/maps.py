@@ -69,6 +69,7 @@ class ScoreMaps:
         self._meat, self._signs, self._ways = meat, signs, [groups for groups, _ in meat.ways]
         self._factors = np.concatenate([np.full(groups.size, factor) for groups, factor in meat.ways])
         self._is_aligned = self._ways[0].codes is signs.codes
+        self._frames: dict[int, ScoreMap] = {}
         self._inside, self._crossing = self._sorted_effects()
         self._width = basis.shape[1] + sum(map(effect_count, self._crossing))
 
@@ -96,8 +97,8 @@ class ScoreMaps:
         """What the variances or the packed covariance that a map gives (entries, draws) must be multiplied by."""
         if not self._meat.pooled:
             return 1.0
-        products = np.kron(self._loadings @ self._loadings.T, np.ones((series, series)))
-        return np.asarray(products[np.tril_indices(len(products))] if joint else products.diagonal())[:, None]
+        products = (own := self._loadings.repeat(series, axis=0)) @ own.T
+        return np.asarray(products[np.tri(len(own), dtype=bool)] if joint else products.diagonal())[:, None]
 
     def _costs(self, series: int, joint: bool, carries: bool) -> tuple[float, float, float]:
         """Of a draw in the low-rank form, and in the dense one if that is made from it or from refits."""
@@ -219,15 +220,24 @@ class ScoreMaps:
         return np.concatenate([group_sums(way.codes, way.size, self._weights, residuals) for way in self._ways])
 
     def _factored(self, parts: _LowRank) -> ScoreMap:
+        multipliers, series, _ = parts.sums.shape
+        if series not in self._frames:
+            self._frames[series] = self._frame(parts)
+        own = np.ascontiguousarray(parts.own.reshape(len(parts.own), -1).T)
+        return self._frames[series]._replace(sums=tiled(parts.sums.reshape(multipliers, -1).T), own=own)
+
+    def _frame(self, parts: _LowRank) -> ScoreMap:
+        """The low-rank form but for the series' own numbers."""
         multipliers, series, width = parts.sums.shape
-        loadings = np.zeros((len(self._loadings) * series, width))
+        loadings, later = np.zeros((len(self._loadings) * series, width)), np.empty(0)
         loadings[:, : self._basis.shape[1]] = self._loadings.repeat(series, axis=0)
         pulls, factors = tiled(self._pulls).repeat(series, axis=1), tiled(self._factors).ravel()
-        starts = np.searchsorted(parts.clusters, np.arange(len(factors) + 1))
-        own = np.ascontiguousarray(parts.own.reshape(len(parts.own), -1).T)
-        sums, offsets = tiled(parts.sums.reshape(multipliers, -1).T), np.arange(len(loadings)) % series * width
+        starts, offsets = (
+            np.searchsorted(parts.clusters, np.arange(len(factors) + 1)),
+            np.arange(len(loadings)) % series * width,
+        )
         aligned = self._signs.size * (self._is_aligned and multipliers == self._signs.size)
-        return ScoreMap(self._signs.size, sums, offsets, loadings, pulls, starts, parts.signs, own, factors, aligned)
+        return ScoreMap(self._signs.size, later, offsets, loadings, pulls, starts, parts.signs, later, factors, aligned)
 
     def _multiplied(self, parts: _LowRank) -> tuple[Floats, Floats]:
         """What each multiplier adds to the estimates (estimates, series, multipliers) and to each cluster's scores."""

@@ -18,13 +18,14 @@ from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK
 from panelboot.typing import Floats
 
 _TESTS_AN_INTERVAL = 40  # where each value that a search tries needs draws of its own
+_SETTING_UP = 1e4  # what a map adds to the cost of each of a few hundred draws
 
 
 def score_sampler(model: ClusterScores, fitted: Fitted, flips: Flips) -> Sampler | None:
-    contrasts, budget = fitted.contrasts, model.refit_cost()
+    contrasts, budget = fitted.contrasts, model.refit_cost() - _SETTING_UP * fitted.is_one_of_many
     if contrasts.fit.instruments is not None:
         return _instrumented(model, fitted, flips)
-    maps = _maps(model, contrasts, flips)
+    maps = _maps(model, contrasts, flips) if budget > 0 else None
     if maps is None or (scores := maps.of(fitted.residuals[None], contrasts.imposed, budget, flips.carried)) is None:
         return None
     statistics = _tested if contrasts.imposed else _each_alone

@@ -35,7 +35,8 @@ def discrepancy_figure(
         axes.axhline(0, **plots.REFERENCE_LINE)
         for at, method in ((at, method) for at, (own, method) in enumerate(details.columns) if own == test):
             # A bootstrap test can be exact only at the levels that its p-values can take.
-            own = np.unique(np.floor(levels * (details.draws + 1) + 1e-9)) / (details.draws + 1)
+            steps = details.draws_of(method) + all(name != method for name, _ in details.patterns)
+            own = np.unique(np.floor(levels * steps + 1e-9)) / steps
             own = own if method in details.drawing else levels
             own = own[own <= largest] if method in details.stopping else own
             if len(p_values := np.sort(usable_p_values(cell, at))):

@@ -1,5 +1,6 @@
 """The data-generating processes. Study files take names and parameters from this registry."""
 
+from panelboot.studies.dgps.clustered import Clustered
 from panelboot.studies.dgps.dgp import Dgp
 from panelboot.studies.dgps.dynamic import Dynamic
 from panelboot.studies.dgps.error_correction import ErrorCorrection
@@ -11,6 +12,7 @@ from panelboot.studies.dgps.unit_root import UnitRoot
 
 DGPS: dict[str, type[Dgp]] = {
     "static": Static,
+    "clustered": Clustered,
     "dynamic": Dynamic,
     "long-run": LongRun,
     "error-correction": ErrorCorrection,

@@ -12,10 +12,10 @@ import pydantic
 from panelboot.errors import OptionError
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.schemes import drawing, supported_schemes
-from panelboot.inference.coefficients import Interval, TermDraws, infer_term
-from panelboot.inference.finding import Finding, outward
-from panelboot.inference.monte_carlo import Measured, rate_se, upper_quantile
-from panelboot.inference.p_values import Tails, recalibrated, recalibrated_t, wald_p_value
+from panelboot.inference.coefficients import Interval, TermDraws, critical_range, infer_term, measured_p_value
+from panelboot.inference.finding import outward
+from panelboot.inference.monte_carlo import Measured, upper_quantile
+from panelboot.inference.p_values import Tails, recalibrated, recalibrated_t, signed_p_value, t_p_value, upper_p_value
 from panelboot.kernels.status import OK
 from panelboot.options import OneOrMore
 from panelboot.simulation.process import OneSample
@@ -30,10 +30,9 @@ from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, tid
 
 class BootstrapSpec(TestingSpec):
     at_level = "lower", "upper", "critical_value", "critical_lower", "critical_upper"
-    measure_names = "estimate", "std_error", "statistic", "p_value", "asymptotic_p_value", *at_level
+    measure_names = "estimate", "std_error", "statistic", "t", "p_value", "asymptotic_p_value", *at_level
 
     terms: OneOrMore[str] | None = None  # without them, every coefficient
-    tails: Tails = "symmetric"
     interval: Interval | None = None  # without it, the one that agrees with the p-value
 
     def build(self, seed: int, folder: Path) -> Experiment:
@@ -59,13 +58,21 @@ class BootstrapSpec(TestingSpec):
         for (test, hypothesis), (method, model) in itertools.product((self.tests or {}).items(), models):
             hypothesis = with_values(hypothesis, point.parameters, model.terms)
             tested = HypothesisDraws(method, model, test, hypothesis)
-            yield cell(point.design, {"test": test}, method.name, tested, self.draws, **tested.details)
+            yield cell(
+                point.design,
+                {"test": test},
+                method.name,
+                tested,
+                method.scheme.count(model, self.draws),
+                **tested.details,
+            )
         for method, model in () if self.tests else models:
             drawn = CoefficientDraws(method, model, self.terms, self.interval)
-            yield cell(point.design, {}, method.name, drawn, self.draws if method.scheme.fits else 1, **drawn.details)
+            count = method.scheme.count(model, self.draws) if method.scheme.fits else 1
+            yield cell(point.design, {}, method.name, drawn, count, **drawn.details)
             for level in self.level if drawn.details["interval"] == "inverted" else ():
-                ends, terms = IntervalEnds(drawn, self.draws, self.tails, level), drawn.details["terms"]
-                about = {"intervals_of": terms, "interval_level": level, "draws": self.draws}
+                ends, terms = IntervalEnds(drawn, count, drawn.details["tails"], level), drawn.details["terms"]
+                about = {"intervals_of": terms, "interval_level": level, "draws": count}
                 yield cell(point.design, {}, method.name, ends, 2 * len(terms), **about)
         for ways in diagnostics:
             label, design = ways[0].label, ways[0].check.prepare(point.design)
@@ -74,7 +81,7 @@ class BootstrapSpec(TestingSpec):
             for way in (way for way in ways if way.scheme.fits):
                 with located(f"diagnostic {label}"):
                     found = DiagnosticDraws(way, design)
-                yield cell(design, {"test": label}, way.name, found, self.draws, **found.details)
+                yield cell(design, {"test": label}, way.name, found, self.random_draws, **found.details)
 
     @staticmethod
     def measures(cell: StoredCell, experiment: ExperimentDetails) -> Iterator[Measure]:
@@ -85,7 +92,7 @@ class BootstrapSpec(TestingSpec):
         for column in range(len(cell.details.observed)):
             yield from _test_measures(cell, column, experiment.level)
         for column in range(len(cell.details.terms)):
-            yield from _term_measures(cell, column, experiment.tails, experiment.level)
+            yield from _term_measures(cell, column, cell.details.tails or experiment.tails, experiment.level)
         for term, estimate in cell.details.without_variance.items():
             yield Measure({"term": term}, "estimate", estimate, 0.0, 0, 0)
 
@@ -101,10 +108,8 @@ class BootstrapSpec(TestingSpec):
 
     @pydantic.model_validator(mode="after")
     def _has_one_sort_of_row(self) -> Self:
-        if (self.tests or self.diagnostic) and self.changed(("terms", "interval", "tails")):
-            raise ValueError(
-                "interval, terms and tails are for the bootstrap of coefficients. Leave them out, or else tests."
-            )
+        if (self.tests or self.diagnostic) and self.changed(("terms", "interval")):
+            raise ValueError("interval and terms are for the bootstrap of coefficients. Leave them out, or else tests.")
         if self.diagnostic and self.model and not self.tests:
             raise ValueError(
                 "a model beside a diagnostic needs tests. Give its coefficients an experiment of their own."
@@ -117,26 +122,38 @@ def _test_measures(cell: StoredCell, column: int, level: float) -> Iterator[Meas
     draws = arrays["statistics"][:, column] if "statistics" in arrays else arrays["statistic"][:]
     if "second_statistic" in arrays:
         draws = recalibrated(draws, arrays["second_statistic"][:])
-    p_value = np.nan if np.isnan(statistic) else Finding(statistic, "", asymptotic, tail=tail).bootstrap_p_value(draws)
+    tails, t, complete = cell.details.tails, cell.details.t, bool(cell.details.patterns)
+    if t is None:
+        draws = outward(draws, tail)
+        p_value = np.nan if np.isnan(statistic) else upper_p_value(float(outward(statistic, tail)), draws, complete)
+        critical = {"critical_value": upper_quantile(draws, level, complete).times(-1 if tail == "lower" else 1)}
+    else:
+        draws = arrays["null_t"][:]
+        draws = recalibrated_t(draws, arrays["second_null_t"][:], tails) if "second_null_t" in arrays else draws
+        p_value, (lowest, highest) = (
+            signed_p_value(t, draws, tails, complete),
+            critical_range(draws, level, tails, complete),
+        )
+        critical = {"t": Measured(t), "critical_lower": lowest, "critical_upper": highest}
     found = {
         "statistic": Measured(statistic),
-        "p_value": Measured(p_value, rate_se(p_value, len(draws))),
+        "p_value": measured_p_value(p_value, len(draws), tails, complete),
         "asymptotic_p_value": Measured(asymptotic),
-        "critical_value": upper_quantile(outward(draws, tail), level).times(-1 if tail == "lower" else 1),
     }
-    return tidy_rows({"test": test}, found, ~np.isnan(draws))
+    return tidy_rows({"test": test}, found | critical, ~np.isnan(draws))
 
 
 def _term_measures(cell: StoredCell, column: int, tails: Tails, level: float) -> Iterator[Measure]:
     arrays, details = cell.arrays, cell.details
     labels, estimate, se = {"term": details.terms[column]}, details.estimates[column], details.std_errors[column]
-    asymptotic = Measured(float(wald_p_value((estimate / se) ** 2, 1, details.residual_degrees)))
+    asymptotic = Measured(float(t_p_value(estimate / se, tails, details.residual_degrees)))
     if details.interval is None:
         yield from tidy_rows(
             labels, {"estimate": Measured(estimate), "asymptotic_p_value": asymptotic}, np.empty(0, bool)
         )
         return
     draws = TermDraws(*(arrays[name][:, column] for name in ("deviation", "t", "null_t")))
+    draws = draws._replace(complete=bool(details.patterns))
     if "second_null_t" in arrays:
         draws = draws._replace(null_t=recalibrated_t(draws.null_t, arrays["second_null_t"][:, column], tails))
     found = infer_term(estimate, se, draws, details.interval, tails, level)
@@ -144,9 +161,9 @@ def _term_measures(cell: StoredCell, column: int, tails: Tails, level: float) ->
     yield from tidy_rows(labels, {"estimate": Measured(estimate), "std_error": found.std_error}, usable)
     yield from tidy_rows(labels, {"p_value": found.p_value}, under_null)
     ends = {} if details.interval == "inverted" else {"lower": found.lower, "upper": found.upper}
-    statistic = {"statistic": Measured(estimate / se)} if tails == "equal" else {}
+    statistic = {"statistic": Measured(estimate / se)} if tails != "symmetric" else {}
     yield from tidy_rows(labels, {"asymptotic_p_value": asymptotic, **ends, **statistic}, usable)
-    if tails == "equal":
+    if tails != "symmetric":
         yield from tidy_rows(
             labels, {"critical_lower": found.critical_lower, "critical_upper": found.critical_upper}, under_null
         )

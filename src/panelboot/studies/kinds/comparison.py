@@ -21,7 +21,7 @@ from panelboot.simulation.errors import PanelErrors
 from panelboot.simulation.process import GIVE_A_TRUTH, Process, Regression, hold_lags_fixed
 from panelboot.simulation.streams import Stream, derive_seed
 from panelboot.studies.cell import Cell, Procedure
-from panelboot.studies.methods import Method, MethodSpec, ModelSpec, resolve_methods
+from panelboot.studies.methods import Method, MethodSpec, ModelSpec
 from panelboot.studies.procedures.estimates import DEPENDENCE_MEASURES, Dependence
 from panelboot.studies.procedures.refusals import tried_model
 from panelboot.studies.procedures.tests import SlopeTest
@@ -105,7 +105,7 @@ class ComparisonSpec(StoppingSpec):
             named = {} if method.model else THESIS_ESTIMATORS[choose("method", method.name, list(THESIS_ESTIMATORS))]
             defaults = {"model": method.model or ModelSpec(**named), "bootstrap": method.bootstrap or "none"}
             methods.append(method.model_copy(update=defaults))
-        return resolve_methods(None, methods, self.fixed_regressors)
+        return self.resolve(None, methods)
 
     def _compared(self, point: Point, process: Process, known: Sequence[str], **details: Any) -> Cell:
         """With the methods that can be fitted, and why the others cannot. The first is the yardstick."""

@@ -53,7 +53,7 @@ class EstimationSpec(SimulationSpec):
                 notes.append(f"{method.name} estimates none of {listing(terms)}, and is left out.")
                 continue
             with located(f"method {method.name}"):
-                procedures.append(procedure := Estimation(process, method, model, own, self.draws))
+                procedures.append(procedure := Estimation(process, method, model, own, self.random_draws))
             notes += () if point.generated else procedure.notes
         if point.generated and self.approximations:
             procedures.append(Approximations(point.generated, terms))
@@ -91,7 +91,9 @@ def _accuracy(cell: StoredCell, row: int, column: int, usable: Mask, level: floa
     if cell.details.methods[row] in cell.details.drawing:
         found["bootstrap_se_ratio"] = monte_carlo.se_ratio(arrays["bootstrap_se"][:, row, column][usable], errors)
         found |= {f"coverage_{kind}": monte_carlo.rate(covered[:, at]) for at, kind in enumerate(INTERVALS, 1)}
-        found["failed_draw_share"] = monte_carlo.mean(arrays["failed_draws"][:, row][usable] / cell.details.draws)
+        found["failed_draw_share"] = monte_carlo.mean(
+            arrays["failed_draws"][:, row][usable] / cell.details.draws_of(cell.details.methods[row])
+        )
     return found
 
 

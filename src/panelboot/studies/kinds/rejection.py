@@ -93,7 +93,9 @@ class RejectionSpec(StoppingSpec, TestingSpec):
             if method in details.stopping:
                 found["mean_draws"] = monte_carlo.mean(arrays["draws_made"][:, at][usable].astype(float))
             elif method in details.drawing:
-                found["failed_draw_share"] = monte_carlo.mean(arrays["failed_draws"][:, at][usable] / details.draws)
+                found["failed_draw_share"] = monte_carlo.mean(
+                    arrays["failed_draws"][:, at][usable] / details.draws_of(method)
+                )
             yield from tidy_rows({"test": test, "method": method}, found, usable)
 
     @staticmethod

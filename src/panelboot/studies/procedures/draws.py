@@ -17,9 +17,10 @@ from panelboot.inference.bootstrap.draws import DrawOptions, Draws
 from panelboot.inference.bootstrap.sampling import Sampler, Statistics, run_draws
 from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.inference.coefficients import Interval, Inversion, choose_interval, term_tester
+from panelboot.inference.decision import Decision, choose_tails
 from panelboot.inference.hypotheses import WaldTester, unrestricted_sampler
 from panelboot.inference.model import Model
-from panelboot.inference.p_values import Tails, wald_p_value
+from panelboot.inference.p_values import Tails
 from panelboot.studies.cell import Arrays, Batch, Procedure
 from panelboot.studies.methods import DiagnosticMethod, Method
 
@@ -50,19 +51,23 @@ class _ModelDraws(_Draws):
         self.identity = "draws", method.name, method.identity(1), subject
         fixed = method.scheme.check(model)
         self.details = {"notes": [*model.design.notes, *model.estimate.notes, *fixed], "held_fixed": fixed}
+        self.details["patterns"] = method.patterns(model)
 
 
 class HypothesisDraws(_ModelDraws):
     def __init__(self, method: Method, model: Model, test: str, hypothesis: str) -> None:
-        super().__init__(method, model, hypothesis)
         self.hypothesis, tester = hypothesis, WaldTester(model, parse_hypothesis(hypothesis, model.terms))
+        self.decision = decision = Decision(choose_tails(model, method.tails, tester.restriction))
+        super().__init__(method, model, (hypothesis, "signed") if decision.is_signed else hypothesis)
         statistic = float(tester.observed.wald[0])
-        observed = test, statistic, float(wald_p_value(statistic, *tester.degrees)), "upper"
+        observed = test, statistic, float(decision.asymptotic_p_values(tester.observed, tester.degrees)[0]), "upper"
         self.details |= {
             "hypothesis": hypothesis,
             "statistic": statistic,
             "df": tester.degrees[0],
             "observed": [observed],
+            "tails": decision.tails,
+            "t": float(decision.statistics(tester.observed)[0]) if decision.is_signed else None,
         }
         self.details["notes"] += tester.null_notes()
 
@@ -74,7 +79,12 @@ class HypothesisDraws(_ModelDraws):
     def _arrays(self, *draws: Statistics) -> Arrays:
         [own] = draws
         arrays: Arrays = {"statistic": own.usable_wald(), "status": own.status}
-        return arrays if own.second_level is None else arrays | {"second_statistic": own.second_level[:, 0]}
+        if self.decision.is_signed:
+            arrays["null_t"] = self.decision.statistics(own)
+        if own.second_level is not None:
+            arrays["second_statistic"] = own.second_level[:, 0]
+            arrays |= {"second_null_t": own.second_level[:, 1]} if self.decision.is_signed else {}
+        return arrays
 
 
 class CoefficientDraws(_ModelDraws):
@@ -91,6 +101,7 @@ class CoefficientDraws(_ModelDraws):
             "estimates": estimate.coefficients[self.columns].tolist(),
             "std_errors": estimate.std_errors[self.columns].tolist(),
             "without_variance": {model.terms[at]: float(estimate.coefficients[at]) for at in untested},
+            "tails": choose_tails(model, method.tails),
             "residual_degrees": model.residual_degrees,
             "interval": choose_interval(model, interval) if self.scheme.fits else None,
         }

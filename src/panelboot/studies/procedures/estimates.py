@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from panelboot.errors import OptionError
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.sampling import run_draws
 from panelboot.inference.hypotheses import unrestricted_sampler
@@ -42,9 +43,15 @@ class Estimation(MethodProcedure):
     """
 
     def __init__(self, process: Process, method: Method, model: Model, terms: list[str], draws: int) -> None:
+        if method.tails:
+            raise OptionError("tails is for tests, and an estimation experiment has none. Leave it out.")
         super().__init__(method, model, draws, "estimation", terms)
         self.terms, self.stacks = terms, not method.scheme.fits
-        labels: dict[str, Any] = {"terms": terms, "estimated": [(term, method.name) for term in terms], **method.labels}
+        labels: dict[str, Any] = {
+            "terms": terms,
+            "estimated": [(term, method.name) for term in terms],
+            **self.method_labels,
+        }
         own_code = process.is_own_code or model.is_own_code
         self.share(method.name, own_code, _ESTIMATION_AXES, intervals=["asymptotic", *INTERVALS], **labels)
 
@@ -57,7 +64,7 @@ class Estimation(MethodProcedure):
         if not scheme.fits or out["status"].any():
             return
         stream = batch.stream(scheme, batch.replications.start)
-        draws = run_draws(unrestricted_sampler(model, scheme), stream, 0, self.draws)
+        draws = run_draws(unrestricted_sampler(model, scheme), stream, 0, scheme.count(model, self.draws))
         deviations, t_ratios = draws.usable_estimates(), draws.t_ratios()
         out["failed_draws"][:] = draws.failed.sum()
         errors, std_errors = out["estimate"][0, 0] - out["truth"][0], out["std_error"][0, 0]
@@ -66,8 +73,8 @@ class Estimation(MethodProcedure):
             out["bootstrap_se"][..., column] = spread = standard_deviation(own[~np.isnan(own)]).value
             t, z = _ratio(error, np.array([std_errors[column], spread]))
             out["interval_p_value"][0, 0, column, 1:] = (
-                np.nan if np.isnan(t) else signed_p_value(t, t_ratios[:, place], "symmetric"),
-                signed_p_value(-error, own, "equal"),
+                np.nan if np.isnan(t) else signed_p_value(t, t_ratios[:, place], "symmetric", scheme.complete),
+                signed_p_value(-error, own, "equal", scheme.complete),
                 wald_p_value(z**2, 1),
             )
 

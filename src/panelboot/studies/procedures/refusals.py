@@ -77,9 +77,10 @@ class MethodProcedure(Refusable):
     def __init__(self, method: Method, model: Model, draws: int, *subject: object) -> None:
         self.method, self.draws, self._model_key = method, draws, method.model_key
         self.identity = method.identity(draws), *subject
-        self.cost = model.cost() * (method.scheme.fits * draws + 2 if method.scheme.fits else 1)
         self.reads_panel = method.reads_panel
-        self.notes = method.scheme.check(model)
+        self.notes = (scheme := method.scheme).check(model)
+        self.cost = model.cost() * (scheme.fits * scheme.count(model, draws) + 2 if scheme.fits else 1)
+        self.method_labels: dict[str, Any] = {**method.labels, "patterns": method.patterns(model)}
 
     @abstractmethod
     def fill_stacked(self, fits: Fits, out: Arrays) -> None: ...

@@ -13,10 +13,11 @@ from panelboot.inference.bootstrap.early_stopping import draws_until_settled
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.bootstrap.sampling import Sampler, Statistics, run_draws
 from panelboot.inference.bootstrap.schemes import Scheme
+from panelboot.inference.decision import Decision, Degrees, choose_tails
 from panelboot.inference.finding import Finding
 from panelboot.inference.hypotheses import WaldTester
 from panelboot.inference.model import Model
-from panelboot.inference.p_values import critical_values, upper_p_value, wald_critical_value, wald_p_value
+from panelboot.inference.p_values import Tails
 from panelboot.kernels.status import NOT_FINITE, OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, Regression
@@ -35,7 +36,7 @@ class DrawPlan(NamedTuple):
     stop_level: float | None = None
 
     def of(self, scheme: Scheme) -> "DrawPlan":
-        return self if scheme.fits and scheme.can_stop_early else DrawPlan(self.most)
+        return self if scheme.fits and scheme.can_stop_early and not scheme.complete else DrawPlan(self.most)
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -55,9 +56,11 @@ class DrawPlan(NamedTuple):
 
 
 class _WaldProcedure(MethodProcedure):
-    def __init__(self, process: Process, method: Method, model: Model, draws: DrawPlan, *subject: object) -> None:
-        self.plan = draws.of(method.scheme)
-        super().__init__(method, model, draws.most, *subject, *self.plan.identity)
+    def __init__(
+        self, process: Process, method: Method, model: Model, draws: DrawPlan, tails: Tails, *subject: object
+    ) -> None:
+        self.plan, self.decision = draws.of(method.scheme), Decision(tails, method.scheme.complete)
+        super().__init__(method, model, draws.most, *subject, *self.plan.identity, *[tails] * self.decision.is_signed)
         fixed = process.fixed_design  # A model with a sample or weights of its own may not have all of its rows.
         self.batched = method.imposes_null and fixed is not None and len(fixed.y) == len(model.design.y)
         self.stacks = not method.imposes_null and not method.scheme.fits
@@ -72,35 +75,37 @@ class _WaldProcedure(MethodProcedure):
         scheme, outcomes = self.method.scheme, batch.outcomes if self.batched else tester.model.design.y[None]
         observed = batch.once(tester, lambda: tester.statistics(outcomes), for_outcomes=True)
         if not scheme.fits:
-            return _asymptotic(observed, tester.degrees, out, levels)
-        wald, out["status"][:, 0] = observed.usable_wald(), observed.status
+            return self._asymptotic(observed, tester.degrees, out, levels)
+        decision, plan = self.decision, self.plan._replace(most=scheme.count(tester.model, self.plan.most))
+        statistics, out["status"][:, 0] = decision.statistics(observed), observed.status
         nulls = batch.once((tester, "null"), lambda: tester.null_fits(outcomes), for_outcomes=True)
         for row in np.flatnonzero(~observed.failed).tolist():
             if (null := nulls[row]) and null.status != OK:
                 out["status"][row] = null.status
                 continue
-            stream, p_value = batch.stream(scheme, batch.replications[row]), partial(_p_value, wald[row])
-            draws = self.plan.make(tester.sampler(scheme, null), stream, p_value).null_wald()
-            out["p_value"][row] = upper_p_value(wald[row], draws)
+            stream, p_value = batch.stream(scheme, batch.replications[row]), partial(self._p_value, statistics[row])
+            draws = decision.reference(plan.make(tester.sampler(scheme, null), stream, p_value))
+            out["p_value"][row] = decision.p_value(statistics[row], draws)
             out["failed_draws"][row] = np.count_nonzero(np.isnan(draws))
             if self.plan.stop_level:
                 out["draws_made"][row] = len(draws)
             elif levels:
-                out["critical_values"][row] = critical_values(draws, *levels)
+                out["critical_values"][row] = decision.critical_values(statistics[row], draws, levels)
         return observed
 
+    def _p_value(self, statistic: float, draws: Statistics) -> float:
+        return self.decision.p_value(statistic, self.decision.reference(draws))
 
-def _p_value(observed: float, draws: Statistics) -> float:
-    return upper_p_value(observed, draws.null_wald())
-
-
-def _asymptotic(
-    observed: Statistics, degrees: tuple[int, int | None], out: Arrays, levels: Sequence[float] = ()
-) -> Statistics:
-    out["status"][:, 0], out["p_value"][:, 0] = observed.status, wald_p_value(observed.usable_wald(), *degrees)
-    if levels:
-        out["critical_values"][:] = [wald_critical_value(level, *degrees) for level in levels]
-    return observed
+    def _asymptotic(
+        self, observed: Statistics, degrees: Degrees, out: Arrays, levels: Sequence[float] = ()
+    ) -> Statistics:
+        out["status"][:, 0], out["p_value"][:, 0] = (
+            observed.status,
+            self.decision.asymptotic_p_values(observed, degrees),
+        )
+        if levels:
+            out["critical_values"][:] = [self.decision.asymptotic_critical_value(level, degrees) for level in levels]
+        return observed
 
 
 class Hypothesis(NamedTuple):
@@ -114,12 +119,13 @@ class HypothesisTest(_WaldProcedure):
     levels: tuple[float, ...] = ()  # of the critical values that it keeps
 
     def __init__(self, process: Process, method: Method, model: Model, draws: DrawPlan, hypothesis: Hypothesis) -> None:
-        super().__init__(process, method, model, draws, "test", hypothesis.text, bool(hypothesis.levels))
-        self.text = hypothesis.text
+        self.text, restriction = hypothesis.text, parse_hypothesis(hypothesis.text, model.terms)
+        tails = choose_tails(model, method.tails, restriction)
+        super().__init__(process, method, model, draws, tails, "test", self.text, bool(hypothesis.levels))
         # This refuses a hypothesis that no sample could test.
-        WaldTester(model, parse_hypothesis(self.text, model.terms), _errors(process))
+        WaldTester(model, restriction, _errors(process))
         axes: dict[str, tuple[str, ...]] = dict.fromkeys(("statistic", *self.plan.arrays), ("columns",))
-        labels: dict[str, Any] = {"columns": [(hypothesis.name, method.name)], **method.labels}
+        labels: dict[str, Any] = {"columns": [(hypothesis.name, method.name)], **self.method_labels}
         labels |= self.plan.labels(method.name)
         if hypothesis.levels and not self.plan.stop_level:
             other = next((level for level in hypothesis.levels if level not in USUAL_LEVELS), 0.2)
@@ -138,7 +144,7 @@ class HypothesisTest(_WaldProcedure):
     def fill_stacked(self, fits: Fits, out: Arrays) -> None:
         restriction = _restriction(self.text, fits.terms)
         observed = _statistics(fits, restriction.matrix, restriction.values)
-        _asymptotic(observed, (len(restriction.values), fits.residual_degrees), out, self.levels)
+        self._asymptotic(observed, (len(restriction.values), fits.residual_degrees), out, self.levels)
         out["statistic"][:, 0] = observed.usable_wald()
 
 
@@ -159,10 +165,10 @@ class SlopeTest(_WaldProcedure):
     """Estimates one term, and tests it against its true value."""
 
     def __init__(self, process: Process, method: Method, model: Model, draws: DrawPlan, term: str) -> None:
-        super().__init__(process, method, model, draws, "slope", term)
+        super().__init__(process, method, model, draws, choose_tails(model, method.tails), "slope", term)
         self.term = term
         axes = dict.fromkeys(("deviation", "std_error", *self.plan.arrays), ("methods",))
-        self.share(method.name, self.own_code, axes, **method.labels, **self.plan.labels(method.name))
+        self.share(method.name, self.own_code, axes, **self.method_labels, **self.plan.labels(method.name))
 
     def fill(self, batch: Batch, out: Arrays) -> None:
         truth = batch.sample.truth.get(self.term, np.nan)
@@ -172,7 +178,7 @@ class SlopeTest(_WaldProcedure):
     def fill_stacked(self, fits: Fits, out: Arrays) -> None:
         matrix = np.eye(1, len(fits.terms), require_terms([self.term], fits.terms)[0])
         observed = _statistics(fits, matrix, np.array([[truth.get(self.term, np.nan)] for truth in fits.truths]))
-        self._fill_estimates(_asymptotic(observed, (1, fits.residual_degrees), out), 1.0, out)
+        self._fill_estimates(self._asymptotic(observed, (1, fits.residual_degrees), out), 1.0, out)
 
     def _fill_estimates(self, observed: Statistics, scale: float, out: Arrays) -> None:
         out["deviation"][:] = scale * observed.usable_estimates()

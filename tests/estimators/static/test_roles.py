@@ -153,7 +153,7 @@ def test_every_static_estimator_drops_redundant_dummies(panel, estimator):
 def test_intervals_have_the_degrees_of_the_clusters(panel):
     fit = pb.fit(OUTPUT, panel, "ols", cluster="region")
     assert fit.summary["clusters"] == 9
-    assert fit.conf_int(0.1).to_numpy().T == pytest.approx(np.array(stats.t.interval(0.9, 8, fit.coef, fit.se)))
+    np.testing.assert_allclose(fit.conf_int(0.1).T, stats.t.interval(0.9, 8, fit.coef, fit.se))
 
 
 @pytest.mark.parametrize("estimator", ["gmm", "anderson-hsiao", "lsdvc", "mg", "dols"])

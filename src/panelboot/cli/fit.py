@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import panelboot
+from panelboot.cli import add_code_flag
 from panelboot.cli.flags import (
     FORMATS,
     add_data_arguments,
@@ -21,15 +22,18 @@ from panelboot.estimators import ESTIMATORS, estimator_names
 from panelboot.inference.bootstrap.multipliers import Multipliers
 from panelboot.inference.bootstrap.schemes import supported_schemes
 from panelboot.inference.p_values import Tails
-from panelboot.options import choices
+from panelboot.options import Options, choices
 from panelboot.results.column import Column, from_records
 from panelboot.results.side_by_side import side_by_side
 from panelboot.results.wald import tests_table
 from panelboot.simulation.streams import fresh_seed
 
-_SCHEMAS = {name: ESTIMATORS[name].options_type for name in estimator_names()}
 _DRAW_OPTIONS = "bootstrap", "draws", "seed", "level", "tails", "signs", "multipliers", "fixed_regressors"
 _INTERVAL_OPTIONS = "interval", "terms"
+
+
+def _schemas() -> dict[str, type[Options]]:
+    return {name: ESTIMATORS[name].options_type for name in estimator_names()}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,19 +45,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="such as 'invest ~ value + capital'; several are set side by side",
     )
     parser.add_argument("--format", choices=FORMATS, default="text")
+    add_code_flag(parser)
     parser.add_argument("--plot-units", metavar="FILE", help="draw the units' own estimates into a .pdf, .png or .svg")
 
     model = parser.add_argument_group("estimator", "Each option goes to the estimators that have it.")
-    names = "|".join(_SCHEMAS)
+    names = "|".join(_schemas())
     model.add_argument(
         "--estimator", required=True, action="append", metavar=names, help="repeat it to compare several"
     )
-    add_option_flags(model, _SCHEMAS)
+    add_option_flags(model, _schemas())
 
     about = "Each --test is bootstrapped. Without one, any other of these flags bootstraps every coefficient."
     draws = parser.add_argument_group("inference", about)
     draws.add_argument("--test", metavar="HYPOTHESIS", action="append", default=[], help="such as 'a = b'; repeatable")
-    schemes = {name: supported_schemes(ESTIMATORS[name]) for name in _SCHEMAS}
+    schemes = {name: supported_schemes(ESTIMATORS[name]) for name in _schemas()}
     add_draw_flags(draws, schemes, "; all takes every pattern of signs")
     draws.add_argument("--level", type=float, help="default: 0.05")
     draws.add_argument(
@@ -74,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> None:
     if given(arguments, _INTERVAL_OPTIONS) and (arguments.test or arguments.bootstrap == "none"):
         raise OptionError("--interval and --terms are for the bootstrap of coefficients. Leave out --test.")
-    estimators, panel = options_for("estimator", arguments.estimator, _SCHEMAS, arguments), read_data(arguments)
+    estimators, panel = options_for("estimator", arguments.estimator, _schemas(), arguments), read_data(arguments)
     if (plots := given(arguments, ("plot_units", "plot_p_values"))) and len(arguments.formulas) * len(estimators) > 1:
         flag = next(iter(plots)).replace("_", "-")
         raise OptionError(f"--{flag} draws one model. Give one formula and one estimator.")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pydantic
 
+from panelboot.diagnostics.diagnostic import EstimatorChoice
 from panelboot.errors import EstimationError, OptionError
 from panelboot.estimators import resolve_estimator
 from panelboot.estimators.cce.models import Cce
@@ -16,7 +17,6 @@ from panelboot.estimators.static.ols import FixedEffectsOptions
 from panelboot.formula.design import Design
 from panelboot.inference.capabilities import KeepsResiduals
 from panelboot.inference.finding import Finding
-from panelboot.options import Options
 from panelboot.stats.cross_dependence import CENTRED, PairSums, pair_sums
 from panelboot.stats.exponent import COMPONENTS, residual_exponent, variable_exponent
 from panelboot.stats.grid import Grid
@@ -30,12 +30,7 @@ _FLAGS: dict[str, Any] = {
 }
 
 
-class _EstimatorChoice(Options):
-    model_config = pydantic.ConfigDict(extra="allow")
-    estimator: str | None = pydantic.Field(None, description="whose residuals to test; default: fe")
-
-
-ResidualOptions = pydantic.create_model("ResidualOptions", __base__=_EstimatorChoice, **_FLAGS)
+ResidualOptions = pydantic.create_model("ResidualOptions", __base__=EstimatorChoice, **_FLAGS)
 
 
 class _Series(NamedTuple):
@@ -46,31 +41,31 @@ class _Series(NamedTuple):
     centred: bool = False  # by period, exactly or nearly
 
 
-def cd(design: Design, options: _EstimatorChoice) -> Finding:
+def cd(design: Design, options: EstimatorChoice) -> Finding:
     """Pesaran's test, on the sum of the correlations."""
     sums, series = _pair_sums(design, options)
     return _counted(Finding.normal(sums.cd, notes=series.notes), series)
 
 
-def lm(design: Design, options: _EstimatorChoice) -> Finding:
+def lm(design: Design, options: EstimatorChoice) -> Finding:
     """Breusch and Pagan's test, on the sum of their squares. It needs many more periods than units."""
     sums, series = _pair_sums(design, options)
     return _counted(Finding.chi_square(sums.lm, sums.pairs, series.notes), series)
 
 
-def scaled_lm(design: Design, options: _EstimatorChoice) -> Finding:
+def scaled_lm(design: Design, options: EstimatorChoice) -> Finding:
     sums, series = _pair_sums(design, options)
     return _counted(Finding.normal(sums.scaled_lm, notes=series.notes), series)
 
 
-def corrected_lm(design: Design, options: _EstimatorChoice) -> Finding:
+def corrected_lm(design: Design, options: EstimatorChoice) -> Finding:
     """Baltagi, Feng and Kao's test: the scaled one, less the bias that estimating unit effects gives it."""
     sums, series = _pair_sums(design, options)
     bias = len(series.cells) / (2 * (sums.longest - 1))
     return _counted(Finding.normal(sums.scaled_lm - bias, notes=series.notes), series)
 
 
-def exponent(design: Design, options: _EstimatorChoice) -> Finding:
+def exponent(design: Design, options: EstimatorChoice) -> Finding:
     """An estimate and not a test: it is identified only above 1/2, which is where a null would lie."""
     series = _series(design, options)
     if min(series.cells.shape) <= COMPONENTS + 1:
@@ -92,7 +87,7 @@ def _counted(finding: Finding, series: _Series) -> Finding:
     return dataclasses.replace(finding, nobs=int(series.present.sum()))
 
 
-def _pair_sums(design: Design, options: _EstimatorChoice) -> tuple[PairSums, _Series]:
+def _pair_sums(design: Design, options: EstimatorChoice) -> tuple[PairSums, _Series]:
     series = _series(design, options)
     sums, possible = pair_sums(series.cells, series.present), math.comb(len(series.cells), 2)
     if not sums.pairs:
@@ -104,7 +99,7 @@ def _pair_sums(design: Design, options: _EstimatorChoice) -> tuple[PairSums, _Se
     return sums, series._replace(notes=(*series.notes, *notes))
 
 
-def _series(design: Design, options: _EstimatorChoice) -> _Series:
+def _series(design: Design, options: EstimatorChoice) -> _Series:
     passed_on = options.model_dump(exclude={"estimator"}, exclude_none=True)
     notes: tuple[str, ...] = ()
     averaged = False

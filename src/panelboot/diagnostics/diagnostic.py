@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
+import pydantic
+
 from panelboot.diagnostics.assumptions import Assumption
 from panelboot.errors import OptionError
 from panelboot.formula.design import Design
@@ -26,6 +28,13 @@ class Diagnostic(NamedTuple):
     # Samples that resemble a real panel but obey the null: from the check, the design and `fixed_regressors`.
     null_process: "Callable[[Check, Design, bool], Process] | None" = None
     revision: int | str = 1  # Raise it with any change to the numbers, so that studies compute them again.
+
+
+class EstimatorChoice(Options):
+    """The options of a diagnostic of some estimator's residuals. Any others are passed on to that."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+    estimator: str | None = pydantic.Field(None, description="whose residuals to test; default: fe")
 
 
 class CarriesDiagnostic(Options):
@@ -52,7 +61,7 @@ class Check(NamedTuple):
         return self.name, self.diagnostic.revision, self.options.model_dump(mode="json")
 
     def usable_rows(self, design: Design) -> Design:
-        if "estimator" not in self.diagnostic.options_type.model_fields:  # which takes or refuses them itself
+        if not isinstance(self.options, EstimatorChoice):  # whose estimator takes or refuses them
             refuse_formula_parts(design.parts, f"The diagnostic {self.name}")
         return self.diagnostic.rows(design) if self.diagnostic.rows else design
 

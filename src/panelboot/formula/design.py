@@ -101,7 +101,7 @@ class Design:
         """In every row of `panel`; NaN where it is missing."""
         return numeric(variable, self.panel)
 
-    @cached_property
+    @property
     def parts(self) -> Parts:
         return formula_parts(self.formula)
 

@@ -1,5 +1,6 @@
 """The parts of a formula after `|`, in fixest's syntax: absorbed effects, and then instrumented regressors."""
 
+import functools
 import itertools
 import re
 from collections.abc import Collection
@@ -34,6 +35,7 @@ class EffectTerm(NamedTuple):
         return groups + "[" * depth + slopes + "]" * depth
 
 
+@functools.lru_cache(maxsize=64)  # A study asks this of every sample.
 def formula_parts(text: str) -> Parts:
     regression, *later = _split(text, "|")
     instrumented = _split(later.pop(), "~") if later and len(_split(later[-1], "~")) > 1 else []

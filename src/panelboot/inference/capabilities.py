@@ -14,7 +14,7 @@ from panelboot.inference.scores.maps import Meat
 from panelboot.kernels.status import OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, hold_lags_fixed
-from panelboot.stats.least_squares import LeastSquares
+from panelboot.stats.regression.least_squares import LeastSquares
 from panelboot.typing import Floats, Integers, Mask
 
 

@@ -68,7 +68,13 @@ class Model(ABC):
     @classmethod
     def make_design(cls, formula: str, panel: Panel, options: Options) -> Design:
         """What a formula on a whole panel means to this estimator."""
-        return build_design(formula, panel, roles=roles_in(options))
+        return build_design(formula, panel, roles=cls.roles(options))
+
+    @classmethod
+    def roles(cls, options: Options) -> Roles:
+        """What the options make of variables. To a user's own function, they mean whatever it makes of them."""
+        weights, cluster, sample = (None if cls.is_own_code else getattr(options, name, None) for name in ROLE_OPTIONS)
+        return Roles(weights, (cluster,) if isinstance(cluster, str) else tuple(cluster or ()), sample)
 
     @classmethod
     def rows_formula(cls, options: Options) -> str | None:
@@ -118,9 +124,9 @@ class Estimator:
         unused = {name for name in ROLE_OPTIONS if getattr(self.options, name, None) is None}
         return f"{self.name} {self.model_type.revision} {self.options.model_dump_json(exclude=unused)}"
 
-    @property
+    @cached_property
     def roles(self) -> Roles:
-        return roles_in(self.options)
+        return self.model_type.roles(self.options)
 
     @property
     def rows_formula(self) -> str | None:
@@ -140,11 +146,6 @@ def refuse_roles(model_type: type[Model], options: Mapping[str, object], others:
         by_unit = name == "cluster" and "cov" in fields and "cluster-unit" in choices(fields["cov"].annotation)
         remedy = "Set cov to 'cluster-unit' to cluster by unit" if by_unit else "Leave it out"
         raise OptionError(f"{model_type.name} does not take {name}. {remedy}, or use one that does: {takers}.")
-
-
-def roles_in(options: Options) -> Roles:
-    weights, cluster, sample = (getattr(options, name, None) for name in ROLE_OPTIONS)
-    return Roles(weights, (cluster,) if isinstance(cluster, str) else tuple(cluster or ()), sample)
 
 
 def unit_table(design: Design, terms: Sequence[str], estimates: Floats, variances: Floats) -> pd.DataFrame:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from panelboot.errors import listing
-from panelboot.stats.factors import Basis
+from panelboot.stats.regression.factors import Basis
 from panelboot.typing import Floats, Indices
 
 # Very few is under a third of all, within these bounds. Four treated clusters among many lie below the upper one.
 _FEW = 2.0, 5.5
-_TERMS_AT_ONCE = 64
+_VALUES_AT_ONCE = 2**22
 
 
 def partial_leverages(x: Basis, clusters: Indices, to_terms: Floats | None = None) -> Floats:
@@ -21,7 +21,8 @@ def partial_leverages(x: Basis, clusters: Indices, to_terms: Floats | None = Non
     if to_terms is None:
         x = x / np.abs(x).max(axis=0)
         to_terms = np.asarray(np.linalg.pinv(x.T @ x, hermitian=True))
-    blocks = (to_terms[at : at + _TERMS_AT_ONCE] @ x.T for at in range(0, len(to_terms), _TERMS_AT_ONCE))
+    step = max(_VALUES_AT_ONCE // len(clusters), 1)
+    blocks = (to_terms[at : at + step] @ x.T for at in range(0, len(to_terms), step))
     squares = np.array([np.bincount(clusters, own * own) for block in blocks for own in block])
     return np.asarray(squares / squares.sum(axis=1, keepdims=True))
 

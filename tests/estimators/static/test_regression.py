@@ -7,7 +7,7 @@ from scipy import linalg
 from support import INVESTMENT, grunfeld_frame
 
 import panelboot as pb
-from panelboot.stats import absorption
+from panelboot.stats.regression import absorption
 
 EFFECTS = "", "unit", "unit + time", "unit + firm + region^time", "unit[time] + time", "firm[z1, z2] + unit"
 

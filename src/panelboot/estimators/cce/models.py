@@ -32,7 +32,7 @@ from panelboot.inference.model import Estimate, Model
 from panelboot.options import Options
 from panelboot.simulation.process import Population, Process, held_fixed_note
 from panelboot.stats.cross_dependence import CENTRED, WEAK_DEPENDENCE, pair_sums
-from panelboot.stats.goodness import has_constant, r_squared
+from panelboot.stats.regression.goodness import has_constant, r_squared
 from panelboot.typing import Floats, Integers
 
 # From here on a unit's long-run effect is some twenty times its short-run one, and so is its error.

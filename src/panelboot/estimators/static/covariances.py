@@ -17,9 +17,9 @@ from panelboot.errors import EstimationError
 from panelboot.formula.design import Design, Groups, combined
 from panelboot.kernels.static.sandwich import CLASSICAL, CLUSTERED, PANEL_RESIDUALS, PANEL_SIGMA, Sandwich
 from panelboot.stats.basis import unpack
-from panelboot.stats.factors import Basis, dense
 from panelboot.stats.grid import Grid
 from panelboot.stats.leverage import few_clusters_notes
+from panelboot.stats.regression.factors import Basis, dense
 from panelboot.typing import Floats, Indices, Mask
 
 # With fewer clusters than this, clustered standard errors are commonly too small.
@@ -232,7 +232,7 @@ class ClusterTwoway(Clustered):
 class Jackknife(Clustered):
     """CV3: (G - 1) / G times the sum over clusters of (b_g - b)(b_g - b)', where b_g omits cluster g.
 
-    That takes the whole regression, so `stats.jackknife` computes it. Tests of instruments use the clustered M.
+    That takes the whole regression, so `stats.regression.jackknife` computes it. Tests of instruments use the clustered M.
     """
 
     name = "jackknife"

@@ -12,9 +12,9 @@ from panelboot.errors import EstimationError, listing
 from panelboot.estimators.refusals import collinear
 from panelboot.formula.design import Design
 from panelboot.formula.expressions import function_name
-from panelboot.stats.absorption import Absorber
-from panelboot.stats.factors import Factors, factorise
 from panelboot.stats.rank import rounded_sources, sources
+from panelboot.stats.regression.absorption import Absorber
+from panelboot.stats.regression.factors import Factors, factorise
 from panelboot.stats.rounding import Rounding
 from panelboot.typing import Floats, Indices, Mask
 

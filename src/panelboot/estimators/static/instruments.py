@@ -10,10 +10,10 @@ from panelboot.estimators.static.covariances import Covariance
 from panelboot.estimators.static.identification import Identified, identify
 from panelboot.formula.design import Design
 from panelboot.inference.finding import Finding
-from panelboot.stats.absorption import Absorber
-from panelboot.stats.factors import dense, factorise
-from panelboot.stats.least_squares import LeastSquares
 from panelboot.stats.rank import span
+from panelboot.stats.regression.absorption import Absorber
+from panelboot.stats.regression.factors import dense, factorise
+from panelboot.stats.regression.least_squares import LeastSquares
 from panelboot.stats.wald import wald_statistics
 from panelboot.typing import Floats
 

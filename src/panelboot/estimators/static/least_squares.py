@@ -15,8 +15,8 @@ from panelboot.formula.design import Design
 from panelboot.kernels.static.regression import RHO_BOUND
 from panelboot.simulation.errors import PanelErrors
 from panelboot.stats import dependence
-from panelboot.stats.absorption import is_nested
 from panelboot.stats.grid import Grid
+from panelboot.stats.regression.absorption import is_nested
 from panelboot.typing import Floats
 
 PanelCovariances = Literal[

@@ -22,11 +22,11 @@ from panelboot.inference.model import Estimate
 from panelboot.options import Options, or_else
 from panelboot.simulation.errors import ErrorModel, Shocks
 from panelboot.simulation.streams import Stream
-from panelboot.stats.absorption import Absorber, is_nested, singletons
 from panelboot.stats.effects import Effects
-from panelboot.stats.goodness import r_squared, variance_components
-from panelboot.stats.jackknife import ClusterJackknife
-from panelboot.stats.least_squares import LeastSquares
+from panelboot.stats.regression.absorption import Absorber, is_nested, singletons
+from panelboot.stats.regression.goodness import r_squared, variance_components
+from panelboot.stats.regression.jackknife import ClusterJackknife
+from panelboot.stats.regression.least_squares import LeastSquares
 from panelboot.typing import Floats, Mask
 
 _Column = Annotated[str, pydantic.Field(min_length=1)]

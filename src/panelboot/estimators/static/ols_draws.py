@@ -33,8 +33,8 @@ from panelboot.kernels.static.regression import RHO_BOUND
 from panelboot.simulation.errors import ErrorModel
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid, follows
-from panelboot.stats.jackknife import ALONE, ClusterJackknife
-from panelboot.stats.least_squares import LeastSquares
+from panelboot.stats.regression.jackknife import ALONE, ClusterJackknife
+from panelboot.stats.regression.least_squares import LeastSquares
 from panelboot.typing import Floats
 
 # A sample's fit, and the coefficients that are true of it.

@@ -22,8 +22,8 @@ from panelboot.kernels.static.sandwich import CLASSICAL, UNIT_VARIANCES, Sandwic
 from panelboot.simulation.errors import ErrorModel, PanelErrors
 from panelboot.stats import dependence
 from panelboot.stats.basis import prais_moments
-from panelboot.stats.goodness import has_constant, r_squared
 from panelboot.stats.grid import Grid
+from panelboot.stats.regression.goodness import has_constant, r_squared
 from panelboot.typing import Floats
 
 Errors = Literal["iid", "heteroskedastic", "correlated"]

@@ -20,9 +20,9 @@ from panelboot.kernels.static.transforms import PARTIAL_MEAN, Components
 from panelboot.simulation.errors import ErrorModel
 from panelboot.stats.basis import partial_mean_moments
 from panelboot.stats.effects import Effects
-from panelboot.stats.goodness import has_constant, r_squared, squared_correlation, variance_components
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import span
+from panelboot.stats.regression.goodness import has_constant, r_squared, squared_correlation, variance_components
 from panelboot.typing import Floats
 
 

@@ -17,10 +17,10 @@ from panelboot.kernels.simd.jit import WIDTH
 from panelboot.kernels.static.regression import MOMENTS
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, Regression, lag_dynamics
-from panelboot.stats.absorption import Absorber, effect_columns, effect_count
 from panelboot.stats.basis import orthonormalise
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column, independent_columns
+from panelboot.stats.regression.absorption import Absorber, effect_columns, effect_count
 from panelboot.stats.rounding import Rounding
 from panelboot.typing import Floats, Mask
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from panelboot.formula.design import Groups
-from panelboot.stats.jackknife import LeaveOut, crossing_effects
-from panelboot.stats.least_squares import LeastSquares
+from panelboot.stats.regression.jackknife import LeaveOut, crossing_effects
+from panelboot.stats.regression.least_squares import LeastSquares
 from panelboot.typing import Floats
 
 Made = TypeVar("Made")

@@ -20,9 +20,9 @@ from panelboot.formula.design import EffectSet, Groups, combined
 from panelboot.inference.scores.flips import Flips
 from panelboot.kernels.scores.draws import TILE, ScoreMap, tiled
 from panelboot.kernels.scores.sums import group_sums
-from panelboot.stats.absorption import Absorber, effect_columns, effect_count, is_nested
-from panelboot.stats.factors import Basis, dense
-from panelboot.stats.jackknife import ALONE
+from panelboot.stats.regression.absorption import Absorber, effect_columns, effect_count, is_nested
+from panelboot.stats.regression.factors import Basis, dense
+from panelboot.stats.regression.jackknife import ALONE
 from panelboot.typing import Floats, Indices
 
 # Costs are in the multiplications of a kernel, of which numpy's passes and Python's calls are worth many.

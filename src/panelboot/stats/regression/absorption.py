@@ -15,8 +15,8 @@ from scipy.linalg import lapack
 
 from panelboot.errors import EstimationError
 from panelboot.formula.design import EffectSet, Groups
-from panelboot.stats.factors import Basis, dense
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE
+from panelboot.stats.regression.factors import Basis, dense
 from panelboot.typing import Floats, Indices, Mask
 
 # The share of an effect's sum of squares that the others must leave unexplained for it to count.

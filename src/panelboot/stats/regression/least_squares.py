@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from panelboot.stats.absorption import Absorber
-from panelboot.stats.factors import Basis, dense
+from panelboot.stats.regression.absorption import Absorber
+from panelboot.stats.regression.factors import Basis, dense
 from panelboot.typing import Floats, Mask
 
 

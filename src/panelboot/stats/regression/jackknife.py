@@ -11,9 +11,9 @@ import numpy as np
 from panelboot import limits
 from panelboot.errors import listing
 from panelboot.formula.design import EffectSet
-from panelboot.stats.absorption import Absorber, effect_columns, is_nested
-from panelboot.stats.least_squares import LeastSquares
 from panelboot.stats.rank import independent_columns, span
+from panelboot.stats.regression.absorption import Absorber, effect_columns, is_nested
+from panelboot.stats.regression.least_squares import LeastSquares
 from panelboot.typing import Floats, Indices
 
 # A cluster that leaves the others less than this share of some direction's sum of squares alone identifies it.

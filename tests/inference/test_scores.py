@@ -15,6 +15,7 @@ from panelboot.inference.bootstrap.sampling import run_draws
 from panelboot.inference.bootstrap.schemes import SCHEMES
 from panelboot.inference.coefficients import term_tester
 from panelboot.inference.hypotheses import WaldTester, unrestricted_sampler
+from panelboot.inference.scores import samplers
 from panelboot.inference.scores.line import NullLine
 from panelboot.inference.scores.maps import ScoreMaps
 from panelboot.simulation.streams import BLOCK, Stream
@@ -125,7 +126,8 @@ def form(request, monkeypatch):
         return tuple(cost * (at != place or cost == np.inf) for at, cost in enumerate(costs(*arguments)))
 
     monkeypatch.setattr(ScoreMaps, "_costs", favouring)
-    monkeypatch.setattr(OlsDraws, "refit_cost", lambda model: -1.0 if request.param == "rows" else 1e30)
+    for owner in OlsDraws, samplers:
+        monkeypatch.setattr(owner, "refit_cost", lambda *arguments: 1.0 if request.param == "rows" else 1e30)
 
 
 def in_each_form(seeds):
@@ -148,13 +150,11 @@ def test_draws_with_instruments_equal_refitting(seed, form):
 
 
 @in_each_form(range(300, 324))
-def test_one_set_of_draws_serves_every_null_value(seed, form, monkeypatch):
+def test_one_set_of_draws_serves_every_null_value(seed, form):
     case, name = Case(seed), ("wild", "wild-jackknife")[seed // 4 % 2]
     scheme, stream, model = SCHEMES[name](case.signs, False, case.multipliers), Stream(2, name), case.model
     at = int(np.argmax(case.fit.se > 0))
-    with monkeypatch.context() as patch:
-        patch.setattr(OlsDraws, "refit_cost", lambda model: 1e30)
-        line = NullLine(run_draws(scheme.line_sampler(model, at), stream, 0, 40), 1.0, False)
+    line = NullLine(run_draws(scheme.line_sampler(model, at), stream, 0, 40), 1.0, False)
     for t in -300.0, -1.7, 0.0, 2.5:
         tester = term_tester(model, at, case.fit.coef.iloc[at] - t * case.fit.se.iloc[at])
         expected = run_draws(tester.sampler(scheme, tester.null), stream, 0, 40)

@@ -10,7 +10,7 @@ from panelboot.inference.bootstrap.multipliers import SignDraws
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.bootstrap.sampling import ErrorDraws, Sampler, Statistics
 from panelboot.inference.model import Model
-from panelboot.inference.scores.maps import Meat
+from panelboot.inference.scores.rows import Meat
 from panelboot.kernels.status import OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, hold_lags_fixed

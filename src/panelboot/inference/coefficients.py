@@ -127,7 +127,7 @@ class Inversion:
         sampler = self.run.scheme.line_sampler(self.model, self.term) if self._se > 0 else None
         if sampler is None:
             return None
-        return NullLine(self.run.draw(sampler), term_tester(self.model, self.term).scale, self.run.scheme.complete)
+        return NullLine(self.run.draw(sampler), self._tester.scale, self.run.scheme.complete)
 
     def end(self, side: int) -> float:
         """The lower for -1, and the upper for 1."""
@@ -176,6 +176,11 @@ class Inversion:
         return error * abs(step) / margin if margin > 0 else np.nan, int(np.isnan(at_end).sum())
 
     @cached_property
+    def _tester(self) -> WaldTester:
+        """Of zero. While it lasts, a model can keep what the tests of all values share."""
+        return term_tester(self.model, self.term)
+
+    @cached_property
     def _estimate(self) -> float:
         return float(self.model.estimate.coefficients[self.term])
 
@@ -191,14 +196,15 @@ class Inversion:
     @cached_property
     def _centred(self) -> Statistics:
         """The draws of an estimator that cannot impose a value, which are the same for all."""
-        return self.run.draw(term_tester(self.model, self.term).sampler(self.run.scheme, None))
+        return self.run.draw(self._tester.sampler(self.run.scheme, None))
 
     def _t_draws(self, value: float) -> tuple[float, Floats]:
         """The observed t ratio, and its draws."""
         if self.line or not isinstance(self.model, RestrictedFit):
             observed = (self._estimate - value) / self._se
             return observed, (self.line.at(observed) if self.line else self._centred).null_t(self.tails)
-        tester = term_tester(self.model, self.term, value)
+        at_zero = self._tester
+        tester = term_tester(self.model, self.term, value) if value else at_zero
         observed = float(tester.observed.t_ratios()[0, 0])
         return observed, self.run.draw(tester.sampler(self.run.scheme, tester.null)).null_t(self.tails)
 

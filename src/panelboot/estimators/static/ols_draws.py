@@ -4,30 +4,29 @@ The static kernel does that where it knows the model, and is set up only then. A
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
-from panelboot.errors import DataError, FormulaError, OptionError, suggestion
 from panelboot.estimators.static.covariances import Classical, Jackknife
 from panelboot.estimators.static.least_squares import LeastSquaresModel
 from panelboot.estimators.static.regressors import FixedRegressors
 from panelboot.formula.design import Groups
-from panelboot.formula.evaluation import group_codes
 from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
-from panelboot.inference.bootstrap.multipliers import BareSigns, SignDraws, as_multipliers
+from panelboot.inference.bootstrap.multipliers import BareSigns, SignDraws
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.capabilities import ClusterScores, ErrorFit, Tester
 from panelboot.inference.p_values import Tails
-from panelboot.inference.scores.fits import Contrasts, FirstStage, Fitted
-from panelboot.inference.scores.flips import Flips
-from panelboot.inference.scores.maps import Meat, refit_cost
+from panelboot.inference.scores.fits import Contrasts, Fitted, Sample, wild_samples
+from panelboot.inference.scores.flips import Flips, column_groups
+from panelboot.inference.scores.maps import refit_cost
+from panelboot.inference.scores.rows import Meat
 from panelboot.kernels.static.recipes import VARIANCES, WALD, Recipe, StaticKernel, as_samples
 from panelboot.kernels.static.regression import RHO_BOUND
 from panelboot.simulation.errors import ErrorModel
@@ -37,13 +36,8 @@ from panelboot.stats.regression.jackknife import ALONE, ClusterJackknife
 from panelboot.stats.regression.least_squares import LeastSquares
 from panelboot.typing import Floats
 
-# A sample's fit, and the coefficients that are true of it.
-_Sample = tuple[LeastSquares, Floats]
-
 
 class OlsDraws(LeastSquaresModel, ClusterScores):
-    wild_signs = "unit", "period", "observation"
-
     @property
     @abstractmethod
     def jackknife(self) -> ClusterJackknife: ...
@@ -74,6 +68,11 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
     def _every_term(self) -> Contrasts:
         return Contrasts(self.regression, np.eye(len(self.terms)), imposed=False)
 
+    @cached_property
+    def in_use(self) -> WeakValueDictionary[bytes, Contrasts]:
+        """Tests of other values of the same contrasts share what was prepared for them, while any such test lasts."""
+        return WeakValueDictionary()
+
     def default_signs(self, fixed_regressors: bool) -> str:
         """Those of `cluster` go by the column's name, which backticks keep apart from the three kinds of signs."""
         fewest = self.covariance.fewest
@@ -81,33 +80,21 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
 
     def sign_groups(self, signs: str) -> Groups:
         if signs not in self._sign_groups:
-            self._sign_groups[signs] = self._column_groups(signs)
+            rows = signs == "observation"
+            self._sign_groups[signs] = self._each_row() if rows else column_groups(self.design, signs, self.name)
         return self._sign_groups[signs]
 
     @cached_property
     def _sign_groups(self) -> dict[str, Groups]:
+        """Scores are quickest where the signs have the very codes of the clusters."""
         design, names = self.design, ("{}", "`{}`")
         known = {name.format(own.name): own for own in design.clusters for name in names}
+        known.pop("observation", None)
         return known | {"unit": design.by_unit, "period": design.by_period}
 
-    def _column_groups(self, signs: str) -> Groups:
-        design, ways = self.design, self.covariance.ways
-        if signs == "observation":
-            return ways[-1].groups if ways and ways[-1].kind == signs else self.covariance.counts.way().groups
-        try:
-            variable = design.variable(signs)
-            missing = np.flatnonzero(group_codes(variable, design.panel)[design.rows] < 0)
-        except (FormulaError, DataError):
-            hint = suggestion(signs, [*self.wild_signs, *map(str, design.panel.frame.columns)])
-            raise OptionError(f"Unknown signs for {self.name}: {signs!r:.60}. {hint}") from None
-        if len(missing):
-            raise DataError(
-                f"{signs} is missing in {len(missing):,} of the fit's rows, which so have no sign. The first is "
-                f"{design.panel.describe_row(design.rows[missing[0]])}. Fill it in, or leave such rows out of the fit."
-            )
-        if (groups := design.groups(signs, [variable])).size < 2:
-            raise OptionError(f"{signs} is the same in every row, which leaves a draw one sign. Use other signs.")
-        return groups
+    def _each_row(self) -> Groups:
+        ways = self.covariance.ways
+        return ways[-1].groups if ways and ways[-1].kind == "observation" else self.covariance.counts.way().groups
 
     def carried(self, residuals: Floats, signs: str) -> Floats | None:
         return None if (rho := self._rho(residuals, signs)) is None else rho * self._follows
@@ -150,7 +137,7 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
         groups = self.sign_groups(signs)
         if not self.has_kernel:
             flips = Flips(groups, self.carried(errors.residuals, signs))
-            return BareSigns(groups.size, len(errors.residuals), self._wild_samples(errors, flips))
+            return BareSigns(groups.size, len(errors.residuals), wild_samples(errors, flips))
         if signs not in self._signs:
             self._signs[signs] = Signs(
                 self.kernel.cells.links, self.grid.spread(groups.codes.astype(np.intp)), groups.size
@@ -165,7 +152,7 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
             return self.statistics(contrasts.matrix @ self.regressors.to_terms, task, samples, count)
         return self.refits(samples).statistics(contrasts.matrix if contrasts.imposed else None)
 
-    def refits(self, samples: Iterable[_Sample]) -> Refits:
+    def refits(self, samples: Iterable[Sample]) -> Refits:
         """One at a time, so that rounding does not depend on their count."""
         deviations, covariances = [], []
         for fit, truth in samples:
@@ -173,20 +160,6 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
             deviations.append(fit.coefficients - truth)
             covariances.append(self.coefficient_covariance(fit.coefficients, fit.residuals, other))
         return Refits(np.array(deviations), np.array(covariances), np.zeros(len(deviations), np.int8))
-
-    def _wild_samples(self, fitted: Fitted, flips: Flips) -> Callable[[NDArray[Any]], Iterator[_Sample]]:
-        fit, series = self.regression, fitted.residuals[None]
-        if first := None if fit.instruments is None else FirstStage(fit):
-            predicted, remainders = first.parts(fitted.residuals)
-            series = np.vstack([series, remainders])
-
-        def samples(noise: NDArray[Any]) -> Iterator[_Sample]:
-            for multipliers in as_multipliers(noise, flips.groups.size):
-                drawn = fit.absorber.remove(flips.apply(multipliers, series))
-                own = first.with_regressors(fit, predicted + drawn[1:]) if first else fit
-                yield replace(own, y=own.x @ fitted.coefficients + drawn[0]), fitted.coefficients
-
-        return samples
 
     @cached_property
     def has_kernel(self) -> bool:
@@ -216,7 +189,8 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
 class _Tester:
     def __init__(self, model: OlsDraws, restriction: Restriction) -> None:
         self._model, self._fit = model, model.regression
-        self._contrasts, self._values = Contrasts.tested(self._fit, restriction.matrix, restriction.values)
+        contrasts, self._values = Contrasts.tested(self._fit, restriction.matrix, restriction.values)
+        self._contrasts = model.in_use.setdefault(restriction.matrix.tobytes(), contrasts)
 
     def statistics(self, outcomes: Floats) -> Statistics:
         model, contrasts = self._model, self._contrasts

@@ -1,19 +1,23 @@
 """The fits that wild samples of least squares are made from: restricted or not, jackknifed, or with a first stage."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from panelboot.formula.design import Groups
+from panelboot.inference.bootstrap.multipliers import as_multipliers
+from panelboot.inference.scores.flips import Flips
 from panelboot.stats.regression.jackknife import LeaveOut, crossing_effects
 from panelboot.stats.regression.least_squares import LeastSquares
 from panelboot.typing import Floats
 
 Made = TypeVar("Made")
+Sample = tuple[LeastSquares, Floats]  # its fit, and the coefficients that are true of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,3 +111,19 @@ class FirstStage:
         rotation, triangle = np.linalg.qr(self.basis.T @ x)
         to_terms = np.linalg.inv(triangle) if triangle.diagonal().all() else np.full_like(triangle, np.nan)
         return replace(fit, x=x, compact_basis=self.basis @ rotation, to_terms=to_terms)
+
+
+def wild_samples(fitted: Fitted, flips: Flips) -> Callable[[NDArray[Any]], Iterator[Sample]]:
+    """From draws' noise to their whole samples, for a model that scores cannot serve."""
+    fit, series = fitted.contrasts.fit, fitted.residuals[None]
+    if first := None if fit.instruments is None else FirstStage(fit):
+        predicted, remainders = first.parts(fitted.residuals)
+        series = np.vstack([series, remainders])
+
+    def samples(noise: NDArray[Any]) -> Iterator[Sample]:
+        for multipliers in as_multipliers(noise, flips.groups.size):
+            drawn = fit.absorber.remove(flips.apply(multipliers, series))
+            own = first.with_regressors(fit, predicted + drawn[1:]) if first else fit
+            yield replace(own, y=own.x @ fitted.coefficients + drawn[0]), fitted.coefficients
+
+    return samples

@@ -1,4 +1,4 @@
-"""Samplers that draw from scores. Each is None where refitting the rows is cheaper, or is the only way."""
+"""Samplers that draw from scores. Where there is none, the model refits its own rows."""
 
 from functools import partial
 from typing import Any
@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from panelboot.inference.bootstrap.multipliers import BareSigns
+from panelboot.inference.bootstrap.multipliers import BareSigns, as_multipliers
 from panelboot.inference.bootstrap.sampling import Sampler, Statistics
 from panelboot.inference.capabilities import ClusterScores
 from panelboot.inference.scores.fits import Contrasts, Fitted
 from panelboot.inference.scores.flips import Flips
 from panelboot.inference.scores.instruments import TwoStages
-from panelboot.inference.scores.maps import ScoreMaps
+from panelboot.inference.scores.maps import ScoreMaps, refit_cost
+from panelboot.inference.scores.rows import ScoreRows
 from panelboot.kernels.scores.draws import ScoreMap, draw_moments, joint_statistics
 from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK
 from panelboot.typing import Floats
 
-_TESTS_AN_INTERVAL = 40  # where each value that a search tries needs draws of its own
 _SETTING_UP = 1e4  # what a map adds to the cost of each of a few hundred draws
 
 
@@ -29,20 +29,37 @@ def score_sampler(model: ClusterScores, fitted: Fitted, flips: Flips) -> Sampler
     if maps is None or (scores := maps.of(fitted.residuals[None], contrasts.imposed, budget, flips.carried)) is None:
         return None
     statistics = _tested if contrasts.imposed else _each_alone
-    return _sampler(scores, partial(statistics, scores, maps.scales(1, contrasts.imposed)))
+    return _sampler(scores, partial(statistics, scores, maps.rows.scales(1, contrasts.imposed)))
 
 
 def line_sampler(model: ClusterScores, contrasts: Contrasts, series: Floats, flips: Flips) -> Sampler | None:
-    """Draws of one contrast from two series at once. Their `variances` hold the packed covariance of the two."""
-    maps = _maps(model, contrasts, flips)
-    if maps is None or (scores := maps.of(series, True, _TESTS_AN_INTERVAL * model.refit_cost())) is None:
+    """Draws of one contrast from two series at once. Their `variances` hold the packed covariance of the two.
+
+    Even passing over the rows in every draw costs less than drawing again for each value that a search tries.
+    """
+    if (maps := _maps(model, contrasts, flips)) is None:
         return None
+    rows, by_rows = maps.rows, refit_cost(*series.T.shape)
+    scores = maps.of(series, True, by_rows)
 
     def refit(noise: NDArray[Any], count: int) -> Statistics:
-        estimates, covariance = draw_moments(scores, noise, joint=True)  # The classical scales of this contrast are 1.
+        # The classical scales of this contrast are 1.
+        estimates, covariance = (
+            draw_moments(scores, noise, True) if scores else _row_moments(rows, series, flips, noise)
+        )
         return Statistics(estimates[0], estimates.T, covariance.T, np.zeros(count, np.int8))
 
-    return _sampler(scores, refit)
+    return _sampler(scores, refit) if scores else Sampler(BareSigns(rows.signs.size, series.size), refit, cost=by_rows)
+
+
+def _row_moments(rows: ScoreRows, series: Floats, flips: Flips, noise: NDArray[Any]) -> tuple[Floats, Floats]:
+    """What `draw_moments` gives for one estimate."""
+    estimates, covariances, packed = [], [], np.tri(len(series), dtype=bool)
+    for multipliers in as_multipliers(noise, rows.signs.size):
+        [estimate], scores = rows.refit(flips.apply(multipliers, series))
+        estimates.append(estimate)
+        covariances.append(((rows.factors * scores[:, 0].T) @ scores[:, 0])[packed])
+    return np.transpose(estimates), np.transpose(covariances)
 
 
 def tested_alone(estimates: Floats, variances: Floats) -> Statistics:
@@ -65,9 +82,9 @@ def _maps(
         fit, meat = contrasts.fit, model.meat(contrasts.matrix)
         if meat is None:
             return None
-        if stages:
-            return ScoreMaps(fit.absorber, stages.first.basis, stages.exogenous, stages.loadings, meat, flips.groups)
-        return ScoreMaps(fit.absorber, fit.compact_basis, len(fit.to_terms), contrasts.loadings, meat, flips.groups)
+        of_terms = fit.compact_basis, len(fit.to_terms), contrasts.loadings
+        basis, fitted, loadings = (stages.first.basis, stages.exogenous, stages.loadings) if stages else of_terms
+        return ScoreMaps(ScoreRows(fit.absorber, basis, fitted, loadings, meat, flips.groups))
 
     return contrasts.once(("maps", id(flips.groups.codes)), make)
 
@@ -78,7 +95,9 @@ def _instrumented(model: ClusterScores, fitted: Fitted, flips: Flips) -> Sampler
         return None
     series, fixed = stages.series(fitted.residuals)
     scores = maps.of(series, True, model.refit_cost(), flips.carried, fixed)
-    return scores and _sampler(scores, stages.refit(scores, maps.scales(len(series), True)), len(scores.offsets) ** 2)
+    return scores and _sampler(
+        scores, stages.refit(scores, maps.rows.scales(len(series), True)), len(scores.offsets) ** 2
+    )
 
 
 def _sampler(scores: ScoreMap, refit: Any, numbers: int = 0) -> Sampler:
@@ -92,10 +111,8 @@ def _tested(scores: ScoreMap, scales: Floats | float, noise: NDArray[Any], count
     covariance *= scales
     if len(estimates) == 1:
         return tested_alone(estimates[0], covariance[0])
-    found = Statistics.from_kernel(
-        joint_statistics(estimates, covariance), estimates.T, covariance.T, np.empty(0, np.int8)
-    )
-    return found._replace(status=_status(found.wald, (found.variances > 0).all(axis=1)))
+    wald, variances = joint_statistics(estimates, covariance), covariance[np.arange(1, len(estimates) + 1).cumsum() - 1]
+    return Statistics(wald, estimates.T, variances.T, _status(wald, (variances > 0).all(axis=0)))
 
 
 def _each_alone(scores: ScoreMap, scales: Floats | float, noise: NDArray[Any], count: int) -> Statistics:
@@ -104,7 +121,7 @@ def _each_alone(scores: ScoreMap, scales: Floats | float, noise: NDArray[Any], c
 
 
 def _status(results: Floats, has_variance: Any) -> NDArray[np.int8]:
-    status, finite = np.zeros(len(results), np.int8) + np.int8(OK), np.isfinite(results)
+    status, finite = np.full(len(results), OK, np.int8), np.isfinite(results)
     if not (finite & has_variance).all():
         status[~finite] = NOT_FINITE
         status[np.logical_not(has_variance)] = NO_VARIANCE

@@ -232,7 +232,7 @@ class ClusterTwoway(Clustered):
 class Jackknife(Clustered):
     """CV3: (G - 1) / G times the sum over clusters of (b_g - b)(b_g - b)', where b_g omits cluster g.
 
-    That takes the whole regression, so `stats.regression.jackknife` computes it. Tests of instruments use the clustered M.
+    That takes the whole regression, so `ClusterJackknife` computes it. Tests of instruments use the clustered M.
     """
 
     name = "jackknife"
@@ -303,8 +303,9 @@ COVARIANCES: dict[str, type[Covariance]] = {kind.name: kind for kind in _KINDS}
 
 def cluster_scores(basis: Basis, residuals: Floats, clusters: Indices) -> Basis:
     """(clusters, k): each cluster's X_g'e_g."""
-    sums = sparse.csc_array((residuals, clusters, np.arange(len(clusters) + 1)), (clusters.max() + 1, len(clusters)))
-    return np.array([sums @ column for column in basis.T]).T if isinstance(basis, np.ndarray) else sums @ basis
+    if isinstance(basis, np.ndarray):
+        return np.array([np.bincount(clusters, column * residuals) for column in basis.T]).T
+    return sparse.csc_array((residuals, clusters, np.arange(len(clusters) + 1))) @ basis
 
 
 def _label(way: Way) -> str:

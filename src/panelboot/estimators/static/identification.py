@@ -47,11 +47,12 @@ def identify(
         raise EstimationError("The fixed effects absorb the intercept, which leaves nothing. Add a regressor.")
     terms, kinds = np.array(design.terms, object), _kinds(design)
     kinds[:settled] = _SETTLED
-    x = design.x.T * absorber.roots if design.weights is not None else design.x.T
-    floors = absorber.tolerance * np.sqrt(np.einsum("ij,ij->i", x, x))
-    x = absorber.remove(x).T
-    lengths = np.sqrt(np.einsum("ij,ij->j", x, x)) if absorber.sets else floors / absorber.tolerance
-    optional, vanished = np.isin(kinds, (_DUMMY, _INTERACTED)), lengths <= floors
+    columns, floors = absorber.remove_with_floors(design.x.T if design.weights is None else design.x.T * absorber.roots)
+    for at in np.flatnonzero(~np.isfinite(floors) | (floors == 0)):
+        if design.x[:, at].any():
+            raise EstimationError(f"The values of {terms[at]} are too large or too small to be squared. Rescale it.")
+    x, optional = columns.T, (kinds == _DUMMY) | (kinds == _INTERACTED)
+    vanished = np.einsum("ij,ij->i", columns, columns) <= floors**2
     if absorber.sets and (vanished & ~optional).any():
         raise EstimationError(absorbed(listing(terms[vanished & ~optional])))
     kept = ~(vanished & optional)

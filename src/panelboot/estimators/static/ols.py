@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pydantic
+from scipy import sparse
 
 from panelboot.data.panel import Panel
 from panelboot.errors import EstimationError, OptionError
@@ -23,7 +24,7 @@ from panelboot.options import Options, or_else
 from panelboot.simulation.errors import ErrorModel, Shocks
 from panelboot.simulation.streams import Stream
 from panelboot.stats.effects import Effects
-from panelboot.stats.regression.absorption import Absorber, is_nested, singletons
+from panelboot.stats.regression.absorption import UNCONVERGED, Absorber, is_nested, singletons
 from panelboot.stats.regression.goodness import r_squared, variance_components
 from panelboot.stats.regression.jackknife import ClusterJackknife
 from panelboot.stats.regression.least_squares import LeastSquares
@@ -113,7 +114,9 @@ class Ols(OlsDraws):
 
     def fit(self) -> Estimate:
         fit = self.regression
-        refuse_exact_fit(self.residuals(), self.design.y, fit.absorber.tolerance / 1e3)
+        refuse_exact_fit(self.residuals(), self.design.y)
+        if fit.absorber.iterates or fit.instruments is not None:  # Both keep fewer digits.
+            refuse_exact_fit(fit.residuals, fit.y, UNCONVERGED)
         covariance = self.coefficient_covariance(fit.coefficients, fit.residuals)
         if not np.isfinite(covariance).all():
             raise EstimationError(f"{self.name} cannot be fitted: its sums of squares overflow. Rescale the variables.")
@@ -176,7 +179,7 @@ class Ols(OlsDraws):
         counted = ~self._singletons if self._singletons.any() else None
         counts = Counts(design, k, 0, options.small_sample, options.bandwidth, counted)
         clusters, rows = COVARIANCES[options.cov].clustered_by(design), slice(None) if counted is None else counted
-        every = outside = int(any(own.intercept for own in sets)) - self._unlinked(counts)
+        every = outside = int(any(own.intercept for own in sets)) - self._unlinked()
         for own in sets:
             levels = counts.occurring(own.groups)
             nested = any(is_nested(own.groups, way.codes, rows) for way in clusters)
@@ -185,7 +188,7 @@ class Ols(OlsDraws):
         degrees = residual_degrees(self.name, counts.rows, k + every)
         return replace(counts, degrees=degrees, effects=max(outside, min(every, 1)))
 
-    def _unlinked(self, counts: Counts) -> int:
+    def _unlinked(self) -> int:
         """How many effects are known to be redundant, beyond one in each further set."""
         return 0
 
@@ -270,13 +273,19 @@ class FixedEffects(Ols):
             "formula, or use re."
         )
 
-    def _unlinked(self, counts: Counts) -> int:
+    def _unlinked(self) -> int:
         """Two-way effects lose one more for each group of units that shares no period with the others."""
         design = self.design
         if design.effects or self.options.effects != "twoway":
             return 0
-        rank = Effects(design, twoway=True).rank - int(self._singletons.sum())
-        return counts.occurring(design.by_unit) + counts.occurring(design.by_period) - 1 - rank
+        if np.bincount(design.unit_codes).max() == design.shape[1]:  # One unit links all periods.
+            return 0
+        from scipy.sparse.csgraph import connected_components  # It is seldom needed, and slows every start.
+
+        rows, (units, periods) = ~self._singletons, design.shape
+        pairs = design.unit_codes[rows], units + design.period_codes[rows]
+        links = sparse.coo_array((np.ones(len(pairs[0])), pairs), (units + periods,) * 2)
+        return len(np.unique(connected_components(links, directed=False)[1][pairs[0]])) - 1
 
 
 class _WeightedErrors(NamedTuple):

@@ -12,7 +12,7 @@ from panelboot.errors import RunError
 # Prints what `run` returns, and the median processor seconds of a few calls after the first. Starting R is not timed.
 _PROGRAM = """
 suppressMessages(library({package}))
-frame <- read.csv(commandArgs(TRUE)[1])
+frame <- read.csv(commandArgs(TRUE)[1], colClasses = {classes})
 run <- function() suppressWarnings({call})
 found <- run()
 cat(format(c(found, median(replicate(3, sum(system.time(for (i in 1:3) run())[1:2]))) / 3), digits = 15))
@@ -23,11 +23,14 @@ def plm_seconds(call: str, data: Path, expected: float | None = None) -> float:
     return r_seconds("plm", call, data, expected)
 
 
-def r_seconds(package: str, call: str, data: Path, expected: float | None = None) -> float:
-    """The time of an R expression in `frame`, whose value must be ours. NaN without the package."""
+def r_seconds(package: str, call: str, data: Path, expected: float | None = None, classes: str = "NA") -> float:
+    """The time of an R expression in `frame`, whose value must be ours. NaN without the package.
+
+    R reads a large file much sooner if it is given the `classes` of its columns.
+    """
     if not has_r_package(package):
         return math.nan
-    done = _r(_PROGRAM.format(package=package, call=call), str(data))
+    done = _r(_PROGRAM.format(package=package, call=call, classes=classes), str(data))
     if done.returncode:
         raise RunError(f"R failed on {call}: {done.stderr.strip()}")
     found, seconds = map(float, done.stdout.split())

@@ -194,3 +194,30 @@ def test_summaries_are_those_of_stata_and_plm():
     assert fe.sigma_u == pytest.approx((means.invest - means[slopes.index] @ slopes).std())
     between = pb.fit(INVESTMENT, panel, "between")
     assert between.summary.r_squared == pytest.approx(means.invest.corr(means[slopes.index] @ between.coef[1:]) ** 2)
+
+
+def test_conjugate_gradients_bear_large_means_and_notice_what_the_effects_explain(monkeypatch):
+    frame, effects = random_frame(9), "unit + firm + time"
+    direct = fitted(frame, effects, "")
+    monkeypatch.setattr(absorption, "_MOST_FACTORED", 0)
+    assert fitted(frame.eval("x = x + 1e8").eval("y = y - 1e8"), effects, "").se.tolist() == pytest.approx(
+        direct.se.tolist()
+    )
+    for change, message in (
+        ("p = sin(unit) + cos(firm)", "absorb p,"),
+        ("y = x + sin(firm)", "fits the outcome exactly"),
+    ):
+        with pytest.raises(pb.PanelbootError, match=message):
+            fitted(frame.eval(change), effects, "")
+
+
+def test_two_way_effects_lose_a_degree_for_each_group_that_shares_no_period():
+    frame = random_frame(10).eval("time = time + 20 * (unit % 3)").assign(w=1.0)
+    fit, expected = (
+        pb.fit("y ~ p + x", pb.read_panel(frame, "unit", "time"), "fe", effects="twoway"),
+        plain(frame, "unit + time", ""),
+    )
+    degrees = len(frame) - 2 - np.linalg.matrix_rank(dummies(frame, "unit + time"))
+    assert slopes(fit) == pytest.approx(
+        expected.residuals @ expected.residuals / degrees * np.linalg.inv(expected.x.T @ expected.x)
+    )

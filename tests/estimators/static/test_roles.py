@@ -11,7 +11,8 @@ from support import ROOT, panelboot
 from support.samples import refused
 
 import panelboot as pb
-from panelboot.estimators import estimator_names
+from panelboot.diagnostics import DIAGNOSTICS
+from panelboot.estimators import ESTIMATORS, estimator_names
 
 OUTPUT = "log(gsp) ~ log(emp)"
 
@@ -198,3 +199,21 @@ def test_a_first_fit_compiles_nothing(tmp_path):
     flags = "--unit=state", "--time=year", "--estimator=ols", "--estimator=fe", "--cov=driscoll-kraay"
     done = panelboot("fit", "produc", OUTPUT, *flags, env={"NUMBA_CACHE_DIR": str(tmp_path)})
     assert "Compiling" not in done.stderr and not list(tmp_path.rglob("*"))
+
+
+def test_users_own_code_refuses_the_parts_and_keeps_its_own_options(panel):
+    def scaled_mean(data, weights=1.0):
+        return [weights * data.y.mean()], [[1.0]]
+
+    def any_residuals(data, estimator="own"):
+        return 0.0, 1.0
+
+    pb.estimator(scaled_mean), pb.diagnostic(any_residuals)
+    try:
+        assert pb.fit("one ~ 1", panel, "scaled_mean", weights=2.0).coef.item() == 2
+        with refused("scaled_mean does not take the effects"):
+            pb.fit(f"{OUTPUT} | state", panel, "scaled_mean")
+        with refused("any_residuals does not take the instruments"):
+            pb.diagnose("any_residuals", f"{OUTPUT} | pc ~ water", panel)
+    finally:
+        del ESTIMATORS["scaled_mean"], DIAGNOSTICS["any_residuals"]

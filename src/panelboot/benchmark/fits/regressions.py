@@ -23,6 +23,7 @@ from panelboot.errors import RunError
 from panelboot.readers.read import read_panel
 
 _PERIODS = 10
+_R_CLASSES = "rep(c('integer', 'numeric'), c(4, 5))"
 # The effects, and the chance that a unit changes its firm in a period. Few moves link the firms only weakly.
 _ABSORBED = ("unit + time", 1.0), ("unit + time + firm", 1.0), ("unit + time + firm", 0.1)
 
@@ -49,7 +50,7 @@ def absorbed(bench: Bench) -> Iterator[Timing]:
             (
                 *run(_ours),
                 *(run(_pyfixest) if has_pyfixest else (math.nan, math.nan)),
-                r_seconds("fixest", call, path, expected),
+                r_seconds("fixest", call, path, expected, _R_CLASSES),
             )
             for _ in range(bench.repeats(3))
         ]

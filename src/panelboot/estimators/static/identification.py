@@ -110,7 +110,7 @@ def _without_redundant(square: Floats, floors: Floats, optional: Mask) -> tuple[
 
 def _pivots(triangle: Floats) -> Floats:
     """How much each column adds to the earlier ones. Those beyond the number of rows add nothing."""
-    return np.pad(np.abs(triangle.diagonal()), (0, max(triangle.shape[1] - len(triangle), 0)))
+    return np.append(np.abs(triangle.diagonal()), np.zeros(max(triangle.shape[1] - len(triangle), 0)))
 
 
 def _dependent(

@@ -7,6 +7,7 @@ from support import ROOT, experiment, steps, write_study
 from support.samples import refused
 
 import panelboot as pb
+from panelboot.cli import main
 from panelboot.inference.truth import fitted_truth
 from panelboot.studies.study import load_study
 
@@ -90,3 +91,9 @@ def test_a_simulated_panel_can_be_instrumented(tmp_path):
     found, sample = cell.prepare(range(1))(2, 3)[0], cell.process.sample(2).design.panel
     expected = pb.fit(formula, sample, **model).coef[cell.procedures[0].terms]
     assert found["estimate"].ravel() == pytest.approx(expected.to_numpy())
+
+
+def test_a_first_study_of_an_instrumented_model_simulates_nothing(tmp_path):
+    path, formula = tmp_path / "study.yaml", "log(gsp) ~ log(pc) | state | log(emp) ~ unemp"
+    main(["init", "produc", formula, "--unit=state", "--time=year", f"--out={path}"])
+    assert [own.kind for own in load_study(path).experiments] == ["bootstrap"]

@@ -85,6 +85,7 @@ def spellings(name: str, terms: Sequence[str]) -> Iterator[tuple[str, list[str]]
     yield name.strip(), list(terms)
     yield canonical(name), (spelt := _all_canonical(tuple(terms)))
     yield canonical(name).casefold(), [term.casefold() for term in spelt]
+    yield canonical(name).casefold(), [without_bases(term).casefold() for term in spelt]
 
 
 @functools.lru_cache(maxsize=16)  # A hypothesis may name each of thousands of terms.
@@ -93,9 +94,14 @@ def _all_canonical(terms: tuple[str, ...]) -> list[str]:
 
 
 def canonical(term: str) -> str:
-    """Spaces and backticks do not matter; lag(x) is lag(x, 1), and C(g)[a] is C(g)[T.a]."""
+    """Spaces, backticks and the kind of quotes do not matter; lag(x) is lag(x, 1), and C(g)[a] is C(g)[T.a]."""
     return squeezed(term).replace(",1)", ")").replace(")[T.", ")[")
 
 
 def squeezed(term: str) -> str:
-    return re.sub(r"[\s`]", "", label(term))
+    return re.sub(r"[\s`]", "", label(term)).replace('"', "'")
+
+
+def without_bases(term: str) -> str:
+    """Of a squeezed term: C(g,base=1)[2] may be called C(g)[2]."""
+    return re.sub(r",base=('[^']*'|[^)']*)\)", ")", term)

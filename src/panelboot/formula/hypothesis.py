@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelboot import limits
-from panelboot.data.names import canonical, find_term, spellings, squeezed
+from panelboot.data.names import canonical, find_term, spellings, squeezed, without_bases
 from panelboot.errors import FormulaError, suggestion
 from panelboot.typing import Floats
 
@@ -188,7 +188,8 @@ class _Parser:
                 pattern = re.compile(_ANY_LEVEL.join(map(re.escape, form.split("[*]"))))
                 if found := [at for at, term in enumerate(terms) if pattern.fullmatch(term)]:
                     marked = squeezed(form.partition("[*]")[0].split(":")[-1] + "[T.").casefold()
-                    return found, all(marked in squeezed(self.terms[at]).casefold() for at in found)
+                    shown = (without_bases(squeezed(self.terms[at])).casefold() for at in found)
+                    return found, all(without_bases(marked) in term for term in shown)
         stems = list(dict.fromkeys(re.sub(_ANY_LEVEL, "", term) for term in self.terms if "[" in term))
         hint = suggestion(name.strip(), stems) if stems else "Use an estimator with unit slopes, or C(UNIT):x."
         raise FormulaError(

@@ -15,12 +15,13 @@ import yaml
 
 from panelboot.data.panel import Panel
 from panelboot.data.read_options import Balance
-from panelboot.errors import DataError, EstimationError, PanelbootError
+from panelboot.errors import DataError, EstimationError, OptionError, PanelbootError
 from panelboot.formula.build import build_design
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.schemes import SCHEMES, Scheme, drawing, supported_schemes
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.model import Estimator, Model
+from panelboot.inference.truth import fitted_truth
 from panelboot.simulation.streams import fresh_seed
 from panelboot.studies.methods import Method, ModelSpec
 from panelboot.studies.procedures.draws import CoefficientDraws
@@ -169,7 +170,7 @@ def _study(panel: Panel, data: Mapping[str, object], formula: str, plan: _Plan) 
         **cut().values,
         "grid": {"units": plan.units, "periods": plan.periods},
     }
-    if simulates := isinstance(model, RestrictedFit):  # whose replications are quick
+    if simulates := _simulates_quickly(model):
         sizes, tested = {plan.units}, _tested(model)
         with contextlib.suppress(PanelbootError):
             _fitted(estimator, cut(plan.periods, half := max(plan.units // 2, 1)).design)
@@ -190,6 +191,14 @@ def _fitted(estimator: Estimator, design: Design) -> Model:
     model = estimator.fit(design)
     CoefficientDraws(Method("", estimator, _scheme(model)), model, None, None)
     return model
+
+
+def _simulates_quickly(model: Model) -> bool:
+    """A fit with instruments, or with clusters that split both units and periods, is refused as a truth."""
+    if isinstance(model, RestrictedFit):
+        with contextlib.suppress(OptionError):
+            return bool(fitted_truth(model, fixed_regressors=True))
+    return False
 
 
 def _tested(model: Model) -> int:

@@ -217,3 +217,15 @@ def test_users_own_code_refuses_the_parts_and_keeps_its_own_options(panel):
             pb.diagnose("any_residuals", f"{OUTPUT} | pc ~ water", panel)
     finally:
         del ESTIMATORS["scaled_mean"], DIAGNOSTICS["any_residuals"]
+
+
+def test_a_hypothesis_need_not_repeat_the_base(panel):
+    plain, based = (pb.fit(f"{OUTPUT} + C(state{base})", panel, "ols") for base in ("", ', base="OHIO"'))
+    expected = plain.test("C(state)[IOWA] = C(state)[OHIO]", "none").statistic
+    for term in "C(state)[IOWA]", 'C(state, base="OHIO")[IOWA]':
+        assert based.test(f"{term} = 0", "none").statistic == pytest.approx(expected)
+    assert based.test("equal(C(state))", "none").statistic == pytest.approx(
+        plain.test("equal(C(state))", "none").statistic
+    )
+    with refused("not a term"):
+        based.test("C(state, base='UTAH')[IOWA] = 0", "none")

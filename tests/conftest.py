@@ -7,6 +7,7 @@ from support.disturb import write_long_study
 from support.warm_up import compile_kernels
 
 from panelboot.pipeline.execute.launch import usable_cores
+from panelboot.plugins.registry import temporary_entries
 
 THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 MOST_WORKERS = 8
@@ -41,6 +42,12 @@ def pytest_collection_modifyitems(config, items):
 def no_site_file_of_the_users(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def registries_as_they_were():
+    with temporary_entries():
         yield
 
 

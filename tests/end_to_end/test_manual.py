@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import pytest
@@ -46,13 +47,10 @@ def a_new_users_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def registries_as_they_were():
+def kinds_as_they_were():
     """The examples of extending.md add to them."""
-    before = [(registry, dict(registry)) for registry in (ESTIMATORS, DIAGNOSTICS, DGPS, KINDS)]
-    yield
-    for registry, entries in before:
-        registry.clear()
-        registry.update(entries)
+    with mock.patch.dict(KINDS):
+        yield
 
 
 @each([page for page in PAGES if manual.blocks(page)])

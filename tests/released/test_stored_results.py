@@ -5,10 +5,14 @@ from pathlib import Path
 
 import pytest
 
+import panelboot as pb
+from panelboot.cli import main
 from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.results import open_results
+from panelboot.pipeline.store.tables import read_table
 from panelboot.report.page import write_report
 from panelboot.report.sections import sections
+from panelboot.studies.study import load_study
 
 
 def test_format_1():
@@ -47,3 +51,41 @@ def test_format_1_with_the_other_kinds_and_forms_makes_a_report(tmp_path):
     page = folder.report.read_text()
     assert page.count("<section") == 12
     assert "mathdefault" not in page
+
+
+@pytest.mark.parametrize("folder", [FORMS, FORMS.with_name("format-1")], ids=lambda folder: folder.name)
+def test_results_alone_give_their_tables_and_replications(folder, tmp_path):
+    alone, beside_tables = pb.load(shutil.copy(folder / "results.h5", tmp_path)), pb.load(folder)
+    for name in alone.tables:
+        stored = read_table(Folder(folder).table(name))
+        keys = list(stored.columns[: list(stored).index("value")])
+        for results in alone, beside_tables:
+            both = stored.merge(results.tables[name], "left", keys, indicator=True)
+            # The release kept degrees of freedom and a diagnostic's observed figures only in its tables.
+            known = (
+                both.value_y.notna()
+                | (results is beside_tables)
+                | (name not in ("diagnostics", "unit root", "side by side"))
+            )
+            assert (both._merge == "both").all() and known.any()
+            for column in "value", "mc_se", "replications", "failed":
+                found, expected = (both[f"{column}_{side}"][known].tolist() for side in "yx")
+                assert found == pytest.approx(expected, rel=1e-9, nan_ok=True), (name, column)
+        assert alone.replications(name).replication.max() + 1 == stored.replications.max()
+
+
+def test_a_sample_of_a_released_study_is_the_one_that_it_stored():
+    results = pb.load(FORMS)
+    fit = pb.fit("y ~ lag(y, 1) + x", results.sample("bias", 7, gamma=0.6), "fe")
+    stored = results.replications("bias", gamma=0.6).query("replication == 7 and method == 'LSDV'")
+    assert stored.estimate.tolist() == pytest.approx(fit.coef.tolist(), rel=1e-9)
+    assert len(results.sample("power", 3, alternative=0.02).frame) == 200
+
+
+@pytest.mark.slow
+def test_released_results_are_redrawn_and_exported(tmp_path):
+    assert main(["report", str(FORMS), "--out", str(tmp_path / "drawn")]) == 0
+    assert (tmp_path / "drawn" / "report.html").read_text().count("<section") == 12
+    assert main(["export", str(FORMS), "--out", str(tmp_path / "old.zip")]) == 0
+    shutil.unpack_archive(tmp_path / "old.zip", tmp_path)
+    assert load_study(tmp_path / "old" / "study.yaml").names == load_study(FORMS / "study.yaml").names

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from panelboot.cli import main
 from panelboot.pipeline.store.folder import Folder
+from panelboot.plugins.loading import load_study_with
 from panelboot.report.outcome import StudyResults
-from panelboot.studies.study import load_study
 from support import ROOT, panelboot, steps
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -87,7 +87,9 @@ def follow(page, capsys, whole_runs=False):
     variables = vars(sys.modules["example"])
     for number, block in enumerate(blocks(page)):
         assert block.language in ("python", "yaml", "sh", "console", "text", "latex")
-        if block.language == "python":
+        if named := re.match(r"# (\w+\.py)\n", block.code):  # The reader is told to save it.
+            Path(named[1]).write_text(block.code)
+        elif block.language == "python":
             exec(compile(block.code, f"{page.name}, block {number + 1}", "exec"), variables)
             assert_shown(block.shown, capsys.readouterr().out)
         elif block.language == "yaml":
@@ -102,14 +104,14 @@ def _run_as_a_study(text):
     if out.exists():
         out.rename(out.with_name(f"earlier-{len(list(out.parent.iterdir()))}"))
     Path("study.yaml").write_text(text)
-    steps.run("study.yaml", out)
+    steps.run("study.yaml", out, code=sorted(Path().glob("*.py")))
     return repr(StudyResults.read(Folder(out)))
 
 
 def _give(words, shown, capsys, whole_runs):
     arguments = parser(words[0]).parse_args(words[1:])
     if is_a_local_run(words):
-        load_study(arguments.study)
+        load_study_with(arguments.study, arguments.code)
         if whole_runs:
             assert_shown(shown, panelboot(*words).stdout)
     elif not needs_a_cluster_or_hours(words):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,8 @@ class DesignTemplate:
         self.is_plain = numeric and set(parsed.factors) <= set(self.first.terms) and not self.first.roles
         self._read = {name for variable in self._variables if variable for name in variable.columns(frame.columns)}
         self._shared = {field.name: getattr(self.first, field.name) for field in fields(Design)}
-        self._panel = self._shared["_first_panel"] = self._shared.pop("_whole")
+        self._panel: Panel = self._shared.pop("_whole")
+        self._shared["_first_panel"] = self._panel
 
     def designs(self, panels: Sequence[Columns]) -> Iterator[Design | DataError]:
         """The formula is evaluated once, on all the panels stacked. One that it fails on gives the error instead."""
@@ -56,33 +57,39 @@ class DesignTemplate:
 
     def _stacked(self, panels: Sequence[Columns]) -> tuple[list[bool], Floats, Floats] | None:
         """Whether each has the complete rows of the first; and in those, y (count, rows) and x (count, rows, terms)."""
-        one, count, kept = self._panel, len(panels), self.first._kept
-        rows = np.tile(np.arange(len(kept)), count)
-        frame: dict[str, Any] = {
-            name: np.concatenate([own[name] for own in panels]).ravel()
-            if name in panels[0]
-            else one.frame[name].array.take(rows)
-            for name in self._read
-        }
-        tall = replace(
+        count, kept = len(panels), self.first._kept
+        columns = {name: np.concatenate([own[name] for own in panels]).ravel() for name in self._read & set(panels[0])}
+        tall = cache(partial(self._tall_panel, columns, count))  # A bare column, the usual term, needs none.
+        try:
+            y, *x = (
+                None if own is None else columns[own.text] if own.text in columns else evaluate(own, tall())
+                for own in self._variables
+            )
+        except DataError:
+            return None
+        chosen, total = slice(None) if kept.all() else kept, np.array(y, float).reshape(count, -1)
+        outcomes, terms = np.array(total[:, chosen], order="C"), np.empty((count, len(self.first.y), len(x)))
+        for column, values in enumerate(x):
+            if values is None:
+                terms[..., column] = 1
+            else:
+                terms[..., column] = (own := np.asarray(values).reshape(count, -1))[:, chosen]
+                with np.errstate(all="ignore"):
+                    total += own
+        return (np.isfinite(total) == kept).all(axis=1).tolist(), outcomes, terms
+
+    def _tall_panel(self, columns: Mapping[str, Any], count: int) -> Panel:
+        """Each unit of each of so many panels is a unit of its own."""
+        one = self._panel
+        rows = np.tile(np.arange(len(one.frame)), count)
+        keys = {name: one.frame[name].array.take(rows) for name in self._read - set(columns)}
+        return replace(
             one,
-            frame=pd.DataFrame(frame, pd.RangeIndex(len(rows)), copy=False),
+            frame=pd.DataFrame({**keys, **columns}, pd.RangeIndex(len(rows)), copy=False),
             sorted_units=one.sorted_units * count,
             unit_codes=(one.unit_codes + len(one.units) * np.arange(count)[:, None]).ravel(),
             period_codes=one.period_codes[rows],
         )
-        try:
-            found = {own: np.asarray(evaluate(own, tall), float).reshape(count, -1) for own in self._variables if own}
-        except DataError:
-            return None
-        y, x = next(iter(found.values())), [found[own] if own else None for own in self._variables[1:]]
-        missing, chosen = np.isnan(y), slice(None) if kept.all() else kept
-        terms = np.ones((count, len(self.first.y), len(x)))
-        for column, values in enumerate(x):
-            if values is not None:
-                missing |= np.isnan(values)
-                terms[..., column] = values[:, chosen]
-        return (missing != kept).all(axis=1).tolist(), np.array(y[:, chosen], order="C"), terms
 
 
 class _LazyDesign(Design):

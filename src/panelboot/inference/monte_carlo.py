@@ -62,8 +62,10 @@ def upper_quantile(draws: Floats, level: float) -> Measured:
 
 def rmse_ratio(deviations: Floats, reference: Floats) -> Measured:
     """Of two estimators on the same samples. Its error, by the delta method, allows for their correlation."""
-    if not len(deviations):
+    if not reference.any():
         return UNKNOWN
+    if not deviations.any():
+        return Measured(0.0)
     own, other = np.mean(deviations**2), np.mean(reference**2)
     ratio = math.sqrt(own / other)
     return Measured(ratio, ratio * mean(deviations**2 / own - reference**2 / other).mc_se / 2)
@@ -71,8 +73,10 @@ def rmse_ratio(deviations: Floats, reference: Floats) -> Measured:
 
 def se_ratio(std_errors: Floats, estimates: Floats) -> Measured:
     """The mean reported standard error over the true one, with its error by the delta method."""
-    if len(estimates) < 2:
+    if len(estimates) < 2 or not np.ptp(estimates):
         return UNKNOWN
+    if not std_errors.any():
+        return Measured(0.0)
     squares = (estimates - estimates.mean()) ** 2
     ratio = float(std_errors.mean() / estimates.std(ddof=1))
     return Measured(ratio, ratio * mean(std_errors / std_errors.mean() - squares / (2 * squares.mean())).mc_se)
@@ -80,4 +84,4 @@ def se_ratio(std_errors: Floats, estimates: Floats) -> Measured:
 
 def overconfidence(std_errors: Floats, estimates: Floats) -> Measured:
     """Beck and Katz's: the true standard error over the root mean square of the reported ones."""
-    return rmse_ratio(estimates - estimates.mean(), std_errors) if len(estimates) > 1 and std_errors.any() else UNKNOWN
+    return rmse_ratio(estimates - estimates.mean(), std_errors) if len(estimates) > 1 else UNKNOWN

@@ -66,7 +66,7 @@ class UserFunction:
 
     @cached_property
     def function(self) -> Callable[..., Any]:
-        for file, text in self.sources.items():  # The file itself may have been edited since.
+        for file, text in self.sources.items():
             linecache.cache[file] = len(text), None, text.splitlines(keepends=True), file
         try:
             return typing.cast(Callable[..., Any], pickle.loads(self.pickled))

@@ -1,6 +1,7 @@
 """Tell the user's own modules, which are frozen with a study, from installed libraries, which are not."""
 
 import functools
+import linecache
 import sysconfig
 from pathlib import Path
 from types import ModuleType
@@ -32,3 +33,9 @@ def _has_a_record(path: Path) -> bool:
     """pip can install into any folder, and leaves its record beside the package."""
     top = next((part for part in (path, *path.parents) if not (part.parent / "__init__.py").exists()), path)
     return any(top.parent.glob(f"{top.stem}-*.dist-info"))
+
+
+def source_of(file: str) -> str:
+    """A notebook's cells are known only to linecache."""
+    linecache.checkcache(file)
+    return "".join(linecache.getlines(file))

@@ -5,7 +5,6 @@ import contextlib
 import importlib.metadata
 import importlib.util
 import inspect
-import linecache
 import sys
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -17,7 +16,7 @@ import numpy as np
 
 from panelboot.errors import OptionError
 from panelboot.plugins.function import UserFunction
-from panelboot.plugins.modules import is_own
+from panelboot.plugins.modules import is_own, source_of
 from panelboot.studies.stored import StoredCode
 
 _NOTEBOOK = "notebook.py"
@@ -34,7 +33,7 @@ def stored_code(users: Sequence[UserFunction], frozen: Sequence[UserFunction]) -
             notebook.define(user.name, user.function, names)
             file = _NOTEBOOK
         functions.append({"name": user.name, "role": user.role, "file": file, "digest": copy.digest})
-    if any(function["file"] == _NOTEBOOK for function in functions):
+    if notebook.statements:
         collected.add_text(_NOTEBOOK, "\n\n\n".join(notebook.statements) + "\n", None)
     return StoredCode(functions, collected.files, _versions(collected.imported), notebook.missing)
 
@@ -47,8 +46,7 @@ class _Files:
         self.imported: set[str] = set()
 
     def add(self, name: str, path: str, package: str | None) -> None:
-        linecache.checkcache(path)
-        self.add_text(name, "".join(linecache.getlines(path)), package)
+        self.add_text(name, source_of(path), package)
 
     def add_text(self, name: str, text: str, package: str | None) -> None:
         if name in self.files:

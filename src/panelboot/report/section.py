@@ -24,7 +24,7 @@ class Section:
 
     def __init__(self, experiment: StoredExperiment, table: pd.DataFrame) -> None:
         self.experiment, self.tidy = experiment, table
-        if len(experiment.details.levels) > 1:  # All but one table speak of the main level.
+        if "level" in table:  # All but one table speak of the main level.
             table = table[table["level"].fillna(experiment.details.level) == experiment.details.level].drop(
                 columns="level"
             )
@@ -53,7 +53,7 @@ class Section:
         return iter(())
 
     def level_tables(self) -> list[Table]:
-        if len(self.experiment.details.levels) < 2:
+        if "level" not in self.tidy:
             return []
         layout = Layout(columns=["level"], title=f"{self.experiment.name}: at each level")
         return [layout.table(self.tidy.dropna(subset="level"), self.experiment.name)]

@@ -30,7 +30,7 @@ INFERENCE_REVISION = 1
 # A replication that goes through Python and pandas takes as long as about this many multiplications.
 _PYTHON_COST = 3e7
 _NUMBERS_AT_ONCE = 2**21
-_ROWS_OF_SAMPLES_AT_ONCE = 2**16  # of whole samples, which should stay in the processor's cache
+_ROWS_OF_SAMPLES_AT_ONCE = 2**14  # of whole samples, which should stay in the processor's cache
 
 
 @dataclass(slots=True)

@@ -39,7 +39,7 @@ class Grid:
         chosen = chosen or [a for a in sorted(fitting, key=panels.__getitem__)[:1] if panels[a] <= _MOST_PANELS_UNASKED]
         for axis in chosen if asked is None else [axis for axis in asked if axis in panels]:
             yield from ((f"{subject}, against {axis}. {_BARS}", figure) for figure in self._curves(axis))
-        if len(self.keys) > 1 and len(self._facets()) >= _FEWEST_CELLS_OF_A_LOOP and fitting:
+        if len(self.keys) > 1 and len(self._facets()) >= _FEWEST_CELLS_OF_A_LOOP and (fitting or asked):
             about = "in every cell. The steps at the foot of this nested-loop plot show which cell each place is."
             yield f"{subject}, {about}", self._nested_loop()
 

@@ -14,6 +14,9 @@ import yaml
 from panelboot import limits
 from panelboot.errors import OptionError, nearest, suggestion
 
+# The options that give variables a role in a design. They mean the same to every estimator that has them.
+ROLE_OPTIONS = "weights", "cluster", "sample"
+
 
 class Options(pydantic.BaseModel):
     """Base of every set of options: immutable, and a misspelt key is an error."""
@@ -59,6 +62,18 @@ def choose_entry(what: str, name: object, valid: Sequence[str]) -> str:
         return choose(what, name, valid)
     except OptionError as error:
         raise OptionError(f"{error} If it is your own, load its file with --code, or define it first.") from None
+
+
+def or_else(should_be: str) -> pydantic.WrapValidator:
+    """One message for a union of types, where pydantic would give one for each."""
+
+    def validate(given: Any, usual: pydantic.ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return usual(given)
+        except pydantic.ValidationError:
+            raise ValueError(f"should be {should_be}, not {given!r:.60}.") from None
+
+    return pydantic.WrapValidator(validate)
 
 
 def alternatives(annotation: Any) -> list[Any]:

@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from panelboot.data.panel import Panel
 from panelboot.data.read_options import ReadOptions
 from panelboot.errors import PanelbootWarning
-from panelboot.options import Options, alternatives, choices, choose_entry
+from panelboot.options import ROLE_OPTIONS, Options, alternatives, choices, choose_entry
 from panelboot.readers.read import read_panel
 from panelboot.simulation.streams import fresh_seed
 
@@ -30,7 +30,9 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add_option_flags(parser.add_argument_group("data", about), {"data": ReadOptions})
 
 
-def add_draw_flags(draws: "argparse._ActionsContainer", schemes: Mapping[str, Sequence[str]]) -> None:
+def add_draw_flags(
+    draws: "argparse._ActionsContainer", schemes: Mapping[str, Sequence[str]], other_draws: str = ""
+) -> None:
     """`schemes` has those of each estimator or diagnostic, with its default first."""
     owners: dict[str, list[str]] = {}
     for owner, own in schemes.items():
@@ -38,8 +40,13 @@ def add_draw_flags(draws: "argparse._ActionsContainer", schemes: Mapping[str, Se
             owners.setdefault("|".join(own), []).append(owner)
     about = "; ".join(f"{own} ({', '.join(names)})" for own, names in owners.items())
     draws.add_argument("--bootstrap", metavar="SCHEME", help=f"the first is the default: {about}")
-    draws.add_argument("--draws", metavar="B", type=int, help="default: 999")
+    draws.add_argument("--draws", metavar="B", type=_count_or_word, help=f"default: 999{other_draws}")
     draws.add_argument("--seed", type=int, help="default: a fresh one, which is shown")
+
+
+def _count_or_word(text: str) -> int | str:
+    """The options' own check words any refusal."""
+    return int(text) if text.lstrip("-").isdecimal() else text
 
 
 def draw_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -75,9 +82,13 @@ def option_names(schemas: Iterable[type[Options]]) -> list[str]:
 def options_for(
     what: str, names: Iterable[str], schemas: Mapping[str, type[Options]], arguments: argparse.Namespace
 ) -> list[tuple[str, dict[str, Any]]]:
-    """Each name with the typed options that it has. One that none of them has goes to all, which refuse it."""
+    """Each name with the typed options that it has. One that none of them has goes to all, which refuse it.
+
+    So do weights, clusters and the sample, since models that differed in those would pass for comparable.
+    """
     chosen = [(name, schemas[choose_entry(what, name, list(schemas))]) for name in names]
     options, known = given(arguments, option_names(schemas.values())), option_names(schema for _, schema in chosen)
+    known = [name for name in known if name not in ROLE_OPTIONS]
     return [
         (name, {key: value for key, value in options.items() if key in schema.model_fields or key not in known})
         for name, schema in chosen

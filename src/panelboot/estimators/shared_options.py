@@ -1,20 +1,10 @@
 """Options that several estimators and diagnostics have, so that each is checked and described alike."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import pydantic
 
-
-def or_else(should_be: str) -> pydantic.WrapValidator:
-    """One message for a union of types, where pydantic would give one for each."""
-
-    def validate(given: Any, usual: pydantic.ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return usual(given)
-        except pydantic.ValidationError:
-            raise ValueError(f"should be {should_be}, not {given!r:.60}.") from None
-
-    return pydantic.WrapValidator(validate)
+from panelboot.options import Options
 
 
 def no_effect(option: str, reason: str) -> str:
@@ -40,3 +30,9 @@ FixedEffectKinds = Annotated[
 SmallSample = Annotated[bool, pydantic.Field(description="scale robust and clustered covariances as Stata does")]
 # Each estimator has its own choice of covariances.
 ABOUT_COV = "how the coefficients' covariance is estimated"
+
+
+class SampleOptions(Options):
+    sample: Annotated[str, pydantic.Field(min_length=1)] | None = pydantic.Field(
+        None, description="fit only the rows that meet this condition, after lags are taken"
+    )

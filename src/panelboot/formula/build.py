@@ -1,6 +1,8 @@
 """Evaluate a formula on a panel, which gives its design."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,19 +11,12 @@ import pandas as pd
 from panelboot import limits
 from panelboot.data.panel import Panel
 from panelboot.errors import FormulaError
-from panelboot.formula.design import (
-    Design,
-    VariableRole,
-    in_rows,
-    parsed_formula,
-    renumbered,
-    role_values,
-    some_periods,
-)
-from panelboot.formula.evaluation import Values, evaluate
-from panelboot.formula.expressions import formula_sides
+from panelboot.formula.design import NO_ROLES, Design, Roles, in_rows, parsed_formula, renumbered, some_periods
+from panelboot.formula.evaluation import Values, evaluate, group_codes, numeric
+from panelboot.formula.expressions import Expression, formula_sides
 from panelboot.formula.lag_search import LagSearch
-from panelboot.formula.rows import choose_rows
+from panelboot.formula.parts import formula_parts
+from panelboot.formula.rows import choose_rows, role_rows
 
 if TYPE_CHECKING:
     from panelboot.formula.terms import Formula
@@ -32,7 +27,7 @@ def build_design(
     panel: Panel,
     first_periods: int | None = None,
     first_units: int | None = None,
-    roles: Mapping[VariableRole, Sequence[str]] | None = None,
+    roles: Roles = NO_ROLES,
 ) -> Design:
     """Evaluate a formula. The first so many periods and units are counted among the complete, balanced rows."""
     parsed = parsed_formula(formula)
@@ -43,24 +38,31 @@ def build_design(
     for factor in parsed.unused:  # A misspelt name is an error wherever it stands.
         factor.columns(panel.frame.columns)
     values = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
-    needed = values | {parsed.outcome.text: y} | role_values(roles or {}, panel)
-    missing = {name: np.asarray(pd.isna(column)) for name, column in needed.items()}
-    keep, notes = choose_rows(panel, missing, first_periods, first_units)
+    excluded = parsed.instruments.factors if parsed.instruments else {}
+    values_of_all = values | {name: evaluate(factor, panel) for name, factor in excluded.items()}
+    missing = {name: np.asarray(pd.isna(own)) for name, own in (values_of_all | {parsed.outcome.text: y}).items()}
+    for term in parsed.effects:
+        missing |= {group.text: group_codes(group, panel) < 0 for group in term.groups}
+        missing |= {slope.text: np.isnan(numeric(slope, panel)) for slope in term.slopes}
+    lacking, filters = role_rows(roles, panel)
+    keep, notes = choose_rows(panel, missing | lacking, filters, first_periods, first_units)
 
-    factors = in_rows(values, keep)
+    rows = slice(None) if keep.all() else keep
+    factors = in_rows(values, rows)
     terms, x = parsed.encode(factors, int(keep.sum()))
-    units, unit_codes = renumbered(panel.unit_codes[keep])
-    periods, period_codes = renumbered(panel.period_codes[keep])
-    labels = tuple(panel.sorted_units[unit] for unit in units.tolist())
-    shown = pd.Index(labels).get_indexer(pd.Index(panel.units))
-    lags, lag_notes = _lags_of_outcome(parsed, panel, y, values)
+    units, unit_codes = renumbered(panel.unit_codes[rows])
+    periods, period_codes = renumbered(panel.period_codes[rows])
+    places = np.full(len(panel.units), -1)  # of the panel's units among the design's
+    places[units] = np.arange(len(units))
+    shown = places[panel.shown_units]
+    lags, lag_notes = _lags_of_outcome(parsed.outcome, {**parsed.factors, **excluded}, panel, y, values_of_all)
     formula_notes = (*_formula_notes(parsed, factors, panel), *lag_notes)
     return Design(
         formula=formula,
         terms=terms,
         y=y[keep],
         x=x,
-        units=labels,
+        units=tuple(itertools.compress(panel.sorted_units, (places >= 0).tolist())),
         shown_units=shown[shown >= 0],
         unit_codes=unit_codes,
         calendar=some_periods(panel.calendar, periods),
@@ -68,12 +70,26 @@ def build_design(
         lags_of_outcome=tuple(lags),
         notes=tuple(dict.fromkeys([*panel.sample_notes, *notes, *formula_notes])),
         _whole=panel,
-        _in_grid=(np.isin(panel.unit_codes, units) | (first_units is None))
+        _in_grid=((places >= 0) | (first_units is None))[panel.unit_codes]
         & ((panel.period_codes <= periods[-1]) | (first_periods is None)),
         _kept=keep,
         formula_notes=formula_notes,
-        roles=roles or {},
+        roles=roles,
     )
+
+
+def with_roles(design: Design, roles: Roles) -> Design:
+    """For an estimator whose roles are not those that a design was made with, as where a study's methods share one."""
+    if roles == design.roles:
+        return design
+    panel, in_design = design.panel, np.zeros(len(design.panel.frame), bool)
+    in_design[design.rows] = True
+    lacking, filters = role_rows(roles, panel)
+    keep, notes = choose_rows(panel, lacking, filters, None, None, among=in_design)
+    if not np.array_equal(keep, in_design):
+        design = design.select(keep[design.rows], *notes)
+        design = design.encoded_anew() if any("[" in term for term in design.terms) else design
+    return replace(design, roles=roles)
 
 
 def with_all_periods(design: Design) -> Design:
@@ -86,17 +102,18 @@ def _formula_notes(parsed: "Formula", factors: Mapping[str, Values], panel: Pane
     for name, column in factors.items():
         if isinstance(column, pd.Categorical) and len(column.categories) == 1:
             yield f"{name} has the one level {column.categories[0]!r} in these rows, and so adds no dummies."
-    if any(variable.takes_lags for variable in (parsed.outcome, *parsed.factors.values())):
+    excluded = parsed.instruments.factors.values() if parsed.instruments else ()
+    if any(variable.takes_lags for variable in (parsed.outcome, *parsed.factors.values(), *excluded)):
         yield from panel.step_notes
 
 
 def _lags_of_outcome(
-    parsed: "Formula", panel: Panel, y: Values, values: Mapping[str, Values]
+    outcome: Expression, factors: Mapping[str, Expression], panel: Panel, y: Values, values: Mapping[str, Values]
 ) -> tuple[list[str], list[str]]:
     """The factors that depend on earlier values of the outcome, and notes on any whose spelling does not show it."""
-    lags, notes, search = [], [], LagSearch(parsed.outcome, panel, y)
-    for name, factor in parsed.factors.items():
-        if factor.behind(parsed.outcome, panel.frame.columns):
+    lags, notes, search = [], [], LagSearch(outcome, panel, y)
+    for name, factor in factors.items():
+        if factor.behind(outcome, panel.frame.columns):
             lags.append(name)
         elif (found := search.find(factor, values[name], near=True)) and found.is_copy:
             lags.append(name)
@@ -111,4 +128,7 @@ def _lags_of_outcome(
 
 def as_formula(text: str) -> str:
     """A diagnostic may be given one variable, which stands for that variable on a constant."""
-    return f"{text} ~ 1" if isinstance(text, str) and len(formula_sides(text)) == 1 else text
+    if not isinstance(text, str) or len(formula_sides(text)) > 1:
+        return text
+    variable = formula_parts(text).regression
+    return f"{variable} ~ 1{text.strip().removeprefix(variable)}"

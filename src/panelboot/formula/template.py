@@ -32,7 +32,7 @@ class DesignTemplate:
         parsed, frame = self.first.parsed, self.first.panel.frame
         self._variables = [parsed.outcome, *(parsed.factors.get(term) for term in self.first.terms)]
         numeric = all(term == "Intercept" or term in parsed.factors for term in self.first.terms)
-        self.is_plain = numeric and set(parsed.factors) <= set(self.first.terms) and not self.first.roles
+        self.is_plain = numeric and set(parsed.factors) <= set(self.first.terms) and not any(self.first.parts[1:])
         self._read = {name for variable in self._variables if variable for name in variable.columns(frame.columns)}
         self._shared = {field.name: getattr(self.first, field.name) for field in fields(Design)}
         self._panel: Panel = self._shared.pop("_whole")

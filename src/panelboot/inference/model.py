@@ -1,7 +1,7 @@
 """An estimator: a name, typed options, a revision and a fit. All else is in `capabilities`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -11,10 +11,13 @@ import pandas as pd
 
 from panelboot.data.panel import Panel
 from panelboot.display.table import Table
-from panelboot.formula.build import build_design
-from panelboot.formula.design import Design
+from panelboot.errors import OptionError, listing
+from panelboot.formula.build import build_design, with_roles
+from panelboot.formula.design import Design, Roles
+from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference.finding import Finding
-from panelboot.options import Options
+from panelboot.inference.p_values import Tails
+from panelboot.options import ROLE_OPTIONS, Options, choices
 from panelboot.typing import Floats
 
 
@@ -48,13 +51,15 @@ class Model(ABC):
     """
 
     name: ClassVar[str]
-    title: ClassVar[str] = ""
+    title: str = ""
     options_type: ClassVar[type[Options]] = Options
     revision: ClassVar[int | str] = 1  # Raise it with any change to the numbers, so that studies compute them again.
     default_scheme: ClassVar[str] = "none"  # Only a scheme whose size has been measured may be the default.
     study_only: ClassVar[bool] = False
+    formula_parts: ClassVar[tuple[str, ...]] = ()  # which of "effects" and "instruments" it takes
     is_own_code: ClassVar[bool] = False  # whether a user wrote it
 
+    default_tails: Tails = "symmetric"
     residual_degrees: int | None = None  # for t and F tests; without them, tests are normal and chi-square
 
     def __init__(self, design: Design, options: Options) -> None:
@@ -63,7 +68,13 @@ class Model(ABC):
     @classmethod
     def make_design(cls, formula: str, panel: Panel, options: Options) -> Design:
         """What a formula on a whole panel means to this estimator."""
-        return build_design(formula, panel)
+        return build_design(formula, panel, roles=cls.roles(options))
+
+    @classmethod
+    def roles(cls, options: Options) -> Roles:
+        """What the options make of variables. To a user's own function, they mean whatever it makes of them."""
+        weights, cluster, sample = (None if cls.is_own_code else getattr(options, name, None) for name in ROLE_OPTIONS)
+        return Roles(weights, (cluster,) if isinstance(cluster, str) else tuple(cluster or ()), sample)
 
     @classmethod
     def rows_formula(cls, options: Options) -> str | None:
@@ -110,7 +121,12 @@ class Estimator:
     @cached_property
     def identity(self) -> str:
         """All that decides its numbers. Defaults are written out, so that spelling one out changes nothing."""
-        return f"{self.name} {self.model_type.revision} {self.options.model_dump_json()}"
+        unused = {name for name in ROLE_OPTIONS if getattr(self.options, name, None) is None}
+        return f"{self.name} {self.model_type.revision} {self.options.model_dump_json(exclude=unused)}"
+
+    @cached_property
+    def roles(self) -> Roles:
+        return self.model_type.roles(self.options)
 
     @property
     def rows_formula(self) -> str | None:
@@ -118,7 +134,18 @@ class Estimator:
 
     def fit(self, design: Design) -> Model:
         """The estimate itself is made on first use."""
-        return self.model_type(design, self.options)
+        refuse_formula_parts(design.parts, self.name, self.model_type.formula_parts)
+        return self.model_type(with_roles(design, self.roles), self.options)
+
+
+def refuse_roles(model_type: type[Model], options: Mapping[str, object], others: Iterable[type[Model]]) -> None:
+    """Name the `others` that take an option which this estimator lacks."""
+    fields = model_type.options_type.model_fields
+    for name in (name for name in ROLE_OPTIONS if name in options and name not in fields):
+        takers = listing(own.name for own in others if name in own.options_type.model_fields and not own.study_only)
+        by_unit = name == "cluster" and "cov" in fields and "cluster-unit" in choices(fields["cov"].annotation)
+        remedy = "Set cov to 'cluster-unit' to cluster by unit" if by_unit else "Leave it out"
+        raise OptionError(f"{model_type.name} does not take {name}. {remedy}, or use one that does: {takers}.")
 
 
 def unit_table(design: Design, terms: Sequence[str], estimates: Floats, variances: Floats) -> pd.DataFrame:

@@ -35,6 +35,7 @@ class UserModel(Model, FlipsSigns, metaclass=_MadeFromFunction):
     user: ClassVar[UserFunction]
     is_own_code = True
     wild_signs = "unit", "period", "observation"
+    takes_multipliers = True
 
     def __init__(self, design: Design, options: UserOptions) -> None:
         """Only the function can say which terms it estimates, so it is called at once."""

@@ -1,6 +1,7 @@
 """What a Fit shows and pickles, as plain data, and the way from that back to its model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 
 from panelboot.errors import PanelbootError
 from panelboot.estimators import resolve_estimator
-from panelboot.inference.capabilities import EstimatesSigma
+from panelboot.formula.parts import effect_terms, formula_parts
+from panelboot.inference.capabilities import EstimatesSigma, KeepsResiduals
 from panelboot.inference.model import Estimate, Model
 from panelboot.stats.series.long_run import newey_west_bandwidth
 
@@ -43,6 +45,28 @@ def record_of(model: Model, estimate: Estimate) -> FitRecord:
         "cautions": None,
         "parts": {},
     }
+
+
+def shown_options(record: FitRecord) -> dict[str, object]:
+    """Those that are set, with two-way clusters in words."""
+    options = {name: value for name, value in record["options"].items() if value is not None}
+    return options | ({"cluster": " and ".join(own)} if isinstance(own := options.get("cluster"), list) else {})
+
+
+def absorbed_effects(record: FitRecord) -> list[str]:
+    """Those of the estimator's `effects`, unless it takes them to be random, and then those of the formula."""
+    panel, kind = record["panel"], record["options"].get("effects")
+    fixed = record["estimator"] not in ("re", "between", "selection")
+    own = {"unit": [panel.unit], "twoway": [panel.unit, panel.time]}.get(kind, []) if fixed else []
+    return list(dict.fromkeys([*own, *(term.text for term in effect_terms(formula_parts(record["formula"]).effects))]))
+
+
+def clustered_by(record: FitRecord) -> str:
+    """The columns, in words; empty without clusters."""
+    options, unit, time = shown_options(record), record["panel"].unit, record["panel"].time
+    by_cov = {"cluster-time": time, "cluster-twoway": f"{unit} and {time}"}
+    by_unit = unit if "clusters" in record["summary"] or options.get("cov") == "cluster-unit" else ""
+    return str(options.get("cluster") or by_cov.get(str(options.get("cov")), by_unit))
 
 
 def lazy_parts(model: Model) -> FitRecord:
@@ -90,8 +114,21 @@ def _sigma(model: Model) -> pd.DataFrame | None:
     return pd.DataFrame(model.sigma(), units, units).take(shown).take(shown, axis=1)
 
 
+def _by_row(name: str, model: Model) -> pd.Series | None:
+    """The residuals or the fitted values, keyed by unit and period."""
+    if not isinstance(model, KeepsResiduals):
+        return None
+    design, residuals, counted = model.design, model.residuals(), model.counted_rows()
+    keys = design.panel.frame[[design.panel.unit, design.panel.time]].iloc[design.rows[counted]]
+    values = residuals if name == "residual" else design.y - residuals
+    plain = keys.astype({key: str for key in keys if isinstance(keys[key].dtype, pd.CategoricalDtype)})
+    return pd.Series(values[counted], pd.MultiIndex.from_frame(plain), name=name)
+
+
 LAZY_PARTS: dict[str, Callable[[Model], Any]] = {
     "rho": _rho,
     "sigma": _sigma,
     "by_unit": lambda model: model.estimate.by_unit() if model.estimate.by_unit else None,
+    "residuals": partial(_by_row, "residual"),
+    "fitted": partial(_by_row, "fitted"),
 }

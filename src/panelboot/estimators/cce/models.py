@@ -24,14 +24,15 @@ from panelboot.estimators.shared_options import no_effect
 from panelboot.formula.design import Design
 from panelboot.formula.lags import require_plain_lags
 from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
+from panelboot.inference.bootstrap.multipliers import SignDraws
 from panelboot.inference.bootstrap.refitting import Refits
-from panelboot.inference.bootstrap.sampling import ErrorDraws
 from panelboot.inference.capabilities import ErrorFit, FlipsSigns, KeepsResiduals, ResamplesUnits, Simulates
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, Model
 from panelboot.options import Options
 from panelboot.simulation.process import Population, Process, held_fixed_note
 from panelboot.stats.cross_dependence import CENTRED, WEAK_DEPENDENCE, pair_sums
+from panelboot.stats.regression.goodness import has_constant, r_squared
 from panelboot.typing import Floats, Integers
 
 # From here on a unit's long-run effect is some twenty times its short-run one, and so is its error.
@@ -58,6 +59,7 @@ class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
     options_type: ClassVar[type[Options]] = CceOptions
     default_scheme = "unit"
     wild_signs = "period", "observation", "unit"
+    takes_multipliers = True
 
     def __init__(self, design: Design, options: Options) -> None:
         super().__init__(design, options)
@@ -92,6 +94,9 @@ class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
         degrees = fits.degrees.sum() - (fits.coefficients.shape[1] - fits.ratios.own)
         summary = {"root mean squared error": float(np.sqrt((fits.residuals**2).sum() / degrees))}
         summary |= {f"lags of the average of {name}": float(lags) for name, lags in self._averages}
+        summary["r_squared"] = r_squared(
+            float((fits.residuals**2).sum()), self.design.y, centred=has_constant(self.design)
+        )
         notes = self._unstable()
         if not self._averages and any(self._settings.cs_lags or ()):
             notes += (no_effect("cs_lags", "there are no averages"),)
@@ -117,7 +122,7 @@ class Cce(Model, ResamplesUnits, FlipsSigns, Simulates, KeepsResiduals):
         # Where nothing follows the outcome, rebuilding would give the same draws more slowly.
         return ErrorFit(errors, NewErrors(fits, errors, fixed_regressors or not (self._lagging or self._averages)))
 
-    def flipped(self, errors: Floats, signs: str) -> ErrorDraws:
+    def flipped(self, errors: Floats, signs: str) -> SignDraws:
         fits, cells = self._fits, self._fits.grid.cells
         # A unit's parameters can use up half of its rows, and shrink the residuals accordingly.
         restored = errors + fits.residuals * (np.sqrt(cells.counts / fits.degrees) - 1)[:, None]

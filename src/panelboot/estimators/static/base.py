@@ -12,7 +12,8 @@ from panelboot.estimators.refusals import EXACT_FIT
 from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
-from panelboot.inference.bootstrap.sampling import ErrorDraws, Statistics
+from panelboot.inference.bootstrap.multipliers import SignDraws
+from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.capabilities import ErrorFit, Tester
 from panelboot.inference.model import Estimate
 from panelboot.kernels import status
@@ -23,7 +24,7 @@ from panelboot.stats.basis import unpack
 from panelboot.typing import Floats, Mask
 
 # A variance below this share of the robust one is what rounding leaves of terms that cancel.
-_CANCELLED = 1e-12
+CANCELLED = 1e-12
 _WHY_CANCELLED = (
     "the residuals cancel within each cluster or period, as with fe on two periods, or with regressors that fit each "
     "cluster's mean"
@@ -45,11 +46,16 @@ class StaticModel(FixedRegressorModel):
 
     # A clustered covariance has no more independent directions than this.
     most_equations: float = np.inf
+    takes_multipliers = True
 
     def _prepare(self, regressors: FixedRegressors, recipe: Recipe) -> None:
-        self.regressors, self.terms, self.grid = regressors, regressors.terms, regressors.grid
+        self._use(regressors)
+        self.grid = regressors.grid
         self.kernel = StaticKernel(regressors.arrays, self.grid.cells, recipe)
-        self._signs: dict[str, Signs] = {}
+
+    @cached_property
+    def _signs(self) -> dict[str, Signs]:
+        return {}
 
     def fit(self) -> Estimate:
         self._refuse_exact_fit()
@@ -58,7 +64,11 @@ class StaticModel(FixedRegressorModel):
         covariance, code = unpack(fit.covariance[0]), int(fit.status[0])
         if code not in (status.OK, status.NO_VARIANCE) or not np.isfinite(covariance).all():
             raise self._failure(status.NOT_FINITE if code == status.NO_VARIANCE else code)
-        cancelled, terms = self._cancelled(sample, covariance), np.array(self.terms)
+        return self._checked(fit.estimates[0].copy(), covariance, self._cancelled(sample, covariance))
+
+    def _checked(self, coefficients: Floats, covariance: Floats, cancelled: Mask) -> Estimate:
+        """With notes on the variances that are zero or negative."""
+        terms = np.array(self.terms)
         if cancelled.all():
             raise EstimationError(
                 f"Every standard error is zero: {_WHY_CANCELLED}. Use more periods or clusters, or another covariance."
@@ -76,22 +86,25 @@ class StaticModel(FixedRegressorModel):
             notes += (
                 f"Disregard the standard errors of {listing(terms[cancelled])}, which are zero: {_WHY_CANCELLED}.",
             )
-        return Estimate(fit.estimates[0].copy(), covariance, notes)
+        return Estimate(coefficients, covariance, notes, summary=self._summary())
 
     def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
+        self._refuse_too_many(restriction)
+        return StaticTester(self, *self.regressors.centre(restriction))
+
+    def _refuse_too_many(self, restriction: Restriction) -> None:
         if len(restriction.values) > self.most_equations:
             raise EstimationError(
                 f"{restriction.text!r} has {len(restriction.values)} equations, but a covariance from these clusters "
                 f"can test at most {self.most_equations}. Test fewer at once, or choose another cov."
             )
-        return StaticTester(self, *self.regressors.centre(restriction))
 
     def error_fit(self, fixed_regressors: bool) -> ErrorFit:
         return ErrorFit(self.fitted, partial(self.statistics, self.regressors.to_terms, VARIANCES))
 
     def cost(self) -> float:
         (units, k, width), recipe = self.regressors.arrays.basis.shape, self.kernel.recipe
-        cost = (8 * k + 30) * units * width + 6 * units * k**2 + len(self.terms) ** 3 / 2
+        cost = (8 * k + 30) * units * width + 6 * units * k**2 + self.regressors.size**3 / 2
         if recipe.weighting == ACROSS_UNITS:
             cost += units**2 * (1.5 * width + 2 * k**2 + units / 2)
         if recipe.sandwich.kind in (PANEL_SIGMA, PANEL_RESIDUALS):
@@ -101,7 +114,7 @@ class StaticModel(FixedRegressorModel):
     @cached_property
     def fitted(self) -> FittedErrors:
         """The unrestricted fit to the observed data."""
-        return self.fit_errors(self.arrange(self.design.y[None]), np.empty((0, len(self.terms))))[0][0]
+        return self.fit_errors(self.arrange(self.design.y[None]), np.empty((0, self.regressors.size)))[0][0]
 
     def arrange(self, outcomes: Floats) -> Floats:
         """Outcomes (count, the design's rows) as the kernel's samples (count, units, width)."""
@@ -123,7 +136,7 @@ class StaticModel(FixedRegressorModel):
     def null_notes(self, errors: FittedErrors) -> tuple[str, ...]:
         return ()
 
-    def flipped(self, errors: FittedErrors, signs: str) -> ErrorDraws:
+    def flipped(self, errors: FittedErrors, signs: str) -> SignDraws:
         if signs not in self._signs:
             self._signs[signs] = Signs.shared_by(signs, self.grid.cells)
         return FlippedErrors(self._wild_rho(errors, signs), errors.residuals, self._signs[signs])
@@ -132,6 +145,13 @@ class StaticModel(FixedRegressorModel):
     def _wild_rho(self, fitted: FittedErrors, signs: str) -> Floats:
         """Each unit's autocorrelation, which the wild bootstrap takes out before the signs and puts back after."""
 
+    def _basis_coefficients(self) -> Floats:
+        sample = as_samples(self.arrange(self.design.y[None]))
+        return np.asarray(self.kernel.tests(sample, 1, np.eye(self.regressors.size), VARIANCES).estimates[0])
+
+    def _summary(self) -> dict[str, float]:
+        return {}
+
     def _notes(self) -> tuple[str, ...]:
         return ()
 
@@ -139,11 +159,11 @@ class StaticModel(FixedRegressorModel):
         """The terms whose variance is zero but for rounding, which would pass for great precision."""
         to_terms, variances = self.regressors.to_terms, np.abs(covariance.diagonal())
         # This ceiling on the robust variances spares most fits the second one.
-        if (variances > _CANCELLED * (sample**2).sum() * (to_terms**2).sum(axis=1)).all():
+        if (variances > CANCELLED * (sample**2).sum() * (to_terms**2).sum(axis=1)).all():
             return np.zeros(len(variances), bool)
         robust = self.kernel._replace(recipe=self.kernel.recipe._replace(sandwich=Sandwich(CLUSTERED, by_row=1.0)))
         [yardsticks] = robust.tests(sample, 1, to_terms, VARIANCES).covariance
-        return np.asarray(variances < _CANCELLED * yardsticks)
+        return np.asarray(variances < CANCELLED * yardsticks)
 
     def _refuse_exact_fit(self) -> None:
         if self.regressors.fits_exactly(np.abs(self.design.y).max()).all():

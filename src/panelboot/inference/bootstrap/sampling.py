@@ -34,14 +34,17 @@ class Statistics(NamedTuple):
 
     def usable_wald(self) -> Floats:
         """The Wald statistics, NaN where the fit failed."""
-        return np.where(self.failed, np.nan, self.wald)
+        return self._usable(self.wald)
 
     def usable_estimates(self) -> Floats:
-        return np.where(self.failed[:, None], np.nan, self.estimates)
+        return self._usable(self.estimates)
 
     def t_ratios(self) -> Floats:
         """(count, q), NaN where the fit failed."""
-        return self.estimates / np.sqrt(np.where(self.failed[:, None], np.nan, self.variances))
+        return self.estimates / np.sqrt(self._usable(self.variances))
+
+    def _usable(self, values: Floats) -> Floats:
+        return np.where(self.failed, np.nan, values.T).T if self.status.any() else values
 
     def null_wald(self) -> Floats:
         """What an observed Wald statistic is compared with."""
@@ -52,6 +55,9 @@ class Statistics(NamedTuple):
         """What the first contrast's observed t ratio is compared with."""
         t = self.t_ratios()[:, 0]
         return t if self.second_level is None else recalibrated_t(t, self.second_level[:, 1], tails)
+
+    def of_contrast(self, at: int) -> "Statistics":
+        return Statistics(self.wald, self.estimates[:, [at]], self.variances[:, [at]], self.status)
 
     def with_second_level(self, second: "Statistics") -> "Statistics":
         """A draw counts as failed if either of its levels did."""
@@ -89,9 +95,17 @@ class Sampler(NamedTuple):
 
     draws: ErrorDraws
     refit: Callable[[Any, int], Any]  # of so many samples
+    complete: bool = False  # Nothing is random: the binary digits of a draw's number are its signs.
+    cost: float | None = None  # roughly how many multiplications a draw takes, if not as many as a fit
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[Any]:
         return self.draws.noise(generator, count)
+
+    def take(self, stream: Stream, start: int, stop: int) -> NDArray[Any]:
+        """The noise of these draws."""
+        return (
+            np.arange(start, stop, dtype=np.uint64)[:, None] if self.complete else stream.take(self.noise, start, stop)
+        )
 
     def evaluate(self, noise: NDArray[Any]) -> Any:
         return self.refit(self.draws.errors(noise), len(noise))
@@ -115,7 +129,7 @@ def run_draws(
         size = _whole_groups(count / threads, most=BLOCK)
 
     def task(first: int) -> Statistics:
-        noise = stream.take(sampler.noise, max(first, start), min(first + size, stop))
+        noise = sampler.take(stream, max(first, start), min(first + size, stop))
         return Statistics.join(sampler.evaluate(noise[at : at + batch]) for at in range(0, len(noise), batch))
 
     def collect(results: Iterable[Statistics]) -> Statistics:

@@ -122,7 +122,7 @@ class _FixedRegressor(Generated):
         design = self.example.design
         parsed = design.parsed
         uses_y = any("y" in factor.columns(design.panel.frame.columns) for factor in parsed.factors.values())
-        return replace(design) if parsed.outcome.text == "y" and not uses_y and not design.roles else None
+        return replace(design) if parsed.outcome.text == "y" and not uses_y and not any(design.parts[1:]) else None
 
     def outcomes(self, start: int, stop: int) -> Floats:
         return self._outcomes(range(start, stop)).reshape(stop - start, -1).take(self.example.design.rows, axis=1)

@@ -12,6 +12,7 @@ from panelboot.data.names import choose_term
 from panelboot.errors import CodeError, EstimationError, OptionError, PanelbootError
 from panelboot.formula.build import with_all_periods
 from panelboot.formula.design import Design
+from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference import monte_carlo
 from panelboot.kernels.status import OK
 from panelboot.options import OneOrMore, choose
@@ -20,7 +21,7 @@ from panelboot.simulation.errors import PanelErrors
 from panelboot.simulation.process import GIVE_A_TRUTH, Process, Regression, hold_lags_fixed
 from panelboot.simulation.streams import Stream, derive_seed
 from panelboot.studies.cell import Cell, Procedure
-from panelboot.studies.methods import Method, MethodSpec, ModelSpec, resolve_methods
+from panelboot.studies.methods import Method, MethodSpec, ModelSpec
 from panelboot.studies.procedures.estimates import DEPENDENCE_MEASURES, Dependence
 from panelboot.studies.procedures.refusals import tried_model
 from panelboot.studies.procedures.tests import SlopeTest
@@ -63,6 +64,7 @@ class ComparisonSpec(StoppingSpec):
             known = sorted(process.example.truth, key=lambda term: term not in point.design.terms)
             yield self._compared(point, process, known)
             return
+        refuse_formula_parts(point.design.parts, "A comparison without a model")
         for effects, regressor in itertools.product(self.effects, self.regressor):
             errors, data = self._calibrated(point, effects == "twoway", regressor, derive_seed(*key))
             design = errors.design
@@ -103,7 +105,7 @@ class ComparisonSpec(StoppingSpec):
             named = {} if method.model else THESIS_ESTIMATORS[choose("method", method.name, list(THESIS_ESTIMATORS))]
             defaults = {"model": method.model or ModelSpec(**named), "bootstrap": method.bootstrap or "none"}
             methods.append(method.model_copy(update=defaults))
-        return resolve_methods(None, methods, self.fixed_regressors)
+        return self.resolve(None, methods)
 
     def _compared(self, point: Point, process: Process, known: Sequence[str], **details: Any) -> Cell:
         """With the methods that can be fitted, and why the others cannot. The first is the yardstick."""

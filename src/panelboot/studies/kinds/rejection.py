@@ -13,6 +13,7 @@ from panelboot.diagnostics import nulls
 from panelboot.diagnostics.diagnostic import Check
 from panelboot.errors import OptionError
 from panelboot.formula.design import Design
+from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference import monte_carlo
 from panelboot.inference.model import Model
 from panelboot.inference.monte_carlo import Measured
@@ -92,7 +93,9 @@ class RejectionSpec(StoppingSpec, TestingSpec):
             if method in details.stopping:
                 found["mean_draws"] = monte_carlo.mean(arrays["draws_made"][:, at][usable].astype(float))
             elif method in details.drawing:
-                found["failed_draw_share"] = monte_carlo.mean(arrays["failed_draws"][:, at][usable] / details.draws)
+                found["failed_draw_share"] = monte_carlo.mean(
+                    arrays["failed_draws"][:, at][usable] / details.draws_of(method)
+                )
             yield from tidy_rows({"test": test, "method": method}, found, usable)
 
     @staticmethod
@@ -142,6 +145,7 @@ class RejectionSpec(StoppingSpec, TestingSpec):
         if self.model and not (null and self.tests):
             process, source = self.fitted_process(design, *key), f"the fit of {self.model.estimator}"
         else:
+            refuse_formula_parts(design.parts, f"Without a model, the null of {check.name}")
             process = (null or nulls.calibrated)(check, design, self.fixed_regressors)
             process = self.on_data(
                 replace(process, notes=(*design.notes, *process.notes)), design, check.identity, *key

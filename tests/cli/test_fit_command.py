@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from support import EQUAL_SLOPES, INVESTMENT, fit_grunfeld, grunfeld_frame, panelboot
 
+import panelboot as pb
 from panelboot.cli import main
 
 PARKS = "--unit", "firm", "--time", "year", "--estimator", "parks", "--slopes", "unit"
@@ -58,3 +59,23 @@ def test_help_loads_no_numerical_library():
     imports = panelboot("--help", env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert "argparse" in imports
     assert "numpy" not in imports
+
+
+def test_the_wild_bootstraps_options_are_flags(capsys, tmp_path):
+    command = ["fit", "grunfeld", INVESTMENT, *PARKS[:4], "--estimator", "ols", "--cluster", "firm", "--format", "json"]
+    fit = pb.fit(INVESTMENT, pb.read_panel("grunfeld", "firm", "year"), "ols", cluster="firm")
+    assert (
+        main([*command, "--test", "value = 0.1", "--bootstrap", "wild-jackknife", "--draws", "all", "--tails", "upper"])
+        == 0
+    )
+    [found], expected = (
+        json.loads(capsys.readouterr().out)["tests"],
+        fit.test("value = 0.1", "wild-jackknife", "all", tails="upper"),
+    )
+    assert (found["p_value"], found["t"], found["draws"], found["seed"]) == (expected.p_value, expected.t, 1024, None)
+
+    flags = "--multipliers", "webb", "--signs", "year", "--terms", "value", "--seed", "1"
+    assert main([*command, *flags, "--plot-p-values", str(tmp_path / "curve.pdf")]) == 0
+    found, expected = json.loads(capsys.readouterr().out), fit.bootstrap(multipliers="webb", signs="year", seed=1)
+    assert [row["bootstrap_lower"] for row in found["coefficients"]] == [None, expected.interval.lower["value"], None]
+    assert found["multipliers"] == "webb" and (tmp_path / "curve.pdf").read_bytes().startswith(b"%PDF")

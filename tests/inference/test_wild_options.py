@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -208,6 +209,14 @@ def test_the_accepted_values_are_those_with_a_large_p_value(seed):
     for t in generator.standard_cauchy(300).clip(-1e4, 1e4) * 2:
         accepted = signed_p_value(t, line.at(t).null_t(tails), tails, complete) > level
         assert accepted == ((pieces[:, 0] <= t) & (t <= pieces[:, 1])).any()
+
+
+def test_a_note_lists_the_pieces_of_the_accepted_values():
+    fit = grunfeld("fe", cluster="firm")
+    [note] = [note for note in fit.bootstrap(draws="all").notes if "in pieces" in note]
+    ends = np.array(re.findall(r"(\S+) to ([\d.]*\d)", note), float).ravel()
+    between = np.convolve([ends[0] - 1, *ends, ends[-1] + 1], [0.5, 0.5], "valid")
+    assert [fit.test(f"capital = {value}", draws="all").p_value > 0.05 for value in between] == [0, 1, 0, 1, 0]
 
 
 def test_a_note_names_accepted_values_outside_the_interval():

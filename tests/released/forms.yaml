@@ -152,3 +152,17 @@ experiments:
     grid: {units: 4, periods: 12, missing: [0, 0.1], fixed_regressors: [true, false]}
     methods: [OLS, OLSClustt]
     replications: 10
+  - name: wild options
+    kind: rejection
+    dgp: {name: clustered, clusters: 6, heteroskedasticity: 1, period_share: 0.1}
+    grid: {units: 15, periods: 4}
+    model: {estimator: ols, cluster: cluster}
+    tests: {law: law = 0.3}
+    level: 0.5
+    methods:
+      - {name: wild-jackknife, draws: all, tails: lower}
+      - {name: webb, multipliers: webb}
+      - {name: mammen, multipliers: mammen}
+      - {name: normal, multipliers: normal, signs: unit}
+    replications: 30
+    draws: 19

@@ -24,16 +24,17 @@ experiments:
     early_stopping: true
     curves: periods
     tables:
-      - title: Overconfidence, and the coverage of 95% intervals
+      - title: Overconfidence
         rows: [units, periods]
-        columns: [measure, method]
-        measures: [overconfidence, coverage]
-        digits: 2
+        measures: overconfidence
+        where: {method: [PCSE, Parks]}
+        digits: 0
+      - {title: The coverage of 95% intervals, rows: [units, periods], measures: coverage}
 
   - name: efficiency
     kind: comparison
     description: >
-      Parks gains on least squares only once the units' errors are strongly correlated and T is well above N.
+      Parks loses to least squares where the units' errors are uncorrelated, and gains with their correlation and with T.
     dgp: {name: static, regressor_correlation: 0.25}
     grid: {units: 15, periods: [20, 30, 40], correlation: [0, 0.25, 0.5, 0.75]}
     common_random_numbers: true

@@ -54,7 +54,8 @@ class StudyResults(Recorded):
 
     @staticmethod
     def read(folder: Folder) -> "StudyResults":
-        return load_results(folder.results)
+        """As `run` has always given them: with `average_over`, a table has the means that the report shows."""
+        return load_results(folder.results, as_reported=True)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -151,12 +152,14 @@ class StudyResults(Recorded):
         return "\n".join([*notice, *(table.html() for table in self._summaries)])
 
 
-def load_results(path: Path) -> StudyResults:
+def load_results(path: Path, as_reported: bool = False) -> StudyResults:
     folder = folder_of(path)
     with opened(path) as results:
-        parts = [section_of(own, read_table(table_bytes(results, own, folder))) for own in results.experiments]
+        frames = {own.name: read_table(table_bytes(results, own, folder)) for own in results.experiments}
+        parts = [section_of(own, frames[own.name]) for own in results.experiments]
+        frames = {part.experiment.name: part.tidy for part in parts} if as_reported else frames
         shown = [table for p in parts for table in (p.summary(), exceptions_table(p.experiment.name, p.failures))]
-        frames, summaries = {p.experiment.name: p.tidy for p in parts}, tuple(filter(None, [*shown, overview(parts)]))
+        summaries = tuple(filter(None, [*shown, overview(parts)]))
         is_snapshot = results.path.parent != folder.path
         source, identity = path if is_snapshot else results.path, results.file.attrs["study_hash"]
         return StudyResults(folder.path, folder.report, frames, summaries, partial_notice(results), source, identity)

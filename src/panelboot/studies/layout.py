@@ -11,6 +11,8 @@ from panelboot.display.table import Exact, Marked, Table
 from panelboot.errors import OptionError, listing, suggestion
 from panelboot.options import Listed, Options
 
+Place = tuple[object, ...]  # the values that name a row or a column
+
 _FIGURES = "value", "mc_se", "replications", "failed"
 
 
@@ -44,8 +46,8 @@ class Layout(Options):
         rows = [*self.rows, *(key for key in keys if key not in placed and chosen[key].nunique() > 1)]
         records = chosen.to_dict("records")
         cells = {(_place(own, rows), _place(own, self.columns)): self._entry(own) for own in records}
-        down = _nested([place for place, _ in cells], chosen, rows)
-        across = _nested([place for _, place in cells], chosen, self.columns)
+        down = self._nested([place for place, _ in cells], chosen, rows)
+        across = self._nested([place for _, place in cells], chosen, self.columns)
         head = [*rows, *(", ".join(filter(None, map(_heading, self.columns, place))) or "value" for place in across)]
         body = [[*map(_label, rows, row), *(cells.get((row, column)) for column in across)] for row in down]
         fixed = [
@@ -66,6 +68,15 @@ class Layout(Options):
                 raise OptionError(f"No row has {key} {absent[0]!r}. They have {listing(tidy[key].dropna().unique())}.")
             tidy = tidy.loc[rank[(rank >= 0) | tidy[key].isna()].sort_values(kind="stable").index]
         return tidy
+
+    def _nested(self, places: list[Place], chosen: pd.DataFrame, keys: Sequence[str]) -> list[Place]:
+        """Each once, with the first key varying slowest. Numbers rise, unless `where` has given them an order."""
+        ranks = []
+        for key in keys:
+            values = chosen[key].dropna().unique()
+            rises = chosen[key].dtype.kind in "if" and key not in self.where
+            ranks.append({value: at for at, value in enumerate(sorted(values) if rises else values)})
+        return sorted(set(places), key=lambda place: [own.get(v, -1) for own, v in zip(ranks, place, strict=True)])
 
     def _entry(self, record: dict[Any, Any]) -> Marked:
         entry, error = Marked(record["value"]), record["mc_se"]
@@ -89,14 +100,8 @@ def _same(own: object, asked: object) -> bool:
     return own == asked or (isinstance(own, str) and own in (str(asked), f"{asked}.0"))
 
 
-def _place(record: dict[Any, Any], keys: Sequence[str]) -> tuple[object, ...]:
+def _place(record: dict[Any, Any], keys: Sequence[str]) -> Place:
     return tuple(None if pd.isna(record[key]) else record[key] for key in keys)
-
-
-def _nested(places: list[tuple[object, ...]], chosen: pd.DataFrame, keys: Sequence[str]) -> list[tuple[object, ...]]:
-    """Each once, with the first key varying slowest, and each key's values in their order of appearance."""
-    ranks = [{value: at for at, value in enumerate(chosen[key].dropna().unique())} for key in keys]
-    return sorted(set(places), key=lambda place: [own.get(value, -1) for own, value in zip(ranks, place, strict=True)])
 
 
 def _label(key: str, value: object) -> object:

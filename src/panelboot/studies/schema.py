@@ -99,9 +99,9 @@ class ExperimentSpec(Options):
         details = {key.name: getattr(self, key.name) for key in fields(ExperimentDetails) if hasattr(self, key.name)}
         details |= self.details()
         subject = "term" if cells[0].details.terms else "test" if cells[0].details.columns else None
-        keys = [key for key in dict.fromkeys([*cells[0].values, subject]) if key]
+        keys = [key for key in dict.fromkeys([*cells[0].values, subject]) if key and key != details.get("average_over")]
         if path := details.pop("published", None):
-            details |= read_published(folder / path, [key for key in keys if key != details.get("average_over")])
+            details |= read_published(folder / path, keys)
         for number, layout in enumerate(self.tables, 1):
             with located(f"tables[{number}]"):
                 layout.check([*keys, "method", *["level"] * (len(self.level) > 1), "measure"], self.measure_names)

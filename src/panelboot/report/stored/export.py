@@ -103,6 +103,8 @@ def _texts(results: Results, places: dict[str, str]) -> dict[str, str]:
         versions="\n".join(f"- {name} {version}" for name, version in (versions | results.machine).items()),
     )
     pinned = (f"{name}=={version}\n" for name, version in versions.items() if name not in ("python", "panelboot"))
-    study = yaml.safe_dump(with_inputs_at(results.study, places), sort_keys=False, allow_unicode=True, width=120)
+    study = yaml.safe_dump(
+        with_inputs_at(results.study, places), sort_keys=False, allow_unicode=True, default_flow_style=None, width=120
+    )
     texts = {"README.md": readme, "study.yaml": study, "requirements.txt": "".join(pinned)}
     return texts | {f"code/{name}": text for name, text in code.files.items()}

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -138,11 +138,11 @@ class Design:
 
     @property
     def by_unit(self) -> Groups:
-        return Groups(self._whole.unit, self.unit_codes, len(self.units))
+        return Groups("unit", self.unit_codes, len(self.units))
 
     @property
     def by_period(self) -> Groups:
-        return Groups(self._whole.time, self.period_codes, len(self.calendar.labels))
+        return Groups("period", self.period_codes, len(self.calendar.labels))
 
     def groups(self, name: str, variables: Sequence[Expression]) -> Groups:
         """Those by unit or by period have the very array of the design's codes."""
@@ -151,6 +151,9 @@ class Design:
             if len(found) == 1 and found[0] is key:
                 return own._replace(name=name)
         return combined(name, [self._in_own_rows(codes) for codes in found])
+
+    def _with(self, **changes: Any) -> "Design":
+        return replace(self, **changes)
 
     def _in_own_rows(self, values: NDArray[Element]) -> NDArray[Element]:
         return values if len(values) == len(self.y) else values[self.rows]
@@ -179,7 +182,7 @@ class Design:
     def without_intercept(self) -> "Design":
         """For estimators that give each unit its own. No term may be left."""
         slopes = [term != "Intercept" for term in self.terms]
-        return replace(self, terms=tuple(itertools.compress(self.terms, slopes)), x=self.x[:, slopes])
+        return self._with(terms=tuple(itertools.compress(self.terms, slopes)), x=self.x[:, slopes])
 
     def select(self, keep: Mask, *notes: str) -> "Design":
         """The design of some of these rows, with notes that say why the others are left out."""

@@ -16,6 +16,7 @@ from panelboot.formula.evaluation import evaluate
 from panelboot.typing import Floats
 
 Columns = Mapping[str, Floats]  # each (units, periods)
+_STATE = {*(field.name for field in fields(Design)), "_first_panel", "_columns"}
 
 
 class DesignTemplate:
@@ -101,6 +102,13 @@ class _LazyDesign(Design):
     @cached_property
     def _whole(self) -> Panel:
         return _with_columns(self._first_panel, self._columns)
+
+    def _with(self, **changes: Any) -> Design:
+        """`dataclasses.replace` would make the panel."""
+        design = object.__new__(_LazyDesign)
+        kept = {name: own for name, own in vars(self).items() if name in _STATE}
+        object.__setattr__(design, "__dict__", kept | changes)
+        return design
 
 
 def _shapes(columns: Columns) -> list[tuple[str, tuple[int, ...]]]:

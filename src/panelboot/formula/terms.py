@@ -90,7 +90,9 @@ def parse_formula(text: str) -> Formula:
 @functools.lru_cache(maxsize=64)  # A study fits one formula to thousands of panels, each faster than parsing it.
 def _parse(text: str) -> Formula:
     parts = formula_parts(text)
-    formula = replace(_parse_regression(parts.regression), effects=effect_terms(parts.effects))
+    formula = replace(
+        _parse_regression(parts.regression, may_be_empty=bool(parts.endogenous)), effects=effect_terms(parts.effects)
+    )
     return _instrumented(formula, parts) if parts.endogenous else formula
 
 
@@ -126,7 +128,7 @@ def _names(term: Term) -> set[str]:
     return {factor.expr for factor in term.factors} - {"1"}
 
 
-def _parse_regression(text: str) -> Formula:
+def _parse_regression(text: str, may_be_empty: bool = False) -> Formula:
     subject = f"formula {text if len(text) < 200 else text[:197] + '...'!r}"
     sides = formula_sides(text)
     if len(sides) != 2 or not sides[0]:
@@ -151,7 +153,7 @@ def _parse_regression(text: str) -> Formula:
         ) from None
     if not isinstance(right, formulaic.SimpleFormula):
         raise FormulaError(f"The {subject} needs an outcome, one ~ and regressors, as in 'y ~ x1 + x2'.")
-    if not len(right):
+    if not len(right) and not may_be_empty:
         raise FormulaError(f"The {subject} has no regressors. Add one, or keep the intercept.")
 
     def named(factor: Factor) -> Factor:

@@ -102,6 +102,10 @@ class Model(ABC):
         """Roughly how many multiplications one fit takes."""
         return 1e6 + float(self.design.x.size * len(self.terms))
 
+    def summary(self) -> Mapping[str, float]:
+        """Figures that only describe the fit, such as R-squared. Unlike the estimate's own, a study spares them."""
+        return {}
+
     def caution(self) -> tuple[str, ...]:
         """What a reader of the asymptotic p-values should know."""
         return ()

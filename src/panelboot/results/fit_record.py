@@ -40,7 +40,7 @@ def record_of(model: Model, estimate: Estimate) -> FitRecord:
             (name, test.null, test.statistic, test.distribution, test.p_value, " ".join(test.notes))
             for name, test in estimate.tests.items()
         ],
-        "summary": dict(estimate.summary),
+        "summary": {**model.summary(), **estimate.summary},
         "tables": dict(estimate.tables),
         "cautions": None,
         "parts": {},

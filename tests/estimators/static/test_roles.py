@@ -229,3 +229,9 @@ def test_a_hypothesis_need_not_repeat_the_base(panel):
     )
     with refused("not a term"):
         based.test("C(state, base='UTAH')[IOWA] = 0", "none")
+
+
+def test_an_endogenous_regressor_may_be_the_only_one(frame, panel):
+    fit = pb.fit("gsp ~ 0 | pc ~ water", panel, "ols")
+    assert fit.coef.to_dict() == pytest.approx({"pc": frame.water @ frame.gsp / (frame.water @ frame.pc)})
+    assert_same(*(pb.fit(f"gsp ~ {constant} | state | pc ~ water", panel, "ols") for constant in "01"))

@@ -86,7 +86,7 @@ class StaticModel(FixedRegressorModel):
             notes += (
                 f"Disregard the standard errors of {listing(terms[cancelled])}, which are zero: {_WHY_CANCELLED}.",
             )
-        return Estimate(coefficients, covariance, notes, summary=self._summary())
+        return Estimate(coefficients, covariance, notes)
 
     def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
         self._refuse_too_many(restriction)
@@ -148,9 +148,6 @@ class StaticModel(FixedRegressorModel):
     def _basis_coefficients(self) -> Floats:
         sample = as_samples(self.arrange(self.design.y[None]))
         return np.asarray(self.kernel.tests(sample, 1, np.eye(self.regressors.size), VARIANCES).estimates[0])
-
-    def _summary(self) -> dict[str, float]:
-        return {}
 
     def _notes(self) -> tuple[str, ...]:
         return ()

@@ -204,7 +204,7 @@ class Ols(OlsDraws):
             return np.zeros(len(variances), bool)
         return np.asarray(variances < CANCELLED * self._sandwich(Robust(self.covariance.counts), sample).diagonal())
 
-    def _summary(self) -> dict[str, float]:
+    def summary(self) -> dict[str, float]:
         fit, design, counts = self.regression, self.design, self.covariance.counts
         sets, rows = fit.absorber.sets, slice(None) if counts.counted is None else counts.counted
         left, centred = (
@@ -235,7 +235,7 @@ class Ols(OlsDraws):
 
         tests, summary, notes = first_stages(fit, self.terms, with_more)
         tests |= over_identification(fit, kind(replace(counts, small_sample=False)), counts.rows)
-        return estimate._replace(tests=tests, summary={**estimate.summary, **summary}, notes=(*estimate.notes, *notes))
+        return estimate._replace(tests=tests, summary=summary, notes=(*estimate.notes, *notes))
 
     def _notes(self) -> tuple[str, ...]:
         fit, notes = self.regression, (*self._dropped, *super()._notes())

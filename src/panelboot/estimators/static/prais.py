@@ -218,7 +218,7 @@ class Fgls(_Prais):
         weights = 1.0 if options.errors == "iid" else variances[self.design.unit_codes] ** -0.5
         return *notes, *self._covariance.few_clusters(self.terms, (self.regressors.columns.T * weights).T)
 
-    def _summary(self) -> dict[str, float]:
+    def summary(self) -> dict[str, float]:
         return self._covariance.summary()
 
     def _sigma_innovations(self, fitted: FittedErrors) -> Floats:
@@ -283,7 +283,7 @@ class Pcse(_Prais):
             return ()
         return (f"With rho estimated from {periods} periods, asymptotic p-values tend to be too small. {_BOOTSTRAP}",)
 
-    def _summary(self) -> dict[str, float]:
+    def summary(self) -> dict[str, float]:
         """As in Stata, the R-squared is that of the transformed data."""
         y = dependence.prais_winsten(self.grid.spread(self.design.y), self.fitted.parameters, self.grid.cells)
         left = float((self._sigma_innovations(self.fitted) ** 2).sum())

@@ -94,7 +94,7 @@ class RandomEffects(_EffectsAsErrors):
         negative = "The estimated variance of the effects is negative and was set to zero, which gives pooled OLS."
         return negative, *super()._notes()
 
-    def _summary(self) -> dict[str, float]:
+    def summary(self) -> dict[str, float]:
         """As in Stata, each R-squared is a squared correlation with X b: overall, within units and between them."""
         design, effects, y = self.design, Effects(self.design), self.design.y
         fitted, within = y - self.grid.gather(self.fitted.residuals), effects.fit(y, design.x)[0]
@@ -135,7 +135,7 @@ class Between(_EffectsAsErrors):
             raise EstimationError(f"between sees only the means of the {len(units)} units. {error}") from None
         self._finish(regressors)
 
-    def _summary(self) -> dict[str, float]:
+    def summary(self) -> dict[str, float]:
         left, means = float((self.fitted.residuals**2).sum()), self.regressors.design.y
         return {"r_squared": r_squared(left, means, centred=has_constant(self.design))} | self.covariance.summary()
 

@@ -246,6 +246,20 @@ def test_any_estimator_has_a_p_value_curve(estimator):
     assert p_values[20] == fit.test(f"value = {values[20]:.17g}", draws=99, seed=1).p_value
 
 
+def test_notes_recommend_what_the_size_study_supports():
+    law = "I((region == 5) * (year > 1978))"
+
+    def notes(regions, hypothesis="log(emp) = 1", **arguments):
+        fit = produc(f"log(gsp) ~ {law} + log(emp) | state + year", cluster="region", sample=f"region <= {regions}")
+        return " ".join(fit.test(hypothesis, seed=1, **arguments).notes)
+
+    assert "only 5 random signs" in notes(5) and "multipliers='webb'" in notes(5)
+    assert "up to 8%" in notes(5, multipliers="webb") and "draws='all'" not in notes(5, multipliers="webb")
+    assert "draws='all'" in notes(6, multipliers="webb") and "signs" not in notes(6)
+    assert "almost never rejected" in notes(9, f"{law} = 0")
+    assert notes(9, multipliers="webb") == ""
+
+
 IV = {"formula": "invest ~ 1 | value ~ capital"}
 
 

@@ -27,12 +27,17 @@ def partial_leverages(x: Basis, clusters: Indices, to_terms: Floats | None = Non
     return np.asarray(squares / squares.sum(axis=1, keepdims=True))
 
 
+def effective_clusters(leverages: Floats) -> Floats:
+    """For each row of partial leverages, how many equal clusters would be as concentrated."""
+    return np.asarray(1 / (leverages**2).sum(axis=1))
+
+
 def few_clusters_notes(
     terms: Sequence[str], x: Basis, clusters: Indices, label: str, to_terms: Floats | None = None
 ) -> tuple[str, ...]:
     """The `terms` name the last columns of x. `label` says what the clusters are, such as "units"."""
     leverages = partial_leverages(x, clusters, to_terms)
-    effective, count = 1 / (leverages[-len(terms) :] ** 2).sum(axis=1), int((leverages > 1e-20).any(axis=0).sum())
+    effective, count = effective_clusters(leverages[-len(terms) :]), int((leverages > 1e-20).any(axis=0).sum())
     few = [
         f"{term} (in effect {own:.1f})"
         for term, own in zip(terms, effective, strict=True)
@@ -42,6 +47,6 @@ def few_clusters_notes(
         return ()
     return (
         f"Very few of the {count:,} clusters ({label}) carry the estimate of {listing(few, most=4)}, as when few are "
-        "treated or one is much the largest. Clustered standard errors can then be far too small, and a wild bootstrap "
-        "test has little power.",
+        "treated or one is much the largest. Clustered standard errors can then be far too small, even the "
+        "jackknife's. A wild bootstrap test with the null imposed is safer, but has little power.",
     )

@@ -238,12 +238,12 @@ class Ols(OlsDraws):
         return estimate._replace(tests=tests, summary=summary, notes=(*estimate.notes, *notes))
 
     def _notes(self) -> tuple[str, ...]:
-        fit, notes = self.regression, (*self._dropped, *super()._notes())
+        notes = *self._dropped, *super()._notes()
         if self._singletons.any():
             notes = _singletons_note(self.design, self._singletons), *notes
         if isinstance(self.covariance, Jackknife):
             notes += self.jackknife.notes(self.terms)
-        return *notes, *self.covariance.few_clusters(self.terms, fit.compact_basis, fit.to_terms)
+        return *notes, *self.few_clusters
 
 
 class FixedEffects(Ols):

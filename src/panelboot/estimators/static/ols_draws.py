@@ -32,9 +32,12 @@ from panelboot.kernels.static.regression import RHO_BOUND
 from panelboot.simulation.errors import ErrorModel
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid, follows
+from panelboot.stats.leverage import effective_clusters, partial_leverages
 from panelboot.stats.regression.jackknife import ALONE, ClusterJackknife
 from panelboot.stats.regression.least_squares import LeastSquares
 from panelboot.typing import Floats
+
+_ONE_OR_TWO = 2.5  # treated clusters come to fewer than this, in effect
 
 
 class OlsDraws(LeastSquaresModel, ClusterScores):
@@ -59,6 +62,24 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
 
     def contrast_scale(self, restriction: Restriction) -> float:
         return float(np.linalg.norm(restriction.matrix[0] @ self.regression.to_terms))
+
+    @cached_property
+    def few_clusters(self) -> tuple[str, ...]:
+        """Notes on the terms that very few clusters carry."""
+        return self.covariance.few_clusters(self.terms, self.regression.compact_basis, self.regression.to_terms)
+
+    def null_notes(self, errors: Fitted) -> tuple[str, ...]:  # type: ignore[override]
+        """What the study wild-cluster finds with one or two treated clusters."""
+        if not (self.few_clusters and (way := self.covariance.fewest)):
+            return ()
+        leverages = partial_leverages(self.regression.compact_basis, way.groups.codes, errors.contrasts.loadings)
+        if (effective := effective_clusters(leverages).min()) > min(_ONE_OR_TWO, way.clusters / 3):
+            return ()
+        finer = " With two, signs='unit' came closer to the level." * (way.kind == "cluster")
+        return (
+            f"In effect, {effective:.1f} of the clusters carry this test. With one or two treated clusters, the wild "
+            f"bootstrap almost never rejected in simulations, so a large p-value says little.{finer}",
+        )
 
     def error_fit(self, fixed_regressors: bool) -> ErrorFit:
         fit, terms = self.regression, self._every_term

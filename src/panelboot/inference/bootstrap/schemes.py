@@ -30,6 +30,9 @@ from panelboot.inference.scores.samplers import line_sampler, score_sampler
 from panelboot.options import choose
 from panelboot.typing import Floats
 
+# The study wild-cluster finds that they reject too often with 6 clusters, and hardly so with 12.
+_FEW_FOR_WEBB = 9
+
 
 @dataclass(frozen=True)
 class Scheme:
@@ -104,6 +107,7 @@ class Wild(Scheme):
 
     name, fits = "wild", 1
     needs: ClassVar[type] = FlipsSigns
+    _few_patterns = "the wild bootstrap can hardly reject"
 
     def check(self, model: Any) -> tuple[str, ...]:
         if isinstance(model, ClusterScores):
@@ -128,12 +132,18 @@ class Wild(Scheme):
         count = dict(zip(("unit", "period"), model.shape, strict=True)).get(signs, model.nobs)
         if isinstance(model, ClusterScores) and signs not in ("unit", "period", "observation"):
             count = model.sign_groups(signs).size
-        remedy = "multipliers='webb'" if cast(FlipsSigns, model).takes_multipliers else "other signs or another scheme"
-        note = (
-            f"With only {count} random signs a draw, the wild bootstrap can hardly reject at level {level:g}. "
-            f"Use {remedy}, or more data."
-        )
-        return (note,) if 0.5 ** (count - 1) > level and self.multipliers in (None, "rademacher", "mammen") else ()
+        too_few = 0.5 ** (count - 1) > level
+        if self.multipliers == "webb" and count < _FEW_FOR_WEBB and isinstance(model, ClusterScores):
+            remedy = "" if too_few else " Signs kept closer to it: leave out multipliers, and set draws='all'."
+            return (
+                f"With six clusters, Webb's multipliers rejected up to 8% at a level of 5% in simulations.{remedy}",
+            )
+        if not too_few or self.multipliers in ("webb", "normal"):
+            return ()
+        webb = cast(FlipsSigns, model).takes_multipliers
+        remedy = "multipliers='webb', which tend to reject too often" if webb else "other signs or another scheme"
+        problem = f"With only {count} random signs a draw, {self._few_patterns} at level {level:g}."
+        return (f"{problem} Use {remedy}, or more data.",)
 
     def count(self, model: Any, asked: int | str) -> int:
         if not self.complete:
@@ -187,6 +197,7 @@ class WildJackknife(Wild):
     """MacKinnon, Nielsen and Webb's WCR-S: each cluster's residuals are those of the fit to the other clusters."""
 
     name, needs = "wild-jackknife", ClusterScores
+    _few_patterns = "there are too few patterns for a test"
 
     def check(self, model: ClusterScores) -> tuple[str, ...]:
         if model.regression.instruments is not None:

@@ -237,7 +237,7 @@ class _Tester:
 
     def _restricted(self, fit: LeastSquares) -> Fitted:
         change, added = self._contrasts.moved(self._contrasts.matrix @ fit.coefficients - self._values)
-        return Fitted(self._contrasts, fit.coefficients - change, fit.residuals + added)
+        return Fitted(self._contrasts, fit.coefficients - change, np.add(fit.residuals, added, out=added))
 
     def _centred(self, outcomes: Floats) -> Floats:
         return self._model.arrange(outcomes - self._null_mean)

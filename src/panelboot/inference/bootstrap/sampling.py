@@ -41,7 +41,8 @@ class Statistics(NamedTuple):
 
     def t_ratios(self) -> Floats:
         """(count, q), NaN where the fit failed."""
-        return self.estimates / np.sqrt(self._usable(self.variances))
+        roots = np.sqrt(self._usable(self.variances))
+        return np.divide(self.estimates, roots, out=roots)
 
     def _usable(self, values: Floats) -> Floats:
         return np.where(self.failed, np.nan, values.T).T if self.status.any() else values

@@ -21,8 +21,7 @@ class NullLine:
         self._scale, self._complete = scale, complete
 
     def at(self, t: float) -> Statistics:
-        (level, slope), (flat, cross, square) = self._estimates, self._covariance
-        return tested_alone(level + t * slope, flat + t * (2 * cross + t * square))
+        return tested_alone(np.dot([1, t], self._estimates), np.dot([1, 2 * t, t * t], self._covariance))
 
     def unrestricted(self) -> Statistics:
         """The draws with the estimate itself imposed, as an unrestricted sampler would give them."""

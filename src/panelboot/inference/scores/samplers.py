@@ -65,14 +65,16 @@ def _row_moments(rows: ScoreRows, series: Floats, flips: Flips, noise: NDArray[A
 def tested_alone(estimates: Floats, variances: Floats) -> Statistics:
     """Of one contrast, from its draws (count,)."""
     with np.errstate(all="ignore"):
-        wald = estimates * estimates / variances
+        wald = np.square(estimates)
+        wald /= variances
     return Statistics(wald, estimates[:, None], variances[:, None], _status(wald, variances > 0))
 
 
 def each_alone(estimates: Floats, variances: Floats) -> Statistics:
-    """From draws (contrasts, count). A variance that is not positive costs only its own t ratio."""
+    """From draws (contrasts, count), which it takes over. A variance that is not positive costs only its own t ratio."""
     no_test, status = np.broadcast_to(np.nan, estimates.shape[1]), _status(estimates.sum(axis=0), True)
-    return Statistics(no_test, estimates.T, np.where(variances > 0, variances, np.nan).T, status)
+    variances[variances <= 0] = np.nan
+    return Statistics(no_test, estimates.T, variances.T, status)
 
 
 def _maps(

@@ -74,7 +74,9 @@ def _draw(scores: ScoreMap, words: NDArray[np.uint64], are_bits: bool, joint: bo
     for group in range(found.shape[1]):
         read_multipliers(words, are_bits, group, v, scores.signs)
         _sum_multipliers(scores.sums, v, summed)
-        if joint:
+        if joint and columns == 2:
+            _square_pair(scores, v, state, moments)
+        elif joint:
             _square_jointly(scores, v, state, in_tile, moments)
         for c in range(columns):
             if not joint:
@@ -129,6 +131,18 @@ def _square_alone(scores: ScoreMap, v: Row, state: Row, column: int) -> Lanes:
         (a, b, c, d), factors = _tile_scores(scores, v, state, tile, column), flat(scores.factors) + TILE * tile
         total += (a * a * factors[0] + b * b * factors[1]) + (c * c * factors[2] + d * d * factors[3])
     return total
+
+
+@routine
+def _square_pair(scores: ScoreMap, v: Row, state: Row, moments: Row) -> None:
+    """What `_square_jointly` gives for two columns, as an inverted interval has, with the sums in registers."""
+    first = crossed = second = splat(0.0)
+    for tile in range(len(scores.pulls)):
+        (a, b, c, d), factors = _tile_scores(scores, v, state, tile, 0), flat(scores.factors) + TILE * tile
+        e, f, g, h = _tile_scores(scores, v, state, tile, 1)
+        for x, y, factor in (a, e, factors[0]), (b, f, factors[1]), (c, g, factors[2]), (d, h, factors[3]):
+            first, crossed, second = first + x * factor * x, crossed + x * factor * y, second + y * factor * y
+    moments[0], moments[1], moments[2] = first, crossed, second
 
 
 @routine

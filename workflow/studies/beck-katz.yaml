@@ -2,7 +2,7 @@ title: Parks against panel-corrected standard errors
 description: >
   After Beck and Katz (1995). Parks's estimator promises more precision than least squares when units' errors are
   correlated, but estimates so many covariances that its standard errors are far too small unless T is much larger
-  than N. The designs follow theirs in kind, with a regressor that is held fixed, but not number for number.
+  than N. The designs, whose regressor is held fixed, are of their kind but not their own.
 seed: 1995
 experiments:
   - name: overconfidence

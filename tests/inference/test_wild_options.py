@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -210,6 +211,14 @@ def test_the_accepted_values_are_those_with_a_large_p_value(seed):
         assert accepted == ((pieces[:, 0] <= t) & (t <= pieces[:, 1])).any()
 
 
+def test_a_note_lists_the_pieces_of_the_accepted_values():
+    fit = grunfeld("fe", cluster="firm")
+    [note] = [note for note in fit.bootstrap(draws="all").notes if "in pieces" in note]
+    ends = np.array(re.findall(r"(\S+) to ([\d.]*\d)", note), float).ravel()
+    between = np.convolve([ends[0] - 1, *ends, ends[-1] + 1], [0.5, 0.5], "valid")
+    assert [fit.test(f"capital = {value}", draws="all").p_value > 0.05 for value in between] == [0, 1, 0, 1, 0]
+
+
 def test_a_note_names_accepted_values_outside_the_interval():
     generator = np.random.default_rng(5)
     unit, time = np.indices((30, 5)).reshape(2, -1)
@@ -235,6 +244,20 @@ def test_any_estimator_has_a_p_value_curve(estimator):
     fit = grunfeld(estimator)
     values, p_values = fit.plot_p_values(terms="value", draws=99, seed=1).axes[0].lines[0].get_data()
     assert p_values[20] == fit.test(f"value = {values[20]:.17g}", draws=99, seed=1).p_value
+
+
+def test_notes_recommend_what_the_size_study_supports():
+    law = "I((region == 5) * (year > 1978))"
+
+    def notes(regions, hypothesis="log(emp) = 1", **arguments):
+        fit = produc(f"log(gsp) ~ {law} + log(emp) | state + year", cluster="region", sample=f"region <= {regions}")
+        return " ".join(fit.test(hypothesis, seed=1, **arguments).notes)
+
+    assert "only 5 random signs" in notes(5) and "multipliers='webb'" in notes(5)
+    assert "up to 8%" in notes(5, multipliers="webb") and "draws='all'" not in notes(5, multipliers="webb")
+    assert "draws='all'" in notes(6, multipliers="webb") and "signs" not in notes(6)
+    assert "almost never rejected" in notes(9, f"{law} = 0")
+    assert notes(9, multipliers="webb") == ""
 
 
 IV = {"formula": "invest ~ 1 | value ~ capital"}

@@ -21,7 +21,10 @@ def estimates(model, process, count):
     )
 
 
-@pytest.mark.parametrize("case", FITS, ids=lambda case: f"{case[0]} {case[1]}")
+WITHOUT_INSTRUMENTS = [case for case in FITS if case[2].count("~") == 1]  # test_role_keys has the others' refusal.
+
+
+@pytest.mark.parametrize("case", WITHOUT_INSTRUMENTS, ids=lambda case: f"{case[0]} {case[1]}")
 def test_every_fit_is_a_truth_that_obeys_the_hypothesis_and_can_be_fitted_again(case):
     estimator, data, formula, options, _ = case
     fit = pb.fit(formula, panel(data), estimator, **options)

@@ -249,7 +249,7 @@ class Fgls(_Prais):
         else:
             cause = (
                 f"the residuals of the {units} units over {periods} periods are linearly dependent, as happens with "
-                "period effects or dummies, with unit intercepts when T is near N, or when a unit copies or totals "
+                "period dummies or effects, with unit intercepts when T is near N, or when a unit copies or totals "
                 "others"
             )
         return EstimationError(f"Sigma is singular: {cause}. Use pcse, or fgls with errors='heteroskedastic'.")

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from panelboot.display.table import Table
-from panelboot.studies.arrays import stored_texts
 from panelboot.studies.sources import in_words
 from panelboot.studies.stored import StoredExperiment
+from panelboot.studies.stored.arrays import stored_texts
 
 _MOST_SHOWN = 5
 

@@ -29,9 +29,9 @@ from panelboot.report.overview import overview
 from panelboot.report.sections import section_of
 from panelboot.report.stored.inputs import choose_cells, remade_sample
 from panelboot.report.stored.opening import folder_of, opened, partial_notice
-from panelboot.studies.layout import Layout
-from panelboot.studies.replications import tidy_replications
 from panelboot.studies.stored import StoredExperiment
+from panelboot.studies.stored.layout import Layout
+from panelboot.studies.stored.replications import tidy_replications
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -9,10 +9,10 @@ import pandas as pd
 from panelboot.display.table import Rate, Table
 from panelboot.errors import listing
 from panelboot.report.section import Section
-from panelboot.studies.arrays import USUAL_LEVELS, critical_values_at
 from panelboot.studies.kinds.rejection import columns_by_test
 from panelboot.studies.kinds.size_adjustment import holds
 from panelboot.studies.stored import StoredExperiment
+from panelboot.studies.stored.arrays import USUAL_LEVELS, critical_values_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

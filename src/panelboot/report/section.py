@@ -10,10 +10,10 @@ import pandas as pd
 from panelboot.display.table import Exact, Table
 from panelboot.errors import OptionError, listing
 from panelboot.report.failures import Failure, failures
-from panelboot.studies.layout import Layout
 from panelboot.studies.sources import table_value
 from panelboot.studies.stored import StoredCell, StoredExperiment
-from panelboot.studies.tidy import shortfall
+from panelboot.studies.stored.layout import Layout
+from panelboot.studies.stored.tidy import shortfall
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

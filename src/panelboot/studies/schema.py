@@ -22,7 +22,6 @@ from panelboot.simulation.errors import INNOVATIONS
 from panelboot.simulation.process import Process
 from panelboot.simulation.streams import derive_seed
 from panelboot.studies.cell import Cell, Experiment, Procedure
-from panelboot.studies.layout import Layout
 from panelboot.studies.methods import (
     DiagnosticMethod,
     DiagnosticSpec,
@@ -38,6 +37,7 @@ from panelboot.studies.procedures.tests import DrawPlan
 from panelboot.studies.published import read_published
 from panelboot.studies.sources import Count, DataSpec, GridEntry, Point, data_points, dgp_points, in_words, located
 from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, StoredExperiment
+from panelboot.studies.stored.layout import Layout
 
 Way = TypeVar("Way", Method, DiagnosticMethod)
 Level = Annotated[float, pydantic.Field(gt=0, le=0.5)]

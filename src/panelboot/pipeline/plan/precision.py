@@ -10,8 +10,8 @@ from panelboot.pipeline.plan.snapshot import write_snapshot
 from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.results import open_results
 from panelboot.studies.cell import Cell
+from panelboot.studies.stored.tidy import replications_wanted
 from panelboot.studies.study import Study
-from panelboot.studies.tidy import replications_wanted
 
 
 def raise_replications(study: Study, folder: Folder | None, inventory: Inventory) -> int:

@@ -11,8 +11,8 @@ import h5py
 
 from panelboot.errors import DataError
 from panelboot.pipeline.store.partials import FORMAT_VERSION, Block, to_records
-from panelboot.studies.first_release import upgraded
 from panelboot.studies.stored import CellDetails, ExperimentDetails, StoredCell, StoredCode, StoredExperiment
+from panelboot.studies.stored.first_release import upgraded
 
 _BYTES_AT_ONCE = 2**22
 

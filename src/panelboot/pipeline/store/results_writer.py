@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_info
 from panelboot.pipeline.store.files import SEAL_BYTES, replacing, seal_of
 from panelboot.pipeline.store.partials import FORMAT_VERSION, Block
 from panelboot.pipeline.store.results import selection, stored_cell
-from panelboot.studies.arrays import TEXT_BYTES, axis_labels, derived_arrays
+from panelboot.studies.stored.arrays import TEXT_BYTES, axis_labels, derived_arrays
 
 _CHUNK_ROWS = 2048
 _PACKAGES = "panelboot", "numpy", "scipy", "pandas", "numba", "llvmlite", "formulaic", "h5py", "mpi4py", "snakemake"

@@ -22,7 +22,7 @@ def write_tables(folder: Folder, earlier: Folder | None = None) -> None:
 
 def table_bytes(results: Results, experiment: StoredExperiment, earlier: Folder | None) -> bytes:
     """The first release kept some observed figures only in its tables, which may be in the `earlier` folder."""
-    from panelboot.studies.tidy import tidy_table  # Reading a table should not wait for the estimators to load.
+    from panelboot.studies.stored.tidy import tidy_table  # Reading a table should not wait for the estimators to load.
 
     path = earlier.table(experiment.name) if earlier and experiment.kind == "bootstrap" else None
     if path and results.is_of_first_release and path.is_file() and is_tidy_table(path):

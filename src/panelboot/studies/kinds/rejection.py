@@ -20,7 +20,6 @@ from panelboot.inference.monte_carlo import Measured
 from panelboot.kernels.status import OK
 from panelboot.options import OneOrMore
 from panelboot.simulation.process import Process
-from panelboot.studies.arrays import critical_values_at
 from panelboot.studies.cell import Cell, Experiment
 from panelboot.studies.kinds.size_adjustment import null_partners, size_adjusted_rate
 from panelboot.studies.methods import DiagnosticMethod, Method
@@ -30,6 +29,7 @@ from panelboot.studies.procedures.tests import DiagnosticTest, Hypothesis, Hypot
 from panelboot.studies.schema import StoppingSpec, TestingSpec
 from panelboot.studies.sources import Point, in_words, located, table_value
 from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, StoredExperiment, tidy_rows
+from panelboot.studies.stored.arrays import critical_values_at
 from panelboot.typing import Floats
 
 

@@ -17,11 +17,11 @@ from panelboot.simulation.process import Process
 from panelboot.stats import dependence
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import span
-from panelboot.studies.arrays import DEPENDENCE
 from panelboot.studies.cell import Arrays, Batch, Procedure
 from panelboot.studies.dgps.dgp import Generated
 from panelboot.studies.methods import Method
 from panelboot.studies.procedures.refusals import Fits, MethodProcedure, require_terms
+from panelboot.studies.stored.arrays import DEPENDENCE
 from panelboot.typing import Floats
 
 INTERVALS = "percentile_t", "percentile", "normal"  # of the bootstrap

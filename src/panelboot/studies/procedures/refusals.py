@@ -12,9 +12,9 @@ from panelboot.formula.design import Design
 from panelboot.inference.model import Model
 from panelboot.kernels.status import RAISED, REFUSED
 from panelboot.simulation.process import GIVE_A_TRUTH, SAMPLE_ERRORS, Process, Tried, first_success
-from panelboot.studies.arrays import TEXT_BYTES
 from panelboot.studies.cell import Arrays, Batch, Procedure, concatenated
 from panelboot.studies.methods import Method
+from panelboot.studies.stored.arrays import TEXT_BYTES
 from panelboot.typing import Floats
 
 

@@ -22,10 +22,10 @@ from panelboot.kernels.status import NOT_FINITE, OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, Regression
 from panelboot.simulation.streams import Stream
-from panelboot.studies.arrays import CRITICAL_LEVELS, USUAL_LEVELS
 from panelboot.studies.cell import Arrays, Batch
 from panelboot.studies.methods import DiagnosticMethod, Method
 from panelboot.studies.procedures.refusals import Fits, MethodProcedure, Refusable, require_terms
+from panelboot.studies.stored.arrays import CRITICAL_LEVELS, USUAL_LEVELS
 from panelboot.typing import Floats
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelboot.studies.arrays import TEXT_BYTES, axis_labels, stored_texts
 from panelboot.studies.stored import StoredCell
+from panelboot.studies.stored.arrays import TEXT_BYTES, axis_labels, stored_texts
 
 Subject = tuple[dict[str, str], dict[str, int]]  # its labels, and its place on each axis that it has one on
 

@@ -143,7 +143,8 @@ def test_a_folder_of_the_first_release_is_resumed_wherever_it_stopped(study, out
     """That release wrote each step's files in place, and then listed them in the step's marker."""
     steps.run(study, out)
     round_, outputs = Folder(out).latest_round(), {"merge": "results.h5", "tables": "tables/size.csv"}
-    round_.marker("draft").unlink()
+    for step in "draft", "report":
+        round_.marker(step).unlink()
     for step in markers:
         round_.marker(step).write_text(json.dumps({"outputs": {outputs[step]: file_digest(out / outputs[step])}}))
     assert "they replace results.h5" in preview(load_study(study), Folder(out))[0]

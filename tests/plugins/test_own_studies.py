@@ -305,3 +305,48 @@ def test_a_module_that_was_edited_after_its_import_is_run_as_imported_with_a_war
     with pytest.warns(pb.PanelbootWarning, match="edited since it was imported"):
         assert load_study_with(own_study(tmp_path), None).cells[0].fingerprint == before
     assert load_study_with(own_study(tmp_path), code).cells[0].fingerprint != before
+
+
+UNSURE = """
+@pb.estimator
+def ridge(data, zero=False):
+    coef = np.linalg.lstsq(data.x, data.y)[0]
+    return coef, np.eye(2) * (0 if zero else np.nan if data.y[0] > 0 else 100)
+"""
+
+
+def test_an_estimate_without_a_standard_error_counts_for_bias_but_not_for_coverage(tmp_path):
+    methods = [METHODS[0], {"name": "sure", "model": {"estimator": "ridge", "zero": True}}]
+    steps.run(
+        own_study(tmp_path, methods=methods), tmp_path / "out", code=write_code(tmp_path, SHOCKS, UNSURE), report=True
+    )
+    results = pb.load(tmp_path / "out")
+    table, lacking = (
+        results.tables["bias"].set_index(["method", "measure"]),
+        results.replications("bias").std_error.isna().sum(),
+    )
+    assert (table.value["ridge", "coverage"], table.failed["ridge", "coverage"], table.failed["ridge", "bias"]) == (
+        1,
+        lacking,
+        0,
+    )
+    assert f"Up to {lacking} estimates of a cell have no standard error" in results.report.read_text()
+    assert (table.value["sure", "bias"], table.value["sure", "coverage"]) == (table.value["ridge", "bias"], 0)
+
+
+def test_text_on_an_axis_of_the_grid_stays_as_it_was_typed(tmp_path):
+    code, labels = (
+        write_code(tmp_path, SHOCKS.replace("slope=1.0", "slope=1.0, label='a'"), RIDGE),
+        ["NA", "=1+1", "001"],
+    )
+    steps.run(
+        own_study(tmp_path, grid={"units": 5, "periods": 8, "label": labels}, replications=5),
+        tmp_path / "out",
+        code=code,
+    )
+    results = pb.load(tmp_path / "out")
+    assert (
+        results.tables["bias"].label.unique().tolist() == results.replications("bias").label.unique().tolist() == labels
+    )
+    assert len(results.table("bias", where={"label": "=1+1"}, measures="bias").rows) == 1
+    assert ",'=1+1," in (tmp_path / "out" / "tables" / "bias.csv").read_text()

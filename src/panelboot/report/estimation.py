@@ -50,6 +50,7 @@ class EstimationSection(Section):
             f"Intervals should cover {1 - self.experiment.details.level:.0%}. A ratio is the mean standard error "
             "over the standard deviation of the estimates.",
             *self.failed_draws_note("they widen the intervals"),
+            *self._without_errors_note(),
         ]
         if self.table["measure"].isin(_INFERENCE).any():
             yield self._by_measure(_INFERENCE, Rate, "Standard errors and coverage", notes)
@@ -69,6 +70,15 @@ class EstimationSection(Section):
         slopes = [own for own in terms if own[0] != "Intercept"][:_MOST_TERMS_WITH_CURVES] or terms
         for term, rows in slopes if self.experiment.details.curves is None else terms:
             yield from self.grid_figures(f"The bias, RMSE and asymptotic coverage of {term}", rows, ideals)
+
+    def _without_errors_note(self) -> list[str]:
+        bias, coverage = (self.measure(own).set_index([*self.keys, "method"])["failed"] for own in ("bias", "coverage"))
+        most = (coverage - bias.reindex(coverage.index)).max()
+        return (
+            [f"Up to {most:,.0f} estimates of a cell have no standard error, and are left out here."]
+            if most > 0
+            else []
+        )
 
     def _by_measure(self, names: tuple[str, ...], number: type[float], title: str, notes: list[str]) -> Table:
         rows = self.with_published(self.table[self.table["measure"].isin(names)])

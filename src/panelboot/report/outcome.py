@@ -155,7 +155,7 @@ class StudyResults(Recorded):
 def load_results(path: Path, as_reported: bool = False) -> StudyResults:
     folder = folder_of(path)
     with opened(path) as results:
-        frames = {own.name: read_table(table_bytes(results, own, folder)) for own in results.experiments}
+        frames = {own.name: read_table(table_bytes(results, own, folder), own.cells) for own in results.experiments}
         parts = [section_of(own, frames[own.name]) for own in results.experiments]
         frames = {part.experiment.name: part.tidy for part in parts} if as_reported else frames
         shown = [table for p in parts for table in (p.summary(), exceptions_table(p.experiment.name, p.failures))]

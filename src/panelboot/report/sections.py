@@ -26,4 +26,7 @@ def section_of(experiment: StoredExperiment, table: pd.DataFrame) -> Section:
 
 
 def sections(folder: Folder, results: Results) -> list[Section]:
-    return [section_of(experiment, read_table(folder.table(experiment.name))) for experiment in results.experiments]
+    return [
+        section_of(experiment, read_table(folder.table(experiment.name), experiment.cells))
+        for experiment in results.experiments
+    ]

@@ -11,7 +11,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import pydantic
 
-from panelboot.errors import OptionError, suggestion
+from panelboot.errors import OptionError, listing, suggestion
+from panelboot.formula.dependents import from_outcome, roles_from_outcome
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.capabilities import RestrictedFit
@@ -19,7 +20,7 @@ from panelboot.inference.p_values import Tails, fewest_draws
 from panelboot.inference.truth import fitted_truth
 from panelboot.options import Listed, OneOrMore, Options, choose, or_else
 from panelboot.simulation.errors import INNOVATIONS
-from panelboot.simulation.process import Process
+from panelboot.simulation.process import OneSample, Process
 from panelboot.simulation.streams import derive_seed
 from panelboot.studies.cell import Cell, Experiment, Procedure
 from panelboot.studies.methods import (
@@ -139,6 +140,10 @@ class ExperimentSpec(Options):
 
     def on_data(self, process: Process, design: Design, identity: object, *key: object) -> Process:
         """A process that is made from real data, with its seed from `key`. `identity` is all else that decides it."""
+        regressors = (own for name, own in design.parsed.factors.items() if name not in design.lags_of_outcome)
+        if not isinstance(process, OneSample) and (held := listing(from_outcome(design, regressors))):
+            note = f"{held} is made from the outcome, but keeps its observed values in simulated samples."
+            process = replace(process, notes=(*process.notes, note))
         process = replace(process, seed=derive_seed(*key), innovations=getattr(self, "innovations", "normal"))
         return replace(process, identity=(design.digest(), identity), panel_hash=design.panel.digest)
 
@@ -149,7 +154,13 @@ class ExperimentSpec(Options):
         if self.model is None:
             raise OptionError("model is missing; add it. Its fit to the real panel is the truth.")
         estimator = self.model.resolve()
-        model = estimator.fit(design)
+        model, parsed = estimator.fit(design), design.parsed
+        absorbed = (own for term in parsed.effects for own in (*term.groups, *term.slopes))
+        if moving := listing([*roles_from_outcome(design, estimator.roles), *from_outcome(design, absorbed)]):
+            raise OptionError(
+                f"The fit of {estimator.name} cannot be the truth, since {moving} is made from the outcome, and "
+                "simulated samples could not rebuild it. Leave it out of the model, or give the experiment a dgp."
+            )
         restriction = parse_hypothesis(hypothesis, model.terms) if hypothesis else None
         process = fitted_truth(model, self.fixed_regressors, restriction, distance, scaled)
         further = "" if isinstance(model, RestrictedFit) and not any(estimator.roles) else design.panel.digest

@@ -138,8 +138,12 @@ def dgp_points(
 
 
 def table_value(parameter: object) -> object:
-    """A parameter as it stands in a column of a table."""
-    return parameter if isinstance(parameter, int | float | str) else json.dumps(parameter).replace("null", "none")
+    """A parameter as it stands in a column of a table, where an empty cell would be a missing one."""
+    return (
+        parameter
+        if isinstance(parameter, int | float | str) and parameter != ""
+        else json.dumps(parameter).replace("null", "none")
+    )
 
 
 @contextmanager

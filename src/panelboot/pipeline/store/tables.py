@@ -1,6 +1,7 @@
 """Summarise results.h5 as one tidy CSV table for each experiment, and read those tables back."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,7 @@ from panelboot.display.table import plain_text
 from panelboot.pipeline.store.files import write_bytes
 from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.results import Results, open_results
-from panelboot.studies.stored import StoredExperiment
+from panelboot.studies.stored import StoredCell, StoredExperiment
 
 _TEXT_COLUMNS = "test", "term", "method", "measure"
 
@@ -30,9 +31,13 @@ def table_bytes(results: Results, experiment: StoredExperiment, earlier: Folder 
     return tidy_table(experiment).csv().encode()
 
 
-def read_table(source: Path | bytes) -> pd.DataFrame:
-    """Only an empty cell is missing, since a method may be called None or NA."""
-    file, text = io.BytesIO(source) if isinstance(source, bytes) else source, dict.fromkeys(_TEXT_COLUMNS, plain_text)
+def read_table(source: Path | bytes, cells: Sequence[StoredCell] = ()) -> pd.DataFrame:
+    """Only an empty cell is missing, since a method may be called None or NA. The `cells` tell which axes are text."""
+    axes = {key for cell in cells for key, value in cell.values.items() if isinstance(value, str)}
+    file, text = (
+        io.BytesIO(source) if isinstance(source, bytes) else source,
+        dict.fromkeys({*_TEXT_COLUMNS, *axes}, plain_text),
+    )
     return pd.read_csv(file, converters=text, keep_default_na=False, na_values=[""])
 
 

@@ -47,6 +47,6 @@ def partial_notice(results: Results) -> str:
         return ""
     absent = f" Nothing of {listing(partial['absent'])} can be shown yet." if partial["absent"] else ""
     return (
-        f"These results are partial: they rest on {partial['done']:,} of the {partial['planned']:,} replications "
-        f"planned so far, and cells with hardly any are left out.{absent}"
+        f"These results are partial, since the study has not finished. They rest on {partial['done']:,} of the "
+        f"{partial['planned']:,} replications planned so far, and cells with hardly any are left out.{absent}"
     )

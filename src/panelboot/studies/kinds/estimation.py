@@ -17,7 +17,7 @@ from panelboot.studies.procedures.refusals import tried_model
 from panelboot.studies.schema import SimulationSpec
 from panelboot.studies.sources import Point, located
 from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, tidy_rows
-from panelboot.typing import Mask
+from panelboot.typing import Floats, Mask
 
 
 class EstimationSpec(SimulationSpec):
@@ -41,10 +41,9 @@ class EstimationSpec(SimulationSpec):
         for method in self.resolved_methods():
             with located(f"method {method.name}"):
                 model = tried_model(process, method)
-            # A term that a restriction fixes has no variance, and is no estimate.
-            tried.append(
-                (method, model, set(itertools.compress(model.terms, model.estimate.covariance.diagonal() != 0)))
-            )
+            # A term that a restriction fixes has no variance, and is no estimate. A user's terms all count.
+            free = (model.estimate.covariance.diagonal() != 0) | model.is_own_code
+            tried.append((method, model, set(itertools.compress(model.terms, free))))
         terms = _chosen(self.terms, [term for term in process.example.truth if any(term in free for *_, free in tried)])
         procedures: list[Procedure] = []
         notes: list[str] = []
@@ -68,26 +67,35 @@ class EstimationSpec(SimulationSpec):
             for row, method in enumerate(details.methods):
                 if (term, method) in estimated:
                     usable = cell.arrays["status"][:, row] == OK
-                    found = _accuracy(cell, row, column, usable, experiment.level)
-                    yield from tidy_rows({"term": term, "method": method}, found, usable)
+                    labels, errors = {"term": term, "method": method}, _errors(cell, row, column)
+                    yield from tidy_rows(labels, _accuracy(errors[usable]), usable)
+                    # An estimate without a standard error has no interval that could miss.
+                    if (usable := usable & ~np.isnan(cell.arrays["std_error"][:, row, column])).any():
+                        yield from tidy_rows(labels, _inference(cell, row, column, usable, experiment.level), usable)
             for row, name in enumerate(details.approximations):
                 if not np.isnan(biases := cell.arrays["approximation"][:, row, column]).all():
                     yield Measure({"term": term, "method": name}, "bias", *monte_carlo.mean(biases), len(biases), 0)
 
 
-def _accuracy(cell: StoredCell, row: int, column: int, usable: Mask, level: float) -> dict[str, Measured]:
-    arrays = cell.arrays
-    errors = (arrays["estimate"][:, row, column] - arrays["truth"][:, column])[usable]
-    # An earlier release kept only whether each interval covered at its one level, as 0 or 1.
-    covered = arrays["interval_p_value" if "interval_p_value" in arrays else "covered"][:, row, column][usable] > level
-    found = {
+def _errors(cell: StoredCell, row: int, column: int) -> Floats:
+    return np.asarray(cell.arrays["estimate"][:, row, column] - cell.arrays["truth"][:, column])
+
+
+def _accuracy(errors: Floats) -> dict[str, Measured]:
+    return {
         "bias": monte_carlo.mean(errors),
         "median_bias": monte_carlo.median(errors),
         "sd": monte_carlo.standard_deviation(errors),
         "rmse": monte_carlo.root_mean_square(errors),
     }
-    if not np.isnan(std_errors := arrays["std_error"][:, row, column][usable]).all():
-        found |= {"se_ratio": monte_carlo.se_ratio(std_errors, errors), "coverage": monte_carlo.rate(covered[:, 0])}
+
+
+def _inference(cell: StoredCell, row: int, column: int, usable: Mask, level: float) -> dict[str, Measured]:
+    arrays, errors = cell.arrays, _errors(cell, row, column)[usable]
+    # An earlier release kept only whether each interval covered at its one level, as 0 or 1.
+    covered = arrays["interval_p_value" if "interval_p_value" in arrays else "covered"][:, row, column][usable] > level
+    std_errors = arrays["std_error"][:, row, column][usable]
+    found = {"se_ratio": monte_carlo.se_ratio(std_errors, errors), "coverage": monte_carlo.rate(covered[:, 0])}
     if cell.details.methods[row] in cell.details.drawing:
         found["bootstrap_se_ratio"] = monte_carlo.se_ratio(arrays["bootstrap_se"][:, row, column][usable], errors)
         found |= {f"coverage_{kind}": monte_carlo.rate(covered[:, at]) for at, kind in enumerate(INTERVALS, 1)}

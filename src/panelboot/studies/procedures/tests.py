@@ -8,6 +8,7 @@ import numpy as np
 
 from panelboot.diagnostics.diagnostic import CarriesDiagnostic, bootstrap_p_values
 from panelboot.errors import EstimationError, FormulaError, OptionError
+from panelboot.formula.dependents import roles_from_outcome
 from panelboot.formula.hypothesis import Restriction, parse_hypothesis, term_equals
 from panelboot.inference.bootstrap.early_stopping import draws_until_settled
 from panelboot.inference.bootstrap.refitting import Refits
@@ -63,6 +64,7 @@ class _WaldProcedure(MethodProcedure):
         super().__init__(method, model, draws.most, *subject, *self.plan.identity, *[tails] * self.decision.is_signed)
         fixed = process.fixed_design  # A model with a sample or weights of its own may not have all of its rows.
         self.batched = method.imposes_null and fixed is not None and len(fixed.y) == len(model.design.y)
+        self.batched &= not (fixed and roles_from_outcome(fixed, method.estimator.roles))
         self.stacks = not method.imposes_null and not method.scheme.fits
         self.own_code = process.is_own_code or model.is_own_code
 

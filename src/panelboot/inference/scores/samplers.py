@@ -71,7 +71,7 @@ def tested_alone(estimates: Floats, variances: Floats) -> Statistics:
 
 
 def each_alone(estimates: Floats, variances: Floats) -> Statistics:
-    """From draws (contrasts, count), which it takes over. A variance that is not positive costs only its own t ratio."""
+    """Takes over draws (contrasts, count). A variance that is not positive costs only its own t ratio."""
     no_test, status = np.broadcast_to(np.nan, estimates.shape[1]), _status(estimates.sum(axis=0), True)
     variances[variances <= 0] = np.nan
     return Statistics(no_test, estimates.T, variances.T, status)

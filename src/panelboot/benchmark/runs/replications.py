@@ -40,7 +40,8 @@ _REPLICATIONS = 20_000
 _KINDS: dict[str, dict[str, Any]] = {"estimation": {}, "rejection": {"tests": {"true": "x = slope"}}}
 _GRUNFELD = {"data": {"file": "grunfeld", "unit": "firm", "time": "year"}, "formula": "invest ~ value + capital"}
 _STOPPED: list[tuple[dict[str, str], int, str]] = [
-    ({"estimator": "parks"}, 5, "wild"),
+    ({"estimator": "parks", "slopes": "unit"}, 10, "wild"),
+    ({"estimator": "parks", "slopes": "unit"}, 5, "wild"),
     ({"estimator": "parks"}, 10, "wild"),
     ({"estimator": "parks"}, 10, "parametric"),
     ({"estimator": "pcse"}, 10, "wild"),
@@ -78,13 +79,14 @@ def own_code(bench: Bench) -> Iterator[Timing]:
 
 @measurement(
     "A replication with 999 draws under the null, with early stopping and without",
-    case=("estimator", "units", "bootstrap"),
+    case=("model", "units", "bootstrap"),
     time="stopping_us",
 )
 def early_stopping(bench: Bench) -> Iterator[Timing]:
     count = bench.size(1000, least=20)
     for model, units, scheme in _STOPPED:
-        keys = {"model": model, "grid": {"units": units}, "tests": {"true": "value = 0.1"}, "methods": [scheme]}
+        tests = {"true": "value[General Motors] = 0.1" if "slopes" in model else "value = 0.1"}
+        keys = {"model": model, "grid": {"units": units}, "tests": tests, "methods": [scheme]}
         stopping, whole = (
             _outline(bench, kind="rejection", replications=count, early_stopping=own, **_GRUNFELD, **keys).build()
             for own in (True, False)
@@ -93,7 +95,7 @@ def early_stopping(bench: Bench) -> Iterator[Timing]:
             _replication_timer(stopping, count), _replication_timer(whole, count), bench.repeats(5)
         )
         [arrays] = stopping.cells[0].prepare([0])(0, count)
-        case = {"estimator": model["estimator"], "units": units, "bootstrap": scheme}
+        case = {"model": ", ".join(model.values()), "units": units, "bootstrap": scheme}
         shares = {"share_of_time": 1 / ratio, "share_of_draws": float(arrays["draws_made"].mean() / 999)}
         yield case | {"stopping_us": 1e6 * own, "all_draws_us": 1e6 * theirs} | shares
 

@@ -81,7 +81,7 @@ def test_datasets_carry_their_axes(out):
 def test_a_sample_gives_its_replications_statistic(out):
     results = pb.load(out)
     fit = pb.fit(
-        "log(invest) ~ value + capital", results.sample("size", replication=17, units=5), "parks", slopes="unit"
+        "log(invest) ~ value + capital", results.sample("size", replication=17.0, units=5), "parks", slopes="unit"
     )
     stored = results.replications("size", units=5).query("replication == 17").statistic.iloc[0]
     assert fit.test("value[General Motors] = value[US Steel]", "none").statistic == pytest.approx(stored, rel=1e-8)
@@ -179,7 +179,7 @@ def test_an_unfinished_study_is_shown_as_partial_and_goes_on_undisturbed(tmp_pat
         pb.load(out)
     for shard in 0, 2:
         run_shard(round_, shard, 1, Signals())
-    with pytest.warns(pb.PanelbootWarning, match="partial.*Nothing of bias"):
+    with pytest.warns(pb.PanelbootWarning, match="partial.*nothing to show yet: bias"):
         partial = pb.load(out)
     rows = partial.replications("size", alternative=0)
     done = [
@@ -225,3 +225,11 @@ def test_data_that_have_changed_are_not_exported(out, capsys):
         file.write("\n")
     assert main(["export", str(out)]) == 2
     assert "firms.csv, which has changed since" in capsys.readouterr().err
+
+
+def test_edited_results_cannot_name_files_outside_their_folder(out):
+    with h5py.File(out / "results.h5", "r+") as file:
+        file.attrs["study"] = file.attrs["study"].replace('"name": "size"', '"name": "../size"')
+        file.move("experiments/size", "experiments/../size")
+    with pytest.raises(pb.PanelbootError, match="no experiment can be called '../size'"):
+        pb.load(out)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
+from numbers import Real
 from pathlib import Path
 
 import pandas as pd
@@ -128,7 +128,7 @@ class StudyResults(Recorded):
             ):
                 raise OptionError(f"Several cells of {experiment} are left. Choose one by its {open_keys}.")
             count = stored.details.replications if results.partial else first.replications
-            if not isinstance(replication, Integral) or not 0 <= replication < count:
+            if not isinstance(replication, Real) or replication % 1 or not 0 <= replication < count:
                 raise OptionError(f"The cell has no replication {replication!r}. Choose from 0 to {count - 1}.")
             place = None if study is None else Path(study).expanduser()
             return remade_sample(results, Folder(self.folder), experiment, first, int(replication), code, place)

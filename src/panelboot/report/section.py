@@ -118,7 +118,10 @@ class Section:
             )
         if stopping := listing(dict.fromkeys(name for cell in experiment.cells for name in cell.details.stopping)):
             notes.append(
-                f"The draws of {stopping} stopped once a test could no longer reject, which changes no decision. "
+                f"The draws of {stopping} stopped once a test could no longer reject, which changes no decision."
+            )
+        if stopping and experiment.kind == "rejection":
+            notes.append(
                 "Critical values, shares of failed draws and size-adjusted rates need every draw, and are left out."
             )
         return notes

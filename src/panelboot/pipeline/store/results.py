@@ -66,6 +66,8 @@ class Results:
             yield Block(fingerprint, first, to_records(arrays), own["seconds"] * (last - first) / count, version)
 
     def _experiment(self, keys: dict[str, Any], group: h5py.Group) -> StoredExperiment:
+        if Path(keys["name"]).name != keys["name"]:  # It names the files that a report writes.
+            raise DataError(f"{self.path} has been edited: no experiment can be called {keys['name']!r}. Run it again.")
         cells = [stored_cell(group[str(index)]) for index in range(len(group))]
         cells = [upgraded(cell, keys) for cell in cells] if lacks_details(group["0"]) else cells
         return StoredExperiment(keys["name"], group.attrs["kind"], ExperimentDetails(**_json(group, "details")), cells)

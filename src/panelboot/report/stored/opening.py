@@ -45,7 +45,7 @@ def opened(path: Path) -> Iterator[Results]:
 def partial_notice(results: Results) -> str:
     if not (partial := results.partial):
         return ""
-    absent = f" Nothing of {listing(partial['absent'])} can be shown yet." if partial["absent"] else ""
+    absent = f" Experiments with nothing to show yet: {listing(partial['absent'])}." if partial["absent"] else ""
     return (
         f"These results are partial, since the study has not finished. They rest on {partial['done']:,} of the "
         f"{partial['planned']:,} replications planned so far, and cells with hardly any are left out.{absent}"

@@ -12,6 +12,7 @@ import h5py
 import pytest
 from numpy.testing import assert_array_equal
 from support import ROOT, bootstrap_experiment, experiment, grunfeld_frame, panelboot, steps, tables, write_study
+from support.own_code import own_study, write_code
 
 import panelboot as pb
 from panelboot.pipeline.execute.launch import mpi_vendor
@@ -172,3 +173,24 @@ def test_force_computes_again_and_dated_keeps_a_copy(study, one_process, tmp_pat
     assert re.search(r"Computing (\S+) of \1 ", panelboot("run", study, "--out", out, "--force", "--dated").stderr)
     [dated] = (out / "history").iterdir()
     assert tables(dated) == tables(one_process)
+
+
+@pytest.mark.slow
+def test_plain_snakemake_loads_code_and_goes_on_until_the_precision_is_reached(tmp_path):
+    study, code = own_study(tmp_path, precision=0.006, replications=5000), write_code(tmp_path)
+    config = f"study={study}", f"code={code.name}", f"out={tmp_path / 'plain'}"
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "--snakefile",
+        ROOT / "Snakefile",
+        "--cores",
+        "2",
+        "--config",
+        *config,
+    ]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert len(steps.run(study, tmp_path / "steps", code=code).reviews) > 1
+    assert tables(tmp_path / "plain") == tables(tmp_path / "steps")

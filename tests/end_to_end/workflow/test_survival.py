@@ -128,14 +128,17 @@ def test_a_full_disk(small_disk, run, undisturbed):
     assert tables(out) == undisturbed
 
 
-def test_a_partial_damaged_after_the_run_is_named_and_recomputed(tmp_path, out):
+@pytest.mark.parametrize("has_results", [True, False])
+def test_a_partial_damaged_after_the_run_is_named_and_made_up_for(tmp_path, out, has_results):
     run = "run", write_study(tmp_path), "--out", out, "--ranks", 2, "--cores", 2
     replications = computed(panelboot(*run).stderr)
     before, partial = tables(out), Folder(out).partials()[1]
     partial.write_bytes(partial.read_bytes()[:2000])
+    if not has_results:
+        Folder(out).results.unlink()
     messages = panelboot(*run).stderr
     assert f"Damaged partial {partial.name}" in messages
-    assert computed(messages) == replications // 2 == 37
+    assert (replications, computed(messages)) == (74, 0 if has_results else 37)
     assert tables(out) == before
 
 

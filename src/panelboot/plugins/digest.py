@@ -4,7 +4,6 @@ The hash is of compiled code, so comments, docstrings, line numbers and unrelate
 """
 
 import contextlib
-import copyreg
 import dis
 import functools
 import hashlib
@@ -15,6 +14,7 @@ from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from panelboot.errors import OptionError
@@ -49,17 +49,13 @@ class Walk:
             return self._function(value)
         if isinstance(value, CodeType):
             flow = value.co_flags, value.co_argcount, value.co_kwonlyargcount, value.co_exceptiontable
-            return [
-                *flow,
-                value.co_varnames,
-                *(x for op in dis.get_instructions(value) for x in (op.opname, op.argval)),
-            ]
+            return [*flow, value.co_varnames, *_instructions(value)]
         if isinstance(value, ModuleType):
             names = vars(value).items() if self._owns(value.__name__) else [("library", value.__name__)]
             return [part for name, own in names if not name.startswith("__") for part in (name, own)]
         if isinstance(value, type):
             if not self._owns(value.__module__):
-                return [value.__module__.partition(".")[0], value.__qualname__]
+                return [value.__module__, value.__qualname__]
             return [value.__bases__, {name: own for name, own in vars(value).items() if name not in _NO_BEHAVIOUR}]
         if type(value) in (tuple, list):
             return [type(value).__name__, *value]
@@ -76,7 +72,7 @@ class Walk:
         """A library's decorator may hold a user's function in its closure."""
         cells = [*_contents(function)]
         if not self._owns(function.__globals__.get("__name__")):
-            return [function.__qualname__, *cells]
+            return [function.__module__, function.__qualname__, *cells]
         self.code[function.__code__.co_filename].add(function.__code__)
         names, steps = (
             function.__globals__,
@@ -91,23 +87,20 @@ class Walk:
         return [function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), read, *cells]
 
     def _state(self, value: Any) -> object:
-        if isinstance(value, property | functools.cached_property):
-            return value.fget if isinstance(value, property) else value.func
-        if isinstance(value, CACHED | staticmethod | classmethod):
+        if isinstance(value, functools.cached_property):
+            return value.func
+        if isinstance(value, CACHED):
             return value.__wrapped__
         if isinstance(inner := getattr(value, "py_func", None), FunctionType):  # numba's copy holds a random name
             return inner, getattr(value, "targetoptions", None)
-        try:
-            reduced = (
-                copyreg.dispatch_table[type(value)](value)
-                if type(value) in copyreg.dispatch_table
-                else value.__reduce_ex__(4)
-            )
-        except Exception:  # Copying it will fail too, and say so, unless it has no state to copy.
+        try:  # These are the ways in which it will be copied.
+            reduce = cloudpickle.Pickler.dispatch_table.get(type(value))
+            reduced = reduce(value) if reduce else value.__reduce_ex__(4)
+        except Exception:  # Copying it will fail too, and say so.
             return None
-        return (
-            reduced if isinstance(reduced, str) else [[*own] if isinstance(own, Iterator) else own for own in reduced]
-        )
+        if isinstance(reduced, str):
+            return getattr(value, "__module__", None), reduced
+        return [[*own] if isinstance(own, Iterator) else own for own in reduced]
 
     def _owns(self, name: str | None) -> bool:
         """The package of the function itself is the user's own, even if it has been installed."""
@@ -134,6 +127,13 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from nested_code(constant)
+
+
+def _instructions(code: CodeType) -> Iterator[object]:
+    """Constants are looked up here, since Python 3.11's `dis` does not show the names of a call's keywords."""
+    for step in dis.get_instructions(code):
+        yield step.opname
+        yield code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval
 
 
 def _contents(function: FunctionType) -> Iterator[object]:

@@ -38,7 +38,7 @@ def test_first_periods_count_those_with_complete_rows():
 def test_a_unit_without_complete_rows_is_named():
     frame = grunfeld_frame()
     frame.loc[frame.firm == "IBM", "value"] = np.nan
-    assert "No complete row is left of IBM." in design("invest ~ value", frame).notes
+    assert "These units have no complete row left: IBM." in design("invest ~ value", frame).notes
 
 
 @pytest.mark.parametrize(

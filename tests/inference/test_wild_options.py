@@ -1,5 +1,6 @@
 """The wild bootstrap's options as users meet them: multipliers, every pattern, tails, signs and inverted intervals."""
 
+import io
 import itertools
 import pickle
 import re
@@ -291,3 +292,41 @@ def test_refusals(model, arguments, message):
 def test_wild_options_without_a_bootstrap_get_a_note():
     notes = grunfeld().test("value = 0", "none", "all", multipliers="webb").notes
     assert [note.split(" has no effect")[0] for note in notes] == ["multipliers", "draws='all'"]
+
+
+@pytest.mark.parametrize("cov", ["cluster", "jackknife"])
+@pytest.mark.parametrize("weights", [None, "emp"])
+def test_clusters_of_singletons_have_no_part_in_the_patterns(cov, weights):
+    frame = pb.read_panel("produc", "state", "year").frame.astype({"state": str})
+    whole = frame.state.isin(["ALABAMA", "IOWA", "OHIO", "TEXAS", "WYOMING"])
+    alone = frame[frame.year == 1980].assign(state=lambda rows: rows.state + " EAST")
+    found = []
+    for rows in frame[whole], pd.concat([frame[whole | (frame.year == 1980)], alone]):
+        fit = pb.fit("log(gsp) ~ log(emp)", pb.read_panel(rows, "state", "year"), "fe", cov=cov, weights=weights)
+        test = fit.test("log(emp) = 1.3", draws="all")
+        assert test.draws == 32 and any("only 5 random signs" in note for note in test.notes)
+        found.append([test.p_value, *fit.bootstrap(draws="all", level=0.2).tidy().iloc[0]])
+    assert_allclose(*found, rtol=1e-3)
+
+
+def test_few_of_mammens_multipliers_cannot_reject_and_a_note_says_so():
+    """With nine clusters, 0.7236^9 + 0.2764^9 = 5.4% of draws repeat the sample."""
+    few, more = (
+        produc(cluster=own).test("log(emp) = -9", draws=9999, seed=1, multipliers="mammen")
+        for own in ("region", "state")
+    )
+    assert few.p_value == pytest.approx(0.054, abs=0.01) and "9 of Mammen's multipliers" in few.notes[-1]
+    assert more.p_value < 0.001 and "Mammen" not in str(more)
+
+
+def test_results_and_tables_name_chosen_signs_and_one_sided_tails():
+    fit, options = produc(cluster="region"), {"draws": 19, "seed": 1, "signs": "state"}
+    test, terms = fit.test("log(emp) = 1", tails="lower", **options), fit.bootstrap(tails="upper", **options)
+    assert all("(19 draws, signs by state, seed 1)" in str(own) for own in (test, terms))
+    table = pb.table([fit, terms, test], notes=False)
+    assert "The test of log(emp) = 1 is one-sided, against a smaller left side." in table.notes
+    assert "The coefficients' p-values are one-sided, against values larger than zero." in table.notes
+    rows = pd.read_csv(io.StringIO(table.csv())).dropna(subset="signs")
+    assert rows.tails.tolist() == ["upper", "upper", "lower"] and set(rows.signs) == {"state"}
+    with pytest.raises(pb.PanelbootError, match="For a one-sided test, write an equation and set tails"):
+        fit.test("log(emp)>1")

@@ -102,6 +102,18 @@ def test_an_estimation_takes_every_pattern(tmp_path):
     assert cell.details.draws_of("wild") == 128 and percentile_t.any() and not (percentile_t * 128 % 1).any()
 
 
+@pytest.mark.parametrize("kind", [experiment, bootstrap_experiment])
+def test_a_report_and_its_tables_say_which_tests_are_one_sided(tmp_path, kind):
+    methods = [{"name": "wild"}, {"name": "finer", "tails": "lower", "signs": "unit", "multipliers": "webb"}]
+    keys = CLUSTERED | {"methods": methods, "tails": "upper", "draws": 19, "tables": [{"rows": "measure"}]}
+    spec = kind(**keys)
+    steps.run(write_study(tmp_path, spec), out := tmp_path / "out", report=True)
+    files = "report.html", f"tables/{spec['name']}.tex", f"tables/{spec['name']}/table-1.tex"
+    for text in *((out / name).read_text() for name in files), str(pb.load(out).table(spec["name"])):
+        assert "by wild are one-sided, against a larger" in text and "by finer are one-sided, against a smaller" in text
+    assert "signs: unit, multipliers: webb, tails: lower" in (out / "report.html").read_text()
+
+
 def test_the_clustered_design():
     columns = Clustered(clusters=10, treated=3).sample(np.random.default_rng(0), 1000, 6).columns
     sizes = np.bincount(columns["cluster"][:, 0].astype(int))

@@ -12,7 +12,7 @@ from panelboot import limits
 from panelboot.data.panel import Panel
 from panelboot.errors import FormulaError
 from panelboot.formula.design import NO_ROLES, Design, Roles, in_rows, parsed_formula, renumbered, some_periods
-from panelboot.formula.evaluation import Values, evaluate, group_codes, numeric
+from panelboot.formula.evaluation import Values, evaluate, group_codes
 from panelboot.formula.expressions import Expression, formula_sides
 from panelboot.formula.lag_search import LagSearch
 from panelboot.formula.parts import formula_parts
@@ -38,12 +38,10 @@ def build_design(
     for factor in parsed.unused:  # A misspelt name is an error wherever it stands.
         factor.columns(panel.frame.columns)
     values = {name: evaluate(factor, panel) for name, factor in parsed.factors.items()}
-    excluded = parsed.instruments.factors if parsed.instruments else {}
-    values_of_all = values | {name: evaluate(factor, panel) for name, factor in excluded.items()}
+    variables = parsed.variables
+    values_of_all = values | {name: evaluate(own, panel) for name, own in variables.items() if name not in values}
     missing = {name: np.asarray(pd.isna(own)) for name, own in (values_of_all | {parsed.outcome.text: y}).items()}
-    for term in parsed.effects:
-        missing |= {group.text: group_codes(group, panel) < 0 for group in term.groups}
-        missing |= {slope.text: np.isnan(numeric(slope, panel)) for slope in term.slopes}
+    missing |= {group.text: group_codes(group, panel) < 0 for term in parsed.effects for group in term.groups}
     lacking, filters = role_rows(roles, panel)
     keep, notes = choose_rows(panel, missing | lacking, filters, first_periods, first_units)
 
@@ -55,7 +53,7 @@ def build_design(
     places = np.full(len(panel.units), -1)  # of the panel's units among the design's
     places[units] = np.arange(len(units))
     shown = places[panel.shown_units]
-    lags, lag_notes = _lags_of_outcome(parsed.outcome, {**parsed.factors, **excluded}, panel, y, values_of_all)
+    lags, lag_notes = _lags_of_outcome(parsed.outcome, variables, panel, y, values_of_all)
     formula_notes = (*_formula_notes(parsed, factors, panel), *lag_notes)
     return Design(
         formula=formula,
@@ -102,8 +100,7 @@ def _formula_notes(parsed: "Formula", factors: Mapping[str, Values], panel: Pane
     for name, column in factors.items():
         if isinstance(column, pd.Categorical) and len(column.categories) == 1:
             yield f"{name} has the one level {column.categories[0]!r} in these rows, and so adds no dummies."
-    excluded = parsed.instruments.factors.values() if parsed.instruments else ()
-    if any(variable.takes_lags for variable in (parsed.outcome, *parsed.factors.values(), *excluded)):
+    if any(variable.takes_lags for variable in (parsed.outcome, *parsed.variables.values())):
         yield from panel.step_notes
 
 

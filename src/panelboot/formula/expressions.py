@@ -222,6 +222,8 @@ def _is_plain(constant: object) -> bool:
 
 def _check_call(call: ast.Call, text: str, outermost: bool) -> None:
     name = function_name(call)
+    if name == "i":
+        raise FormulaError(f"In {text!r:.200}, i() is fixest's. For i(year, d, ref=2003), write d:C(year, base=2003).")
     if name not in _FUNCTIONS:
         raise FormulaError(f"Unknown function {name!r:.60} in {text!r:.200}. {suggestion(name, _FUNCTIONS)}")
     if call.keywords and (name != "C" or [given.arg for given in call.keywords] != ["base"]):

@@ -155,6 +155,8 @@ class _Parser:
         if any(term.startswith(f"{name}[") for term in self.terms):
             hint = f"Name one, such as {next(t for t in self.terms if t.startswith(name + '['))}; or write {name}[*] "
             hint += f"for each in turn, or equal({name}) to say that all are equal."
+        elif re.search(r"[<>][^)\]]*$", name):
+            hint = "For a one-sided test, write an equation and set tails to 'upper' or 'lower'."
         raise FormulaError(
             f"The hypothesis {self.text!r:.200} names {name!r}, which is not a term of the model. {hint}"
         )

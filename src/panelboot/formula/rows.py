@@ -98,7 +98,7 @@ def _missing_notes(panel: Panel, missing: Mapping[str, Mask], complete: Mask, wa
     causes = listing(f"{name} in {count:,}" for name, count in counts.items() if count)
     lost = _lost_units(panel, wanted, wanted & complete)
     rows = f"{dropped:,} of {np.count_nonzero(wanted):,} rows are left out for missing values ({causes})."
-    return [rows, f"No complete row is left of {listing(lost)}."] if lost else [rows]
+    return [rows, f"These units have no complete row left: {listing(lost)}."] if lost else [rows]
 
 
 def _balance_note(panel: Panel, complete: Mask, usable: Mask) -> str:

@@ -39,6 +39,12 @@ class Formula:
     endogenous: tuple[Term, ...] = ()  # among the terms
     instruments: "Formula | None" = None  # those that are not regressors
 
+    @property
+    def variables(self) -> dict[str, Expression]:
+        """The factors, with those of the instruments and the variables on which effects have slopes."""
+        slopes = {slope.text: slope for term in self.effects for slope in term.slopes}
+        return {**self.factors, **(self.instruments.factors if self.instruments else {}), **slopes}
+
     def encode(self, factors: Mapping[str, Any], rows: int) -> tuple[tuple[str, ...], Floats]:
         """The regressors' names and values, from complete rows of evaluated factors."""
         levels = {name: len(values.categories) for name, values in factors.items() if hasattr(values, "categories")}
@@ -103,13 +109,20 @@ def _instrumented(formula: Formula, parts: Parts) -> Formula:
     added, excluded = (tuple(term for term in own.terms if term.degree) for own in (endogenous, instruments))
     if not added or not excluded:
         raise FormulaError("The last part of the formula needs regressors and their instruments, as in '| w ~ z'.")
+    if len(added) == len(endogenous.terms) or len(excluded) == len(instruments.terms):
+        raise FormulaError(
+            "The last part of the formula cannot remove the intercept. To remove it from both stages, begin the "
+            "regressors with 0 +, as in 'y ~ 0 + x | w ~ z'."
+        )
     for terms, others, problem in (
         (added, formula.terms, "is both exogenous and endogenous. Name it only in the last part of the formula"),
         (added, excluded, "is endogenous, and cannot be its own instrument. Remove it from the instruments"),
         (excluded, formula.terms, "is exogenous, and so instruments itself already. Remove it from the instruments"),
     ):
         if both := listing(term for term in terms if term in others):
-            raise FormulaError(f"{both} {problem}.")
+            implied = any(str(term) in endogenous.implied | instruments.implied for term in terms if term in others)
+            product = " Since a * b adds b alone too, write a + a:b instead." * implied
+            raise FormulaError(f"{both} {problem}.{product}")
     if formula.outcome.text in instruments.factors:
         raise FormulaError(f"{outcome} is the outcome, and cannot be an instrument. Remove it from the instruments.")
     constant = sum(not term.degree for term in formula.terms)

@@ -15,7 +15,7 @@ from panelboot.kernels.status import OK
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, hold_lags_fixed
 from panelboot.stats.regression.least_squares import LeastSquares
-from panelboot.typing import Floats, Integers, Mask
+from panelboot.typing import Floats, Indices, Integers, Mask
 
 
 class ErrorFit(NamedTuple):
@@ -124,6 +124,10 @@ class ClusterScores(RestrictedFit, FlipsSigns):
     @abstractmethod
     def sign_groups(self, signs: str) -> Groups:
         """The rows that share a multiplier."""
+
+    @abstractmethod
+    def counted_signs(self, signs: str) -> Indices:
+        """Those of the `sign_groups` whose multipliers matter, which those of singletons alone do not."""
 
     @abstractmethod
     def carried(self, residuals: Floats, signs: str) -> Floats | None:

@@ -14,6 +14,8 @@ from panelboot.typing import Floats
 Tails = Literal["symmetric", "equal", "upper", "lower"]
 # The signs of the t ratios that can reject.
 SIDES: dict[Tails, tuple[int, ...]] = {"symmetric": (-1, 1), "equal": (-1, 1), "upper": (1,), "lower": (-1,)}
+# What each one-sided test is against: that the equation's left side is so.
+ONE_SIDED: dict[str, str] = {"upper": "larger", "lower": "smaller"}
 
 # The wild draw whose signs all agree is the sample itself, and must tie with it despite rounding.
 TIE_TOLERANCE = 1e-7

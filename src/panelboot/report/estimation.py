@@ -41,7 +41,7 @@ class EstimationSection(Section):
             f"{rows['failed'].sum():,}. The tidy table has each figure's Monte Carlo error.",
             *([f"Figures are means over {self._averaged}; the tidy table has each."] if self._averaged else []),
             *self.published_note(),
-            *self.effort_notes(),
+            *self.method_notes(),
         ]
         return self._by_measure(_ACCURACY, Rounded, f"{self.experiment.name}: bias and precision", notes)
 

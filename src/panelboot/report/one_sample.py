@@ -43,7 +43,7 @@ class BootstrapSection(Section):
         columns = [*keys, *(m.replace("p_value", "p-value").replace("_", " ") for m in measures), "failed draws"]
         largest = self.measure("p_value")["mc_se"].max()
         note = f"{self.table['replications'].max():,} draws; p-values have Monte Carlo errors of at most {largest:.4f}."
-        notes = [note]
+        notes = [note, *self.one_sided_notes()]
         if "lower" in measures:
             verdicts = [columns.index(name) for name in ("term", "p-value", "lower", "upper")]
             notes += disagreement(([row[at] for at in verdicts] for row in rows), self.experiment.details.level)

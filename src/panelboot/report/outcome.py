@@ -51,6 +51,7 @@ class StudyResults(Recorded):
     partial: str = ""
     _source: Path | None = None
     _study_hash: str = ""
+    _table_notes: tuple[tuple[str, str], ...] = ()  # each with its experiment
 
     @staticmethod
     def read(folder: Folder) -> "StudyResults":
@@ -87,7 +88,8 @@ class StudyResults(Recorded):
         """
         given = {name: value for name, value in locals().items() if name in Layout.model_fields and value is not None}
         tidy = self._frames[choose("experiment", experiment, list(self._frames))]
-        return parse(Layout, given, "table").table(tidy, experiment, [self.partial] if self.partial else [])
+        notes = [*(note for name, note in self._table_notes if name == experiment), *filter(None, [self.partial])]
+        return parse(Layout, given, "table").table(tidy, experiment, notes)
 
     @public
     def replications(self, experiment: str, /, **cell: object) -> pd.DataFrame:
@@ -162,7 +164,9 @@ def load_results(path: Path, as_reported: bool = False) -> StudyResults:
         summaries = tuple(filter(None, [*shown, overview(parts)]))
         is_snapshot = results.path.parent != folder.path
         source, identity = path if is_snapshot else results.path, results.file.attrs["study_hash"]
-        return StudyResults(folder.path, folder.report, frames, summaries, partial_notice(results), source, identity)
+        notes = tuple((part.experiment.name, note) for part in parts for note in part.one_sided_notes())
+        notice = partial_notice(results)
+        return StudyResults(folder.path, folder.report, frames, summaries, notice, source, identity, notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

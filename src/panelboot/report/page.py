@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup
@@ -33,7 +33,11 @@ def write_report(folder: Folder) -> None:
     )
     # Tables and figures escape their own labels.
     environment.filters.update(
-        table=lambda table: Markup(table.html()), duration=duration, settings=_settings, commonest=commonest
+        table=lambda table: Markup(table.html()),
+        duration=duration,
+        settings=_settings,
+        method_settings=_method_settings,
+        commonest=commonest,
     )
     with open_results(folder.results) as results, plots.styled():
         parts = sections(folder, results)
@@ -57,6 +61,12 @@ def write_report(folder: Folder) -> None:
 
 def _settings(keys: dict[str, object]) -> str:
     return ", ".join(f"{name}: {value}" for name, value in keys.items() if value is not None)
+
+
+def _method_settings(method: dict[str, Any]) -> str:
+    """All but its name, with the keys of its model first."""
+    chosen = {key: value for key, value in method.items() if value and key not in ("name", "model")}
+    return ", ".join(filter(None, map(_settings, [method.get("model") or {}, chosen])))
 
 
 def _save_figures(section: Section, folder: Folder, is_partial: bool) -> list[_SavedFigure]:

@@ -61,7 +61,7 @@ class RejectionSection(Section):
             *self.published_note(),
             *self.failed_draws_note("they count against rejecting"),
             *self._power_caution(),
-            *self.effort_notes(),
+            *self.method_notes(),
         ]
         return self._by_method(rates, Rate, f"{self.experiment.name}: rejection rates", notes)
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from panelboot.display.table import Exact, Table
 from panelboot.errors import OptionError, listing
+from panelboot.inference.p_values import ONE_SIDED
 from panelboot.report.failures import Failure, failures
 from panelboot.studies.sources import table_value
 from panelboot.studies.stored import StoredCell, StoredExperiment
@@ -44,7 +45,7 @@ class Section:
             f"{self.replications_note(table)} a cell, of which at most {table['failed'].max():,} failed. "
             "The tidy table has each figure's Monte Carlo error.",
             *self.published_note(),
-            *self.effort_notes(),
+            *self.method_notes(),
         ]
         rows, names = self.with_published(table), list(table["measure"].unique())
         return self.crosstab(rows, labels, "measure", names, float, self.experiment.name, notes)
@@ -64,7 +65,7 @@ class Section:
         tables = []
         for number, keys in enumerate(self.experiment.details.tables, 1):
             try:
-                tables.append(Layout(**keys).table(self.tidy, self.experiment.name))
+                tables.append(Layout(**keys).table(self.tidy, self.experiment.name, self.one_sided_notes()))
             except OptionError as error:
                 remedy = "If the study is finished, correct it and run it again, which simulates nothing."
                 tables.append(Table(["problem"], [[str(error)]], f"Table {number} could not be made", [remedy]))
@@ -106,9 +107,17 @@ class Section:
     def failures(self) -> list[Failure]:
         return failures(self.experiment)
 
-    def effort_notes(self) -> list[str]:
-        """On what `precision` and `early_stopping` have saved, and at what price."""
-        experiment, notes = self.experiment, []
+    def one_sided_notes(self) -> list[str]:
+        tails = {method: tail for cell in self.experiment.cells for method, tail in cell.details.one_sided}
+        return [
+            f"The tests by {methods} are one-sided, against a {side} left side."
+            for tail, side in ONE_SIDED.items()
+            if (methods := listing(method for method in tails if tails[method] == tail))
+        ]
+
+    def method_notes(self) -> list[str]:
+        """On one-sided tests, and on what `precision` and `early_stopping` have saved and at what price."""
+        experiment, notes = self.experiment, self.one_sided_notes()
         if precision := experiment.details.precision:
             asked = listing(f"{error:g} for {name}" for name, error in precision.items())
             short = sum(shortfall(experiment, cell) > 1 for cell in experiment.cells)

@@ -67,7 +67,7 @@ class ComparisonSection(Section):
             f"The gap is the distance of coverage from {1 - self.level:g}. Failed replications are left out.",
             f"{self.replications_note(self.table)} a design; Monte Carlo errors in one are at most "
             f"{largest['efficiency']:.1f} for efficiency and {largest['coverage']:.3f} for coverage.",
-            *self.effort_notes(),
+            *self.method_notes(),
         ]
         return Table(columns, rows, f"{self.experiment.name}: means over the designs that each method can fit", notes)
 

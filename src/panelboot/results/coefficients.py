@@ -42,6 +42,7 @@ class CoefficientBootstrap(ShownAsTable):
         failed: How many draws could not be fitted, over the p-values and the unrestricted draws together.
         seed: Reproduces the draws. None with every sign pattern.
         notes: What else the reader should know.
+        signs: What shared a random sign, if it was chosen.
     """
 
     bootstrap: str
@@ -55,6 +56,7 @@ class CoefficientBootstrap(ShownAsTable):
     _tails: str
     _t_rows: tuple[tuple[float, float, float], ...]  # each term's t ratio and its critical range
     multipliers: str = "rademacher"
+    signs: str | None = None
 
     @public
     def tidy(self) -> pd.DataFrame:
@@ -84,7 +86,7 @@ class CoefficientBootstrap(ShownAsTable):
             (term, estimate, se, Probability(p), low, high) for term, estimate, se, p, low, high in self._rows
         ]
         intervals = f"{(1 - self.level) * 100:g}% {self._interval_kind} intervals."
-        title = f"Coefficients, {method_in_words(self.bootstrap, self.draws, self.seed, self.multipliers)}"
+        title = f"Coefficients, {method_in_words(self.bootstrap, self.draws, self.seed, self.multipliers, self.signs)}"
         if self._tails != "symmetric":
             columns += ["t", "critical low", "critical high"]
             rows = [(*row, *t_row) for row, t_row in zip(rows, self._t_rows, strict=True)]
@@ -137,7 +139,7 @@ def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> Coeffic
         notes += (f"Up to {lacking:,} draws give a term no variance, which widens its interval.",)
     notes += disagreement([(term, *figures) for term, _, _, *figures in rows], level)
     shown = *run.record(), level, notes, options.interval or interval, tuple(rows), tails, tuple(t_rows)
-    return CoefficientBootstrap(*shown, scheme.multipliers or "rademacher")
+    return CoefficientBootstrap(*shown, scheme.multipliers or "rademacher", scheme.signs)
 
 
 class PValueCurves(NamedTuple):
@@ -163,7 +165,7 @@ def p_value_curves(model: Model, options: CoefficientOptions) -> PValueCurves:
             curves[model.terms[at]] = pd.Series([inversion.p_value(own) for own in values], values)
             progress.advance(1)
     name, count, _, seed = run.record()
-    return PValueCurves(curves, method_in_words(name, count, seed, scheme.multipliers or "rademacher"), cautions)
+    return PValueCurves(curves, method_in_words(name, count, seed, scheme.multipliers, scheme.signs), cautions)
 
 
 def _drawing_scheme(model: Model, options: CoefficientOptions) -> tuple[Scheme, tuple[str, ...]]:

@@ -25,8 +25,7 @@ class Column:
         content: dict[str, Any] = {"nobs": self.fit.nobs}
         if self.bootstrap:
             coefficients = coefficients.join(self.bootstrap.tidy().drop(columns="estimate").add_prefix("bootstrap_"))
-            content |= {key: getattr(self.bootstrap, key) for key in ("bootstrap", "draws", "failed", "seed", "level")}
-            content |= {"multipliers": kind} if (kind := self.bootstrap.multipliers) != "rademacher" else {}
+            content |= _settings(self.bootstrap) | {"level": self.bootstrap.level}
         if len(self.fit.tests):
             content["model_tests"] = self.fit.tests.reset_index().to_dict("records")
         if len(self.fit.summary):
@@ -44,11 +43,18 @@ class Column:
     def records(self) -> list[dict[str, Any]]:
         """A CSV file is one table, so tests and further figures follow the coefficients as further rows."""
         content = self.content(with_units=False)
-        draws = {key: content[key] for key in ("bootstrap", "draws", "failed", "seed", "multipliers") if key in content}
+        draws = _settings(self.bootstrap) if self.bootstrap else {}
         rows = [row | draws for row in content["coefficients"]] + content["tests"]
         rows += content.get("model_tests", [])
         rows += [{"figure": name, "value": value} for name, value in content.get("summary", {}).items()]
         return [{key: value for key, value in row.items() if key != "notes"} for row in rows]
+
+
+def _settings(bootstrap: CoefficientBootstrap) -> dict[str, Any]:
+    """The rarer ones only where they were chosen."""
+    usual = {key: getattr(bootstrap, key) for key in ("bootstrap", "draws", "failed", "seed")}
+    rare = {"multipliers": bootstrap.multipliers, "signs": bootstrap.signs, "tails": bootstrap._tails}
+    return usual | {key: value for key, value in rare.items() if value not in (None, "rademacher", "symmetric")}
 
 
 def from_records(records: Sequence[Mapping[str, object]]) -> Table:

@@ -8,6 +8,7 @@ from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, 
 from panelboot.errors import OptionError
 from panelboot.formula.expressions import formula_sides
 from panelboot.formula.parts import formula_parts
+from panelboot.inference.p_values import ONE_SIDED
 from panelboot.options import choose
 from panelboot.public import public
 from panelboot.results.coefficients import CoefficientBootstrap
@@ -178,6 +179,8 @@ def _notes(columns: Sequence[Column], stars: bool, in_full: bool) -> Iterator[st
 def _legend(column: Column) -> Iterator[str]:
     if column.bootstrap:
         yield f"Standard errors in parentheses and p-values in brackets are from {_method(column.bootstrap)}."
+        if side := ONE_SIDED.get(column.bootstrap._tails):
+            yield f"The coefficients' p-values are one-sided, against values {side} than zero."
     else:
         yield "Asymptotic standard errors are in parentheses."
     if len(column.fit.tests):
@@ -185,6 +188,8 @@ def _legend(column: Column) -> Iterator[str]:
     for test in column.tests:
         source = _method(test) if test.draws else "their asymptotic distribution"
         yield f"Hypotheses have Wald statistics, with p-values in brackets from {source}."
+        if side := ONE_SIDED.get(test.tails):
+            yield f"The test of {test.hypothesis} is one-sided, against a {side} left side."
 
 
 def _remarks(column: Column) -> Iterator[str]:
@@ -200,4 +205,4 @@ def _remarks(column: Column) -> Iterator[str]:
 
 
 def _method(result: CoefficientBootstrap | WaldTest) -> str:
-    return f"the {method_in_words(result.bootstrap, result.draws, result.seed, result.multipliers)}"
+    return f"the {method_in_words(result.bootstrap, result.draws, result.seed, result.multipliers, result.signs)}"

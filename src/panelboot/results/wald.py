@@ -65,6 +65,7 @@ class WaldTest(ShownAsTable):
         draws, failed: How many draws were made, and how many of them could not be fitted.
         seed: Reproduces the draws. None without a bootstrap, or with every sign pattern.
         notes: What else the reader should know.
+        signs: What shared a random sign, if it was chosen.
         t: Unless the `tails` are symmetric, the signed root of the statistic.
         critical_lower, critical_upper: That t is significant at `level` outside them.
     """
@@ -86,6 +87,7 @@ class WaldTest(ShownAsTable):
     t: float | None = None
     critical_lower: float | None = None
     critical_upper: float | None = None
+    signs: str | None = None
 
     def _content(self) -> dict[str, Any]:
         """Without the fields that say nothing of this test."""
@@ -105,9 +107,8 @@ def tests_table(tests: Sequence[WaldTest]) -> Table:
         + (t.t, t.critical_lower, t.critical_upper) * signed
         for t in tests
     ]
-    method = (
-        method_in_words(first.bootstrap, first.draws, first.seed, first.multipliers) if first.draws else "no bootstrap"
-    )
+    drawn = first.bootstrap, first.draws, first.seed, first.multipliers, first.signs
+    method = method_in_words(*drawn) if first.draws else "no bootstrap"
     notes = [*(TAILS_IN_WORDS[t.tails] for t in tests if t.t is not None), *(note for t in tests for note in t.notes)]
     return Table(columns, rows, f"Wald test, {method}", list(dict.fromkeys(notes)))
 
@@ -131,17 +132,20 @@ def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> W
         draws = decision.reference(run.draw(tester.sampler(scheme, tester.null)))
     p_value, [critical] = decision.p_value(statistic, draws), decision.critical_values(statistic, draws, [level])
     figures = *tested, p_value, float(asymptotic), critical, level, *run.record()
-    test = WaldTest(*figures, (*tester.null_notes(), *notes, *run.notes(level)), scheme.multipliers or "rademacher")
+    notes = *tester.null_notes(), *notes, *run.notes(level)
+    test = WaldTest(*figures, notes, scheme.multipliers or "rademacher", signs=scheme.signs)
     if not decision.is_signed:
         return test
     return _signed(test, decision, statistic, *(end.value for end in critical_range(draws, level, *decision)))
 
 
-def method_in_words(scheme: str, draws: int, seed: int | None, multipliers: str = "rademacher") -> str:
+def method_in_words(scheme: str, draws: int, seed: int | None, multipliers: str | None, signs: str | None) -> str:
+    """All that it takes to make the same draws again."""
+    shared = f", signs by {signs}" if signs else ""
     if seed is None:
-        return f"{scheme} bootstrap (all {draws:,} sign patterns)"
-    kind = "" if multipliers == "rademacher" else f" with {multipliers} multipliers"
-    return f"{scheme} bootstrap ({draws:,} draws{kind}, seed {seed})"
+        return f"{scheme} bootstrap (all {draws:,} sign patterns{shared})"
+    kind = "" if multipliers in (None, "rademacher") else f" with {multipliers} multipliers"
+    return f"{scheme} bootstrap ({draws:,} draws{kind}{shared}, seed {seed})"
 
 
 def _signed(test: WaldTest, decision: Decision, t: float, lowest: float, highest: float) -> WaldTest:

@@ -18,8 +18,8 @@ from panelboot.inference.bootstrap.schemes import SCHEMES, Scheme, choose_scheme
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimator, Model
-from panelboot.inference.p_values import Tails
-from panelboot.options import Options, choose
+from panelboot.inference.p_values import ONE_SIDED, Tails
+from panelboot.options import Options, choose, or_else
 
 Label = Annotated[str, pydantic.Field(min_length=1, coerce_numbers_to_str=True)]
 
@@ -65,7 +65,7 @@ class MethodSpec(Named):
     bootstrap: str | None = None
     signs: str | None = None
     multipliers: Multipliers | None = None
-    draws: Literal["all"] | None = None  # Their number is the experiment's.
+    draws: Annotated[Literal["all"] | None, or_else("'all' (their number is a key of the experiment)")] = None
     tails: Tails | None = None
     unit_dummies: bool = False
 
@@ -97,8 +97,9 @@ class Method(NamedTuple):
         return self.estimator.identity, self.unit_dummies
 
     @property
-    def labels(self) -> dict[str, list[str]]:
-        return {"methods": [self.name], "drawing": [self.name] if self.scheme.fits else []}
+    def labels(self) -> dict[str, list[Any]]:
+        one_sided = [(self.name, self.tails)] * (self.tails in ONE_SIDED)
+        return {"methods": [self.name], "drawing": [self.name] * bool(self.scheme.fits), "one_sided": one_sided}
 
     def identity(self, draws: int) -> object:
         return self.model_key, self.scheme.identity, draws if self.scheme.fits and not self.scheme.complete else 0

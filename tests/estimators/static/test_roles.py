@@ -60,6 +60,10 @@ def assert_same(one, other):
         ("| pc ~ water + I(2 * water)", {}, "instruments are collinear"),
         ("| pc ~ pc", {}, "its own instrument"),
         ("| log(emp) ~ pc", {}, "both exogenous and endogenous"),
+        ("| pc ~ water - 1", {}, "cannot remove the intercept"),
+        ("| pc + pc:log(emp) ~ water * log(emp)", {}, r"write a \+ a:b instead"),
+        ("+ i(year, treated, ref=1975)", {}, r"write d:C\(year, base=2003\)"),
+        ("| state[C(region)]", {}, "is categorical"),
         ("+ C(region, base=44)", {}, "no level '44'"),
         ("+ C(state, base=OHIO)", {}, "text in quotes"),
         ("+ C(region, ref=2)", {}, "not allowed"),
@@ -135,6 +139,21 @@ def test_an_event_study_drops_what_the_effects_determine(frame, panel, estimator
     assert fit.notes[0].startswith("17 redundant term(s)") and ": treated, C(year" in fit.notes[0]
     term = "treated:C(year, base=1975)[T.1980]"
     assert fit.test(f"{term} = 0", "none").statistic == pytest.approx(fit.tidy().statistic[term] ** 2)
+
+
+@pytest.mark.parametrize(("estimator", "options"), [("ols", {}), ("fgls", {"errors": "iid"})])
+@pytest.mark.parametrize("term", ["treated:{}", "C(treated):{}", "{}:treated"])
+def test_an_interaction_alone_is_relative_to_its_base_too(frame, panel, estimator, options, term):
+    fit = pb.fit(f"log(gsp) ~ {term.format('C(year, base=1975)')} | state + year", panel, estimator, **options)
+    gaps = np.log(frame.gsp).groupby([frame.year, frame.treated]).mean().unstack().diff(axis=1)[1]
+    assert fit.coef.to_numpy() == pytest.approx((gaps - gaps[1975]).drop(1975).to_numpy())
+
+
+def test_a_lagged_outcome_among_the_effects_is_not_held_fixed_in_silence(panel):
+    fit = pb.fit(f"{OUTPUT} | state[lag(log(gsp))]", panel, "ols")
+    with refused(r"lag\(log\(gsp\)\) lags the outcome"):
+        fit.test("log(emp) = 0", seed=1)
+    assert "held fixed" in fit.test("log(emp) = 0", draws=19, seed=1, fixed_regressors=True).notes[0]
 
 
 def test_unit_trends_may_be_typed_beside_period_effects(panel):

@@ -57,9 +57,14 @@ class Counts:
     def rows(self) -> int:
         return len(self.design.y) if self.counted is None else int(self.counted.sum())
 
+    def counted_groups(self, groups: Groups) -> Indices:
+        """Those that have a row that counts."""
+        if self.counted is None:
+            return np.arange(groups.size)
+        return np.flatnonzero(np.bincount(groups.codes[self.counted]))
+
     def occurring(self, groups: Groups) -> int:
-        """How many of the groups have a row that counts."""
-        return groups.size if self.counted is None else int(np.count_nonzero(np.bincount(groups.codes[self.counted])))
+        return len(self.counted_groups(groups))
 
     def way(self, groups: Groups | None = None) -> Way:
         """By these groups, or else with each row on its own."""

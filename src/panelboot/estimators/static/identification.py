@@ -11,7 +11,7 @@ from scipy import linalg
 from panelboot.errors import EstimationError, listing
 from panelboot.estimators.refusals import collinear
 from panelboot.formula.design import Design
-from panelboot.formula.expressions import function_name
+from panelboot.formula.expressions import base_level, function_name
 from panelboot.stats.rank import rounded_sources, sources
 from panelboot.stats.regression.absorption import Absorber
 from panelboot.stats.regression.factors import Factors, factorise
@@ -60,7 +60,7 @@ def identify(
         raise EstimationError(absorbed(listing(terms)))
 
     factors = factorise(x if kept.all() else x[:, kept])
-    order = np.argsort(kinds[kept], kind="stable")
+    order = np.lexsort((_are_bases(design)[kept], kinds[kept]))
     places = np.flatnonzero(kept)[order]
     triangle, stays = _without_redundant(factors.square[:, order], floors[places], optional[places])
     kept[places[~stays]], places = False, places[stays]
@@ -97,6 +97,13 @@ def _kinds(design: Design) -> Indices:
         elif term in parsed.implied and (term in crossed or np.isin(design.x[:, at], (0, 1)).all()):
             kinds[at] = _INTERACTED
     return kinds
+
+
+def _are_bases(design: Design) -> Mask:
+    """`d:C(year, base=2003)` has a column for every year. If one of them must go, it is the base's."""
+    factors = design.parsed.factors.items() if any("[" in term for term in design.terms) else ()
+    bases = [f"{name}[{base}]" for name, factor in factors if (base := base_level(factor.tree)) is not None]
+    return np.array([any(base in term for base in bases) for term in design.terms])
 
 
 def _without_redundant(square: Floats, floors: Floats, optional: Mask) -> tuple[Floats, Mask]:

@@ -35,7 +35,7 @@ from panelboot.stats.grid import Grid, follows
 from panelboot.stats.leverage import effective_clusters, partial_leverages
 from panelboot.stats.regression.jackknife import ALONE, ClusterJackknife
 from panelboot.stats.regression.least_squares import LeastSquares
-from panelboot.typing import Floats
+from panelboot.typing import Floats, Indices
 
 _ONE_OR_TWO = 2.5  # treated clusters come to fewer than this, in effect
 
@@ -104,6 +104,9 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
             rows = signs == "observation"
             self._sign_groups[signs] = self._each_row() if rows else column_groups(self.design, signs, self.name)
         return self._sign_groups[signs]
+
+    def counted_signs(self, signs: str) -> Indices:
+        return self.covariance.counts.counted_groups(self.sign_groups(signs))
 
     @cached_property
     def _sign_groups(self) -> dict[str, Groups]:

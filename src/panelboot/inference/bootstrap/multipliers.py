@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.inference.bootstrap.sampling import ErrorDraws
-from panelboot.typing import Floats
+from panelboot.typing import Floats, Indices
 
 Multipliers = Literal["rademacher", "webb", "mammen", "normal"]
 
@@ -22,6 +22,8 @@ _VARIATES: dict[str, Callable[[np.random.Generator, tuple[int, ...]], Floats]] =
     "mammen": lambda generator, shape: np.where(generator.random(shape) < _GOLDEN / 5**0.5, 1 - _GOLDEN, _GOLDEN),
     "normal": lambda generator, shape: generator.standard_normal(shape),
 }
+# The chances of the values that each can take.
+_CHANCES = {"rademacher": [1 / 2] * 2, "webb": [1 / 6] * 6, "mammen": [_GOLDEN / 5**0.5, 1 - _GOLDEN / 5**0.5]}
 
 
 class SignDraws(ErrorDraws, Protocol):
@@ -34,6 +36,11 @@ class SignDraws(ErrorDraws, Protocol):
 def sign_bits(generator: np.random.Generator, count: int, signs: int) -> NDArray[np.uint64]:
     """(count, words), with a random bit for each of a draw's signs."""
     return generator.bit_generator.random_raw((count, -(-signs // 64)))
+
+
+def share_of_ties(kind: Multipliers, signs: int) -> float:
+    """How often all of a draw's multipliers are equal. It then repeats the sample's statistic."""
+    return sum(chance**signs for chance in _CHANCES.get(kind, ()))
 
 
 def as_multipliers(noise: NDArray[Any], signs: int) -> Floats:
@@ -53,6 +60,26 @@ class BareSigns(NamedTuple):
 
     def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
         return sign_bits(generator, count, self.signs)
+
+
+class SomeSigns(NamedTuple):
+    """Gives the bits of each draw's one word to the signs at these `places`, and leaves the others positive."""
+
+    flipped: SignDraws
+    places: Indices
+
+    @property
+    def observations(self) -> int:
+        return self.flipped.observations + len(self.places)
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
+        return sign_bits(generator, count, len(self.places))
+
+    def errors(self, noise: NDArray[np.uint64]) -> Any:
+        words = np.zeros((len(noise), -(-self.flipped.signs // 64)), np.uint64)
+        for bit, place in enumerate(self.places.tolist()):
+            words[:, place // 64] |= (noise[:, 0] >> bit & 1) << place % 64
+        return self.flipped.errors(words)
 
 
 class Multiplied(NamedTuple):

@@ -10,7 +10,14 @@ import numpy as np
 from panelboot.errors import OptionError, suggestion
 from panelboot.formula.design import Groups
 from panelboot.inference.bootstrap.error_draws import Picks
-from panelboot.inference.bootstrap.multipliers import MOST_ENUMERATED, Multiplied, Multipliers, SignDraws
+from panelboot.inference.bootstrap.multipliers import (
+    MOST_ENUMERATED,
+    Multiplied,
+    Multipliers,
+    SignDraws,
+    SomeSigns,
+    share_of_ties,
+)
 from panelboot.inference.bootstrap.refitting import refit_plainly
 from panelboot.inference.bootstrap.sampling import ErrorDraws, Sampler
 from panelboot.inference.capabilities import (
@@ -127,20 +134,25 @@ class Wild(Scheme):
         return notes
 
     def cautions(self, model: Model, level: float) -> tuple[str, ...]:
-        """Two of the sign patterns repeat the sample's statistic, so no p-value can be much below their share."""
+        """Some draws repeat the sample's statistic, so no p-value can be much below their share."""
         signs = self._signs(model)
         count = dict(zip(("unit", "period"), model.shape, strict=True)).get(signs, model.nobs)
         if isinstance(model, ClusterScores) and signs not in ("unit", "period", "observation"):
-            count = model.sign_groups(signs).size
-        too_few = 0.5 ** (count - 1) > level
+            count = len(model.counted_signs(signs))
+        too_few = share_of_ties("rademacher", count) > level
         if self.multipliers == "webb" and count < _FEW_FOR_WEBB and isinstance(model, ClusterScores):
             remedy = "" if too_few else " Signs kept closer to it: leave out multipliers, and set draws='all'."
             return (
                 f"With six clusters, Webb's multipliers rejected up to 8% at a level of 5% in simulations.{remedy}",
             )
-        if not too_few or self.multipliers in ("webb", "normal"):
+        if share_of_ties(self.multipliers or "rademacher", count) <= level:
             return ()
-        webb = cast(FlipsSigns, model).takes_multipliers
+        if self.multipliers == "mammen" and not too_few:
+            return (
+                f"With only {count} of Mammen's multipliers a draw, {self._few_patterns} at level {level:g}, since "
+                "they are often all equal. Leave out multipliers.",
+            )
+        webb = cast(FlipsSigns, model).takes_multipliers and self.multipliers != "webb"
         remedy = "multipliers='webb', which tend to reject too often" if webb else "other signs or another scheme"
         problem = f"With only {count} random signs a draw, {self._few_patterns} at level {level:g}."
         return (f"{problem} Use {remedy}, or more data.",)
@@ -149,7 +161,7 @@ class Wild(Scheme):
         if not self.complete:
             return int(asked)
         if isinstance(model, ClusterScores):
-            count = model.sign_groups(self._signs(model)).size
+            count = len(model.counted_signs(self._signs(model)))
         else:
             count = model.flipped(model.error_fit(self.fixed_regressors).errors, self._signs(model)).signs
         if count > MOST_ENUMERATED:
@@ -166,7 +178,7 @@ class Wild(Scheme):
             groups = model.sign_groups(signs)
             errors = errors._replace(residuals=self._flipped_series(errors.contrasts, errors.residuals, groups))
             fast = score_sampler(model, errors, Flips(groups, model.carried(errors.residuals, signs)))
-        return self._with_multipliers(fast or Sampler(model.flipped(errors, signs), fit.refit))
+        return self._with_multipliers(model, fast or Sampler(model.flipped(errors, signs), fit.refit))
 
     def line_sampler(self, model: Model, term: int) -> Sampler | None:
         if not isinstance(model, ClusterScores) or model.regression.instruments is not None:
@@ -179,14 +191,18 @@ class Wild(Scheme):
         groups = model.sign_groups(signs)
         series = self._flipped_series(contrasts, np.array([fit.residuals, added]), groups)
         found = line_sampler(model, contrasts, series, Flips(groups))
-        return found and self._with_multipliers(found)
+        return found and self._with_multipliers(model, found)
 
     def _flipped_series(self, contrasts: Contrasts, residuals: Floats, groups: Groups) -> Floats:
         return residuals
 
-    def _with_multipliers(self, sampler: Sampler) -> Sampler:
+    def _with_multipliers(self, model: Any, sampler: Sampler) -> Sampler:
+        flipped = cast(SignDraws, sampler.draws)
         if self.multipliers and self._multiplies:
-            return sampler._replace(draws=Multiplied(cast(SignDraws, sampler.draws), self.multipliers))
+            return sampler._replace(draws=Multiplied(flipped, self.multipliers))
+        if self.complete and isinstance(model, ClusterScores):
+            places = model.counted_signs(self._signs(model))
+            sampler = sampler._replace(draws=SomeSigns(flipped, places)) if len(places) < flipped.signs else sampler
         return sampler._replace(complete=self.complete)
 
     def _signs(self, model: Any) -> str:

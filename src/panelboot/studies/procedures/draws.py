@@ -51,7 +51,7 @@ class _ModelDraws(_Draws):
         self.identity = "draws", method.name, method.identity(1), subject
         fixed = method.scheme.check(model)
         self.details = {"notes": [*model.design.notes, *model.estimate.notes, *fixed], "held_fixed": fixed}
-        self.details["patterns"] = method.patterns(model)
+        self.details |= {"patterns": method.patterns(model), "one_sided": method.labels["one_sided"]}
 
 
 class HypothesisDraws(_ModelDraws):

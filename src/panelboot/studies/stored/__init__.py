@@ -44,6 +44,7 @@ class CellDetails:
     drawing: Sequence[str] = ()  # the methods that make draws
     draws: int = 0
     patterns: Sequence[Sequence[Any]] = ()  # each a method that takes every pattern of signs instead, and their number
+    one_sided: Sequence[Sequence[str]] = ()  # each a method and its tail
     stopping: Sequence[str] = ()  # the methods whose draws stop early
     estimated: Sequence[Sequence[str]] = ()  # each a term and a method
     left_out: Mapping[str, str] = field(default_factory=dict)  # why, by method

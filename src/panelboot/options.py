@@ -58,6 +58,9 @@ def choose(what: str, name: object, valid: Sequence[str]) -> str:
 
 def choose_entry(what: str, name: object, valid: Sequence[str]) -> str:
     """The same in a registry to which users can add."""
+    if callable(name):
+        called = getattr(name, "__name__", "name")
+        raise OptionError(f"The {what} is a function. Put it under @pb.{what}, and give its name as text: {called!r}.")
     try:
         return choose(what, name, valid)
     except OptionError as error:

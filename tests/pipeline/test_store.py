@@ -1,10 +1,12 @@
 """Partials, resuming and the merge."""
 
+import itertools
 import shutil
 import tracemalloc
 from dataclasses import replace
 
 import h5py
+import numpy as np
 import pytest
 from support import bootstrap_experiment, experiment, steps, tables, write_study
 
@@ -12,7 +14,7 @@ import panelboot as pb
 from panelboot.pipeline.execute.rank import run_shard
 from panelboot.pipeline.execute.signals import Signals
 from panelboot.pipeline.store.merge import merge
-from panelboot.pipeline.store.partials import Block, PartialWriter, read_partial, write_partial
+from panelboot.pipeline.store.partials import Block, PartialWriter, read_partial, to_records, write_partial
 
 
 @pytest.fixture
@@ -141,3 +143,15 @@ def test_memory_does_not_grow_with_replications(tmp_path, monkeypatch):
 
     few, many = peak(50_000), peak(1_000_000)  # the second makes 9 MB of results
     assert all(large < small + 500_000 for small, large in zip(few, many, strict=True))
+
+
+@pytest.mark.parametrize("reasons", list(itertools.permutations([b"", b"rare", b"long " * 40])))
+def test_blocks_whose_reasons_differ_in_length_are_joined_whole(tmp_path, reasons):
+    """A block without failures has no room for their reasons."""
+    arrays = ({"refusal": np.full((50, 1), own), "statistic": np.full((50, 1), at)} for at, own in enumerate(reasons))
+    write_partial(
+        path := tmp_path / "partial.h5", [Block("f", 50 * at, to_records(own), 1, 1) for at, own in enumerate(arrays)]
+    )
+    [block] = read_partial(path)
+    assert block.records["refusal"].ravel().tolist() == np.repeat(reasons, 50).tolist()
+    assert block.records["statistic"].ravel().tolist() == np.repeat([0, 1, 2], 50).tolist()

@@ -50,8 +50,16 @@ def test_an_edit_within_the_function_changes_it(source, old, new):
         ("class Own:\n  @classmethod\n  def g(cls, y): return y + 1\nused = Own.g", "+", "-"),
         ("class Own:\n  def g(self, y): return y + 1\nused = Own().g", "+", "-"),
         (SETTER, "+", "-"),
+        ("class Meta(type):\n  def __call__(cls, y): return y + 1\nclass used(metaclass=Meta): ...", "+", "-"),
+        ("import numba\nused = numba.njit('i8(f8)')(lambda y: y)", "i8", "f8"),
+        ("import numba\nused = numba.njit(locals={'y': numba.int64})(lambda y: y)", "int64", "float64"),
     ],
 )
 def test_an_edit_to_what_it_uses_changes_it(definition, old, new):
     source = definition + "\ndef f(y): return used(y)"
     assert digest(source) == digest(source) != digest(source.replace(old, new))
+
+
+def test_what_numba_has_compiled_so_far_leaves_it_as_it_is():
+    source = "import numba\nused = numba.njit(lambda y: y + 1)\ndef f(y): return used(y)"
+    assert digest(source) == digest(source + "\nf(1.0)")

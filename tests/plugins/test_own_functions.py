@@ -78,6 +78,49 @@ def test_the_wild_bootstrap_gives_the_draws_of_the_shipped_kernel(panel, formula
     assert own[["lower", "upper"]].to_numpy() == pytest.approx(theirs[["lower", "upper"]].to_numpy(), rel=1e-7)
 
 
+@pytest.mark.parametrize("effects", ["", "| firm", "| year", "| firm + year"])
+@pytest.mark.parametrize("random", [False, True])
+def test_wild_draws_are_net_of_all_that_an_estimator_fits_but_does_not_return(panel, effects, random):
+    @pb.estimator
+    def slope(data, rng):
+        keys = (codes for name, codes in (("firm", data.unit), ("year", data.time)) if name in effects)
+        controls = np.column_stack([data.x[:, [0, 2]], *(codes[:, None] == np.unique(codes) for codes in keys)])
+        y, x = (own - controls @ np.linalg.lstsq(controls, own)[0] for own in (data.y, data.x[:, 1]))
+        coef, cov = clustered(data._replace(y=y, x=x[:, None]))
+        return {"value": coef[0] * (1 + 1e-6 * random * rng.normal())}, cov
+
+    fits = pb.fit(INVESTMENT, panel, "slope"), pb.fit(f"{INVESTMENT} {effects}", panel, "ols", cluster="firm")
+    own, theirs = (fit.bootstrap("wild", 99, 2, interval="percentile-t", terms="value").tidy() for fit in fits)
+    figures = ["std_error", "lower", "upper"]
+    assert own[figures].to_numpy() == pytest.approx(theirs[figures].to_numpy(), rel=1e-3 if random else 1e-7)
+
+
+def test_a_labelled_covariance_is_read_by_its_labels(panel):
+    @pb.estimator
+    def labelled(data):
+        coef, cov = clustered(data)
+        return coef, pd.DataFrame(cov, data.terms, data.terms).iloc[::-1, ::-1]
+
+    expected = pb.fit(INVESTMENT, panel, "ols", cluster="firm", small_sample=False).se
+    assert list(pb.fit(INVESTMENT, panel, "labelled").se) == pytest.approx(list(expected))
+
+
+def test_without_a_covariance_there_is_a_percentile_interval_but_no_test(panel):
+    @pb.estimator
+    def bare(data):
+        return clustered(data)[0], np.full((3, 3), np.nan)
+
+    pb.estimator(clustered)
+    fit, whole = pb.fit(INVESTMENT, panel, "bare"), pb.fit(INVESTMENT, panel, "clustered")
+    assert "returned no positive variance for Intercept, value, capital" in str(fit)
+    own, expected = (each.bootstrap("unit", 99, 1, interval="percentile") for each in (fit, whole))
+    assert own.failed == 0 and own.interval.equals(expected.interval) and own.p_value.isna().all()
+    with pytest.raises(pb.PanelbootError, match="cannot be tested. Your estimator bare returned no positive variance"):
+        fit.test("value = 0")
+    with pytest.raises(pb.PanelbootError, match="give its name as text: 'bare'"):
+        pb.fit(INVESTMENT, panel, bare)
+
+
 def test_options_are_typed_by_their_defaults_and_annotations(panel):
     given = []
 
@@ -118,6 +161,7 @@ def test_an_rng_is_seeded_by_the_sample(panel):
         ((np.ones((3, 1)), np.eye(3)), r"coefficients of shape \(3, 1\)"),
         ((np.ones(3), np.ones(3)), r"covariance of shape \(3,\) for 3 coefficients.*np.diag"),
         ((np.ones(3, complex), np.eye(3)), "type complex128 as coefficients. Return real numbers"),
+        ((np.ones(3), np.tri(3)), "not symmetric, with 0 and 1 in its corners"),
         (([1, [2, 3], 4], np.eye(3)), "a list of 3 item"),
     ],
 )

@@ -37,6 +37,7 @@ def ridge(data):
     coef = np.linalg.lstsq(data.x, data.y)[0]
     return coef + twice(SHIFT) + helpers.MORE, np.eye(2)
 """
+ONCE = "ONCE = (n for n in [0])\ndef first(): return ONCE\n@pb.estimator\ndef ridge(data, penalty=0.0):\n    first()"
 HELPERS = "MORE = 0\ndef twice(value):\n    return 2 * value\n"
 
 
@@ -222,6 +223,8 @@ def test_an_exception_is_a_failed_replication_with_its_number_and_traceback(tmp_
         ("return coef,", "return coeff,", "(?s)raised NameError.*line 13, in ridge"),
         ("    bread = ", "    import helpers\n    bread = ", "Move the import to the top"),
         ("penalty=0.0", "penalty=0.0, numbers=(n for n in [1])", "cannot be copied to other processes"),
+        ("@pb.estimator\ndef ridge(data, penalty=0.0):", ONCE, "refers to ONCE, which cannot be copied"),
+        ("+ penalty", "+ globals().get('MORE', 0)", r"calls globals\(\) in ridge"),
         ('(formula="y ~ x")', "", "formula is missing"),
     ],
 )
@@ -232,6 +235,33 @@ def test_the_pilot_refuses(tmp_path, kind, old, new, message):
     with pytest.raises(pb.PanelbootError, match=message):
         pb.run(own_study(tmp_path, kind=kind, methods=METHODS[::-1]), tmp_path / "out", code=code)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "old, new, keys",
+    [
+        ("rng.normal", "(np.random if slope else rng).normal", {"grid": {"units": 5, "periods": 8, "slope": [0, 1]}}),
+        (
+            "return coef,",
+            "return coef + (len(data.y) > 40) * np.random.normal(),",
+            {"grid": {"units": [5, 6], "periods": 8}},
+        ),
+    ],
+)
+def test_a_function_must_repeat_in_every_cell(tmp_path, old, new, keys):
+    with pytest.raises(pb.PanelbootError, match="gave different results in two calls"):
+        load_study_with(own_study(tmp_path, **keys), write_code(tmp_path, (SHOCKS + RIDGE).replace(old, new)))
+
+
+def test_masked_cells_are_missing_and_a_tables_own_values_choose_a_cell(tmp_path):
+    masked = SHOCKS.replace('"x": x}', '"x": np.ma.masked_equal(np.where(x > 1, -999, x), -999)}')
+    steps.run(own_study(tmp_path), tmp_path / "out", code=(code := write_code(tmp_path, masked, RIDGE)))
+    results = pb.load(tmp_path / "out")
+    rows = results.replications("bias", units=results.tables["bias"].units[0])
+    frame = results.sample("bias", rows.replication[0], units=rows.units[0], code=code).frame
+    complete = frame.dropna()
+    assert len(complete) < 40 and -5 < complete.x.min() < complete.x.max() <= 1
+    assert rows.estimate[0] == pytest.approx(np.polyfit(complete.x, complete.y, 1)[0])
 
 
 def test_a_study_file_cannot_name_code_and_a_files_functions_do_not_outlast_its_run(tmp_path):

@@ -60,6 +60,13 @@ def test_the_cap_holds_and_is_reported(tmp_path):
     assert "1 cell(s) have not reached it" in " ".join(repr(pb.load(tmp_path / "out")).split())
 
 
+def test_a_precision_that_nothing_measures_is_not_taken_as_reached(tmp_path):
+    steps.run(precise(tmp_path, precision={"mean_draws": 1}, replications=250), tmp_path / "out")
+    results = pb.load(tmp_path / "out")
+    assert all(set(table.replications) == {250} for table in results.tables.values())
+    assert "precision names mean_draws, which none of these methods has" in repr(results)
+
+
 def test_precision_for_named_measures_of_an_estimation(tmp_path):
     keys = {
         "dgp": "static",

@@ -142,3 +142,11 @@ def test_refusals(tmp_path, keys, message):
     usual = {"kind": "rejection", "dgp": "static", "tests": {"a": "x = 1"}, "methods": METHODS[1:]}
     with pytest.raises(pb.PanelbootError, match=message):
         load_study(write_study(tmp_path, simulated(**usual | keys)))
+
+
+def test_cells_of_one_size_share_their_fixed_regressor_but_not_their_errors(tmp_path):
+    """Size-adjusted power takes its critical value from another cell."""
+    grid = {"units": 5, "periods": 8, "slope": [0, 1e-9]}
+    keys = simulated(dgp={"name": "static", "missing": 0.2}, grid=grid, methods=METHODS[1:])
+    null, other = (cell.process.sample(0).design for cell in load_study(write_study(tmp_path, keys)).cells)
+    assert np.array_equal(null.x, other.x) and np.abs(null.y - other.y).max() > 1

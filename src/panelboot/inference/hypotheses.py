@@ -57,7 +57,10 @@ class WaldTester:
     def observed(self) -> Statistics:
         """The statistic of the observed data."""
         observed = self.statistics(self.model.design.y[None])
-        _require(int(observed.status[0]), f"{self.restriction.text!r} cannot be tested")
+        problem = f"{self.restriction.text!r} cannot be tested"
+        if observed.status[0] != OK and self.model.is_own_code and (reasons := self.model.caution()):
+            raise EstimationError(f"{problem}. {' '.join(reasons)} Return finite coefficients and their covariance.")
+        _require(int(observed.status[0]), problem)
         return observed
 
     @cached_property

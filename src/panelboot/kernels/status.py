@@ -11,7 +11,7 @@ COLLINEAR_UNIT = 10
 
 CAUSES = {
     SINGULAR_SIGMA: "the estimated Sigma is singular",
-    NOT_FINITE: "the transformed regressors are collinear, or the statistic is not finite",
+    NOT_FINITE: "the transformed regressors are collinear, or an estimate or statistic is not finite",
     NOT_CONVERGED: "the iterations did not converge",
     NO_VARIANCE: "an estimated variance is not positive",
     REFUSED: "the method refused the sample",

@@ -22,8 +22,10 @@ class Data(NamedTuple):
     time: Indices
 
 
-def call_on(design: Design, options: UserOptions, function: Callable[..., Any]) -> Any:
-    data = Data(design.y.copy(), design.x.copy(), design.terms, design.unit_codes.copy(), design.period_codes.copy())
+def call_on(design: Design, options: UserOptions, function: Callable[..., Any], y: Floats | None = None) -> Any:
+    """Another outcome `y` gets the same random numbers as the design's own."""
+    y = design.y if y is None else y
+    data = Data(y.copy(), design.x.copy(), design.terms, design.unit_codes.copy(), design.period_codes.copy())
     if not options.user.takes_rng:
         return function(data, **vars(options))
     # Seeded by the sample, so that a fit repeats wherever it is made. Its last bits vary between processors.

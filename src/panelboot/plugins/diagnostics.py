@@ -26,7 +26,7 @@ def diagnostic_entry(user: UserFunction) -> Diagnostic:
 
 
 def _find(design: Design, options: UserOptions) -> Finding:
-    statistic, p_value = options.user.call(partial(call_on, design, options), partial(_read, options.user))
+    statistic, p_value = options.user.call(options, partial(call_on, design, options), partial(_read, options.user))
     return Finding(statistic, "its own", p_value, cost=_COST)
 
 

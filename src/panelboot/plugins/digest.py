@@ -16,6 +16,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from panelboot.errors import OptionError
 from panelboot.plugins.function import UserFunction
@@ -32,6 +33,7 @@ class Walk:
     def __init__(self, user: UserFunction) -> None:
         self.modules: set[ModuleType] = set()
         self.code: dict[str, set[CodeType]] = defaultdict(set)  # by file
+        self.globals: dict[str, object] = {}  # all that is read, a function's own before those of what it calls
         self._user, self._package = user, (getattr(user.function, "__module__", None) or "").partition(".")[0]
         self._met: dict[int, tuple[object, str]] = {}
 
@@ -56,7 +58,8 @@ class Walk:
         if isinstance(value, type):
             if not self._owns(value.__module__):
                 return [value.__module__, value.__qualname__]
-            return [value.__bases__, {name: own for name, own in vars(value).items() if name not in _NO_BEHAVIOUR}]
+            members = {name: own for name, own in vars(value).items() if name not in _NO_BEHAVIOUR}
+            return [type(value), value.__bases__, members]
         if type(value) in (tuple, list):
             return [type(value).__name__, *value]
         if isinstance(value, set | frozenset):  # whose order differs from process to process
@@ -84,6 +87,12 @@ class Walk:
             s.argval: names[s.argval] for s in steps if s.opname in ("LOAD_GLOBAL", "LOAD_NAME") and s.argval in names
         }
         read.pop("__name__", None)
+        self.globals |= read
+        if any(s.opname == "LOAD_GLOBAL" and s.argval == "globals" for s in steps):
+            raise OptionError(
+                f"Your {self._user} calls globals() in {function.__name__}, which hides the variables that must be "
+                "frozen with the study. Use them by name, or keep them in a dict."
+            )
         return [function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), read, *cells]
 
     def _state(self, value: Any) -> object:
@@ -91,8 +100,9 @@ class Walk:
             return value.func
         if isinstance(value, CACHED):
             return value.__wrapped__
-        if isinstance(inner := getattr(value, "py_func", None), FunctionType):  # numba's copy holds a random name
-            return inner, getattr(value, "targetoptions", None)
+        if isinstance(value, Dispatcher):  # numba's copy holds a random name, and whatever it has compiled so far.
+            declared = () if vars(value)["_can_compile"] else value.nopython_signatures
+            return value.py_func, value.targetoptions, repr(value.locals), repr(declared)
         try:  # These are the ways in which it will be copied.
             reduce = cloudpickle.Pickler.dispatch_table.get(type(value))
             reduced = reduce(value) if reduce else value.__reduce_ex__(4)

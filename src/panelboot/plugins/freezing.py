@@ -8,7 +8,7 @@ import marshal
 import sys
 from dataclasses import replace
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -34,7 +34,7 @@ def freeze(user: UserFunction) -> UserFunction:
         file: f"<{hashlib.sha256(text.encode()).hexdigest()[:8]}>/{Path(file).name}" for file, text in texts.items()
     }
     sources = {names[file]: text for file, text in texts.items()}
-    return replace(user, pickled=_by_value(user, walk.modules, names), digest=digest[:24], sources=sources)
+    return replace(user, pickled=_by_value(user, walk, names), digest=digest[:24], sources=sources)
 
 
 def _has_changed(file: str, text: str, loaded: set[CodeType]) -> bool:
@@ -47,21 +47,28 @@ def _has_changed(file: str, text: str, loaded: set[CodeType]) -> bool:
         return True
 
 
-def _by_value(user: UserFunction, modules: set[ModuleType], file_names: dict[str, str]) -> bytes:
-    pickler = _Pickler(out := io.BytesIO())
-    pickler.file_names = file_names
+def _by_value(user: UserFunction, walk: Walk, file_names: dict[str, str]) -> bytes:
     with contextlib.ExitStack() as registered:
-        for module in modules:
+        for module in walk.modules:
             if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
-        try:
-            pickler.dump(user.function)
-        except Exception as error:
-            raise OptionError(
-                f"Your {user} refers to something that cannot be copied to other processes ({error}). "
-                "Make that inside the function."
-            ) from None
+        if isinstance(copy := _copied(user.function, file_names), bytes):
+            return copy
+        failing = (name for name, own in reversed(walk.globals.items()) if not isinstance(_copied(own, {}), bytes))
+        raise OptionError(
+            f"Your {user} refers to {next(failing, 'something')}, which cannot be copied to other processes ({copy}). "
+            "Make it inside the function, or move it to a package that you install."
+        )
+
+
+def _copied(value: object, file_names: dict[str, str]) -> bytes | Exception:
+    pickler = _Pickler(out := io.BytesIO())
+    pickler.file_names = file_names
+    try:
+        pickler.dump(value)
+    except Exception as error:
+        return error
     return out.getvalue()
 
 

@@ -45,7 +45,7 @@ class UserFunction:
     Attributes:
         digest: Of what a frozen function computes with.
         sources: The text of its files when it was frozen, for tracebacks.
-        is_on_trial: Whether its next call is made twice, to see that it repeats.
+        tried: In a study's pilot, the options with which it has been seen to repeat, by their id.
     """
 
     name: str
@@ -54,7 +54,7 @@ class UserFunction:
     pickled: bytes = b""
     digest: str = ""
     sources: Mapping[str, str] = field(default_factory=dict)
-    is_on_trial: bool = False
+    tried: dict[int, Options] | None = None
 
     @staticmethod
     def of(function: Callable[..., Any], role: Role, formula: str = "") -> "UserFunction":
@@ -100,7 +100,7 @@ class UserFunction:
             setattr(made, name, value)
         return made
 
-    def call(self, run: Callable[[Callable[..., Any]], Any], read: Callable[[Any], Read]) -> Read:
+    def call(self, options: Options, run: Callable[[Callable[..., Any]], Any], read: Callable[[Any], Read]) -> Read:
         """`run` calls the function with fresh arguments, and `read` checks and converts what it returns."""
         try:
             with _ONE_AT_A_TIME:
@@ -110,9 +110,9 @@ class UserFunction:
         except (Exception, SystemExit) as error:
             raise failure(f"Your {self}", error) from error
         result = read(returned)
-        if self.is_on_trial:
-            self.is_on_trial = False
-            first, second = _numbers(result), _numbers(self.call(run, read))
+        if self.tried is not None and id(options) not in self.tried:  # Each cell has options of its own.
+            self.tried[id(options)] = options
+            first, second = _numbers(result), _numbers(self.call(options, run, read))
             if first.shape != second.shape or not np.allclose(first, second, 1e-9, 1e-12, equal_nan=True):
                 raise self.wrong(
                     "gave different results in two calls with the same arguments, so no study of it could be repeated",
@@ -124,12 +124,12 @@ class UserFunction:
         return WrongReturn(f"Your {self} {what}. {remedy}")
 
     def array(self, value: object, what: str) -> Floats:
-        """A copy, since the function may write to its own array again."""
+        """A copy, since the function may write to its own array again. What is masked is missing."""
         if type(value) is np.ndarray and value.dtype is _FLOAT:
             return value.copy()
         try:
             if (array := np.asarray(value)).dtype.kind in "fiub":
-                return array.astype(float)
+                return np.where(np.ma.getmask(typing.cast(Any, value)), np.nan, array.astype(float))
         except ValueError:
             pass
         raise self.wrong(f"returned {described(value)} as {what}", "Return real numbers.")
@@ -138,7 +138,7 @@ class UserFunction:
         return f"{self.role} {self.name}"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {own.name: getattr(self, own.name) for own in fields(self)} | {"is_on_trial": False}
+        return {own.name: getattr(self, own.name) for own in fields(self)} | {"tried": None}
 
 
 class UserOptions(Options):

@@ -48,7 +48,7 @@ class FrozenCode(NamedTuple):
         """The pilot then tries the very copies that ranks will get."""
         with temporary_entries():
             for user in self.functions:
-                register(replace(user, is_on_trial=True))
+                register(replace(user, tried={}))
             yield
 
     def study(self, outline: Outline) -> Study:

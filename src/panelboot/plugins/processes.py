@@ -35,7 +35,7 @@ class _UserProcess(Generated):
 
         for _ in replications:
             try:
-                draws.append(user.call(run, self._read))
+                draws.append(user.call(self.dgp, run, self._read))
             except CodeError as error:
                 draws.append(error)
         return draws

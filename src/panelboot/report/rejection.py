@@ -103,7 +103,7 @@ class RejectionSection(Section):
             caption = f"How often a false hypothesis is rejected. {bars}{marks} {caution}"
             yield caption.strip(), self._rates_figure(self.powers)
         # A true hypothesis has the adjusted rate by construction, which anchors its curve.
-        anchors = self.sizes[self.sizes["method"].isin(self.adjusted["method"])]
+        anchors = self.sizes.merge(self.adjusted[["test", "method"]].drop_duplicates())
         anchors = anchors.assign(measure="size_adjusted_rate", value=self.level, mc_se=0.0)
         rows = pd.concat([self.rates, self.adjusted, anchors])
         if "alternative" in self.keys and len(self.powers):
@@ -143,9 +143,10 @@ class RejectionSection(Section):
         names = self.row_names(rates, [key for key in self.keys if key != "alternative"])
         cells = {name: at for at, name in enumerate(names.unique())}
         figure = plots.new_figure(height=1.2 + 0.22 * len(cells))
-        panels = figure.subplots(1, len(self.methods), sharey=True, squeeze=False)[0]
-        for index, (method, axes) in enumerate(zip(self.methods, panels, strict=True)):
-            own, style = rates[rates["method"] == method], plots.series_style(index)
+        methods = [method for method in self.methods if (rates["method"] == method).any()]
+        panels = figure.subplots(1, len(methods), sharey=True, squeeze=False)[0]
+        for method, axes in zip(methods, panels, strict=True):
+            own, style = rates[rates["method"] == method], plots.series_style(self.methods.index(method))
             places = names[own.index].map(cells)
             if rates is self.sizes:
                 axes.axvspan(*self._noise_around_level(), **plots.BAND)

@@ -125,6 +125,8 @@ class Section:
             notes.append(
                 f"Replications were added until a Monte Carlo error of {asked}. {missed * bool(short)}".strip()
             )
+        if absent := listing(name for name in precision if name not in set(self.tidy["measure"])):
+            notes.append(f"precision names {absent}, which none of these methods has. Name another measure.")
         if stopping := listing(dict.fromkeys(name for cell in experiment.cells for name in cell.details.stopping)):
             notes.append(
                 f"The draws of {stopping} stopped once a test could no longer reject, which changes no decision."

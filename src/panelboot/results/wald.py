@@ -139,7 +139,9 @@ def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> W
     return _signed(test, decision, statistic, *(end.value for end in critical_range(draws, level, *decision)))
 
 
-def method_in_words(scheme: str, draws: int, seed: int | None, multipliers: str | None, signs: str | None) -> str:
+def method_in_words(
+    scheme: str, draws: int, seed: int | None, multipliers: str | None = None, signs: str | None = None
+) -> str:
     """All that it takes to make the same draws again."""
     shared = f", signs by {signs}" if signs else ""
     if seed is None:

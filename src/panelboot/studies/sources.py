@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
 import pydantic
 
 from panelboot import limits
@@ -126,10 +127,11 @@ def dgp_points(
             if (seed := derive_seed(*key, periods, units, chosen.model_dump(exclude_defaults=True))) in seeds:
                 raise OptionError("The grid has this cell twice. Remove one.")
             seeds.add(seed)
-            parameters = chosen.model_dump(mode="json")
+            parameters, size_seed = chosen.model_dump(mode="json"), derive_seed(*key, periods, units, {})
             process = replace(
                 chosen.process(formula, units, periods),
-                seed=derive_seed(*key, periods, units, {}) if common_numbers else seed,
+                seed=size_seed if common_numbers else seed,
+                size_seed=size_seed,
                 identity=(dgp.name, chosen.revision, parameters, formula),
             )
             values = {"periods": periods, "units": units} | {name: table_value(parameters[name]) for name in axes}
@@ -139,11 +141,10 @@ def dgp_points(
 
 def table_value(parameter: object) -> object:
     """A parameter as it stands in a column of a table, where an empty cell would be a missing one."""
-    return (
-        parameter
-        if isinstance(parameter, int | float | str) and parameter != ""
-        else json.dumps(parameter).replace("null", "none")
-    )
+    parameter = parameter.tolist() if isinstance(parameter, np.generic | np.ndarray) else parameter
+    if isinstance(parameter, int | float | str) and parameter != "":
+        return parameter
+    return json.dumps(parameter, default=str).replace("null", "none")
 
 
 @contextmanager

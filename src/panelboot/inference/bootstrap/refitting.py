@@ -44,15 +44,15 @@ def refit_plainly(model: Model, picks: Integers, count: int) -> Refits:
 
 
 def refit_each(model: Model, samples: Iterable[Design], count: int) -> Refits:
-    """A sample that the estimator refuses is a failed draw."""
-    size = len(model.terms)
+    """A sample that the estimator refuses is a failed draw. One without any covariance still has draws of its terms."""
+    size, has_covariance = len(model.terms), not np.isnan(model.estimate.covariance).all()
     refits = Refits(np.zeros((count, size)), np.zeros((count, size, size)), np.full(count, REFUSED, np.int8))
     for draw, sample in enumerate(samples):
         try:
             again = type(model)(sample, model.options)
             if again.terms == model.terms:
                 refits.deviations[draw] = again.estimate.coefficients - model.estimate.coefficients
-                refits.covariances[draw], refits.status[draw] = again.estimate.covariance, OK
+                refits.covariances[draw], refits.status[draw] = again.estimate.covariance if has_covariance else 0, OK
         except SAMPLE_ERRORS as error:
             refits.status[draw] = RAISED if isinstance(error, CodeError) else REFUSED
     return refits

@@ -103,8 +103,9 @@ def _joined(blocks: Iterable[Block]) -> Iterator[Block]:
         else:
             runs.append([block])
     for run in runs:
-        records, seconds = np.concatenate([b.records for b in run]), sum(b.seconds for b in run)
-        yield Block(run[0].fingerprint, run[0].start, records, seconds, run[0].stream_version)
+        # Field by field: numpy writes out of bounds when it joins records whose arrays of text differ in width.
+        fields = {name: np.concatenate([b.records[name] for b in run]) for name in run[0].records.dtype.names or ()}
+        yield replace(run[0], records=to_records(fields), seconds=sum(b.seconds for b in run))
 
 
 class PartialWriter:

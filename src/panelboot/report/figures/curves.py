@@ -61,6 +61,8 @@ class Grid:
                     for index, own in self._by_method(rows.assign(place=rows[axis].map(places)), measure):
                         errors, style = 2 * own["mc_se"], plots.series_style(index)
                         axes.errorbar(own["place"], own["value"], errors, linewidth=1, **style)
+                    if not axes.has_data():
+                        axes.text(0.5, 0.5, "not measured", ha="center", color="#777777", transform=axes.transAxes)
                     self._frame(axes, measure, labelled=axes is panels[0])
             for (title, _), top, foot in zip(shown, grid[0], grid[-1], strict=True):
                 top.set_title(plots.wrapped(title, 28), fontsize=9)
@@ -103,6 +105,7 @@ class Grid:
         rows, ideal = self.rows[alike & np.isfinite(self.rows["value"])], self.ideals[measure]
         reach = 2 * rows["mc_se"].fillna(0)
         ends = [(rows["value"] - reach).min(), (rows["value"] + reach).max(), *([] if ideal is None else [ideal])]
+        ends = np.clip(ends, 0, 1).tolist() if measure.endswith(("_rate", "coverage")) else ends
         if len(rows) and (margin := 0.05 * (max(ends) - min(ends))) > 0:
             axes.set_ylim(min(ends) - margin, max(ends) + margin)
         if ideal is not None:

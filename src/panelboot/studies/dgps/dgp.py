@@ -46,12 +46,17 @@ class Dgp(Options):
 
 @dataclass(frozen=True, eq=False)
 class Generated(Process):
-    """A dgp at one size. Every sample is a new panel, regressors and all."""
+    """A dgp at one size. Every sample is a new panel, regressors and all.
+
+    Attributes:
+        size_seed: Shared by an experiment's cells of this size, for what must not differ between them by chance.
+    """
 
     dgp: Dgp
     formula: str
     units: int
     periods: int
+    size_seed: int = 0
 
     def sample(self, replication: int) -> Sample:
         [sample] = self.samples(range(replication, replication + 1))

@@ -32,6 +32,7 @@ class Static(Dgp):
     """y = intercept + slope x + effects + error. The regressor has variance one, and so has the average error."""
 
     formula: ClassVar[str] = "y ~ x"
+    revision: ClassVar[int] = 2
 
     slope: float = 1.0
     intercept: float = 1.0
@@ -135,7 +136,8 @@ class _FixedRegressor(Generated):
 
     @cached_property
     def _layout(self) -> _Layout:
-        return self.dgp.layout(Stream(self.seed, "regressors").generator(), self.units, self.periods)
+        """Another regressor in each cell would pass for an effect of the parameters, and spoil size-adjusted power."""
+        return self.dgp.layout(Stream(self.size_seed, "regressors").generator(), self.units, self.periods)
 
 
 def _mixed(first: Floats, second: Floats, share: float) -> Floats:

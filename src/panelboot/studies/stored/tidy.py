@@ -44,13 +44,16 @@ def replications_wanted(experiment: StoredExperiment, cell: StoredCell) -> int:
 
 
 def shortfall(experiment: StoredExperiment, cell: StoredCell) -> float:
-    """The largest of the cell's Monte Carlo errors, each over the precision that was asked of it."""
-    details, ratios = experiment.details, [0.0]
+    """The largest of the cell's Monte Carlo errors, each over the precision that was asked of it.
+
+    A cell that has none of those measures never reaches its precision, and so gets all the replications allowed.
+    """
+    details, ratios = experiment.details, []
     for level in details.levels or [details.level]:
         for own in KINDS[experiment.kind].measures(cell, replace(details, level=level)):
             if own.measure in details.precision:
                 ratios.append(_cautious_error(own) / details.precision[own.measure])
-    return max(ratios)
+    return max(ratios, default=math.inf)
 
 
 def _cautious_error(measure: Measure) -> float:

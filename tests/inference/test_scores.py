@@ -18,6 +18,7 @@ from panelboot.inference.hypotheses import WaldTester, unrestricted_sampler
 from panelboot.inference.scores import samplers
 from panelboot.inference.scores.line import NullLine
 from panelboot.inference.scores.maps import ScoreMaps
+from panelboot.kernels.scores.sign_tables import SignTables
 from panelboot.simulation.streams import BLOCK, Stream
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelboot.PanelbootWarning")
@@ -159,6 +160,45 @@ def test_one_set_of_draws_serves_every_null_value(seed, form):
         tester = term_tester(model, at, case.fit.coef.iloc[at] - t * case.fit.se.iloc[at])
         expected = run_draws(tester.sampler(scheme, tester.null), stream, 0, 40)
         assert_allclose(line.at(t).t_ratios(), expected.t_ratios(), rtol=1e-7, atol=1e-9)
+
+
+def one_way(clusters, formula="y ~ a + b + c | year", **options):
+    generator = np.random.default_rng(clusters)
+    unit, year = np.indices((clusters, 4)).reshape(2, -1)
+    frame = pd.DataFrame(generator.normal(size=(len(unit), 4)), columns=list("yabc")).assign(unit=unit, year=year)
+    frame = frame.assign(w=generator.lognormal(size=len(unit)), far=np.where(unit == 0, 1e7, 1) * frame.a)
+    return pb.fit(formula, pb.read_panel(frame, "unit", "year"), "ols", **{"cluster": "unit"} | options)._model
+
+
+@pytest.mark.parametrize("clusters", [40, 64, 65, 203])
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ 0 + a", {}),
+        ("y ~ a + b + c | year", {"weights": "w"}),
+        ("y ~ a + b | unit", {"cov": "jackknife"}),
+        ("y ~ a + b", {"cov": "robust", "cluster": None}),
+        ("y ~ 0 + far + b", {}),  # One cluster carries the term, and so the expanded variance cancels.
+    ],
+)
+@pytest.mark.parametrize("form", ["low-rank"], indirect=True)
+def test_tables_of_sums_give_what_the_scores_do(clusters, formula, options, form, monkeypatch):
+    """The other tests hold the scores against refitting, on fewer clusters than tables are made for."""
+    model, scheme, stream = one_way(clusters, formula, **options), SCHEMES["wild"](), Stream(1, "wild")
+    term, made, tables_of = int("Intercept" in model.terms), [], SignTables.of
+
+    def drawn(start=0):
+        tester = term_tester(model, term, 0.3)
+        both = tester.sampler(scheme, tester.null), scheme.line_sampler(model, term)
+        return [own for sampler in both for own in run_draws(sampler, stream, start, 70)[1:3]]
+
+    monkeypatch.setattr(SignTables, "of", lambda scores: made.append(tables_of(scores)) or made[-1])
+    found, later = drawn(), drawn(33)
+    assert len(made) == 4 and all(made)
+    monkeypatch.setattr(SignTables, "of", lambda scores: None)
+    for own, part, expected in zip(found, later, drawn(), strict=True):
+        assert_allclose(own, expected, rtol=1e-9, atol=1e-12 * np.abs(expected).max())
+        assert_array_equal(own[33:], part)
 
 
 @in_each_form(range(400, 412))

@@ -164,6 +164,8 @@ def run_awkward_shapes():
         fit = pb.fit(f"{WIDE} | time", small_panel(*shape), "ols", cluster=cluster)
         fit.test("a = b = 0", draws=19, seed=1, multipliers="normal")
         fit.bootstrap(draws=19, seed=1, tails="equal", signs="observation")
+    for formula in "y ~ 0 + a", WIDE:  # enough clusters for tables of sums
+        pb.fit(formula, small_panel(67, 3), "ols", cluster="unit").bootstrap(draws=19, seed=1)
     pb.fit("y ~ a", small_panel(*GAPS), "pcse").test("a = 0", draws=19, seed=1, multipliers="webb")
     known_biases(np.arange(12.0).reshape(3, 4) ** 2, np.arange(9.0).reshape(3, 1, 3), 0.5, 1.0)
     parks._CACHE_BYTES = 0  # Every panel now counts as too large for the full width.
@@ -197,7 +199,7 @@ def entry_points():
             ".".join([kernels.__name__, *source.relative_to(folder).with_suffix("").parts]),
             source.read_text(),
         )
-        yield from (f"{module}.{name}" for name in re.findall(r"@kernel\ndef (\w+)", text))
+        yield from (f"{module}.{name}" for name in re.findall(r"@\w*kernel\ndef (\w+)", text))
         if jit.NARROW < WIDTH:
             yield from (f"{module}.{name}_narrow" for name in re.findall(r"= narrowed\((\w+)\)", text))
 

@@ -1,5 +1,6 @@
 """Samplers that draw from scores. Where there is none, the model refits its own rows."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,8 +16,11 @@ from panelboot.inference.scores.instruments import TwoStages
 from panelboot.inference.scores.maps import ScoreMaps, refit_cost
 from panelboot.inference.scores.rows import ScoreRows
 from panelboot.kernels.scores.draws import ScoreMap, draw_moments, joint_statistics
+from panelboot.kernels.scores.sign_tables import SignTables
 from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK
 from panelboot.typing import Floats
+
+_Moments = Callable[[NDArray[Any]], tuple[Floats, Floats]]  # from noise to estimates and their packed covariance
 
 _SETTING_UP = 1e4  # what a map adds to the cost of each of a few hundred draws
 
@@ -28,8 +32,10 @@ def score_sampler(model: ClusterScores, fitted: Fitted, flips: Flips) -> Sampler
     maps = _maps(model, contrasts, flips) if budget > 0 else None
     if maps is None or (scores := maps.of(fitted.residuals[None], contrasts.imposed, budget, flips.carried)) is None:
         return None
-    statistics = _tested if contrasts.imposed else _each_alone
-    return _sampler(scores, partial(statistics, scores, maps.rows.scales(1, contrasts.imposed)))
+    scales = maps.rows.scales(1, contrasts.imposed)
+    if contrasts.imposed:
+        return _sampler(scores, partial(_tested, _joint_moments(scores), scales))
+    return _sampler(scores, partial(_each_alone, scores, scales))
 
 
 def line_sampler(model: ClusterScores, contrasts: Contrasts, series: Floats, flips: Flips) -> Sampler | None:
@@ -41,15 +47,18 @@ def line_sampler(model: ClusterScores, contrasts: Contrasts, series: Floats, fli
         return None
     rows, by_rows = maps.rows, refit_cost(*series.T.shape)
     scores = maps.of(series, True, by_rows)
+    moments = _joint_moments(scores) if scores else partial(_row_moments, rows, series, flips)
 
     def refit(noise: NDArray[Any], count: int) -> Statistics:
-        # The classical scales of this contrast are 1.
-        estimates, covariance = (
-            draw_moments(scores, noise, True) if scores else _row_moments(rows, series, flips, noise)
-        )
+        estimates, covariance = moments(noise)  # The classical scales of this contrast are 1.
         return Statistics(estimates[0], estimates.T, covariance.T, np.zeros(count, np.int8))
 
     return _sampler(scores, refit) if scores else Sampler(BareSigns(rows.signs.size, series.size), refit, cost=by_rows)
+
+
+def _joint_moments(scores: ScoreMap) -> _Moments:
+    tables = SignTables.of(scores)
+    return tables.moments if tables else partial(draw_moments, scores, joint=True)
 
 
 def _row_moments(rows: ScoreRows, series: Floats, flips: Flips, noise: NDArray[Any]) -> tuple[Floats, Floats]:
@@ -103,13 +112,13 @@ def _instrumented(model: ClusterScores, fitted: Fitted, flips: Flips) -> Sampler
 
 
 def _sampler(scores: ScoreMap, refit: Any, numbers: int = 0) -> Sampler:
-    """The kernel's working memory does not grow with the batch, so only a draw's bits and results count."""
-    draws = BareSigns(scores.signs, scores.signs // 64 + 2 * len(scores.offsets) + numbers // 4)
+    """Only a draw's results count as its memory. Its bits are made for a whole block of draws in any case."""
+    draws = BareSigns(scores.signs, len(scores.sums) + 4 * len(scores.offsets) + numbers // 4)
     return Sampler(draws, refit, cost=scores.sums.size + scores.pulls.size + scores.own.size + 1000 * numbers)
 
 
-def _tested(scores: ScoreMap, scales: Floats | float, noise: NDArray[Any], count: int) -> Statistics:
-    estimates, covariance = draw_moments(scores, noise, joint=True)
+def _tested(moments: _Moments, scales: Floats | float, noise: NDArray[Any], count: int) -> Statistics:
+    estimates, covariance = moments(noise)
     covariance *= scales
     if len(estimates) == 1:
         return tested_alone(estimates[0], covariance[0])

@@ -97,6 +97,11 @@ def kernel(function: Function, width: int = WIDTH) -> Function:
     return cast(Function, call)
 
 
+def narrow_kernel(function: Function) -> Function:
+    """An entry point that always has NARROW lanes."""
+    return kernel(function, NARROW)
+
+
 def narrowed(entry: Function) -> Function:
     """The same kernel for NARROW lanes, under a name of its own, which keeps the two machine codes apart."""
     source = entry.__wrapped__  # type: ignore[attr-defined]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numba
 import pytest
-from support import ROOT
+from support import PATIENCE, ROOT
 
 from panelboot.kernels.simd import cache, jit
 
@@ -34,7 +34,7 @@ def start(tmp_path):
 
 
 def result(process):
-    out, err = process.communicate(timeout=200)
+    out, err = process.communicate(timeout=PATIENCE)
     assert process.returncode == 0, err
     return round(float(out), 9), "Compiling" in err
 

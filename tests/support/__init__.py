@@ -13,6 +13,8 @@ import panelboot as pb
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests" / "reference"
+# Seconds after which a command is taken to hang. On a slow machine beside other tests, a sound one takes minutes.
+PATIENCE = 1200
 INVESTMENT = "invest ~ value + capital"
 EQUAL_SLOPES = "value[General Motors] = value[US Steel]"
 
@@ -85,7 +87,9 @@ def command(*arguments):
 
 def panelboot(*arguments, expect=0, cwd=None, env=None):
     environment = os.environ | (env or {})
-    done = subprocess.run(command(*arguments), cwd=cwd, env=environment, capture_output=True, text=True, timeout=600)
+    done = subprocess.run(
+        command(*arguments), cwd=cwd, env=environment, capture_output=True, text=True, timeout=PATIENCE
+    )
     assert done.returncode == expect, done.stderr
     return done
 

@@ -12,7 +12,7 @@ from panelboot.pipeline.execute import presence
 from panelboot.pipeline.plan.inventory import take_inventory
 from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.partials import read_partial
-from support import experiment, write_study
+from support import PATIENCE, experiment, write_study
 
 REPLICATIONS = 3000
 NEVER = 3600  # as a checkpoint interval: whatever is saved was saved because of a signal
@@ -41,13 +41,13 @@ def start(command, **options):
 
 def finish(process, expect):
     """Its standard error."""
-    _, messages = process.communicate(timeout=300)
+    _, messages = process.communicate(timeout=PATIENCE)
     assert process.returncode == expect, messages
     return messages
 
 
-def wait_for(condition, seconds=180):
-    deadline = time.monotonic() + seconds
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
     while not (found := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)

@@ -3,7 +3,7 @@ import shutil
 import subprocess
 
 import pytest
-from support import ROOT, command
+from support import PATIENCE, ROOT, command
 
 from panelboot.pipeline.execute.launch import mpi_vendor
 
@@ -19,7 +19,9 @@ class Cluster:
         return [*self.prefix, *command(*arguments)]
 
     def call(self, *words, expect=0, **options):
-        done = subprocess.run([*self.prefix, *map(str, words)], capture_output=True, text=True, timeout=400, **options)
+        done = subprocess.run(
+            [*self.prefix, *map(str, words)], capture_output=True, text=True, timeout=PATIENCE, **options
+        )
         assert done.returncode == expect, done.stderr
         return done
 

@@ -31,7 +31,7 @@ def test_one_process_two_ranks_a_script_and_a_detached_job_give_the_same_tables(
     cluster.panelboot("submit", study, "--code", code, "--site", site, "--out", out)
     assert not Folder(out).rounds()
     code.write_text("raise SystemExit('The job read the file, and not its frozen copy.')")
-    wait_for(lambda: not cluster.jobs(slurm.job_name(Folder(out), "")), seconds=400)
+    wait_for(lambda: not cluster.jobs(slurm.job_name(Folder(out), "")))
     assert ": finished" in cluster.panelboot("status", out).stdout, [log.read_text() for log in out.glob("jobs/*.log")]
     assert tables(tmp_path / "1") == tables(tmp_path / "2") == tables(tmp_path / "script") == tables(out)
     assert pd.read_csv(out / "tables" / "accuracy.csv").replications.nunique() > 1

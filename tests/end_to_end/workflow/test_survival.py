@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import command, panelboot, steps, tables, write_study
+from support import PATIENCE, command, panelboot, steps, tables, write_study
 from support.disturb import (
     NEVER,
     REPLICATIONS,
@@ -150,7 +150,7 @@ def test_an_exception_in_one_rank_ends_the_others(tmp_path, out):
     round_.partial(0, 1, 0).mkdir(parents=True)
     mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     done = subprocess.run(
-        [mpiexec, "-n", "2", *SHARD_OF_TWO_RANKS], cwd=out, capture_output=True, text=True, timeout=100
+        [mpiexec, "-n", "2", *SHARD_OF_TWO_RANKS], cwd=out, capture_output=True, text=True, timeout=PATIENCE
     )
     assert done.returncode != 0
     assert "rank 1: [Errno 21] Is a directory" in done.stderr

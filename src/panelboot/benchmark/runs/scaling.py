@@ -71,15 +71,22 @@ def timed_run(what: str, command: list[str], folder: Path | None = None) -> tupl
     return time.perf_counter() - began, done.stdout
 
 
+def _shortened_study(bench: Bench, replications: int) -> Path:
+    """With little effort it has fewer panels too, since their pilot and report would be nearly all of the time."""
+    grid = yaml.safe_load(bundle.locate_study("grunfeld").read_text())["experiments"][0]["grid"]
+    panels = [entry | {"units": units} for entry in grid for units in entry["units"]]
+    return write_study(bench.scratch, replications, grid=panels[: bench.size(len(panels), least=1)])
+
+
 def _replications_in(seconds: float, bench: Bench) -> int:
-    cells = load_study(write_study(bench.scratch, 1000)).cells
+    cells = load_study(_shortened_study(bench, 1000)).cells
     all_procedures = ((cell, tuple(range(len(cell.procedures)))) for cell in cells)
     return max(round(seconds / sum(seconds_per_replication(all_procedures).values())), 1)
 
 
 def _run(bench: Bench, replications: int, ranks: int) -> dict[str, float]:
     """Time the user's own command, and give each phase as a share of that time."""
-    study = write_study(bench.scratch, replications)
+    study = _shortened_study(bench, replications)
     folder, site = Folder(bench.scratch / "out"), bench.scratch / "site"
     shutil.rmtree(folder.path, ignore_errors=True)
     write_json(site, bench.settings.site.model_dump())

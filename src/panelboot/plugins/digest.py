@@ -101,7 +101,7 @@ class Walk:
         if isinstance(value, CACHED):
             return value.__wrapped__
         if isinstance(value, Dispatcher):  # numba's copy holds a random name, and whatever it has compiled so far.
-            declared = () if vars(value)["_can_compile"] else value.nopython_signatures
+            declared = () if value._can_compile else value.nopython_signatures  # type: ignore[attr-defined]
             return value.py_func, value.targetoptions, repr(value.locals), repr(declared)
         try:  # These are the ways in which it will be copied.
             reduce = cloudpickle.Pickler.dispatch_table.get(type(value))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +56,7 @@ class CoefficientBootstrap(ShownAsTable):
     _tails: str
     _t_rows: tuple[tuple[float, float, float], ...]  # each term's t ratio and its critical range
     multipliers: str = "rademacher"
-    signs: str | None = None
+    signs: str | None = field(default=None, compare=False)  # Naming the default changes no result.
 
     @public
     def tidy(self) -> pd.DataFrame:

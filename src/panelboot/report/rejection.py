@@ -144,7 +144,7 @@ class RejectionSection(Section):
         cells = {name: at for at, name in enumerate(names.unique())}
         figure = plots.new_figure(height=1.2 + 0.22 * len(cells))
         methods = [method for method in self.methods if (rates["method"] == method).any()]
-        panels = figure.subplots(1, len(methods), sharey=True, squeeze=False)[0]
+        panels = figure.subplots(1, len(methods), sharex=rates is self.powers, sharey=True, squeeze=False)[0]
         for method, axes in zip(methods, panels, strict=True):
             own, style = rates[rates["method"] == method], plots.series_style(self.methods.index(method))
             places = names[own.index].map(cells)
@@ -156,6 +156,7 @@ class RejectionSection(Section):
             if rates is self.powers:
                 adjusted = self.adjusted[self.adjusted["method"] == method]
                 axes.plot(adjusted["value"], self.row_names(adjusted, self.keys).map(cells), "x", color="#777777")
+        for method, axes in zip(methods, panels, strict=True):  # A shared scale is known only once all are drawn.
             axes.set(title=method, xlabel="rejection rate", xlim=(0, max(axes.get_xlim()[1], 2 * self.level)))
             axes.locator_params(axis="x", nbins=3)
         panels[0].set_yticks(range(len(cells)), list(cells))

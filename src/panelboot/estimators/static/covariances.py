@@ -64,7 +64,7 @@ class Counts:
         return np.flatnonzero(np.bincount(groups.codes[self.counted]))
 
     def occurring(self, groups: Groups) -> int:
-        return len(self.counted_groups(groups))
+        return groups.size if self.counted is None else len(self.counted_groups(groups))
 
     def way(self, groups: Groups | None = None) -> Way:
         """By these groups, or else with each row on its own."""

@@ -15,15 +15,16 @@ MOST_ENUMERATED = 24  # signs, which have 17 million patterns
 _MOST_STORED = 4096  # multipliers a draw, for which a whole block of draws is held in memory
 _WEBB = np.outer([-1, 1], np.sqrt([0.5, 1.0, 1.5])).ravel()
 _GOLDEN = (1 + 5**0.5) / 2
+_MAMMEN_NEGATIVE = _GOLDEN / 5**0.5  # the chance of that value
 
 # Each has mean 0 and variance 1. Mammen's two points have skewness 1 as well.
 _VARIATES: dict[str, Callable[[np.random.Generator, tuple[int, ...]], Floats]] = {
     "webb": lambda generator, shape: _WEBB.take(generator.integers(6, size=shape)),
-    "mammen": lambda generator, shape: np.where(generator.random(shape) < _GOLDEN / 5**0.5, 1 - _GOLDEN, _GOLDEN),
+    "mammen": lambda generator, shape: np.where(generator.random(shape) < _MAMMEN_NEGATIVE, 1 - _GOLDEN, _GOLDEN),
     "normal": lambda generator, shape: generator.standard_normal(shape),
 }
 # The chances of the values that each can take.
-_CHANCES = {"rademacher": [1 / 2] * 2, "webb": [1 / 6] * 6, "mammen": [_GOLDEN / 5**0.5, 1 - _GOLDEN / 5**0.5]}
+_CHANCES = {"rademacher": [1 / 2] * 2, "webb": [1 / 6] * 6, "mammen": [_MAMMEN_NEGATIVE, 1 - _MAMMEN_NEGATIVE]}
 
 
 class SignDraws(ErrorDraws, Protocol):

@@ -17,6 +17,8 @@ from panelboot.typing import Floats, Mask, Statuses
 
 # Below this many multiplications, about a millisecond's worth, starting a thread costs more than it saves.
 _WORK_PER_THREAD = 3e7
+# A batch of samples should stay in the processor's cache between being made and being fitted.
+BATCH_NUMBERS = 2**16
 
 
 class Statistics(NamedTuple):
@@ -122,8 +124,7 @@ def run_draws(
 ) -> Statistics:
     """The statistics of draws `start` to `stop`."""
     count = stop - start
-    # A batch of samples should stay in the processor's cache between being made and being fitted.
-    batch = _whole_groups(2**16 / sampler.draws.observations, most=16 * BLOCK)
+    batch = _whole_groups(BATCH_NUMBERS / sampler.draws.observations, most=16 * BLOCK)
     # Whole blocks waste no random numbers; smaller tasks are for when there are too few blocks to share out.
     size = BLOCK * max(batch // BLOCK, 1)
     if threads > 1 and count < 4 * size * threads:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.inference.bootstrap.multipliers import BareSigns, as_multipliers
-from panelboot.inference.bootstrap.sampling import Sampler, Statistics
+from panelboot.inference.bootstrap.sampling import BATCH_NUMBERS, Sampler, Statistics
 from panelboot.inference.capabilities import ClusterScores
 from panelboot.inference.scores.fits import Contrasts, Fitted
 from panelboot.inference.scores.flips import Flips
@@ -18,6 +18,7 @@ from panelboot.inference.scores.rows import ScoreRows
 from panelboot.kernels.scores.draws import ScoreMap, draw_moments, joint_statistics
 from panelboot.kernels.scores.sign_tables import SignTables
 from panelboot.kernels.status import NO_VARIANCE, NOT_FINITE, OK
+from panelboot.simulation.streams import BLOCK
 from panelboot.typing import Floats
 
 _Moments = Callable[[NDArray[Any]], tuple[Floats, Floats]]  # from noise to estimates and their packed covariance
@@ -112,8 +113,9 @@ def _instrumented(model: ClusterScores, fitted: Fitted, flips: Flips) -> Sampler
 
 
 def _sampler(scores: ScoreMap, refit: Any, numbers: int = 0) -> Sampler:
-    """Only a draw's results count as its memory. Its bits are made for a whole block of draws in any case."""
-    draws = BareSigns(scores.signs, len(scores.sums) + 4 * len(scores.offsets) + numbers // 4)
+    """A draw's bits limit a batch to one block, but no further, since a block's are made at once in any case."""
+    results, words = len(scores.sums) + 4 * len(scores.offsets) + numbers // 4, scores.signs // 64
+    draws = BareSigns(scores.signs, max(results, min(words, BATCH_NUMBERS // BLOCK)))
     return Sampler(draws, refit, cost=scores.sums.size + scores.pulls.size + scores.own.size + 1000 * numbers)
 
 

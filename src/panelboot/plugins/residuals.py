@@ -9,6 +9,7 @@ import numpy as np
 
 from panelboot.errors import CodeError
 from panelboot.formula.design import Design, EffectSet
+from panelboot.stats.rank import span
 from panelboot.stats.regression.absorption import Absorber
 from panelboot.typing import Floats
 
@@ -27,10 +28,9 @@ def own_residuals(
     places = [design.terms.index(term) for term in terms]
     absorber = Absorber(_removed_effects(design, terms, coefficients, refit), np.ones(len(design.y)))
     residuals = absorber.remove(design.y - design.x[:, places] @ coefficients)
-    others, floors = absorber.remove_with_floors(np.delete(design.x, places, axis=1).T)
-    lengths = np.linalg.norm(others, axis=1)
-    others = others[lengths > floors].T / lengths[lengths > floors]
-    return np.asarray(residuals - others @ np.linalg.lstsq(others, residuals)[0])
+    others = np.delete(design.x, places, axis=1)
+    basis = span(absorber.remove(others.T).T, np.linalg.norm(others, axis=0))
+    return np.asarray(residuals - basis @ (residuals @ basis))
 
 
 def _removed_effects(

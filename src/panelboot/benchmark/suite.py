@@ -16,7 +16,7 @@ from panelboot.display.progress import say
 from panelboot.errors import PanelbootWarning, RunError
 from panelboot.kernels.simd.jit import CPU_NAME
 from panelboot.options import choose
-from panelboot.pipeline.execute import controller, presence, rounds
+from panelboot.pipeline.execute import presence, rounds, scheduler
 from panelboot.pipeline.execute.failure import log_ending
 from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.store import ownership
@@ -61,7 +61,7 @@ def run_benchmarks(names: Sequence[str], folder: Folder, settings: Settings, pro
         round_ = folder.next_round()
         settings.save(round_.settings)
         write_json(round_.benchmarks, {"names": names, "effort": effort})
-        with controller.running_snakemake(round_, settings, profile, "benchmark=1") as child:
+        with scheduler.running_snakemake(round_, settings, profile, "benchmark=1") as child:
             _announce(round_, names, child)
     if child.returncode:
         unfinished = [n for n in [*names, "benchmarks"] if round_.log(n).exists() and not round_.marker(n).exists()]
@@ -104,7 +104,7 @@ def plot_file(folder: Folder, name: str) -> Path:
 
 def _announce(round_: Round, names: Sequence[str], child: "subprocess.Popen[bytes]") -> None:
     waiting = list(names)
-    while not controller.has_ended(child, within=1):
+    while not scheduler.has_ended(child, within=1):
         for name in [name for name in waiting if round_.log(name).exists()]:
             waiting.remove(name)
             say(f"Measuring {name} ({len(names) - len(waiting)} of {len(names)}).")

@@ -28,6 +28,8 @@ COMMANDS = {
     "report": "redraw a study's tables, figures and report from what is stored, finished or not",
     "export": "write one archive with all that is needed to run a study again",
     "site": "create or check the file of your cluster's settings, and print its path",
+    "check": "try a cluster with a tiny job, and find the site settings that work",
+    "compile": "compile every kernel now, into a cache that a group can share",
     "benchmark": "measure speed on this machine",
 }
 

@@ -1,19 +1,14 @@
 """Drive the Snakefile for one study: one controller a folder, with progress, and errors that say where to look."""
 
-import contextlib
-import os
 import subprocess
-import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
-from panelboot import bundle
 from panelboot.display.progress import Progress, say
 from panelboot.errors import RunError
 from panelboot.pipeline.execute import presence, rounds
 from panelboot.pipeline.execute.failure import Cause, advice
-from panelboot.pipeline.execute.launch import usable_cores
+from panelboot.pipeline.execute.scheduler import has_ended, running_snakemake
 from panelboot.pipeline.execute.status import failure_of, seconds_done
 from panelboot.pipeline.plan.shards import Plan
 from panelboot.pipeline.settings import Settings
@@ -60,52 +55,6 @@ def run_workflow(
             say(history.record(folder, study.names))
 
 
-@contextlib.contextmanager
-def running_snakemake(
-    round_: Round, settings: Settings, profile: Path, *config: str
-) -> Iterator["subprocess.Popen[bytes]"]:
-    """Unless Snakemake has succeeded by the end of this context, it and all its jobs are stopped."""
-    child = _start_snakemake(round_, settings, profile, [f"round={round_.number}", *config])
-    try:
-        with presence.present(round_.folder, "scheduler", pid=child.pid):
-            yield child
-    finally:
-        if child.poll() != 0:
-            child.kill()  # It holds nothing worth saving, and would otherwise start new jobs.
-            child.wait()
-            rounds.end_round(round_)
-
-
-def _start_snakemake(round_: Round, settings: Settings, profile: Path, config: list[str]) -> "subprocess.Popen[bytes]":
-    """Snakemake works inside the folder and is told only numbers, so no path of the user's reaches a rule."""
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(bundle.SNAKEFILE), "--nolock"]
-    command += ["--workflow-profile", str(profile), "--config", *config]
-    # A flag, because a rule's own `retries` would apply again inside each job, under the old time limit.
-    command += [f"--retries={0 if settings.mode == 'local' else settings.site.retries}"]
-    environment = dict(os.environ)
-    if settings.mode == "slurm":
-        site, environment["PATH"] = settings.site, slurm.path_that_keeps_configuration(round_, os.getenv("SLURM_CONF"))
-        command += [f"--jobs={settings.cores // settings.ranks}", f"--local-cores={usable_cores()}"]
-        command += [f"--slurm-jobname-prefix={slurm.job_name(round_.folder, 'shard')}"]
-        command += [f"--slurm-logdir={round_.slurm_logs.relative_to(round_.folder.path)}"]
-        command += [f"--slurm-status-command={site.status_command}"]
-        command += [f"--slurm-init-seconds-before-status-checks={site.poll_seconds}"]
-    else:
-        command += [f"--cores={settings.cores}"]
-    round_.log("snakemake").parent.mkdir(exist_ok=True)
-    with round_.log("snakemake").open("w") as log:
-        # In a session of its own, so that Ctrl-C reaches only us, and ranks are asked to save instead of being killed.
-        return subprocess.Popen(
-            command,
-            cwd=round_.folder.path,
-            env=environment,
-            start_new_session=True,
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-        )
-
-
 def _watch(round_: Round, settings: Settings, child: "subprocess.Popen[bytes]") -> None:
     while not has_ended(child, within=0.1) and not round_.plan.exists():
         pass
@@ -138,9 +87,3 @@ def _refuse_if_stalled(round_: Round) -> None:
             f"Snakemake is waiting for jobs that have left Slurm's queue. {advice(round_, Cause.STOPPED)} "
             "If this recurs, change status_command in the site file."
         )
-
-
-def has_ended(child: "subprocess.Popen[bytes]", within: float) -> bool:
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        child.wait(within)
-    return child.returncode is not None

@@ -1,0 +1,63 @@
+"""Start Snakemake on a round, and stop it."""
+
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from panelboot import bundle
+from panelboot.pipeline.execute import presence, rounds
+from panelboot.pipeline.execute.launch import usable_cores
+from panelboot.pipeline.settings import Settings
+from panelboot.pipeline.slurm import plugin
+from panelboot.pipeline.store.folder import Round
+
+
+@contextlib.contextmanager
+def running_snakemake(
+    round_: Round, settings: Settings, profile: Path, *config: str
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """Unless Snakemake has succeeded by the end of this context, it and all its jobs are stopped."""
+    child = _start_snakemake(round_, settings, profile, [f"round={round_.number}", *config])
+    try:
+        with presence.present(round_.folder, "scheduler", pid=child.pid):
+            yield child
+    finally:
+        if child.poll() != 0:
+            child.kill()  # It holds nothing worth saving, and would otherwise start new jobs.
+            child.wait()
+            rounds.end_round(round_)
+
+
+def _start_snakemake(round_: Round, settings: Settings, profile: Path, config: list[str]) -> "subprocess.Popen[bytes]":
+    """Snakemake works inside the folder and is told only numbers, so no path of the user's reaches a rule."""
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(bundle.SNAKEFILE), "--nolock"]
+    command += ["--workflow-profile", str(profile), "--config", *config]
+    # A flag, because a rule's own `retries` would apply again inside each job, under the old time limit.
+    command += [f"--retries={0 if settings.mode == 'local' else settings.site.retries}"]
+    environment = dict(os.environ)
+    if settings.mode == "slurm":
+        command += [f"--local-cores={usable_cores()}", *plugin.flags(round_, settings)]
+        environment = plugin.environment(round_, settings, environment)
+    else:
+        command += [f"--cores={settings.cores}"]
+    round_.log("snakemake").parent.mkdir(exist_ok=True)
+    with round_.log("snakemake").open("w") as log:
+        # In a session of its own, so that Ctrl-C reaches only us, and ranks are asked to save instead of being killed.
+        return subprocess.Popen(
+            command,
+            cwd=round_.folder.path,
+            env=environment,
+            start_new_session=True,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+
+
+def has_ended(child: "subprocess.Popen[bytes]", within: float) -> bool:
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        child.wait(within)
+    return child.returncode is not None

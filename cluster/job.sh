@@ -1,8 +1,11 @@
 #!/bin/bash
-# The batch job of `panelboot submit`, which fills in the two commands.
+# The script of every job that panelboot submits. It fills in the blanks.
 
 # A scheduled job books its successor first, so that no failure of this run can end the schedule.
 @BOOK_NEXT@
 
-# exec, so that Slurm's warning of the time limit reaches the controller.
+# The site's modules and environment.
+@PRELUDE@
+
+# exec, so that Slurm's warning of the time limit reaches a controller.
 exec @RUN@

@@ -170,6 +170,7 @@ def run(
     # Fitting a model should not wait for HDF5 and the rest of the pipeline to load.
     from panelboot.pipeline.execute import controller, launch
     from panelboot.pipeline.plan import planner
+    from panelboot.pipeline.slurm.fitting import settings_for
     from panelboot.pipeline.slurm.site import load_site
     from panelboot.pipeline.store.folder import Folder
     from panelboot.plugins.loading import end_any_loading, load_study_with
@@ -179,7 +180,7 @@ def run(
     folder = Folder.for_study(bundle.locate_study(study), out)
     profile_folder, mode = launch.locate_profile(profile)
     request = parse(launch.Request, {"cores": cores, "ranks": ranks, "shards": shards}, "run")
-    settings = launch.choose_settings(request, mode, load_site(site))
+    settings = settings_for(request, mode, load_site(site), folder, dry_run)
     loaded = load_study_with(study, code)
     warn(loaded.notes())
     if dry_run:
@@ -187,7 +188,6 @@ def run(
         planned, _ = planner.make_plan(loaded, None if force else folder, settings)
         planned.notes.extend(notices)
         return DryRun(planned, settings)
-    settings = launch.fit_to_cluster(settings, folder) if mode == "slurm" else settings
     controller.run_workflow(loaded, folder, settings, profile_folder, force, dated)
     return StudyResults.read(folder)
 

@@ -11,8 +11,8 @@ from panelboot.cli import main
 from panelboot.pipeline.execute import presence
 from panelboot.pipeline.execute.launch import Request, choose_settings, locate_profile
 from panelboot.pipeline.settings import Settings
+from panelboot.pipeline.slurm.batch import parse_interval
 from panelboot.pipeline.slurm.site import TEMPLATE, Site, load_site
-from panelboot.pipeline.slurm.submit import parse_interval
 from panelboot.pipeline.store.folder import Folder
 
 

@@ -10,7 +10,8 @@ from panelboot.cli import exit_status
 from panelboot.errors import PanelbootError
 from panelboot.pipeline.execute import rank
 from panelboot.pipeline.execute.signals import Signals
-from panelboot.pipeline.execute.status import failure_of, status
+from panelboot.pipeline.execute.status import status
+from panelboot.pipeline.execute.steps import failure_of
 
 AGAIN = "To go on, run the same command again"
 

@@ -167,7 +167,6 @@ def test_benchmarks_refuse_a_file_in_the_way(out, name):
 
 def test_a_users_job_scripts_are_neither_replaced_nor_removed(study, out, monkeypatch):
     monkeypatch.setattr(submit.slurm, "queue", lambda prefix: [])
-    monkeypatch.setattr(submit, "fit_to_cluster", lambda settings, folder: settings)
     mine = put(out, "jobs/run.sh", "jobs/every.sh")
     with pytest.raises(pb.PanelbootError, match="holds jobs/run.sh, which"):
         submit.submit(submit.Submission(study=study, out=out, settings={"cores": 1, "ranks": 1}))

@@ -3,17 +3,15 @@
 import shlex
 import sys
 
-from panelboot.pipeline.execute.quoting import mend_quoting
 from panelboot.pipeline.execute.workflow import WorkflowRun
 
-mend_quoting()
 RUN = WorkflowRun(config)
 STEP = shlex.join([sys.executable, "-P", "-m", "panelboot.cli.step"])
-# A killed step says nothing, so its log gets the exit status. A retry deletes the log, so the job's output gets a copy.
+# A killed step says nothing, so its log gets the exit status. A retry replaces the log, so the job's output gets a copy.
 LOGGED = ' > {log} 2>&1 || {{ echo "Exit status $?" >> {log}; cat {log} >&2; exit 1; }}'
 
 if workflow.is_main_process:
-    RUN.check_folder()
+    RUN.prepare()
 
 
 workdir: RUN.folder.path

@@ -9,6 +9,7 @@ from panelboot.cli import stop_once_on
 from panelboot.errors import OptionError
 from panelboot.options import parse
 from panelboot.pipeline.execute import launch
+from panelboot.pipeline.slurm.fitting import settings_for
 from panelboot.pipeline.slurm.site import load_site
 from panelboot.pipeline.store.folder import Folder
 
@@ -34,7 +35,6 @@ def main(arguments: argparse.Namespace) -> None:
     folder = Folder.for_study(Path("benchmark"), arguments.out)
     profile, mode = launch.locate_profile(arguments.profile)
     request = parse(launch.Request, {"ranks": arguments.ranks}, "benchmark")
-    settings = launch.choose_settings(request, mode, load_site(arguments.site))
-    settings = launch.fit_to_cluster(settings, folder) if mode == "slurm" else settings
+    settings = settings_for(request, mode, load_site(arguments.site), folder)
     round_ = run_benchmarks(arguments.names, folder, settings, profile, arguments.effort)
     print(f"{round_.benchmark_summary.read_text()}\n\nTables, plots and history: {folder.path}")

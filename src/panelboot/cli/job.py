@@ -1,32 +1,35 @@
-"""The batch job of `panelboot submit` calls `python -m panelboot.cli.job SUBMISSION`. Not for users."""
+"""The batch job of `panelboot submit` calls `python -m panelboot.cli.job SUBMISSION [book]`. Not for users."""
 
+import os
 import signal
 import sys
 from pathlib import Path
 
 from panelboot.cli import exit_status, spare_the_collector, stop_once_on
-from panelboot.errors import RunError
+from panelboot.display.progress import say
 
 
-def main(path: str) -> None:
+def main(path: str, action: str = "run") -> None:
     spare_the_collector()
     received = stop_once_on(signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
-    from panelboot.pipeline.execute import controller, launch
-    from panelboot.pipeline.slurm import submit
+    from panelboot.pipeline.execute.caches import cache_variables
+    from panelboot.pipeline.slurm import batch
+    from panelboot.pipeline.slurm.reasons import SlurmError
     from panelboot.pipeline.store.folder import Folder
 
-    job = submit.Submission.model_validate_json(Path(path).read_bytes())
-    folder, (profile, _) = Folder(job.out), launch.locate_profile(job.settings.mode)
+    submission = batch.Submission.load(Path(path))
     try:
-        job, study = submit.start(job)
-        controller.run_workflow(study, folder, job.settings, profile, job.force, job.dated)
-    except KeyboardInterrupt:
-        if received != [signal.SIGUSR1]:
-            raise
-        successor = submit.resubmit(job)
-        remedy = f"Job {successor} goes on from here." if successor else "No retry is left: submit it again to go on."
-        raise RunError(f"The time limit is near, and finished work is saved. {remedy}") from None
-    print(f"Report: {folder.report}")
+        if action == "run":
+            os.environ.update(cache_variables(Folder(submission.out)))
+            from panelboot.pipeline.slurm.detached import DetachedRun
+
+            DetachedRun(submission, received).run()
+    finally:
+        try:
+            if submission.every and not received:  # After the run too, in case it failed before.
+                batch.book_next(submission)
+        except SlurmError as error:
+            say(f"The schedule's next run could not be booked: {error.said}")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,8 @@ def main(arguments: argparse.Namespace) -> None:
     from panelboot.pipeline.execute import launch
     from panelboot.pipeline.slurm import commands as slurm
     from panelboot.pipeline.slurm import submit
+    from panelboot.pipeline.slurm.batch import Submission
+    from panelboot.pipeline.slurm.fitting import fit_to_cluster
     from panelboot.pipeline.slurm.site import load_site
     from panelboot.pipeline.store.folder import Folder
     from panelboot.plugins.loading import code_paths
@@ -39,23 +41,22 @@ def main(arguments: argparse.Namespace) -> None:
         raise OptionError("Name a study file or a shipped study, as in: panelboot submit quick")
     folder = Folder.for_study(Path(arguments.study or ""), arguments.out)
     if arguments.stop:
-        print(f"Cancelled {len(submit.stop(folder))} job(s) of {folder.path}.")
+        if not (cancelled := submit.stop(folder)) and not arguments.out:
+            submit.refuse_if_submitted_elsewhere(Path(arguments.study), folder)
+        print(f"Cancelled {len(cancelled)} job(s) of {folder.path}.")
         return
 
-    site = load_site(arguments.site)
-    cores = arguments.cores
-    if arguments.allocation and cores is None:
-        cores = (arguments.ranks or site.ranks) * (arguments.shards or 1)
-    request = parse(launch.Request, {"cores": cores, "ranks": arguments.ranks, "shards": arguments.shards}, "submit")
-    job = submit.submit(
-        submit.Submission(
-            study=bundle.locate_study(arguments.study),
-            code=tuple(code_paths(arguments.code)),
-            out=folder.path,
-            settings=launch.choose_settings(request, "allocation" if arguments.allocation else "slurm", site),
-            force=arguments.force,
-            dated=arguments.every is not None,
-            every=arguments.every,
-        )
+    study, site = bundle.locate_study(arguments.study), load_site(arguments.site)
+    request = parse(launch.Request, {name: getattr(arguments, name) for name in launch.Request.model_fields}, "submit")
+    fitted = fit_to_cluster(request, "allocation" if arguments.allocation or site.allocation else "slurm", site, folder)
+    submission = Submission(
+        study=study,
+        code=tuple(code_paths(arguments.code)),
+        out=folder.path,
+        settings=fitted.settings,
+        force=arguments.force,
+        dated=arguments.every is not None,
+        every=arguments.every,
     )
+    job = submit.submit(submission, fitted.no_room)
     print(f"Submitted job {job}. Follow it with: panelboot status {shlex.quote(str(folder.path))}")

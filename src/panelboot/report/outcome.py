@@ -183,11 +183,19 @@ class DryRun(ShownAsTable):
     @cached_property
     def _shown(self) -> Table:
         plan, settings, rows = self._plan, self._settings, []
+        memory = {"node": "all of a node's", "none": "the site's default"}.get(str(settings.site.memory))
         for shard, tasks in enumerate(plan.shards):
             seconds = plan.seconds(shard) / plan.ranks
-            asked = f"{settings.minutes(seconds)} min", f"{settings.memory_mb(plan.rank_memory_mb)} MB"
+            asked = f"{settings.minutes(seconds)} min", memory or f"{settings.memory_mb(plan.rank_memory_mb)} MB"
             rows.append((shard, plan.ranks, sum(task.stop - task.start for task in tasks), duration(seconds), *asked))
         shown = 6 if settings.mode == "slurm" else 4
-        columns = "shard", "ranks", "replications", "time", "time limit", "memory a rank"
-        cost = f"Estimated from a pilot on this machine: {plan.total_seconds() / 3600:.3g} core-hours."
+        columns = "shard", "ranks", "replications", "time", "time limit", "memory" if memory else "memory a rank"
+        hours, billed = plan.total_seconds() / 3600, settings.billed_cpus(plan.ranks)
+        cost = f"Estimated from a pilot on this machine: {hours:.3g} core-hours."
+        if settings.nodes and settings.nodes.whole:
+            cost += (
+                f" The site gives whole nodes, so it bills a shard's {plan.ranks} rank(s) as {billed} cores, which "
+                f"makes {hours * billed / plan.ranks:.3g}. A submitted controller takes another node, unless it shares"
+                " an --allocation."
+            )
         return Table(columns[:shown], [row[:shown] for row in rows], "Dry run", [*plan.notes, cost])

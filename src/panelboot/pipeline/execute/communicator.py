@@ -25,7 +25,8 @@ class Communicator:
                 raise RunError(
                     f"Expected {expected_ranks} MPI ranks, but this is rank {self.rank} of {self.size} "
                     f"({MPI.get_vendor()[0]}{', ' + clues if clues else ''}). The launcher does not match the MPI "
-                    "library: use that library's own mpiexec, or under Slurm set mpi_type in the site file."
+                    "library: use that library's own mpiexec, or under Slurm set mpi_type in the site file, "
+                    "which `panelboot check` finds."
                 )
 
     def read_once(self, read: Callable[[], Any]) -> Any:

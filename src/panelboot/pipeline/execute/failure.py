@@ -30,13 +30,10 @@ class Cause(enum.Enum):
     UNKNOWN = r""
 
 
-def find_cause(round_: Round, logs: Iterable[Path], job_logs: Iterable[Path] = ()) -> Cause:
-    """Of a job's log only Slurm's own lines count, since Snakemake adds a traceback whatever the cause."""
+def find_cause(round_: Round, logs: Iterable[Path]) -> Cause:
     if shutil.disk_usage(round_.folder.path).free < _NEARLY_FULL_BYTES:
         return Cause.FULL_DISK
-    lines = [line for log in logs for line in _lines(log)]
-    lines += [line for log in job_logs for line in _lines(log) if line.startswith("slurmstepd") or "CANCELLED" in line]
-    text = "\n".join(lines)
+    text = "\n".join(line for log in logs for line in lines_of(log))
     return next(cause for cause in Cause if re.search(cause.value, text, re.MULTILINE))
 
 
@@ -75,18 +72,18 @@ def advice(round_: Round, cause: Cause) -> str:
 
 
 def log_ending(log: Path) -> str:
-    return "\n  ".join([f"The end of {log}:", *dict.fromkeys(_lines(log)[-20:])])
+    return "\n  ".join([f"The end of {log}:", *dict.fromkeys(lines_of(log)[-20:])])
 
 
-def _lines(log: Path) -> list[str]:
+def lines_of(log: Path) -> list[str]:
     return log.read_text(errors="replace").strip().splitlines() if log.exists() else []
 
 
 def _memory_remedy(round_: Round) -> str:
     smaller = "give the study fewer units, periods, terms or draws"
     settings = Settings.load(round_.settings)
-    if settings.mode == "slurm":
-        return f"Raise retries in the site file, since each asks for half as much memory again, or {smaller}."
+    if settings.mode != "local":
+        return f"Set memory in the site file to what a rank needs, as in 4G, or lower ranks, or {smaller}."
     simulating = round_.plan.exists() and not round_.log("merge").exists()
     fewer = "Run fewer processes at once with --cores, allow" if simulating and settings.cores > 1 else "Allow"
     return f"{fewer} more memory, or {smaller}."

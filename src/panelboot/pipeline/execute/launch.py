@@ -1,6 +1,7 @@
 """From what the user asked for and what the machine has, decide how ranks are started."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -15,9 +16,8 @@ from panelboot.display.progress import say
 from panelboot.errors import OptionError, suggestion
 from panelboot.options import Options, read_yaml
 from panelboot.pipeline.settings import Mode, Settings
-from panelboot.pipeline.slurm import commands as slurm
+from panelboot.pipeline.slurm import srun
 from panelboot.pipeline.slurm.site import Site
-from panelboot.pipeline.store.folder import Folder
 
 
 class Request(Options):
@@ -50,7 +50,7 @@ def choose_settings(request: Request, mode: Mode, site: Site) -> Settings:
         cores = min(request.cores or sys.maxsize, ranks * site.max_jobs)
     else:
         cores = request.cores or (
-            _allocated_tasks() if mode == "allocation" else max(usable_cores(), request.ranks or 1)
+            _allocated_cores() if mode == "allocation" else max(usable_cores(), request.ranks or 1)
         )
         ranks = min(request.ranks or max(cores // (request.shards or 1), 1), cores)
 
@@ -58,31 +58,11 @@ def choose_settings(request: Request, mode: Mode, site: Site) -> Settings:
     vendor = mpi_vendor(site.prelude() if mode != "local" else "") if ranks > 1 else None
     if ranks > 1 and (vendor is None or (mode == "local" and mpiexec is None)):
         say("No MPI was found, so shards run as single processes. To add one: pip install mpich")
-        ranks = 1
+        ranks, vendor = 1, None
     launcher: tuple[str, ...] = (mpiexec,) if mpiexec and ranks > 1 else ()
     if mode != "local":
-        # The plugin strips Slurm's variables from a job, so that everything has to be on srun's own line.
-        by_vendor = "none" if ranks == 1 else "pmix" if vendor == "Open MPI" else "pmi2"
-        mpi_type = by_vendor if site.mpi_type == "auto" else site.mpi_type
-        launcher = "srun", f"--mpi={mpi_type}", "--kill-on-bad-exit=1", "--cpus-per-task=1"
-        launcher = (*launcher, "--exact") if mode == "allocation" else launcher if ranks > 1 else ()
+        launcher = srun.launcher(srun.choose_mpi_type(site, vendor), site, shares_job=mode == "allocation")
     return Settings(cores=cores, ranks=ranks, shards=request.shards, mode=mode, launcher=launcher, site=site)
-
-
-def fit_to_cluster(settings: Settings, folder: Folder) -> Settings:
-    """Refuse what Slurm or its Snakemake plugin cannot run, and learn the partition's time limit."""
-    if set("%\\\n") & set(str(folder.path.resolve())):
-        raise OptionError(
-            f"Slurm reads % and \\ in a log's path as patterns. Choose a folder other than {folder.path}."
-        )
-    site, tasks = settings.site, settings.ranks if settings.mode == "slurm" else settings.cores
-    slurm.check_accepted([*site.sbatch_options(), "--time=1", *task_options(site, tasks)])
-    minutes = min(site.max_minutes, slurm.partition_minutes(site.partition) or site.max_minutes)
-    return settings.model_copy(update={"site": site.model_copy(update={"max_minutes": minutes})})
-
-
-def task_options(site: Site, tasks: int) -> list[str]:
-    return [f"--ntasks={tasks}", *([f"--nodes={min(site.nodes, tasks)}"] if site.nodes else [])]
 
 
 def usable_cores() -> int:
@@ -104,9 +84,12 @@ def _find_mpiexec() -> str | None:
     return shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or shutil.which("mpiexec")
 
 
-def _allocated_tasks() -> int:
+def _allocated_cores() -> int:
     if "SLURM_JOB_ID" not in os.environ:
         raise OptionError(
             "The allocation profile runs inside a Slurm job. Use salloc, or panelboot submit --allocation."
         )
-    return int(os.environ.get("SLURM_NTASKS", 1))
+    if "SLURM_NTASKS" in os.environ:
+        return int(os.environ["SLURM_NTASKS"]) * int(os.getenv("SLURM_CPUS_PER_TASK", "1"))
+    groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.getenv("SLURM_JOB_CPUS_PER_NODE", "1"))  # as in 64(x2),32
+    return sum(int(cpus) * int(nodes or 1) for cpus, nodes in groups)

@@ -75,8 +75,10 @@ class _Rank:
         # A retried shard finds the files of its earlier attempts, and carries on after them.
         earlier = round_.partials_of(shard, rank)
         self._held: dict[str, list[tuple[int, int]]] = {}
+        self._earlier_seconds = 0.0
         for block in itertools.chain.from_iterable(map(read_partial, earlier)):
             self._held.setdefault(block.fingerprint, []).append((block.start, block.stop))
+            self._earlier_seconds += block.seconds
         self._writer = PartialWriter(round_.partial(shard, rank, part) for part in itertools.count(len(earlier)))
         self._saved_at, self._looked_at = time.monotonic(), 0.0
 
@@ -98,12 +100,12 @@ class _Rank:
                 for start, stop, seconds_each in itertools.chain.from_iterable(map(_steps, own_tasks)):
                     if self._signals.stopped_at is not None:
                         return False
-                    began = time.perf_counter()
+                    began, used = time.perf_counter(), time.process_time()
                     records = [to_records(arrays) for arrays in simulate(start, stop)]
-                    took = time.perf_counter() - began
-                    self._seconds["kernels"] += took
+                    self._seconds["kernels"] += time.perf_counter() - began
+                    took = time.process_time() - used
                     left -= (stop - start) * seconds_each
-                    # Procedures share their samples and fits, so a step's time is theirs in equal parts.
+                    # Procedures share their samples and fits, so a step's processor time is theirs in equal parts.
                     parts = zip((cell.fingerprints[at] for at in chosen), records, strict=True)
                     blocks = [Block(name, start, own, took / len(chosen), STREAM_VERSION) for name, own in parts]
                     self._keep(blocks, 1 - left / total)
@@ -115,6 +117,7 @@ class _Rank:
     def report(self) -> dict[str, object]:
         elapsed = time.time() - psutil.Process().create_time()
         self._seconds["start_up"] = elapsed - self._seconds["kernels"] - self._seconds["writing"]
+        self._seconds["kernels"] += self._earlier_seconds
         node = os.environ.get("SLURMD_NODENAME") or socket.gethostname()
         return {
             "shard": self._shard,

@@ -63,17 +63,17 @@ def end_round(round_: Round) -> None:
         card.send(signal.SIGKILL)
     if round_.slurm_logs.exists() and not round_.marker("merge").exists() and slurm.is_available():
         try:
-            slurm.cancel_and_wait(slurm.job_name(folder, "shard"))
+            slurm.cancel(slurm.queue(slurm.job_name(folder, "shard")))  # Their ranks are awaited below.
         except RunError as error:
             say(f"{error} Any jobs that are left will see that their round has ended, and stop.")
-    began = time.monotonic()
+    began, pauses = time.monotonic(), slurm.pauses(1)
     while workers := presence.live_cards(folder, "worker"):
         waited = time.monotonic() - began
         if waited > _SECONDS_TO_STOP:
             raise presence.in_use(folder, f"process {workers[0].pid} on {workers[0].host}, which does not stop")
         for card in workers:
             card.send(signal.SIGTERM if waited < _SECONDS_TO_SAVE else signal.SIGKILL)
-        time.sleep(0.1 if all(card.is_local() for card in workers) else 2)
+        time.sleep(0.1 if all(card.is_local() for card in workers) else next(pauses))
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import atexit
 import contextlib
 import functools
-import os
 import shlex
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -15,8 +14,6 @@ from panelboot.errors import OptionError
 from panelboot.options import choose, parse
 from panelboot.pipeline.plan.shards import Plan
 from panelboot.pipeline.settings import Settings
-from panelboot.pipeline.slurm import resources
-from panelboot.pipeline.slurm.resources import Resources
 from panelboot.pipeline.slurm.site import load_site
 from panelboot.pipeline.store.files import read_json
 from panelboot.pipeline.store.folder import Folder, Round
@@ -24,6 +21,9 @@ from panelboot.pipeline.store.folder import Folder, Round
 if TYPE_CHECKING:
     from panelboot.studies.study import Study
 
+Resources = dict[str, Any]
+
+_WARNING_SECONDS = 30
 _REDUCER_SECONDS, _REDUCER_MEMORY_MB = 240, 200
 _BENCHMARK_SECONDS, _BENCHMARK_MEMORY_MB = 900, 1000
 
@@ -45,7 +45,7 @@ class WorkflowRun:
         self._study_path = bundle.locate_study(str(config["study"]))
         code = config.get("code", [])
         self._code = [Path(str(file)).expanduser().absolute() for file in (code if isinstance(code, list) else [code])]
-        self._site, self._slurm_configuration = load_site(config.get("site")), os.getenv("SLURM_CONF")
+        self._site = load_site(config.get("site"))
         self.folder = Folder.for_study(self._study_path, str(config["out"]) if "out" in config else None)
 
     @functools.cached_property
@@ -59,8 +59,12 @@ class WorkflowRun:
             self.folder.rounds()[-1] if is_up_to_date(self.folder, self._study) else self.folder.next_round()
         ).number
 
-    def check_folder(self) -> None:
-        """Before Snakemake writes anything there, and in a dry run too."""
+    def prepare(self) -> None:
+        """Before Snakemake writes anything or makes its executor, and in a dry run too."""
+        if not self._begun or self._settings().mode == "slurm":
+            from panelboot.pipeline.slurm import executor
+
+            executor.install(self.folder)
         if not self._begun:
             from panelboot.pipeline.execute.controller import preview
 
@@ -72,18 +76,16 @@ class WorkflowRun:
         if self._begun:
             return
         from panelboot.pipeline.execute import launch, presence, rounds
-        from panelboot.pipeline.slurm import commands as slurm
+        from panelboot.pipeline.slurm.fitting import settings_for
 
         on_slurm, round_ = workflow.non_local_exec, Round(self.folder, self.round)
         asked = {name: self._config.get(name) for name in ("ranks", "shards")}
         request = parse(launch.Request, asked | {"cores": None if on_slurm else workflow.cores}, "config")
-        settings = launch.choose_settings(request, "slurm" if on_slurm else "local", self._site)
+        settings = settings_for(request, "slurm" if on_slurm else "local", self._site, self.folder)
         held = contextlib.ExitStack()
         atexit.register(held.close)
         held.enter_context(presence.sole_controller(self.folder))
-        rounds.begin_round(round_, self._study, launch.fit_to_cluster(settings, self.folder) if on_slurm else settings)
-        if on_slurm:
-            os.environ["PATH"] = slurm.path_that_keeps_configuration(round_, self._slurm_configuration)
+        rounds.begin_round(round_, self._study, settings)
 
     def finish(self) -> None:
         if not self._begun:
@@ -107,8 +109,12 @@ class WorkflowRun:
     def launch(self, wildcards: Any) -> str:
         """What stands before a shard's command, quoted for the shell."""
         settings = self.settings(wildcards)
-        launcher = shlex.join([*settings.launcher, "-n", str(settings.ranks)]) if settings.launcher else ""
-        return launcher if settings.mode == "local" else settings.site.prelude() + launcher
+        launcher = [*settings.launcher, "-n", str(settings.ranks)] if settings.launcher else []
+        if settings.mode == "local":
+            return shlex.join(launcher)
+        # A shard's own job has run the prelude already.
+        prelude = settings.site.prelude() if settings.mode == "allocation" else ""
+        return prelude + shlex.join([*launcher, *settings.site.wrapper])
 
     def benchmarks(self) -> Any:
         return read_json(Round(self.folder, self.round).benchmarks)
@@ -117,33 +123,30 @@ class WorkflowRun:
         def seconds(wildcards: Any) -> float:
             return self.plan(wildcards).seconds(int(wildcards.shard)) / self.plan(wildcards).ranks
 
-        return self._resources(resources.for_shard, seconds, lambda wildcards: self.plan(wildcards).rank_memory_mb)
+        warning = {"slurm_extra": f"--signal=USR1@{_WARNING_SECONDS}"}
+        return self._resources(seconds, lambda wildcards: self.plan(wildcards).rank_memory_mb, **warning)
 
     def reducer_resources(self) -> Resources:
-        return self._resources(resources.for_one_task, lambda _: _REDUCER_SECONDS, lambda _: _REDUCER_MEMORY_MB)
+        return self._resources(lambda _: _REDUCER_SECONDS, lambda _: _REDUCER_MEMORY_MB, tasks=1)
 
     def benchmark_resources(self) -> Resources:
         seconds = _BENCHMARK_SECONDS * self.benchmarks()["effort"]
-        return self._resources(resources.for_ranks, lambda _: seconds, lambda _: _BENCHMARK_MEMORY_MB)
+        return self._resources(lambda _: seconds, lambda _: _BENCHMARK_MEMORY_MB)
 
-    def _resources(
-        self, place: Callable[[Settings], Resources], seconds: Callable[[Any], float], memory_mb: Callable[[Any], int]
-    ) -> Resources:
+    def _resources(self, seconds: Callable[[Any], float], memory_mb: Callable[[Any], int], **own: object) -> Resources:
         """Snakemake is slow to call a function for each resource of each job, so what is known is a constant."""
-        limits = {
+        if self._begun and self._settings().mode != "slurm":
+            return {}
+        return {
+            "tasks": self._settings().ranks if self._begun else lambda wildcards: self.settings(wildcards).ranks,
             "runtime": lambda wildcards, attempt: self.settings(wildcards).minutes(seconds(wildcards), attempt),
             "mem_mb_per_cpu": lambda wildcards, attempt: self.settings(wildcards).memory_mb(
                 memory_mb(wildcards), attempt
             ),
-        }
-        if self._begun:
-            settings = _load_settings(Round(self.folder, self.round).settings)
-            return place(settings) | limits if settings.mode == "slurm" else {}
+        } | own
 
-        def once_begun(name: str) -> Callable[[Any], Any]:
-            return lambda wildcards: place(self.settings(wildcards)).get(name)
-
-        return {name: once_begun(name) for name in resources.NAMES} | limits
+    def _settings(self) -> Settings:
+        return _load_settings(Round(self.folder, self.round).settings)
 
     @functools.cached_property
     def _study(self) -> "Study":

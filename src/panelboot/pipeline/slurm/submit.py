@@ -1,77 +1,75 @@
-"""Hand a whole run to Slurm as one batch job, once or on a schedule."""
+"""Hand a whole run to Slurm as one batch job, once or on a schedule; list such runs, and stop them."""
 
 import hashlib
+import itertools
 import pickle
-import re
 import shlex
-import sys
+import time
 from pathlib import Path
 
-from panelboot import bundle
 from panelboot.display.progress import say
 from panelboot.display.table import Table
-from panelboot.errors import OptionError
-from panelboot.options import Options
+from panelboot.errors import OptionError, RunError
 from panelboot.pipeline.execute import controller, presence
-from panelboot.pipeline.execute.launch import fit_to_cluster, task_options
 from panelboot.pipeline.plan.planner import make_plan
-from panelboot.pipeline.settings import Settings
+from panelboot.pipeline.slurm import batch
 from panelboot.pipeline.slurm import commands as slurm
+from panelboot.pipeline.slurm.batch import Submission, script_of
+from panelboot.pipeline.slurm.fitting import in_one_allocation
+from panelboot.pipeline.slurm.ledger import Ledger
+from panelboot.pipeline.slurm.reasons import Outlook, explain, why_pending
 from panelboot.pipeline.store import ownership
-from panelboot.pipeline.store.files import write_bytes, write_json
+from panelboot.pipeline.store.files import try_json, write_bytes
 from panelboot.pipeline.store.folder import Folder
 from panelboot.plugins.loading import FrozenCode
 from panelboot.studies.study import Outline, Study
 
-_UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
-# Slurm may warn a minute early, and the controller then needs time to stop its ranks.
-_WARNING_SECONDS = 90
-_CONTROLLER_MEMORY_MB = 1500
-_JOB_MODULE = "panelboot.cli.job"
+_LOOKS_AT_A_NEW_JOB = 5
+_SECONDS_TO_STOP = 300
 
 
-class Submission(Options):
-    """All that the batch job needs. It reads the study and the data afresh when it starts, but not frozen code."""
-
-    study: Path
-    code: tuple[Path, ...] = ()
-    frozen_code: Path | None = None
-    out: Path
-    settings: Settings
-    force: bool = False
-    dated: bool = False
-    every: str | None = None
-    # Of the batch job; `submit` fills them in.
-    seconds: float = 0
-    memory_mb: int = _CONTROLLER_MEMORY_MB
-    attempt: int = 1
-
-
-def submit(submission: Submission) -> str:
-    """Check everything that can be checked now, and return the job's id."""
-    folder, interval = Folder(submission.out), submission.every and parse_interval(submission.every)
-    settings, outline = fit_to_cluster(submission.settings, folder), Outline.read(submission.study)
+def submit(submission: Submission, no_room: str = "") -> str:
+    """Check everything that can be checked now, and return the job's id. `no_room` is that of `Fitted`."""
+    folder, interval = Folder(submission.out), submission.every and batch.parse_interval(submission.every)
+    outline = Outline.read(submission.study)
     code = FrozenCode.of(outline, submission.code)
     study = code.study(outline)
-    for job in slurm.queue(slurm.job_name(folder, "run")) + slurm.queue(slurm.job_name(folder, "every")):
-        if interval or job.name.endswith("run"):
+    for job in slurm.queue(slurm.job_name(folder, "")):
+        if job.state != "COMPLETING" and job.role in ("run", submission.role):
             raise presence.in_use(folder, f"Slurm job {job.id}")
     for card in presence.live_cards(folder, "controller"):
         raise presence.in_use(folder, f"process {card.pid} on {card.host}")
-    _refuse_others_scripts(folder, ["run", *(["every"] if interval else [])])  # A schedule's successor is a run.
+    _refuse_others_scripts(folder, {"run", submission.role})  # A schedule's successor is a run.
     for notice in controller.preview(study, folder, submission.force, submission.dated):
         say(notice)
 
-    sizes: dict[str, object] = {"settings": settings}
-    if settings.mode == "allocation":
-        plan, _ = make_plan(study, None if interval or submission.force else folder, settings)
-        # The controller shares the first node, perhaps with a single rank.
-        sizes |= {
-            "seconds": plan.total_seconds() / settings.cores,
-            "memory_mb": settings.memory_mb(2 * plan.rank_memory_mb),
-        }
-    submission = submission.model_copy(update=sizes)
-    return _sbatch(submission if interval else _with_frozen(submission, code))
+    submission = sized(submission, study, no_room)
+    try:
+        job_id = batch.sbatch(submission if interval else with_frozen(submission, code))
+        _refuse_if_hopeless(folder, job_id)
+    except (RunError, OptionError):
+        script_of(folder, submission.role).unlink(missing_ok=True)
+        raise
+    return job_id
+
+
+def sized(submission: Submission, study: Study, no_room: str) -> Submission:
+    """Decide between a job for each shard and one allocation, and find the allocation's size."""
+    settings = submission.settings
+    whole_nodes = settings.nodes is not None and settings.nodes.whole
+    if settings.mode == "slurm" and not no_room and not whole_nodes:
+        return submission
+    plan, _ = make_plan(study, None if submission.every or submission.force else Folder(submission.out), settings)
+    if settings.mode == "slurm":
+        if not no_room and len(plan.shards) > 1:
+            say("The site gives whole nodes, so the controller's job is billed one too. --allocation would spare that.")
+            return submission
+        settings = in_one_allocation(settings, len(plan.shards))
+        why = no_room or "The site gives whole nodes and the study needs only one shard"
+        say(f"{why}, so all of it runs in one job of {settings.cores} tasks.")
+    # The controller shares the first node, perhaps with a single rank.
+    seconds, memory_mb = plan.total_seconds() / settings.cores, settings.memory_mb(2 * plan.rank_memory_mb)
+    return submission.model_copy(update={"settings": settings, "seconds": seconds, "memory_mb": memory_mb})
 
 
 def start(submission: Submission) -> tuple[Submission, Study]:
@@ -80,10 +78,10 @@ def start(submission: Submission) -> tuple[Submission, Study]:
     if submission.frozen_code:
         return submission, pickle.loads(submission.frozen_code.read_bytes()).study(outline)
     code = FrozenCode.of(outline, submission.code)
-    return _with_frozen(submission, code), code.study(outline)
+    return with_frozen(submission, code), code.study(outline)
 
 
-def _with_frozen(submission: Submission, code: FrozenCode) -> Submission:
+def with_frozen(submission: Submission, code: FrozenCode) -> Submission:
     if not submission.code:
         return submission
     content = pickle.dumps(code)
@@ -91,82 +89,67 @@ def _with_frozen(submission: Submission, code: FrozenCode) -> Submission:
     return submission.model_copy(update={"frozen_code": path})
 
 
-def resubmit(submission: Submission) -> str | None:
-    """Go on in a new job with more time, if a retry is left."""
-    if submission.attempt > submission.settings.site.retries:
-        return None
-    return _sbatch(submission.model_copy(update={"attempt": submission.attempt + 1, "every": None, "force": False}))
-
-
 def stop(folder: Folder) -> list[slurm.Job]:
-    """End a folder's schedule and cancel its jobs. Finished work is kept."""
-    if _is_ours(script := _script(folder, "every")):
+    """End a folder's schedule and cancel its jobs. Returns once they have saved their work."""
+    if batch.is_ours(script := script_of(folder, "every")):
         script.unlink(missing_ok=True)  # so that a job which is just starting cannot book another
-    jobs = slurm.queue(slurm.job_name(folder, ""))
-    slurm.cancel_and_wait(slurm.job_name(folder, ""))
+    jobs = left = slurm.queue(slurm.job_name(folder, ""))
+    deadline, pauses = time.monotonic() + _SECONDS_TO_STOP, slurm.pauses(1)
+    # A job is COMPLETING while it saves, and after that for as long as the site's epilog takes.
+    while any(job.state != "COMPLETING" for job in left) or (left and _is_worked_on(folder)):
+        if time.monotonic() > deadline:
+            raise RunError(f"Slurm job {left[0].id} was cancelled but has not stopped. Try again once it ends.")
+        slurm.cancel(left)
+        time.sleep(next(pauses))
+        left = slurm.queue(slurm.job_name(folder, ""))
+    if jobs:
+        Ledger(folder).find(None)
     return jobs
+
+
+def refuse_if_submitted_elsewhere(study: Path, folder: Folder) -> None:
+    """For a folder in which `stop` found nothing."""
+    places = {
+        job.folder
+        for job in _runs_and_schedules()
+        if (stored := try_json(script_of(Folder(Path(job.folder)), job.role).with_suffix(".json")))
+        and Path(stored["study"]).stem == study.stem
+    }
+    if places:
+        flags = " or ".join(f"--out {shlex.quote(place)}" for place in sorted(places))
+        raise OptionError(f"Nothing is submitted in {folder.path}, but {study.stem} is elsewhere. Add {flags}")
 
 
 def submitted() -> Table:
     """This user's runs and schedules."""
-    jobs = [job for job in slurm.queue("panelboot-") if job.name.endswith(("-run", "-every"))]
-    rows = [(job.id, job.state.lower(), job.start, job.comment, job.folder) for job in jobs]
+    rows = [(job.id, job.state.lower(), job.start, job.purpose, job.folder) for job in _runs_and_schedules()]
     return Table(("job", "state", "start", "runs", "folder"), rows, notes=[] if rows else ["Nothing is submitted."])
 
 
-def parse_interval(text: str) -> int:
-    """Seconds."""
-    match = re.fullmatch(r"([1-9]\d{0,5})([smhdw])", text)
-    if not match:
-        raise OptionError(f"Cannot read the interval {text!r}. Write a whole number and s, m, h, d or w, as in 7d.")
-    return int(match[1]) * _UNIT_SECONDS[match[2]]
+def _runs_and_schedules() -> list[slurm.Job]:
+    return [job for job in slurm.queue("panelboot-") if job.role in ("run", "every") and job.state != "COMPLETING"]
 
 
-def _script(folder: Folder, role: str) -> Path:
-    return folder.path / "jobs" / f"{role}.sh"
+def _refuse_if_hopeless(folder: Folder, job_id: str) -> None:
+    """Slurm accepts a job that exceeds a limit, and says so only as its reason for keeping it pending."""
+    ledger = Ledger(folder)
+    for pause in itertools.islice(slurm.pauses(0.5), _LOOKS_AT_A_NEW_JOB):
+        if (job := ledger.find(job_id)) is None or job.state != "PENDING":
+            return
+        if (reason := explain(job.reason)).outlook is Outlook.LASTING:
+            slurm.cancel([job])
+            ledger.find(job_id)
+            cause = f"Job {job_id} would wait for ever, because {why_pending(job.reason)}, so it was cancelled."
+            raise OptionError(f"{cause} {reason.remedy}")
+        if job.reason != "None":
+            return say(f"Job {job_id} is pending, because {why_pending(job.reason)}.")
+        time.sleep(pause)
 
 
-def _is_ours(job_file: Path) -> bool:
-    sign = _JOB_MODULE if job_file.suffix == ".sh" else '"launcher":'
-    return job_file.is_file() and sign in job_file.read_text(errors="replace")
+def _is_worked_on(folder: Folder) -> bool:
+    return bool(presence.live_cards(folder, "controller") or presence.live_cards(folder, "worker"))
 
 
-def _refuse_others_scripts(folder: Folder, roles: list[str]) -> None:
-    files = (_script(folder, role).with_suffix(suffix) for role in roles for suffix in (".sh", ".json"))
-    ownership.refuse_clashes(folder, [file for file in files if not _is_ours(file)], ["jobs"])
-
-
-def _sbatch(submission: Submission) -> str:
-    folder, role = Folder(submission.out), "every" if submission.every else "run"
-    script, options = _script(folder, role), _options(submission, role)
-    write_json(script.with_suffix(".json"), submission.model_dump(mode="json"))
-    run = [sys.executable, "-P", "-m", _JOB_MODULE, str(script.with_suffix(".json"))]
-    commands = {"RUN": run, "BOOK_NEXT": [":"]}
-    if submission.every:
-        commands["BOOK_NEXT"] = ["sbatch", *options, f"--begin=now+{parse_interval(submission.every)}", str(script)]
-    template = (bundle.ROOT / "cluster" / "job.sh").read_text()
-    write_bytes(script, re.sub("@([A-Z_]+)@", lambda blank: shlex.join(commands[blank[1]]), template).encode())
-    return slurm.submit(options, script)
-
-
-def _options(submission: Submission, role: str) -> list[str]:
-    settings, folder = submission.settings, Folder(submission.out)
-    if settings.mode == "allocation":
-        minutes = settings.minutes(submission.seconds + _WARNING_SECONDS, submission.attempt)
-        size = task_options(settings.site, settings.cores)
-    else:  # How long shards will queue is anyone's guess.
-        minutes, size = settings.site.max_minutes, ["--ntasks=1"]
-    return [
-        *settings.site.sbatch_options(),
-        *size,
-        f"--time={minutes}",
-        f"--mem-per-cpu={submission.memory_mb}",
-        f"--job-name={slurm.job_name(folder, role)}",
-        f"--comment={f'every {submission.every}' if submission.every else 'once'}",
-        f"--chdir={folder.path}",
-        "--output=jobs/%j.log",
-        f"--signal=B:USR1@{_WARNING_SECONDS}",
-        "--dependency=singleton",
-        # A requeued job of a schedule would book a second successor.
-        *(["--no-requeue"] if submission.every else []),
-    ]
+def _refuse_others_scripts(folder: Folder, roles: set[str]) -> None:
+    files = (script_of(folder, role).with_suffix(suffix) for role in sorted(roles) for suffix in (".sh", ".json"))
+    ownership.refuse_clashes(folder, [file for file in files if not batch.is_ours(file)], ["jobs"])

@@ -37,6 +37,9 @@ class Folder:
     report = _Inside("report.html")
     # The list of the partials that a forced run will not use. They stay until new results exist.
     superseded = _Inside("shards/.superseded.json")
+    jobs = _Inside("jobs")  # the scripts and logs of `panelboot submit`
+    ledger = _Inside(".slurm")
+    cache = _Inside(".cache")  # where the home folder cannot hold one
 
     @staticmethod
     def for_study(study: Path, out: str | os.PathLike[str] | None) -> "Folder":
@@ -92,6 +95,8 @@ class Round:
     benchmarks = _Inside("benchmarks.json")  # what a round of benchmarks has instead of a study
     benchmark_summary = _Inside("summary.txt")
     slurm_logs = _Inside("logs/slurm")
+    queue_log = _Inside("logs/queue.log")  # why jobs have had to wait
+    refusal = _Inside("refusal.json")  # why Slurm will not run them
     ended = _Inside("ended")  # Once this exists, the round's workers save their work and stop, wherever they are.
 
     @property

@@ -30,7 +30,7 @@ def check_for_study(folder: Folder, experiments: Iterable[str], dated: bool = Fa
 
 def refuse_clashes(folder: Folder, files: Iterable[Path], subfolders: Collection[str]) -> None:
     """A run is about to write these files, which are not panelboot's if they exist, and to work in these folders."""
-    places = [folder.path / name for name in (*subfolders, "rounds", ".live", ".snakemake")]
+    places = [folder.path / name for name in (*subfolders, "rounds", ".live", ".slurm", ".snakemake")]
     clashes = [*files, *(place for place in places if not place.is_dir()), *_strangers_among_work(folder)]
     if names := [str(path.relative_to(folder.path)) for path in clashes if os.path.lexists(path)]:
         raise OptionError(

@@ -1,7 +1,10 @@
 """Progress and time left on standard error: a bar on a terminal, an occasional plain line in a log."""
 
+import contextlib
 import sys
+import threading
 import time
+from collections.abc import Iterator
 from typing import Any, Self
 
 QUIET_SECONDS = 2.0
@@ -52,6 +55,33 @@ class Progress:
             self._bar.add_task("", total=self._total)
             self._bar.start()
         self._bar.update(self._bar.task_ids[0], completed=self._done, description=status)
+
+
+@contextlib.contextmanager
+def waiting(label: str) -> Iterator[None]:
+    """Count the seconds of work whose length is unknown: in place on a terminal, and in occasional lines in a log."""
+    began, ended, in_place = time.monotonic(), threading.Event(), sys.stderr.isatty()
+
+    def show(status: str, last: bool = False) -> None:
+        line = f"{label}: {status.format(duration(time.monotonic() - began))}"
+        print(f"\r{line:{len(label) + 18}}" if in_place else line, end="\n" * (last or not in_place), file=sys.stderr)
+        sys.stderr.flush()
+
+    def count() -> None:
+        while not ended.wait(1 if in_place else SECONDS_BETWEEN_LINES):
+            show("{} so far")
+
+    show("begun")
+    counter = threading.Thread(target=count, daemon=True)
+    counter.start()
+    outcome = "stopped"
+    try:
+        yield
+        outcome = "done in {}"
+    finally:
+        ended.set()
+        counter.join()
+        show(outcome, last=True)
 
 
 def duration(seconds: float) -> str:

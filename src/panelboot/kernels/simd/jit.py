@@ -4,6 +4,7 @@ numba checks only the file of the function that it caches, so an edit to a calle
 use. Our cache folder is therefore named after all the kernel sources and the processor.
 """
 
+import contextlib
 import functools
 import hashlib
 import sys
@@ -17,11 +18,11 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import numpy as np
-import platformdirs
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
-from panelboot.kernels.simd.cache import KernelFile
+from panelboot.display.progress import waiting
+from panelboot.kernels.simd.cache import KernelFile, cache_roots
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,6 +45,9 @@ CHECKED = bool(numba.config.BOUNDSCHECK)  # NUMBA_BOUNDSCHECK=1 checks our point
 
 compiling_width = ContextVar("compiling_width", default=WIDTH)  # the lanes of the kernel that is being compiled
 _first_call = threading.Lock()
+# By name: the kernels of the modules that have been imported, and the files of those that have been called.
+declared: set[str] = set()
+loaded: dict[str, KernelFile] = {}
 
 
 def routine(function: Function) -> Function:
@@ -84,6 +88,7 @@ def primitive(signature_of: Callable[..., Any], operator: Any = None, *operands:
 def kernel(function: Function, width: int = WIDTH) -> Function:
     """Compile an entry point on first use and cache it. Callers must always pass the same types."""
     compiled: Any = None
+    declared.add(_name(function))
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
@@ -104,25 +109,37 @@ def narrow_kernel(function: Function) -> Function:
 
 def narrowed(entry: Function) -> Function:
     """The same kernel for NARROW lanes, under a name of its own, which keeps the two machine codes apart."""
+    if NARROW == WIDTH:
+        return entry
     source = entry.__wrapped__  # type: ignore[attr-defined]
     copy = types.FunctionType(source.__code__, source.__globals__, f"{source.__name__}_narrow")
     copy.__qualname__ = copy.__name__
     return cast(Function, kernel(copy, NARROW))
 
 
-def cache_folder() -> Path:
-    """Where the machine code for these sources, this processor and these settings is kept."""
+def cache_folder(root: Path | None = None) -> Path:
+    """Where a cache, by default the first, keeps the code for these sources, this processor and these settings."""
+    return (root or next(iter(cache_roots()[0]), Path())) / _within_root()
+
+
+def _within_root() -> Path:
     versions = f"{sys.version} {numba.__version__} {llvmlite.__version__} {np.__version__}"
     digest = hashlib.sha256(f"{versions} {CPU_NAME} {CPU_FEATURES} {CHECKED} {numba.config.OPT!r}".encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
-    return Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir()) / "panelboot" / digest.hexdigest()[:16]
+    return Path("panelboot", digest.hexdigest()[:16])
+
+
+def _name(function: Callable[..., Any]) -> str:
+    return f"{function.__module__.removeprefix('panelboot.kernels.')}.{function.__name__}"
 
 
 def _load(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     identity = hashlib.sha256(f"{function.__module__} {signature}".encode()).hexdigest()[:16]
     dispatcher = numba.njit(**_COMMON, nogil=True)(function)
-    dispatcher._cache = KernelFile(cache_folder() / f"{function.__name__}-{identity}")
-    dispatcher.compile(signature)
+    dispatcher._cache = file = KernelFile(_within_root() / f"{function.__name__}-{identity}")
+    with contextlib.nullcontext() if file.find() else waiting(f"Compiling {_name(function)} for this processor"):
+        dispatcher.compile(signature)
     dispatcher.disable_compile()
+    loaded[_name(function)] = file
     return dispatcher

@@ -1,0 +1,1 @@
+"""Compile every kernel ahead of its first use."""

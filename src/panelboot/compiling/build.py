@@ -1,0 +1,95 @@
+"""Fill one cache with every kernel, in a process for each core."""
+
+import contextlib
+import importlib
+import io
+import multiprocessing
+import os
+import pkgutil
+import signal
+import stat
+import tempfile
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
+from pathlib import Path
+
+import numba
+
+from panelboot import kernels
+from panelboot.compiling.calls import FAMILIES
+from panelboot.display.progress import Progress, say
+from panelboot.errors import OptionError, RunError, listing
+from panelboot.kernels.simd import jit
+from panelboot.kernels.simd.cache import FOLDER_MODE, cache_roots
+
+_UMASK = 0o777 & ~FOLDER_MODE
+
+
+def compile_kernels(cache: Path | None, cores: int) -> list[Path]:
+    """Return the kernels' files in this cache, or else in the first usual one that takes them. Anyone may read them.
+
+    A kernel that another cache holds is copied.
+    """
+    root, names = _open_cache([cache] if cache else cache_roots()[1]), all_kernels()
+    folder, cores = jit.cache_folder(root), min(cores, len(FAMILIES))
+    say(f"Building {len(names)} kernels for {jit.CPU_NAME} on {cores} core(s).")
+    built: dict[str, Path] = {}
+    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _prepare_worker)
+    with Progress("Compiling", len(names)) as progress:
+        try:
+            jobs = [pool.submit(_build, family, root) for family in FAMILIES]
+            while wait(jobs, timeout=0.5).not_done:
+                progress.update(len([*folder.glob("[!.]*")]))
+            for job in jobs:
+                built |= job.result()
+        except BrokenExecutor:
+            raise RunError("A compiling process was killed, perhaps for lack of memory. Use fewer --cores.") from None
+        finally:
+            pool.shutdown(cancel_futures=True)
+    if missed := names - built.keys():
+        raise RunError(f"No call reached {listing(sorted(missed))}. Each will be compiled on its first use instead.")
+    return sorted(built.values())
+
+
+def all_kernels() -> set[str]:
+    for module in pkgutil.walk_packages(kernels.__path__, f"{kernels.__name__}."):
+        importlib.import_module(module.name)
+    return set(jit.declared)
+
+
+def _open_cache(roots: list[Path]) -> Path:
+    """The first that can be written to. Of the folders that exist already, only panelboot's own change their mode."""
+    refusals, umask = [], os.umask(_UMASK)
+    try:
+        for root in roots:
+            folder = jit.cache_folder(root)
+            try:
+                folder.mkdir(FOLDER_MODE, parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError as error:
+                refusals.append(f"{root} ({error.strerror})")
+                continue
+            for own in folder, folder.parent:
+                with contextlib.suppress(PermissionError):  # Another member of the group made it.
+                    own.chmod(FOLDER_MODE | own.stat().st_mode & stat.S_ISGID)
+            return root
+    finally:
+        os.umask(umask)
+    raise OptionError(
+        f"The kernels cannot be kept in {' or '.join(refusals) or 'a home folder'}. Name another folder with --cache."
+    )
+
+
+def _prepare_worker() -> None:
+    os.umask(_UMASK)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C should not wait for the compiler, nor print a traceback.
+    warnings.simplefilter("ignore")
+
+
+def _build(family: Callable[[], None], root: Path) -> dict[str, Path]:
+    numba.config.CACHE_DIR = str(root)
+    earlier = set(jit.loaded)
+    with contextlib.redirect_stderr(io.StringIO()):  # The parent shows the progress of all.
+        family()
+    return {name: file.keep_in(root) for name, file in jit.loaded.items() if name not in earlier}

@@ -46,11 +46,11 @@ def finish(process, expect):
     return messages
 
 
-def wait_for(condition):
+def wait_for(condition, pause=0.05):
     deadline = time.monotonic() + PATIENCE
     while not (found := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.05)
+        time.sleep(pause)
     return found
 
 

@@ -65,7 +65,7 @@ def parser(command):
 
 
 def needs_a_cluster_or_hours(words):
-    return words[0] in ("submit", "status", "benchmark") or "--profile" in words
+    return words[0] in ("submit", "status", "check", "benchmark") or "--profile" in words
 
 
 def is_a_local_run(words):

@@ -10,7 +10,6 @@ from support import ROOT, manual, panelboot, tables
 from support.disturb import wait_for, write_site
 from support.own_code import own_study, write_code
 
-from panelboot.pipeline.slurm import commands as slurm
 from panelboot.pipeline.store.folder import Folder
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
@@ -31,8 +30,7 @@ def test_one_process_two_ranks_a_script_and_a_detached_job_give_the_same_tables(
     cluster.panelboot("submit", study, "--code", code, "--site", site, "--out", out)
     assert not Folder(out).rounds()
     code.write_text("raise SystemExit('The job read the file, and not its frozen copy.')")
-    wait_for(lambda: not cluster.jobs(slurm.job_name(Folder(out), "")))
-    assert ": finished" in cluster.panelboot("status", out).stdout, [log.read_text() for log in out.glob("jobs/*.log")]
+    cluster.await_results(out)
     assert tables(tmp_path / "1") == tables(tmp_path / "2") == tables(tmp_path / "script") == tables(out)
     assert pd.read_csv(out / "tables" / "accuracy.csv").replications.nunique() > 1
 

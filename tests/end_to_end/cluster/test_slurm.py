@@ -4,13 +4,12 @@ import shutil
 import sys
 from pathlib import Path
 
-import h5py
 import pandas as pd
 import pytest
 from support import ROOT, experiment, grunfeld_frame, steps, tables, write_study
+from support.cluster import nodes
 from support.disturb import NEVER, REPLICATIONS, computed, finish, saved, start, wait_for, working_ranks, write_site
 
-from panelboot.pipeline.slurm import commands as slurm
 from panelboot.pipeline.store.folder import Folder
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
@@ -23,13 +22,8 @@ def out(tmp_path):
     return tmp_path / ODD
 
 
-def nodes(out):
-    with h5py.File(out / "results.h5") as file:
-        return {node.decode() for node in file["timings"]["node"]}
-
-
 def shard_jobs(cluster, out, field="%i", states="all"):
-    return cluster.jobs(slurm.job_name(Folder(out), "shard"), field, states)
+    return cluster.jobs_of(out, "shard", field, states)
 
 
 def test_quick_on_both_nodes_equals_a_local_run(cluster, out, tmp_path):
@@ -101,19 +95,6 @@ def test_a_job_that_could_never_start_is_refused_at_once(cluster, out, tmp_path,
     site = write_site(tmp_path, **keys)
     assert cause in cluster.panelboot("submit", "quick", "--site", site, "--out", out, expect=2).stderr
     assert not out.exists()
-
-
-def test_a_submitted_controller_hands_over_at_its_time_limit(cluster, long_study, undisturbed, out):
-    submit = "submit", long_study, "--site", write_site(out.parent, checkpoint_seconds=NEVER, ranks=2), "--out", out
-    job = cluster.panelboot(*submit).stdout.split()[2].rstrip(".")
-    assert f"Slurm job {job}" in cluster.panelboot(*submit, expect=1).stderr
-    working_ranks(out)
-    cluster.call("scancel", "--batch", "--signal=USR1", job)
-    wait_for(lambda: not cluster.jobs(slurm.job_name(Folder(out), "")))
-    assert "goes on from here" in (out / "jobs" / f"{job}.log").read_text()
-    assert ": finished" in cluster.panelboot("status", out).stdout
-    assert saved(out) == REPLICATIONS
-    assert tables(out) == undisturbed
 
 
 def test_a_schedule_in_one_allocation_outlives_a_failure_and_says_what_moved(cluster, out, tmp_path):

@@ -1,10 +1,12 @@
 """A controller inside its batch job, which hands the run on to another job whenever Slurm cuts it short."""
 
+import contextlib
 import signal
+import time
 
 from panelboot.display.progress import say
 from panelboot.errors import RunError
-from panelboot.pipeline.execute import controller, launch
+from panelboot.pipeline.execute import controller, launch, presence
 from panelboot.pipeline.slurm import batch, submit
 from panelboot.pipeline.slurm import commands as slurm
 from panelboot.pipeline.slurm.batch import Submission
@@ -66,7 +68,7 @@ class DetachedRun(controller.Observer):
             self._obstacle = f"{cause} No other job follows, because {error.said} Submit it again to go on."
 
     def _run(self) -> None:
-        self._ledger.find(slurm.own_job_id())
+        self._await_predecessor()
         self._submission, study = submit.start(self._submission)
         job, (profile, _) = self._submission, launch.locate_profile(self._submission.settings.mode)
         try:
@@ -79,6 +81,16 @@ class DetachedRun(controller.Observer):
             print(f"Job {successor} goes on from here.")
         else:
             print(f"Report: {self._folder.report}")
+
+    def _await_predecessor(self) -> None:
+        """Slurm starts this job once the one before it is told to end, and that one may still be saving."""
+        for pause in slurm.pauses(self._submission.settings.site.poll_seconds):
+            ending = set()
+            with contextlib.suppress(SlurmError):
+                ending = {job.id for job in self._ledger.look() if job.state == "COMPLETING"}
+            if not any(card.job in ending for card in presence.live_cards(self._folder, "controller")):
+                return
+            time.sleep(pause)
 
     def _has_computed(self) -> bool:
         latest = self._folder.latest_round()

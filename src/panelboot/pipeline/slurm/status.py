@@ -36,7 +36,7 @@ class Attempt:
     """One run of one job."""
 
     job: str
-    step: str  # "controller", or the step that it runs
+    step: str  # "controller", a schedule's "next run", or the step that it runs
     state: str
     reason: str  # Slurm's own word, while it is pending
     why: str  # it is pending, or it ended
@@ -57,7 +57,7 @@ class SlurmStatus:
 
     def awaited_run(self) -> str | None:
         """The state of a run that has been submitted and has no controller at work yet."""
-        states = {own.state for own in self.attempts if own.step == "controller" and own.reason != "BeginTime"}
+        states = {own.state for own in self.attempts if own.step == "controller"}
         return "starting" if "running" in states else "pending" if "pending" in states else None
 
     def has_failed(self) -> bool:
@@ -99,7 +99,7 @@ def slurm_status(folder: Folder) -> SlurmStatus | None:
     if "every" in scripts and queued is not None:
         booked = [job for job in queued if job.role == "every" and job.state in ("PENDING", "RUNNING")]
         found.schedule = "booked" if booked else "broken"
-        notes += [f"The next run ({job.purpose}) is due at {job.start}." for job in booked if job.reason == "BeginTime"]
+        notes += [f"The next run ({job.purpose}) is due at {job.start}." for job in booked if _is_next(folder, job)]
         if not booked:
             notes.append(
                 "The schedule has no next run in the queue. Submit it again, or end it with: panelboot submit --stop "
@@ -122,10 +122,15 @@ def _attempt(folder: Folder, job: Job) -> Attempt:
         told = [line.removeprefix("error: ") for line in lines_of(log) if line.startswith(("error: ", "Shard "))]
         why = told[-1].partition(". ")[0] if told else why
     left = job.limit_seconds - job.seconds if job.limit_seconds and job.state == "RUNNING" else None
-    step, reason = job.purpose if is_shard else "controller", job.reason if is_pending else ""
+    step = job.purpose if is_shard else "next run" if _is_next(folder, job) else "controller"
+    reason = job.reason if is_pending else ""
     return Attempt(
         job.id, step, state.lower(), reason, why, job.seconds, left, job.tasks, job.cpus, str(log) if log else None
     )
+
+
+def _is_next(folder: Folder, job: Job) -> bool:
+    return job.role == "every" and job.state == "PENDING" and folder.latest_round() is not None
 
 
 def _to_limit(attempt: Attempt) -> str:

@@ -2,7 +2,11 @@
 # reaches a shell. Their outputs are completion markers, because Snakemake deletes the outputs of a failed job.
 import shlex
 import sys
+from pathlib import Path
 
+from snakemake.exceptions import WorkflowError
+
+from panelboot.pipeline.execute.local_steps import run_step
 from panelboot.pipeline.execute.quoting import mend_quoting
 from panelboot.pipeline.execute.workflow import WorkflowRun
 
@@ -14,6 +18,14 @@ LOGGED = ' > {log} 2>&1 || {{ echo "Exit status $?" >> {log}; cat {log} >&2; exi
 
 if workflow.is_main_process:
     RUN.check_folder()
+
+
+def local_step(log, *arguments):
+    """What `{STEP} ARGUMENTS` and LOGGED do in a shell, without loading the libraries again."""
+    succeeded = run_step(path := Path(log[0]), *arguments)
+    print(path.read_text(errors="replace"), end="", file=sys.stderr, flush=True)
+    if not succeeded:
+        raise WorkflowError(f"The step failed. Its log is {path.absolute()}")
 
 
 workdir: RUN.folder.path

@@ -5,8 +5,8 @@ checkpoint plan:
         "rounds/{round}/done/plan",
     log:
         "rounds/{round}/logs/plan.log",
-    shell:
-        "{STEP} {wildcards.round} plan" + LOGGED + "; cat {log}"
+    run:
+        local_step(log, wildcards.round, "plan")
 
 
 checkpoint review:
@@ -18,5 +18,5 @@ checkpoint review:
         "rounds/{round}/done/review-{review}",
     log:
         "rounds/{round}/logs/review-{review}.log",
-    shell:
-        "{STEP} {wildcards.round} review {wildcards.review}" + LOGGED
+    run:
+        local_step(log, wildcards.round, "review", wildcards.review)

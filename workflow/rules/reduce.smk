@@ -36,8 +36,8 @@ rule merge:
         "rounds/{round}/done/merge",
     log:
         "rounds/{round}/logs/merge.log",
-    shell:
-        "{STEP} {wildcards.round} merge" + LOGGED
+    run:
+        local_step(log, wildcards.round, "merge")
 
 
 rule tables:
@@ -49,5 +49,5 @@ rule tables:
         "rounds/{round}/done/tables",
     log:
         "rounds/{round}/logs/tables.log",
-    shell:
-        "{STEP} {wildcards.round} tables" + LOGGED
+    run:
+        local_step(log, wildcards.round, "tables")

@@ -7,5 +7,5 @@ rule report_page:
         "rounds/{round}/done/report",
     log:
         "rounds/{round}/logs/report.log",
-    shell:
-        "{STEP} {wildcards.round} report" + LOGGED
+    run:
+        local_step(log, wildcards.round, "report")

@@ -1,11 +1,9 @@
 """panelboot compile"""
 
 import argparse
-import signal
 import stat
 from pathlib import Path
 
-from panelboot.cli import stop_once_on
 from panelboot.compiling.build import compile_kernels
 from panelboot.display.progress import say
 from panelboot.errors import OptionError
@@ -19,7 +17,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> None:
-    stop_once_on(signal.SIGTERM)
     if arguments.cores is not None and arguments.cores < 1:
         raise OptionError(f"Nothing can be compiled on {arguments.cores} cores. Give 1 or more.")
     cache = Path(arguments.cache).expanduser().absolute() if arguments.cache else None
@@ -29,4 +26,4 @@ def main(arguments: argparse.Namespace) -> None:
         say(f"To use them, set NUMBA_CACHE_DIR={cache}")
         for folder in cache, *cache.parents:
             if not folder.stat().st_mode & (stat.S_IXGRP | stat.S_IXOTH):
-                say(f"Others cannot reach them, because {folder} is closed. To open it to its group: chmod g+x {folder}")
+                say(f"Others cannot reach them while {folder} is closed. To open it to its group: chmod g+x {folder}")

@@ -13,8 +13,7 @@ _THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "
 
 
 def main(round_number: str, step: str, *arguments: str) -> None:
-    # Before numpy loads: its BLAS would start a thread for every core of the node, in every rank.
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    limit_threads()
     spare_the_collector()
     round_ = Round(Folder(Path.cwd()), int(round_number))
     if step == "simulate":
@@ -46,6 +45,11 @@ def main(round_number: str, step: str, *arguments: str) -> None:
             rounds.mark_done(round_, step, _run(round_, step), time.perf_counter() - began)
 
 
+def limit_threads() -> None:
+    """Before numpy loads: its BLAS would start a thread for every core of the node, in every rank."""
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+
+
 def _run(round_: Round, step: str) -> dict[str, str]:
     """Each step loads only what it needs. Returns the hashes of the files that it has published, by name."""
     match step:
@@ -62,10 +66,13 @@ def _run(round_: Round, step: str) -> dict[str, str]:
 
             write_tables(round_.draft)
         case "report":
+            from panelboot.pipeline.execute.launch import usable_cores
+            from panelboot.pipeline.settings import Settings
             from panelboot.pipeline.store.publish import publish
             from panelboot.report.page import write_report
 
-            write_report(round_.draft)
+            settings = Settings.load(round_.settings)  # Under Slurm, its cores are those of the jobs.
+            write_report(round_.draft, 1 if settings.mode == "slurm" else min(settings.cores, usable_cores()))
             return publish(round_)
         case "benchmarks":
             from panelboot.benchmark.record import record

@@ -3,15 +3,13 @@
 import contextlib
 import importlib
 import io
-import multiprocessing
 import os
 import pkgutil
-import signal
 import stat
 import tempfile
 import warnings
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
+from concurrent.futures import wait
 from pathlib import Path
 
 import numba
@@ -22,6 +20,7 @@ from panelboot.display.progress import Progress, say
 from panelboot.errors import OptionError, RunError, listing
 from panelboot.kernels.simd import jit
 from panelboot.kernels.simd.cache import FOLDER_MODE, cache_roots
+from panelboot.workers import worker_pool
 
 _UMASK = 0o777 & ~FOLDER_MODE
 
@@ -34,19 +33,11 @@ def compile_kernels(cache: Path | None, cores: int) -> list[Path]:
     root, names = _open_cache([cache] if cache else cache_roots()[1]), all_kernels()
     folder, cores = jit.cache_folder(root), min(cores, len(FAMILIES))
     say(f"Building {len(names)} kernels for {jit.CPU_NAME} on {cores} core(s).")
-    built: dict[str, Path] = {}
-    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _prepare_worker)
-    with Progress("Compiling", len(names)) as progress:
-        try:
-            jobs = [pool.submit(_build, family, root) for family in FAMILIES]
-            while wait(jobs, timeout=0.5).not_done:
-                progress.update(len([*folder.glob("[!.]*")]))
-            for job in jobs:
-                built |= job.result()
-        except BrokenExecutor:
-            raise RunError("A compiling process was killed, perhaps for lack of memory. Use fewer --cores.") from None
-        finally:
-            pool.shutdown(cancel_futures=True)
+    with worker_pool(cores, "spawn", _prepare_worker) as pool, Progress("Compiling", len(names)) as progress:
+        jobs = [pool.submit(_build, family, root) for family in FAMILIES]
+        while wait(jobs, timeout=0.5).not_done:
+            progress.update(len([*folder.glob("[!.]*")]))
+        built = {name: file for job in jobs for name, file in job.result().items()}
     if missed := names - built.keys():
         raise RunError(f"No call reached {listing(sorted(missed))}. Each will be compiled on its first use instead.")
     return sorted(built.values())
@@ -83,7 +74,6 @@ def _open_cache(roots: list[Path]) -> Path:
 
 def _prepare_worker() -> None:
     os.umask(_UMASK)
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C should not wait for the compiler, nor print a traceback.
     warnings.simplefilter("ignore")
 
 

@@ -1,8 +1,7 @@
 """Write report.html, one file that opens offline, and each figure and table in it as a file for a paper."""
 
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -14,20 +13,15 @@ from panelboot.pipeline.store.files import write_bytes
 from panelboot.pipeline.store.folder import Folder
 from panelboot.pipeline.store.results import open_results
 from panelboot.report.failures import commonest
+from panelboot.report.figures.saving import save_figures
 from panelboot.report.overview import overview
 from panelboot.report.section import Section
 from panelboot.report.sections import sections
 from panelboot.report.stored.opening import partial_notice
 
 
-class _SavedFigure(NamedTuple):
-    caption: str
-    svg: Markup
-    share_of_page: int  # in percent, so that type is one size in all figures
-    file: Path  # within the folder
-
-
-def write_report(folder: Folder) -> None:
+def write_report(folder: Folder, cores: int = 1) -> None:
+    """With several cores it forks, which suits only a process of our own."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("panelboot.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -42,7 +36,7 @@ def write_report(folder: Folder) -> None:
     with open_results(folder.results) as results, plots.styled():
         parts = sections(folder, results)
         partial, specs = partial_notice(results), {keys["name"]: keys for keys in results.study["experiments"]}
-        figures = [_save_figures(section, folder, bool(partial)) for section in parts]
+        figures = save_figures(parts, folder, bool(partial), cores)
         for section in parts:
             _save_tables(section, folder, [partial] if partial else [])
         page = environment.get_template("page.html").render(
@@ -67,19 +61,6 @@ def _method_settings(method: dict[str, Any]) -> str:
     """All but its name, with the keys of its model first."""
     chosen = {key: value for key, value in method.items() if value and key not in ("name", "model")}
     return ", ".join(filter(None, map(_settings, [method.get("model") or {}, chosen])))
-
-
-def _save_figures(section: Section, folder: Folder, is_partial: bool) -> list[_SavedFigure]:
-    saved = []
-    for number, (caption, figure) in enumerate(section.figures(), 1):
-        file = Path("figures", f"{section.experiment.name}-{number}.pdf")
-        if is_partial:  # A figure may travel without its page.
-            figure.supxlabel("Partial results", fontsize=8, color=plots.COLOURS[0])
-        write_bytes(folder.path / file, plots.pdf(figure))
-        figure.set_layout_engine("none")  # Laying it out once is enough, and is most of the work.
-        share = round(100 * figure.get_figwidth() / plots.PAGE_WIDTH)
-        saved.append(_SavedFigure(caption, Markup(plots.inline_svg(figure)), share, file))
-    return saved
 
 
 def _save_tables(section: Section, folder: Folder, notes: list[str]) -> None:

@@ -1,7 +1,8 @@
 """Kiviet's bounds on the size of an F test whose normal errors do not have a scalar covariance."""
 
 import numpy as np
-from scipy import integrate, special
+import scipy  # which loads `integrate` on first use
+from scipy import special
 
 from panelboot.typing import Floats
 
@@ -30,5 +31,5 @@ def _chance_positive(weights: Floats) -> float:
         return float(np.sin(counts @ np.arctan(scaled) / 2) * np.exp(-(counts @ np.log1p(scaled**2)) / 4))
 
     # In logs, since weights may differ by many orders. The ends lose less than 1e-9 each.
-    area = integrate.quad(integrand, -30, 45, points=(-6, -3, 0, 1, 2, 3, 6), limit=2000, epsabs=1e-9)[0]
+    area = scipy.integrate.quad(integrand, -30, 45, points=(-6, -3, 0, 1, 2, 3, 6), limit=2000, epsabs=1e-9)[0]
     return round(float(np.clip(0.5 + area / np.pi, 0, 1)), 8)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import integrate, special
+import scipy  # which loads `integrate` on first use
+from scipy import special
 
 from panelboot.typing import Floats
 
@@ -159,7 +160,7 @@ def _log_exprel(x: Floats) -> tuple[Floats, Floats]:
 def _frank_tau(theta: float) -> float:
     if abs(theta) < 1e-3:
         return theta / 9
-    debye = integrate.quad(lambda t: 1 / special.exprel(t), 0, abs(theta))[0] / abs(theta)
+    debye = scipy.integrate.quad(lambda t: 1 / special.exprel(t), 0, abs(theta))[0] / abs(theta)
     return float(np.sign(theta) * (1 - 4 * (1 - debye) / abs(theta)))
 
 

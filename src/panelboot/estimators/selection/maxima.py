@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
+import scipy  # which loads `optimize` on first use
 
 from panelboot.typing import Floats
 
@@ -59,7 +59,7 @@ def _bfgs(objective: Objective, start: Floats, observations: int) -> tuple[Float
         return -value / observations, -gradient / observations
 
     options = {"gtol": 1e-4 / observations, "maxiter": 400 + 10 * len(start)}
-    found = optimize.minimize(loss, start, jac=True, method="BFGS", options=options)
+    found = scipy.optimize.minimize(loss, start, jac=True, method="BFGS", options=options)
     return found.x, -float(found.fun) * observations
 
 

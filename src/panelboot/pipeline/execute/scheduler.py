@@ -33,7 +33,9 @@ def running_snakemake(
 
 def _start_snakemake(round_: Round, settings: Settings, profile: Path, config: list[str]) -> "subprocess.Popen[bytes]":
     """Snakemake works inside the folder and is told only numbers, so no path of the user's reaches a rule."""
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(bundle.SNAKEFILE), "--nolock"]
+    module = "panelboot.cli.scheduler" if round_.study.exists() else "snakemake"
+    command = [sys.executable, "-P", "-m", module, "--snakefile", str(bundle.SNAKEFILE), "--nolock"]
+    command += ["--force-use-threads"]  # or it would start a copy of itself for each local step
     command += ["--workflow-profile", str(profile), "--config", *config]
     # A flag, because a rule's own `retries` would apply again inside each job, under the old time limit.
     command += [f"--retries={0 if settings.mode == 'local' else settings.site.retries}"]

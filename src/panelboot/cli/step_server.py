@@ -1,0 +1,67 @@
+"""Load the libraries once, and fork a process for each step that `local_steps` asks for. Not for users."""
+
+import atexit
+import contextlib
+import gc
+import importlib
+import json
+import os
+import shutil
+import signal
+import socket
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from panelboot.cli import exit_status, step
+
+# The first are loaded at once, and the second while the first step works. No user's code is ever loaded here.
+_FOR_PLANNING = "panelboot.pipeline.plan.planner", "panelboot.plugins.loading"
+_FOR_REDUCING = (
+    "panelboot.pipeline.store.merge",
+    "panelboot.report.page",
+    "matplotlib.backends.backend_pdf",
+    "matplotlib.backends.backend_svg",
+)
+
+
+def serve(connection: socket.socket) -> list[str] | None:
+    """Returns in each forked process, with its log and arguments, and in the server once it is no longer needed."""
+    step.limit_threads()
+    gc.disable()
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    if on_interrupt != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _load(_FOR_PLANNING)
+    with connection, connection.makefile("rb") as requests, contextlib.suppress(ConnectionError):
+        for request in requests:
+            if not (child := os.fork()):
+                signal.signal(signal.SIGINT, on_interrupt)
+                atexit.unregister(shutil.rmtree)  # matplotlib's temporary folder is the server's to remove
+                gc.enable()
+                return list(json.loads(request))
+            _load(_FOR_REDUCING)
+            connection.sendall(b"%d\n" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+    return None
+
+
+def _load(modules: Iterable[str]) -> None:
+    """The system libraries of macOS do not survive a fork, so there each step loads its own."""
+    for module in modules if sys.platform == "linux" else ():
+        with contextlib.suppress(Exception):  # The step that needs it will fail in the same way, and say so in its log.
+            importlib.import_module(module)
+    gc.freeze()
+
+
+def _run(log: str, round_number: str, name: str, *arguments: str) -> int:
+    with Path(log).open("ab") as file:
+        for stream in sys.stdout, sys.stderr:
+            os.dup2(file.fileno(), stream.fileno())
+    status = exit_status(lambda: step.main(round_number, name, *arguments))
+    if not status and name in ("merge", "tables", "report"):  # They run no user's code, so nothing is left to close.
+        os._exit(0)
+    return status
+
+
+if __name__ == "__main__" and (request := serve(socket.socket(fileno=int(sys.argv[1])))):
+    sys.exit(_run(*request))

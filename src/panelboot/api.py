@@ -18,6 +18,7 @@ from panelboot.public import public, warn
 from panelboot.results.diagnosis import Diagnosis, run_diagnostic
 from panelboot.results.fit import Fit
 from panelboot.results.unit_root_table import tabulate_unit_roots
+from panelboot.systems import refuse_windows
 
 if TYPE_CHECKING:
     from panelboot.advice.results import Advice, WrittenStudy
@@ -167,6 +168,7 @@ def run(
     Returns:
         What `load` gives for its folder.
     """
+    refuse_windows("Running a study")
     # Fitting a model should not wait for HDF5 and the rest of the pipeline to load.
     from panelboot.pipeline.execute import controller, launch
     from panelboot.pipeline.plan import planner

@@ -2,6 +2,8 @@
 
 import math
 import multiprocessing
+import os
+import site
 import statistics
 import time
 import warnings
@@ -19,6 +21,7 @@ Action = Callable[..., object]
 Timer = Callable[[], float]  # measures once, in seconds
 
 DRAWS = 9999
+_USER_SITE = {"PYTHONUSERBASE": site.getuserbase()}  # Packages that are installed under HOME must still be found.
 
 
 class Bench(NamedTuple):
@@ -92,6 +95,11 @@ def race(ours: Timer, theirs: Timer, turns: int) -> Race:
     ours()  # which may compile
     times = [(ours(), theirs()) for _ in range(turns)]
     return Race(*map(statistics.median, zip(*((own, other, other / own) for own, other in times), strict=True)))
+
+
+def empty_caches(folder: Path) -> dict[str, str]:
+    """The environment of a process that finds no kernels but those in this folder."""
+    return os.environ | dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(folder)) | _USER_SITE
 
 
 def in_new_process(seconds: Callable[..., float], *arguments: object) -> tuple[float, float]:

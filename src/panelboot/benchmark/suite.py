@@ -11,7 +11,7 @@ from panelboot.benchmark import large_panels
 from panelboot.benchmark.draws import against_dense, against_libraries, from_scores, thesis_times
 from panelboot.benchmark.fits import gmm, peers, reading, regressions
 from panelboot.benchmark.measurement import Bench, Measurement, linux_entry
-from panelboot.benchmark.runs import large_plans, replications, scaling
+from panelboot.benchmark.runs import large_plans, replications, scaling, start_up
 from panelboot.display.progress import say
 from panelboot.errors import PanelbootWarning, RunError
 from panelboot.kernels.simd.jit import CPU_NAME
@@ -43,6 +43,9 @@ MEASUREMENTS: dict[str, Measurement] = {
     "regressors": thesis_times.against_regressors,
     "scaling": scaling.scaling,
     "large-plans": large_plans.large_plans,
+    "quick-run": start_up.quick_run,
+    "compile": start_up.compiling,
+    "resuming": start_up.resuming,
     "own-code": replications.own_code,
     "early-stopping": replications.early_stopping,
     "static-design": replications.static_design,

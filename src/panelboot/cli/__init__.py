@@ -14,6 +14,7 @@ from collections.abc import Callable, Sequence
 
 import panelboot
 from panelboot.errors import OptionError, PanelbootError, PanelbootWarning, RunError, as_out_of_memory, suggestion
+from panelboot.systems import refuse_windows
 
 COMMANDS = {
     "run": "run a study, and write its tables and report",
@@ -32,6 +33,7 @@ COMMANDS = {
     "compile": "compile every kernel now, into a cache that a group can share",
     "benchmark": "measure speed on this machine",
 }
+_NOT_ON_WINDOWS = "run", "submit", "status", "site", "check", "benchmark"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -63,6 +65,8 @@ def add_code_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def _run_command(parser: argparse.ArgumentParser, own: argparse.ArgumentParser, arguments: Sequence[str]) -> None:
+    if arguments[0] in _NOT_ON_WINDOWS:
+        refuse_windows(f"`panelboot {arguments[0]}`")
     if not (files := _code_for_flags(arguments)):
         return _parse_and_run(parser, own, arguments)
     from panelboot.plugins.loading import loaded

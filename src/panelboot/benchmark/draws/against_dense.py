@@ -27,7 +27,7 @@ _RECURSIVE: list[tuple[str, dict[str, Any], Action, int, list[tuple[int, int]]]]
     ("lsdvc from gmm", _FROM_GMM, partial(dense_lsdvc, order=2, gmm=True, most=8), 1, [(10, 10), (10, 20), (100, 8)]),
     ("fglsdv", {"estimator": "fglsdv"}, partial(dense_fglsdv, lags=[1, 2], generalised=True), 2, [(5, 20), (14, 40)]),
 ]
-_DGEMM_SIZE = 600
+_DGEMM_REPEATS = {160: 50, 600: 3}  # by size. The smaller stays in a core's own cache, and runs between interruptions.
 
 
 @measurement(
@@ -37,18 +37,23 @@ _DGEMM_SIZE = 600
     plots=(Plot("design", "times_faster"), Plot("design", "share_of_dgemm")),
 )
 def parks(bench: Bench) -> Iterator[Timing]:
-    """Also as a share of the rate at which BLAS multiplies matrices."""
-    square = np.ones((_DGEMM_SIZE, _DGEMM_SIZE))
-    dgemm = partial(np.matmul, square, square.copy(), out=square.copy())
+    """Also as a share of the best rate at which BLAS multiplies matrices.
+
+    Other work can only slow either, and it slows a large product most. So both rates are the best that were seen.
+    """
+    rows, rates = [], [_dgemm_rate()]
     for shape in _PARKS:
         test = wild_test(shape.fit())
         times = _compare(bench, test, partial(dense_parks, *shape.dense_arrays()))
-        blas = race(draw_timer(test), timer(dgemm, 3, _DGEMM_SIZE**3), bench.repeats(3))
+        quickest = min(draw_timer(test, repeats=1)() for _ in range(bench.repeats(9)))
+        rows.append((shape, times, _multiply_adds(shape) / quickest))
+        rates.append(_dgemm_rate())
+    for shape, times, rate in rows:
         yield {
             "design": f"{shape.units}, {shape.periods}, {shape.k}, {shape.slopes}",
             **times,
-            "dgemm_gflops": 2e-9 / blas.theirs,
-            "share_of_dgemm": _multiply_adds(shape) * blas.ratio,
+            "dgemm_gflops": 2e-9 * max(rates),
+            "share_of_dgemm": rate / max(rates),
         }
 
 
@@ -99,6 +104,15 @@ def poolability(bench: Bench) -> Iterator[Timing]:
 
 def _compare(bench: Bench, bootstrap: Action, dense: Action, draws: int = DRAWS, dense_fits: int = 9) -> Timing:
     return race(draw_timer(bootstrap, draws), timer(dense, dense_fits), bench.repeats(7)).draw_against_dense()
+
+
+def _dgemm_rate() -> float:
+    """The most multiply-adds a second in some products of square matrices."""
+    seconds_each = []
+    for size, repeats in _DGEMM_REPEATS.items():
+        left, right, out = np.ones((3, size, size))
+        seconds_each += [timer(partial(np.matmul, left, right, out=out), 1, size**3)() for _ in range(repeats)]
+    return 1 / min(filter(None, seconds_each))
 
 
 def _multiply_adds(shape: Shape) -> float:

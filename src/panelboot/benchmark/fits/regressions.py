@@ -3,7 +3,6 @@
 import importlib
 import importlib.util
 import math
-import os
 import shutil
 import statistics
 import subprocess
@@ -16,7 +15,16 @@ import numpy as np
 import pandas as pd
 
 from panelboot.api import fit
-from panelboot.benchmark.measurement import Bench, Timing, in_new_process, measurement, median_seconds, race, timer
+from panelboot.benchmark.measurement import (
+    Bench,
+    Timing,
+    empty_caches,
+    in_new_process,
+    measurement,
+    median_seconds,
+    race,
+    timer,
+)
 from panelboot.benchmark.r import has_r_package, r_seconds
 from panelboot.display.progress import say
 from panelboot.errors import RunError
@@ -144,5 +152,5 @@ def _command_seconds(estimator: str, cache: Path, empty: bool) -> float:
         shutil.rmtree(cache, ignore_errors=True)
     words = "grunfeld", "invest ~ value + capital", "--unit=firm", "--time=year", "--cluster=firm"
     command = [sys.executable, "-m", "panelboot", "fit", *words, f"--estimator={estimator}"]
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    environment = empty_caches(cache)
     return median_seconds(partial(subprocess.run, command, env=environment, capture_output=True, check=True), 1)

@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import yaml
@@ -62,10 +62,12 @@ def write_study(folder: Path, replications: int, **changes: object) -> Path:
     return folder / "study.yaml"
 
 
-def timed_run(what: str, command: list[str], folder: Path | None = None) -> tuple[float, str]:
+def timed_run(
+    what: str, command: list[str], folder: Path | None = None, variables: Mapping[str, str] | None = None
+) -> tuple[float, str]:
     """The seconds that a command takes, and what it prints."""
     began = time.perf_counter()
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
     if done.returncode:
         raise RunError(f"The benchmark's {what} failed: {done.stderr}")
     return time.perf_counter() - began, done.stdout

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from panelboot.errors import RunError
 from panelboot.pipeline.store.files import SEAL_BYTES, read_json, seal_of, write_json
 from panelboot.pipeline.store.folder import Folder
-from panelboot.pipeline.store.partials import Block, DamagedPartial, read_partial
+from panelboot.pipeline.store.partials import Block, DamagedPartial, list_partial, read_partial
 from panelboot.pipeline.store.results import open_results
 
 _RESULTS = "results.h5"
@@ -73,7 +73,7 @@ def take_inventory(folder: Folder) -> Inventory:
     inventory = Inventory()
     for path in folder.partials():
         try:
-            inventory.found += [Piece(path.name, b.fingerprint, b.start, b.stop) for b in read_partial(path)]
+            inventory.found += [Piece(path.name, *block) for block in list_partial(path)]
             inventory.files.append(path.name)
         except DamagedPartial as damage:
             inventory.damaged[path.name] = damage.reason

@@ -1,9 +1,12 @@
 """Partial results: HDF5 files of checksummed blocks, each keyed by a fingerprint and a range of replications.
 
 A partial is built in memory and replaced whole, so it needs no file locking and is never seen half written. Its
-HDF5 user block holds a hash of the rest, which is checked before the HDF5 library is trusted with the bytes.
+HDF5 user block holds a hash of the rest, which is checked before the HDF5 library is trusted with the bytes. After
+the HDF5 data, where readers pass over it, comes a list of the blocks, so that planning need not open thousands of files
+with that library.
 """
 
+import contextlib
 import hashlib
 import io
 from collections.abc import Iterable, Iterator
@@ -19,6 +22,7 @@ from panelboot.errors import RunError
 from panelboot.pipeline.store.files import SEAL_BYTES, seal_of, write_bytes
 
 FORMAT_VERSION = 1
+_END_OF_LIST = b"\npanelboot blocks, format %d\n" % FORMAT_VERSION
 
 
 class DamagedPartial(RunError):
@@ -72,14 +76,37 @@ def write_partial(path: Path, blocks: Iterable[Block]) -> None:
         for block in _joined(blocks):
             attributes = file.create_dataset(block.name, data=block.records).attrs
             attributes.update(checksum=block.checksum(), seconds=block.seconds, stream_version=block.stream_version)
+    # Only blocks that read back soundly are listed, so a list under a sound seal stands for the whole check.
+    with contextlib.suppress(DamagedPartial):
+        names = " ".join(block.name for block in _blocks_in(path, memory.getvalue()))
+        memory.seek(0, io.SEEK_END)
+        memory.write(b"\n" + names.encode() + _END_OF_LIST)
     write_bytes(path, seal_of(memory, "partial") + memory.getvalue()[SEAL_BYTES:])
 
 
 def read_partial(path: Path) -> list[Block]:
     """Every block, verified."""
+    return _blocks_in(path, _sealed_content(path))
+
+
+def list_partial(path: Path) -> list[tuple[str, int, int]]:
+    """Each block's fingerprint, start and stop, from a verified file. One without a list is read in full."""
+    content = _sealed_content(path)
+    if not content.endswith(_END_OF_LIST):
+        return [(block.fingerprint, block.start, block.stop) for block in _blocks_in(path, content)]
+    end = len(content) - len(_END_OF_LIST)
+    names = (name.split("-") for name in content[content.rindex(b"\n", 0, end) : end].decode().split())
+    return [(fingerprint, int(start), int(stop)) for fingerprint, start, stop in names]
+
+
+def _sealed_content(path: Path) -> bytes:
     content = path.read_bytes()
     if content[:SEAL_BYTES] != seal_of(io.BytesIO(content), "partial"):
         raise DamagedPartial(path, "it is cut short, altered or not a partial")
+    return content
+
+
+def _blocks_in(path: Path, content: bytes) -> list[Block]:
     with h5py.File(io.BytesIO(content), "r") as file:
         if file.attrs["format_version"] > FORMAT_VERSION:
             raise RunError(f"{path} was written by a later version of panelboot. Upgrade, or use another folder.")

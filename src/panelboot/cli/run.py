@@ -1,11 +1,13 @@
 """panelboot run"""
 
 import argparse
+import contextlib
 import signal
 
 import panelboot
 from panelboot import bundle
 from panelboot.cli import add_code_flag, stop_once_on
+from panelboot.pipeline.execute.standby import head_start
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,4 +32,5 @@ def add_study_arguments(parser: argparse.ArgumentParser, nargs: str | None = Non
 def main(arguments: argparse.Namespace) -> None:
     stop_once_on(signal.SIGTERM, signal.SIGHUP)
     options = {name: value for name, value in vars(arguments).items() if name not in ("command", "version")}
-    print(panelboot.run(**options))
+    with head_start() if arguments.profile == "local" and not arguments.dry_run else contextlib.nullcontext():
+        print(panelboot.run(**options))

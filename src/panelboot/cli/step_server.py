@@ -4,16 +4,15 @@ import atexit
 import contextlib
 import gc
 import importlib
-import json
 import os
 import shutil
 import signal
 import socket
 import sys
 from collections.abc import Iterable
-from pathlib import Path
 
 from panelboot.cli import exit_status, step
+from panelboot.pipeline.execute.orders import Order
 
 # The first are loaded at once, and the second while the first step works. No user's code is ever loaded here.
 _FOR_PLANNING = "panelboot.pipeline.plan.planner", "panelboot.plugins.loading"
@@ -25,8 +24,8 @@ _FOR_REDUCING = (
 )
 
 
-def serve(connection: socket.socket) -> list[str] | None:
-    """Returns in each forked process, with its log and arguments, and in the server once it is no longer needed."""
+def serve(connection: socket.socket) -> Order | None:
+    """Returns in each forked process, with its order, and in the server once it is no longer needed."""
     step.limit_threads()
     gc.disable()
     on_interrupt = signal.getsignal(signal.SIGINT)
@@ -34,12 +33,13 @@ def serve(connection: socket.socket) -> list[str] | None:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
     _load(_FOR_PLANNING)
     with connection, connection.makefile("rb") as requests, contextlib.suppress(ConnectionError):
-        for request in requests:
+        for order in map(Order.read, requests):
+            order.take_surroundings()
             if not (child := os.fork()):
                 signal.signal(signal.SIGINT, on_interrupt)
                 atexit.unregister(shutil.rmtree)  # matplotlib's temporary folder is the server's to remove
                 gc.enable()
-                return list(json.loads(request))
+                return order
             _load(_FOR_REDUCING)
             connection.sendall(b"%d\n" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
     return None
@@ -53,15 +53,14 @@ def _load(modules: Iterable[str]) -> None:
     gc.freeze()
 
 
-def _run(log: str, round_number: str, name: str, *arguments: str) -> int:
-    with Path(log).open("ab") as file:
-        for stream in sys.stdout, sys.stderr:
-            os.dup2(file.fileno(), stream.fileno())
+def _run(order: Order) -> int:
+    order.print_to_log()
+    round_number, name, *arguments = order.arguments
     status = exit_status(lambda: step.main(round_number, name, *arguments))
     if not status and name in ("merge", "tables", "report"):  # They run no user's code, so nothing is left to close.
         os._exit(0)
     return status
 
 
-if __name__ == "__main__" and (request := serve(socket.socket(fileno=int(sys.argv[1])))):
-    sys.exit(_run(*request))
+if __name__ == "__main__" and (given := serve(socket.socket(fileno=int(sys.argv[1])))):
+    sys.exit(_run(given))

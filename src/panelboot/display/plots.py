@@ -27,6 +27,8 @@ HOLLOW: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "marke
 
 _SUFFIXES = ".pdf", ".png", ".svg"
 _STYLE: Any = {
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,  # Each figure asks for it, and can then be rid of it.
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "text.parse_math": False,  # a $ in a label is a dollar sign

@@ -5,12 +5,14 @@ own log, so that nothing it does, and no way that it dies, reaches another.
 """
 
 import functools
-import json
+import os
 import socket
 import subprocess
 import sys
 import threading
 from pathlib import Path
+
+from panelboot.pipeline.execute.orders import Order
 
 _one_at_a_time = threading.Lock()
 
@@ -23,12 +25,13 @@ class _Server:
         with ours, theirs:
             command = [sys.executable, "-P", "-m", "panelboot.cli.step_server", str(theirs.fileno())]
             self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()])
-            self._connection = ours.makefile("rwb", buffering=0)
+            self._connection = ours.makefile("rwb")
 
-    def ask(self, log: Path, arguments: tuple[str, ...]) -> int:
+    def ask(self, order: Order) -> int:
         """The step's return code, or the server's if that has died."""
         try:
-            self._connection.write(f"{json.dumps([str(log), *arguments])}\n".encode())
+            self._connection.write(order.line())
+            self._connection.flush()
             return int(self._connection.readline())
         except (OSError, ValueError):
             return self.process.wait() or 1
@@ -36,7 +39,7 @@ class _Server:
 
 @functools.cache
 def start_server() -> _Server:
-    """In the output folder. If this is called early, the server loads while Snakemake does."""
+    """If this is called early, the server loads while Snakemake does."""
     return _Server()
 
 
@@ -46,7 +49,7 @@ def run_step(log: Path, *arguments: str) -> bool:
     with _one_at_a_time:
         if start_server().process.poll() is not None:
             start_server.cache_clear()
-        code = start_server().ask(log, arguments)
+        code = start_server().ask(Order([*arguments], str(Path.cwd()), dict(os.environ), str(log)))
     if code:  # A killed step says nothing, so its log gets the exit status, as a shell would give it.
         with log.open("a") as file:
             print(f"Exit status {code if code > 0 else 128 - code}", file=file)

@@ -3,13 +3,14 @@
 import contextlib
 import os
 import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from panelboot import bundle
-from panelboot.pipeline.execute import presence, rounds
+from panelboot.pipeline.execute import presence, rounds, standby
+from panelboot.pipeline.execute.caches import cache_variables
 from panelboot.pipeline.execute.launch import usable_cores
+from panelboot.pipeline.execute.orders import Order
 from panelboot.pipeline.settings import Settings
 from panelboot.pipeline.slurm import plugin
 from panelboot.pipeline.store.folder import Round
@@ -33,30 +34,19 @@ def running_snakemake(
 
 def _start_snakemake(round_: Round, settings: Settings, profile: Path, config: list[str]) -> "subprocess.Popen[bytes]":
     """Snakemake works inside the folder and is told only numbers, so no path of the user's reaches a rule."""
-    module = "panelboot.cli.scheduler" if round_.study.exists() else "snakemake"
-    command = [sys.executable, "-P", "-m", module, "--snakefile", str(bundle.SNAKEFILE), "--nolock"]
+    command = ["--snakefile", str(bundle.SNAKEFILE), "--nolock"]
     command += ["--force-use-threads"]  # or it would start a copy of itself for each local step
     command += ["--workflow-profile", str(profile), "--config", *config]
     # A flag, because a rule's own `retries` would apply again inside each job, under the old time limit.
     command += [f"--retries={0 if settings.mode == 'local' else settings.site.retries}"]
-    environment = dict(os.environ)
+    environment = os.environ | cache_variables(round_.folder)
     if settings.mode == "slurm":
         command += [f"--local-cores={usable_cores()}", *plugin.flags(round_, settings)]
         environment = plugin.environment(round_, settings, environment)
     else:
         command += [f"--cores={settings.cores}"]
     round_.log("snakemake").parent.mkdir(exist_ok=True)
-    with round_.log("snakemake").open("w") as log:
-        # In a session of its own, so that Ctrl-C reaches only us, and ranks are asked to save instead of being killed.
-        return subprocess.Popen(
-            command,
-            cwd=round_.folder.path,
-            env=environment,
-            start_new_session=True,
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-        )
+    return standby.give(Order(command, str(round_.folder.path), environment, str(round_.log("snakemake"))))
 
 
 def has_ended(child: "subprocess.Popen[bytes]", within: float) -> bool:

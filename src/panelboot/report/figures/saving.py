@@ -57,5 +57,5 @@ def _render_inherited(at: int) -> tuple[bytes, str]:
 
 def _render(figure: Figure) -> tuple[bytes, str]:
     pdf = plots.pdf(figure)
-    figure.set_layout_engine("none")  # Laying it out once is enough, and is most of the work.
+    figure.set_layout_engine(None)  # Laying it out once is enough. With "none", it would still be drawn twice.
     return pdf, plots.inline_svg(figure)

@@ -1,10 +1,9 @@
 import os
-import sys
+import subprocess
 
 import pytest
-from support import steps, tables
+from support import command, steps, tables
 from support.disturb import write_long_study
-from support.warm_up import compile_kernels
 
 from panelboot.pipeline.execute.launch import usable_cores
 from panelboot.plugins.registry import temporary_entries
@@ -22,8 +21,7 @@ def pytest_xdist_auto_num_workers():
 def pytest_xdist_setupnodes():
     """Just before the workers start, which inherit the environment and share the kernel cache."""
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
-    for error in compile_kernels():
-        print(f"A kernel was not compiled ahead of the tests: {error!r}", file=sys.stderr)
+    subprocess.run(command("compile"), stdout=subprocess.DEVNULL, check=False)  # A test of its own says if it fails.
 
 
 def pytest_collection_modifyitems(config, items):

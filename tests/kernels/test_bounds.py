@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +13,8 @@ from numba.core.runtime import rtsys
 from released.calls import CALLS
 
 import panelboot as pb
-from panelboot import kernels
+from panelboot.benchmark.measurement import empty_caches
+from panelboot.compiling.build import all_kernels
 from panelboot.estimators.dynamic.lsdvc import known_biases
 from panelboot.kernels.simd import jit
 from panelboot.kernels.simd.jit import WIDTH
@@ -88,7 +88,7 @@ def allowed_indices():
 
 def test_an_overrun_raises(tmp_path):
     # The cache does not know this file, so it could hold an older `reach`.
-    assert checked(allowed_indices, NUMBA_CACHE_DIR=str(tmp_path)) == ALLOWED
+    assert checked(allowed_indices, **empty_caches(tmp_path)) == ALLOWED
 
 
 def test_checked_code_has_a_cache_of_its_own(monkeypatch):
@@ -180,7 +180,7 @@ def run_everything():
 
         def call(*arguments):
             compiled(*arguments)
-            ran.add(f"{function.__module__}.{function.__name__}")
+            ran.add(jit._name(function))
 
         return call
 
@@ -189,24 +189,12 @@ def run_everything():
         call()
     run_awkward_shapes()
     blocks = rtsys.get_allocation_stats()
-    return {"ran": sorted(ran), "leaked": blocks.alloc - blocks.free}
-
-
-def entry_points():
-    folder = Path(kernels.__file__).parent
-    for source in folder.rglob("*.py"):
-        module, text = (
-            ".".join([kernels.__name__, *source.relative_to(folder).with_suffix("").parts]),
-            source.read_text(),
-        )
-        yield from (f"{module}.{name}" for name in re.findall(r"@\w*kernel\ndef (\w+)", text))
-        if jit.NARROW < WIDTH:
-            yield from (f"{module}.{name}_narrow" for name in re.findall(r"= narrowed\((\w+)\)", text))
+    return {"not run": sorted(all_kernels() - ran), "ran": len(ran), "leaked": blocks.alloc - blocks.free}
 
 
 def test_every_kernel_stays_within_its_memory_and_frees_it():
     found = checked(run_everything)
-    assert set(found["ran"]) == set(entry_points())
+    assert found["ran"] and not found["not run"]
     assert found["leaked"] == 0
 
 

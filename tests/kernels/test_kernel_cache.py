@@ -3,14 +3,18 @@
 import errno
 import os
 import shutil
+import stat
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numba
 import pytest
 from support import PATIENCE, ROOT
 
+from panelboot.benchmark.measurement import empty_caches
+from panelboot.display import progress
 from panelboot.kernels.simd import cache, jit
 
 # The smallest kernel that calls a routine of another file.
@@ -26,7 +30,7 @@ def start(tmp_path):
     shutil.copytree(ROOT / "src" / "panelboot", tmp_path / "panelboot")
 
     def process():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        environment = empty_caches(tmp_path / "cache")
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         return subprocess.Popen([sys.executable, "-B", "-c", PROGRAM], cwd=tmp_path, env=environment, **pipes)
 
@@ -68,6 +72,8 @@ def halved(x):
 def compiles(tmp_path, monkeypatch):
     """Load a kernel as a new process would, check its result, and say whether it had to be compiled."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "own"))
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
     cache._say_once.cache_clear()
 
     def load(function=doubled):
@@ -113,17 +119,75 @@ def test_one_kernel_is_never_taken_for_another(compiles):
     assert compiles(halved)
 
 
-def test_a_read_only_cache_is_used_where_it_is_sound(compiles, monkeypatch, capsys):
-    def refuse(path, content):
-        raise OSError(errno.EROFS, "Read-only file system")
+@pytest.fixture
+def read_only(monkeypatch):
+    """A list of the folders in which nothing can be written. Permissions would not stop root."""
+    folders, open_file = [], os.open
 
+    def refusing(path, *arguments, **options):
+        if any(map(Path(path).is_relative_to, folders)):
+            raise OSError(errno.EROFS, "Read-only file system")
+        return open_file(path, *arguments, **options)
+
+    monkeypatch.setattr(os, "open", refusing)
+    return folders
+
+
+def kept(root):
+    return sorted(file.name.partition("-")[0] for file in jit.cache_folder(root).glob("*"))
+
+
+def test_what_a_read_only_cache_lacks_or_has_damaged_goes_to_the_users_own(compiles, read_only, tmp_path, capsys):
     assert compiles(doubled) and compiles(halved)
     flip_a_bit(max(jit.cache_folder().iterdir()))
-    monkeypatch.setattr(Path, "write_bytes", refuse)  # Permissions would not stop root.
-    assert [compiles(doubled), compiles(halved), compiles(halved)] == [False, True, True]
-    assert capsys.readouterr().err.count("Set NUMBA_CACHE_DIR") == 1
+    read_only.append(tmp_path / "cache")
+    assert [compiles(doubled), compiles(halved)] == [False, True]
+    capsys.readouterr()
+    assert not compiles(halved)
+    assert not capsys.readouterr().err
+    assert kept(tmp_path / "own") == ["halved"]
 
 
-def test_a_cache_that_cannot_be_made_only_costs_time(compiles, tmp_path):
+def test_the_home_folders_cache_is_read_after_the_users_cache_has_moved(compiles, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    with monkeypatch.context() as earlier:
+        earlier.setenv("XDG_CACHE_HOME", str(tmp_path / "home" / ".cache"))
+        assert compiles(doubled)
+    assert [compiles(doubled), compiles(halved), compiles(halved)] == [False, True, False]
+    assert (kept(tmp_path / "home" / ".cache"), kept(tmp_path / "own")) == (["doubled"], ["halved"])
+
+
+def test_having_no_cache_to_write_to_is_said_once_and_only_costs_time(compiles, read_only, tmp_path, capsys):
     (tmp_path / "cache").touch()
-    assert compiles()
+    read_only.append(tmp_path / "own")
+    assert [compiles(), compiles()] == [True, True]
+    [notice] = (line for line in capsys.readouterr().err.splitlines() if "Set NUMBA_CACHE_DIR" in line)
+    assert f"{tmp_path / 'cache'} (Not a directory) or {tmp_path / 'own'} (Read-only file system)" in notice
+
+
+def test_no_umask_lets_others_write_to_a_cache(compiles, tmp_path):
+    umask = os.umask(0)
+    try:
+        compiles()
+    finally:
+        os.umask(umask)
+    made = [tmp_path / "cache", *(tmp_path / "cache").rglob("*")]
+    assert [stat.S_IMODE(path.stat().st_mode) for path in made] == [0o755, 0o755, 0o755, 0o644]
+
+
+def test_compiling_names_the_kernel_and_loading_says_nothing(compiles, capsys):
+    compiles()
+    first, *_, last = capsys.readouterr().err.splitlines()
+    assert "doubled" in first and "done in" in last
+    compiles()
+    assert not capsys.readouterr().err
+
+
+def test_a_long_wait_is_counted(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0.001)
+    shown, deadline = "", time.monotonic() + PATIENCE
+    with progress.waiting("Compiling"):
+        while "s so far" not in shown and time.monotonic() < deadline:
+            time.sleep(0.01)
+            shown += capsys.readouterr().err
+    assert "s so far" in shown

@@ -8,6 +8,8 @@ import sys
 
 import pytest
 
+from panelboot.benchmark.measurement import empty_caches
+
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86 processor")]
 
 PROGRAM = """
@@ -38,7 +40,7 @@ def run(*arguments, **environment):
 
 def test_avx2_gives_the_same_numbers_from_vector_instructions(tmp_path):
     # With an empty cache, because cached machine code cannot be inspected.
-    here, there = run(), run("inspect", NUMBA_CPU_NAME="haswell", NUMBA_CACHE_DIR=str(tmp_path))
+    here, there = run(), run("inspect", NUMBA_CPU_NAME="haswell", **empty_caches(tmp_path))
     assert there["numbers"] == pytest.approx(here["numbers"], rel=1e-8)
     assert (there["lanes"], there["wide"]) == (4, 0)
     assert there["packed"] > 10 * there["scalar"] > 0

@@ -1,6 +1,8 @@
 """Partials, resuming and the merge."""
 
+import hashlib
 import itertools
+import secrets
 import shutil
 import tracemalloc
 from dataclasses import replace
@@ -14,7 +16,14 @@ import panelboot as pb
 from panelboot.pipeline.execute.rank import run_shard
 from panelboot.pipeline.execute.signals import Signals
 from panelboot.pipeline.store.merge import merge
-from panelboot.pipeline.store.partials import Block, PartialWriter, read_partial, to_records, write_partial
+from panelboot.pipeline.store.partials import (
+    Block,
+    PartialWriter,
+    list_partial,
+    read_partial,
+    to_records,
+    write_partial,
+)
 
 
 @pytest.fixture
@@ -92,10 +101,11 @@ def test_a_damaged_partial_is_refused_then_named_and_recomputed(study, out, tmp_
 
 def test_a_block_has_a_checksum_of_its_own(study, out, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(Block, "checksum", lambda block: "wrong")
+        patch.setattr(Block, "checksum", lambda block: secrets.token_hex())
         round_, _ = steps.simulate(study, out)
     with refused("fails its checksum"):
         merge(round_)
+    assert "fails its checksum" in steps.run(study, out).notes[0]
 
 
 @pytest.mark.parametrize(
@@ -155,3 +165,32 @@ def test_blocks_whose_reasons_differ_in_length_are_joined_whole(tmp_path, reason
     [block] = read_partial(path)
     assert block.records["refusal"].ravel().tolist() == np.repeat(reasons, 50).tolist()
     assert block.records["statistic"].ravel().tolist() == np.repeat([0, 1, 2], 50).tolist()
+
+
+def write_two_blocks(path):
+    write_partial(path, [Block(name, 5, to_records({"statistic": np.arange(3.0)}), 1, 1) for name in "ab"])
+    return [("a", 5, 8), ("b", 5, 8)]
+
+
+def test_a_partial_is_listed_without_hdf5_and_still_opens_with_it(tmp_path, monkeypatch):
+    blocks = write_two_blocks(path := tmp_path / "partial.h5")
+    with h5py.File(path, locking=False) as file:
+        assert list(file) == ["a-5-8", "b-5-8"]
+    monkeypatch.delattr(h5py, "File")
+    assert list_partial(path) == blocks
+
+
+def test_a_partial_without_a_list_as_earlier_releases_wrote_is_read_in_full(tmp_path):
+    blocks = write_two_blocks(path := tmp_path / "partial.h5")
+    body = path.read_bytes()[512:].rpartition(b"\na-5-8 b-5-8\n")[0]
+    path.write_bytes(
+        f"panelboot partial, sha256 {hashlib.sha256(body).hexdigest()}\n".encode().ljust(512, b"\0") + body
+    )
+    assert list_partial(path) == blocks
+
+
+def test_the_list_of_blocks_is_under_the_seal(tmp_path):
+    write_two_blocks(path := tmp_path / "partial.h5")
+    path.write_bytes(path.read_bytes().replace(b"a-5-8 b-5-8", b"a-5-9 b-5-8"))
+    with refused("is damaged"):
+        list_partial(path)

@@ -11,7 +11,10 @@ import socket
 import sys
 from collections.abc import Iterable
 
+import psutil
+
 from panelboot.cli import exit_status, step
+from panelboot.pipeline.execute.local_steps import UNCOUNTED_MB
 from panelboot.pipeline.execute.orders import Order
 
 # The first are loaded at once, and the second while the first step works. No user's code is ever loaded here.
@@ -35,7 +38,9 @@ def serve(connection: socket.socket) -> Order | None:
     with connection, connection.makefile("rb") as requests, contextlib.suppress(ConnectionError):
         for order in map(Order.read, requests):
             order.take_surroundings()
+            resident = psutil.Process().memory_info().rss
             if not (child := os.fork()):
+                os.environ[UNCOUNTED_MB] = str(max(resident - psutil.Process().memory_info().rss, 0) // 2**20)
                 signal.signal(signal.SIGINT, on_interrupt)
                 atexit.unregister(shutil.rmtree)  # matplotlib's temporary folder is the server's to remove
                 gc.enable()

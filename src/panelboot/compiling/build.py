@@ -44,9 +44,12 @@ def compile_kernels(cache: Path | None, cores: int) -> list[Path]:
 
 
 def all_kernels() -> set[str]:
-    for module in pkgutil.walk_packages(kernels.__path__, f"{kernels.__name__}."):
-        importlib.import_module(module.name)
-    return set(jit.declared)
+    """Their names, such as "static.parks._fit_groups"."""
+    prefix = f"{kernels.__name__}."
+    modules = {module.name for module in pkgutil.walk_packages(kernels.__path__, prefix)}
+    for module in sorted(modules):
+        importlib.import_module(module)
+    return {name for name in jit.declared if prefix + name.rpartition(".")[0] in modules}
 
 
 def _open_cache(roots: list[Path]) -> Path:

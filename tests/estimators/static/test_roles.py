@@ -11,6 +11,7 @@ from support import ROOT, panelboot
 from support.samples import refused
 
 import panelboot as pb
+from panelboot.benchmark.measurement import empty_caches
 from panelboot.diagnostics import DIAGNOSTICS
 from panelboot.estimators import ESTIMATORS, estimator_names
 
@@ -216,7 +217,7 @@ def test_each_role_is_a_flag_and_no_estimator_passes_over_one(panel):
 
 def test_a_first_fit_compiles_nothing(tmp_path):
     flags = "--unit=state", "--time=year", "--estimator=ols", "--estimator=fe", "--cov=driscoll-kraay"
-    done = panelboot("fit", "produc", OUTPUT, *flags, env={"NUMBA_CACHE_DIR": str(tmp_path)})
+    done = panelboot("fit", "produc", OUTPUT, *flags, env=empty_caches(tmp_path))
     assert "Compiling" not in done.stderr and not list(tmp_path.rglob("*"))
 
 

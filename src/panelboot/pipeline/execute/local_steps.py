@@ -14,6 +14,8 @@ from pathlib import Path
 
 from panelboot.pipeline.execute.orders import Order
 
+# A variable for a forked step: how much of its server's memory the system does not count as the step's.
+UNCOUNTED_MB = "PANELBOOT_UNCOUNTED_MB"
 _one_at_a_time = threading.Lock()
 
 

@@ -1,5 +1,6 @@
 """Measure what replications cost on this machine, by running a few."""
 
+import os
 import resource
 import sys
 import time
@@ -7,6 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from threadpoolctl import threadpool_limits
 
+from panelboot.pipeline.execute.local_steps import UNCOUNTED_MB
 from panelboot.studies.cell import Cell
 
 _SECONDS_A_CELL = 0.02
@@ -34,9 +36,9 @@ def seconds_per_replication(work: Iterable[Work]) -> dict[Work, float]:
 
 
 def peak_memory_mb() -> int:
-    """The most that this process has held so far."""
+    """The most that this process has held so far, or would have if it had loaded its libraries itself."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak // 2**20 if sys.platform == "darwin" else peak // 2**10
+    return peak // (2**20 if sys.platform == "darwin" else 2**10) + int(os.getenv(UNCOUNTED_MB, "0"))
 
 
 def _time(cell: Cell, chosen: Sequence[int]) -> tuple[float, float]:

@@ -84,8 +84,25 @@ def wrapped(title: str, width: int) -> str:
 
 def pdf(figure: Figure) -> bytes:
     out = io.BytesIO()
-    figure.savefig(out, format="pdf", metadata={"CreationDate": None})  # so that equal results are equal files
+    with _without_typesetting_tables():
+        figure.savefig(out, format="pdf", metadata={"CreationDate": None})  # so that equal results are equal files
     return out.getvalue()
+
+
+@contextmanager
+def _without_typesetting_tables() -> Iterator[None]:
+    """A PDF's text is set already, and cutting these tables down to its glyphs takes a third of the time to save it.
+
+    matplotlib has no option for this, so fontTools' default is changed, for as long as that has this name.
+    """
+    from fontTools.subset import Options
+
+    dropped, unused = getattr(Options, "_drop_tables_default", []), ["GPOS", "GSUB", "MATH"]
+    dropped += unused
+    try:
+        yield
+    finally:
+        del dropped[-len(unused) :]
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:

@@ -71,8 +71,6 @@ def run_workflow(
 def _watch(round_: Round, settings: Settings, child: "subprocess.Popen[bytes]") -> None:
     """Show the plan, the progress and any news of the queue. A cluster's disk is shared, so it is read less often."""
     pause = 0.2 if settings.mode == "local" else settings.site.poll_seconds
-    while not has_ended(child, within=pause) and not round_.plan.exists():
-        pass
     said: set[str] = set()
 
     def say_new(sentences: list[str]) -> None:
@@ -81,6 +79,8 @@ def _watch(round_: Round, settings: Settings, child: "subprocess.Popen[bytes]") 
                 said.add(sentence)
                 say(sentence)
 
+    while not has_ended(child, within=pause) and not round_.plan.exists():  # The pilot may have kernels to compile.
+        say_new([line for line in lines_of(round_.log("plan")) if line.startswith(("Compiling ", "The kernels "))])
     while round_.plan.exists():
         written, plan = round_.plan.stat().st_mtime_ns, Plan.load(round_.plan)
         say_new(plan.notes)

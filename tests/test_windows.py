@@ -23,6 +23,7 @@ for name in "sched_getaffinity", "getuid", "geteuid", "getgid", "fork", "killpg"
     vars(os).pop(name, None)
 
 import panelboot as pb
+import panelboot.advice.measure
 from panelboot.cli import main
 
 fit = pb.fit("invest ~ value", pb.read_panel("grunfeld", "firm", "year"), "parks")

@@ -60,12 +60,14 @@ class Progress:
 @contextlib.contextmanager
 def waiting(label: str) -> Iterator[None]:
     """Count the seconds of work whose length is unknown: in place on a terminal, and in occasional lines in a log."""
-    began, ended, in_place = time.monotonic(), threading.Event(), sys.stderr.isatty()
+    began, ended, in_place = time.monotonic(), threading.Event(), sys.stderr and sys.stderr.isatty()
 
     def show(status: str, last: bool = False) -> None:
         line = f"{label}: {status.format(duration(time.monotonic() - began))}"
-        print(f"\r{line:{len(label) + 18}}" if in_place else line, end="\n" * (last or not in_place), file=sys.stderr)
-        sys.stderr.flush()
+        if in_place:
+            print(f"\r{line:{len(label) + 18}}", end="\n" if last else "", file=sys.stderr, flush=True)
+        else:
+            say(line)
 
     def count() -> None:
         while not ended.wait(1 if in_place else SECONDS_BETWEEN_LINES):

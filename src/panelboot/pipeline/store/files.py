@@ -22,7 +22,7 @@ def replacing(path: Path) -> Iterator[Path]:
     temporary = path.with_name(f".{secrets.token_hex(6)}.unfinished")
     try:
         yield temporary
-        with temporary.open("r+b") as file:  # Windows flushes only a file that is open for writing.
+        with temporary.open("r+b" if os.name == "nt" else "rb") as file:  # Windows flushes only what it may write to.
             os.fsync(file.fileno())
         temporary.replace(path)
     finally:

@@ -27,6 +27,8 @@ HOLLOW: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "marke
 
 _SUFFIXES = ".pdf", ".png", ".svg"
 _STYLE: Any = {
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,  # Each figure asks for it, and can then be rid of it.
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "text.parse_math": False,  # a $ in a label is a dollar sign
@@ -82,8 +84,25 @@ def wrapped(title: str, width: int) -> str:
 
 def pdf(figure: Figure) -> bytes:
     out = io.BytesIO()
-    figure.savefig(out, format="pdf", metadata={"CreationDate": None})  # so that equal results are equal files
+    with _without_typesetting_tables():
+        figure.savefig(out, format="pdf", metadata={"CreationDate": None})  # so that equal results are equal files
     return out.getvalue()
+
+
+@contextmanager
+def _without_typesetting_tables() -> Iterator[None]:
+    """A PDF's text is set already, and cutting these tables down to its glyphs takes a third of the time to save it.
+
+    matplotlib has no option for this, so fontTools' default is changed, for as long as that has this name.
+    """
+    from fontTools.subset import Options
+
+    dropped, unused = getattr(Options, "_drop_tables_default", []), ["GPOS", "GSUB", "MATH"]
+    dropped += unused
+    try:
+        yield
+    finally:
+        del dropped[-len(unused) :]
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:

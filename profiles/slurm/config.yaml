@@ -1,17 +1,13 @@
 # One Slurm job for each shard. The account, partition and limits belong in the site file, not here.
 executor: slurm
 scheduler: greedy
-# `panelboot run` sets these three from the site file.
+# `panelboot run` sets this from the site file.
 jobs: 100
-slurm-status-command: squeue
-slurm-init-seconds-before-status-checks: 5
 
 # One shard that fails for good should not stop the others.
 keep-going: true
 # A shared file system may be slow to show a marker that another node wrote.
 latency-wait: 60
-# Otherwise the job's command passes through a shell's double quotes.
-slurm-pass-command-as-script: true
 # After preemption or a node's failure, Slurm restarts the job and Snakemake must not submit a second.
 slurm-requeue: true
 slurm-keep-successful-logs: true

@@ -10,9 +10,11 @@ import panelboot as pb
 from panelboot.cli import main
 from panelboot.pipeline.execute import presence
 from panelboot.pipeline.execute.launch import Request, choose_settings, locate_profile
-from panelboot.pipeline.settings import Settings
+from panelboot.pipeline.settings import Nodes, Settings
+from panelboot.pipeline.slurm import jobs
 from panelboot.pipeline.slurm.batch import parse_interval
-from panelboot.pipeline.slurm.site import TEMPLATE, Site, load_site
+from panelboot.pipeline.slurm.reasons import explain
+from panelboot.pipeline.slurm.site import TEMPLATE, Site, load_site, store_keys
 from panelboot.pipeline.store.folder import Folder
 
 
@@ -77,3 +79,87 @@ def test_a_controller_on_another_host_counts_while_its_heart_beats(tmp_path):
     os.utime(card, (time.time() - 600,) * 2)
     with presence.sole_controller(folder):
         assert [card.pid for card in presence.live_cards(folder, "controller")] == [os.getpid()]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"memory": "lots"}, "800M or 2G"),
+        ({"memory": 0}, "800M or 2G"),
+        ({"sbatch_options": ["--reservation course"]}, "not one option"),
+        ({"sbatch_options": ["--time=5"]}, "Use the key max_minutes"),
+        ({"sbatch_options": ["-N2"]}, "Use the key nodes"),
+        ({"sbatch_options": ["--comment=mine"]}, "Leave it out"),
+    ],
+)
+def test_bad_requests(tmp_path, keys, cause):
+    with refused(cause):
+        load_site(write_site(tmp_path, **keys))
+
+
+@pytest.mark.parametrize(
+    ("keys", "whole", "expected"),
+    [
+        ({"memory": "2G"}, False, "--ntasks=100 --time=9 --mem-per-cpu=2048"),
+        ({"memory": "none", "nodes": 5}, False, "--ntasks=100 --nodes=5 --time=9"),
+        ({"memory": "node", "sbatch_options": ["--hold"]}, True, "--hold --ntasks=100 --nodes=2 --time=9 --mem=0"),
+    ],
+)
+def test_a_jobs_request(tmp_path, keys, whole, expected):
+    site, nodes = load_site(write_site(tmp_path, **keys)), Nodes(count=9, cores=64, cpus=128, whole=whole)
+    settings = Settings(cores=100, ranks=100, mode="slurm", site=site, nodes=nodes)
+    assert jobs.options(settings, 100, 9, settings.memory_mb(1)) == [*expected.split(), "--export=ALL"]
+    assert settings.billed_cpus(100) == (256 if whole else 100)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "account: 0123  # mine\nenvironment:\n  A: b\n\n# a note\nranks: 3",
+        "environment: {\n  A: b}\nranks: 3\naccount: '0123'\n",
+        '{"account": "0123", "ranks": 3}',
+        "\ufeff  account: 0123\r\n  ranks: 3\r\n",
+        "---\naccount: 0123\n...\n",
+    ],
+)
+def test_storing_keys_keeps_all_that_was_typed(tmp_path, text):
+    (path := tmp_path / "site.yaml").write_text(text)
+    for ranks in 7, 8:
+        store_keys(path, {"ranks": ranks, "environment": {"A": "1"}})
+        assert load_site(path) == Site(account="0123", ranks=ranks, environment={"A": "1"})
+    assert all(line in path.read_text() for line in text.removeprefix("\ufeff").splitlines())
+
+
+@pytest.mark.parametrize(
+    ("variables", "cores"),
+    [({"JOB_CPUS_PER_NODE": "64(x2),32"}, 160), ({"NTASKS": "2", "CPUS_PER_TASK": "3", "JOB_CPUS_PER_NODE": "64"}, 6)],
+)
+def test_the_cores_of_an_allocation(monkeypatch, variables, cores):
+    for name, value in (variables | {"JOB_ID": "1"}).items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    assert choose_settings(Request(ranks=1), "allocation", Site()).cores == cores
+
+
+@pytest.mark.parametrize(
+    ("said", "outlook", "setting"),
+    [
+        ("AssocMaxWallDurationPerJobLimit", "LASTING", "max_minutes"),
+        ("PartitionTimeLimit", "LASTING", "max_minutes"),
+        ("QOSMaxCpuPerJobLimit", "LASTING", "ranks"),
+        ("QOSMaxMemoryPerJob", "LASTING", "memory"),
+        ("QOSMinNode", "LASTING", "allocation"),
+        ("AssocGrpCPUMinutesLimit", "LASTING", "account"),
+        ("AssocGrpCPURunMinutesLimit", "PASSING", ""),
+        ("AssocGrpMemLimit", "PASSING", ""),
+        ("QOSGrpMemoryMinutes", "LASTING", "account"),
+        ("QOSMaxNodePerUserLimit", "OWN_JOBS", "ranks"),
+        ("QOSMaxMemoryPerUser", "OWN_JOBS", "ranks"),
+        ("MaxMemoryPerAccount", "PASSING", ""),
+        ("AssocMaxSubmitJobLimit", "OWN_JOBS", "qos"),
+        ("AssocGrpSubmitJobsLimit", "PASSING", ""),
+        ("ReqNodeNotAvail, Reserved for maintenance", "PASSING", ""),
+        ("Licenses", "UNKNOWN", "panelboot check"),
+    ],
+)
+def test_slurms_reasons(said, outlook, setting):
+    assert (explain(said).outlook.name, setting in explain(said).remedy) == (outlook, True)

@@ -1,7 +1,6 @@
 """Sites whose slurm.conf, nodes or rules differ from the usual, each on real daemons."""
 
 import itertools
-import json
 import os
 import shutil
 import sys
@@ -11,9 +10,9 @@ import pytest
 from support import command, tables
 from support.cluster import prose, started
 from support.disturb import NEVER, REPLICATIONS, finish, saved, start, wait_for, working_ranks, write_site
-from support.own_code import write_code
 
 from panelboot.kernels.simd.jit import cache_folder
+from panelboot.pipeline.execute import presence
 from panelboot.pipeline.store.folder import Folder
 
 pytestmark = pytest.mark.slow
@@ -112,16 +111,17 @@ def test_an_sbatch_that_times_out_queues_nothing_twice_and_ends_no_schedule(clus
 
 
 def test_the_environment_reaches_all_from_inside_another_job(cluster, small_study, small_tables, out, tmp_path):
-    wrapper = program(tmp_path / "wrapper", f'echo "$1 $FROM_SHELL $FROM_SITE" >>{tmp_path}/seen; shift; exec "$@"')
-    code = write_code(tmp_path)  # which only `submit` and the controller load, since the study does not use it
-    code.write_text(f"{code.read_text()}\nimport os\nopen('{tmp_path}/' + os.getenv('FROM_SITE', 'submit'), 'a')")
+    lines = f'echo "$1 $FROM_SHELL $FROM_SITE" >>{tmp_path}/seen; until [ -e {tmp_path}/go ]; do sleep 0.1; done'
+    wrapper = program(tmp_path / "wrapper", f'{lines}; shift; exec "$@"')
     keys = {"environment": {"FROM_SITE": "site"}, "wrapper": [str(wrapper), "a word"], "sbatch_options": ["--nice=7"]}
-    flags = "--allocation", "--code", code, "--site", write_site(tmp_path, ranks=2, memory="1G", **keys), "--out", out
+    flags = "--allocation", "--site", write_site(tmp_path, ranks=2, memory="1G", **keys), "--out", out
     variables = {"SBATCH_EXPORT": "NONE", "SLURM_EXPORT_ENV": "NONE", "FROM_SHELL": "shell"}
     cluster.call("salloc", "--mem=500", "--time=5", *command("submit", small_study, *flags), env=variables)
+    [controller] = wait_for(lambda: presence.live_cards(Folder(out), "controller"))
+    assert controller.process().environ()["FROM_SITE"] == "site"
+    (tmp_path / "go").touch()
     cluster.await_results(out)
     assert (tmp_path / "seen").read_text().splitlines() == ["a word shell site"] * 2
-    assert (tmp_path / "site").exists()
     assert cluster.jobs_of(out, field="%m %y") == ["1G 7"]
     assert tables(out) == small_tables
 
@@ -223,10 +223,10 @@ def test_a_requeued_job_forces_once_and_polls_ever_less(cluster, long_study, und
     wait_for(lambda: saved(out))
     for rank in ranks:
         rank.suspend()
-    [card] = (json.loads(path.read_text()) for path in out.glob(".live/scheduler-*"))
+    [card] = presence.live_cards(Folder(out), "scheduler")
 
     def polls():
-        return [float(line.split()[1]) for line in (tmp_path / "polls").open() if int(line.split()[0]) == card["pid"]]
+        return [float(line.split()[1]) for line in (tmp_path / "polls").open() if int(line.split()[0]) == card.pid]
 
     wait_for(lambda: len(polls()) >= 6, 0.5)
     assert all(later - earlier > 0.9 * 1.5**n for n, (earlier, later) in enumerate(itertools.pairwise(polls()[:6])))

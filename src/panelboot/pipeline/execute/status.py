@@ -56,6 +56,8 @@ def status(folder: Folder) -> Status:
         _add_round(found, round_, controlled, will_go_on=controlled or awaited is not None)
     elif slurm and not slurm.has_failed():
         found.state = "not started"
+    if awaited and found.state == "finished":
+        found.computed = None  # The new run has not planned yet.
     found.state = awaited or found.state
     return found
 

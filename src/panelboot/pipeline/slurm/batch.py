@@ -110,5 +110,5 @@ def _queue(submission: Submission, script: str, *more: str) -> str:
     ]
     name, purpose = slurm.job_name(folder, submission.role), f"every {submission.every}" if submission.every else "once"
     job_id = slurm.submit(options, script, name, purpose, slurm.a_few_tries(settings.site.poll_seconds))
-    Ledger(folder).find(job_id)
+    Ledger(folder).update()
     return job_id

@@ -24,15 +24,19 @@ class DetachedRun(controller.Observer):
         self._handed_over = self._obstacle = ""
 
     def run(self) -> None:
+        ending = "FAILED"
         try:
             self._run()
+            ending = "COMPLETED"
         except KeyboardInterrupt:
             self.stopping()  # again, since the shards may have filled the queue
             if self._handed_over or self._obstacle:
                 raise RunError(self._handed_over or self._obstacle) from None
+            ending = "CANCELLED"
             raise
-        finally:
-            self._ledger.find(slurm.own_job_id())
+        finally:  # No one else may see this job end.
+            if (job := self._ledger.find(slurm.own_job_id())) and job.state != "PENDING":
+                self._ledger.record([job._replace(state=ending)])
 
     def begun(self) -> None:
         """Force once: a job that is requeued, or goes on from this one, keeps what has been computed since."""

@@ -87,7 +87,7 @@ class Executor(plugin.Executor):  # type: ignore[misc]
         self._closing.set()
         super().shutdown()
         if self._watch:
-            self._watch.ledger.find(None)
+            self._watch.ledger.update()
 
     def _options(self, job: Any, settings: Settings, log: Path) -> list[str]:
         resources = job.resources

@@ -24,11 +24,7 @@ class Ledger:
     def look(self) -> list[Job]:
         """All of this user's jobs that the queue knows. Those of the folder are recorded."""
         jobs = slurm.queue("", ended=True)
-        own = _by_run(job for job in jobs if job.name.startswith(self._prefix))
-        if not own.items() <= self._runs.items():
-            self._runs |= own
-            with contextlib.suppress(OSError):  # A full disk is for the steps to report.
-                write_json(self._path, [job._asdict() for job in self._runs.values()])
+        self.record(job for job in jobs if job.name.startswith(self._prefix))
         return jobs
 
     def find(self, job_id: str | None) -> Job | None:
@@ -36,6 +32,16 @@ class Ledger:
         with contextlib.suppress(SlurmError):
             return next((job for job in self.look() if job.id == job_id), None)
         return None
+
+    def update(self) -> None:
+        with contextlib.suppress(SlurmError):
+            self.look()
+
+    def record(self, jobs: Iterable[Job]) -> None:
+        if not (runs := _by_run(jobs)).items() <= self._runs.items():
+            self._runs |= runs
+            with contextlib.suppress(OSError):  # A full disk is for the steps to report.
+                write_json(self._path, [job._asdict() for job in self._runs.values()])
 
 
 def history(folder: Folder, queued: Iterable[Job]) -> list[Job]:

@@ -46,6 +46,10 @@ _REASONS = {
     r"Max(Wall|\w+MinutesPerJob)|PartitionTimeLimit|time limit is invalid": Reason(
         "it asks for more time than the site allows", "Lower max_minutes in the site file.", Outlook.LASTING
     ),
+    r"Grp(?!\w*Run)\w*(Minutes|Wall)": Reason(
+        "the account has no time left", "Name another account in the site file.", Outlook.LASTING
+    ),
+    r"Grp|PerAccount": Reason("your group's jobs take all that the site allows it", "", Outlook.PASSING),
     r"Submit\w*Limit": Reason(
         "you have as many jobs in the queue as the site allows",
         "Wait for some of your jobs to end, or name another qos in the site file.",
@@ -55,7 +59,7 @@ _REASONS = {
         "as many of your jobs are running as the site allows", "Name another qos in the site file.", Outlook.OWN_JOBS
     ),
     r"Max\w+PerUser": Reason("your jobs would take more than the site allows a user", _FEWER_RANKS, Outlook.OWN_JOBS),
-    r"Max\w*Mem\w*(Per(Job|Node|Limit))|[Mm]emory": Reason(
+    r"Max\w*Mem|[Mm]emory": Reason(
         "the site does not allow its request for memory",
         "Set memory in the site file, to a smaller size or to none.",
         Outlook.LASTING,
@@ -69,9 +73,6 @@ _REASONS = {
         "it is smaller than the site allows",
         "Raise ranks or nodes in the site file, and set allocation: true.",
         Outlook.LASTING,
-    ),
-    r"Grp\w*(Minutes|Wall)": Reason(
-        "the account has no time left", "Name another account in the site file.", Outlook.LASTING
     ),
     r"InvalidAccount|AccountNotAllowed|Invalid account": Reason(
         "its account cannot be used there", "Correct account or partition in the site file.", Outlook.LASTING
@@ -91,7 +92,6 @@ _REASONS = {
     r"timed out|Unable to contact|temporarily un|Zero Bytes": Reason(
         "Slurm does not answer", "Try again later.", Outlook.PASSING
     ),
-    r"Grp|PerAccount": Reason("your group's jobs take all that the site allows it", "", Outlook.PASSING),
     r"^Resources$": Reason("it is next, once enough nodes are free", "", Outlook.PASSING),
     r"^Priority$": Reason("other jobs are ahead of it", "", Outlook.PASSING),
     r"^BeginTime$": Reason("its time has not come", "", Outlook.PASSING),

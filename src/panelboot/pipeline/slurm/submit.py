@@ -103,7 +103,7 @@ def stop(folder: Folder) -> list[slurm.Job]:
         time.sleep(next(pauses))
         left = slurm.queue(slurm.job_name(folder, ""))
     if jobs:
-        Ledger(folder).find(None)
+        Ledger(folder).update()
     return jobs
 
 
@@ -138,7 +138,7 @@ def _refuse_if_hopeless(folder: Folder, job_id: str) -> None:
             return
         if (reason := explain(job.reason)).outlook is Outlook.LASTING:
             slurm.cancel([job])
-            ledger.find(job_id)
+            ledger.update()
             cause = f"Job {job_id} would wait for ever, because {why_pending(job.reason)}, so it was cancelled."
             raise OptionError(f"{cause} {reason.remedy}")
         if job.reason != "None":

@@ -159,7 +159,7 @@ def test_a_run_goes_on_when_preemption_cancels_its_shard_and_then_its_controller
                 rank.suspend()  # so that they cannot finish first; Slurm wakes them to stop them
             [node] = cluster.jobs_of(out, role, "%N", "R")
             Folder(out).latest_round().progress(0).unlink()
-            cluster.call("srun", "--partition=urgent", f"--nodelist={node}", "--ntasks=4", "true")
+            cluster.call("srun", "--partition=urgent", f"--nodelist={node}", "--nodes=1", "--ntasks=4", "true")
             wait_for(lambda ranks=ranks: not any(rank.is_running() for rank in ranks))
         status = cluster.await_results(out)
     assert endings(status) == [

@@ -90,6 +90,14 @@ def test_ranks_that_srun_does_not_connect_are_found_out(cluster, out, tmp_path):
     assert not (out / "shards").exists()
 
 
+def test_ranks_connect_whatever_their_memory_holds(cluster):
+    rank = (
+        "litter = [b'x' * (600 + at % 700) for at in range(40_000)]; del litter[::2]; "
+        "from panelboot.pipeline.execute.communicator import Communicator; print(Communicator(2).meet(1, bool))"
+    )
+    assert cluster.call("srun", "-N2", "--mpi=pmi2", sys.executable, "-c", rank).stdout == "[1, 1]\n" * 2
+
+
 @pytest.mark.parametrize(("keys", "cause"), [({"partition": "absent"}, "partition"), ({"ranks": 9}, "--ntasks=9")])
 def test_a_job_that_could_never_start_is_refused_at_once(cluster, out, tmp_path, keys, cause):
     site = write_site(tmp_path, **keys)

@@ -1,8 +1,10 @@
 """The ranks of one shard. A shard of one rank never loads MPI."""
 
 import os
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NoReturn
 
 from panelboot.errors import RunError
@@ -12,10 +14,18 @@ _SIZE_CLUES = "SLURM_STEP_NUM_TASKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE"
 _SECONDS_TO_FORWARD = 0.5
 
 
+def mpi_is_beside_python(environment: Mapping[str, str]) -> bool:
+    """Whether ranks load a library that was installed with panelboot, and not the site's own."""
+    return "MPI4PY_LIBMPI" not in environment and any(Path(sys.prefix, "lib").glob("libmpi*"))
+
+
 class Communicator:
     def __init__(self, expected_ranks: int) -> None:
         self.rank, self.size, self._comm = 0, 1, None
         if expected_ranks > 1:
+            if "SLURM_STEP_ID" in os.environ and mpi_is_beside_python(os.environ):
+                # Over UCX, MPICH pads its address with stray memory, which at times makes it too long for Slurm.
+                os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
             from mpi4py import MPI
 
             self._comm = MPI.COMM_WORLD

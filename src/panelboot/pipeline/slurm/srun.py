@@ -2,10 +2,9 @@
 
 import contextlib
 import os
-import sys
-from pathlib import Path
 
 from panelboot.errors import OptionError, listing
+from panelboot.pipeline.execute.communicator import mpi_is_beside_python
 from panelboot.pipeline.slurm import commands as slurm
 from panelboot.pipeline.slurm import survey
 from panelboot.pipeline.slurm.reasons import SlurmError
@@ -46,7 +45,7 @@ def likely_mpi_types(site: Site, vendor: str) -> list[str]:
     if site.mpi_type != "auto":
         return [site.mpi_type]
     default = "none"
-    if "MPI4PY_LIBMPI" in os.environ | site.environment or not any(Path(sys.prefix, "lib").glob("libmpi*")):
+    if not mpi_is_beside_python(os.environ | site.environment):
         with contextlib.suppress(SlurmError, FileNotFoundError):
             default = survey.configuration().get("MpiDefault", "none")
     usual = "pmix" if vendor == "Open MPI" else "pmi2"

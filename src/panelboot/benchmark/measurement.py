@@ -90,9 +90,10 @@ class Race(NamedTuple):
         return {"dense_us": 1e6 * self.theirs, "draw_us": 1e6 * self.ours, "times_faster": self.ratio}
 
 
-def race(ours: Timer, theirs: Timer, turns: int) -> Race:
+def race(ours: Timer, theirs: Timer, turns: int, warm_up: bool = True) -> Race:
     """Run two timers in turns, so that a busy spell on the machine slows both."""
-    ours()  # which may compile
+    if warm_up:
+        ours()  # which may compile
     times = [(ours(), theirs()) for _ in range(turns)]
     return Race(*map(statistics.median, zip(*((own, other, other / own) for own, other in times), strict=True)))
 

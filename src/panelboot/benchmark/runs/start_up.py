@@ -29,7 +29,10 @@ def quick_run(bench: Bench) -> Iterator[Timing]:
         shutil.rmtree(out, ignore_errors=True)
         return timed_run("study", [*_PANELBOOT, "run", "quick", f"--out={out}", f"--cores={cores}"])[0]
 
-    times = race(run, lambda: timed_run("imports", [sys.executable, "-P", "-c", _IMPORTS])[0], bench.repeats(7))
+    def imports() -> float:
+        return timed_run("imports", [sys.executable, "-P", "-c", _IMPORTS])[0]
+
+    times = race(run, imports, bench.repeats(7), warm_up=False)  # The median passes over a first run that compiles.
     yield {"cores": cores, "seconds": times.ours, "imports_seconds": times.theirs, "times_imports": 1 / times.ratio}
 
 

@@ -9,7 +9,7 @@ PROGRAM = """
 import builtins, os, platform, shutil, signal, sys
 
 # Other libraries have their own ways on Windows, so they keep what they find here.
-import concurrent.futures.process, h5py, matplotlib.figure, numba, pandas, platformdirs, psutil, scipy.special
+import asyncio, concurrent.futures.process, h5py, matplotlib.figure, numba, pandas, platformdirs, psutil, scipy.special
 
 def lacking(name, scope=None, *arguments, load=builtins.__import__, **options):
     if name in ("resource", "fcntl", "pwd", "grp", "termios") and scope["__name__"].startswith("panelboot"):

@@ -102,7 +102,8 @@ def test_sandwiches_with_gaps(cov):
         "cluster-twoway": clustered(unit, 3) + clustered(time, 3) - clustered(np.arange(n), 3),
         "driscoll-kraay": np.maximum(1 - np.abs(np.subtract.outer(time, time)) / 3, 0),
     }[cov]
-    x = np.hstack([frame[["a", "b"]], pd.get_dummies(unit), pd.get_dummies(time)]).astype(float)
+    # Of full rank: otherwise rounding decides whether pinv takes the last singular value for zero.
+    x = np.hstack([frame[["a", "b"]], pd.get_dummies(unit), pd.get_dummies(time, drop_first=True)]).astype(float)
     e, weights = frame.y - x @ pinv(x) @ frame.y, pinv(x)[:2]
     found = fit(frame, estimator="fe", effects="twoway", cov=cov, bandwidth=2 if cov == "driscoll-kraay" else None)
     assert_allclose(found.cov, weights @ (np.outer(e, e) * pattern) @ weights.T, rtol=1e-7)

@@ -27,7 +27,7 @@
 #   modules: [openmpi]
 #   environment: {MPI4PY_LIBMPI: libmpi.so.40}
 #
-# Intel MPI, which must be told where Slurm's library is:
+# Intel MPI, which may have to be told where Slurm's library is:
 #   mpi_type: pmi2
 #   modules: [intel-oneapi-mpi]
 #   environment: {MPI4PY_LIBMPI: libmpi.so.12, I_MPI_PMI_LIBRARY: /usr/lib64/libpmi2.so}

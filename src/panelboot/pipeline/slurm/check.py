@@ -119,8 +119,10 @@ def _on_mpi(found: Any, vendor: str) -> list[str]:
     if not vendor:
         return ["MPI: none was found, so each shard is one process. Load the site's MPI with modules in the site file."]
     failures = [f"  {name} failed: {why}." for name, why in found["failures"].items()]
-    outcome = f"{found['mpi_type']} connects the ranks" if found["mpi_type"] != "none" else "none connects the ranks"
-    return [f"MPI: the library is {vendor}. Of srun's types {listing(survey.mpi_types())}, {outcome}.", *failures]
+    outcome = (
+        f"{found['mpi_type']} connects the ranks" if found["mpi_type"] != "none" else "but none connects the ranks"
+    )
+    return [f"MPI: the library is {vendor}. srun lists the types {listing(survey.mpi_types())}; {outcome}.", *failures]
 
 
 def _on_nodes(found: Any, place: Path) -> list[str]:

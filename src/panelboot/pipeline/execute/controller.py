@@ -79,7 +79,9 @@ def _watch(round_: Round, settings: Settings, child: "subprocess.Popen[bytes]") 
                 said.add(sentence)
                 say(sentence)
 
-    while not has_ended(child, within=pause) and not round_.plan.exists():  # The pilot may have kernels to compile.
+    is_planning = True
+    while is_planning:  # The pilot may have kernels to compile.
+        is_planning = not has_ended(child, within=pause) and not round_.plan.exists()
         say_new([line for line in lines_of(round_.log("plan")) if line.startswith(("Compiling ", "The kernels "))])
     while round_.plan.exists():
         written, plan = round_.plan.stat().st_mtime_ns, Plan.load(round_.plan)

@@ -30,7 +30,7 @@ def start(tmp_path):
     shutil.copytree(ROOT / "src" / "panelboot", tmp_path / "panelboot")
 
     def process():
-        environment = empty_caches(tmp_path / "cache")
+        environment = os.environ | empty_caches(tmp_path / "cache")
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         return subprocess.Popen([sys.executable, "-B", "-c", PROGRAM], cwd=tmp_path, env=environment, **pipes)
 

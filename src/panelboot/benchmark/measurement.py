@@ -2,7 +2,6 @@
 
 import math
 import multiprocessing
-import os
 import site
 import statistics
 import time
@@ -99,8 +98,8 @@ def race(ours: Timer, theirs: Timer, turns: int, warm_up: bool = True) -> Race:
 
 
 def empty_caches(folder: Path) -> dict[str, str]:
-    """The environment of a process that finds no kernels but those in this folder."""
-    return os.environ | dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(folder)) | _USER_SITE
+    """The variables with which a process finds no kernels but those in this folder."""
+    return dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(folder)) | _USER_SITE
 
 
 def in_new_process(seconds: Callable[..., float], *arguments: object) -> tuple[float, float]:

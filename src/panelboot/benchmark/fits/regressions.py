@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import math
+import os
 import shutil
 import statistics
 import subprocess
@@ -152,5 +153,5 @@ def _command_seconds(estimator: str, cache: Path, empty: bool) -> float:
         shutil.rmtree(cache, ignore_errors=True)
     words = "grunfeld", "invest ~ value + capital", "--unit=firm", "--time=year", "--cluster=firm"
     command = [sys.executable, "-m", "panelboot", "fit", *words, f"--estimator={estimator}"]
-    environment = empty_caches(cache)
+    environment = os.environ | empty_caches(cache)
     return median_seconds(partial(subprocess.run, command, env=environment, capture_output=True, check=True), 1)

@@ -40,7 +40,7 @@ def quick_run(bench: Bench) -> Iterator[Timing]:
 def compiling(bench: Bench) -> Iterator[Timing]:
     """With little effort the usual caches are read, so that it times only the loading and copying of their kernels."""
     cache, seconds = bench.scratch / "cache", {}
-    variables = empty_caches(cache) if bench.effort >= 0.1 else os.environ
+    variables = os.environ | (empty_caches(cache) if bench.effort >= 0.1 else {})
     for cores in sorted({1, usable_cores()}):
         shutil.rmtree(cache, ignore_errors=True)
         command = [*_PANELBOOT, "compile", f"--cache={cache}", f"--cores={cores}"]

@@ -10,11 +10,11 @@ from panelboot.plugins.registry import temporary_entries
 
 THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 MOST_WORKERS = 8
-LONGEST_FILES = "test_slurm.py", "test_bounds.py"
+LONGEST_FILES = "test_slurm.py", "test_limits.py", "test_sites.py", "test_bounds.py"
 
 
 def pytest_xdist_auto_num_workers():
-    """One more than the cores, since the worker that has the Slurm tests mostly waits."""
+    """One more than the cores, since the Slurm tests mostly wait."""
     return min(usable_cores() + 1, MOST_WORKERS)
 
 

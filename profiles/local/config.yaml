@@ -2,5 +2,3 @@
 executor: local
 # Shards cost about the same, so there is nothing for the default solver to optimise.
 scheduler: greedy
-# Otherwise Snakemake starts a copy of itself for each local step.
-force-use-threads: true

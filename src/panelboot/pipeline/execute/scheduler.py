@@ -12,7 +12,6 @@ from panelboot.pipeline.execute.caches import cache_variables
 from panelboot.pipeline.execute.launch import usable_cores
 from panelboot.pipeline.execute.orders import Order
 from panelboot.pipeline.settings import Settings
-from panelboot.pipeline.slurm import plugin
 from panelboot.pipeline.store.folder import Round
 
 
@@ -35,14 +34,11 @@ def running_snakemake(
 def _start_snakemake(round_: Round, settings: Settings, profile: Path, config: list[str]) -> "subprocess.Popen[bytes]":
     """Snakemake works inside the folder and is told only numbers, so no path of the user's reaches a rule."""
     command = ["--snakefile", str(bundle.SNAKEFILE), "--nolock"]
-    command += ["--force-use-threads"]  # or it would start a copy of itself for each local step
     command += ["--workflow-profile", str(profile), "--config", *config]
-    # A flag, because a rule's own `retries` would apply again inside each job, under the old time limit.
     command += [f"--retries={0 if settings.mode == 'local' else settings.site.retries}"]
     environment = os.environ | cache_variables(round_.folder)
     if settings.mode == "slurm":
-        command += [f"--local-cores={usable_cores()}", *plugin.flags(round_, settings)]
-        environment = plugin.environment(round_, settings, environment)
+        command += [f"--local-cores={usable_cores()}", f"--jobs={settings.cores // settings.ranks}"]
     else:
         command += [f"--cores={settings.cores}"]
     round_.log("snakemake").parent.mkdir(exist_ok=True)

@@ -8,7 +8,7 @@
 # qos:
 # constraint:               # name one processor type here, and results repeat bit for bit
 # sbatch_options: []        # any others for every job, as in [--reservation=course, --exclusive]
-# allocation: false         # true makes every `submit` one job, for sites where a job cannot submit others
+# allocation: false         # true puts all shards of a `submit` in one job, for sites where a job cannot submit others
 
 # --- MPI
 # mpi_type: auto            # for srun --mpi. auto is the site's default with the site's MPI, else pmix or pmi2

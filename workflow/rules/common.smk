@@ -14,9 +14,6 @@ STEP = shlex.join([sys.executable, "-P", "-m", "panelboot.cli.step"])
 # A killed step says nothing, so its log gets the exit status. A retry replaces the log, so the job's output gets a copy.
 LOGGED = ' > {log} 2>&1 || {{ echo "Exit status $?" >> {log}; cat {log} >&2; exit 1; }}'
 
-# Otherwise Snakemake starts a copy of itself for each local step, through a shell, and quotes some paths wrongly.
-workflow.execution_settings.use_threads = True
-
 if workflow.is_main_process:
     RUN.prepare()
 

@@ -41,22 +41,24 @@ def main(arguments: argparse.Namespace) -> None:
         raise OptionError("Name a study file or a shipped study, as in: panelboot submit quick")
     folder = Folder.for_study(Path(arguments.study or ""), arguments.out)
     if arguments.stop:
-        if not (cancelled := submit.stop(folder)) and not arguments.out:
-            submit.refuse_if_submitted_elsewhere(Path(arguments.study), folder)
-        print(f"Cancelled {len(cancelled)} job(s) of {folder.path}.")
+        had_schedule, cancelled = submit.stop(folder)
+        if not had_schedule and not cancelled:
+            submit.refuse_if_misplaced(folder, None if arguments.out else Path(arguments.study))
+        print(f"Cancelled {len(cancelled)} job(s) of {folder.path}{', and ended its schedule' * had_schedule}.")
         return
 
     study, site = bundle.locate_study(arguments.study), load_site(arguments.site)
     request = parse(launch.Request, {name: getattr(arguments, name) for name in launch.Request.model_fields}, "submit")
-    fitted = fit_to_cluster(request, "allocation" if arguments.allocation or site.allocation else "slurm", site, folder)
+    fitted = fit_to_cluster(request, "allocation" if arguments.allocation else "slurm", site, folder)
+    fitted.check_successors(scheduled := arguments.every is not None)
     submission = Submission(
         study=study,
         code=tuple(code_paths(arguments.code)),
         out=folder.path,
         settings=fitted.settings,
         force=arguments.force,
-        dated=arguments.every is not None,
+        dated=scheduled,
         every=arguments.every,
     )
-    job = submit.submit(submission, fitted.no_room)
+    job = submit.submit(submission, fitted.lack_of_room(scheduled))
     print(f"Submitted job {job}. Follow it with: panelboot status {shlex.quote(str(folder.path))}")

@@ -17,9 +17,16 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("limits")]
 PARTITIONS = (
     "PartitionName=short Nodes=n[1-2] MaxTime=10",
     "PartitionName=whole Nodes=n[1-2] MaxTime=120 OverSubscribe=EXCLUSIVE",
+    "PartitionName=wide Nodes=n[1-2] MinNodes=2",
+    "PartitionName=tiny Nodes=n1 MaxTime=5",
     "PartitionName=secret Nodes=n[1-2] MaxTime=20 Hidden=YES",
 )
-NO_LIMITS = {"MaxWall": -1, "MaxJobsPerUser": -1, "MaxSubmitJobsPerUser": -1, "MaxTRESMinsPerJob": "cpu=-1"}
+NO_LIMITS = {
+    "MaxWall": -1,
+    "MaxJobsPerUser": -1,
+    "MaxSubmitJobsPerUser": -1,
+}
+NO_LIMITS |= dict.fromkeys(("MaxTRESMinsPerJob", "MaxTRESPerJob", "GrpTRES"), "cpu=-1")
 
 
 @pytest.fixture(scope="module")
@@ -47,9 +54,9 @@ def centre(running_centre):
 
 
 @pytest.fixture
-def work(running_centre, home, small_study, monkeypatch, request):
+def work(running_centre, home, small_study, monkeypatch):
     """The user's working folder, with study.yaml."""
-    running_centre.call("mkdir", folder := home / request.node.name[:60], cwd=home)
+    running_centre.call("mkdir", folder := home / f"work{len(list(home.iterdir()))}", cwd=home)
     shutil.copyfile(small_study, folder / "study.yaml")
     monkeypatch.chdir(folder)
     return folder
@@ -148,6 +155,53 @@ def test_a_controller_that_shuts_out_its_shards_falls_back_on_one_allocation(cen
     attempts = [(own["step"], own["state"], own["tasks"]) for own in status["slurm"]["attempts"]]
     assert attempts == [("controller", "completed", 1), ("shard-0", "cancelled", 2), ("controller", "completed", 2)]
     assert tables(out) == small_tables
+
+
+def test_two_controllers_do_not_wait_for_each_other(centre, work, small_tables):
+    limit(centre, MaxJobsPerUser=2)
+    switch(centre, "DOWN")
+    try:
+        for name in "first", "second":
+            submit(centre, work, "--out", name, ranks=1)
+    finally:
+        switch(centre, "UP")
+    for name in "first", "second":
+        centre.await_results(work / name)
+        assert tables(work / name) == small_tables
+
+
+@pytest.mark.parametrize(
+    ("limits", "flags", "site", "expect", "said"),
+    [
+        ({"GrpTRES": "cpu=4"}, [], {}, 0, "no room for a shard's job"),
+        ({"GrpTRES": "cpu=4"}, ["--allocation", "--cores", 8], {}, 2, "the QOS normal allows it 4 CPUs"),
+        ({"MaxSubmitJobsPerUser": 2}, ["--every", "1d"], {}, 0, "the schedule's next run"),
+        ({"MaxSubmitJobsPerUser": 1}, ["--every", "1d"], {}, 2, "Leave out --every"),
+        ({}, ["--shards", 2], {"allocation": True}, 0, "one job of 8 task(s)"),
+        ({}, [], {"partition": "wide"}, 0, "no job as small as a controller's"),
+        ({}, ["--ranks", 6], {"partition": "tiny,test"}, 0, ""),
+    ],
+)
+def test_what_a_submission_makes_of_a_limit(centre, work, limits, flags, site, expect, said):
+    limit(centre, **limits)
+    assert said in submit(centre, work, *flags, expect=expect, **site).stderr
+    centre.panelboot("submit", "study.yaml", "--stop")
+
+
+def test_a_qos_overrides_the_limits_of_an_account(centre, work, out):
+    def limit_user(minutes, cpus):
+        words = "modify", "user", ORDINARY_USER, "set", f"MaxWall={minutes}", f"MaxTRESPerJob=cpu={cpus}"
+        centre.call("sacctmgr", "--immediate", *words, admin=True)
+
+    limit_user(5, 2)
+    try:
+        limit(centre, MaxWall=50)
+        assert "the account research allows it 2 CPUs" in submit(centre, work, "--ranks", 4, expect=2).stderr
+        limit(centre, MaxWall=50, MaxTRESPerJob="cpu=8")
+        submit(centre, work, "--ranks", 4)
+        assert centre.jobs_of(out, "run", "%l") == ["50:00"]
+    finally:
+        limit_user(-1, -1)
 
 
 def test_whole_nodes_are_billed_in_a_dry_run_and_in_the_status(centre, work, out, small_tables):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from support import ROOT, experiment, grunfeld_frame, steps, tables, write_study
-from support.cluster import nodes
+from support.cluster import nodes, started
 from support.disturb import NEVER, REPLICATIONS, computed, finish, saved, start, wait_for, working_ranks, write_site
 
 from panelboot.pipeline.store.folder import Folder
@@ -103,6 +103,12 @@ def test_a_job_that_could_never_start_is_refused_at_once(cluster, out, tmp_path,
     site = write_site(tmp_path, **keys)
     assert cause in cluster.panelboot("submit", "quick", "--site", site, "--out", out, expect=2).stderr
     assert not out.exists()
+
+
+def test_drained_nodes_are_not_blamed_on_the_settings(out):
+    with started() as cluster:
+        cluster.call("scontrol", "update", "NodeName=n[1-2]", "State=DRAIN", "Reason=repair")
+        assert "down or drained" in cluster.panelboot("submit", "quick", "--out", out, expect=1).stderr
 
 
 def test_a_schedule_in_one_allocation_outlives_a_failure_and_says_what_moved(cluster, out, tmp_path):

@@ -71,16 +71,17 @@ def test_without_an_mpi_library_shards_are_single_processes(study, one_process, 
 
 @pytest.mark.slow
 def test_plain_snakemake_does_the_same_work(study, one_process, tmp_path):
-    snakemake = [sys.executable, "-m", "snakemake", "--config", f"study={study}", f"out={tmp_path / 'out'}"]
-    (tmp_path / "out").mkdir()
-    (mine := tmp_path / "out" / "report.html").touch()
+    out = tmp_path / "it's $(echo expanded)"
+    snakemake = [sys.executable, "-m", "snakemake", "--config", f"study={study}", f"out={out}"]
+    out.mkdir()
+    (mine := out / "report.html").touch()
     assert b"holds report.html" in subprocess.run(snakemake, cwd=ROOT, capture_output=True).stderr
-    assert list((tmp_path / "out").iterdir()) == [mine]
+    assert list(out.iterdir()) == [mine]
     mine.unlink()
     subprocess.run([*snakemake, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
-    assert not (tmp_path / "out" / "rounds").exists()
+    assert not (out / "rounds").exists()
     subprocess.run(snakemake, cwd=ROOT, check=True, capture_output=True)
-    assert tables(tmp_path / "out") == tables(one_process)
+    assert tables(out) == tables(one_process)
     assert "Nothing to be done" in subprocess.run(snakemake, cwd=ROOT, capture_output=True, text=True).stderr
 
 

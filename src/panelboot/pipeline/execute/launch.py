@@ -75,7 +75,9 @@ def mpi_vendor(prelude: str = "") -> str | None:
     script = f"{prelude}{shlex.join([sys.executable, '-P', '-c', probe])} 2>/dev/null || echo"
     done = subprocess.run(["bash", "-c", script], capture_output=True, text=True, stdin=subprocess.DEVNULL)
     if done.returncode:
-        raise OptionError(f"The site file's modules did not load: {' '.join(done.stderr.split())} Correct the list.")
+        raise OptionError(
+            f"The site file's modules did not load: {' '.join(done.stderr.split()).rstrip('.')}. Correct the list."
+        )
     return done.stdout.splitlines()[-1] or None
 
 

@@ -34,6 +34,7 @@ def running_snakemake(
 def _start_snakemake(round_: Round, settings: Settings, profile: Path, config: list[str]) -> "subprocess.Popen[bytes]":
     """Snakemake works inside the folder and is told only numbers, so no path of the user's reaches a rule."""
     command = ["--snakefile", str(bundle.SNAKEFILE), "--nolock"]
+    command += ["--force-use-threads"]  # or it would start a copy of itself for each local step
     command += ["--workflow-profile", str(profile), "--config", *config]
     command += [f"--retries={0 if settings.mode == 'local' else settings.site.retries}"]
     environment = os.environ | cache_variables(round_.folder)

@@ -82,6 +82,9 @@ class WorkflowRun:
         asked = {name: self._config.get(name) for name in ("ranks", "shards")}
         request = parse(launch.Request, asked | {"cores": None if on_slurm else workflow.cores}, "config")
         settings = settings_for(request, "slurm" if on_slurm else "local", self._site, self.folder)
+        # As --force-use-threads would. A copy of Snakemake for each local step gets some paths wrongly quoted.
+        with contextlib.suppress(AttributeError):
+            workflow.scheduler._executor.use_threads = True
         held = contextlib.ExitStack()
         atexit.register(held.close)
         held.enter_context(presence.sole_controller(self.folder))

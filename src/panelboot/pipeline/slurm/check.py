@@ -4,6 +4,7 @@ import math
 import shutil
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,7 +37,7 @@ def check(site: Site, place: Path) -> Findings:
     # The trial tries every MPI type, so a wrong one is no reason to stop before it.
     fitted = fit_to_cluster(Request(), "slurm", site.model_copy(update={"mpi_type": "none"}), Folder(place))
     settings = fitted.settings.with_site(mpi_type=site.mpi_type)
-    found = _run_trial(settings, place, vendor)
+    found = _run_trial(settings, fitted.takes_one_task, place, vendor)
     if "mpi_type" not in found:
         remedy = "Correct modules, environment or wrapper in the site file, and see that the nodes reach this Python."
         raise RunError(f"No rank started on the nodes: {found['failures']['none']}. {remedy}")
@@ -48,21 +49,22 @@ def check(site: Site, place: Path) -> Findings:
         "mpi_type": found["mpi_type"] if connected else site.mpi_type,
         "ranks": settings.ranks if connected else 1,
         "environment": site.environment | found["variables"],
-        "allocation": site.allocation or bool(fitted.no_room or found["sbatch_refusal"]),
+        "allocation": site.allocation or bool(fitted.lack_of_room() or found["sbatch_refusal"]),
     }
     changes = {key: value for key, value in working.items() if value != getattr(site, key)}
     tables = [_partitions_table(), _limits_table(fitted)]
     return Findings(tables, [*_on_mpi(found, vendor), *_on_nodes(found, place), *_on_jobs(found, fitted)], changes)
 
 
-def _run_trial(settings: Settings, place: Path, vendor: str) -> Any:
+def _run_trial(settings: Settings, may_be_small: bool, place: Path, vendor: str) -> Any:
     place.mkdir(parents=True, exist_ok=True)
     folder = Folder(Path(tempfile.mkdtemp(prefix="panelboot-check-", dir=place)))
     nodes = settings.nodes
     two_fit = nodes and nodes.count > 1 and (settings.most_job_cores or 0) >= 2 * (nodes.cores if nodes.whole else 1)
-    settings = settings.with_site(nodes=2 if two_fit else 1)
+    tasks, count = (trial.TASKS, 1) if may_be_small else (max(settings.ranks, trial.TASKS), settings.site.nodes or 1)
+    settings = settings.with_site(nodes=max(count, 2 if two_fit else 1))
     settings.save(folder.path / trial.SETTINGS)
-    options = jobs.options(settings, trial.TASKS, min(trial.MINUTES, settings.site.max_minutes), trial.MEMORY_MB)
+    options = jobs.options(settings, tasks, min(trial.MINUTES, settings.site.max_minutes), trial.MEMORY_MB)
     script, name = jobs.script(settings.site, [*trial.COMMAND, "job", vendor]), slurm.job_name(folder, "check")
     log, poll = folder.path / "trial.log", settings.site.poll_seconds
     try:
@@ -102,12 +104,16 @@ def _await_findings(folder: Folder, name: str, poll_seconds: int) -> Any:
 
 
 def _partitions_table() -> Table:
-    columns = "partition", "minutes", "nodes", "cores a node", "threads a node", "MB a node"
-    return Table(columns, [tuple(map(_shown, partition)) for partition in survey.partitions()], "Partitions")
+    nodes = Counter[tuple[object, ...]]()
+    for partition in survey.partitions().values():
+        for kind in partition.kinds:
+            nodes[partition.name, _shown(partition.minutes), kind.cores, kind.cpus, kind.memory_mb] += kind.nodes
+    columns = "partition", "minutes", "cores a node", "CPUs a node", "MB a node", "nodes"
+    return Table(columns, [(*kind, count) for kind, count in nodes.items()], "Partitions")
 
 
 def _limits_table(fitted: Fitted) -> Table:
-    columns = "set by", "minutes", "running jobs", "queued jobs", "cores a job", "cores in all"
+    columns = "set by", "minutes", "running jobs", "queued jobs", "CPUs a job", "CPUs in all"
     return Table(columns, [(who, *map(_shown, own)) for who, own in fitted.limits.items()], "Limits on your jobs")
 
 
@@ -146,6 +152,8 @@ def _on_nodes(found: Any, place: Path) -> list[str]:
 def _on_jobs(found: Any, fitted: Fitted) -> list[str]:
     whole = fitted.settings.nodes is not None and fitted.settings.nodes.whole
     sentences = ["Nodes: a job is given whole ones, so a shard fills a node." if whole else "Nodes: jobs share them."]
-    if why := fitted.no_room or (found["sbatch_refusal"] and f"A job cannot submit one ({found['sbatch_refusal']})"):
+    if why := fitted.lack_of_room() or (
+        found["sbatch_refusal"] and f"A job cannot submit one ({found['sbatch_refusal']})"
+    ):
         return [*sentences, f"Jobs: {why}, so a submitted run needs one allocation."]
     return [*sentences, "Jobs: a job can submit others, as a submitted run and a schedule do."]

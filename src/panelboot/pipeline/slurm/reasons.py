@@ -64,7 +64,12 @@ _REASONS = {
         "Set memory in the site file, to a smaller size or to none.",
         Outlook.LASTING,
     ),
-    r"Max\w+Per(Job|Node)|Partition(NodeLimit|Config)|node configuration|[Nn]ode count|More processors": Reason(
+    r"PartitionNodeLimit|[Nn]ode count": Reason(
+        "the partition does not take jobs of so many nodes, or so few",
+        "Change nodes in the site file.",
+        Outlook.LASTING,
+    ),
+    r"Max\w+Per(Job|Node)|PartitionConfig|node configuration|More processors": Reason(
         "it asks for more cores, nodes or memory than the site allows a job",
         "Lower ranks, nodes or memory in the site file, or --cores.",
         Outlook.LASTING,

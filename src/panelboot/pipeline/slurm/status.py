@@ -102,9 +102,9 @@ def slurm_status(folder: Folder) -> SlurmStatus | None:
         notes += [f"The next run ({job.purpose}) is due at {job.start}." for job in booked if _is_next(folder, job)]
         if not booked:
             notes.append(
-                "The schedule has no next run in the queue. Submit it again, or end it with: panelboot submit --stop "
-                f"--out {shlex.quote(str(folder.path))}. Where jobs may not submit jobs, have cron or scrontab call "
-                "`panelboot submit` or `panelboot run --dated` instead."
+                "The schedule has no next run in the queue. If the site lets no job submit another, have cron or "
+                "scrontab start `panelboot run --dated` instead, and otherwise submit it again. To end it: panelboot "
+                f"submit --stop --out {shlex.quote(str(folder.path))}"
             )
     logs = [log for log in folder.jobs.glob("[0-9]*.log") if log.stat().st_size]
     if last := max(logs, key=lambda log: log.stat().st_mtime, default=None):

@@ -29,7 +29,7 @@ _SECONDS_TO_STOP = 300
 
 
 def submit(submission: Submission, no_room: str = "") -> str:
-    """Check everything that can be checked now, and return the job's id. `no_room` is that of `Fitted`."""
+    """Check everything that can be checked now, and return the job's id. `no_room` is from `Fitted`."""
     folder, interval = Folder(submission.out), submission.every and batch.parse_interval(submission.every)
     outline = Outline.read(submission.study)
     code = FrozenCode.of(outline, submission.code)
@@ -66,7 +66,7 @@ def sized(submission: Submission, study: Study, no_room: str) -> Submission:
             return submission
         settings = in_one_allocation(settings, len(plan.shards))
         why = no_room or "The site gives whole nodes and the study needs only one shard"
-        say(f"{why}, so all of it runs in one job of {settings.cores} tasks.")
+        say(f"{why}, so all of it is to run in one job of {settings.cores} task(s).")
     # The controller shares the first node, perhaps with a single rank.
     seconds, memory_mb = plan.total_seconds() / settings.cores, settings.memory_mb(2 * plan.rank_memory_mb)
     return submission.model_copy(update={"settings": settings, "seconds": seconds, "memory_mb": memory_mb})
@@ -89,9 +89,9 @@ def with_frozen(submission: Submission, code: FrozenCode) -> Submission:
     return submission.model_copy(update={"frozen_code": path})
 
 
-def stop(folder: Folder) -> list[slurm.Job]:
-    """End a folder's schedule and cancel its jobs. Returns once they have saved their work."""
-    if batch.is_ours(script := script_of(folder, "every")):
+def stop(folder: Folder) -> tuple[bool, list[slurm.Job]]:
+    """End a folder's schedule, if it has one, and cancel its jobs. Returns once they have saved their work."""
+    if had_schedule := batch.is_ours(script := script_of(folder, "every")):
         script.unlink(missing_ok=True)  # so that a job which is just starting cannot book another
     jobs = left = slurm.queue(slurm.job_name(folder, ""))
     deadline, pauses = time.monotonic() + _SECONDS_TO_STOP, slurm.pauses(1)
@@ -104,20 +104,23 @@ def stop(folder: Folder) -> list[slurm.Job]:
         left = slurm.queue(slurm.job_name(folder, ""))
     if jobs:
         Ledger(folder).update()
-    return jobs
+    return had_schedule, jobs
 
 
-def refuse_if_submitted_elsewhere(study: Path, folder: Folder) -> None:
+def refuse_if_misplaced(folder: Folder, study: Path | None) -> None:
     """For a folder in which `stop` found nothing."""
     places = {
         job.folder
         for job in _runs_and_schedules()
         if (stored := try_json(script_of(Folder(Path(job.folder)), job.role).with_suffix(".json")))
+        and study
         and Path(stored["study"]).stem == study.stem
     }
-    if places:
+    if study and places:
         flags = " or ".join(f"--out {shlex.quote(place)}" for place in sorted(places))
         raise OptionError(f"Nothing is submitted in {folder.path}, but {study.stem} is elsewhere. Add {flags}")
+    if study is None and not folder.path.exists():
+        raise OptionError(f"There is no folder {folder.path}. `panelboot submit --list` shows what is submitted.")
 
 
 def submitted() -> Table:

@@ -37,7 +37,7 @@ def run_job(vendor: str) -> None:
         failures[mpi_type] = failure
     refusal = ""
     try:
-        survey.place(jobs.options(settings, TASKS, MINUTES, MEMORY_MB))
+        survey.place(jobs.options(settings, settings.ranks, min(MINUTES, settings.site.max_minutes), MEMORY_MB))
     except SlurmError as error:
         refusal = error.said if error.reason.outlook is not Outlook.PASSING else ""
     except FileNotFoundError:

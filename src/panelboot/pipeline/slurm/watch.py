@@ -71,7 +71,7 @@ class Watch:
 
     def _judge(self, pending: list[Job], users_jobs: list[Job]) -> None:
         """Slurm's reason can be out of date, so a job has to look hopeless twice."""
-        others_run = any(job.state in ("RUNNING", "COMPLETING") and not _is_this(job) for job in users_jobs)
+        others_run = any(job.state in ("RUNNING", "COMPLETING") and not _only_waits(job) for job in users_jobs)
         suspects = set()
         for job in pending:
             reason = explain(job.reason)
@@ -94,10 +94,9 @@ class Watch:
         return False
 
     def _fills_the_queue_alone(self) -> bool:
-        """Whether the user has no job but this controller and the next of its schedule, so that no room will come."""
+        """Whether the user has no jobs but controllers and the next runs of schedules, so that no room will come."""
         with contextlib.suppress(SlurmError):
-            schedule = slurm.job_name(self._round.folder, "every")
-            return not self._has_submitted and all(_is_this(job) or job.name == schedule for job in slurm.queue(""))
+            return not self._has_submitted and all(_only_waits(job) for job in slurm.queue(""))
         return False
 
     def _say(self, sentence: str) -> None:
@@ -119,5 +118,7 @@ def refusal_of(round_: Round) -> RunError | None:
     return NoRoomForShards(stored["cause"]) if stored["no_room"] else RunError(f"{stored['cause']} {stored['remedy']}")
 
 
-def _is_this(job: Job) -> bool:
-    return job.id == slurm.own_job_id()
+def _only_waits(job: Job) -> bool:
+    """Whether a job is ours, or is another controller, which could be waiting for the room that ours takes."""
+    is_controller = job.name.startswith("panelboot-") and job.role in ("run", "every") and job.tasks == 1
+    return slurm.own_job_id() is not None and (is_controller or job.id == slurm.own_job_id())

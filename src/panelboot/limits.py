@@ -34,6 +34,15 @@ CROSSING_EFFECTS = Limit(
     OptionError,
     "Cluster so that the largest set of effects is nested in the clusters, or do without the jackknife.",
 )
+CORRELATED_UNITS = Limit(
+    2_000, "units whose correlations to estimate", DataError, "Use fe with cov='driscoll-kraay' or two-way clusters."
+)
+LANE_VALUES = Limit(
+    250 * 10**6,
+    "values to hold",
+    OptionError,
+    "Use parks-shrunk or fe, which need no dummies for effects, or fewer units.",
+)
 CALENDAR_CELLS = Limit(
     5 * 10**6, "cells on its calendar (units times periods, gaps included)", DataError, "Keep fewer with a row filter."
 )

@@ -15,10 +15,11 @@ from panelboot.estimators.static.parks import Parks
 from panelboot.estimators.static.parks_comparators import ParksKnown, ParksPcse
 from panelboot.estimators.static.prais import Fgls, Pcse
 from panelboot.estimators.static.random_effects import Between, RandomEffects
+from panelboot.estimators.static.shrunk import ShrunkParks
 from panelboot.inference.model import Estimator, Model, refuse_roles
 from panelboot.options import choose_entry, parse
 
-_STATIC = Parks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse
+_STATIC = Parks, ShrunkParks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse
 _OTHERS = AndersonHsiao, Gmm, MeanGroup, Cce, CsDl, CsArdl, CsEcm, Dols, Vecm, Selection, Lsdvc, Fglsdv
 ESTIMATORS: dict[str, type[Model]] = {model.name: model for model in (*_STATIC, *_OTHERS)}
 

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Protocol
 
 from panelboot.formula.design import Groups
 from panelboot.formula.hypothesis import Restriction
@@ -13,16 +14,21 @@ from panelboot.inference.model import Model
 from panelboot.inference.scores.rows import Meat
 from panelboot.kernels.status import OK
 from panelboot.simulation.errors import ErrorModel
-from panelboot.simulation.process import Process, hold_lags_fixed
+from panelboot.simulation.process import Process
+from panelboot.stats.grid import Grid
 from panelboot.stats.regression.least_squares import LeastSquares
+from panelboot.stats.series.memory import Evidence, memory_evidence
 from panelboot.typing import Floats, Indices, Integers, Mask
+
+Refit = Callable[[Any, int], Any]  # from new errors of so many samples, to their `Statistics` or `Refits`
+Rhos = Literal["none", "common", "unit"]
 
 
 class ErrorFit(NamedTuple):
     """One sample's fit, with or without a hypothesis imposed, from which a scheme makes its draws."""
 
     errors: Any  # the estimator's own account of them, which only it reads
-    refit: Callable[[Any, int], Any]  # from new errors of so many samples, to their `Statistics` or `Refits`
+    refit: Refit
     status: int = OK
 
 
@@ -109,11 +115,48 @@ class RestrictedFit(Model, BatchRefit):
     def null_notes(self, errors: Any) -> tuple[str, ...]:
         """What a reader should know about a restricted fit."""
 
-    def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
-        return hold_lags_fixed(self.design, fixed_regressors, self.name)
+
+class RefitsErrors(RestrictedFit, FlipsSigns):
+    """It can be refitted to any errors, as groups of lanes on its `grid`, and rebuild a lagged outcome from them."""
+
+    grid: Grid
+
+    @abstractmethod
+    def error_series(self, errors: Any) -> Floats:
+        """A fit's residuals (units, width)."""
+
+    @abstractmethod
+    def recursive(self, fit: ErrorFit) -> Refit:
+        """What takes the place of the observed sample's `refit` where the draws' errors pass into the lags."""
+
+    def flipped_groups(self, errors: Any, signs: str) -> SignDraws:
+        """The draws of `flipped` as groups, where those take a shorter way."""
+        return self.flipped(errors, signs)
 
 
-class ClusterScores(RestrictedFit, FlipsSigns):
+class KeepsMemory(RefitsErrors):
+    """It allows for dependence both over time and across units, so its draws should keep all of the errors' memory."""
+
+    @property
+    @abstractmethod
+    def has_unit_effects(self) -> bool:
+        """Whether the fit takes away each unit's mean."""
+
+    @property
+    @abstractmethod
+    def rhos(self) -> Rhos:
+        """Which autocorrelations its other schemes keep."""
+
+    def lacks_memory(self) -> str:
+        """Why this model does not, if it does not, and the remedy."""
+        return ""
+
+    @cached_property
+    def memory_evidence(self) -> Evidence:
+        return memory_evidence(self.error_series(self.error_fit(True).errors), self.grid, self.has_unit_effects)
+
+
+class ClusterScores(RefitsErrors):
     """It is least squares, so that a wild draw's estimates and scores are linear in the multipliers.
 
     Its errors are `Fitted`. Any column can give it signs, and its own refit serves where scores would not pay.

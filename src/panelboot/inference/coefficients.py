@@ -29,6 +29,7 @@ _FARTHEST = 1e4
 # In standard errors too: a piece of the accepted values, or a gap, that is narrower is only the draws' roughness.
 _NARROWEST = 0.1
 _PROBES = 2, 8, 32, 1000  # beyond an interval's end
+_CENTRING_STEPS, _CENTRAL = 20, 0.5  # in the search for a value whose p-value is above that
 _UNBOUNDED = Measured(math.inf)
 
 
@@ -134,10 +135,23 @@ class Inversion:
         if not self._se > 0:
             return np.nan
         return (
-            inverted_end(self._estimate, side * self._se, self._accepts)
-            if -side in SIDES[self.tails]
-            else side * np.inf
+            inverted_end(self._centre, side * self._se, self._accepts) if -side in SIDES[self.tails] else side * np.inf
         )
+
+    @cached_property
+    def _centre(self) -> float:
+        """A value that the test accepts. An estimate that a lag has biased need not be one, but its t ratio is the
+        median of the draws' at some value nearby."""
+        value = self._estimate
+        for _ in range(_CENTRING_STEPS if self.run.scheme.rebuilds_lags(self.model) else 0):
+            try:
+                observed, draws = self._t_draws(value)
+            except EstimationError:
+                break
+            if not signed_p_value(observed, draws, "equal", self.run.scheme.complete) <= max(self.level, _CENTRAL):
+                break
+            value += self._se * (observed - float(np.median(draws[~np.isnan(draws)])))
+        return value
 
     def pieces(self) -> list[tuple[float, float]]:
         """All the accepted values, in order. Only a `line` gives them."""

@@ -7,6 +7,7 @@ from panelboot.errors import OptionError
 from panelboot.formula.hypothesis import Restriction
 from panelboot.inference import p_values
 from panelboot.inference.bootstrap.sampling import Statistics
+from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import SIDES, Tails
 from panelboot.typing import Floats
@@ -14,10 +15,10 @@ from panelboot.typing import Floats
 Degrees = tuple[int, int | None]  # of the hypothesis, and of the residuals
 
 
-def choose_tails(model: Model, asked: Tails | None, restriction: Restriction | None = None) -> Tails:
-    """By default, the estimator's own. Several equations have no sign."""
+def choose_tails(model: Model, scheme: Scheme, asked: Tails | None, restriction: Restriction | None = None) -> Tails:
+    """By default the estimator's own, or equal ones where the draws rebuild a lag. Several equations have no sign."""
     if restriction is None or len(restriction.values) == 1:
-        return asked or model.default_tails
+        return asked or ("equal" if scheme.rebuilds_lags(model) else model.default_tails)
     if asked not in (None, "symmetric"):
         raise OptionError(
             f"tails={asked!r} needs one equation, and {restriction.text!r:.200} has {len(restriction.values)}. Test "

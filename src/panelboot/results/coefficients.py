@@ -105,8 +105,9 @@ def disagreement(rows: Iterable[Sequence[Any]], level: float) -> tuple[str, ...]
 
 
 def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> CoefficientBootstrap:
-    interval, tails, level = choose_interval(model, options.interval), choose_tails(model, options.tails), options.level
     (scheme, cautions), estimate, places = _drawing_scheme(model, options), model.estimate, _places(model, options)
+    interval, tails = choose_interval(model, options.interval), choose_tails(model, scheme, options.tails)
+    level = options.level
     drawn, rows, t_rows, null_notes, set_notes, lacking = options.for_draws(model, scheme), [], [], [], [], 0
     # The tests of other values than zero get the same draws, but do not add to the count of those that fail.
     run, search = Draws(scheme, drawn, model.cost()), Draws(scheme, drawn, model.cost())
@@ -158,7 +159,7 @@ def p_value_curves(model: Model, options: CoefficientOptions) -> PValueCurves:
             value, se = estimate.coefficients[at], estimate.std_errors[at]
             if not se > 0:
                 raise OptionError(f"{model.terms[at]} has no variance, and so no p-values. Leave it out of terms.")
-            inversion = Inversion(model, at, run, choose_tails(model, options.tails), options.level)
+            inversion = Inversion(model, at, run, choose_tails(model, scheme, options.tails), options.level)
             ends = np.append([inversion.end(-1), inversion.end(1)], inversion.pieces())
             reach = np.clip(np.abs(ends[np.isfinite(ends)] - value).max(initial=0) or np.inf, 2 * se, 25 * se)
             values = value + 1.6 * reach * np.linspace(-1, 1, 201 if inversion.line else 61)

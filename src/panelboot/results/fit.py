@@ -154,6 +154,7 @@ class Fit(ShownAsTable):
     def conf_int(self, level: float = 0.05) -> pd.DataFrame:
         """Each term's asymptotic interval, as `lower` and `upper`. As in `bootstrap`, its confidence is 1 - level."""
         level = parse(_Level, {"level": level}, "conf_int").level
+        warn(self._cautions())
         reach = np.sqrt(wald_critical_value(level, 1, self._stored["degrees"])) * self.se
         return pd.DataFrame({"lower": self.coef - reach, "upper": self.coef + reach})
 
@@ -176,17 +177,17 @@ class Fit(ShownAsTable):
 
         Args:
             hypothesis: One equation, or several joined by commas.
-            bootstrap: A scheme such as "wild", "wild-jackknife", "unit" or "none". By default, the estimator's own.
+            bootstrap: A scheme such as "wild", "wild-arma", "unit" or "none". By default, the estimator's own.
             draws: How many bootstrap samples. Choose it so that level * (draws + 1) is a whole number. With
                 "all", the wild bootstrap takes every pattern of signs once.
             seed: Fixes the draws. Without one, a seed is drawn and the result shows it.
             level: The significance level of the critical value.
             tails: For one equation, "symmetric" or "equal"; or "upper" or "lower" to test it against its left side
-                being the larger or the smaller. By default "symmetric", or "equal" with instruments.
+                being the larger or the smaller. By default "symmetric", or "equal" with instruments or a lagged outcome.
             signs: What shares one random sign in the wild bootstrap: "period", "unit", "observation", or after ols
                 and fe any column.
             multipliers: In place of those signs ("rademacher"): "webb", "mammen" or "normal".
-            fixed_regressors: Hold a lagged outcome fixed across draws instead of refusing.
+            fixed_regressors: Hold a lagged outcome fixed across draws instead of rebuilding it.
             threads: How many cores to use; by default, all. It never changes the result.
         """
         given = {name: value for name, value in locals().items() if name in TestOptions.model_fields}

@@ -115,7 +115,7 @@ def tests_table(tests: Sequence[WaldTest]) -> Table:
 
 def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> WaldTest:
     tester, scheme, level = WaldTester(model, restriction), options.scheme(model), options.level
-    decision = Decision(choose_tails(model, options.tails, restriction), scheme.complete)
+    decision = Decision(choose_tails(model, scheme, options.tails, restriction), scheme.complete)
     [statistic], [asymptotic] = (
         decision.statistics(tester.observed),
         decision.asymptotic_p_values(tester.observed, tester.degrees),

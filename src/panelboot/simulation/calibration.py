@@ -49,7 +49,7 @@ def adjusted_errors(design: Design, twoway: bool = False) -> PanelErrors:
     informative = (lengths > 1e-13 * np.abs(design.y).max()) & (cells.counts > 1)
     directions = innovations / np.where(informative, lengths, np.inf)[:, None]
     deviations = _shrunk_deviations(lengths, cells.counts - 1, informative)
-    kept, mean_square = _correlation_share(directions[informative], cells.present[informative])
+    kept, mean_square = dependence.correlation_share(directions[informative], cells.present[informative])
     return PanelErrors(
         design,
         np.full(len(lengths), rho),
@@ -110,20 +110,6 @@ def _shrunk_deviations(lengths: Floats, degrees: Floats, informative: Mask) -> F
     shrunk = np.full(len(lengths), logs.mean())
     shrunk[informative] += signal / (signal + noise) * (logs - logs.mean())
     return np.asarray(np.exp(shrunk / 2))
-
-
-def _correlation_share(directions: Floats, present: Floats) -> tuple[float, float]:
-    """The share of the squared correlations between units that is not sampling error, and their mean without it."""
-    pairs, counts = len(directions) * (len(directions) - 1), present.sum(axis=1, keepdims=True)
-    smaller = directions.T @ directions if len(directions) > directions.shape[1] else directions @ directions.T
-    weights = present / np.sqrt(counts * (counts - 1))
-    # Both are sums over pairs of units. Independent units of T periods each have a squared correlation of 1 / (T - 1).
-    found = float((smaller**2).sum()) - len(directions)
-    chance = float((weights.sum(axis=0) ** 2).sum() - (weights**2).sum())
-    if found <= chance + 1e-9 * pairs or not pairs:
-        return 0.0, 0.0
-    mean_square = (found - chance) / (pairs - chance)
-    return min(mean_square * pairs / found, 1.0), mean_square
 
 
 def _effect_deviation(design: Design, grid: Grid, rho: float, deviations: Floats, mean_square: float) -> float:

@@ -42,6 +42,20 @@ def cross_correlation(residuals: Floats, cells: Cells) -> float:
     return float(np.mean(np.abs((e @ e.T)[pairs]) / np.sqrt(scales[pairs]))) if pairs.any() else np.nan
 
 
+def correlation_share(directions: Floats, present: Floats) -> tuple[float, float]:
+    """The share of the squared correlations between units that is not sampling error, and their mean without it."""
+    pairs, counts = len(directions) * (len(directions) - 1), present.sum(axis=1, keepdims=True)
+    smaller = directions.T @ directions if len(directions) > directions.shape[1] else directions @ directions.T
+    weights = present / np.sqrt(counts * (counts - 1))
+    # Both are sums over pairs of units. Independent units of T periods each have a squared correlation of 1 / (T - 1).
+    found = float((smaller**2).sum()) - len(directions)
+    chance = float((weights.sum(axis=0) ** 2).sum() - (weights**2).sum())
+    if found <= chance + 1e-9 * pairs or not pairs:
+        return 0.0, 0.0
+    mean_square = (found - chance) / (pairs - chance)
+    return min(mean_square * pairs / found, 1.0), mean_square
+
+
 def covariance_root(covariance: Floats) -> Floats:
     """The symmetric square root, which a singular matrix has too. Negative eigenvalues count as zero."""
     values, vectors = np.linalg.eigh(covariance)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from panelboot.formula.design import Design
 from panelboot.kernels.simd.lanes import to_groups
 from panelboot.kernels.static.transforms import Cells
-from panelboot.typing import Floats, Mask
+from panelboot.typing import Floats, Indices, Mask
 
 Element = TypeVar("Element", bound=np.generic)
 
@@ -32,6 +32,19 @@ class Grid:
         periods = self.spread(design.period_codes.astype(np.intp))
         present, links = self.spread(np.ones(len(design.y))), self.spread(follows(design).astype(float))
         return Cells(present, links, periods, self._counts.astype(float), design.calendar.positions.astype(np.int64))
+
+    @cached_property
+    def steps(self) -> Indices:
+        """(units, width): the time since the unit's last row; 0 in its first, and -1 where there is no row."""
+        design = self._design
+        steps = np.diff(design.calendar.positions[design.period_codes], prepend=0).astype(np.intp)
+        steps[np.cumsum(self._counts) - self._counts] = 0
+        return self.spread(steps + 1) - 1
+
+    def distances(self, lag: int) -> Indices:
+        """(units, width): how many cells back the row of so many periods ago is; 0 if the design lacks it."""
+        earlier = self._design.shifted(self._slots.astype(float), lag)
+        return self.spread(np.nan_to_num(self._slots - earlier).astype(np.intp))
 
     def spread(self, rows: NDArray[Element]) -> NDArray[Element]:
         """(..., rows) to (..., units, width)."""

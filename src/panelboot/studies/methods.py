@@ -170,7 +170,9 @@ def _resolve(
         raise OptionError(f"Method {method.name!r} has no model. Give one to it, or to the experiment.")
     name = method.bootstrap
     # Beside options a name is only a label, unless it can mean nothing but a scheme.
-    says_scheme = method.name == "wild-jackknife" or (method.signs is None and method.name in ("asymptotic", *SCHEMES))
+    says_scheme = method.name in ("wild-jackknife", "wild-arma") or (
+        method.signs is None and method.name in ("asymptotic", *SCHEMES)
+    )
     if method.model is None and name is None and (says_scheme or not method.has_test_options):
         schemes = drawing(supported_schemes(model.resolve().model_type))
         comparators = [name for name, model_type in ESTIMATORS.items() if model_type.study_only]

@@ -14,9 +14,10 @@ from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
 from panelboot.inference.bootstrap.multipliers import SignDraws
 from panelboot.inference.bootstrap.sampling import Statistics
-from panelboot.inference.capabilities import ErrorFit, Tester
+from panelboot.inference.capabilities import ErrorFit, Refit, Tester
 from panelboot.inference.model import Estimate
 from panelboot.kernels import status
+from panelboot.kernels.static.normal_equations import Tests
 from panelboot.kernels.static.recipes import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel, as_samples
 from panelboot.kernels.static.sandwich import CLUSTERED, PANEL_RESIDUALS, PANEL_SIGMA, Sandwich
 from panelboot.simulation.errors import ErrorModel
@@ -122,16 +123,35 @@ class StaticModel(FixedRegressorModel):
 
     def fit_errors(self, samples: Floats, contrasts: Floats) -> list[tuple[FittedErrors, int]]:
         fits = self.kernel.errors(as_samples(samples), len(samples), contrasts)
-        return [(FittedErrors(y, contrasts, *fit), int(code)) for y, *fit, code in zip(samples, *fits, strict=True)]
+        return [(FittedErrors(y, contrasts, *fit), int(code)) for y, *fit, code in zip(samples, *fits[:3], strict=True)]
 
     def statistics(self, contrasts: Floats, task: int, samples: Floats, count: int) -> Statistics:
-        found = Statistics.from_kernel(*self.kernel.tests(samples, count, contrasts, task))
-        if task != VARIANCES:
-            return found
-        # Each term stands alone here, so a variance that is not positive costs only its own t ratio.
-        sound = (found.status == status.NO_VARIANCE) & np.isfinite(found.estimates).all(axis=1)
-        variances = np.where(found.variances > 0, found.variances, np.nan)
-        return found._replace(variances=variances, status=np.where(sound, status.OK, found.status))
+        return _statistics(self.kernel.tests(samples, count, contrasts, task), task)
+
+    def error_series(self, errors: FittedErrors) -> Floats:
+        return errors.residuals
+
+    def recursive(self, fit: ErrorFit) -> Refit:
+        feedback, (contrasts, task) = self.feedback(self.error_series(fit.errors)), self._asked(fit.errors)
+        return lambda errors, count: self.lagged_statistics(contrasts, task, errors, feedback.lags(errors), count)
+
+    def lagged_statistics(self, contrasts: Floats, task: int, samples: Floats, lags: Floats, count: int) -> Statistics:
+        return _statistics(
+            self._lagged_kernel.tests(samples, count, contrasts @ self.lagged.to_basis, task, lags), task
+        )
+
+    def _asked(self, errors: FittedErrors) -> tuple[Floats, int]:
+        """The contrasts and the task of the draws from a fit."""
+        return (errors.contrasts, WALD) if len(errors.contrasts) else (self.regressors.to_terms, VARIANCES)
+
+    @cached_property
+    def _lagged_kernel(self) -> StaticKernel:
+        arrays = self.lagged.arrays
+        return self.kernel._replace(regressors=arrays, recipe=self._recipe_for(arrays.basis))
+
+    def _recipe_for(self, basis: Floats) -> Recipe:
+        """The recipe on the `lagged` basis."""
+        return self.kernel.recipe
 
     def null_notes(self, errors: FittedErrors) -> tuple[str, ...]:
         return ()
@@ -186,3 +206,13 @@ class StaticTester:
 
     def _centred(self, outcomes: Floats) -> Floats:
         return self.model.arrange(outcomes) - self.null_mean
+
+
+def _statistics(tests: Tests, task: int) -> Statistics:
+    found = Statistics.from_kernel(*tests)
+    if task != VARIANCES:
+        return found
+    # Each term stands alone here, so a variance that is not positive costs only its own t ratio.
+    sound = (found.status == status.NO_VARIANCE) & np.isfinite(found.estimates).all(axis=1)
+    variances = np.where(found.variances > 0, found.variances, np.nan)
+    return found._replace(variances=variances, status=np.where(sound, status.OK, found.status))

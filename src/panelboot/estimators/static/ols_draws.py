@@ -12,7 +12,9 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from panelboot.estimators.static.covariances import Classical, Jackknife
+from panelboot.errors import EstimationError, listing
+from panelboot.estimators.static.covariances import Classical, DriscollKraay, Jackknife
+from panelboot.estimators.static.lagged import Lags
 from panelboot.estimators.static.least_squares import LeastSquaresModel
 from panelboot.estimators.static.regressors import FixedRegressors
 from panelboot.formula.design import Groups
@@ -21,12 +23,13 @@ from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
 from panelboot.inference.bootstrap.multipliers import BareSigns, SignDraws
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.bootstrap.sampling import Statistics
-from panelboot.inference.capabilities import ClusterScores, ErrorFit, Tester
+from panelboot.inference.capabilities import ClusterScores, ErrorFit, KeepsMemory, Refit, Rhos, Tester
 from panelboot.inference.p_values import Tails
-from panelboot.inference.scores.fits import Contrasts, Fitted, Sample, wild_samples
+from panelboot.inference.scores.fits import Contrasts, Fitted, Sample, error_sample, moved_sample, wild_samples
 from panelboot.inference.scores.flips import Flips, column_groups
 from panelboot.inference.scores.maps import refit_cost
 from panelboot.inference.scores.rows import Meat
+from panelboot.kernels.simd.lanes import from_groups
 from panelboot.kernels.static.recipes import VARIANCES, WALD, Recipe, StaticKernel, as_samples
 from panelboot.kernels.static.regression import RHO_BOUND
 from panelboot.simulation.errors import ErrorModel
@@ -40,7 +43,7 @@ from panelboot.typing import Floats, Indices
 _ONE_OR_TWO = 2.5  # treated clusters come to fewer than this, in effect
 
 
-class OlsDraws(LeastSquaresModel, ClusterScores):
+class OlsDraws(LeastSquaresModel, ClusterScores, KeepsMemory):
     @property
     @abstractmethod
     def jackknife(self) -> ClusterJackknife: ...
@@ -158,23 +161,88 @@ class OlsDraws(LeastSquaresModel, ClusterScores):
         return float((8 * k + 30) * rows + 6 * len(self.design.units) * k**2 + k**3 / 2 + 1e6 * (not self.has_kernel))
 
     def flipped(self, errors: Fitted, signs: str) -> SignDraws:  # type: ignore[override]
-        groups = self.sign_groups(signs)
-        if not self.has_kernel:
-            flips = Flips(groups, self.carried(errors.residuals, signs))
-            return BareSigns(groups.size, len(errors.residuals), wild_samples(errors, flips))
+        if self.has_kernel:
+            return self.flipped_groups(errors, signs)
+        flips = Flips(self.sign_groups(signs), self.carried(errors.residuals, signs))
+        return BareSigns(flips.groups.size, len(errors.residuals), wild_samples(errors, flips))
+
+    def flipped_groups(self, errors: Fitted, signs: str) -> SignDraws:
         if signs not in self._signs:
+            groups = self.sign_groups(signs)
             self._signs[signs] = Signs(
-                self.kernel.cells.links, self.grid.spread(groups.codes.astype(np.intp)), groups.size
+                self.grid.cells.links, self.grid.spread(groups.codes.astype(np.intp)), groups.size
             )
         rho = np.full(len(self.design.units), self._rho(errors.residuals, signs) or 0.0)
         return FlippedErrors(rho, self.grid.spread(errors.residuals), self._signs[signs])
 
     def refit(self, contrasts: Contrasts, samples: Any, count: int) -> Statistics:
-        """Of what `flipped` makes."""
+        """Of what `flipped` makes, or of groups of errors."""
         if self.has_kernel:
-            task = WALD if contrasts.imposed else VARIANCES
-            return self.statistics(contrasts.matrix @ self.regressors.to_terms, task, samples, count)
+            return self.statistics(*self._on_kernel(contrasts), samples, count)
+        if isinstance(samples, np.ndarray):
+            samples = (error_sample(self.regression, errors) for errors in self._rows(samples, count))
         return self.refits(samples).statistics(contrasts.matrix if contrasts.imposed else None)
+
+    def _on_kernel(self, contrasts: Contrasts) -> tuple[Floats, int]:
+        return contrasts.matrix @ self.regressors.to_terms, WALD if contrasts.imposed else VARIANCES
+
+    def _asked(self, errors: Fitted) -> tuple[Floats, int]:  # type: ignore[override]
+        return self._on_kernel(errors.contrasts)
+
+    def _rows(self, groups: Floats, count: int) -> Floats:
+        return self.grid.gather(from_groups(groups, count))
+
+    def error_series(self, errors: Fitted) -> Floats:  # type: ignore[override]
+        return self.grid.spread(errors.residuals)
+
+    @cached_property
+    def lags(self) -> Lags:
+        return Lags.of(self.design, self.terms, self.grid)
+
+    def _prepare_recursion(self) -> None:
+        if self.regression.instruments is not None:
+            raise EstimationError(
+                f"{listing(self.design.lags_of_outcome)} lags the outcome, which the bootstrap of a model with "
+                "instruments cannot rebuild. Use gmm or anderson-hsiao, or set fixed_regressors to hold it fixed."
+            )
+        _ = self.lagged if self.has_kernel else self.lags
+
+    def recursive(self, fit: ErrorFit) -> Refit:
+        if self.has_kernel:
+            return super().recursive(fit)
+        (contrasts, coefficients, residuals, _), regression, grid = fit.errors, self.regression, self.grid
+        places, unweighted = self.lags.places, grid.spread(1 / regression.absorber.roots)
+        nothing = np.zeros((len(places), *grid.shape))  # so that the lags come as their changes
+        feedback = self.lags.feedback(nothing, coefficients[places], grid.spread(residuals) * unweighted)
+
+        def refit(errors: Floats, count: int) -> Statistics:
+            changes = self._rows(feedback.lags(errors * unweighted[..., None]), count)
+            with np.errstate(all="ignore"):  # An explosive null may overflow, which makes a failed draw.
+                samples = map(partial(moved_sample, regression, places), self._rows(errors, count), changes)
+                return self.refit(contrasts, samples, count)
+
+        return refit
+
+    def lacks_memory(self) -> str:
+        if self.regression.instruments is not None:
+            return "is for least squares without instruments. Use wild."
+        if isinstance(self.covariance, DriscollKraay) or len(self.covariance.ways) > 1:
+            return ""
+        return (
+            f"needs a covariance that allows for dependence over time and across units, and {self.options.cov!r} does "
+            "not. Use cov='driscoll-kraay' or two-way clusters, or else wild."
+        )
+
+    @cached_property
+    def has_unit_effects(self) -> bool:
+        """A fit that explains one arbitrary level for each unit explains any."""
+        fit, units = self.regression, self.design.unit_codes
+        left = fit.residuals_of(fit.prepared(np.cos(units)))
+        return bool(np.abs(left).max() <= 1e-6 * fit.absorber.roots.max())
+
+    @property
+    def rhos(self) -> Rhos:
+        return "common"
 
     def refits(self, samples: Iterable[Sample]) -> Refits:
         """One at a time, so that rounding does not depend on their count."""

@@ -2,26 +2,29 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 import pydantic
 from numpy.typing import NDArray
 
-from panelboot.errors import EstimationError, listing
+from panelboot.errors import DataError, EstimationError, listing
 from panelboot.estimators.shared_options import SampleOptions
 from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
-from panelboot.inference.bootstrap.error_draws import NormalErrors, Picks, SignPairs
+from panelboot.inference.bootstrap.error_draws import FlippedErrors, NormalErrors, Picks, SignPairs, Signs
 from panelboot.inference.bootstrap.multipliers import SignDraws, sign_bits
 from panelboot.inference.bootstrap.sampling import ErrorDraws, Sampler, Statistics
 from panelboot.inference.capabilities import (
     DrawsNormal,
     ErrorFit,
     EstimatesSigma,
+    KeepsMemory,
+    Refit,
     RefitsDraws,
     ResamplesPeriods,
+    Rhos,
     Tester,
 )
 from panelboot.inference.model import Estimate
@@ -29,7 +32,14 @@ from panelboot.kernels import status
 from panelboot.kernels.simd.lanes import to_groups
 from panelboot.kernels.static.ar_errors import coloured_errors, whitened_innovations
 from panelboot.kernels.static.normal_equations import Tests
-from panelboot.kernels.static.parks import Samples, WildSamples, parks_errors, parks_tests, second_samples
+from panelboot.kernels.static.parks import (
+    Samples,
+    WildSamples,
+    lagged_parks_tests,
+    parks_errors,
+    parks_tests,
+    second_samples,
+)
 from panelboot.kernels.static.regression import RHO_BOUND, Regressors
 from panelboot.simulation.errors import ErrorModel, ParksErrorModel
 from panelboot.stats.basis import unpack
@@ -42,7 +52,7 @@ class ParksOptions(SampleOptions):
     )
 
 
-class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, EstimatesSigma):
+class Parks(FixedRegressorModel, KeepsMemory, RefitsDraws, DrawsNormal, ResamplesPeriods, EstimatesSigma):
     """y_it = x_it'b + e_it, with e_it = rho_i e_i,t-1 + v_it and a covariance Sigma of the v_it across units.
 
     Rho comes from OLS residuals, and Sigma from those after quasi-differencing; GLS follows. The estimator is Parks's,
@@ -56,12 +66,16 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
 
     def __init__(self, design: Design, options: ParksOptions) -> None:
         super().__init__(design.taking_lags(), options)
-        design.require_balanced(self.name)
+        try:
+            design.require_balanced(self.name)
+        except DataError as error:
+            raise DataError(f"{error} parks-shrunk takes the panel as it is.") from None
         self._unit_slopes = options.slopes == "unit"
         units, periods = design.shape
         if periods <= units:
             raise self._singular_sigma()
         self._use(FixedRegressors(design, self._unit_slopes))
+        self.grid = self.regressors.grid
 
     def fit(self) -> Estimate:
         self.regressors.refuse_exact_fit()
@@ -112,6 +126,27 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
     def flipped(self, errors: ParksErrorModel, signs: str) -> SignDraws:
         return _FlippedPeriods(errors)
 
+    def flipped_groups(self, errors: ParksErrorModel, signs: str) -> SignDraws:
+        return FlippedErrors(errors.rho, errors.residuals, Signs.shared_by("period", self.grid.cells))
+
+    def error_series(self, errors: ParksErrorModel) -> Floats:
+        return errors.residuals
+
+    def recursive(self, fit: ErrorFit) -> Refit:
+        feedback, lagged, joint = self.feedback(fit.errors.residuals), self.lagged, isinstance(fit.refit, ParksTester)
+        contrasts = (cast(ParksTester, fit.refit).contrasts if joint else self.regressors.to_terms) @ lagged.to_basis
+        return lambda errors, count: Statistics.from_kernel(
+            *lagged_parks_tests(lagged.arrays, errors, feedback.lags(errors), count, contrasts, joint)
+        )
+
+    @cached_property
+    def has_unit_effects(self) -> bool:
+        return self.regressors.spans_units()
+
+    @property
+    def rhos(self) -> Rhos:
+        return "unit"
+
     def doubled(self, null: ErrorFit) -> Sampler:
         """Each wild sample is fitted under the null, and gives one wild sample of its own."""
         tester, fitted = null.refit, null.errors
@@ -152,13 +187,13 @@ class Parks(FixedRegressorModel, RefitsDraws, DrawsNormal, ResamplesPeriods, Est
             return EstimationError(
                 f"Sigma is singular: the residuals of the {units} units are linearly dependent. Remove any unit that "
                 "copies or totals others, and any period dummies or effects, or use fewer units or regressors. "
-                "pcse works with a singular Sigma."
+                "parks-shrunk and pcse work with a singular Sigma, and take period effects."
             )
         common = " Common slopes need only one period more than there are units." if periods > units else ""
         return EstimationError(
             f"Sigma is singular: {units} units need at least {units + spare} periods, and there are {periods}. "
             f"Use more periods{f', or at most {periods - spare} units' if periods > spare else ''}.{common} "
-            "pcse works with any number of units."
+            "parks-shrunk and pcse work with any number of units."
         )
 
 

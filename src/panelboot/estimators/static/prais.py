@@ -1,5 +1,6 @@
 """Feasible GLS and panel-corrected standard errors after a Prais-Winsten transformation: Stata's xtgls and xtpcse."""
 
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from panelboot.estimators.static.regressors import FixedRegressors
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.error_draws import NormalErrors, Picks
 from panelboot.inference.bootstrap.sampling import ErrorDraws
-from panelboot.inference.capabilities import DrawsNormal, EstimatesSigma, ResamplesPeriods
+from panelboot.inference.capabilities import DrawsNormal, EstimatesSigma, KeepsMemory, ResamplesPeriods, Rhos
 from panelboot.kernels import status
 from panelboot.kernels.static import transforms
 from panelboot.kernels.static.recipes import ACROSS_UNITS, BY_UNIT, MOST_STEPS, UNWEIGHTED, Recipe, as_samples
@@ -71,7 +72,7 @@ class PcseOptions(_PraisOptions):
     )
 
 
-class _Prais(StaticModel, DrawsNormal, ResamplesPeriods, EstimatesSigma):
+class _Prais(StaticModel, KeepsMemory, DrawsNormal, ResamplesPeriods, EstimatesSigma):
     options: _PraisOptions
     formula_parts = ("effects",)
     wild_signs = "period", "unit", "observation"
@@ -89,6 +90,17 @@ class _Prais(StaticModel, DrawsNormal, ResamplesPeriods, EstimatesSigma):
         weights = rho_weights if options.ar == "common" else np.empty(0)
         method = transforms.Autocorrelation(_RHO_FORMULAS[options.rho], limit, weights)
         return recipe._replace(transformation=transforms.PRAIS_WINSTEN, autocorrelation=method)
+
+    def _recipe_for(self, basis: Floats) -> Recipe:
+        return self.kernel.recipe._replace(unit_moments=prais_moments(basis, self.grid.cells))
+
+    @cached_property
+    def has_unit_effects(self) -> bool:
+        return self.regressors.spans_units()
+
+    @property
+    def rhos(self) -> Rhos:
+        return self.options.ar
 
     def rho(self) -> Floats:
         return self.fitted.parameters
@@ -183,7 +195,9 @@ class Fgls(_Prais):
             try:
                 design.require_balanced("fgls with correlated errors")
             except DataError as error:
-                raise DataError(f"{error} pcse and errors='heteroskedastic' take the panel as it is.") from None
+                raise DataError(
+                    f"{error} parks-shrunk, pcse and errors='heteroskedastic' take the panel as it is."
+                ) from None
         if crossed and periods < units:
             raise self._failure(status.SINGULAR_SIGMA)
         regressors, rows = FixedRegressors(design, options.slopes == "unit", grid, crossed), len(design.y)
@@ -239,7 +253,9 @@ class Fgls(_Prais):
         if self.options.iterate and periods >= units * (self.options.errors == "correlated"):
             if code == status.NOT_CONVERGED:
                 return EstimationError(f"FGLS has not converged in {MOST_STEPS:,} steps. Leave out iterate.")
-            return EstimationError("Sigma is singular, or iterating made it so. Leave out iterate, or use pcse.")
+            return EstimationError(
+                "Sigma is singular, or iterating made it so. Leave out iterate, or use parks-shrunk or pcse."
+            )
         if code != status.SINGULAR_SIGMA:
             return super()._failure(code)
         if self.options.errors != "correlated":
@@ -252,7 +268,9 @@ class Fgls(_Prais):
                 "period dummies or effects, with unit intercepts when T is near N, or when a unit copies or totals "
                 "others"
             )
-        return EstimationError(f"Sigma is singular: {cause}. Use pcse, or fgls with errors='heteroskedastic'.")
+        return EstimationError(
+            f"Sigma is singular: {cause}. Use parks-shrunk, pcse, or fgls with errors='heteroskedastic'."
+        )
 
 
 class Pcse(_Prais):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,10 +12,15 @@ from panelboot.data.time.calendar import Calendar
 from panelboot.errors import EstimationError
 from panelboot.estimators.refusals import ROUNDING, residual_degrees
 from panelboot.estimators.shared_options import FixedEffectKinds
+from panelboot.estimators.static.base import FittedErrors
 from panelboot.estimators.static.covariances import Counts
+from panelboot.estimators.static.lagged import Lags
 from panelboot.estimators.static.least_squares import CovarianceOptions, LeastSquaresModel
 from panelboot.estimators.static.regressors import FixedRegressors
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
+from panelboot.inference.bootstrap.multipliers import SignDraws
+from panelboot.inference.capabilities import ErrorFit, Refit
 from panelboot.kernels.static.recipes import Recipe
 from panelboot.kernels.static.transforms import PARTIAL_MEAN, Components
 from panelboot.simulation.errors import ErrorModel
@@ -88,6 +94,14 @@ class RandomEffects(_EffectsAsErrors):
         )
         self.residual_degrees = None  # theta is estimated, so no t distribution is exact
 
+    def _recipe_for(self, basis: Floats) -> Recipe:
+        recipe, places = self.kernel.recipe, self.lags.places
+        parts = _within_and_between(self.design, np.delete(self.regressors.design.x, places, axis=1))
+        within, between = (np.pad(part, ((0, 0), (0, len(places)))) for part in parts)  # with room for the lags
+        bases = _component_bases(self.design, self.grid, within, between)
+        components = recipe.components._replace(bases=bases, within_rank=within.shape[1])
+        return recipe._replace(components=components, unit_moments=partial_mean_moments(basis, self.grid.cells))
+
     def _notes(self) -> tuple[str, ...]:
         if self.fitted.parameters.any():
             return super()._notes()
@@ -142,12 +156,52 @@ class Between(_EffectsAsErrors):
     def arrange(self, outcomes: Floats) -> Floats:
         return self._effects.means(outcomes)[..., None]
 
+    @cached_property
+    def _rows(self) -> Grid:
+        """The panel itself, in which a draw that rebuilds lags is made before its means are taken."""
+        return Grid(self.design, aligned=False)
+
+    @cached_property
+    def lags(self) -> Lags:
+        return Lags.of(self.design, self.terms, self._rows)
+
+    def _whole_fit(self, errors: FittedErrors) -> tuple[Floats, Floats]:
+        """Its coefficients, and its residuals in every row."""
+        fitted = self.arrange(self.design.y) - errors.residuals
+        coefficients = self.regressors.to_terms @ np.tensordot(self.regressors.arrays.basis, fitted, ([0, 2], [0, 1]))
+        return coefficients, self._rows.spread(self.design.y - self.predict(coefficients))
+
+    def flipped_groups(self, errors: FittedErrors, signs: str) -> SignDraws:
+        residuals = self._whole_fit(errors)[1]
+        return FlippedErrors(np.zeros(len(residuals)), residuals, Signs.shared_by(signs, self._rows.cells))
+
+    def recursive(self, fit: ErrorFit) -> Refit:
+        (coefficients, residuals), places, rows = self._whole_fit(fit.errors), self.lags.places, self._rows
+        observed = rows.spread(self.design.x.T[[self.design.terms.index(self.terms[at]) for at in places]])
+        feedback, asked = self.lags.feedback(observed, coefficients[places], residuals), self._asked(fit.errors)
+
+        def means(groups: Floats) -> Floats:
+            return np.asarray(groups.sum(axis=-2, keepdims=True) / rows.cells.counts[:, None, None])
+
+        return lambda errors, count: self.lagged_statistics(*asked, means(errors), means(feedback.lags(errors)), count)
+
+
+def _within_and_between(design: Design, x: Floats) -> tuple[Floats, Floats]:
+    """Orthonormal bases of x within units (rows, count), and of its means times the counts' roots (units, count)."""
+    effects = Effects(design)
+    means = np.sqrt(effects.counts)[:, None] * effects.means(x.T).T
+    return effects.fit(design.y, x)[1], span(means, np.linalg.norm(x, axis=0))
+
+
+def _component_bases(design: Design, grid: Grid, within: Floats, between: Floats) -> Floats:
+    in_rows = (between / np.sqrt(grid.cells.counts)[:, None])[design.unit_codes]
+    return grid.spread(np.vstack([within.T, in_rows.T])).transpose(1, 0, 2).copy()
+
 
 def _swamy_arora(design: Design, grid: Grid) -> Components:
     effects, rows = Effects(design), len(design.y)
-    residuals, within = effects.fit(design.y, design.x)
-    roots = np.sqrt(effects.counts)[:, None]
-    between = span(roots * effects.means(design.x.T).T, np.linalg.norm(design.x, axis=0))
+    (within, between), outcome = _within_and_between(design, design.x), effects.remove(design.y)
+    residuals = outcome - within @ (within.T @ outcome)
     within_degrees, between_degrees = rows - effects.rank - within.shape[1], effects.rank - between.shape[1]
     if between_degrees < 1:
         raise EstimationError(
@@ -158,6 +212,6 @@ def _swamy_arora(design: Design, grid: Grid) -> Components:
         raise EstimationError(
             "No variation is left within units, so random effects cannot be told from the errors. Use between or ols."
         )
-    bases = grid.spread(np.vstack([within.T, (between / roots)[design.unit_codes].T])).transpose(1, 0, 2)
-    multiple = rows - float(((roots * between) ** 2).sum())
-    return Components(bases.copy(), within.shape[1], float(within_degrees), float(between_degrees), multiple)
+    bases = _component_bases(design, grid, within, between)
+    multiple = rows - float(((np.sqrt(effects.counts)[:, None] * between) ** 2).sum())
+    return Components(bases, within.shape[1], float(within_degrees), float(between_degrees), multiple)

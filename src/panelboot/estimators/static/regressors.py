@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,20 +10,22 @@ from panelboot import limits
 from panelboot.errors import EstimationError, FormulaError, listing
 from panelboot.estimators.refusals import ROUNDING, explain_dependence, refuse_collinear
 from panelboot.estimators.static.identification import identify
+from panelboot.estimators.static.lagged import LaggedBasis, Lags
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
-from panelboot.inference.capabilities import FlipsSigns, KeepsResiduals, RestrictedFit, Simulates
+from panelboot.inference.capabilities import KeepsResiduals, RefitsErrors, Simulates
 from panelboot.inference.truth import by_term
 from panelboot.kernels.simd.jit import WIDTH
+from panelboot.kernels.static.lagged import Feedback
 from panelboot.kernels.static.regression import MOMENTS
 from panelboot.simulation.errors import ErrorModel
-from panelboot.simulation.process import Process, Regression, lag_dynamics
+from panelboot.simulation.process import Process, Regression, hold_lags_fixed, lag_dynamics
 from panelboot.stats.basis import orthonormalise
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column, independent_columns
 from panelboot.stats.regression.absorption import Absorber, effect_columns, effect_count
 from panelboot.stats.rounding import Rounding
-from panelboot.typing import Floats, Mask
+from panelboot.typing import Floats, Indices, Mask
 
 _LARGEST_MOMENTS_BYTES = 2**31
 
@@ -48,10 +51,11 @@ class FixedRegressors:
         grid: Grid | None = None,
         crossed: bool = True,
         identified: bool = False,
+        dummies: Floats | None = None,
     ) -> None:
-        """An `identified` design is taken as it is."""
+        """An `identified` design is taken as it is, after any `dummies` (rows, count)."""
         self.design, self._unit_slopes, self.grid = design, unit_slopes, grid or Grid(design)
-        self.columns = design.x
+        self.columns = design.x if dummies is None else np.hstack([dummies, design.x])
         if not identified:
             self._identify(crossed)
         design, self._dummies = self.design, self.columns.shape[1] - len(self.design.terms)
@@ -101,9 +105,22 @@ class FixedRegressors:
         residuals = y - self._fitted(sums if self._unit_slopes else sums.sum(axis=0))
         return np.asarray(np.abs(residuals).max(axis=1) <= ROUNDING * size)
 
-    def refuse_exact_fit(self) -> None:
-        """Residuals that are only rounding error would pass for data, since Sigma's rank ignores their scale."""
-        exact = np.flatnonzero(self.fits_exactly(np.abs(self.grid.spread(self.design.y)).max(axis=1)))
+    def spans_units(self) -> bool:
+        """Whether they can give each unit a level of its own."""
+        sums = self.arrays.basis.sum(axis=2)
+        return bool(np.allclose(np.vecdot(sums, sums), self.grid.cells.counts, 1e-8, 0))
+
+    def lagged(self, places: Indices) -> LaggedBasis:
+        """With the design's terms at these places last."""
+        return LaggedBasis(self.grid.spread_columns(self.columns), self._dummies + places, self.arrays)
+
+    def refuse_exact_fit(self, outcome: Floats | None = None, among: Mask | bool = True) -> None:
+        """Residuals that are only rounding error would pass for data, since Sigma's rank ignores their scale.
+
+        Where the design's outcome is net of effects, the rounding is that of the whole `outcome`.
+        """
+        sizes = np.abs(self.grid.spread(self.design.y if outcome is None else outcome)).max(axis=1)
+        exact = np.flatnonzero(self.fits_exactly(sizes) & among)
         if len(exact):
             raise EstimationError(
                 f"Sigma is singular: the regressors fit {listing(self.design.units[unit] for unit in exact)} exactly. "
@@ -156,8 +173,8 @@ class FixedRegressors:
                 )
 
 
-class FixedRegressorModel(RestrictedFit, FlipsSigns, Simulates, KeepsResiduals):
-    """An estimator whose draws and simulated samples add new errors to the same regressors."""
+class FixedRegressorModel(RefitsErrors, Simulates, KeepsResiduals):
+    """An estimator whose draws and simulated samples add new errors to the same regressors, but for lags of the outcome."""
 
     default_scheme = "wild"
     regressors: FixedRegressors
@@ -165,6 +182,32 @@ class FixedRegressorModel(RestrictedFit, FlipsSigns, Simulates, KeepsResiduals):
     def _use(self, regressors: FixedRegressors) -> None:
         self.regressors, self.terms = regressors, regressors.terms
         self.design = self.design.noting(*regressors.design.notes)
+
+    def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
+        if fixed_regressors or not (lags := listing(self.design.lags_of_outcome)):
+            return hold_lags_fixed(self.design, True, self.name)
+        self._prepare_recursion()
+        return (
+            f"{lags} lags the outcome, and each draw rebuilds it. The test allows for the bias that a lag brings in a "
+            "short panel, but the estimate itself stays biased, so an interval may exclude it. lsdvc corrects it.",
+        )
+
+    def _prepare_recursion(self) -> None:
+        """This refuses what no draw could rebuild."""
+        _ = self.lagged
+
+    @cached_property
+    def lags(self) -> Lags:
+        return Lags.of(self.design, self.regressors.design.terms, self.grid)
+
+    @cached_property
+    def lagged(self) -> LaggedBasis:
+        return self.regressors.lagged(self.lags.places)
+
+    def feedback(self, residuals: Floats) -> Feedback:
+        """Of the fit to the observed outcome that left these residuals (units, width)."""
+        slopes = self.lagged.slopes(self.grid.spread(self.design.y) - residuals)
+        return self.lags.feedback(self.lagged.observed, slopes, residuals)
 
     @abstractmethod
     def error_model(self) -> ErrorModel:

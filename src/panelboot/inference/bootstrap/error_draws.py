@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.inference.bootstrap.multipliers import sign_bits
+from panelboot.kernels.series.memory import Filtered
 from panelboot.kernels.static.ar_errors import wild_errors
 from panelboot.kernels.static.transforms import Cells
 from panelboot.simulation.errors import PanelErrors
@@ -44,6 +45,27 @@ class FlippedErrors:
 
     def errors(self, noise: NDArray[Any]) -> Floats:
         return wild_errors(self._rho, self._residuals, *self._signs, noise)
+
+
+class FilteredErrors(NamedTuple):
+    """The same for errors that have any memory, with one multiplier for each period."""
+
+    fit: Filtered
+    cells: Cells
+
+    @property
+    def signs(self) -> int:
+        return len(self.cells.positions)
+
+    @property
+    def observations(self) -> int:
+        return self.cells.present.size
+
+    def noise(self, generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
+        return sign_bits(generator, count, self.signs)
+
+    def errors(self, noise: NDArray[Any]) -> Floats:
+        return self.fit.flipped(self.cells, noise)
 
 
 class NormalErrors(NamedTuple):

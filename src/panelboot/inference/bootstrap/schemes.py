@@ -7,9 +7,10 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from panelboot.errors import OptionError, suggestion
+from panelboot.errors import OptionError, listing, suggestion
 from panelboot.formula.design import Groups
-from panelboot.inference.bootstrap.error_draws import Picks
+from panelboot.inference.bootstrap.error_draws import FilteredErrors, Picks
+from panelboot.inference.bootstrap.memory_notes import memory_notes
 from panelboot.inference.bootstrap.multipliers import (
     MOST_ENUMERATED,
     Multiplied,
@@ -26,7 +27,9 @@ from panelboot.inference.capabilities import (
     DrawsNormal,
     ErrorFit,
     FlipsSigns,
+    KeepsMemory,
     RefitsDraws,
+    RefitsErrors,
     ResamplesPeriods,
     ResamplesUnits,
 )
@@ -34,6 +37,7 @@ from panelboot.inference.model import Model
 from panelboot.inference.scores.fits import Contrasts
 from panelboot.inference.scores.flips import Flips
 from panelboot.inference.scores.samplers import line_sampler, score_sampler
+from panelboot.kernels.series.memory import filtered, fit_memory
 from panelboot.options import choose
 from panelboot.typing import Floats
 
@@ -90,7 +94,12 @@ class Scheme:
 
     def cautions(self, model: Model, level: float) -> tuple[str, ...]:
         """Notes on a test at this level."""
-        return ()
+        return memory_notes(model) if self.fits and isinstance(model, KeepsMemory) else ()
+
+    def rebuilds_lags(self, model: Model) -> bool:
+        """Whether its draws make a lagged outcome anew with the null imposed, which leaves t far off centre."""
+        lagged = isinstance(model, RefitsErrors) and model.design.lags_of_outcome
+        return bool(lagged and self.fits and not self.fixed_regressors)
 
     def count(self, model: Any, asked: int | str) -> int:
         """How many draws it makes. Only one that is `complete` can be asked for all."""
@@ -102,8 +111,12 @@ class Scheme:
 
     def sampler(self, model: Any, null: ErrorFit | None = None) -> Sampler:
         """Draws from a restricted fit, or else from the model's own."""
-        fit = null or model.error_fit(self.fixed_regressors)
+        fit = self._source(model, null)
         return Sampler(self._errors(model, fit.errors), fit.refit)
+
+    def _source(self, model: Any, null: ErrorFit | None) -> ErrorFit:
+        fit = null or model.error_fit(self.fixed_regressors)
+        return fit._replace(refit=model.recursive(fit)) if self.rebuilds_lags(model) else fit
 
     def _errors(self, model: Any, errors: Any) -> ErrorDraws:
         raise NotImplementedError
@@ -134,6 +147,11 @@ class Wild(Scheme):
         return notes
 
     def cautions(self, model: Model, level: float) -> tuple[str, ...]:
+        """Signs by unit keep any memory."""
+        by_period = self._signs(model).strip("`") in ("period", "observation", model.design.panel.time)
+        return *self._few_signs(model, level), *(super().cautions(model, level) if by_period else ())
+
+    def _few_signs(self, model: Model, level: float) -> tuple[str, ...]:
         """Some draws repeat the sample's statistic, so no p-value can be much below their share."""
         signs = self._signs(model)
         count = dict(zip(("unit", "period"), model.shape, strict=True)).get(signs, model.nobs)
@@ -172,16 +190,22 @@ class Wild(Scheme):
         return int(2**count)
 
     def sampler(self, model: Any, null: ErrorFit | None = None) -> Sampler:
-        fit, signs = null or model.error_fit(self.fixed_regressors), self._signs(model)
+        fit, signs, rebuilds = self._source(model, null), self._signs(model), self.rebuilds_lags(model)
         errors, fast = fit.errors, None
         if isinstance(model, ClusterScores):
             groups = model.sign_groups(signs)
             errors = errors._replace(residuals=self._flipped_series(errors.contrasts, errors.residuals, groups))
-            fast = score_sampler(model, errors, Flips(groups, model.carried(errors.residuals, signs)))
-        return self._with_multipliers(model, fast or Sampler(model.flipped(errors, signs), fit.refit))
+            if not rebuilds:
+                fast = score_sampler(model, errors, Flips(groups, model.carried(errors.residuals, signs)))
+        flipped = model.flipped_groups if rebuilds else model.flipped
+        return self._with_multipliers(model, fast or Sampler(flipped(errors, signs), fit.refit))
 
     def line_sampler(self, model: Model, term: int) -> Sampler | None:
-        if not isinstance(model, ClusterScores) or model.regression.instruments is not None:
+        if (
+            not isinstance(model, ClusterScores)
+            or model.regression.instruments is not None
+            or self.rebuilds_lags(model)
+        ):
             return None
         fit, signs = model.regression, self._signs(model)
         if model.carried(fit.residuals, signs) is not None:  # What is carried over changes with the null value.
@@ -224,12 +248,48 @@ class WildJackknife(Wild):
         return contrasts.jackknifed(residuals, groups)
 
 
+class WildArma(Wild):
+    """Each unit's errors are taken for an AR(1) plus noise, so that a slow component survives the signs by period."""
+
+    name, needs = "wild-arma", KeepsMemory
+
+    def check(self, model: KeepsMemory) -> tuple[str, ...]:
+        if self.signs not in (None, "period"):
+            raise OptionError(f"{self.name} gives each period one sign. Leave out signs, or use wild.")
+        if reason := model.lacks_memory():
+            raise OptionError(f"{self.name} {reason}")
+        return super().check(model)
+
+    def cautions(self, model: Model, level: float) -> tuple[str, ...]:
+        return self._few_signs(model, level)
+
+    def sampler(self, model: KeepsMemory, null: ErrorFit | None = None) -> Sampler:
+        fit = self._source(model, null)
+        series = model.error_series(fit.errors), model.grid.steps, model.has_unit_effects
+        memory = fit_memory(*series)
+        draws = FilteredErrors(filtered(*series, memory.phi, memory.share), model.grid.cells)
+        return self._with_multipliers(model, Sampler(draws, fit.refit))
+
+    def line_sampler(self, model: Model, term: int) -> None:
+        """The memory changes with the null value."""
+
+    def _signs(self, model: Any) -> str:
+        return "period"
+
+
 class Double(Wild):
     """Davidson and MacKinnon's fast double bootstrap: each wild sample gives one wild sample of its own."""
 
     name, needs, fits = "double", RefitsDraws, 3
     can_stop_early = False
-    check = Scheme.check
+
+    def check(self, model: RefitsDraws) -> tuple[str, ...]:
+        if isinstance(model, Model) and self.rebuilds_lags(model):
+            raise OptionError(
+                f"{listing(model.design.lags_of_outcome)} lags the outcome, which the double bootstrap cannot rebuild "
+                "at its second level. Use wild or wild-arma, or set fixed_regressors to hold it fixed."
+            )
+        return Scheme.check(self, model)
 
     def sampler(self, model: RefitsDraws, null: ErrorFit | None = None) -> Sampler:
         """The second level corrects tests, so unrestricted draws are the wild ones."""
@@ -282,7 +342,7 @@ class Unit(Scheme):
 
 
 SCHEMES: dict[str, type[Scheme]] = {
-    s.name: s for s in (Wild, WildJackknife, Double, Parametric, Residual, Unit, Scheme)
+    s.name: s for s in (Wild, WildArma, WildJackknife, Double, Parametric, Residual, Unit, Scheme)
 }
 
 

@@ -14,7 +14,7 @@ from panelboot.inference.bootstrap.multipliers import as_multipliers
 from panelboot.inference.scores.flips import Flips
 from panelboot.stats.regression.jackknife import LeaveOut, crossing_effects
 from panelboot.stats.regression.least_squares import LeastSquares
-from panelboot.typing import Floats
+from panelboot.typing import Floats, Indices
 
 Made = TypeVar("Made")
 Sample = tuple[LeastSquares, Floats]  # its fit, and the coefficients that are true of it
@@ -109,8 +109,7 @@ class FirstStage:
         x = fit.x.copy()
         x[:, fit.endogenous] = endogenous.T
         rotation, triangle = np.linalg.qr(self.basis.T @ x)
-        to_terms = np.linalg.inv(triangle) if triangle.diagonal().all() else np.full_like(triangle, np.nan)
-        return replace(fit, x=x, compact_basis=self.basis @ rotation, to_terms=to_terms)
+        return replace(fit, x=x, compact_basis=self.basis @ rotation, to_terms=_inverse(triangle))
 
 
 def wild_samples(fitted: Fitted, flips: Flips) -> Callable[[NDArray[Any]], Iterator[Sample]]:
@@ -127,3 +126,20 @@ def wild_samples(fitted: Fitted, flips: Flips) -> Callable[[NDArray[Any]], Itera
             yield replace(own, y=own.x @ fitted.coefficients + drawn[0]), fitted.coefficients
 
     return samples
+
+
+def error_sample(fit: LeastSquares, errors: Floats) -> Sample:
+    """Weighted errors (rows,) stand for an outcome of which every coefficient is zero."""
+    return replace(fit, y=fit.absorber.remove(errors)), np.zeros(fit.x.shape[1])
+
+
+def moved_sample(fit: LeastSquares, places: Indices, errors: Floats, changes: Floats) -> Sample:
+    """The same where the regressors at these places change by so much (places, rows)."""
+    x = fit.x.copy()
+    x[:, places] += fit.prepared(changes).T
+    basis, triangle = np.linalg.qr(x)
+    return error_sample(replace(fit, x=x, compact_basis=basis, to_terms=_inverse(triangle)), errors)
+
+
+def _inverse(triangle: Floats) -> Floats:
+    return np.linalg.inv(triangle) if triangle.diagonal().all() else np.full_like(triangle, np.nan)

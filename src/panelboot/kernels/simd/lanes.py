@@ -106,10 +106,15 @@ def splat(context: Any, builder: Any, signature: Any, x: Any) -> Any:
     return x
 
 
-@primitive(_all_lanes)
-def sqrt(context: Any, builder: Any, signature: Any, x: Any) -> Any:
-    kind, name = ir.FunctionType(x.type, [x.type]), f"llvm.sqrt.v{x.type.count}f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [x])
+def _intrinsic(name: str) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, x: Any) -> Any:
+        kind, full_name = ir.FunctionType(x.type, [x.type]), f"llvm.{name}.v{x.type.count}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [x])
+
+    return primitive(_all_lanes)(emit)
+
+
+sqrt, log, exp = map(_intrinsic, ("sqrt", "log", "exp"))
 
 
 @primitive(_all_lanes)
@@ -121,6 +126,12 @@ def where_less(context: Any, builder: Any, signature: Any, x: Any, y: Any, then:
 @inline
 def where_finite(x: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
     return where_less(-np.inf, x, where_less(x, np.inf, then, otherwise), otherwise)
+
+
+@inline
+def at_most(x: Lanes, limit: Lanes) -> Lanes:
+    """NaN becomes the limit."""
+    return where_less(x, limit, x, limit)
 
 
 @inline

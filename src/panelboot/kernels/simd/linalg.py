@@ -166,6 +166,24 @@ def cholesky(matrix: Row, size: int, appended: int) -> None:
 
 
 @routine
+def take_complement(matrix: Row, size: int, appended: int) -> None:
+    """After `cholesky`, turn the triangle at the end of the appended rows into its Schur complement."""
+    last = size + appended - 1
+    for i in range(size, last + 1, 2):
+        below = min(i + 1, last)
+        x, y = matrix + packed(i), matrix + packed(below)
+        for j in range(size, below + 1, 4):
+            j1, j2, j3 = min(j + 1, below), min(j + 2, below), min(j + 3, below)
+            a, b, c, d = matrix + packed(j), matrix + packed(j1), matrix + packed(j2), matrix + packed(j3)
+            upper, lower = _tile(x, y, a, b, c, d, 1, size)
+            lower = y[j] - lower[0], y[j1] - lower[1], y[j2] - lower[2], y[j3] - lower[3]
+            if j <= i:
+                upper = x[j] - upper[0], x[min(j1, i)] - upper[1], x[min(j2, i)] - upper[2], x[min(j3, i)] - upper[3]
+                _put(x, j, i + 1, upper, 1.0)
+            _put(y, j, below + 1, lower, 1.0)
+
+
+@routine
 def back_solve(factor: Row, size: int, x: Row) -> None:
     """Solve L' b = x in place."""
     for i in range(size - 1, -1, -1):

@@ -13,7 +13,7 @@ from panelboot.kernels.simd.lanes import Lanes
 from panelboot.kernels.simd.linalg import back_solve, cholesky, packed, solve_appended
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, flat, row
 from panelboot.kernels.simd.rows import copy, dot, subtract_scaled
-from panelboot.kernels.static.regression import Regressors, count_coefficients, project, subtract_fit
+from panelboot.kernels.static.regression import Regressors, project, subtract_fit
 from panelboot.typing import Floats, Statuses
 
 
@@ -45,8 +45,8 @@ class Equations(NamedTuple):
 
 
 @expand
-def new_equations(regressors: Regressors, contrasts: Floats, restricted: bool) -> Equations:
-    size, q = count_coefficients(regressors), len(contrasts)
+def new_equations(contrasts: Floats, restricted: bool) -> Equations:
+    q, size = contrasts.shape
     rows = allocate(size), allocate(size), allocate(packed(size + 1 + q)), allocate(packed(q + 1))
     return Equations(size, contrasts, q if restricted else 0, *rows)
 
@@ -124,3 +124,21 @@ def wald_statistic(equations: Equations, found: Tests) -> Lanes:
     copy(found.estimates, whitened, q)
     cholesky(equations.scratch, q, 1)
     return dot(whitened, whitened, q)
+
+
+@routine
+def estimate_contrasts(equations: Equations, joint: bool, found: Tests) -> Lanes:
+    """From the equations of GLS. Returns a number that is finite if the results are."""
+    q, size = len(equations.contrasts), equations.size
+    factor(equations, q)
+    for c in range(q):
+        so_far = dot(row(equations.contrasts, c), equations.coefficients, size)
+        found.estimates[c] = so_far + contrast_of_step(equations, c)
+    if joint:
+        contrast_covariance(equations, q, found.covariance)
+        found.wald[0] = wald_statistic(equations, found)
+        return found.wald[0]
+    for c in range(q):
+        found.covariance[c] = dot(solved_contrast(equations, c), solved_contrast(equations, c), size)
+    found.wald[0] = np.nan
+    return dot(found.estimates, found.covariance, q)

@@ -6,15 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelboot.kernels import status
-from panelboot.kernels.simd.jit import NARROW, WIDTH, expand, inline, kernel, narrowed, routine
+from panelboot.kernels.simd.jit import NARROW, WIDTH, expand, inline, kernel, narrowed
 from panelboot.kernels.simd.lanes import Lanes, empty_groups, where_finite, where_less
 from panelboot.kernels.simd.linalg import invert, multiply, packed, second_moments, solve_appended, unless_singular
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
 from panelboot.kernels.simd.multipliers import read_signs
-from panelboot.kernels.simd.rows import copy, dot, fill, write_out
+from panelboot.kernels.simd.rows import copy, fill, write_out
 from panelboot.kernels.static import normal_equations as normal
 from panelboot.kernels.static import regression
 from panelboot.kernels.static.ar_errors import flip
+from panelboot.kernels.static.lagged import in_lanes, take_lags
 from panelboot.kernels.static.normal_equations import NO_TESTS, Equations, Tests
 from panelboot.kernels.static.regression import Regressors, project, subtract_fit
 from panelboot.typing import Floats, Statuses
@@ -58,6 +59,15 @@ def parks_tests(regressors: Regressors, samples: Samples, count: int, contrasts:
     """Fit `count` samples, and estimate contrasts (q, coefficients): their variances, or if `joint` their test."""
     tests = normal.empty_tests(count, len(contrasts), joint)
     _run(regressors, samples, count, contrasts, _JOINT if joint else _SEPARATE, _Outputs(tests=tests))
+    return tests
+
+
+def lagged_parks_tests(
+    regressors: Regressors, samples: Floats, lags: Floats, count: int, contrasts: Floats, joint: bool
+) -> Tests:
+    """The same where `lags` (groups, lags, units, periods, WIDTH) take the place of the last regressors."""
+    tests = normal.empty_tests(count, len(contrasts), joint)
+    _fit_lagged_groups(regressors, samples, lags, contrasts, joint, tests)
     return tests
 
 
@@ -120,15 +130,20 @@ class _Process(NamedTuple):
     first_precision: LaneArray  # inv(V0)
 
 
+@expand
+def _workspace(regressors: Regressors) -> tuple[_Series, _Process]:
+    units, k, periods = regressors.basis.shape
+    shape, square, triangle = (units, periods), (units, units), packed(units)
+    series = allocate(_Series(shape, shape, shape))
+    return series, allocate(_Process(units, triangle, triangle, max(triangle, packed(k + 1)), square, square))
+
+
 @kernel
 def _fit_groups(
     regressors: Regressors, given: Floats, wild: WildSamples, contrasts: Floats, task: int, groups: int, out: _Outputs
 ) -> None:
-    units, k, periods = regressors.basis.shape
-    shape, square, triangle = (units, periods), (units, units), packed(units)
-    series = allocate(_Series(shape, shape, shape))
-    process = allocate(_Process(units, triangle, triangle, max(triangle, packed(k + 1)), square, square))
-    equations = normal.new_equations(regressors, contrasts, task in (_ERRORS, _SECOND_SAMPLES))
+    (series, process), periods = _workspace(regressors), regressors.basis.shape[2]
+    equations = normal.new_equations(contrasts, task in (_ERRORS, _SECOND_SAMPLES))
     signs, found, residuals = allocate(periods), allocate(out.tests), flat(series.residuals)
     for group in range(groups):
         if len(given):
@@ -138,7 +153,7 @@ def _fit_groups(
             flip(flat(wild.rho), flat(wild.residuals), signs, series.residuals, None, None)
         inflation = _five_steps(regressors, equations, series, process)
         if task in (_JOINT, _SEPARATE):
-            result = _estimate_contrasts(equations, task == _JOINT, found)
+            result = normal.estimate_contrasts(equations, task == _JOINT, found)
         else:
             normal.solve(equations)
             subtract_fit(regressors, equations.step, residuals, series.residuals)
@@ -158,6 +173,23 @@ def _fit_groups(
 
 
 _fit_narrow_groups = narrowed(_fit_groups)
+
+
+@kernel
+def _fit_lagged_groups(
+    fixed: Regressors, samples: Floats, lags: Floats, contrasts: Floats, joint: bool, tests: Tests
+) -> None:
+    regressors = Regressors(in_lanes(fixed.basis), in_lanes(fixed.moments), fixed.stride)
+    (series, process), found = _workspace(fixed), allocate(tests)
+    equations = normal.new_equations(allocate(contrasts.shape), False)
+    for group in range(len(samples)):
+        take_lags(regressors, as_lanes(lags)[group], contrasts, equations.contrasts)
+        copy(row(as_lanes(samples), group), flat(series.residuals), series.residuals.size)
+        inflation = _five_steps(regressors, equations, series, process)
+        result = normal.estimate_contrasts(equations, joint, found)
+        found.status[0] = unless_singular(inflation, where_finite(result, status.OK, status.NOT_FINITE))
+        write_out(found, tests, group)
+    release()
 
 
 @inline
@@ -239,21 +271,3 @@ def _gls_right_side(regressors: Regressors, series: _Series, process: _Process, 
             row(series.weighted, i)[0] += row(process.first_precision, i)[j] * row(series.residuals, j)[0]
     regression.transposed_difference(series.weighted, process.rho, series.weighted)
     project(regressors, series.weighted, out)
-
-
-@routine
-def _estimate_contrasts(equations: Equations, joint: bool, found: Tests) -> Lanes:
-    """From the equations of GLS. Returns a number that is finite if the results are."""
-    q, size = len(equations.contrasts), equations.size
-    normal.factor(equations, q)
-    for c in range(q):
-        so_far = dot(row(equations.contrasts, c), equations.coefficients, size)
-        found.estimates[c] = so_far + normal.contrast_of_step(equations, c)
-    if joint:
-        normal.contrast_covariance(equations, q, found.covariance)
-        found.wald[0] = normal.wald_statistic(equations, found)
-        return found.wald[0]
-    for c in range(q):
-        found.covariance[c] = dot(normal.solved_contrast(equations, c), normal.solved_contrast(equations, c), size)
-    found.wald[0] = np.nan
-    return dot(found.estimates, found.covariance, q)

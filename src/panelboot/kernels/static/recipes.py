@@ -16,6 +16,7 @@ from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, fl
 from panelboot.kernels.simd.rows import copy, dot, fill, rescale, write_out
 from panelboot.kernels.static import normal_equations as normal
 from panelboot.kernels.static import transforms
+from panelboot.kernels.static.lagged import in_lanes, renew_unit_moments, renewed_components, take_lags
 from panelboot.kernels.static.normal_equations import NO_TESTS, Equations, Tests
 from panelboot.kernels.static.regression import Regressors, normal_matrix, project, subtract_fit
 from panelboot.kernels.static.sandwich import CLASSICAL, PANEL_SIGMA, Sandwich, Series, apply_middle, prepare_middle
@@ -66,9 +67,13 @@ class StaticKernel(NamedTuple):
     cells: Cells
     recipe: Recipe
 
-    def tests(self, samples: Floats, count: int, contrasts: Floats, task: int) -> Tests:
+    def tests(self, samples: Floats, count: int, contrasts: Floats, task: int, lags: Floats | None = None) -> Tests:
+        """`lags` (groups, lags, units, width, WIDTH) take the place of the last regressors."""
         tests = normal.empty_tests(count, len(contrasts), joint=task != VARIANCES)
-        _fit_samples(self, samples, contrasts, task, tests, _NO_ERRORS)
+        if lags is None:
+            _fit_samples(self, samples, contrasts, task, tests, _NO_ERRORS)
+        else:
+            _fit_lagged_samples(self, samples, lags, contrasts, task, tests)
         return tests
 
     def errors(self, samples: Floats, count: int, contrasts: Floats) -> StaticErrors:
@@ -111,14 +116,11 @@ def _workspace(model: StaticKernel, size: int) -> tuple[Series, _Weights]:
 def _fit_samples(
     model: StaticKernel, samples: Floats, contrasts: Floats, task: int, tests: Tests, errors: StaticErrors
 ) -> None:
-    equations = normal.new_equations(model.regressors, contrasts, task == _RESTRICTED)
+    equations = normal.new_equations(contrasts, task == _RESTRICTED)
     series, weights = _workspace(model, equations.size)
     found, residuals = allocate(tests), flat(series.residuals)
     for group in range(len(samples)):
-        if samples.shape[3] == WIDTH:
-            copy(row(as_lanes(samples), group), residuals, series.residuals.size)
-        else:
-            copy(flat(samples), residuals, series.residuals.size)
+        load_sample(samples, group, residuals, series.residuals.size)
         _start(model, equations, series, weights)
         code = _refit(model, equations, series, weights)
         if task == _RESTRICTED:
@@ -128,6 +130,41 @@ def _fit_samples(
         found.status[0] = where_less(status.OK, code, code, later_code)
         write_out(found, tests, group)  # One of these two outputs is empty.
         write_out(StaticErrors(weights.parameters, residuals, found.status), errors, group)
+    release()
+
+
+@inline
+def load_sample(samples: Floats, group: int, out: Row, cells: int) -> None:
+    """A group of what `as_samples` gives."""
+    if samples.shape[3] == WIDTH:
+        copy(row(as_lanes(samples), group), out, cells)
+    else:
+        copy(flat(samples), out, cells)
+
+
+@kernel
+def _fit_lagged_samples(
+    fixed: StaticKernel, samples: Floats, lags: Floats, contrasts: Floats, task: int, tests: Tests
+) -> None:
+    (basis, moments, stride), cells, recipe = fixed
+    regressors = Regressors(in_lanes(basis), in_lanes(moments), stride)
+    bases, unit_moments = in_lanes(recipe.components.bases), in_lanes(recipe.unit_moments)
+    equations, own = normal.new_equations(allocate(contrasts.shape), False), allocate(lags.shape[1:4])
+    (series, weights), found = _workspace(fixed, equations.size), allocate(tests)
+    for group in range(len(samples)):
+        copy(row(as_lanes(lags), group), flat(own), own.size)
+        for lag in range(len(own) if recipe.absorbs else 0):
+            transforms.absorb(cells, recipe.period_inverse, own[lag], series.scratch)
+        take_lags(regressors, own, contrasts, equations.contrasts)
+        renew_unit_moments(regressors.basis, cells, recipe.transformation, basis.shape[1] - len(own), unit_moments)
+        components = renewed_components(recipe.components, bases, cells, own, equations.contrasts[:0])
+        model = StaticKernel(regressors, cells, Recipe(*(recipe[:5] + (components, unit_moments) + recipe[7:])))  # noqa: RUF005
+        copy(row(as_lanes(samples), group), flat(series.residuals), series.residuals.size)
+        _start(model, equations, series, weights)
+        code = _refit(model, equations, series, weights)
+        later_code = _estimate_contrasts(model, equations, task, series, weights, found)
+        found.status[0] = where_less(status.OK, code, code, later_code)
+        write_out(found, tests, group)
     release()
 
 

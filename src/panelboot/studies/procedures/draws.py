@@ -57,7 +57,7 @@ class _ModelDraws(_Draws):
 class HypothesisDraws(_ModelDraws):
     def __init__(self, method: Method, model: Model, test: str, hypothesis: str) -> None:
         self.hypothesis, tester = hypothesis, WaldTester(model, parse_hypothesis(hypothesis, model.terms))
-        self.decision = decision = Decision(choose_tails(model, method.tails, tester.restriction))
+        self.decision = decision = Decision(choose_tails(model, method.scheme, method.tails, tester.restriction))
         super().__init__(method, model, (hypothesis, "signed") if decision.is_signed else hypothesis)
         statistic = float(tester.observed.wald[0])
         observed = test, statistic, float(decision.asymptotic_p_values(tester.observed, tester.degrees)[0]), "upper"
@@ -101,7 +101,7 @@ class CoefficientDraws(_ModelDraws):
             "estimates": estimate.coefficients[self.columns].tolist(),
             "std_errors": estimate.std_errors[self.columns].tolist(),
             "without_variance": {model.terms[at]: float(estimate.coefficients[at]) for at in untested},
-            "tails": choose_tails(model, method.tails),
+            "tails": choose_tails(model, method.scheme, method.tails),
             "residual_degrees": model.residual_degrees,
             "interval": choose_interval(model, interval) if self.scheme.fits else None,
         }

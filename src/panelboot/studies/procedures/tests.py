@@ -122,7 +122,7 @@ class HypothesisTest(_WaldProcedure):
 
     def __init__(self, process: Process, method: Method, model: Model, draws: DrawPlan, hypothesis: Hypothesis) -> None:
         self.text, restriction = hypothesis.text, parse_hypothesis(hypothesis.text, model.terms)
-        tails = choose_tails(model, method.tails, restriction)
+        tails = choose_tails(model, method.scheme, method.tails, restriction)
         super().__init__(process, method, model, draws, tails, "test", self.text, bool(hypothesis.levels))
         # This refuses a hypothesis that no sample could test.
         WaldTester(model, restriction, _errors(process))
@@ -167,7 +167,7 @@ class SlopeTest(_WaldProcedure):
     """Estimates one term, and tests it against its true value."""
 
     def __init__(self, process: Process, method: Method, model: Model, draws: DrawPlan, term: str) -> None:
-        super().__init__(process, method, model, draws, choose_tails(model, method.tails), "slope", term)
+        super().__init__(process, method, model, draws, choose_tails(model, method.scheme, method.tails), "slope", term)
         self.term = term
         axes = dict.fromkeys(("deviation", "std_error", *self.plan.arrays), ("methods",))
         self.share(method.name, self.own_code, axes, **self.method_labels, **self.plan.labels(method.name))

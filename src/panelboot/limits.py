@@ -37,6 +37,7 @@ CROSSING_EFFECTS = Limit(
 CORRELATED_UNITS = Limit(
     2_000, "units whose correlations to estimate", DataError, "Use fe with cov='driscoll-kraay' or two-way clusters."
 )
+COLOURED_PERIODS = Limit(1_000, "periods over which to simulate a memory", DataError, "Use fewer periods.")
 LANE_VALUES = Limit(
     250 * 10**6,
     "values to hold",

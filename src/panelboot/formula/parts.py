@@ -51,7 +51,7 @@ def refuse_formula_parts(parts: Parts, owner: str, taken: Collection[str] = ()) 
     if parts.effects and "effects" not in taken:
         raise FormulaError(
             f"{owner} does not take the effects after | ({parts.effects}). Remove that part of the formula, or write "
-            "them as dummies with C(). ols, fe, fgls, pcse and parks take it."
+            "them as dummies with C(). ols, fe, fgls, pcse, parks and parks-shrunk take it."
         )
     if parts.instruments and "instruments" not in taken:
         raise FormulaError(

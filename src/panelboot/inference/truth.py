@@ -3,15 +3,18 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from panelboot.errors import EstimationError, OptionError, listing
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
-from panelboot.inference.capabilities import Simulates
+from panelboot.inference.capabilities import RestrictedFit, Simulates
+from panelboot.inference.hypotheses import WaldTester
 from panelboot.inference.model import Model
 from panelboot.simulation.calibration import adjusted_errors
+from panelboot.simulation.error_laws import errors_by_law
 from panelboot.simulation.errors import ErrorModel
 from panelboot.simulation.process import Process, Regression, hold_lags_fixed, lag_dynamics
 from panelboot.stats.effects import Effects
@@ -19,13 +22,14 @@ from panelboot.typing import Floats
 
 # In standard errors: how nearly the truth must satisfy a hypothesis whose terms are not linear in each other.
 _PRECISION = 1e-8
+_SAMPLES_FOR_ERRORS = 200
 
 
 def fitted_truth(
     model: Model,
     fixed_regressors: bool,
     restriction: Restriction | None = None,
-    distance: float = 0.0,
+    distance: float | Floats = 0.0,
     in_std_errors: bool = False,
 ) -> Process:
     """The fit as a process, with its coefficients moved until each equation's sides differ by `distance`.
@@ -63,6 +67,41 @@ def fitted_truth(
     raise EstimationError(
         f"No coefficients of {model.name} near its estimates satisfy {restriction.text!r}. Test a value nearer to "
         "the estimate, or a short-run coefficient."
+    )
+
+
+def truth_with_errors(
+    model: Model,
+    fixed_regressors: bool,
+    restriction: Restriction | None,
+    distance: float,
+    in_std_errors: bool,
+    law: str,
+    seed: int,
+) -> Process:
+    """A `fitted_truth` whose errors follow a law, and are as large as the fit's residuals.
+
+    Standard errors are then the true ones under that law, from samples of their own.
+    """
+    held = fitted_truth(model, True) if isinstance(model, RestrictedFit) else None
+    if not isinstance(held, Regression):
+        raise OptionError(
+            f"errors needs Parks or a static estimator as the model, and not {model.name}. Make fe the model, and give "
+            f"{model.name} to a method."
+        )
+    errors = errors_by_law(law, held.design, float(np.sqrt(np.mean((held.design.y - held.mean) ** 2))), seed)
+    distances: float | Floats = distance
+    if restriction and in_std_errors and distance:
+        outcomes = replace(held, errors=errors, seed=seed).outcomes(0, _SAMPLES_FOR_ERRORS)
+        testers = (
+            WaldTester(model, Restriction(restriction.text, own[None], np.zeros(1))) for own in restriction.matrix
+        )
+        distances = distance * np.array(
+            [own.scale * np.nanstd(own.statistics(outcomes).usable_estimates()) for own in testers]
+        )
+    process = cast(Regression, fitted_truth(model, fixed_regressors, restriction, distances))
+    return replace(
+        process, errors=errors, about="Samples have the fit's coefficients, and errors that follow a set law."
     )
 
 

@@ -1,4 +1,4 @@
-"""One table across a study whose many experiments try the same tests on different designs."""
+"""One table across a study whose many experiments try their methods on different designs."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ _FEWEST_EXPERIMENTS = 8
 
 def overview(sections: Sequence[Section]) -> Table | None:
     parts = [section for section in sections if isinstance(section, RejectionSection)]
-    if len(parts) < _FEWEST_EXPERIMENTS or len({(part.level, *part.methods) for part in parts}) > 1:
+    if len(parts) < _FEWEST_EXPERIMENTS or len({part.level for part in parts}) > 1:
         return None
     sizes, powers = pd.concat(part.sizes for part in parts), pd.concat(part.powers for part in parts)
     if sizes.empty:
@@ -22,7 +22,7 @@ def overview(sections: Sequence[Section]) -> Table | None:
     level = parts[0].level
     low, high = round(0.8 * level, 12), round(1.2 * level, 12)
     rows = []
-    for method in parts[0].methods:
+    for method in sizes["method"].unique():
         size, power = (rates.loc[rates["method"] == method, "value"] for rates in (sizes, powers))
         figures = (size - level).abs().mean(), size.min(), size.max(), power.mean()
         rows.append((method, int(size.count()), int(size.between(low, high).sum()), *map(Rate, figures)))

@@ -1,18 +1,21 @@
 """Errors that resemble those of a real panel."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from panelboot.errors import EstimationError
 from panelboot.formula.design import Design
+from panelboot.kernels.series.memory import fit_memory
 from panelboot.kernels.static.transforms import Cells
-from panelboot.simulation.errors import PanelErrors
+from panelboot.simulation.errors import Colours, PanelErrors
 from panelboot.stats import dependence
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import span
-from panelboot.typing import Floats, Mask
+from panelboot.typing import Floats, Integers, Mask
 
 # Persistent errors mimic unit effects, so the evidence for effects must be strong.
 _EFFECTS_LEVEL = 0.01
@@ -57,6 +60,19 @@ def adjusted_errors(design: Design, twoway: bool = False) -> PanelErrors:
         dependence.cross_product_root(directions) * (deviations * np.sqrt(kept))[:, None],
         _effect_deviation(design, grid, rho, deviations, mean_square),
     )
+
+
+def remembering_errors(adjusted: PanelErrors, twoway: bool = False) -> PanelErrors:
+    """The adjusted errors with the memory that their panel's residuals show: for each unit an AR(1), plus noise."""
+    design, grid = adjusted.design, Grid(adjusted.design)
+    memory = fit_memory(grid.spread(Effects(design, twoway).fit(design.y, design.x)[0]), grid.steps, True)
+    phis, kinds = np.unique(memory.phi, return_inverse=True)
+
+    def autocorrelations(distances: Integers) -> Floats:
+        return np.asarray((1 - memory.share) * phis[:, None, None] ** distances + memory.share * (distances == 0))
+
+    colours = Colours.of(design, autocorrelations, (kinds + 0.5) / len(phis))
+    return replace(adjusted, colours=colours._replace(factors=colours.factors / np.sqrt(1 - adjusted.rho[0] ** 2)))
 
 
 def _window_residuals(run: Floats, rho: float, twoway: bool, cells: Cells) -> Floats:

@@ -6,11 +6,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from panelboot import limits
 from panelboot.formula.design import Design
 from panelboot.kernels.simd.lanes import from_groups
 from panelboot.kernels.static.ar_errors import coloured_errors
 from panelboot.simulation.streams import Stream
-from panelboot.typing import Floats
+from panelboot.typing import Floats, Indices, Integers
 
 Shocks = Callable[[np.random.Generator, tuple[int, ...]], Floats]  # standardised, as (count, periods, width)
 
@@ -47,9 +48,24 @@ class ParksErrorModel(NamedTuple):
         return from_groups(coloured_errors(self.rho, self.sigma, drawn), stop - start).reshape(stop - start, -1)
 
 
+class Colours(NamedTuple):
+    """A memory of any form: a unit's errors are the factor of its kind times its innovations."""
+
+    factors: Floats  # (kinds, periods, periods)
+    kinds: Indices  # (units,)
+
+    @staticmethod
+    def of(design: Design, autocorrelations: Callable[[Integers], Floats], ranks: Floats) -> "Colours":
+        """`autocorrelations` takes distances (periods, periods). `ranks` in [0, 1) choose among the kinds it gives."""
+        positions = design.calendar.positions
+        limits.COLOURED_PERIODS.check(len(positions), "The panel")
+        correlations = autocorrelations(np.abs(positions[:, None] - positions)).reshape(-1, *[len(positions)] * 2)
+        return Colours(np.asarray(np.linalg.cholesky(correlations), float), (ranks * len(correlations)).astype(np.intp))
+
+
 @dataclass(frozen=True, eq=False)
 class PanelErrors:
-    """Stationary AR(1) errors, plus a random effect for each unit.
+    """Stationary AR(1) errors, or those of some `colours`, plus a random effect for each unit.
 
     The innovations have covariance diag(own)^2 + loadings loadings', which may be singular.
     """
@@ -59,6 +75,7 @@ class PanelErrors:
     own: Floats = field(default_factory=lambda: np.empty(0))  # (units,) standard deviations, or none
     loadings: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (units, factors), or none
     effect: float = 0.0  # the effects' standard deviation
+    colours: Colours | None = None
 
     @property
     def shocks(self) -> int:
@@ -90,7 +107,11 @@ class PanelErrors:
 
     def accumulate(self, innovations: Floats) -> Floats:
         """Innovations (count, periods, units), which are overwritten, to errors (count, rows)."""
-        if self.rho.any():
+        if self.colours:
+            for kind, factor in enumerate(self.colours.factors):
+                own = self.colours.kinds == kind
+                innovations[..., own] = factor @ np.ascontiguousarray(innovations[..., own])
+        elif self.rho.any():
             variance = 1 / (1 - self.rho**2)
             innovations[:, 0] *= np.sqrt(variance)
             for t, gap in enumerate(np.diff(self.design.calendar.positions), 1):

@@ -11,14 +11,16 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import pydantic
 
+from panelboot.data.panel import Panel
 from panelboot.errors import OptionError, listing, suggestion
 from panelboot.formula.dependents import from_outcome, roles_from_outcome
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.p_values import Tails, fewest_draws
-from panelboot.inference.truth import fitted_truth
+from panelboot.inference.truth import fitted_truth, truth_with_errors
 from panelboot.options import Listed, OneOrMore, Options, choose, or_else
+from panelboot.simulation.error_laws import LAWS, LAWS_REVISION
 from panelboot.simulation.errors import INNOVATIONS
 from panelboot.simulation.process import OneSample, Process
 from panelboot.simulation.streams import derive_seed
@@ -126,8 +128,12 @@ class ExperimentSpec(Options):
         if self.dgp:
             common = getattr(self, "common_random_numbers", False)
             return dgp_points(self.dgp, self.formula, self.grid, common, seed, self.name)
+        formula, panel = self.real_data(folder)
+        return data_points(panel, formula, self.grid, [own.resolve() for own in self._models()])
+
+    def real_data(self, folder: Path) -> tuple[str, Panel]:
         assert self.data and self.formula
-        return data_points(self.data.read(folder), self.formula, self.grid, [own.resolve() for own in self._models()])
+        return self.formula, self.data.read(folder)
 
     def _models(self) -> list[ModelSpec]:
         return [model for model in [self.model, *(method.model for method in self.methods or ())] if model]
@@ -148,12 +154,15 @@ class ExperimentSpec(Options):
         return replace(process, identity=(design.digest(), identity), panel_hash=design.panel.digest)
 
     def fitted_process(
-        self, design: Design, *key: object, hypothesis: str = "", distance: float = 0.0, scaled: bool = False
+        self, point: Point, *key: object, hypothesis: str = "", distance: float = 0.0, scaled: bool = False
     ) -> Process:
-        """The fit of `model` as the truth, at a `distance` from any hypothesis: in standard errors if `scaled`."""
+        """The fit of `model` as the truth, at a `distance` from any hypothesis: in standard errors if `scaled`.
+
+        `key` begins with the study's seed.
+        """
         if self.model is None:
             raise OptionError("model is missing; add it. Its fit to the real panel is the truth.")
-        estimator = self.model.resolve()
+        estimator, design, law = self.model.resolve(), point.design, point.values.get("errors")
         model, parsed = estimator.fit(design), design.parsed
         absorbed = (own for term in parsed.effects for own in (*term.groups, *term.slopes))
         if moving := listing([*roles_from_outcome(design, estimator.roles), *from_outcome(design, absorbed)]):
@@ -162,10 +171,12 @@ class ExperimentSpec(Options):
                 "simulated samples could not rebuild it. Leave it out of the model, or give the experiment a dgp."
             )
         restriction = parse_hypothesis(hypothesis, model.terms) if hypothesis else None
-        process = fitted_truth(model, self.fixed_regressors, restriction, distance, scaled)
+        truth = model, self.fixed_regressors, restriction, distance, scaled
+        # Experiments on panels of one size share their units' variances and loadings, and so can be compared.
+        process = truth_with_errors(*truth, law, derive_seed(key[0], design.shape)) if law else fitted_truth(*truth)
         further = "" if isinstance(model, RestrictedFit) and not any(estimator.roles) else design.panel.digest
         identity = estimator.identity, further, self.fixed_regressors, hypothesis, distance, scaled
-        return self.on_data(process, design, identity, *key)
+        return self.on_data(process, design, (*identity, law, LAWS_REVISION) if law else identity, *key)
 
     @pydantic.field_validator("name")
     @classmethod
@@ -210,13 +221,14 @@ class ExperimentSpec(Options):
 class SimulationSpec(ExperimentSpec):
     """An experiment whose replications are samples."""
 
-    data_keys: ClassVar[tuple[str, ...]] = ("innovations",)
+    data_keys: ClassVar[tuple[str, ...]] = "innovations", "errors"
     dgp_keys: ClassVar[tuple[str, ...]] = ("common_random_numbers",)
 
     replications: Count
     precision: dict[str, Annotated[float, pydantic.Field(gt=0)]] | None = None
     common_random_numbers: bool = False
     innovations: str = "normal"
+    errors: OneOrMore[str] | None = None  # laws, in place of the errors that the model assumes
     published: str | None = None
     curves: Listed[str] | None = None
 
@@ -231,6 +243,18 @@ class SimulationSpec(ExperimentSpec):
             hint = suggestion(axis, axes) if axes else "Leave out curves."
             raise OptionError(f"curves names {axis!r}, which the grid does not vary. {hint}")
         return experiment
+
+    def points(self, seed: int, folder: Path) -> Iterable[Point]:
+        if not self.errors:
+            return super().points(seed, folder)
+        laws = [choose("errors", law, list(LAWS)) for law in self.errors]
+        if len(set(laws)) < len(laws):
+            raise OptionError("A law of errors is listed twice. Remove one.")
+        if not self.model or getattr(self, "diagnostic", None):
+            raise OptionError(
+                "errors replaces those of a model, so it needs one, and takes no diagnostic. Add a model."
+            )
+        return [point.having(errors=law) for point in super().points(seed, folder) for law in laws]
 
     def details(self) -> dict[str, Any]:
         return super().details() | {"precision": self.precision or {}}

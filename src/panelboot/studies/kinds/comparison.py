@@ -47,7 +47,7 @@ _CALIBRATION_KEYS = "effects", "regressor", "calibration"
 
 
 class ComparisonSpec(StoppingSpec):
-    data_keys: ClassVar[tuple[str, ...]] = "innovations", *_CALIBRATION_KEYS
+    data_keys: ClassVar[tuple[str, ...]] = *StoppingSpec.data_keys, *_CALIBRATION_KEYS
     measure_names = "coverage", "efficiency", "se_ratio", "overconfidence", *DEPENDENCE_MEASURES
     at_level = ("coverage",)
 
@@ -60,7 +60,7 @@ class ComparisonSpec(StoppingSpec):
     def cells(self, point: Point, seed: int) -> Iterator[Cell]:
         key = seed, self.name, point.values
         if point.generated or self.model:
-            process = point.generated or self.fitted_process(point.design, *key)
+            process = point.generated or self.fitted_process(point, *key)
             known = sorted(process.example.truth, key=lambda term: term not in point.design.terms)
             yield self._compared(point, process, known)
             return

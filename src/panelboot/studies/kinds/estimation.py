@@ -36,7 +36,7 @@ class EstimationSpec(SimulationSpec):
     def cells(self, point: Point, seed: int) -> Iterator[Cell]:
         if self.average_over and self.average_over not in list(point.values)[2:]:
             raise OptionError(f"average_over is {self.average_over!r}. Name one of the dgp's parameters in the grid.")
-        process = point.generated or self.fitted_process(point.design, seed, self.name, point.values)
+        process = point.generated or self.fitted_process(point, seed, self.name, point.values)
         tried = []
         for method in self.resolved_methods():
             with located(f"method {method.name}"):

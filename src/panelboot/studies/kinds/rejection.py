@@ -1,6 +1,7 @@
 """Size and power: how often each method rejects a hypothesis, or the null of a diagnostic."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,19 +10,21 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 import pydantic
 
+from panelboot.data.panel import Panel
 from panelboot.diagnostics import nulls
 from panelboot.diagnostics.diagnostic import Check
-from panelboot.errors import OptionError
+from panelboot.errors import OptionError, listing
 from panelboot.formula.design import Design
 from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference import monte_carlo
 from panelboot.inference.model import Model
 from panelboot.inference.monte_carlo import Measured
 from panelboot.kernels.status import OK
-from panelboot.options import OneOrMore
+from panelboot.options import OneOrMore, Options
+from panelboot.simulation.placebo import TERM, Placebo, with_placebo
 from panelboot.simulation.process import Process
 from panelboot.studies.cell import Cell, Experiment
-from panelboot.studies.kinds.size_adjustment import null_partners, size_adjusted_rate
+from panelboot.studies.kinds.size_adjustment import is_exact_enough, null_partners, size_adjusted_rate
 from panelboot.studies.methods import DiagnosticMethod, Method
 from panelboot.studies.parameters import gaps_from_truth, with_values
 from panelboot.studies.procedures.refusals import tried_model, try_out
@@ -32,9 +35,16 @@ from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, Sto
 from panelboot.studies.stored.arrays import critical_values_at
 from panelboot.typing import Floats
 
+_NO_EFFECT = f"{TERM} = 0"
+
+
+class PlaceboSpec(Options):
+    rho: float = pydantic.Field(0.8, gt=-1, lt=1)
+    correlation: float = pydantic.Field(0.5, ge=0, lt=1)
+
 
 class RejectionSpec(StoppingSpec, TestingSpec):
-    data_keys: ClassVar[tuple[str, ...]] = "innovations", "alternative", "alternative_in"
+    data_keys: ClassVar[tuple[str, ...]] = *StoppingSpec.data_keys, "alternative", "alternative_in", "placebo"
     measure_names = "rejection_rate", "size_adjusted_rate", "mean_critical_value", "failed_draw_share", "mean_draws"
     at_level = measure_names[:3]
 
@@ -42,6 +52,10 @@ class RejectionSpec(StoppingSpec, TestingSpec):
     alternative_in: Literal["coefficients", "std-errors"] = "coefficients"
     # Whether the report speaks of size or of power, or the values of the grid at which it is size.
     hypothesis_holds: bool | dict[str, Any] = True
+    placebo: PlaceboSpec | None = None
+
+    def real_data(self, folder: Path) -> tuple[str, Panel]:
+        return with_placebo(*super().real_data(folder)) if self.placebo else super().real_data(folder)
 
     def build(self, seed: int, folder: Path) -> Experiment:
         experiment = super().build(seed, folder)
@@ -64,11 +78,14 @@ class RejectionSpec(StoppingSpec, TestingSpec):
         if point.generated:
             yield self._generated_cell(point, point.generated, methods, diagnostics)
             return
+        if self.placebo:
+            yield self._placebo_cell(point, self.placebo, methods, seed)
+            return
         for (name, text), distance in itertools.product(tests.items(), self.alternative or [0.0]):
             # Alternatives share their random numbers, which keeps a power curve smooth.
             key, scaled = (seed, self.name, point.values, name), self.alternative_in == "std-errors"
             with located(f"test {name}"):
-                truth = self.fitted_process(point.design, *key, hypothesis=text, distance=distance, scaled=scaled)
+                truth = self.fitted_process(point, *key, hypothesis=text, distance=distance, scaled=scaled)
                 procedures = self._tests(truth, _tried(truth, methods), [Hypothesis(name, text, self.level, True)])
             notes = [note for procedure in procedures for note in procedure.notes]
             yield self.cell(self._at(point, name, distance), truth, procedures, hypothesis=text, notes=notes)
@@ -100,13 +117,18 @@ class RejectionSpec(StoppingSpec, TestingSpec):
 
     @staticmethod
     def measures_across_cells(experiment: StoredExperiment) -> Iterator[tuple[StoredCell, Measure]]:
-        """A test that stops early has no exact p-values above the level, where its adjusted one may lie."""
+        """A test that stops early has no exact p-values above the highest level, where its adjusted one may lie."""
+        details = experiment.details
         for test, cell, null in null_partners(experiment):
             places = {tuple(column): at for at, column in enumerate(null.details.columns)}
             for at, own, method in columns_by_test(cell):
-                if own == test and method not in cell.details.stopping:
-                    under_null = usable_p_values(null, places[test, method])
-                    rate = size_adjusted_rate(usable_p_values(cell, at), under_null, experiment.details.level)
+                if own != test:
+                    continue
+                under_null = usable_p_values(null, places[test, method])
+                if method not in cell.details.stopping or is_exact_enough(
+                    under_null, details.level, max(details.levels)
+                ):
+                    rate = size_adjusted_rate(usable_p_values(cell, at), under_null, details.level)
                     labels, usable = {"test": test, "method": method}, cell.arrays["status"][:, at] == OK
                     yield from ((cell, row) for row in tidy_rows(labels, {"size_adjusted_rate": rate}, usable))
 
@@ -120,6 +142,17 @@ class RejectionSpec(StoppingSpec, TestingSpec):
         checks = [own for ways in diagnostics for own in self._diagnostic(process, ways)]
         gaps = {name: own for name, text in tests.items() if (own := gaps_from_truth(text, tried[0][1].terms, process))}
         return self.cell(point, process, [*procedures, *checks], hypotheses=typed, tested=tests, gaps=gaps)
+
+    def _placebo_cell(self, point: Point, placebo: PlaceboSpec, methods: list[Method], seed: int) -> Cell:
+        design, [(name, text)] = point.design, (self.tests or {}).items()
+        if others := listing(term for term in design.terms if term != TERM and re.search(rf"\b{TERM}\b", term)):
+            raise OptionError(f"{others} is made from the placebo, which can only be a term of its own. Remove it.")
+        about = "Samples are the real panel, with a random regressor whose true coefficient is zero."
+        process: Process = Placebo(design, **dict(placebo), truth={TERM: 0.0}, about=about, notes=design.notes)
+        process = self.on_data(process, design, (TERM, dict(placebo)), seed, self.name, point.values)
+        procedures = self._tests(process, _tried(process, methods), [Hypothesis(name, text, self.level, True)])
+        notes = [note for procedure in procedures for note in procedure.notes]
+        return self.cell(point.having(test=name), process, procedures, hypothesis=text, notes=notes)
 
     def _at(self, point: Point, test: str, distance: float) -> Point:
         return (point.having(alternative=distance) if self.alternative else point).having(test=test)
@@ -143,7 +176,7 @@ class RejectionSpec(StoppingSpec, TestingSpec):
         """The diagnostic's own null. A `model` takes its place if it has none, or if no test needs that model."""
         null = check.diagnostic.null_process
         if self.model and not (null and self.tests):
-            process, source = self.fitted_process(design, *key), f"the fit of {self.model.estimator}"
+            process, source = self.fitted_process(Point.of(design), *key), f"the fit of {self.model.estimator}"
         else:
             refuse_formula_parts(design.parts, f"Without a model, the null of {check.name}")
             process = (null or nulls.calibrated)(check, design, self.fixed_regressors)
@@ -157,8 +190,27 @@ class RejectionSpec(StoppingSpec, TestingSpec):
         )
         return replace(process, about="", notes=(note, *process.notes)) if source else process
 
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _a_placebo_is_its_own_test(cls, given: Any) -> Any:
+        """`true` stands for its defaults."""
+        if not isinstance(given, dict) or (placebo := given.get("placebo")) is None:
+            return given
+        if placebo is False:
+            return given | {"placebo": None}
+        return given | {
+            "placebo": {} if placebo is True else placebo,
+            "tests": given.get("tests") or {TERM: _NO_EFFECT},
+        }
+
     @pydantic.model_validator(mode="after")
     def _has_a_subject(self) -> Self:
+        if self.placebo and [text.replace(" ", "") for text in (self.tests or {}).values()] != [
+            _NO_EFFECT.replace(" ", "")
+        ]:
+            raise ValueError(f"only {_NO_EFFECT!r} is known to be true of a real outcome. Leave out tests.")
+        for key in self.changed(["alternative", "errors", "diagnostic"]) if self.placebo else ():
+            raise ValueError(f"a placebo keeps the real outcome, and so takes no {key}. Leave it out.")
         if not self.tests and (not self.diagnostic or (self.dgp and self.model)):
             raise ValueError("tests is missing; add it, or give a diagnostic without a model.")
         if self.alternative and not self.tests:

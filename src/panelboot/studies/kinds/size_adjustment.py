@@ -47,6 +47,12 @@ def size_adjusted_rate(p_values: Floats, under_null: Floats, level: float) -> Me
     return Measured(rate, math.hypot(rate_se(rate, len(p_values)), (higher - lower) / 2))
 
 
+def is_exact_enough(under_null: Floats, level: float, stop_level: float) -> bool:
+    """Whether all the critical values of `size_adjusted_rate` lie where draws that stop early leave p-values exact."""
+    highest = level + rate_se(level, len(under_null))
+    return level < stop_level and bool(np.count_nonzero(under_null <= stop_level) > highest * len(under_null))
+
+
 def _rate_at(p_values: Floats, ordered: Floats, size: float) -> float:
     """Bootstrap p-values tie, so those at the critical value reject with the chance that makes up the size."""
     wanted = size * len(ordered)

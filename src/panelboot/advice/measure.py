@@ -12,7 +12,8 @@ import pydantic
 import yaml
 from threadpoolctl import threadpool_limits
 
-from panelboot.advice.candidates import WILD, candidates
+from panelboot import limits
+from panelboot.advice.candidates import candidates
 from panelboot.advice.results import Advice, WrittenStudy
 from panelboot.data.panel import Panel
 from panelboot.display.progress import Progress, duration
@@ -34,6 +35,7 @@ from panelboot.studies.stored import ExperimentDetails, StoredCell
 
 # Only for saying beforehand that the wait will be long.
 _MULTIPLICATIONS_A_SECOND = 2e10
+_SHARE_OF_DRAWS = 0.4  # that early stopping leaves
 _LONG_SECONDS = 120
 _VERY_PERSISTENT = 0.9
 # Those that bear on the choice among static estimators.
@@ -62,18 +64,23 @@ class Question:
         self._diagnoses, skipped = _diagnose(design)
         methods, notes = candidates(design, self._has_effects())
         self._notes = [*notes, *skipped]
+        calibrations = ["adjusted", "memory"]
+        if design.shape[1] > limits.COLOURED_PERIODS.most:
+            self._notes.append(f"With over {limits.COLOURED_PERIODS.most:,} periods, only AR(1) errors are simulated.")
+            calibrations.pop()
         self._keys: dict[str, Any] = {
             "name": "advice",
             "kind": "comparison",
             "data": {"file": "", "unit": panel.unit, "time": panel.time},
             "formula": formula,
             "term": term,
-            "calibration": "adjusted",
+            "calibration": calibrations,
+            "early_stopping": True,
             **options.model_dump(include={"replications", "draws", "fixed_regressors"}),
             "methods": methods,
         }
         self._spec = parse(ComparisonSpec, self._keys, "advise")
-        [self._cell] = self._spec.cells(point, self._seed)
+        self._cells = list(self._spec.cells(point, self._seed))
 
     def write_study(self, path: Path) -> WrittenStudy:
         """With the rows beside it, so that the two files can be copied to a cluster."""
@@ -92,7 +99,7 @@ class Question:
         return WrittenStudy(path, data, shlex.join(["panelboot", "run", str(path)]))
 
     def answer(self) -> Advice:
-        cell, design = self._cell, self._design
+        cell, design = self._cells[0], self._design
         rows = self._simulate()
         chosen = recommend(rows, self._spec.main_level)
         method = next(method for method in self._keys["methods"] if method["name"] == chosen.method)
@@ -100,7 +107,7 @@ class Question:
         unit = self._panel.unit if self._panel.unit.isidentifier() else f"`{self._panel.unit}`"
         left_out: dict[str, list[str]] = {}
         for name, why in cell.details.left_out.items():
-            left_out.setdefault(why.split(". ")[0].split(":")[0], []).extend([] if name.endswith(WILD) else [name])
+            left_out.setdefault(why.split(". ")[0].split(":")[0], []).extend([] if " + " in name else [name])
         notes = [note for note in cell.details.notes if " is left out. " not in note]
         notes += [*self._notes, *(f"Not tried: {listing(names)}. {why}." for why, names in left_out.items())]
         return Advice(
@@ -125,9 +132,8 @@ class Question:
         return self._errors.effect > 0 or (differ and bool(self._errors.rho[0] >= _VERY_PERSISTENT))
 
     def _simulate(self) -> pd.DataFrame:
-        cell, count = self._cell, self._cell.replications
-        every = range(len(cell.procedures))
-        seconds = cell.cost(every) * count / _MULTIPLICATIONS_A_SECOND
+        count, every = self._spec.replications, range(len(self._cells[0].procedures))
+        seconds = sum(cell.cost(every) for cell in self._cells) * count * _SHARE_OF_DRAWS / _MULTIPLICATIONS_A_SECOND
         if seconds > _LONG_SECONDS:
             warnings.warn(
                 f"This may take {duration(seconds)}. To use every core or a cluster, write it as a study instead: "
@@ -135,16 +141,21 @@ class Question:
                 PanelbootWarning,
                 stacklevel=5,
             )
-        simulate, step, parts = cell.prepare(every), 128 if seconds < _LONG_SECONDS else 16, []
-        with Progress("Simulating", count) as progress, threadpool_limits(1):
-            for start in range(0, count, step):
-                own = simulate(start, min(start + step, count))
-                parts.append({name: np.hstack([one[name] for one in own if name in one]) for name in set().union(*own)})
-                progress.update(start + step)
-        arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        stored = StoredCell(cell.values, cell.details, arrays)
-        measures = self._spec.measures(stored, ExperimentDetails(self._spec.main_level))
-        return pd.DataFrame(measure.labels | measure._asdict() for measure in measures)
+        step, rows = 128 if seconds < _LONG_SECONDS else 16, []
+        with Progress("Simulating", count * len(self._cells)) as progress, threadpool_limits(1):
+            for cell in self._cells:
+                simulate, parts = cell.prepare(every), []
+                for start in range(0, count, step):
+                    own = simulate(start, stop := min(start + step, count))
+                    parts.append(
+                        {name: np.hstack([one[name] for one in own if name in one]) for name in set().union(*own)}
+                    )
+                    progress.advance(stop - start)
+                arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+                stored = StoredCell(cell.values, cell.details, arrays)
+                measures = self._spec.measures(stored, ExperimentDetails(self._spec.main_level))
+                rows += [cell.values | measure.labels | measure._asdict() for measure in measures]
+        return pd.DataFrame(rows)
 
     def _dependence(self) -> dict[str, float]:
         design, grid = self._design, Grid(self._design)

@@ -1,14 +1,14 @@
 """What `advise` returns."""
 
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from panelboot.advice.candidates import WILD
+from panelboot.advice.candidates import SUFFIXES
 from panelboot.display.table import Rate, Table
 from panelboot.pickles import Recorded
 from panelboot.results.diagnosis import Diagnosis, diagnoses_table
@@ -31,7 +31,7 @@ class Advice(Recorded):
 
     Attributes:
         estimator, formula, options: What to pass to `fit`. The formula may have gained unit dummies.
-        bootstrap: What to pass to `Fit.test`: "wild" or "none".
+        bootstrap: What to pass to `Fit.test`: "wild", "wild-arma" or "none".
         term: The slope on which the estimators were compared.
         seed: Reproduces the simulation.
         notes: What else the reader should know.
@@ -58,7 +58,7 @@ class Advice(Recorded):
 
     @property
     def evidence(self) -> pd.DataFrame:
-        """For each method: efficiency, size, their Monte Carlo errors, se_ratio and failed."""
+        """For each method: efficiency, size, size_memory, their Monte Carlo errors, se_ratio and failed."""
         return self._evidence.copy()
 
     @property
@@ -95,18 +95,23 @@ class Advice(Recorded):
     def _tables(self) -> list[Table]:
         described = [(name, value, _DEPENDENCE[name]) for name, value in self._dependence.items()]
         table, spec, chosen = self._evidence, self._spec, self._recommendation
-        names = [name for name in table.index if not name.endswith(WILD)]
+        names = [name for name in table.index if " + " not in name]
+
+        def by_scheme(name: str, measure: str) -> pd.Series:
+            return table[measure].reindex([name + suffix for suffix in SUFFIXES.values()])
+
         rows = [
             (
                 name,
                 float(table["efficiency"][name]),
                 Rate(table["se_ratio"][name]),
-                *(Rate(table["size"][method]) for method in (name, name + WILD)),
-                int(table["failed"][[name, name + WILD]].max()),
+                *map(Rate, by_scheme(name, "size")),
+                int(by_scheme(name, "failed").max()),
             )
             for name in names
         ]
-        columns = "estimator", "efficiency", "SE ratio", "size, asymptotic", "size, wild", "failed"
+        sizes = "size, asymptotic", "wild", "wild-arma"
+        columns = "estimator", "efficiency", "SE ratio", *sizes, "failed"
         title = f"The slope of {self.term} in {spec.replications:,} simulated panels (seed {self.seed})"
         key = (
             f"Efficiency is the root mean squared error, with {names[0]} as 100; lower is better. The SE ratio is the "
@@ -114,11 +119,18 @@ class Advice(Recorded):
             f"rejects a true hypothesis, here with {spec.draws} draws. Monte Carlo errors are at most "
             f"{table['efficiency_mc_se'].max():.1f} for efficiency and {table['size_mc_se'].max():.3f} for size."
         )
-        verdict = f"Recommended: {chosen.method.replace(WILD, ', with the wild bootstrap')}. {chosen.reason}"
+        estimator, _, scheme = chosen.method.partition(" + ")
+        verdict = f"Recommended: {estimator}{f', with the {scheme} bootstrap' * bool(scheme)}. {chosen.reason}"
+        evidence = [Table(columns, rows, title, (key,))]
+        if "size_memory" in table:
+            remembering = [(name, *map(Rate, by_scheme(name, "size_memory"))) for name in names]
+            title = "The same tests where the errors have the measured memory: each unit's own rho, and noise"
+            evidence.append(Table(("estimator", *sizes), remembering, title))
         return [
             Table(("measure", "value", "meaning"), described, f"The panel: {spec.formula}"),
             *([diagnoses_table(self._diagnoses)] if self._diagnoses else []),
-            Table(columns, rows, title, (key, *self.notes, verdict)),
+            *evidence[:-1],
+            replace(evidence[-1], notes=(*evidence[-1].notes, *self.notes, verdict)),
         ]
 
 

@@ -33,7 +33,8 @@ class ComparisonSection(Section):
         self.ratio = designs["periods"] / designs["units"]
 
     def finding(self) -> str:
-        if len(self.efficiency) == 1:
+        calibrations = list(self.efficiency.index.to_frame().get("calibration", ()))
+        if len(self.efficiency) == 1 or (len(calibrations) == 2 and "memory" in calibrations):
             chosen = recommend(self.table, self.level)
             return f"Recommended: {chosen.method}. {chosen.reason}"
         wins, gaps = self._most_efficient().value_counts(), self._coverage_gaps().mean()

@@ -16,7 +16,7 @@ from panelboot.formula.parts import refuse_formula_parts
 from panelboot.inference import monte_carlo
 from panelboot.kernels.status import OK
 from panelboot.options import OneOrMore, choose
-from panelboot.simulation.calibration import adjusted_errors, window_errors, windows
+from panelboot.simulation.calibration import adjusted_errors, remembering_errors, window_errors, windows
 from panelboot.simulation.errors import PanelErrors
 from panelboot.simulation.process import GIVE_A_TRUTH, Process, Regression, hold_lags_fixed
 from panelboot.simulation.streams import Stream, derive_seed
@@ -55,7 +55,14 @@ class ComparisonSpec(StoppingSpec):
     methods: OneOrMore[MethodSpec] = [MethodSpec(name=name) for name in THESIS_ESTIMATORS]  # noqa: RUF012
     effects: OneOrMore[Literal["unit", "twoway"]] = ["unit"]  # noqa: RUF012 (pydantic copies defaults)
     regressor: OneOrMore[Literal["corrected", "original"]] = ["corrected"]  # noqa: RUF012
-    calibration: Literal["windows", "adjusted"] = "windows"
+    calibration: OneOrMore[Literal["windows", "adjusted", "memory"]] = ["windows"]  # noqa: RUF012
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | {"calibration": ", ".join(self.calibration)}
+
+    @pydantic.field_serializer("calibration")
+    def _one_calibration_as_a_name(self, names: list[str]) -> str | list[str]:
+        return names if len(names) > 1 else names[0]
 
     def cells(self, point: Point, seed: int) -> Iterator[Cell]:
         key = seed, self.name, point.values
@@ -65,16 +72,17 @@ class ComparisonSpec(StoppingSpec):
             yield self._compared(point, process, known)
             return
         refuse_formula_parts(point.design.parts, "A comparison without a model")
-        for effects, regressor in itertools.product(self.effects, self.regressor):
-            errors, data = self._calibrated(point, effects == "twoway", regressor, derive_seed(*key))
+        for effects, regressor, calibration in itertools.product(self.effects, self.regressor, self.calibration):
+            errors, data = self._calibrated(point, calibration, effects == "twoway", regressor, derive_seed(*key))
             design = errors.design
             notes = (*design.notes, *hold_lags_fixed(design, self.fixed_regressors, "a calibration", GIVE_A_TRUTH))
             # The true coefficients can be zero, since an estimator's error does not depend on them.
             zeros = dict.fromkeys(design.terms, 0.0)
             process = Regression(design, np.zeros(len(design.y)), errors, truth=zeros, notes=notes)
             # The two regressors see the same errors, so that only the regressor sets them apart.
-            process = self.on_data(process, data, (self.calibration, regressor, design.shape), *key, effects)
+            process = self.on_data(process, data, (calibration, regressor, design.shape), *key, effects)
             own = point._replace(design=design).having(effects=effects, regressor=regressor)
+            own = own.having(calibration=calibration) if len(self.calibration) > 1 else own
             yield self._compared(own, process, design.terms, rho=float(errors.rho[0]), unit_effects=errors.effect > 0)
 
     @staticmethod
@@ -126,11 +134,14 @@ class ComparisonSpec(StoppingSpec):
         notes = [f"{name} is left out. {why}" for name, why in left_out.items()]
         return self.cell(point, process, procedures, term=term, left_out=left_out, notes=notes, **details)
 
-    def _calibrated(self, point: Point, twoway: bool, regressor: str, seed: int) -> tuple[PanelErrors, Design]:
+    def _calibrated(
+        self, point: Point, calibration: str, twoway: bool, regressor: str, seed: int
+    ) -> tuple[PanelErrors, Design]:
         """The errors, whose design has the data of one window or the mean of all; and the data behind them."""
         design = point.design
-        if self.calibration == "adjusted":
-            return adjusted_errors(design, twoway), design
+        if calibration != "windows":
+            errors = adjusted_errors(design, twoway)
+            return remembering_errors(errors, twoway) if calibration == "memory" else errors, design
         whole = with_all_periods(design)
         whole.require_balanced("a calibration on windows")
         runs = windows(whole, design.shape[1])
@@ -142,9 +153,9 @@ class ComparisonSpec(StoppingSpec):
 
     @pydantic.model_validator(mode="after")
     def _calibration_is_clear(self) -> Self:
-        if any(len(set(values)) < len(values) for values in (self.effects, self.regressor)):
-            raise ValueError("A value of effects or regressor is listed twice. Remove one.")
-        if self.calibration == "adjusted" and self.regressor != ["corrected"]:
+        if any(len(set(values)) < len(values) for values in (self.effects, self.regressor, self.calibration)):
+            raise ValueError("A value of effects, regressor or calibration is listed twice. Remove one.")
+        if self.calibration != ["windows"] and self.regressor != ["corrected"]:
             raise ValueError("The adjusted calibration has no windows to average. Leave out regressor.")
         if self.model and (self.dgp or self.changed(_CALIBRATION_KEYS)):
             raise ValueError("model is the truth of a comparison, in place of a dgp or a calibration. Give only one.")

@@ -129,8 +129,8 @@ class RefitsErrors(RestrictedFit, FlipsSigns):
     def recursive(self, fit: ErrorFit) -> Refit:
         """What takes the place of the observed sample's `refit` where the draws' errors pass into the lags."""
 
-    def flipped_groups(self, errors: Any, signs: str) -> SignDraws:
-        """The draws of `flipped` as groups, where those take a shorter way."""
+    def recursive_flips(self, errors: Any, signs: str) -> SignDraws:
+        """What takes the place of `flipped` there. Its errors must be groups."""
         return self.flipped(errors, signs)
 
 

@@ -183,7 +183,7 @@ class Fit(ShownAsTable):
             seed: Fixes the draws. Without one, a seed is drawn and the result shows it.
             level: The significance level of the critical value.
             tails: For one equation, "symmetric" or "equal"; or "upper" or "lower" to test it against its left side
-                being the larger or the smaller. By default "symmetric", or "equal" with instruments or a lagged outcome.
+                being the larger or the smaller. By default "symmetric", or "equal" with instruments or a rebuilt lag.
             signs: What shares one random sign in the wild bootstrap: "period", "unit", "observation", or after ols
                 and fe any column.
             multipliers: In place of those signs ("rademacher"): "webb", "mammen" or "normal".

@@ -15,7 +15,7 @@ from panelboot.stats import dependence
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import span
-from panelboot.typing import Floats, Integers, Mask
+from panelboot.typing import Floats, Mask
 
 # Persistent errors mimic unit effects, so the evidence for effects must be strong.
 _EFFECTS_LEVEL = 0.01
@@ -68,7 +68,7 @@ def remembering_errors(adjusted: PanelErrors, twoway: bool = False) -> PanelErro
     memory = fit_memory(grid.spread(Effects(design, twoway).fit(design.y, design.x)[0]), grid.steps, True)
     phis, kinds = np.unique(memory.phi, return_inverse=True)
 
-    def autocorrelations(distances: Integers) -> Floats:
+    def autocorrelations(distances: Floats) -> Floats:
         return np.asarray((1 - memory.share) * phis[:, None, None] ** distances + memory.share * (distances == 0))
 
     colours = Colours.of(design, autocorrelations, (kinds + 0.5) / len(phis))

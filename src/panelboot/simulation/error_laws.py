@@ -9,7 +9,7 @@ from scipy import special
 from panelboot.formula.design import Design
 from panelboot.simulation.errors import Colours, PanelErrors
 from panelboot.simulation.streams import Stream
-from panelboot.typing import Floats, Integers
+from panelboot.typing import Floats
 
 LAWS_REVISION = 1  # Raise it with any change to the errors, so that studies compute them again.
 _RANKS = np.linspace(0, 1, 8)[:, None, None]  # where units differ in their memory, they are of so many kinds
@@ -17,19 +17,19 @@ _SPREAD = 0.4  # of the units' log standard deviations
 
 
 class Law(NamedTuple):
-    autocorrelations: Callable[[Integers], Floats]  # from distances (periods, periods); with an axis for kinds, if any
+    autocorrelations: Callable[[Floats], Floats]  # from distances (periods, periods); with an axis for kinds, if any
     has_factors: bool = True
     last_scale: float = 1.0  # as a share of the first period's
 
 
-def _cycle(distances: Integers) -> Floats:
+def _cycle(distances: Floats) -> Floats:
     """An AR(2) whose waves last eight periods, and fade by a fifth in each."""
     modulus, angle = 0.8, 2 * np.pi / 8
     phase = (1 - modulus**2) / (1 + modulus**2) / np.tan(angle)
     return np.asarray(modulus**distances * (np.cos(angle * distances) + phase * np.sin(angle * distances)))
 
 
-def _long_memory(distances: Integers) -> Floats:
+def _long_memory(distances: Floats) -> Floats:
     """Fractionally integrated noise of order 0.4."""
     logs = special.gammaln(distances + 0.4) - special.gammaln(distances + 0.6)
     return np.asarray(np.exp(logs - logs[0, 0]))

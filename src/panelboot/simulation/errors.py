@@ -11,7 +11,7 @@ from panelboot.formula.design import Design
 from panelboot.kernels.simd.lanes import from_groups
 from panelboot.kernels.static.ar_errors import coloured_errors
 from panelboot.simulation.streams import Stream
-from panelboot.typing import Floats, Indices, Integers
+from panelboot.typing import Floats, Indices
 
 Shocks = Callable[[np.random.Generator, tuple[int, ...]], Floats]  # standardised, as (count, periods, width)
 
@@ -55,9 +55,9 @@ class Colours(NamedTuple):
     kinds: Indices  # (units,)
 
     @staticmethod
-    def of(design: Design, autocorrelations: Callable[[Integers], Floats], ranks: Floats) -> "Colours":
+    def of(design: Design, autocorrelations: Callable[[Floats], Floats], ranks: Floats) -> "Colours":
         """`autocorrelations` takes distances (periods, periods). `ranks` in [0, 1) choose among the kinds it gives."""
-        positions = design.calendar.positions
+        positions = design.calendar.positions.astype(float)
         limits.COLOURED_PERIODS.check(len(positions), "The panel")
         correlations = autocorrelations(np.abs(positions[:, None] - positions)).reshape(-1, *[len(positions)] * 2)
         return Colours(np.asarray(np.linalg.cholesky(correlations), float), (ranks * len(correlations)).astype(np.intp))

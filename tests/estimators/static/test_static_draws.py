@@ -8,8 +8,9 @@ import pytest
 from numpy.linalg import inv, pinv
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import INVESTMENT, random_arrays
+from support import INVESTMENT
 from support.internals import free_sampler, null_sampler
+from support.panels import fit, made_up, name
 
 import panelboot as pb
 from panelboot.benchmark.dense.prais import dense_fgls, dense_pcse
@@ -18,7 +19,6 @@ from panelboot.inference.bootstrap.sampling import run_draws
 from panelboot.inference.bootstrap.schemes import supported_schemes
 from panelboot.simulation.streams import Stream
 
-FORMULA = "y ~ a + b"
 MODELS = [
     {"estimator": "ols"},
     {"estimator": "ols", "cov": "cluster-time"},
@@ -33,24 +33,6 @@ MODELS = [
     {"estimator": "pcse", "ar": "common"},
     {"estimator": "pcse", "errors": "heteroskedastic", "ar": "unit", "rho": "tscorr"},
 ]
-
-
-def name(options):
-    return "-".join(map(str, options.values()))
-
-
-def made_up(seed, units=7, periods=16, ragged=False):
-    generator = np.random.default_rng(seed)
-    y, x = random_arrays(generator, units, periods, 3)
-    unit, time = np.indices(y.shape).reshape(2, -1)
-    frame = pd.DataFrame({"unit": unit, "time": time, "y": y.ravel(), "a": x[..., 1].ravel(), "b": x[..., 2].ravel()})
-    if ragged:  # Rows go missing early on, and no unit has period 3.
-        frame = frame[((generator.random(len(frame)) > 0.25) | (time > periods // 2)) & (time != 3)]
-    return frame.reset_index(drop=True)
-
-
-def fit(frame, formula=FORMULA, **options):
-    return pb.fit(formula, pb.read_panel(frame, "unit", "time"), **options)
 
 
 def regressors(frame):

@@ -17,7 +17,7 @@ from panelboot.estimators.static.covariances import Classical, DriscollKraay, Ja
 from panelboot.estimators.static.lagged import Lags
 from panelboot.estimators.static.least_squares import LeastSquaresModel
 from panelboot.estimators.static.regressors import FixedRegressors
-from panelboot.formula.design import Groups
+from panelboot.formula.design import Groups, combined
 from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.bootstrap.error_draws import FlippedErrors, Signs
 from panelboot.inference.bootstrap.multipliers import BareSigns, SignDraws
@@ -41,6 +41,7 @@ from panelboot.stats.regression.least_squares import LeastSquares
 from panelboot.typing import Floats, Indices
 
 _ONE_OR_TWO = 2.5  # treated clusters come to fewer than this, in effect
+_CLUSTER_AND_PERIOD = "cluster and period"
 
 
 class OlsDraws(LeastSquaresModel, ClusterScores, KeepsMemory):
@@ -98,8 +99,14 @@ class OlsDraws(LeastSquaresModel, ClusterScores, KeepsMemory):
         return WeakValueDictionary()
 
     def default_signs(self, fixed_regressors: bool) -> str:
-        """Those of `cluster` go by the column's name, which backticks keep apart from the three kinds of signs."""
+        """Those of `cluster` go by the column's name, which backticks keep apart from the three kinds of signs.
+
+        A sign that lasts would cancel in the product of an error and a rebuilt lag, so there each period has its own.
+        """
         fewest = self.covariance.fewest
+        if fewest and self.design.lags_of_outcome and not fixed_regressors:
+            by_kind = {"unit": "observation", "cluster": _CLUSTER_AND_PERIOD}
+            return "period" if len(self.covariance.ways) > 1 else by_kind.get(fewest.kind, fewest.kind)
         return f"`{fewest.groups.name}`" if fewest and self.design.clusters else self.covariance.signs
 
     def sign_groups(self, signs: str) -> Groups:
@@ -117,6 +124,8 @@ class OlsDraws(LeastSquaresModel, ClusterScores, KeepsMemory):
         design, names = self.design, ("{}", "`{}`")
         known = {name.format(own.name): own for own in design.clusters for name in names}
         known.pop("observation", None)
+        if design.clusters and design.lags_of_outcome:
+            known[_CLUSTER_AND_PERIOD] = combined(_CLUSTER_AND_PERIOD, [design.clusters[0].codes, design.period_codes])
         return known | {"unit": design.by_unit, "period": design.by_period}
 
     def _each_row(self) -> Groups:
@@ -162,18 +171,23 @@ class OlsDraws(LeastSquaresModel, ClusterScores, KeepsMemory):
 
     def flipped(self, errors: Fitted, signs: str) -> SignDraws:  # type: ignore[override]
         if self.has_kernel:
-            return self.flipped_groups(errors, signs)
+            return self._as_groups(errors, signs, self._rho(errors.residuals, signs) or 0.0)
         flips = Flips(self.sign_groups(signs), self.carried(errors.residuals, signs))
         return BareSigns(flips.groups.size, len(errors.residuals), wild_samples(errors, flips))
 
-    def flipped_groups(self, errors: Fitted, signs: str) -> SignDraws:
+    def recursive_flips(self, errors: Fitted, signs: str) -> SignDraws:
+        """Beside a lag, least squares needs white errors. A rho from the residuals would take up any false null."""
+        return self._as_groups(errors, signs, 0.0)
+
+    def _as_groups(self, errors: Fitted, signs: str, rho: float) -> SignDraws:
         if signs not in self._signs:
             groups = self.sign_groups(signs)
             self._signs[signs] = Signs(
                 self.grid.cells.links, self.grid.spread(groups.codes.astype(np.intp)), groups.size
             )
-        rho = np.full(len(self.design.units), self._rho(errors.residuals, signs) or 0.0)
-        return FlippedErrors(rho, self.grid.spread(errors.residuals), self._signs[signs])
+        return FlippedErrors(
+            np.full(len(self.design.units), rho), self.grid.spread(errors.residuals), self._signs[signs]
+        )
 
     def refit(self, contrasts: Contrasts, samples: Any, count: int) -> Statistics:
         """Of what `flipped` makes, or of groups of errors."""
@@ -242,7 +256,7 @@ class OlsDraws(LeastSquaresModel, ClusterScores, KeepsMemory):
 
     @property
     def rhos(self) -> Rhos:
-        return "common"
+        return "none" if self.design.lags_of_outcome else "common"
 
     def refits(self, samples: Iterable[Sample]) -> Refits:
         """One at a time, so that rounding does not depend on their count."""

@@ -126,7 +126,7 @@ class Parks(FixedRegressorModel, KeepsMemory, RefitsDraws, DrawsNormal, Resample
     def flipped(self, errors: ParksErrorModel, signs: str) -> SignDraws:
         return _FlippedPeriods(errors)
 
-    def flipped_groups(self, errors: ParksErrorModel, signs: str) -> SignDraws:
+    def recursive_flips(self, errors: ParksErrorModel, signs: str) -> SignDraws:
         return FlippedErrors(errors.rho, errors.residuals, Signs.shared_by("period", self.grid.cells))
 
     def error_series(self, errors: ParksErrorModel) -> Floats:

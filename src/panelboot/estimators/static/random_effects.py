@@ -157,26 +157,26 @@ class Between(_EffectsAsErrors):
         return self._effects.means(outcomes)[..., None]
 
     @cached_property
-    def _rows(self) -> Grid:
+    def _rows_grid(self) -> Grid:
         """The panel itself, in which a draw that rebuilds lags is made before its means are taken."""
         return Grid(self.design, aligned=False)
 
     @cached_property
     def lags(self) -> Lags:
-        return Lags.of(self.design, self.terms, self._rows)
+        return Lags.of(self.design, self.terms, self._rows_grid)
 
     def _whole_fit(self, errors: FittedErrors) -> tuple[Floats, Floats]:
         """Its coefficients, and its residuals in every row."""
         fitted = self.arrange(self.design.y) - errors.residuals
         coefficients = self.regressors.to_terms @ np.tensordot(self.regressors.arrays.basis, fitted, ([0, 2], [0, 1]))
-        return coefficients, self._rows.spread(self.design.y - self.predict(coefficients))
+        return coefficients, self._rows_grid.spread(self.design.y - self.predict(coefficients))
 
-    def flipped_groups(self, errors: FittedErrors, signs: str) -> SignDraws:
+    def recursive_flips(self, errors: FittedErrors, signs: str) -> SignDraws:
         residuals = self._whole_fit(errors)[1]
-        return FlippedErrors(np.zeros(len(residuals)), residuals, Signs.shared_by(signs, self._rows.cells))
+        return FlippedErrors(np.zeros(len(residuals)), residuals, Signs.shared_by(signs, self._rows_grid.cells))
 
     def recursive(self, fit: ErrorFit) -> Refit:
-        (coefficients, residuals), places, rows = self._whole_fit(fit.errors), self.lags.places, self._rows
+        (coefficients, residuals), places, rows = self._whole_fit(fit.errors), self.lags.places, self._rows_grid
         observed = rows.spread(self.design.x.T[[self.design.terms.index(self.terms[at]) for at in places]])
         feedback, asked = self.lags.feedback(observed, coefficients[places], residuals), self._asked(fit.errors)
 

@@ -174,7 +174,7 @@ class FixedRegressors:
 
 
 class FixedRegressorModel(RefitsErrors, Simulates, KeepsResiduals):
-    """An estimator whose draws and simulated samples add new errors to the same regressors, but for lags of the outcome."""
+    """An estimator whose draws and simulated samples add new errors to the same regressors, but for lagged outcomes."""
 
     default_scheme = "wild"
     regressors: FixedRegressors

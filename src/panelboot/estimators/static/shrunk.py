@@ -178,8 +178,8 @@ class ShrunkParks(StaticModel, KeepsMemory, EstimatesSigma):
         design, notes = self.design, []
         if short := [design.units[unit] for unit in design.shown_units if not self.kernel.pairs[unit]]:
             notes.append(
-                f"{len(short):,} unit(s) have too few consecutive periods for a rho, variance and correlations of their "
-                f"own, and take the common ones: {listing(short)}."
+                f"{len(short):,} unit(s) have too few consecutive periods for a rho, variance and correlations of "
+                f"their own, and take the common ones: {listing(short)}."
             )
         if self._errors.shrinkage[0, COMMON_CORRELATION] >= LARGEST_CORRELATION:
             notes.append(
@@ -187,6 +187,13 @@ class ShrunkParks(StaticModel, KeepsMemory, EstimatesSigma):
                 f"{LARGEST_CORRELATION}. Check that no unit repeats another."
             )
         return tuple(notes)
+
+    def _failure(self, code: int) -> EstimationError:
+        return EstimationError(
+            f"{self.name} cannot be fitted: its weights are not finite, as happens when the regressors and effects "
+            "fit the few innovations of some unit exactly. Leave out the shortest units, or use fewer regressors or "
+            "effects, or pcse."
+        )
 
     def _cancelled(self, sample: Floats, covariance: Floats) -> Mask:
         return np.zeros(len(covariance), bool)

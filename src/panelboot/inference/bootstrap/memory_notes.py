@@ -18,9 +18,6 @@ def memory_notes(model: KeepsMemory) -> tuple[str, ...]:
         found = "have rhos that are too unequal for a common one"
     else:
         return ()
-    return (
-        f"The residuals {found}, which these draws do not keep, so the test may reject too often. The bootstrap "
-        f"'wild-arma' allows for that. It is not the default of {model.name}, so that seeds repeat earlier results."
-        if model.default_scheme != "wild-arma"
-        else f"The residuals {found}, which these draws do not keep, so the test may reject too often. Use 'wild-arma'.",
-    )
+    note = f"The residuals {found}, which these draws do not keep, so the test may reject too often. Use 'wild-arma'."
+    why = f" It is not the default of {model.name}, so that a seed repeats earlier results."
+    return (note if model.default_scheme == "wild-arma" else note + why,)

@@ -39,6 +39,7 @@ from panelboot.inference.scores.flips import Flips
 from panelboot.inference.scores.samplers import line_sampler, score_sampler
 from panelboot.kernels.series.memory import filtered, fit_memory
 from panelboot.options import choose
+from panelboot.stats.regression.absorption import is_nested
 from panelboot.typing import Floats
 
 # The study wild-cluster finds that they reject too often with 6 clusters, and hardly so with 12.
@@ -147,9 +148,20 @@ class Wild(Scheme):
         return notes
 
     def cautions(self, model: Model, level: float) -> tuple[str, ...]:
-        """Signs by unit keep any memory."""
-        by_period = self._signs(model).strip("`") in ("period", "observation", model.design.panel.time)
-        return *self._few_signs(model, level), *(super().cautions(model, level) if by_period else ())
+        """Signs that are the same in all of a unit's periods keep any memory."""
+        notes, signs, design = self._few_signs(model, level), self._signs(model), model.design
+        lasting = (
+            is_nested(design.by_unit, model.sign_groups(signs).codes)
+            if isinstance(model, ClusterScores)
+            else signs == "unit"
+        )
+        if not lasting:
+            return *notes, *super().cautions(model, level)
+        cancel = (
+            "Each unit keeps one sign, which cancels between its errors and its lagged outcome, so a test of the lag "
+            "itself can hardly reject. Use signs by period or observation for that, as after fe."
+        )
+        return (*notes, cancel) if self.rebuilds_lags(model) else notes
 
     def _few_signs(self, model: Model, level: float) -> tuple[str, ...]:
         """Some draws repeat the sample's statistic, so no p-value can be much below their share."""
@@ -197,7 +209,7 @@ class Wild(Scheme):
             errors = errors._replace(residuals=self._flipped_series(errors.contrasts, errors.residuals, groups))
             if not rebuilds:
                 fast = score_sampler(model, errors, Flips(groups, model.carried(errors.residuals, signs)))
-        flipped = model.flipped_groups if rebuilds else model.flipped
+        flipped = model.recursive_flips if rebuilds else model.flipped
         return self._with_multipliers(model, fast or Sampler(flipped(errors, signs), fit.refit))
 
     def line_sampler(self, model: Model, term: int) -> Sampler | None:

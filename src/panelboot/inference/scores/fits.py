@@ -142,4 +142,4 @@ def moved_sample(fit: LeastSquares, places: Indices, errors: Floats, changes: Fl
 
 
 def _inverse(triangle: Floats) -> Floats:
-    return np.linalg.inv(triangle) if triangle.diagonal().all() else np.full_like(triangle, np.nan)
+    return np.asarray(np.linalg.inv(triangle) if triangle.diagonal().all() else np.full_like(triangle, np.nan), float)

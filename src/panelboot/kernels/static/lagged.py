@@ -27,9 +27,9 @@ class Feedback(NamedTuple):
     residuals: Floats  # (units, width), of the fit that the draws are made from
 
     def lags(self, errors: Floats) -> Floats:
-        """(groups, lags, units, width, WIDTH), from groups of errors. Outcomes before a unit's rows stay as observed."""
+        """(groups, lags, units, width, WIDTH), from groups of errors. Outcomes outside the design stay as they are."""
         out = empty_groups(len(errors) * WIDTH, *self.observed.shape)
-        _rebuild_lags(Feedback(*map(np.ascontiguousarray, self)), np.ascontiguousarray(errors), out)
+        _rebuild_lags(self._make(map(np.ascontiguousarray, self)), np.ascontiguousarray(errors), out)
         return out
 
 
@@ -59,7 +59,7 @@ def in_lanes(array: Floats) -> LaneArray:
 
 @routine
 def take_lags(regressors: Regressors, lags: LaneArray, given: Floats, contrasts: LaneArray) -> None:
-    """Extend the basis by lags (lags, units, width). The `given` contrasts of their slopes become those of the basis."""
+    """Extend the basis by lags (lags, units, width). The `given` contrasts of slopes become those of the basis."""
     units, k, width = regressors.basis.shape
     first, size = k - len(lags), 1 if regressors.stride else units
     copy(flat(given), flat(contrasts), given.size)

@@ -36,7 +36,7 @@ def candidates(design: Design, unit_effects: bool) -> tuple[list[dict[str, Any]]
     if removed and len(design.units) > _MOST_DUMMIES:
         weighted = ()
         notes.append(
-            f"Units differ in level. With over {_MOST_DUMMIES} units, no estimator that needs a dummy for each is tried."
+            f"Units differ in level. With over {_MOST_DUMMIES} units, no estimator that needs unit dummies is tried."
         )
     elif removed:
         notes.append("Units differ in level, so every estimator has unit effects: absorbed, or else as dummies.")

@@ -12,7 +12,7 @@ from panelboot.benchmark.dense.parks import dense_parks
 from panelboot.benchmark.designs import SLOPES, Shape, factor_frame, fit_slopes, normal_frame, wild_test
 from panelboot.benchmark.measurement import Bench, Race, Timing, draw_timer, in_new_process, measurement, timer
 
-_FE_PERIODS, _CCE_PERIODS = 20, 200
+_FE_PERIODS, _CCE_PERIODS, _SHRUNK_PERIODS = 20, 200, 60
 
 
 @measurement(
@@ -58,6 +58,21 @@ def parks(bench: Bench) -> Iterator[Timing]:
     yield {"units": units, "periods": shape.periods, **times, "peak_mb": peak, "dense_peak_mb": dense_peak}
 
 
+@measurement("Shrunk Parks with 200 units and 60 periods", case=("missing",), time="draw_us", by_default=False)
+def shrunk(bench: Bench) -> Iterator[Timing]:
+    """With two-way effects."""
+    units = bench.size(200, least=10)
+    for missing in 0.0, 0.15:
+        seconds, peak = in_new_process(_shrunk_draw_seconds, units, missing)
+        yield {
+            "units": units,
+            "periods": _SHRUNK_PERIODS,
+            "missing": missing,
+            "draw_us": 1e6 * seconds,
+            "peak_mb": peak,
+        }
+
+
 def _fixed_effects_seconds(effects: str, cov: str, units: int, repeats: int, library: str) -> float:
     """After a first fit."""
     frame = normal_frame(np.random.default_rng(0), units, _FE_PERIODS)
@@ -85,6 +100,11 @@ def _cs_ardl_seconds(units: int, missing: float) -> float:
 
 def _draw_seconds(shape: Shape) -> float:
     return draw_timer(wild_test(shape.fit()), draws=999)()
+
+
+def _shrunk_draw_seconds(units: int, missing: float) -> float:
+    fitted = fit_slopes(factor_frame(units, _SHRUNK_PERIODS, missing), "parks-shrunk", effects="twoway")
+    return draw_timer(partial(fitted.test, "x1 = 0"), draws=96)()
 
 
 def _dense_seconds(shape: Shape) -> float:

@@ -26,6 +26,9 @@ from panelboot.pipeline.store.folder import Folder, Round
 MEASUREMENTS: dict[str, Measurement] = {
     "kernels": against_dense.parks,
     "parks-large": large_panels.parks,
+    "shrunk": against_dense.shrunk,
+    "shrunk-large": large_panels.shrunk,
+    "lagged": against_dense.lagged,
     "peers": peers.peers,
     "static": against_dense.static,
     "wild-cluster": from_scores.wild_cluster,

@@ -24,6 +24,11 @@ def _parks() -> None:
     fitted = fit(_STATIC, _panel(), "parks")
     for scheme in "wild", "parametric", "residual":
         fitted.test("a = 0", scheme, _DRAWS, seed=_SEED)
+    fit(_DYNAMIC, _panel(), "parks").test("a = 0", draws=_DRAWS, seed=_SEED)
+
+
+def _shrunk_parks() -> None:
+    fit(_STATIC, _panel(), "parks-shrunk").test("a = 0", draws=_DRAWS, seed=_SEED)
 
 
 def _large_parks() -> None:
@@ -32,7 +37,7 @@ def _large_parks() -> None:
 
 
 def _other_static() -> None:
-    fit(_STATIC, _panel(), "pcse", ar="common")
+    fit(_DYNAMIC, _panel(), "pcse", ar="common").test("a = 0", draws=_DRAWS, seed=_SEED)
 
 
 def _wild_cluster() -> None:
@@ -70,9 +75,10 @@ def _series() -> None:
 
 # They share no large kernel, so that none is compiled twice. The slowest come first.
 FAMILIES: tuple[Callable[[], None], ...] = (
-    _lsdvc,
     _parks,
     _other_static,
+    _lsdvc,
+    _shrunk_parks,
     _fglsdv,
     _wild_cluster,
     _cce,

@@ -11,7 +11,8 @@ from panelboot.benchmark.dense.dynamic import dense_fglsdv, dense_lsdvc
 from panelboot.benchmark.dense.parks import dense_parks
 from panelboot.benchmark.dense.poolability import dense_draw, dense_poolability
 from panelboot.benchmark.dense.prais import dense_fgls, dense_pcse
-from panelboot.benchmark.designs import Shape, long_frame, wild_test
+from panelboot.benchmark.dense.shrunk import dense_shrunk
+from panelboot.benchmark.designs import SLOPES, Shape, factor_frame, fit_slopes, long_frame, wild_test
 from panelboot.benchmark.measurement import DRAWS, Action, Bench, Plot, Timing, draw_timer, measurement, race, timer
 from panelboot.readers.read import read_panel
 from panelboot.studies.dgps.dgp import Generated
@@ -19,6 +20,14 @@ from panelboot.studies.dgps.dynamic import Dynamic
 
 _PARKS = Shape(5, 20, 3), Shape(10, 20, 3), Shape(25, 40, 2), Shape(16, 18, 8), Shape(10, 20, 3, "common")
 _STATIC = ("fgls", dense_fgls, 10, 20), ("pcse", dense_pcse, 10, 20), ("pcse", dense_pcse, 48, 17)
+_SHRUNK = (18, 19, "unit", 0.0), (48, 17, "unit", 0.0), (48, 17, "twoway", 0.0), (48, 17, "twoway", 0.15)
+_LAGGED: dict[str, dict[str, Any]] = {
+    "parks": {},
+    "parks-shrunk": {},
+    "pcse": {"ar": "common"},
+    "fe": {"cov": "pcse"},
+    "ols": {"weights": "exp(x3)", "cov": "pcse"},
+}
 _POOLABILITY = ("heteroskedastic", 5, 20), ("heteroskedastic", 20, 50), ("correlated", 5, 20), ("correlated", 20, 50)
 _FROM_GMM = {"estimator": "lsdvc", "start": "gmm", "start_lags": 8}
 # A name, the options, the dense fit, the lags of the outcome, and each N and T.
@@ -68,6 +77,34 @@ def static(bench: Bench) -> Iterator[Timing]:
         test = wild_test(shape.fit(estimator, errors="correlated", ar="common"))
         times = _compare(bench, test, partial(dense_fit, *shape.dense_arrays()))
         yield {"estimator": estimator, "units": units, "periods": periods, **times}
+
+
+@measurement(
+    "One wild-arma draw of shrunk Parks, against one dense fit",
+    case=("units", "periods", "effects", "missing"),
+    time="draw_us",
+)
+def shrunk(bench: Bench) -> Iterator[Timing]:
+    for units, periods, effects, missing in _SHRUNK:
+        frame = factor_frame(units, periods, missing)
+        test = partial(fit_slopes(frame, "parks-shrunk", effects=effects).test, "x1 = 0")
+        unit, time, twoway = frame["unit"].to_numpy(), frame["time"].to_numpy(), effects == "twoway"
+        x = np.hstack([frame[SLOPES], np.eye(units)[unit], np.eye(periods)[time, 1 : periods * twoway]])
+        dense = partial(dense_shrunk, frame["y"].to_numpy(), x, unit, time, twoway)
+        times = _compare(bench, test, dense, draws=999, dense_fits=3)
+        yield {"units": units, "periods": periods, "effects": effects, "missing": missing, **times}
+
+
+@measurement(
+    "One wild draw that rebuilds a lagged outcome, against one that holds it fixed", case=("estimator",), time="draw_us"
+)
+def lagged(bench: Bench) -> Iterator[Timing]:
+    panel = read_panel(factor_frame(10, 21), "unit", "time")
+    for estimator, options in _LAGGED.items():
+        test = partial(fit("y ~ lag(y) + x1 + x2 | unit", panel, estimator, **options).test, "x1 = 0", "wild")
+        rebuilt, held = (draw_timer(partial(test, fixed_regressors=fixed), 999) for fixed in (False, True))
+        times = race(rebuilt, held, bench.repeats(7))
+        yield {"estimator": estimator, "draw_us": 1e6 * times.ours, "times_as_long": 1 / times.ratio}
 
 
 @measurement(

@@ -36,7 +36,8 @@ class Lags(NamedTuple):
 
     def feedback(self, observed: Floats, slopes: Floats, residuals: Floats) -> Feedback:
         """`slopes` are (lags,), or a row for each unit."""
-        return Feedback(observed, self.distances, slopes + np.zeros((len(residuals), 1)), residuals)
+        by_unit = np.broadcast_to(slopes, (len(residuals), len(self.places))).copy()
+        return Feedback(np.ascontiguousarray(observed), self.distances, by_unit, np.ascontiguousarray(residuals))
 
 
 class LaggedBasis:

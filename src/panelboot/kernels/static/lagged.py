@@ -29,7 +29,7 @@ class Feedback(NamedTuple):
     def lags(self, errors: Floats) -> Floats:
         """(groups, lags, units, width, WIDTH), from groups of errors. Outcomes outside the design stay as they are."""
         out = empty_groups(len(errors) * WIDTH, *self.observed.shape)
-        _rebuild_lags(self._make(map(np.ascontiguousarray, self)), np.ascontiguousarray(errors), out)
+        _rebuild_lags(self, np.ascontiguousarray(errors), out)
         return out
 
 

@@ -24,12 +24,15 @@ _ROWS_A_LOGARITHM = 64  # The product of so many variances of prediction cannot 
 
 
 class Filtered(NamedTuple):
-    """Errors (units, width) as innovations. An error is its innovation plus `decays` times the state, which then
-    becomes that prediction plus `gains` times the innovation."""
+    """Errors (units, width) as innovations. A state starts at zero, decays, and then gains a share of each innovation.
+
+    An error is its unit's mean, plus the decayed state, plus its innovation.
+    """
 
     innovations: Floats
     decays: Floats
     gains: Floats
+    means: Floats  # (units,)
 
     def flipped(self, cells: Cells, noise: NDArray[np.generic]) -> Floats:
         """Groups of errors in which each period's innovations are multiplied alike; `noise` is as in `wild_errors`."""
@@ -55,8 +58,9 @@ def fit_memory(residuals: Floats, steps: Indices, free_means: bool) -> Memory:
 
 
 def filtered(residuals: Floats, steps: Indices, free_means: bool, phi: Floats, share: float) -> Filtered:
-    """With `free_means`, of the residuals less each unit's GLS mean."""
-    out = Filtered(*np.zeros((3, *residuals.shape)))
+    """With `free_means`, each unit's is its GLS mean, and otherwise zero."""
+    innovations, decays, gains = np.zeros((3, *residuals.shape))
+    out = Filtered(innovations, decays, gains, np.zeros(len(residuals)))
     _filter_units(np.ascontiguousarray(residuals), steps, free_means, np.ascontiguousarray(phi), share, out)
     return out
 
@@ -167,8 +171,9 @@ def _filter_units(
                 state, level, variance = residuals[i, t] - left * own, 1.0 - left * one, share * (1.0 - left)
                 out.innovations[i, t], out.gains[i, t], of_ones[t] = own, 1.0 - left, one
                 cross, ones = cross + own * one / spread, ones + one * one / spread
-        for t in range(width if free_means else 0):
-            out.innovations[i, t] -= cross / ones * of_ones[t]
+        out.means[i] = cross / ones if free_means else 0.0
+        for t in range(width):
+            out.innovations[i, t] -= out.means[i] * of_ones[t]
 
 
 @kernel
@@ -180,6 +185,6 @@ def _colour_innovations(fit: Filtered, cells: Cells, words: NDArray[np.uint64], 
             errors, state = row(as_lanes(out), group, i), splat(0.0)
             for t in range(width):
                 innovation, state = signs[cells.periods[i, t]] * fit.innovations[i, t], state * fit.decays[i, t]
-                errors[t] = (state + innovation) * cells.present[i, t]
+                errors[t] = (state + innovation + fit.means[i]) * cells.present[i, t]
                 state += fit.gains[i, t] * innovation
     release()

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from panelboot.kernels import status
 from panelboot.kernels.simd.jit import NARROW, WIDTH, expand, inline, kernel, narrowed
-from panelboot.kernels.simd.lanes import Lanes, empty_groups, where_finite, where_less
+from panelboot.kernels.simd.lanes import Lanes, empty_groups, splat, where_finite, where_less
 from panelboot.kernels.simd.linalg import invert, multiply, packed, second_moments, solve_appended, unless_singular
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
 from panelboot.kernels.simd.multipliers import read_signs
@@ -267,7 +267,9 @@ def _gls_right_side(regressors: Regressors, series: _Series, process: _Process, 
     """out = X' inv(Omega) residuals."""
     multiply(process.precision, series.differenced, series.weighted)
     for i in range(len(series.residuals)):
+        weights, first = row(process.first_precision, i), splat(0.0)
         for j in range(len(series.residuals)):
-            row(series.weighted, i)[0] += row(process.first_precision, i)[j] * row(series.residuals, j)[0]
+            first += weights[j] * row(series.residuals, j)[0]
+        row(series.weighted, i)[0] = first  # The differences are zero there.
     regression.transposed_difference(series.weighted, process.rho, series.weighted)
     project(regressors, series.weighted, out)

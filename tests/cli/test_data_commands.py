@@ -70,8 +70,8 @@ def test_init_refuses_to_overwrite_or_to_write_what_cannot_run(tmp_path, capsys)
     mine = write(tmp_path, "mine", "study.yaml")
     assert (main(["init", "grunfeld", "--out", str(mine)]), mine.read_text()) == (2, "mine")
     assert "study.yaml exists" in capsys.readouterr().err
-    assert main(["init", "grunfeld", "invest ~ lag(invest)", "--out", str(tmp_path / "new.yaml")]) == 2
-    assert "lags the outcome" in capsys.readouterr().err
+    assert main(["init", "grunfeld", "invest ~ lag(log(invest))", "--out", str(tmp_path / "new.yaml")]) == 2
+    assert "not a plain lag" in capsys.readouterr().err
     assert not (tmp_path / "new.yaml").exists()
 
 

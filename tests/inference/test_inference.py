@@ -110,7 +110,6 @@ def test_results_are_immutable_and_survive_pickling(fit):
 
 def test_a_lagged_outcome_is_held_fixed_only_on_request():
     dynamic = fit_grunfeld(formula="log(invest) ~ lag(log(invest), 1) + value", slopes="common")
-    for attempt in (lambda: dynamic.test("value = 0")), dynamic.bootstrap:
-        with pytest.raises(pb.PanelbootError, match="lags the outcome.*fixed_regressors"):
-            attempt()
+    for result in dynamic.test("value = 0", draws=39), dynamic.bootstrap(draws=39):
+        assert "each draw rebuilds it" in " ".join(result.notes)
     assert "held fixed" in " ".join(dynamic.test("value = 0", fixed_regressors=True).notes)

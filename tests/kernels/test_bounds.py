@@ -122,6 +122,13 @@ FITS = [
         for shape in (ODD, LONG)
     ),
     *(("fgls", shape, WIDE, {"errors": "heteroskedastic", "ar": "common"}, STATIC) for shape in (ONE_UNIT, GAPS)),
+    *(("parks", ODD, TWO_LAGS, {"slopes": slopes}, ("wild-arma",)) for slopes in ("unit", "common")),
+    *(
+        ("parks-shrunk", shape, formula, {"effects": effects}, ("wild-arma",))
+        for shape, formula in ((TWO_UNITS, "y ~ a"), (SHORT, "y ~ a + b"), (GAPS, TWO_LAGS))
+        for effects in (None, "twoway")
+    ),
+    *((name, GAPS, LAGGED, {}, ("wild",)) for name in ("fgls", "fe", "re", "between")),
     *(("pcse", shape, "y ~ a", {"ar": "common"}, ("wild",)) for shape in (TWO_UNITS, SHORT, (41, 3), GAPS)),
     *(("ols", GAPS, WIDE, {"cov": cov}, ("wild",)) for cov in ("cluster-twoway", "driscoll-kraay")),
     *(("fe", shape, "y ~ a", {"effects": "twoway"}, ("wild",)) for shape in (TWO_UNITS, SHORT, GAPS)),
@@ -154,7 +161,7 @@ def run_awkward_shapes():
         fit = pb.fit(formula, small_panel(*shape), name, **options)
         for scheme in schemes:
             fit.test(f"{fit.coef.index[-1]} = 0.1", scheme, draws=19, seed=1)
-            fit.bootstrap(scheme, draws=19, seed=1)
+            fit.bootstrap(scheme, draws=19, seed=1, interval="percentile-t")
     for name, shape, formula, options, schemes in DIAGNOSES:
         for scheme in schemes:
             drawn = {} if scheme == "none" else {"bootstrap": scheme, "draws": 19, "seed": 1}

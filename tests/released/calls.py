@@ -15,6 +15,10 @@ PRAIS = "wild", "parametric", "residual"
 # The estimator, its panel, formula and options, and the schemes to draw with.
 FITS = [
     ("parks", "grunfeld", INVESTMENT, {}, (*PRAIS, "double")),
+    ("parks", "grunfeld", DYNAMIC, {"slopes": "common"}, ("wild", "wild-arma")),
+    ("parks-shrunk", "produc", PRODUCTION, {"effects": "twoway"}, ("wild", "wild-arma")),
+    ("parks-shrunk", "grunfeld", DYNAMIC, {"effects": "unit"}, ("wild-arma",)),
+    ("fe", "empluk", "n ~ lag(n, 1) + w", {"cov": "cluster-twoway"}, ("wild", "wild-arma")),
     ("fgls", "grunfeld", INVESTMENT, {"errors": "correlated", "ar": "unit"}, PRAIS),
     ("fgls", "empluk", "n ~ w + k", {"ar": "common", "cov": "cluster-unit"}, ("wild", "parametric")),
     ("pcse", "grunfeld", INVESTMENT, {"ar": "common"}, PRAIS),

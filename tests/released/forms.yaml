@@ -166,3 +166,13 @@ experiments:
       - {name: normal, multipliers: normal, signs: unit}
     replications: 30
     draws: 19
+  - name: laws of errors
+    kind: comparison
+    data: {file: grunfeld, unit: firm, time: year}
+    formula: invest ~ value | firm
+    model: {estimator: fe}
+    errors: [white, mild, moderate, persistent, independent, unequal, falling-scale, slow-noise, slow-fast, cycle, long-memory]
+    methods: [OLS]
+    replications: 5
+  - {name: placebo, kind: rejection, data: {file: grunfeld, unit: firm, time: year}, formula: invest ~ value, model: {estimator: pcse}, placebo: true, replications: 6, draws: 19}
+  - {name: memory, kind: comparison, data: {file: grunfeld, unit: firm, time: year}, formula: invest ~ value, calibration: memory, methods: [OLS], replications: 6}

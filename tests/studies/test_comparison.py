@@ -161,10 +161,10 @@ def test_the_command_and_the_study_that_advice_gives_both_run(tmp_path, capsys):
     assert main(shlex.split(found["command"])[1:]) == 0
 
     assert main([*words, "--study", str(tmp_path / "advice.yaml")]) == 0
-    [cell] = load_study(tmp_path / "advice.yaml").cells
-    rows = summary(cell)
+    rows, remembering = map(summary, load_study(tmp_path / "advice.yaml").cells)
     assert {row["method"] for row in found["evidence"]} == {key[0] for key in rows if key[1] == "efficiency"}
     for row in found["evidence"]:
         assert row["efficiency"] == pytest.approx(rows[row["method"], "efficiency"].value)
+        assert row["size_memory"] == pytest.approx(1 - remembering[row["method"], "coverage"].value)
     assert main([*words, "--study", str(tmp_path / "advice.yaml")]) == 2
     assert "never overwritten" in capsys.readouterr().err

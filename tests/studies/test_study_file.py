@@ -1,16 +1,23 @@
 import pytest
-from support import EQUAL_SLOPES, bootstrap_experiment, experiment, grunfeld_frame, write_study
+import yaml
+from support import EQUAL_SLOPES, ROOT, bootstrap_experiment, experiment, grunfeld_frame, write_study
 
 import panelboot as pb
 from panelboot import bundle
 from panelboot.studies.study import load_study
 
 
-@pytest.mark.parametrize(
-    ("name", "cells"), [("grunfeld", 18), ("grunfeld-2020", 12), ("robustness", 57), ("quick", 7), ("calibration", 144)]
-)
+@pytest.mark.parametrize(("name", "cells"), [("grunfeld", 18), ("grunfeld-2020", 12), ("robustness", 57), ("quick", 7)])
 def test_shipped_studies_load(name, cells):
     assert len({tuple(cell.fingerprints) for cell in load_study(name).cells}) == cells
+
+
+def test_the_calibration_loads_with_the_last_law_of_each_experiment(tmp_path):
+    """All of them would take a minute."""
+    study = yaml.safe_load((ROOT / "workflow" / "studies" / "calibration.yaml").read_text())
+    experiments = [keys | {"errors": keys["errors"][-1]} if "errors" in keys else keys for keys in study["experiments"]]
+    cells = load_study(write_study(tmp_path, *experiments)).cells
+    assert len({tuple(cell.fingerprints) for cell in cells}) == 144 + 2 * 44 + 2 * 22 + 44 + 8
 
 
 @pytest.mark.parametrize(
@@ -32,7 +39,7 @@ def test_shipped_studies_load(name, cells):
         ({"tests": {"t": "value[Ford] = 0"}}, "test t: .*not a term"),
         ({"draws": 9}, "Use 19 or more"),
         ({"innovations": "cauchy"}, "Choose from: normal"),
-        ({"formula": "invest ~ lag(invest) + value", "grid": None}, "fixed_regressors"),
+        ({"formula": "invest ~ lag(log(invest)) + value", "grid": None}, "fixed_regressors"),
         ({"data": {"file": "nowhere.csv", "unit": "firm", "time": "year"}}, "no file"),
         ({"published": "nowhere.csv"}, "Cannot read the published figures"),
     ],

@@ -257,7 +257,7 @@ experiments:
   - name: grunfeld-parks-shrunk
     <<:
       - &grunfeld-test
-        tests: {h: log(value) = 0}
+        tests: {h: "log(value) = 0"}
       - &grunfeld
         data: {file: grunfeld, unit: firm, time: year}
         formula: log(invest) ~ log(value) + log(capital) | firm
@@ -273,7 +273,7 @@ experiments:
         errors: [white, moderate, persistent, independent, unequal, falling-scale, slow-noise, slow-fast, cycle, long-memory]
         alternative: [0, 3]
         alternative_in: std-errors
-        replications: 2000
+        replications: 1500
   - name: grunfeld-parks
     <<:
       - *grunfeld-test
@@ -317,11 +317,11 @@ experiments:
   - name: produc-parks-shrunk
     <<:
       - &produc-test
-        tests: {h: log(pcap) = 0}
+        tests: {h: "log(pcap) = 0"}
       - &produc
         data: {file: produc, unit: state, time: year}
         formula: log(gsp) ~ log(pcap) + log(emp) | state + year
-        grid: {units: 30, periods: 17}
+        grid: {units: 24, periods: 17}
       - *parks-shrunk
       - *laws
   - {name: produc-fgls, <<: [*produc-test, *produc, *fgls, *laws]}
@@ -331,7 +331,7 @@ experiments:
   - name: sumhes-parks-shrunk
     <<:
       - &sumhes-test
-        tests: {h: sr = 0}
+        tests: {h: "sr = 0"}
       - &sumhes
         data: {file: sumhes, unit: country, time: year}
         formula: diff(log(gdp)) ~ sr + diff(log(pop)) | country
@@ -346,7 +346,7 @@ experiments:
   - name: empluk-parks-shrunk
     <<:
       - &empluk-test
-        tests: {h: w = 0}
+        tests: {h: "w = 0"}
       - &empluk
         data: {file: empluk, unit: firm, time: year}
         formula: n ~ w + k | firm
@@ -360,7 +360,7 @@ experiments:
   - name: gasoline-parks-shrunk
     <<:
       - &gasoline-test
-        tests: {h: lrpmg = 0}
+        tests: {h: "lrpmg = 0"}
       - &gasoline
         data: {file: gasoline, unit: country, time: year}
         formula: lgaspcar ~ lrpmg + lincomep + lcarpcap | country
@@ -375,11 +375,11 @@ experiments:
   - name: guns-parks-shrunk
     <<:
       - &guns-test
-        tests: {h: law = 0}
+        tests: {h: "C(law)[T.yes] = 0"}
       - &guns
         data: {file: guns, unit: state, time: year}
-        formula: log(violent) ~ law + log(prisoners) | state + year
-        grid: {units: 32, periods: 23}
+        formula: log(violent) ~ C(law) + log(prisoners) | state + year
+        grid: {units: 26, periods: 23}
       - *parks-shrunk
       - *laws
   - {name: guns-fgls, <<: [*guns-test, *guns, *fgls, *laws]}
@@ -389,7 +389,7 @@ experiments:
   - name: guns-gaps-parks-shrunk
     <<:
       - &guns-gaps-test
-        tests: {h: log(income) = 0}
+        tests: {h: "log(income) = 0"}
       - &guns-gaps
         data: {file: guns, unit: state, time: year, where: violent % 7 >= 1}
         formula: log(violent) ~ log(income) + log(prisoners) | state
@@ -403,7 +403,7 @@ experiments:
   - name: pwt10-parks-shrunk
     <<:
       - &pwt10-test
-        tests: {h: diff(log(rnna)) = 0}
+        tests: {h: "diff(log(rnna)) = 0"}
       - &pwt10
         data: {file: pwt10, unit: country, time: year, where: year >= 1959}
         formula: diff(log(rgdpna)) ~ diff(log(rnna)) + diff(log(emp)) | country
@@ -422,7 +422,7 @@ experiments:
       - &grunfeld-lag
         formula: log(invest) ~ lag(log(invest)) + log(value) | firm
         grid: {units: 10}
-        tests: {slope: log(value) = 0, lag: lag(log(invest)) = 0.7}
+        tests: {slope: "log(value) = 0", lag: "lag(log(invest)) = 0.7"}
       - *grunfeld
       - *parks-shrunk
       - &lagged
@@ -441,7 +441,7 @@ experiments:
       - &empluk-lag
         formula: n ~ lag(n) + w + k | firm
         grid: {units: 30}
-        tests: {slope: w = 0, lag: lag(n) = 0.5}
+        tests: {slope: "w = 0", lag: "lag(n) = 0.5"}
       - *empluk
       - *parks-shrunk
       - *lagged
@@ -454,7 +454,7 @@ experiments:
       - &gasoline-lag
         formula: lgaspcar ~ lag(lgaspcar) + lrpmg + lincomep | country
         grid: {units: 14}
-        tests: {slope: lincomep = 0, lag: lag(lgaspcar) = 0.7}
+        tests: {slope: "lincomep = 0", lag: "lag(lgaspcar) = 0.7"}
       - *gasoline
       - *parks-shrunk
       - *lagged
@@ -466,9 +466,9 @@ experiments:
   - name: guns-lag-parks-shrunk
     <<:
       - &guns-lag
-        formula: log(violent) ~ lag(log(violent)) + law + log(prisoners) | state + year
-        grid: {units: 32}
-        tests: {slope: law = 0, lag: lag(log(violent)) = 0.8}
+        formula: log(violent) ~ lag(log(violent)) + C(law) + log(prisoners) | state + year
+        grid: {units: 26}
+        tests: {slope: "C(law)[T.yes] = 0", lag: "lag(log(violent)) = 0.8"}
       - *guns
       - *parks-shrunk
       - *lagged

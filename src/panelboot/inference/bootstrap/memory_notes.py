@@ -3,7 +3,7 @@
 from panelboot.inference.capabilities import KeepsMemory
 
 # Of `Evidence`. The manual gives how often they are passed, rightly and wrongly.
-_OF_NOISE, _OF_UNEQUAL_RHOS, _OF_ANY_RHO = 3.0, 3.0, 10.0
+_OF_NOISE, _OF_UNEQUAL_RHOS, _OF_ANY_RHO = 2.0, 2.0, 5.0
 
 
 def memory_notes(model: KeepsMemory) -> tuple[str, ...]:

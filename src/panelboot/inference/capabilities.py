@@ -116,7 +116,17 @@ class RestrictedFit(Model, BatchRefit):
         """What a reader should know about a restricted fit."""
 
 
-class RefitsErrors(RestrictedFit, FlipsSigns):
+class KeepsResiduals(ABC):
+    @abstractmethod
+    def residuals(self) -> Floats:
+        """In each of the design's rows."""
+
+    def counted_rows(self) -> Mask | slice:
+        """Those of the design's rows that are observations of the fit."""
+        return slice(None)
+
+
+class RefitsErrors(RestrictedFit, FlipsSigns, KeepsResiduals):
     """It can be refitted to any errors, as groups of lanes on its `grid`, and rebuild a lagged outcome from them."""
 
     grid: Grid
@@ -153,7 +163,7 @@ class KeepsMemory(RefitsErrors):
 
     @cached_property
     def memory_evidence(self) -> Evidence:
-        return memory_evidence(self.error_series(self.error_fit(True).errors), self.grid, self.has_unit_effects)
+        return memory_evidence(self.design, self.residuals(), self.has_unit_effects)
 
 
 class ClusterScores(RefitsErrors):
@@ -191,16 +201,6 @@ class Simulates(ABC):
     @abstractmethod
     def process(self, shift: Floats, fixed_regressors: bool) -> Process:
         """With the coefficients moved by `shift`. Where terms are not linear in each other, `truth` says how far."""
-
-
-class KeepsResiduals(ABC):
-    @abstractmethod
-    def residuals(self) -> Floats:
-        """In each of the design's rows."""
-
-    def counted_rows(self) -> Mask | slice:
-        """Those of the design's rows that are observations of the fit."""
-        return slice(None)
 
 
 class EstimatesSigma(ABC):

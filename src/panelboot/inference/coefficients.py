@@ -178,7 +178,7 @@ class Inversion:
 
     def precision(self, end: float, side: int) -> tuple[float, int]:
         """An end's Monte Carlo error, by the delta method from the critical value's; and its test's failed draws."""
-        step, complete = (end - self._estimate) / 4, self.run.scheme.complete
+        step, complete = (end - self._centre) / 4, self.run.scheme.complete
         try:
             (_, at_end), (observed, inside) = self._t_draws(end), self._t_draws(end - step)
         except EstimationError:

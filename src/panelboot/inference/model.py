@@ -110,6 +110,10 @@ class Model(ABC):
         """What a reader of the asymptotic p-values should know."""
         return ()
 
+    def spread_caution(self) -> tuple[str, ...]:
+        """The same for the spread of its unrestricted draws."""
+        return ()
+
 
 @dataclass(frozen=True, eq=False)
 class Estimator:

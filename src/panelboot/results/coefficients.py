@@ -136,6 +136,7 @@ def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> Coeffic
             t_rows.append((value / se if se > 0 else np.nan, lowest, highest))
             progress.advance(1)
     notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *cautions, *run.notes(level), *set_notes)
+    notes += model.spread_caution()
     if lacking:
         notes += (f"Up to {lacking:,} draws give a term no variance, which widens its interval.",)
     notes += disagreement([(term, *figures) for term, _, _, *figures in rows], level)

@@ -13,7 +13,7 @@ from panelboot.estimators.static.identification import identify
 from panelboot.estimators.static.lagged import LaggedBasis, Lags
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
-from panelboot.inference.capabilities import KeepsResiduals, RefitsErrors, Simulates
+from panelboot.inference.capabilities import RefitsErrors, Simulates
 from panelboot.inference.truth import by_term
 from panelboot.kernels.simd.jit import WIDTH
 from panelboot.kernels.static.lagged import Feedback
@@ -173,7 +173,7 @@ class FixedRegressors:
                 )
 
 
-class FixedRegressorModel(RefitsErrors, Simulates, KeepsResiduals):
+class FixedRegressorModel(RefitsErrors, Simulates):
     """An estimator whose draws and simulated samples add new errors to the same regressors, but for lagged outcomes."""
 
     default_scheme = "wild"

@@ -174,6 +174,12 @@ class ShrunkParks(StaticModel, KeepsMemory, EstimatesSigma):
             "bootstrap p-values, with the bootstrap's default intervals, which invert the test.",
         )
 
+    def spread_caution(self) -> tuple[str, ...]:
+        return (
+            "The bootstrap standard errors of shrunk Parks are too small too. Rely on the p-values, and on intervals "
+            "that invert the test.",
+        )
+
     def _notes(self) -> tuple[str, ...]:
         design, notes = self.design, []
         if short := [design.units[unit] for unit in design.shown_units if not self.kernel.pairs[unit]]:

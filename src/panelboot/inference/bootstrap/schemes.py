@@ -44,6 +44,10 @@ from panelboot.typing import Floats
 
 # The study wild-cluster finds that they reject too often with 6 clusters, and hardly so with 12.
 _FEW_FOR_WEBB = 9
+_SIGNS_CANCEL = (
+    "Each unit keeps one sign, which cancels between its errors and its lagged outcome, so a test of the lag itself "
+    "can hardly reject. For that, use signs that change over time, which are the default after fe."
+)
 
 
 @dataclass(frozen=True)
@@ -148,20 +152,18 @@ class Wild(Scheme):
         return notes
 
     def cautions(self, model: Model, level: float) -> tuple[str, ...]:
-        """Signs that are the same in all of a unit's periods keep any memory."""
-        notes, signs, design = self._few_signs(model, level), self._signs(model), model.design
-        lasting = (
-            is_nested(design.by_unit, model.sign_groups(signs).codes)
-            if isinstance(model, ClusterScores)
-            else signs == "unit"
-        )
-        if not lasting:
+        """Signs that are the same in all of a unit's periods keep any memory, but cancel beside a rebuilt lag."""
+        notes, rebuilds = self._few_signs(model, level), self.rebuilds_lags(model)
+        if not rebuilds and (not isinstance(model, KeepsMemory) or model.lacks_memory()):
+            return notes
+        if not self._signs_last(model):
             return *notes, *super().cautions(model, level)
-        cancel = (
-            "Each unit keeps one sign, which cancels between its errors and its lagged outcome, so a test of the lag "
-            "itself can hardly reject. Use signs by period or observation for that, as after fe."
-        )
-        return (*notes, cancel) if self.rebuilds_lags(model) else notes
+        return (*notes, _SIGNS_CANCEL) if rebuilds else notes
+
+    def _signs_last(self, model: Model) -> bool:
+        if isinstance(model, ClusterScores):
+            return is_nested(model.design.by_unit, model.sign_groups(self._signs(model)).codes)
+        return self._signs(model) == "unit"
 
     def _few_signs(self, model: Model, level: float) -> tuple[str, ...]:
         """Some draws repeat the sample's statistic, so no p-value can be much below their share."""

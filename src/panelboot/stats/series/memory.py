@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from panelboot.formula.design import Design
 from panelboot.kernels.series.memory import PHIS, filtered, fit_memory
+from panelboot.kernels.static.transforms import Cells
 from panelboot.stats import dependence
 from panelboot.stats.grid import Grid
-from panelboot.typing import Floats, Indices, Mask
+from panelboot.typing import Floats
 
 # More units would only take longer, and find departures that are too small to matter.
 _MOST_UNITS = 100
@@ -22,24 +24,22 @@ class Evidence(NamedTuple):
     of_any_rho: float  # a common AR(1), against white noise
 
 
-def memory_evidence(residuals: Floats, grid: Grid, free_means: bool) -> Evidence:
-    """From residuals (units, width) on a grid."""
-    chosen = slice(None, None, -(-len(residuals) // _MOST_UNITS)), slice(_MOST_PERIODS)
-    residuals, steps = residuals[chosen], np.ascontiguousarray(grid.steps[chosen])
-    memory = fit_memory(residuals, steps, free_means)
-    innovations = filtered(residuals, steps, free_means, memory.phi, memory.share).innovations
-    scale = 2 / _design_effect(innovations, steps >= 0, grid.cells.periods[chosen])
+def memory_evidence(design: Design, residuals: Floats, free_means: bool) -> Evidence:
+    """From residuals in the design's rows."""
+    units, step = design.unit_codes, -(-len(design.units) // _MOST_UNITS)
+    chosen = (units % step == 0) & (np.arange(len(units)) - np.searchsorted(units, units) < _MOST_PERIODS)
+    grid = Grid(design if chosen.all() else design.select(chosen))
+    series = grid.spread(residuals[chosen]), grid.steps, free_means
+    memory = fit_memory(*series)
+    scale = 2 / _design_effect(filtered(*series, memory.phi, memory.share).innovations, grid.cells)
     own, common = memory.by_share[0], memory.by_common_phi
     gains = memory.by_share[1:].max() - own, own - common.max(), common.max() - common[PHIS == 0][0]
     return Evidence(*(scale * float(gain) for gain in gains))
 
 
-def _design_effect(innovations: Floats, present: Mask, periods: Indices) -> float:
+def _design_effect(innovations: Floats, cells: Cells) -> float:
     """How many of these units are worth one that is independent, for a statistic of squares and products."""
-    units, columns = np.nonzero(present)[0], np.unique(periods[present], return_inverse=True)[1]
-    aligned, seen = np.zeros((2, len(present), columns.max() + 1))
-    aligned[units, columns], seen[units, columns] = innovations[present], 1
-    lengths = np.linalg.norm(aligned, axis=1)
-    usable = (lengths > 0) & (seen.sum(axis=1) > 1)
-    mean_square = dependence.correlation_share(aligned[usable] / lengths[usable, None], seen[usable])[1]
+    lengths = np.linalg.norm(innovations, axis=1)
+    usable = (lengths > 0) & (cells.counts > 1)
+    mean_square = dependence.correlation_share(innovations[usable] / lengths[usable, None], cells.present[usable])[1]
     return 1 + max(int(usable.sum()) - 1, 0) * mean_square

@@ -25,7 +25,7 @@ def test_a_shared_flag_explains_each_of_its_meanings(capsys, monkeypatch):
             main([command, "--help"])
     text = capsys.readouterr().out
     assert all(part in text for part in ("Driscoll-Kraay", "(dols)", "n=2:4", "selection: unit|none", "N|aic|bic|hqic"))
-    assert "wild|double|" in text
+    assert "wild|wild-arma|double|" in text
 
 
 def test_a_bootstraps_table_names_the_model_and_keeps_its_tests(capsys):
@@ -63,6 +63,7 @@ def test_draws_without_a_bootstrap_are_not_ignored_in_silence(capsys):
         ((*EMPLOYMENT, "--estimator", "fglsdv", "--no-generalised"), 1, "parametric"),
         ((*EMPLOYMENT, "--estimator", "gmm"), 1, "unit"),
         (("grunfeld", "--estimator", "pcse"), 3, "wild"),
+        (("grunfeld", "invest ~ lag(invest) + value", "--estimator", "parks-shrunk"), 3, "wild-arma"),
     ],
 )
 def test_init_writes_what_an_estimator_can_run(tmp_path, capsys, arguments, experiments, scheme):
@@ -76,7 +77,7 @@ def test_init_writes_what_an_estimator_can_run(tmp_path, capsys, arguments, expe
     [((), "such as lsdvc"), (("--trend",), "Name the estimator")],
 )
 def test_init_says_what_to_do_instead(tmp_path, capsys, flags, message):
-    assert main(["init", *EMPLOYMENT, *flags, "--out", str(tmp_path / "study.yaml")]) == 2
+    assert main(["init", "empluk", "n ~ w:lag(n)", *flags, "--out", str(tmp_path / "study.yaml")]) == 2
     assert message in capsys.readouterr().err
 
 

@@ -146,9 +146,10 @@ def test_advice_on_a_wide_unequal_persistent_panel_is_weighted_prais_winsten():
     assert "Not tried: " in repr(found)
 
 
-def test_advice_on_a_long_correlated_panel_with_effects_is_sur_with_dummies():
+def test_advice_on_a_long_correlated_panel_with_effects_is_shrunk_parks_ahead_of_sur_with_dummies():
     found = advice(planted(6, 50, common=0.8, effects=3))
-    assert (found.estimator, found.options["errors"], found.formula) == ("fgls", "correlated", "y ~ x + C(unit)")
+    assert (found.estimator, found.options, found.formula) == ("parks-shrunk", {"effects": "unit"}, "y ~ x")
+    assert found.evidence.efficiency["fgls correlated"] < 0.7 * found.evidence.efficiency["fgls heteroskedastic"]
     panel = pb.read_panel(planted(6, 50, common=0.8, effects=3), "unit", "time")
     assert eval(found.command, {"pb": pb, "panel": panel}).tidy().estimate["x"] == pytest.approx(1, abs=0.1)
 

@@ -114,7 +114,7 @@ def test_early_stopping_changes_no_decision_and_leaves_out_what_needs_every_draw
             results.tables[name].query("measure in ('rejection_rate', 'coverage')") for results in (stopped, whole)
         )
         pd.testing.assert_frame_equal(*(table.reset_index(drop=True) for table in decided))
-    measures = stopped.tables["size"].groupby("method").measure.agg(set)
+    measures = stopped.tables["size"].query("level != 0.01").groupby("method").measure.agg(set)
     assert measures["wild"] == {"rejection_rate", "mean_draws"} and "size_adjusted_rate" in measures["double"]
     assert stopped.tables["size"].query("measure == 'mean_draws' and alternative == 0").value.max() < 1199 / 2.5
     assert "need every draw, and are left out" in stopped.report.read_text()

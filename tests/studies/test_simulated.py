@@ -114,7 +114,7 @@ def test_rates_of_hypotheses_and_of_diagnostics(tmp_path):
         (BIAS | {"terms": "z"}, "known to the truth is 'z'"),
         (BIAS | {"formula": "y ~ z"}, "'z'"),
         (BIAS | {"model": None}, "has no model"),
-        (BIAS | {"methods": ["wild"], "formula": "y ~ x:lag(y)"}, "not a plain lag"),
+        (BIAS | {"methods": ["wild"], "formula": "y ~ x + x:lag(y)"}, "not a plain lag"),
         (BIAS | {"model": {"estimator": "parks"}}, "method asymptotic: .*periods"),
         (RATES, "tests is missing"),
         (RATES | {"diagnostic": ["hausman", "hausman"]}, "label of its own"),

@@ -133,7 +133,8 @@ class Section:
             )
         if stopping and experiment.kind == "rejection":
             notes.append(
-                "Critical values, shares of failed draws and size-adjusted rates need every draw, and are left out."
+                "Critical values and shares of failed draws need every draw, and are left out. So is a size-adjusted "
+                "rate whose critical p-value may lie above that level."
             )
         return notes
 

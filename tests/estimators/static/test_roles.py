@@ -106,7 +106,7 @@ def test_a_sample_is_chosen_after_lags_are_taken(frame, panel, estimator):
 @pytest.mark.parametrize("estimator", sorted(set(estimator_names()) - {"ols", "fe"}))
 def test_other_estimators_refuse_what_they_do_not_take(panel, estimator):
     needed = {"selection": "treated ~ pc"} if estimator == "selection" else {}
-    parts = ["| pc ~ water"] + ["| state"] * (estimator not in ("fgls", "pcse", "parks"))
+    parts = ["| pc ~ water"] + ["| state"] * (estimator not in ("fgls", "pcse", "parks", "parks-shrunk"))
     for part, options in [*((part, {}) for part in parts), ("", {"weights": "emp"}), ("", {"cluster": "region"})]:
         with refused(f"{estimator} does not take"):
             pb.fit(f"{OUTPUT} {part}", panel, estimator, **needed, **options)

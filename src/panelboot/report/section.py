@@ -134,7 +134,7 @@ class Section:
         if stopping and experiment.kind == "rejection":
             notes.append(
                 "Critical values and shares of failed draws need every draw, and are left out. So is a size-adjusted "
-                "rate whose critical p-value may lie above that level."
+                "rate whose critical p-value may lie above the largest level."
             )
         return notes
 

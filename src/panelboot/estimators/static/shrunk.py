@@ -176,7 +176,7 @@ class ShrunkParks(StaticModel, KeepsMemory, EstimatesSigma):
 
     def spread_caution(self) -> tuple[str, ...]:
         return (
-            "The bootstrap standard errors of shrunk Parks are too small too. Rely on the p-values, and on intervals "
+            "The bootstrap standard errors of shrunk Parks are also too small. Rely on the p-values, and on intervals "
             "that invert the test.",
         )
 

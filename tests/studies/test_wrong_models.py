@@ -1,5 +1,7 @@
 """Truths that no estimator assumes: the laws of `errors`, placebos, and the measured memory."""
 
+import gc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from support.panels import fit, made_up
 from support.samples import refused
 
 import panelboot as pb
+from panelboot.estimators.static.prais import Pcse
 from panelboot.simulation.calibration import adjusted_errors, remembering_errors
 from panelboot.simulation.error_laws import LAWS, errors_by_law
 from panelboot.simulation.errors import INNOVATIONS
@@ -102,6 +105,20 @@ def test_a_replication_does_not_depend_on_its_range(tmp_path, keys):
     assert not whole["status"].any() and len(np.unique(whole["statistic"])) == 11
     for name, array in whole.items():
         assert_array_equal(array, np.concatenate([part[name] for part in parts]), name)
+
+
+def test_a_replications_model_is_freed_without_the_collector(tmp_path):
+    """Commands seldom run it, and a model with a rebuilt lag can hold megabytes."""
+    keys = {"formula": "log(invest) ~ lag(log(invest)) + log(value) | firm", "early_stopping": True}
+    simulate = simulator(cells(tmp_path, KEYS | keys)[0])
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(own) is Pcse for own in gc.get_objects())
+        simulate(0, 5)
+        assert sum(type(own) is Pcse for own in gc.get_objects()) == before
+    finally:
+        gc.enable()
 
 
 def test_standard_errors_of_an_alternative_are_the_true_ones_under_the_law(tmp_path):

@@ -42,11 +42,13 @@ class Stream:
 
         def read(count: int) -> NDArray[Any]:
             nonlocal generator, made
-            if made and made % BLOCK == 0:
-                generator = self.generator(made // BLOCK)
-            numbers = noise(generator, own := min(count, BLOCK - made % BLOCK))
-            made += own
-            return numbers if own == count else np.concatenate([numbers, read(count - own)])
+            parts, stop = [], made + count
+            while made < stop:  # Calling itself would make a cycle, which keeps a whole model from being freed.
+                if made and made % BLOCK == 0:
+                    generator = self.generator(made // BLOCK)
+                parts.append(noise(generator, own := min(stop - made, BLOCK - made % BLOCK)))
+                made += own
+            return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
         return read
 

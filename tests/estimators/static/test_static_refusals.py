@@ -18,8 +18,18 @@ def staggered():
 @pytest.mark.parametrize(
     ("frame", "formula", "options", "message"),
     [
-        (grunfeld_frame(periods=6), INVESTMENT, {"estimator": "fgls", "errors": "correlated"}, "singular.*Use parks-shrunk, pcse"),
-        (None, INVESTMENT + " + C(year)", {"estimator": "fgls", "errors": "correlated"}, "period dummies.*Use parks-shrunk, pcse"),
+        (
+            grunfeld_frame(periods=6),
+            INVESTMENT,
+            {"estimator": "fgls", "errors": "correlated"},
+            "singular.*Use parks-shrunk, pcse",
+        ),
+        (
+            None,
+            INVESTMENT + " + C(year)",
+            {"estimator": "fgls", "errors": "correlated"},
+            "period dummies.*Use parks-shrunk, pcse",
+        ),
         (staggered(), INVESTMENT, {"estimator": "fgls", "errors": "correlated"}, "unbalanced.*pcse"),
         (staggered(), INVESTMENT, {"estimator": "pcse"}, "No period has every unit.*pairwise"),
         (None, INVESTMENT, {"estimator": "fgls", "errors": "correlated", "slopes": "unit", "iterate": True}, "iterate"),

@@ -22,7 +22,8 @@ if sys.argv[1:]:
     jit._load = lambda *arguments: compiled.append(load(*arguments)) or compiled[-1]
 fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "parks", slopes="unit")
 tests = [fit.test("equal(value)", scheme, 199, seed=1) for scheme in ("wild", "double", "parametric", "residual")]
-code = "".join(kernel.inspect_asm(kernel.signatures[0]) for kernel in compiled)
+on_lanes = [kernel for kernel in compiled if kernel.py_func.__module__ != "panelboot.kernels.series.memory"]
+code = "".join(kernel.inspect_asm(kernel.signatures[0]) for kernel in on_lanes)
 print(json.dumps({
     "numbers": [*fit.coef, *fit.se, *(test.p_value for test in tests), *(test.critical_value for test in tests)],
     "lanes": jit.WIDTH,
@@ -39,6 +40,7 @@ def run(*arguments, **environment):
 
 
 def test_avx2_gives_the_same_numbers_from_vector_instructions(tmp_path):
+    """The note on memory runs too, but its kernels take one sample and no lanes, and so are not counted."""
     # With an empty cache, because cached machine code cannot be inspected.
     here, there = run(), run("inspect", NUMBA_CPU_NAME="haswell", **empty_caches(tmp_path))
     assert there["numbers"] == pytest.approx(here["numbers"], rel=1e-8)

@@ -16,6 +16,7 @@ RESULT_KINDS = {
     "CoefficientBootstrap": "panelboot.results.coefficients:CoefficientBootstrap",
     "Diagnosis": "panelboot.results.diagnosis:Diagnosis",
     "DryRun": "panelboot.report.outcome:DryRun",
+    "EstimatedValues": "panelboot.results.values:EstimatedValues",
     "Fit": "panelboot.results.fit:Fit",
     "Panel": "panelboot.data.panel:Panel",
     "StudyResults": "panelboot.report.outcome:StudyResults",

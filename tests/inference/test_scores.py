@@ -14,7 +14,7 @@ from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.bootstrap.sampling import run_draws
 from panelboot.inference.bootstrap.schemes import SCHEMES
 from panelboot.inference.coefficients import term_tester
-from panelboot.inference.hypotheses import WaldTester, unrestricted_sampler
+from panelboot.inference.hypotheses import HypothesisTester, unrestricted_sampler
 from panelboot.inference.scores import samplers
 from panelboot.inference.scores.line import NullLine
 from panelboot.inference.scores.maps import ScoreMaps
@@ -98,7 +98,7 @@ class Case:
     def compare(self, name):
         scheme, stream = SCHEMES[name](self.signs, False, self.multipliers), Stream(1, name)
         restriction = parse_hypothesis(self.hypothesis, self.model.terms)
-        tester, matrix = WaldTester(self.model, restriction), restriction.matrix
+        tester, matrix = HypothesisTester(self.model, restriction), restriction.matrix
         null, free = tester.sampler(scheme, tester.null), unrestricted_sampler(self.model, scheme)
         noise = stream.take(null.noise, 0, DRAWS)
         drawn = self.groups, noise if self.multipliers else signs_of(noise, self.groups.max() + 1), name != "wild"
@@ -204,7 +204,10 @@ def test_tables_of_sums_give_what_the_scores_do(clusters, formula, options, form
 @in_each_form(range(400, 412))
 def test_threads_and_ranges_of_draws(seed, form):
     case = Case(seed, endogenous=seed % 3 // 2, covs=["cluster", "robust"])
-    tester, stream = WaldTester(case.model, parse_hypothesis(case.hypothesis, case.model.terms)), Stream(3, "wild")
+    tester, stream = (
+        HypothesisTester(case.model, parse_hypothesis(case.hypothesis, case.model.terms)),
+        Stream(3, "wild"),
+    )
     sampler, first = tester.sampler(SCHEMES["wild"](case.signs, False, case.multipliers), tester.null), BLOCK - 30
     whole = run_draws(sampler, stream, first, first + 77).wald
     for start, stop, threads in (0, 77, 3), (0, 1, 1), (3, 41, 2), (29, 32, 1):

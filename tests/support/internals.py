@@ -3,11 +3,11 @@
 import numpy as np
 
 from panelboot.inference.bootstrap.schemes import SCHEMES
-from panelboot.inference.hypotheses import WaldTester, unrestricted_sampler
+from panelboot.inference.hypotheses import HypothesisTester, unrestricted_sampler
 
 
 def null_sampler(model, restriction, scheme, signs=None):
-    tester = WaldTester(model, restriction)
+    tester = HypothesisTester(model, restriction)
     return tester.sampler(SCHEMES[scheme](signs), tester.null)
 
 

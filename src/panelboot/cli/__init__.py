@@ -84,7 +84,7 @@ def _code_for_flags(arguments: Sequence[str]) -> list[str] | None:
 
 def _parse_and_run(parser: argparse.ArgumentParser, own: argparse.ArgumentParser, arguments: Sequence[str]) -> None:
     command = importlib.import_module(f"panelboot.cli.{arguments[0].replace('-', '_')}")
-    own.register("action", None, _StoreLast)
+    own.register("action", None, StoreLast)
     try:
         command.add_arguments(own)
     except argparse.ArgumentError as error:
@@ -97,7 +97,7 @@ def _parse_and_run(parser: argparse.ArgumentParser, own: argparse.ArgumentParser
     command.main(parsed)
 
 
-class _StoreLast(argparse.Action):
+class StoreLast(argparse.Action):
     """argparse keeps the last value of a repeated flag, and would drop the earlier one in silence."""
 
     _earlier: object = None

@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -21,15 +22,20 @@ from panelboot.errors import OptionError
 from panelboot.estimators import ESTIMATORS, estimator_names
 from panelboot.inference.bootstrap.multipliers import Multipliers
 from panelboot.inference.bootstrap.schemes import supported_schemes
+from panelboot.inference.capabilities import StatisticKind
 from panelboot.inference.p_values import Tails
+from panelboot.inference.step_down import Adjustment
 from panelboot.options import Options, choices
 from panelboot.results.column import Column, from_records
+from panelboot.results.fit import Fit
 from panelboot.results.side_by_side import side_by_side
 from panelboot.results.wald import tests_table
 from panelboot.simulation.streams import fresh_seed
 
 _DRAW_OPTIONS = "bootstrap", "draws", "seed", "level", "tails", "signs", "multipliers", "fixed_regressors"
-_INTERVAL_OPTIONS = "interval", "terms"
+# The flags that only some results take. Those of the coefficients' bootstrap include all of the estimates'.
+_TEST_OPTIONS, _ESTIMATE_OPTIONS = ("statistic",), ("interval", "adjust")
+_COEFFICIENT_OPTIONS = *_ESTIMATE_OPTIONS, "terms", "by_unit"
 
 
 def _schemas() -> dict[str, type[Options]]:
@@ -55,9 +61,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_option_flags(model, _schemas())
 
-    about = "Each --test is bootstrapped. Without one, any other of these flags bootstraps every coefficient."
+    about = "Each --test and --estimate is bootstrapped. Without those, any other flag here bootstraps every term."
     draws = parser.add_argument_group("inference", about)
     draws.add_argument("--test", metavar="HYPOTHESIS", action="append", default=[], help="such as 'a = b'; repeatable")
+    draws.add_argument("--statistic", metavar="|".join(choices(StatisticKind)), help="of each --test; default: wald")
+    about = "such as 'long_run(x)' or 'a + 2 * b'; repeatable"
+    draws.add_argument("--estimate", metavar="EXPRESSION", action="append", default=[], help=about)
+    draws.add_argument("--plot-estimates", metavar="FILE", help="draw those into a .pdf, .png or .svg")
     schemes = {name: supported_schemes(ESTIMATORS[name]) for name in _schemas()}
     add_draw_flags(draws, schemes, "; all takes every pattern of signs")
     draws.add_argument("--level", type=float, help="default: 0.05")
@@ -66,6 +76,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     draws.add_argument("--multipliers", metavar="|".join(choices(Multipliers)), help="in place of those signs")
     draws.add_argument("--terms", metavar="TERM", action="append", help="bootstrap only this coefficient; repeatable")
+    draws.add_argument("--by-unit", action="store_true", default=None, help="bootstrap each unit's own coefficients")
+    draws.add_argument("--adjust", metavar="|".join(choices(Adjustment)), help="add p-values for testing all at once")
     draws.add_argument(
         "--interval",
         metavar="KIND",
@@ -77,27 +89,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> None:
-    if given(arguments, _INTERVAL_OPTIONS) and (arguments.test or arguments.bootstrap == "none"):
-        raise OptionError("--interval and --terms are for the bootstrap of coefficients. Leave out --test.")
+    _refuse_idle_flags(arguments)
     estimators, panel = options_for("estimator", arguments.estimator, _schemas(), arguments), read_data(arguments)
-    if (plots := given(arguments, ("plot_units", "plot_p_values"))) and len(arguments.formulas) * len(estimators) > 1:
-        flag = next(iter(plots)).replace("_", "-")
-        raise OptionError(f"--{flag} draws one model. Give one formula and one estimator.")
-    asked = given(arguments, (*_DRAW_OPTIONS, *_INTERVAL_OPTIONS))
-    draws: dict[str, Any] = {"seed": fresh_seed()} | asked  # one seed reproduces the whole command
-    columns = []
-    for number, (formula, (estimator, options)) in enumerate(itertools.product(arguments.formulas, estimators), 1):
-        fit = panelboot.fit(formula, panel, estimator, **options)
-        if arguments.plot_units:
-            fit.plot_units(arguments.plot_units)
-        if arguments.plot_p_values:
-            fit.plot_p_values(arguments.plot_p_values, **{key: draws[key] for key in draws if key != "interval"})
-        tests = [fit.test(hypothesis, **draws) for hypothesis in arguments.test]
-        drawn = (asked or arguments.plot_p_values) and not tests and arguments.bootstrap != "none"
-        bootstrap = fit.bootstrap(**draws) if drawn else None
-        columns.append(Column(f"({number})", fit, bootstrap, tests))
+    plots = given(arguments, ("plot_units", "plot_p_values", "plot_estimates"))
+    if (single := plots | given(arguments, ["by_unit"])) and len(arguments.formulas) * len(estimators) > 1:
+        raise OptionError(f"{_flag(single)} is for one model. Give one formula and one estimator.")
+    draws = {"seed": fresh_seed()} | given(arguments, _DRAW_OPTIONS)  # one seed reproduces the whole command
+    models = enumerate(itertools.product(arguments.formulas, estimators), 1)
+    columns = [
+        _column(f"({number})", panelboot.fit(formula, panel, estimator, **options), arguments, draws)
+        for number, (formula, (estimator, options)) in models
+    ]
     shown = _one(columns[0], arguments.format) if len(columns) == 1 else _several(columns, arguments)
     print(shown.rstrip("\n"))
+
+
+def _refuse_idle_flags(arguments: argparse.Namespace) -> None:
+    has_others = arguments.test or arguments.estimate or arguments.bootstrap == "none"
+    idle = [name for name in _COEFFICIENT_OPTIONS if not (arguments.estimate and name in _ESTIMATE_OPTIONS)]
+    if has_others and (typed := given(arguments, idle)):
+        raise OptionError(f"{_flag(typed)} is for the bootstrap of coefficients. Leave out --test and --estimate.")
+    for name, needed in ("statistic", "test"), ("plot_estimates", "estimate"):
+        if getattr(arguments, name) and not getattr(arguments, needed):
+            raise OptionError(f"{_flag([name])} needs --{needed}. Add one, or leave it out.")
+
+
+def _flag(names: Iterable[str]) -> str:
+    return "--" + next(iter(names)).replace("_", "-")
+
+
+def _column(name: str, fit: Fit, arguments: argparse.Namespace, draws: dict[str, Any]) -> Column:
+    if arguments.plot_units:
+        fit.plot_units(arguments.plot_units)
+    if arguments.plot_p_values:
+        fit.plot_p_values(arguments.plot_p_values, arguments.terms, **draws)
+    tests = [fit.test(hypothesis, **draws, **given(arguments, _TEST_OPTIONS)) for hypothesis in arguments.test]
+    if arguments.estimate:
+        values = fit.estimate(arguments.estimate, **draws, **given(arguments, _ESTIMATE_OPTIONS))
+        if arguments.plot_estimates:
+            values.plot(arguments.plot_estimates)
+        return Column(name, fit, None, tests, [values])
+    asked = given(arguments, (*_DRAW_OPTIONS, *_COEFFICIENT_OPTIONS, "plot_p_values"))
+    drawn = asked and not tests and arguments.bootstrap != "none"
+    return Column(name, fit, fit.bootstrap(**draws, **given(arguments, _COEFFICIENT_OPTIONS)) if drawn else None, tests)
 
 
 def _one(column: Column, form: str) -> str:
@@ -106,6 +140,7 @@ def _one(column: Column, form: str) -> str:
     if form == "csv":
         return from_records(column.records()).csv()
     tables = [_coefficients(column), *column.fit._further_tables()]
+    tables += [values._table() for values in column.values]
     tables += [tests_table(column.tests)] if column.tests else []
     return "\n\n".join(getattr(table, form)() for table in tables)
 

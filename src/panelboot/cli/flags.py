@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
+from panelboot.cli import StoreLast
 from panelboot.data.panel import Panel
 from panelboot.data.read_options import ReadOptions
 from panelboot.errors import PanelbootWarning
@@ -106,7 +107,7 @@ def add_option_flags(group: "argparse._ActionsContainer", schemas: Mapping[str, 
             flag["action"] = argparse.BooleanOptionalAction
         else:
             flag |= {"metavar": _metavar(fields.values()), "type": functools.partial(_typed, kinds)}
-            flag |= {"action": _Append} if kinds & set(_SEQUENCES) else {}
+            flag |= {"action": _AppendNamed if {int, dict} <= kinds else _Append} if kinds & set(_SEQUENCES) else {}
             flag |= {"nargs": "?", "const": True} if bool in kinds else {}
         group.add_argument(f"--{name.replace('_', '-')}", **flag)
 
@@ -140,6 +141,17 @@ class _Append(argparse.Action):
         earlier = getattr(namespace, self.dest)
         items = [*(earlier if isinstance(earlier, list) else []), value]
         setattr(namespace, self.dest, value if isinstance(value, bool) else items)
+
+
+class _AppendNamed(_Append, StoreLast):
+    """Entries such as x=2 make a list, and any other value stands alone."""
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest)
+        if "=" not in str(value) and not isinstance(earlier, list):
+            return StoreLast.__call__(self, parser, namespace, value, flag)
+        setattr(namespace, self.dest, earlier if isinstance(earlier, list | None) else [earlier])
+        super().__call__(parser, namespace, value, flag)
 
 
 def _kinds(annotation: Any) -> set[type]:

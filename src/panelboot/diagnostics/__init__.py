@@ -9,8 +9,11 @@ from panelboot.diagnostics import (
     cross_dependence,
     nulls,
     poolability,
+    slope_homogeneity,
     specification,
+    unit_residuals,
     unit_roots,
+    westerlund,
 )
 from panelboot.diagnostics.assumptions import (
     Assumption,
@@ -24,7 +27,7 @@ from panelboot.diagnostics.assumptions import (
 )
 from panelboot.diagnostics.cross_dependence import ResidualOptions
 from panelboot.diagnostics.diagnostic import Check, Diagnostic
-from panelboot.diagnostics.time_series import longest_runs
+from panelboot.diagnostics.time_series import tested_rows
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.sieve import SIEVE_SCHEMES
 from panelboot.inference.finding import Finding
@@ -53,7 +56,7 @@ def _on_series(
     compute: Callable[[Design, Any], Finding], null: str, options_type: type[Options], *assumes: Assumption
 ) -> Diagnostic:
     assumes = usual_step, *assumes
-    return Diagnostic(compute, null, options_type, SIEVE_SCHEMES, assumes, longest_runs, nulls.from_sieve)
+    return Diagnostic(compute, null, options_type, SIEVE_SCHEMES, assumes, tested_rows, nulls.from_sieve)
 
 
 def _on_pairs(compute: Callable[[Design, Any], Finding], null: str, *assumes: Assumption) -> Diagnostic:
@@ -68,7 +71,7 @@ UNIT_ROOT_TESTS = {
     "fisher-pp": _on_series(unit_roots.fisher_pp, _UNIT_ROOT, unit_roots.PhillipsPerronOptions),
     "choi-z": _on_series(unit_roots.choi_z, _UNIT_ROOT, unit_roots.AdfOptions),
     "choi-pm": _on_series(unit_roots.choi_pm, _UNIT_ROOT, unit_roots.AdfOptions),
-    "cips": _on_series(unit_roots.cips, _UNIT_ROOT, unit_roots.AdfOptions),
+    "cips": _on_series(unit_roots.cips, _UNIT_ROOT, unit_roots.CipsOptions),
     "hadri": _on_series(unit_roots.hadri, "every unit is stationary", unit_roots.HadriOptions),
 }
 
@@ -97,9 +100,20 @@ DIAGNOSTICS: dict[str, Diagnostic] = {
         assumes=(common_slopes, regressors_vary),
         null_process=nulls.equal_variances,
     ),
+    "breusch-godfrey": Diagnostic(
+        unit_residuals.breusch_godfrey,
+        "the errors have no serial correlation",
+        unit_residuals.BreuschGodfreyOptions,
+        assumes=(usual_step,),
+        null_process=nulls.without_autocorrelation,
+    ),
+    "jarque-bera": Diagnostic(unit_residuals.jarque_bera, "the errors are normal", null_process=nulls.calibrated),
     **UNIT_ROOT_TESTS,
     "pedroni": _on_series(cointegration.pedroni, _NOT_COINTEGRATED, cointegration.PedroniOptions, *_LONG_RUN_RELATION),
     "kao": _on_series(cointegration.kao, _NOT_COINTEGRATED, cointegration.KaoOptions, *_LONG_RUN_RELATION),
+    "westerlund": _on_series(
+        westerlund.westerlund, "the outcome adjusts in no unit", westerlund.WesterlundOptions, *_LONG_RUN_RELATION
+    ),
     "granger": _on_series(
         causality.granger, "the regressors cause the outcome in no unit", causality.GrangerOptions, no_trend_regressor
     ),
@@ -109,6 +123,12 @@ DIAGNOSTICS: dict[str, Diagnostic] = {
         poolability.PoolabilityOptions,
         ("none", "residual"),
         (_LIBERAL_F,),
+        null_process=nulls.shared_coefficients,
+    ),
+    "slope-homogeneity": Diagnostic(
+        slope_homogeneity.slope_homogeneity,
+        "the units share their slopes",
+        slope_homogeneity.SlopeHomogeneityOptions,
         null_process=nulls.shared_coefficients,
     ),
     "cd": _on_pairs(cross_dependence.cd, WEAK_DEPENDENCE),

@@ -6,49 +6,63 @@ from typing import Literal, get_args
 
 import numpy as np
 import pydantic
+from scipy import special
 
 from panelboot.diagnostics import constants
-from panelboot.diagnostics.time_series import lower_normal, outcome_and_regressors, upper_normal, with_bootstrap
+from panelboot.diagnostics.time_series import (
+    Judges,
+    lower_normal,
+    not_tabulated,
+    outcome_and_regressors,
+    upper_normal,
+    with_bootstrap,
+)
 from panelboot.diagnostics.time_series_options import (
     ABOUT_STATISTIC,
     BandwidthOptions,
+    DemeanOptions,
     LagOptions,
     TrendOptions,
     bandwidth_in_words,
+    terms_in_words,
 )
-from panelboot.errors import FormulaError
+from panelboot.estimators.shared_options import Trend
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap import sieve
 from panelboot.inference.finding import Finding
 from panelboot.kernels.simd.jit import WIDTH
+from panelboot.stats.series.long_run import newey_west_bandwidth
 from panelboot.stats.series.unit_series import UnitColumn, UnitSeries, change, deterministic
 from panelboot.typing import Floats
 
 PedroniStatistic = Literal["panel-v", "panel-rho", "panel-t", "panel-adf", "group-rho", "group-t", "group-adf"]
 KaoStatistic = Literal["df-rho", "df-t", "df-rho-star", "df-t-star", "adf"]
 
+_SURELY = 1.5  # Short series understate their long-run variances.
+_UNEQUAL_DRIFTS = (
+    "The variables drift at different rates in different units, and kao then rejects too often, even with a bootstrap. "
+    "Set trend, with a bootstrap, or use pedroni."
+)
+
 
 class PedroniOptions(BandwidthOptions, LagOptions, TrendOptions):
     statistic: PedroniStatistic = pydantic.Field("group-adf", description=ABOUT_STATISTIC)
 
 
-class KaoOptions(BandwidthOptions, LagOptions):
+class KaoOptions(BandwidthOptions, LagOptions, DemeanOptions):
+    trend: Trend = False
     statistic: KaoStatistic = pydantic.Field("df-t-star", description=ABOUT_STATISTIC)
 
 
 def pedroni(design: Design, options: PedroniOptions) -> Finding:
     """Each unit has its own cointegrating vector."""
-    series, fixed = outcome_and_regressors(design, "pedroni"), deterministic(options.trend)
+    series, fixed = outcome_and_regressors(design, "pedroni", options.constant), options.fixed_terms()
     regressors, units, lengths = range(1, len(design.terms)), design.shape[0], series.lengths
-    if len(regressors) > constants.MOST_PEDRONI_REGRESSORS:
-        raise FormulaError(
-            f"The table of pedroni ends at {constants.MOST_PEDRONI_REGRESSORS} regressors, and the formula has "
-            f"{len(regressors)}. Use fewer, or kao."
-        )
     lags, bandwidths = options.lag_range(series, len(fixed) + len(regressors)), options.bandwidths(series)
     names = get_args(PedroniStatistic)
-    moments = [constants.pedroni_moments(options.trend, len(regressors), name.replace("adf", "t")) for name in names]
-    means, variances = np.array(moments).T
+    rows = (name.replace("adf", "t") for name in names)
+    moments = constants.cointegration_moments("pedroni", options.deterministic, len(regressors), rows)
+    means, variances = (0.0, 1.0) if moments is None else moments
 
     def errors(samples: UnitSeries) -> UnitSeries:
         return samples.residuals([*fixed, *map(UnitColumn, regressors)], UnitColumn(0))[0]
@@ -79,20 +93,24 @@ def pedroni(design: Design, options: PedroniOptions) -> Finding:
 
     chosen = errors(series).dickey_fuller([], lags).lags[0]
     settings = [options.terms_in_words(), options.lags_in_words(chosen, lags.most), bandwidth_in_words(bandwidths)]
-    judges = dict.fromkeys(names, lower_normal) | {"panel-v": upper_normal}
-    null = partial(sieve.random_walks, series, keep_drift=True)
+    judges: Judges = dict.fromkeys(names, lower_normal) | {"panel-v": upper_normal}
+    if moments is None:
+        case = f"{len(regressors)} regressors"
+        judges = {name: not_tabulated("upper" if name == "panel-v" else "lower", case) for name in names}
+    null = partial(sieve.random_walks, series, keep_drift=True, keep_start=not options.constant)
     return with_bootstrap(series, statistics, judges, null, settings, options.statistic)
 
 
 def kao(design: Design, options: KaoOptions) -> Finding:
     """All units share one cointegrating vector."""
-    design.require_balanced("kao")
-    series, (units, periods) = outcome_and_regressors(design, "kao", pooled=True), design.shape
+    series = outcome_and_regressors(design, "kao", pooled=True)
     lags, bandwidths = options.lag_range(series, 1, pooled=True), options.bandwidths(series)
-    root = units**0.5
+    # A unit weighs with its squared length, so these are the T and the root of the N of a balanced panel like it.
+    periods = series.lengths @ series.lengths / series.lengths.sum()
+    root, fixed = (series.lengths.sum() / periods) ** 0.5, deterministic(options.trend)
 
     def statistics(samples: UnitSeries) -> Floats:
-        residuals, steps = _within_residuals(samples), samples.differences()
+        residuals, steps = _within_residuals(samples, fixed), _net(samples.differences(), fixed[:-1])
         plain, augmented = residuals.dickey_fuller([], pooled=True), residuals.dickey_fuller([], lags, pooled=True)
         rho, t = periods * (plain.products / plain.level_squares)[:, 0], plain.t_ratios[:, 0]
         short, long = (_unexplained(steps.long_run_products(q).sum(axis=1)) for q in (0 * bandwidths, bandwidths))
@@ -111,24 +129,52 @@ def kao(design: Design, options: KaoOptions) -> Finding:
             ]
         )
 
-    chosen = _within_residuals(series).dickey_fuller([], lags, pooled=True).lags[0]
-    settings = ["unit intercepts", options.lags_in_words(chosen, lags.most), bandwidth_in_words(bandwidths)]
+    chosen = _within_residuals(series, fixed).dickey_fuller([], lags, pooled=True).lags[0]
+    terms = terms_in_words("trend" if options.trend else "intercept", options.demean)
+    settings = [terms, options.lags_in_words(chosen, lags.most), bandwidth_in_words(bandwidths)]
     caution = "If the changes are serially correlated, the asymptotic p-value of kao's adf can be far too small."
-    judges = dict.fromkeys(get_args(KaoStatistic), lower_normal)
+    judges: Judges = dict.fromkeys(get_args(KaoStatistic), lower_normal)
     if chosen[0]:
         judges["adf"] = lambda statistic: Finding.normal(statistic, "lower", (caution,))
+    if options.trend:
+        judges = dict.fromkeys(judges, not_tabulated("lower", "a trend"))
     null = partial(sieve.random_walks, series, keep_drift=True)
-    return with_bootstrap(series, statistics, judges, null, settings, options.statistic)
+    found = with_bootstrap(series, statistics, judges, null, settings, options.statistic)
+    return replace(found, notes=(*found.notes, *[_UNEQUAL_DRIFTS] * (not options.trend and _drifts_differ(series))))
 
 
-def _within_residuals(samples: UnitSeries) -> UnitSeries:
-    """Of a balanced panel, whose demeaned units laid end to end are one long series."""
+def _net(samples: UnitSeries, fixed: list[UnitColumn]) -> UnitSeries:
+    """Every variable less its fit on these terms."""
+    if not fixed:
+        return samples
+    present, values = samples.present[..., None], samples.values
+    values = values - values.sum(axis=3, keepdims=True) / samples.lengths[:, None, None] * present
+    if len(fixed) > 1:
+        times = (np.arange(values.shape[3])[:, None] - (samples.spans.sum(axis=1)[:, None, None] - 1) / 2) * present
+        values -= times * (values * times).sum(axis=3, keepdims=True) / (times**2).sum(axis=1, keepdims=True)
+    return replace(samples, values=values)
+
+
+def _within_residuals(samples: UnitSeries, fixed: list[UnitColumn]) -> UnitSeries:
+    """Laid end to end, the units are one long series, to whose regression the empty cells add nothing."""
     groups, variables, units, periods, _ = samples.values.shape
-    demeaned = samples.values - samples.values.mean(axis=3, keepdims=True)
-    values, span = demeaned.reshape(groups, variables, 1, -1, WIDTH), np.array([[0, units * periods]])
+    values, span = (
+        _net(samples, fixed).values.reshape(groups, variables, 1, -1, WIDTH),
+        np.array([[0, units * periods]]),
+    )
     pooled = UnitSeries(values, span, ("the pooled units",) if samples.names else ())
     residuals = pooled.residuals([*map(UnitColumn, range(1, variables))], UnitColumn(0))[0]
     return replace(samples, values=residuals.values.reshape(groups, 1, units, periods, WIDTH))
+
+
+def _drifts_differ(series: UnitSeries) -> bool:
+    """Whether some variable's mean changes differ across units by far more than their long-run variances explain."""
+    steps, units = series.differences(), len(series.spans)
+    means = steps.values[0, ..., 0].sum(axis=2) / steps.lengths
+    bandwidths = np.array([newey_west_bandwidth(length) for length in steps.lengths.tolist()])
+    products = _net(steps, deterministic(False)).long_run_products(bandwidths)[0]
+    noise = (np.diagonal(products, axis1=1, axis2=2).T / steps.lengths**2).mean(axis=1)
+    return units > 1 and bool((means.var(axis=1) * units > _SURELY * special.chdtri(units - 1, 0.01) * noise).any())
 
 
 def _unexplained(covariances: Floats) -> Floats:

@@ -24,7 +24,7 @@ class Diagnostic(NamedTuple):
     # The first is the default, and only a scheme whose size has been measured may stand there.
     schemes: tuple[str, ...] = ("none",)
     assumes: tuple[Assumption, ...] = ()
-    rows: Callable[[Design], Design] | None = None  # chooses those that it can use
+    rows: Callable[[Design, Any], Design] | None = None  # those that it can use, as its options would have them
     # Samples that resemble a real panel but obey the null: from the check, the design and `fixed_regressors`.
     null_process: "Callable[[Check, Design, bool], Process] | None" = None
     revision: int | str = 1  # Raise it with any change to the numbers, so that studies compute them again.
@@ -63,7 +63,7 @@ class Check(NamedTuple):
     def usable_rows(self, design: Design) -> Design:
         if not isinstance(self.options, EstimatorChoice):  # whose estimator takes or refuses them
             refuse_formula_parts(design.parts, f"The diagnostic {self.name}")
-        return self.diagnostic.rows(design) if self.diagnostic.rows else design
+        return self.diagnostic.rows(design, self.options) if self.diagnostic.rows else design
 
     def prepare(self, design: Design) -> Design:
         """The rows to test, with a note on each assumption that the formula breaks."""

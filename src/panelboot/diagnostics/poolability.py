@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 import pydantic
 
-from panelboot.errors import EstimationError, listing
+from panelboot.data.names import choose_term
+from panelboot.errors import EstimationError, OptionError, listing
 from panelboot.estimators.refusals import refuse_rounding_within_units
 from panelboot.formula.design import Design
 from panelboot.formula.lags import lagging_terms, require_plain_lags
@@ -16,11 +17,12 @@ from panelboot.inference.capabilities import ErrorFit, ResamplesPeriods
 from panelboot.inference.finding import Finding
 from panelboot.kernels.dynamic.poolability import CORRELATED, HETEROSKEDASTIC, IID, Pool, pool_fits
 from panelboot.kernels.status import CAUSES, OK
-from panelboot.options import Options
+from panelboot.options import OneOrMore, Options
 from panelboot.simulation.process import held_fixed_note
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column
+from panelboot.stats.regression.stacked import partial_out, slopes_of
 from panelboot.typing import Floats, Indices, Integers
 
 _WEIGHTINGS = {"iid": IID, "heteroskedastic": HETEROSKEDASTIC, "correlated": CORRELATED}
@@ -28,17 +30,23 @@ _WEIGHTINGS = {"iid": IID, "heteroskedastic": HETEROSKEDASTIC, "correlated": COR
 _TOLERANCE = 1e-6
 _MOST_CORRELATED_SERIES = 3000
 _BOUNDS_LEVEL = 0.05
+_CORRECTIONS, _PILOT_DRAWS = 2, 64
+_SHORT = 30  # periods
 
 
 class PoolabilityOptions(Options):
     intercepts: Literal["unit", "common"] = pydantic.Field(
         "unit", description="under the null, each unit keeps its own intercept, or shares that too"
     )
+    terms: OneOrMore[str] | None = pydantic.Field(
+        None, description="test only this slope, and leave each unit its others; repeatable"
+    )
     errors: Literal["iid", "heteroskedastic", "correlated"] = pydantic.Field(
         "iid", description="iid gives the standard F test, and the others the generalised one"
     )
     bounds: bool = pydantic.Field(False, description="bound the standard 5% test's true size, given the units' errors")
     fixed_regressors: bool = pydantic.Field(False, description="hold lags of the outcome fixed across draws")
+    corrected: bool = pydantic.Field(False, description="draw from a fit without the bias that a lagged outcome brings")
 
 
 def poolability(design: Design, options: PoolabilityOptions) -> Finding:
@@ -48,9 +56,11 @@ def poolability(design: Design, options: PoolabilityOptions) -> Finding:
         "f": Finding.f(statistic, restrictions, degrees),
         "wald": Finding.chi_square(statistic * restrictions, restrictions),
     }
+    shared = "slopes" if options.intercepts == "unit" else "coefficients"
     return replace(
         others["f"],
-        null=f"the units share their {'slopes' if options.intercepts == 'unit' else 'coefficients'}",
+        null=f"the units share their {shared}"
+        + (f" of {listing(problem.pooled_terms, most=20)}" if options.terms else ""),
         notes=problem.notes(),
         others=others,
         null_fit=lambda: problem,
@@ -65,20 +75,26 @@ class _Problem(ResamplesPeriods):
     def __init__(self, design: Design, options: PoolabilityOptions) -> None:
         self._design, self._options, self._grid = design, options, Grid(design, aligned=False)
         self._effects, self._own_intercepts = Effects(design), options.intercepts == "unit"
-        tested = [at for at, term in enumerate(design.terms) if term != "Intercept" or not self._own_intercepts]
-        self._tested, self._lagging = tested, lagging_terms(design)[tested]
-        self._terms, units = [design.terms[at] for at in tested], len(design.units)
-        self._coefficients = len(tested) + self._own_intercepts
-        self.restrictions, self.degrees = (units - 1) * len(tested), len(design.y) - units * self._coefficients
+        fitted = [term for term in design.terms if term != "Intercept" or not self._own_intercepts]
+        asked = [choose_term(term, fitted, "terms: the formula has no slope") for term in options.terms or ()]
+        self.pooled_terms = [term for term in fitted if term in (asked or fitted) or term == "Intercept"]
+        self._terms, units = sorted(fitted, key=self.pooled_terms.__contains__), len(design.units)
+        self._places = places = [design.terms.index(term) for term in self._terms]
+        self._lagging, self._own = lagging_terms(design)[places], len(fitted) - len(self.pooled_terms)
+        self._coefficients = len(fitted) + self._own_intercepts
+        self.restrictions, self.degrees = (
+            (units - 1) * len(self.pooled_terms),
+            len(design.y) - units * self._coefficients,
+        )
         self._refuse_impossible()
-        self._x, self._y = self._centred(np.ascontiguousarray(design.x.T[tested]))
+        self._x, self._y = self._centred(np.ascontiguousarray(design.x.T[places]))
         self._residuals = self._unit_residuals()
         if "Intercept" in design.terms or self._own_intercepts:
             refuse_rounding_within_units(design)
-        starts, zeros = np.append(0, np.cumsum(self._effects.counts)), np.zeros(len(tested))
-        weighting = _WEIGHTINGS[options.errors]
+        starts, no_slopes = np.append(0, np.cumsum(self._effects.counts)), np.zeros((units, len(places)))
+        recursion = np.zeros(len(places), np.intp), no_slopes, np.zeros(units)
         self._pool = Pool(
-            self._x, self._y, starts, zeros.astype(np.intp), zeros, np.zeros(units), self._own_intercepts, weighting
+            self._x, self._y, starts, *recursion, self._own_intercepts, _WEIGHTINGS[options.errors], self._own
         )
         fits = pool_fits(self._pool, np.arange(self._grid.shape[1])[None])
         if fits.status[0] != OK:
@@ -93,8 +109,11 @@ class _Problem(ResamplesPeriods):
         self._design.require_balanced("the bootstrap of poolability")
 
     def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
-        self._lags()
-        return ()
+        note = (
+            f"With a lagged outcome and under {_SHORT} periods, this bootstrap rejected up to 10% of true nulls at the "
+            "5% level in simulations. Set corrected, which comes closer."
+        )
+        return (note,) * bool(self._lags().any() and self._grid.shape[1] < _SHORT and not self._options.corrected)
 
     def periods(self, errors: None) -> ErrorDraws:
         """A draw keeps only its picks in memory, since the kernel builds one group's samples at a time."""
@@ -102,13 +121,10 @@ class _Problem(ResamplesPeriods):
 
     def error_fit(self, fixed_regressors: bool) -> ErrorFit:
         """The units' own residuals, on the pooled fit."""
-        unexplained = self._y - self._slopes @ self._x
-        pool = self._pool._replace(
-            errors=self._effects.remove(self._grid.gather(self._residuals)),
-            lags=self._lags(),
-            slopes=self._slopes,
-            intercepts=self._effects.means(unexplained) * self._own_intercepts,
-        )
+        pool = self._drawing_from(self._slopes)
+        for _ in range(_CORRECTIONS if self._options.corrected and pool.lags.any() else 0):
+            errors = pool_fits(pool, self._pilot).slopes
+            pool = self._drawing_from(self._slopes - np.nan_to_num(np.nanmedian(errors, axis=0)))
 
         def refit(picks: Integers, count: int) -> Statistics:
             fits = pool_fits(pool, picks)
@@ -116,6 +132,33 @@ class _Problem(ResamplesPeriods):
             return Statistics(both[:, 0], both, np.ones_like(both), fits.status)
 
         return ErrorFit(None, refit)
+
+    def _drawing_from(self, solution: Floats) -> Pool:
+        """From the pooled system's slopes. Independent units then take those of their own that fit best."""
+        units, own, errors = (
+            len(self._design.units),
+            self._own,
+            self._effects.remove(self._grid.gather(self._residuals)),
+        )
+        slopes = np.tile(np.append(np.zeros(own), solution[len(solution) - len(self.pooled_terms) :]), (units, 1))
+        if own and self._options.errors == "correlated":
+            slopes[:, :own] = solution[: units * own].reshape(units, own)
+        elif own:
+            columns = np.vstack([self._x[:own], self._y - slopes[0] @ self._x])
+            slopes[:, :own] = slopes_of(partial_out(self._grid.spread(self._within(columns)), own))
+        if self._options.corrected:
+            errors = errors * np.sqrt(len(errors) / self.degrees)
+        unexplained = self._y - np.vecdot(slopes[self._design.unit_codes], self._x.T)
+        intercepts = self._effects.means(unexplained) * self._own_intercepts
+        return self._pool._replace(errors=errors, lags=self._lags(), slopes=slopes, intercepts=intercepts)
+
+    @property
+    def _pilot(self) -> Integers:
+        """Draws that measure the bias. They are the same in every call, so that the test's own seed decides nothing."""
+        return np.random.default_rng(0).integers(self._grid.shape[1], size=(_PILOT_DRAWS, self._grid.shape[1]))
+
+    def _within(self, columns: Floats) -> Floats:
+        return self._effects.remove(columns) if self._own_intercepts else columns
 
     def size_bounds(self) -> dict[str, float]:
         from panelboot.stats.size_bounds import f_size_bounds  # Few need scipy's integrals, which load slowly.
@@ -138,6 +181,8 @@ class _Problem(ResamplesPeriods):
         notes = []
         if lags and options.fixed_regressors:
             notes.append(held_fixed_note(lags))
+        if self._own and options.bounds:
+            raise OptionError("The bounds on the size are for the test of all slopes. Leave out bounds, or terms.")
         if lags and options.bounds:
             notes.append(f"The bounds on the size assume exogenous regressors, and {lags} lags the outcome.")
         if options.errors == "correlated" and periods < 2 * units:
@@ -159,7 +204,7 @@ class _Problem(ResamplesPeriods):
         """(units, width), from each unit's own least squares."""
         columns = np.vstack([self._x, self._y])
         raw = self._grid.spread_columns(columns.T)
-        data = self._grid.spread_columns(self._effects.remove(columns).T) if self._own_intercepts else raw
+        data = self._grid.spread_columns(self._within(columns).T)
         basis, triangle = np.linalg.qr(data)
         left = np.diagonal(triangle, axis1=1, axis2=2)
         lost = np.abs(left) <= _TOLERANCE * np.linalg.norm(data, axis=1) + 1e-13 * np.linalg.norm(raw, axis=1)
@@ -184,7 +229,7 @@ class _Problem(ResamplesPeriods):
         """How far each regressor lags the outcome; 0 for one that the draws hold fixed."""
         if self._options.fixed_regressors:
             return np.zeros(len(self._terms), np.intp)
-        return require_plain_lags(self._design, "the bootstrap")[self._tested]
+        return require_plain_lags(self._design, "the bootstrap")[self._places]
 
     def _refuse_impossible(self) -> None:
         design, counts = self._design, self._effects.counts

@@ -5,26 +5,59 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 import pydantic
+from scipy import special
 
 from panelboot.errors import DataError, listing
-from panelboot.estimators.shared_options import Bandwidth, Lags, Trend
+from panelboot.estimators.period_means import without_period_means
+from panelboot.estimators.shared_options import Bandwidth, Demean, Lags, MaxLags, Trend
+from panelboot.formula.design import Design
 from panelboot.options import Options, or_else
+from panelboot.stats.series.criteria import Criterion, penalty
 from panelboot.stats.series.long_run import newey_west_bandwidth
-from panelboot.stats.series.unit_series import LagRange, UnitSeries, usual_most_lags
+from panelboot.stats.series.unit_series import LagRange, UnitColumn, UnitSeries, deterministic, usual_most_lags
 from panelboot.typing import Floats, Integers
 
-Criterion = Literal["aic", "bic", "hqic"]
+LagRule = Lags | Criterion | Literal["t-test"]
+LAG_TEST_LEVEL = 0.1
 ABOUT_STATISTIC = "which of the test's statistics to report as its own"
 
 # Below this a t-ratio has no variance.
 _FEWEST_DEGREES = 3
 
 
-class TrendOptions(Options):
+class SeriesOptions(Options):
+    def rows(self, design: Design) -> Design:
+        """As the test takes them."""
+        return design
+
+
+class DemeanOptions(SeriesOptions):
+    demean: Demean = False
+
+    def rows(self, design: Design) -> Design:
+        return without_period_means(design) if self.demean else design
+
+
+class TrendOptions(DemeanOptions):
     trend: Trend = False
+    constant: bool = pydantic.Field(True, description="give each unit an intercept")
+
+    @pydantic.model_validator(mode="after")
+    def _a_trend_has_an_intercept(self) -> Self:
+        if self.trend and not self.constant:
+            raise ValueError("a trend needs the constant. Leave out one of the two options.")
+        return self
+
+    @property
+    def deterministic(self) -> str:
+        """As the tables of constants call it."""
+        return "trend" if self.trend else "intercept" if self.constant else "none"
+
+    def fixed_terms(self) -> list[UnitColumn]:
+        return deterministic(self.trend) if self.constant else []
 
     def terms_in_words(self) -> str:
-        return "unit intercepts and trends" if self.trend else "unit intercepts"
+        return terms_in_words(self.deterministic, self.demean)
 
 
 class BandwidthOptions(Options):
@@ -36,11 +69,11 @@ class BandwidthOptions(Options):
         return np.array([rule(n) if self.bandwidth is None else self.bandwidth for n in series.lengths.tolist()])
 
 
-class LagOptions(Options):
-    lags: Annotated[Lags | Criterion, or_else("a number from 0 to 100, 'aic', 'bic' or 'hqic'")] = pydantic.Field(
-        "bic", description="a number of lags, or the criterion that chooses it"
+class LagOptions(SeriesOptions):
+    lags: Annotated[LagRule, or_else("a number from 0 to 100, 'aic', 'bic', 'hqic' or 't-test'")] = pydantic.Field(
+        "bic", description="a number of lags, or the criterion or the t tests that choose it"
     )
-    max_lags: Lags | None = pydantic.Field(None, description="the most lags that a criterion may choose")
+    max_lags: MaxLags = None
 
     @pydantic.model_validator(mode="after")
     def _bound_needs_criterion(self) -> Self:
@@ -59,20 +92,30 @@ class LagOptions(Options):
     def lag_range(self, series: UnitSeries, fixed: int, lagged: int = 1, pooled: bool = False) -> LagRange:
         """For Dickey-Fuller regressions with so many `fixed` terms, and lagged changes of so many variables."""
         most = self.most_lags(series, needs=fixed + 2 + _FEWEST_DEGREES, each=lagged + 1)
-        rows = (series.lengths - 1 - most) * (len(most) if pooled else 1)
-        fewest = self.lags if isinstance(self.lags, int) else 0
-        return LagRange(fewest, most, np.exp(lagged * self.penalty(rows) / rows))
-
-    def penalty(self, rows: Integers) -> Floats:
-        """What the criterion charges for one coefficient."""
-        by_name = {"bic": np.log(rows), "hqic": 2 * np.log(np.log(rows))}
-        return by_name.get(str(self.lags), np.full(len(rows), 2.0))
-
-    def lags_in_words(self, chosen: Floats, most: Integers) -> str:
+        most = np.full_like(most, most.min()) if pooled else most
+        rows = (series.lengths - 1 - most)[:, None]
+        rows, lags = np.full_like(rows, rows.sum()) if pooled else rows, np.arange(most.max() + 1)
         if isinstance(self.lags, int):
-            return f"{self.lags} lag{'s' * (self.lags != 1)}"
+            return LagRange.of(self.lags, len(most))
+        if self.lags == "t-test":
+            degrees = np.maximum(rows - fixed - 1 - lagged * lags, 1)
+            return LagRange(0, most, 1 + special.chdtri(lagged, LAG_TEST_LEVEL) / degrees, stepwise=True)
+        return LagRange(0, most, np.exp(lagged * lags * penalty(self.lags, rows) / rows))
+
+    def lags_in_words(self, chosen: Floats | Integers, most: Integers, word: str = "lag", asked: object = None) -> str:
+        if isinstance(asked := self.lags if asked is None else asked, int):
+            return f"{asked} {word}{'s' * (asked != 1)}"
         mean = f" (mean {chosen.mean():.2f})" if np.ptp(chosen) else ""
-        return f"lags {_range(chosen)}{mean} by {self.lags.upper()} from at most {most.max()}"
+        return f"{word}s {_range(chosen)}{mean} by {rule_in_words(str(asked))} from at most {most.max()}"
+
+
+def rule_in_words(rule: str) -> str:
+    return f"t tests at {LAG_TEST_LEVEL:.0%}" if rule == "t-test" else rule.upper()
+
+
+def terms_in_words(terms: str, demeaned: bool) -> str:
+    own = {"none": "no intercepts", "intercept": "unit intercepts", "trend": "unit intercepts and trends"}[terms]
+    return own + ", period means taken out" * demeaned
 
 
 def require_periods(series: UnitSeries, fewest: int, remedy: str = "") -> None:

@@ -16,17 +16,29 @@ from panelboot.diagnostics.time_series_options import (
     TrendOptions,
     bandwidth_in_words,
     require_periods,
+    terms_in_words,
 )
 from panelboot.errors import DataError
+from panelboot.estimators.shared_options import no_effect
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap import sieve
 from panelboot.inference.finding import Finding
 from panelboot.stats.series.unit_series import DickeyFuller, LagRange, UnitColumn, UnitSeries, change, deterministic
 from panelboot.typing import Floats
 
+_HADRI_MOMENTS = {"none": (1 / 2, 1 / 3), "intercept": (1 / 6, 1 / 45), "trend": (1 / 15, 11 / 6300)}
+
 
 class AdfOptions(LagOptions, TrendOptions):
     pass
+
+
+class CipsOptions(AdfOptions):
+    def rows(self, design: Design) -> Design:
+        return design.noting(*[no_effect("demean", "cips already regresses on the periods' means")] * self.demean)
+
+    def terms_in_words(self) -> str:
+        return terms_in_words(self.deterministic, demeaned=False)
 
 
 class LlcOptions(BandwidthOptions, AdfOptions):
@@ -43,11 +55,10 @@ class HadriOptions(BandwidthOptions, TrendOptions):
 
 def llc(design: Design, options: LlcOptions) -> Finding:
     """Levin, Lin and Chu's pooled t-ratio, less its bias."""
-    design.require_balanced("llc")
-    adf = _Adf(one_variable(design, "llc"), options)
-    units, periods = design.shape
+    adf = _Adf(one_variable(design, "llc", options.constant), options)
+    units, periods = design.shape[0], round(adf.series.lengths.mean())
     bandwidths = options.bandwidths(adf.series, lambda length: round(3.21 * length ** (1 / 3)))
-    mean, deviation = constants.llc_adjustments(options.trend, periods)
+    mean, deviation = constants.llc_adjustments(options.deterministic, periods)
 
     def statistic(samples: UnitSeries) -> Floats:
         fits = adf.fit(samples)
@@ -56,7 +67,7 @@ def llc(design: Design, options: LlcOptions) -> Finding:
         explained = (fits.products**2 / fits.level_squares / variances).sum(axis=1)
         pooled_variance = 1 + (explained - products**2 / squares) / rows
         error = np.sqrt(pooled_variance / squares)
-        steps = samples.residuals(deterministic(options.trend), change(0))[0]
+        steps = samples.residuals(options.fixed_terms(), change(0))[0]
         ratio = np.sqrt(steps.long_run_variances(bandwidths) / variances).sum(axis=1) / units
         return np.asarray((products / squares / error - rows * ratio * error * mean / pooled_variance) / deviation)
 
@@ -65,8 +76,8 @@ def llc(design: Design, options: LlcOptions) -> Finding:
 
 def breitung(design: Design, options: AdfOptions) -> Finding:
     """A pooled t-ratio on series transformed so that it has no bias."""
-    adf = _Adf(one_variable(design, "breitung"), options)
-    unit_sums = _breitung_with_trend if options.trend else _breitung_without_trend
+    adf = _Adf(one_variable(design, "breitung", options.constant), options)
+    unit_sums = _breitung_with_trend if options.trend else partial(_breitung_without_trend, constant=options.constant)
 
     def statistic(samples: UnitSeries) -> Floats:
         chosen = adf.fit(samples).lags
@@ -89,21 +100,23 @@ def _breitung_with_trend(samples: UnitSeries, lags: int) -> Floats:
     return samples.residuals(filters, change(0))[0].breitung_sums()
 
 
-def _breitung_without_trend(samples: UnitSeries, lags: int) -> Floats:
-    """The change and the lagged level, less the first such level, are each filtered."""
+def _breitung_without_trend(samples: UnitSeries, lags: int, constant: bool) -> Floats:
+    """The change and the lagged level, with a `constant` less the first such level, are each filtered."""
     units = np.arange(len(samples.spans))
     firsts = samples.values[:, :, units, samples.spans[:, 0] + lags, None]
-    shifted = replace(samples, values=np.ascontiguousarray(samples.values - firsts))
-    fits = shifted.dickey_fuller([], LagRange(lags, np.full(len(units), lags), np.ones(len(units))))
+    shifted = replace(samples, values=np.ascontiguousarray(samples.values - constant * firsts))
+    fits = shifted.dickey_fuller([], LagRange.of(lags, len(units)))
     variances = (fits.residual_squares + fits.products**2 / fits.level_squares) / (fits.rows - 1)
     return np.stack([fits.products / variances, fits.level_squares / variances], axis=1)
 
 
 def ips(design: Design, options: AdfOptions) -> Finding:
     """Im, Pesaran and Shin's standardised mean of the units' t-ratios."""
-    adf = _Adf(one_variable(design, "ips"), options)
+    adf = _Adf(one_variable(design, "ips", options.constant), options)
     lengths, units = adf.series.lengths, np.arange(design.shape[0])
-    table = np.stack([constants.ips_moments(options.trend, p, lengths - p - 1) for p in range(adf.lags.most.max() + 1)])
+    table = np.stack(
+        [constants.ips_moments(options.deterministic, p, lengths - p - 1) for p in range(adf.lags.most.max() + 1)]
+    )
     if len(beyond := np.flatnonzero(np.isnan(table[adf.lags.most, 0, units]))):
         unit = beyond[0]
         raise DataError(
@@ -121,25 +134,25 @@ def ips(design: Design, options: AdfOptions) -> Finding:
 
 def fisher_adf(design: Design, options: AdfOptions) -> Finding:
     """Maddala and Wu's sum of the logarithms of the units' p-values."""
-    adf = _Adf(one_variable(design, "fisher-adf"), options)
+    adf = _Adf(one_variable(design, "fisher-adf", options.constant), options)
     return adf.finding(lambda samples: _fisher(adf.quantiles(samples)), _chi_square(design))
 
 
 def choi_pm(design: Design, options: AdfOptions) -> Finding:
     """Fisher's sum, standardised for many units."""
-    adf, units = _Adf(one_variable(design, "choi-pm"), options), design.shape[0]
+    adf, units = _Adf(one_variable(design, "choi-pm", options.constant), options), design.shape[0]
     return adf.finding(lambda samples: (_fisher(adf.quantiles(samples)) / 2 - units) / units**0.5, upper_normal)
 
 
 def choi_z(design: Design, options: AdfOptions) -> Finding:
     """The standardised sum of the normal quantiles of the units' p-values."""
-    adf = _Adf(one_variable(design, "choi-z"), options)
+    adf = _Adf(one_variable(design, "choi-z", options.constant), options)
     return adf.finding(lambda samples: adf.quantiles(samples).sum(axis=1) / design.shape[0] ** 0.5, lower_normal)
 
 
 def fisher_pp(design: Design, options: PhillipsPerronOptions) -> Finding:
     """Fisher's sum on Phillips and Perron's t-ratios."""
-    series, fixed = one_variable(design, "fisher-pp"), deterministic(options.trend)
+    series, fixed = one_variable(design, "fisher-pp", options.constant), options.fixed_terms()
     require_periods(series, len(fixed) + 5)
     bandwidths = options.bandwidths(series)
 
@@ -149,18 +162,18 @@ def fisher_pp(design: Design, options: PhillipsPerronOptions) -> Finding:
         long = samples.residuals([*fixed, UnitColumn(0, 1)], change(0))[0].long_run_variances(bandwidths)
         correction = fits.rows * (long - short) / np.sqrt(4 * long * fits.level_squares)
         ratios = np.sqrt(short / long) * fits.t_ratios - correction
-        return _fisher(constants.dickey_fuller_quantiles(options.trend, ratios))
+        return _fisher(constants.dickey_fuller_quantiles(options.deterministic, ratios))
 
     settings = [options.terms_in_words(), bandwidth_in_words(bandwidths)]
-    return with_bootstrap(series, statistic, {"": _chi_square(design)}, partial(sieve.random_walks, series), settings)
+    return with_bootstrap(series, statistic, {"": _chi_square(design)}, _walks(series, options), settings)
 
 
 def hadri(design: Design, options: HadriOptions) -> Finding:
     """The standardised mean of the units' KPSS statistics."""
-    series, fixed = one_variable(design, "hadri"), deterministic(options.trend)
+    series, fixed = one_variable(design, "hadri", options.constant), options.fixed_terms()
     require_periods(series, len(fixed) + 3)
     bandwidths = options.bandwidths(series, lambda length: 0)
-    mean, variance = (1 / 15, 11 / 6300) if options.trend else (1 / 6, 1 / 45)
+    mean, variance = _HADRI_MOMENTS[options.deterministic]
 
     def statistic(samples: UnitSeries) -> Floats:
         residuals = samples.residuals(fixed, UnitColumn(0))[0]
@@ -171,17 +184,17 @@ def hadri(design: Design, options: HadriOptions) -> Finding:
 
     variances = "a variance for each unit" if options.heteroskedastic else "one variance"
     settings = [options.terms_in_words(), variances, bandwidth_in_words(bandwidths)]
-    null = partial(sieve.stationary, series, options.trend)
+    null = partial(sieve.stationary, series, fixed)
     return with_bootstrap(series, statistic, {"": upper_normal}, null, settings)
 
 
-def cips(design: Design, options: AdfOptions) -> Finding:
+def cips(design: Design, options: CipsOptions) -> Finding:
     """Pesaran's mean of t-ratios from regressions that include the cross-section average."""
     if design.shape[0] < 2:
         raise DataError("cips compares each unit with the average of all, so it needs several. Use more units.")
-    adf = _AdfWithAverage(one_variable(design, "cips"), options)
+    adf = _AdfWithAverage(one_variable(design, "cips", options.constant), options)
     units, periods = design.shape[0], round(adf.series.lengths.mean())
-    critical = constants.cips_critical_values(options.trend, units, periods)
+    critical = constants.cips_critical_values(options.deterministic, units, periods)
     small = "The table of cips starts at 10 units and 10 periods, so its p-value is rough here. Use a bootstrap."
 
     def judge(statistic: float) -> Finding:
@@ -204,21 +217,21 @@ class _Adf:
     lagged: tuple[int, ...] = (0,)
 
     def __init__(self, series: UnitSeries, options: AdfOptions) -> None:
-        self.series, self._options, self._fixed = series, options, [*deterministic(options.trend), *self.further]
+        self.series, self._options, self._fixed = series, options, [*options.fixed_terms(), *self.further]
         self.lags = options.lag_range(series, len(self._fixed), len(self.lagged))
 
     def fit(self, samples: UnitSeries) -> DickeyFuller:
         return samples.dickey_fuller(self._fixed, self.lags, self.lagged)
 
     def quantiles(self, samples: UnitSeries) -> Floats:
-        return constants.dickey_fuller_quantiles(self._options.trend, self.fit(samples).t_ratios)
+        return constants.dickey_fuller_quantiles(self._options.deterministic, self.fit(samples).t_ratios)
 
     def finding(
         self, statistic: Callable[[UnitSeries], Floats], judge: Callable[[float], Finding], *further: str
     ) -> Finding:
         lags = self._options.lags_in_words(self.fit(self.series).lags[0], self.lags.most)
         settings = [self._options.terms_in_words(), lags, *further]
-        return with_bootstrap(self.series, statistic, {"": judge}, partial(sieve.random_walks, self.series), settings)
+        return with_bootstrap(self.series, statistic, {"": judge}, _walks(self.series, self._options), settings)
 
 
 class _AdfWithAverage(_Adf):
@@ -229,8 +242,14 @@ class _AdfWithAverage(_Adf):
         # Summing the average change keeps the average from jumping where a unit enters or leaves.
         steps = samples.differences()
         average = (steps.values.sum(axis=2) / np.maximum(steps.present.sum(axis=0), 1)[:, None]).cumsum(axis=2)
+        if not self._options.constant:  # which would absorb where it starts
+            average += samples.values[:, :, samples.spans[:, 0] == 0, :1].mean(axis=2)
         both = np.concatenate([samples.values, average[:, :, None] * samples.present[..., None]], axis=1)
         return super().fit(replace(samples, values=both))
+
+
+def _walks(series: UnitSeries, options: TrendOptions) -> Callable[[], sieve.Sieve]:
+    return partial(sieve.random_walks, series, keep_start=not options.constant)
 
 
 def _fisher(quantiles: Floats) -> Floats:

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 
 from panelboot.estimators.cce.models import Cce, CsArdl, CsDl, CsEcm, MeanGroup
+from panelboot.estimators.cce.pmg import Pmg
 from panelboot.estimators.cointegration.dols import Dols
+from panelboot.estimators.cointegration.fmols import Fmols
 from panelboot.estimators.cointegration.vecm import Vecm
 from panelboot.estimators.dynamic.anderson_hsiao import AndersonHsiao
 from panelboot.estimators.dynamic.fglsdv import Fglsdv
@@ -20,7 +22,7 @@ from panelboot.inference.model import Estimator, Model, refuse_roles
 from panelboot.options import choose_entry, parse
 
 _STATIC = Parks, ShrunkParks, Fgls, Pcse, Ols, FixedEffects, RandomEffects, Between, ParksKnown, ParksPcse
-_OTHERS = AndersonHsiao, Gmm, MeanGroup, Cce, CsDl, CsArdl, CsEcm, Dols, Vecm, Selection, Lsdvc, Fglsdv
+_OTHERS = AndersonHsiao, Gmm, MeanGroup, Cce, CsDl, CsArdl, CsEcm, Pmg, Dols, Fmols, Vecm, Selection, Lsdvc, Fglsdv
 ESTIMATORS: dict[str, type[Model]] = {model.name: model for model in (*_STATIC, *_OTHERS)}
 
 

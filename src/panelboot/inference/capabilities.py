@@ -22,6 +22,7 @@ from panelboot.typing import Floats, Indices, Integers, Mask
 
 Refit = Callable[[Any, int], Any]  # from new errors of so many samples, to their `Statistics` or `Refits`
 Rhos = Literal["none", "common", "unit"]
+StatisticKind = Literal["wald", "lm", "lr"]
 
 
 class ErrorFit(NamedTuple):
@@ -30,10 +31,13 @@ class ErrorFit(NamedTuple):
     errors: Any  # the estimator's own account of them, which only it reads
     refit: Refit
     status: int = OK
+    watched: Floats | None = None  # the contrasts of the terms that `refit` estimates, if they were chosen afterwards
 
 
 class BatchRefit(ABC):
-    """Compiled code fits many samples at once, given their errors."""
+    """It fits many samples at once, given their errors."""
+
+    also_resamples_units = False  # whether its units may be independent, so that plain refits to them make sense
 
     @abstractmethod
     def error_fit(self, fixed_regressors: bool) -> ErrorFit:
@@ -82,11 +86,15 @@ class ResamplesPeriods(BatchRefit):
 
 
 class ResamplesUnits(ABC):
-    """Compiled code gives what refitting to resampled units would."""
+    """It fits samples of its units more quickly than by building its model again."""
 
     @abstractmethod
     def refit_units(self, picks: Integers, count: int) -> Refits:
         """`picks` (count, units) are the units of each sample."""
+
+    def unit_conditions(self) -> tuple[str, ...]:
+        """Notes on those draws."""
+        return ()
 
 
 class Tester(Protocol):
@@ -116,6 +124,22 @@ class RestrictedFit(Model, BatchRefit):
         """What a reader should know about a restricted fit."""
 
 
+class HasLikelihood(RestrictedFit):
+    """It has a normal likelihood, and so Lagrange multiplier and likelihood ratio tests."""
+
+    @abstractmethod
+    def likelihood_tester(self, restriction: Restriction, kind: StatisticKind) -> Tester:
+        """The `wald` of its statistics is of this kind, and a t ratio is the signed root of that."""
+
+
+class DrawsByUnit(FlipsSigns):
+    """Its wild draws can give each unit's own estimates."""
+
+    @abstractmethod
+    def unit_error_fit(self, fixed_regressors: bool) -> ErrorFit:
+        """Its refits are `Statistics`, with a column for each row of the estimate's `by_unit`."""
+
+
 class KeepsResiduals(ABC):
     @abstractmethod
     def residuals(self) -> Floats:
@@ -134,6 +158,14 @@ class RefitsErrors(RestrictedFit, FlipsSigns, KeepsResiduals):
     @abstractmethod
     def error_series(self, errors: Any) -> Floats:
         """A fit's residuals (units, width)."""
+
+    @abstractmethod
+    def coefficients_of(self, errors: Any) -> Floats:
+        """Those of the fit to the observed sample that has these errors."""
+
+    @abstractmethod
+    def watching(self, fit: ErrorFit, matrix: Floats) -> ErrorFit:
+        """With the same errors, and a refit that estimates each row of matrix @ coefficients, with its variance."""
 
     @abstractmethod
     def recursive(self, fit: ErrorFit) -> Refit:

@@ -1,4 +1,4 @@
-"""Bootstrap inference on single coefficients, for `Fit.bootstrap` and for studies alike."""
+"""Bootstrap inference on single coefficients and functions of them, for `Fit.bootstrap` and for studies alike."""
 
 import math
 from collections.abc import Callable
@@ -9,12 +9,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from panelboot.errors import EstimationError
-from panelboot.formula.hypothesis import term_equals
+from panelboot.formula.hypothesis import function_equals
+from panelboot.formula.smooth import Ratio, Smooth
+from panelboot.inference import delta_method
 from panelboot.inference.bootstrap.draws import Draws
 from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.capabilities import RestrictedFit
 from panelboot.inference.finding import Tail, outward
-from panelboot.inference.hypotheses import WaldTester
+from panelboot.inference.hypotheses import HypothesisTester
 from panelboot.inference.model import Model
 from panelboot.inference.monte_carlo import UNKNOWN, Measured, rate_se, standard_deviation, upper_quantile
 from panelboot.inference.p_values import SIDES, Tails, critical_value, signed_p_value, wald_critical_value
@@ -31,6 +33,35 @@ _NARROWEST = 0.1
 _PROBES = 2, 8, 32, 1000  # beyond an interval's end
 _CENTRING_STEPS, _CENTRAL = 20, 0.5  # in the search for a value whose p-value is above that
 _UNBOUNDED = Measured(math.inf)
+
+
+class Quantity(NamedTuple):
+    """A number to draw inference on, with its asymptotic standard error."""
+
+    name: str
+    estimate: float
+    se: float
+    function: Smooth | None = None  # of the model's coefficients, if it is one
+
+    @staticmethod
+    def term(model: Model, at: int) -> "Quantity":
+        estimate, function = model.estimate, Ratio.linear(np.eye(1, len(model.terms) + 1, at))
+        return Quantity(model.terms[at], float(estimate.coefficients[at]), float(estimate.std_errors[at]), function)
+
+    @staticmethod
+    def of(model: Model, name: str, function: Smooth) -> "Quantity":
+        delta_method.require_defined(name, function, model.estimate)
+        [value], [[variance]] = delta_method.of_estimate(function, model.estimate)
+        return Quantity(name, float(value), math.sqrt(variance) if variance >= 0 else math.nan, function)
+
+    @property
+    def contrast(self) -> Floats | None:
+        """Its weights (1, terms), if it is linear."""
+        return self.function.above[:, :-1] if isinstance(self.function, Ratio) and self.function.is_linear else None
+
+    def tester(self, model: Model, value: float = 0.0) -> HypothesisTester:
+        assert self.function
+        return HypothesisTester(model, function_equals(self.name, self.function, value))
 
 
 class TermDraws(NamedTuple):
@@ -108,16 +139,12 @@ def critical_range(draws: Floats, level: float, tails: Tails, complete: bool = F
     return Measured(-lowest.value, lowest.mc_se), highest
 
 
-def term_tester(model: Model, term: int, value: float = 0.0) -> WaldTester:
-    return WaldTester(model, term_equals(model.terms, term, value))
-
-
 @dataclass(frozen=True, eq=False)
 class Inversion:
-    """The values of one term that its test accepts, each imposed in turn on the same random numbers."""
+    """The values of one quantity that its test accepts, each imposed in turn on the same random numbers."""
 
     model: Model
-    term: int
+    quantity: Quantity
     run: Draws
     tails: Tails
     level: float
@@ -125,8 +152,9 @@ class Inversion:
     @cached_property
     def line(self) -> NullLine | None:
         """The draws for every value at once, where the scheme has them."""
-        sampler = self.run.scheme.line_sampler(self.model, self.term) if self._se > 0 else None
-        if sampler is None:
+        if (contrast := self.quantity.contrast) is None or not self._se > 0:
+            return None
+        if (sampler := self.run.scheme.line_sampler(self.model, contrast, self._se)) is None:
             return None
         return NullLine(self.run.draw(sampler), self._tester.scale, self.run.scheme.complete)
 
@@ -173,8 +201,8 @@ class Inversion:
         """NaN if the value cannot be tested."""
         try:
             return signed_p_value(*self._t_draws(value), self.tails, self.run.scheme.complete)
-        except EstimationError:
-            return np.nan
+        except EstimationError as error:
+            return 0.0 if isinstance(error, delta_method.Unattainable) else np.nan
 
     def precision(self, end: float, side: int) -> tuple[float, int]:
         """An end's Monte Carlo error, by the delta method from the critical value's; and its test's failed draws."""
@@ -190,17 +218,17 @@ class Inversion:
         return error * abs(step) / margin if margin > 0 else np.nan, int(np.isnan(at_end).sum())
 
     @cached_property
-    def _tester(self) -> WaldTester:
+    def _tester(self) -> HypothesisTester:
         """Of zero. While it lasts, a model can keep what the tests of all values share."""
-        return term_tester(self.model, self.term)
+        return self.quantity.tester(self.model)
 
-    @cached_property
+    @property
     def _estimate(self) -> float:
-        return float(self.model.estimate.coefficients[self.term])
+        return self.quantity.estimate
 
-    @cached_property
+    @property
     def _se(self) -> float:
-        return float(self.model.estimate.std_errors[self.term])
+        return self.quantity.se
 
     @cached_property
     def _accepted(self) -> Floats:
@@ -218,7 +246,7 @@ class Inversion:
             observed = (self._estimate - value) / self._se
             return observed, (self.line.at(observed) if self.line else self._centred).null_t(self.tails)
         at_zero = self._tester
-        tester = term_tester(self.model, self.term, value) if value else at_zero
+        tester = self.quantity.tester(self.model, value) if value else at_zero
         observed = float(tester.observed.t_ratios()[0, 0])
         return observed, self.run.draw(tester.sampler(self.run.scheme, tester.null)).null_t(self.tails)
 

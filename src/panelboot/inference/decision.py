@@ -1,10 +1,10 @@
-"""How a Wald test decides, for `Fit.test` and for studies alike: in which tails, and against which draws."""
+"""How a test decides, for `Fit.test` and for studies alike: in which tails, and against which draws."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from panelboot.errors import OptionError
-from panelboot.formula.hypothesis import Restriction
+from panelboot.formula.hypothesis import Hypothesis
 from panelboot.inference import p_values
 from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.inference.bootstrap.schemes import Scheme
@@ -15,20 +15,20 @@ from panelboot.typing import Floats
 Degrees = tuple[int, int | None]  # of the hypothesis, and of the residuals
 
 
-def choose_tails(model: Model, scheme: Scheme, asked: Tails | None, restriction: Restriction | None = None) -> Tails:
+def choose_tails(model: Model, scheme: Scheme, asked: Tails | None, restriction: Hypothesis | None = None) -> Tails:
     """By default the estimator's own, or equal ones where the draws rebuild a lag. Several equations have no sign."""
-    if restriction is None or len(restriction.values) == 1:
+    if restriction is None or restriction.equations == 1:
         return asked or ("equal" if scheme.rebuilds_lags(model) else model.default_tails)
     if asked not in (None, "symmetric"):
         raise OptionError(
-            f"tails={asked!r} needs one equation, and {restriction.text!r:.200} has {len(restriction.values)}. Test "
+            f"tails={asked!r} needs one equation, and {restriction.text!r:.200} has {restriction.equations}. Test "
             "them one at a time, or leave out tails."
         )
     return "symmetric"
 
 
 class Decision(NamedTuple):
-    """Its statistic is Wald's if the tails are symmetric, and otherwise the t ratio."""
+    """Its statistic is the quadratic one, such as Wald's, if the tails are symmetric, and otherwise the t ratio."""
 
     tails: Tails
     complete: bool = False  # whether the draws are every pattern of signs

@@ -106,6 +106,10 @@ class Model(ABC):
         """Figures that only describe the fit, such as R-squared. Unlike the estimate's own, a study spares them."""
         return {}
 
+    def further_tests(self) -> Mapping[str, Finding]:
+        """Likewise for tests that take some time."""
+        return {}
+
     def caution(self) -> tuple[str, ...]:
         """What a reader of the asymptotic p-values should know."""
         return ()

@@ -9,9 +9,10 @@ import numpy as np
 
 from panelboot.errors import EstimationError, OptionError, listing
 from panelboot.formula.design import Design
-from panelboot.formula.hypothesis import Restriction
+from panelboot.formula.hypothesis import Hypothesis, Restriction
+from panelboot.inference import delta_method
 from panelboot.inference.capabilities import RestrictedFit, Simulates
-from panelboot.inference.hypotheses import WaldTester
+from panelboot.inference.hypotheses import HypothesisTester
 from panelboot.inference.model import Model
 from panelboot.simulation.calibration import adjusted_errors
 from panelboot.simulation.error_laws import errors_by_law
@@ -28,7 +29,7 @@ _SAMPLES_FOR_ERRORS = 200
 def fitted_truth(
     model: Model,
     fixed_regressors: bool,
-    restriction: Restriction | None = None,
+    hypothesis: Hypothesis | None = None,
     distance: float | Floats = 0.0,
     in_std_errors: bool = False,
 ) -> Process:
@@ -38,8 +39,15 @@ def fitted_truth(
     """
     estimate = model.estimate
     moved = model.process if isinstance(model, Simulates) else partial(_calibrated_process, model)
-    if restriction is None:
+    if hypothesis is None:
         return _with_notes(moved(np.zeros(len(model.terms)), fixed_regressors), model)
+    if isinstance(hypothesis, Restriction):
+        restriction = hypothesis
+    else:
+        delta_method.require_defined(hypothesis.text, hypothesis.function, estimate)
+        errors = np.sqrt(delta_method.of_estimate(hypothesis.function, estimate)[1].diagonal())
+        restriction = delta_method.tangent(hypothesis, estimate, distance * (errors if in_std_errors else 1))
+        distance = 0.0
     matrix, directions = restriction.matrix, estimate.covariance @ restriction.matrix.T
     if not ((variances := np.diag(matrix @ directions)) > 0).all():
         raise EstimationError(f"{restriction.text!r} has no positive variance in the real panel. Choose another cov.")
@@ -73,7 +81,7 @@ def fitted_truth(
 def truth_with_errors(
     model: Model,
     fixed_regressors: bool,
-    restriction: Restriction | None,
+    hypothesis: Hypothesis | None,
     distance: float,
     in_std_errors: bool,
     law: str,
@@ -91,15 +99,14 @@ def truth_with_errors(
         )
     errors = errors_by_law(law, held.design, float(np.sqrt(np.mean((held.design.y - held.mean) ** 2))), seed)
     distances: float | Floats = distance
-    if restriction and in_std_errors and distance:
+    if hypothesis and in_std_errors and distance:
+        [matrix] = hypothesis.function.at(model.estimate.coefficients[None])[1]
         outcomes = replace(held, errors=errors, seed=seed).outcomes(0, _SAMPLES_FOR_ERRORS)
-        testers = (
-            WaldTester(model, Restriction(restriction.text, own[None], np.zeros(1))) for own in restriction.matrix
-        )
+        testers = (HypothesisTester(model, Restriction(hypothesis.text, own[None], np.zeros(1))) for own in matrix)
         distances = distance * np.array(
             [own.scale * np.nanstd(own.statistics(outcomes).usable_estimates()) for own in testers]
         )
-    process = cast(Regression, fitted_truth(model, fixed_regressors, restriction, distances))
+    process = cast(Regression, fitted_truth(model, fixed_regressors, hypothesis, distances))
     return replace(
         process, errors=errors, about="Samples have the fit's coefficients, and errors that follow a set law."
     )

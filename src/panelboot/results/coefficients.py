@@ -1,8 +1,9 @@
 """The bootstrap of all coefficients, as its user gets it."""
 
 import functools
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,20 +14,30 @@ from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import OptionError, listing
 from panelboot.inference.bootstrap.draws import Draws
+from panelboot.inference.bootstrap.sampling import Sampler
 from panelboot.inference.bootstrap.schemes import Scheme, Wild, drawing, supported_schemes
-from panelboot.inference.capabilities import ClusterScores, RestrictedFit
-from panelboot.inference.coefficients import Interval, Inversion, TermDraws, choose_interval, infer_term, term_tester
+from panelboot.inference.capabilities import ClusterScores, DrawsByUnit, RestrictedFit
+from panelboot.inference.coefficients import Interval, Inversion, Quantity, TermDraws, choose_interval, infer_term
 from panelboot.inference.decision import choose_tails
-from panelboot.inference.hypotheses import unrestricted_sampler
+from panelboot.inference.delta_method import Unattainable
+from panelboot.inference.hypotheses import HypothesisTester, unrestricted_sampler
 from panelboot.inference.model import Model
+from panelboot.inference.p_values import Tails
+from panelboot.inference.step_down import Adjustment, step_down_p_values
 from panelboot.options import OneOrMore
 from panelboot.public import public
 from panelboot.results.wald import TAILS_IN_WORDS, TestOptions, method_in_words
+from panelboot.typing import Floats
 
 
-class CoefficientOptions(TestOptions):
+class IntervalOptions(TestOptions):
     interval: Interval | None
+    adjust: Adjustment | None = None
+
+
+class CoefficientOptions(IntervalOptions):
     terms: OneOrMore[str] | None
+    by_unit: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +46,7 @@ class CoefficientBootstrap(ShownAsTable):
 
     Attributes:
         p_value: For each term, that of testing it against zero with that null imposed.
+        adjusted_p_value: With `adjust`, the same allowing for the tests of all the other terms; else None.
         se: The standard deviation of each coefficient over unrestricted draws.
         interval: Columns `lower` and `upper`, with confidence 1 - `level`.
         critical_range: Columns `lower` and `upper`: a term's t ratio is significant at `level` outside them.
@@ -57,16 +69,22 @@ class CoefficientBootstrap(ShownAsTable):
     _t_rows: tuple[tuple[float, float, float], ...]  # each term's t ratio and its critical range
     multipliers: str = "rademacher"
     signs: str | None = field(default=None, compare=False)  # Naming the default changes no result.
+    _adjusted: tuple[float, ...] = ()
 
     @public
     def tidy(self) -> pd.DataFrame:
-        """One row for each term: estimate, std_error, p_value, lower and upper."""
+        """One row for each term: estimate, std_error, p_value, lower and upper, and any adjusted_p_value."""
         columns = ["term", "estimate", "std_error", "p_value", "lower", "upper"]
-        return pd.DataFrame(self._rows, columns=columns).set_index("term")
+        frame = pd.DataFrame(self._rows, columns=columns).set_index("term")
+        return frame.assign(adjusted_p_value=self._adjusted) if self._adjusted else frame
 
     @property
     def p_value(self) -> pd.Series:
         return self.tidy()["p_value"]
+
+    @property
+    def adjusted_p_value(self) -> pd.Series | None:
+        return self.tidy()["adjusted_p_value"] if self._adjusted else None
 
     @property
     def se(self) -> pd.Series:
@@ -87,11 +105,19 @@ class CoefficientBootstrap(ShownAsTable):
         ]
         intervals = f"{(1 - self.level) * 100:g}% {self._interval_kind} intervals."
         title = f"Coefficients, {method_in_words(self.bootstrap, self.draws, self.seed, self.multipliers, self.signs)}"
+        if self._adjusted:
+            columns += ["adjusted p-value"]
+            rows = [(*row, Probability(p)) for row, p in zip(rows, self._adjusted, strict=True)]
+            intervals += f" {adjustment_in_words(len(rows))} The intervals are not."
         if self._tails != "symmetric":
             columns += ["t", "critical low", "critical high"]
             rows = [(*row, *t_row) for row, t_row in zip(rows, self._t_rows, strict=True)]
             intervals += f" {TAILS_IN_WORDS[self._tails]}"
         return Table(columns, rows, title, (intervals, *self.notes))
+
+
+def adjustment_in_words(tests: int) -> str:
+    return f"P-values are adjusted for testing {tests} hypotheses at once, by Romano and Wolf's step-down."
 
 
 def disagreement(rows: Iterable[Sequence[Any]], level: float) -> tuple[str, ...]:
@@ -105,25 +131,54 @@ def disagreement(rows: Iterable[Sequence[Any]], level: float) -> tuple[str, ...]
 
 
 def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> CoefficientBootstrap:
-    (scheme, cautions), estimate, places = _drawing_scheme(model, options), model.estimate, _places(model, options)
+    if options.by_unit:
+        return _bootstrap_by_unit(model, options)
+    places = _places(model.terms, options)
+    quantities = [Quantity.term(model, at) for at in places]
+    return bootstrap_quantities(model, options, quantities, partial(unrestricted_sampler, model), places)
+
+
+def _bootstrap_by_unit(model: Model, options: CoefficientOptions) -> CoefficientBootstrap:
+    """A name in `terms` stands for that term of every unit."""
+    if not isinstance(model, DrawsByUnit) or not model.estimate.by_unit:
+        raise OptionError(f"{model.name} has no draws of each unit's estimates. Use an estimator such as mg or cce.")
+    if options.bootstrap not in (None, "wild"):
+        raise OptionError(f"Only wild draws keep each unit, so by_unit cannot use {options.bootstrap}. Leave it out.")
+    table, chosen = model.estimate.by_unit(), {model.terms[at] for at in _places(model.terms, options)}
+    rows = [(at, *key, *own) for at, (key, *own, _) in enumerate(table.itertuples()) if key[1] in chosen]
+    quantities = [Quantity(f"{term}[{unit}]", estimate, se) for _, unit, term, estimate, se in rows]
+
+    def sampler(scheme: Scheme) -> Sampler:
+        return scheme.sampler(model, model.unit_error_fit(scheme.fixed_regressors))
+
+    wild = options.model_copy(update={"bootstrap": "wild"})
+    return bootstrap_quantities(model, wild, quantities, sampler, [at for at, *_ in rows])
+
+
+def bootstrap_quantities(
+    model: Model,
+    options: IntervalOptions,
+    quantities: Sequence[Quantity],
+    unrestricted_draws: Callable[[Scheme], Sampler],
+    columns: Sequence[int],
+) -> CoefficientBootstrap:
+    """Each quantity has one of the `columns` of the unrestricted draws."""
+    (scheme, cautions), level = _drawing_scheme(model, options), options.level
     interval, tails = choose_interval(model, options.interval), choose_tails(model, scheme, options.tails)
-    level = options.level
     drawn, rows, t_rows, null_notes, set_notes, lacking = options.for_draws(model, scheme), [], [], [], [], 0
     # The tests of other values than zero get the same draws, but do not add to the count of those that fail.
-    run, search = Draws(scheme, drawn, model.cost()), Draws(scheme, drawn, model.cost())
-    unrestricted = functools.cache(lambda: run.draw(unrestricted_sampler(model, scheme)))
-    with Progress("Bootstrap", len(places)) as progress:
-        for at in places:
-            term, value, se = model.terms[at], float(estimate.coefficients[at]), float(estimate.std_errors[at])
-            inversion = Inversion(model, at, search, tails, level)
+    run, search, family = Draws(scheme, drawn, model.cost()), Draws(scheme, drawn, model.cost()), []
+    unrestricted = functools.cache(lambda: run.draw(unrestricted_draws(scheme)))
+    with Progress("Bootstrap", len(quantities)) as progress:
+        for quantity, column in zip(quantities, columns, strict=True):
+            (name, value, se, _), inversion = quantity, Inversion(model, quantity, search, tails, level)
             line = inversion.line if interval == "inverted" else None
             # Imposing the estimate itself restricts nothing, but for the jackknife's fits to the other clusters.
-            spread = line.unrestricted() if line and type(scheme) is Wild else unrestricted().of_contrast(at)
+            spread = line.unrestricted() if line and type(scheme) is Wild else unrestricted().of_contrast(column)
             null_t = t_ratios = (run.counted(line.at(value / se)) if line else spread).null_t(tails)
             if not line and isinstance(model, RestrictedFit) and se > 0:
-                tester = term_tester(model, at)
-                null_t = run.draw(tester.sampler(scheme, tester.null)).null_t(tails)
-                null_notes += [(term, note) for note in tester.null_notes()]
+                null_t, notes = _null_draws(quantity.tester(model), run, tails, t_ratios)
+                null_notes += [(name, note) for note in notes]
             draws = TermDraws(spread.usable_estimates()[:, 0], t_ratios, null_t, scheme.complete)
             found = infer_term(value, se, draws, interval, tails, level)
             bootstrap_se, p_value, lower, upper, lowest, highest = (figure.value for figure in found)
@@ -132,16 +187,30 @@ def bootstrap_coefficients(model: Model, options: CoefficientOptions) -> Coeffic
                 set_notes += _beyond_the_interval(inversion, lower, upper)
             elif interval == "percentile-t" and se > 0:
                 lacking = max(lacking, int((np.isnan(t_ratios) & ~spread.failed).sum()))
-            rows.append((term, value, bootstrap_se, p_value, lower, upper))
+            rows.append((name, value, bootstrap_se, p_value, lower, upper))
             t_rows.append((value / se if se > 0 else np.nan, lowest, highest))
+            family += [null_t] if options.adjust else []
             progress.advance(1)
-    notes = (*model.design.notes, *estimate.notes, *_condensed(null_notes), *cautions, *run.notes(level), *set_notes)
-    notes += model.spread_caution()
+    notes = (*model.design.notes, *model.estimate.notes, *_condensed(null_notes), *cautions, *run.notes(level))
+    notes += (*set_notes, *model.spread_caution())
     if lacking:
         notes += (f"Up to {lacking:,} draws give a term no variance, which widens its interval.",)
-    notes += disagreement([(term, *figures) for term, _, _, *figures in rows], level)
+    notes += disagreement([(name, *figures) for name, _, _, *figures in rows], level)
     shown = *run.record(), level, notes, options.interval or interval, tuple(rows), tails, tuple(t_rows)
-    return CoefficientBootstrap(*shown, scheme.multipliers or "rademacher", scheme.signs)
+    result = CoefficientBootstrap(*shown, scheme.multipliers or "rademacher", scheme.signs)
+    if not options.adjust:
+        return result
+    adjusted = step_down_p_values(np.array(t_rows)[:, 0], np.column_stack(family), tails, scheme.complete)
+    return replace(result, _adjusted=tuple(adjusted.tolist()))
+
+
+def _null_draws(tester: HypothesisTester, run: Draws, tails: Tails, centred: Floats) -> tuple[Floats, tuple[str, ...]]:
+    """The t ratios with zero imposed, and notes on that fit. A function such as exp(x) can never be zero."""
+    try:
+        sampler = tester.sampler(run.scheme, tester.null)
+    except Unattainable:
+        return centred, ("No coefficients were found that make it zero, so the draws for its p-value are centred.",)
+    return run.draw(sampler).null_t(tails), tester.null_notes()
 
 
 class PValueCurves(NamedTuple):
@@ -154,13 +223,15 @@ def p_value_curves(model: Model, options: CoefficientOptions) -> PValueCurves:
     """Each reaches well beyond its interval, and takes in any other accepted values that are not far off."""
     (scheme, cautions), estimate, curves = _drawing_scheme(model, options), model.estimate, {}
     run = Draws(scheme, options.for_draws(model, scheme), model.cost())
-    places = [at for at in _places(model, options) if estimate.std_errors[at] > 0 or options.terms]
+    places = [at for at in _places(model.terms, options) if estimate.std_errors[at] > 0 or options.terms]
     with Progress("Bootstrap", len(places)) as progress:
         for at in places:
             value, se = estimate.coefficients[at], estimate.std_errors[at]
             if not se > 0:
                 raise OptionError(f"{model.terms[at]} has no variance, and so no p-values. Leave it out of terms.")
-            inversion = Inversion(model, at, run, choose_tails(model, scheme, options.tails), options.level)
+            inversion = Inversion(
+                model, Quantity.term(model, at), run, choose_tails(model, scheme, options.tails), options.level
+            )
             ends = np.append([inversion.end(-1), inversion.end(1)], inversion.pieces())
             reach = np.clip(np.abs(ends[np.isfinite(ends)] - value).max(initial=0) or np.inf, 2 * se, 25 * se)
             values = value + 1.6 * reach * np.linspace(-1, 1, 201 if inversion.line else 61)
@@ -170,21 +241,21 @@ def p_value_curves(model: Model, options: CoefficientOptions) -> PValueCurves:
     return PValueCurves(curves, method_in_words(name, count, seed, scheme.multipliers, scheme.signs), cautions)
 
 
-def _drawing_scheme(model: Model, options: CoefficientOptions) -> tuple[Scheme, tuple[str, ...]]:
+def _drawing_scheme(model: Model, options: TestOptions) -> tuple[Scheme, tuple[str, ...]]:
     """With the notes on it."""
     if not (scheme := options.scheme(model)).fits:
         raise OptionError(f"Choose a bootstrap: {listing(drawing(supported_schemes(type(model))))}.")
     return scheme, (*scheme.check(model), *scheme.cautions(model, options.level))
 
 
-def _places(model: Model, options: CoefficientOptions) -> list[int]:
-    terms = [choose_term(term, model.terms, "Unknown term") for term in options.terms or ()] or model.terms
-    return [model.terms.index(term) for term in dict.fromkeys(terms)]
+def _places(terms: Sequence[str], options: CoefficientOptions) -> list[int]:
+    chosen = [choose_term(term, terms, "Unknown term") for term in options.terms or ()] or terms
+    return [terms.index(term) for term in dict.fromkeys(chosen)]
 
 
 def _beyond_the_interval(inversion: Inversion, lower: float, upper: float) -> list[str]:
     """A note if the accepted values are not one interval. Without a line, only weak instruments are worth a search."""
-    model, term = inversion.model, inversion.model.terms[inversion.term]
+    model, term = inversion.model, inversion.quantity.name
     if len(pieces := inversion.pieces()) > 1:
         shown = listing((f"{low:.4g} to {high:.4g}" for low, high in pieces), most=5)
         return [f"The values of {term} that the test accepts are in pieces: {shown}. Plot the p-values to see them."]

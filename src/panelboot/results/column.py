@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from panelboot.display.table import Table
 from panelboot.results.coefficients import CoefficientBootstrap
 from panelboot.results.fit import Fit
+from panelboot.results.values import EstimatedValues
 from panelboot.results.wald import WaldTest
 
 
@@ -18,13 +21,17 @@ class Column:
     fit: Fit
     bootstrap: CoefficientBootstrap | None
     tests: Sequence[WaldTest]
+    values: Sequence[EstimatedValues] = ()
 
     def content(self, with_units: bool = True) -> dict[str, Any]:
         """Every number in full."""
         coefficients = self.fit.tidy()
         content: dict[str, Any] = {"nobs": self.fit.nobs}
         if self.bootstrap:
-            coefficients = coefficients.join(self.bootstrap.tidy().drop(columns="estimate").add_prefix("bootstrap_"))
+            drawn = self.bootstrap.tidy()
+            own = drawn[["estimate"]].drop(coefficients.index, errors="ignore")  # those of single units
+            coefficients = pd.concat([coefficients, own]) if len(own) else coefficients
+            coefficients = coefficients.join(drawn.drop(columns="estimate").add_prefix("bootstrap_"))
             content |= _settings(self.bootstrap) | {"level": self.bootstrap.level}
         if len(self.fit.tests):
             content["model_tests"] = self.fit.tests.reset_index().to_dict("records")
@@ -34,6 +41,8 @@ class Column:
             content["by_unit"] = by_unit.reset_index().to_dict("records")
         if tables := self.fit.tables:
             content["tables"] = {name: frame.reset_index().to_dict("records") for name, frame in tables.items()}
+        if self.values:
+            content["estimates"] = [record for own in self.values for record in own._records()]
         return content | {
             "coefficients": coefficients.reset_index().to_dict("records"),
             "tests": [test._content() for test in self.tests],
@@ -45,7 +54,7 @@ class Column:
         content = self.content(with_units=False)
         draws = _settings(self.bootstrap) if self.bootstrap else {}
         rows = [row | draws for row in content["coefficients"]] + content["tests"]
-        rows += content.get("model_tests", [])
+        rows += content.get("estimates", []) + content.get("model_tests", [])
         rows += [{"figure": name, "value": value} for name, value in content.get("summary", {}).items()]
         return [{key: value for key, value in row.items() if key != "notes"} for row in rows]
 

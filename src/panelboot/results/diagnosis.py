@@ -7,6 +7,7 @@ from typing import Any
 
 from panelboot.diagnostics import resolve_diagnostic
 from panelboot.diagnostics.diagnostic import bootstrap_p_values
+from panelboot.diagnostics.time_series import NEEDS_DRAWS
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.formula.design import Design
@@ -62,15 +63,16 @@ def run_diagnostic(
     scheme = choose_scheme(name, drawn.bootstrap if drawn else "none", check.diagnostic.schemes)
     found = check.find(design)
     findings = [found, *found.others.values()]
-    notes = (*design.notes, *dict.fromkeys(note for finding in findings for note in finding.notes))
+    own_notes = (note for finding in findings for note in finding.notes)
+    notes = (*design.notes, *dict.fromkeys(note for note in own_notes if not (scheme.fits and NEEDS_DRAWS in note)))
     p_values = [finding.p_value for finding in findings]
     made: dict[str, Any] = {}
     if drawn and scheme.fits:
         with Progress("Bootstrap", drawn.draws) as progress:
             run = Draws(scheme, drawn, found.cost, progress.advance)
-            draws = run.draw(scheme.sampler(check.null_fit(found, scheme)))
+            draws = run.draw(scheme.sampler(null := check.null_fit(found, scheme)))
         p_values = bootstrap_p_values(found, draws)
-        notes += run.notes(_USUAL_LEVEL)
+        notes += (*null.conditions(scheme.fixed_regressors), *run.notes(_USUAL_LEVEL))
         made = dict(zip(("bootstrap", "draws", "failed", "seed"), run.record(), strict=True))
 
     def result(label: str, at: int, **more: Any) -> Diagnosis:

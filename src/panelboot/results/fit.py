@@ -13,7 +13,8 @@ import pydantic
 from panelboot.data.names import choose_term
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.errors import EstimationError, OptionError, PanelbootError
-from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.delta_method import denominator_notes
+from panelboot.inference.hypotheses import read_hypothesis
 from panelboot.inference.model import Estimate, Model
 from panelboot.inference.p_values import wald_critical_value, wald_p_value
 from panelboot.options import Options, parse
@@ -21,6 +22,7 @@ from panelboot.public import public, warn
 from panelboot.results.coefficients import (
     CoefficientBootstrap,
     CoefficientOptions,
+    IntervalOptions,
     bootstrap_coefficients,
     p_value_curves,
 )
@@ -33,7 +35,8 @@ from panelboot.results.fit_record import (
     reproduces,
     shown_options,
 )
-from panelboot.results.wald import TestOptions, WaldTest, wald_test
+from panelboot.results.values import EstimatedValues, Expressions, estimate_values
+from panelboot.results.wald import HypothesisOptions, WaldTest, hypothesis_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -166,6 +169,7 @@ class Fit(ShownAsTable):
         draws: int | str = 999,
         seed: int | None = None,
         *,
+        statistic: str = "wald",
         level: float = 0.05,
         tails: str | None = None,
         signs: str | None = None,
@@ -173,7 +177,7 @@ class Fit(ShownAsTable):
         fixed_regressors: bool = False,
         threads: int | None = None,
     ) -> WaldTest:
-        """Test linear equations on the terms, such as "value = 0, capital = 2 * Intercept".
+        """Test equations on the terms, such as "value = 0, capital = 2 * Intercept" or "x / (1 - lag(y)) = 1".
 
         Args:
             hypothesis: One equation, or several joined by commas.
@@ -181,6 +185,7 @@ class Fit(ShownAsTable):
             draws: How many bootstrap samples. Choose it so that level * (draws + 1) is a whole number. With
                 "all", the wild bootstrap takes every pattern of signs once.
             seed: Fixes the draws. Without one, a seed is drawn and the result shows it.
+            statistic: After parks and fgls, also "lm" (Lagrange multiplier) or "lr" (likelihood ratio).
             level: The significance level of the critical value.
             tails: For one equation, "symmetric" or "equal"; or "upper" or "lower" to test it against its left side
                 being the larger or the smaller. By default "symmetric", or "equal" with instruments or a rebuilt lag.
@@ -190,10 +195,40 @@ class Fit(ShownAsTable):
             fixed_regressors: Hold a lagged outcome fixed across draws instead of rebuilding it.
             threads: How many cores to use; by default, all. It never changes the result.
         """
-        given = {name: value for name, value in locals().items() if name in TestOptions.model_fields}
-        restriction = parse_hypothesis(hypothesis, self._model.terms)
-        result = wald_test(self._model, restriction, parse(TestOptions, given, "test"))
-        warn((*self._corrected, *(result.notes if result.draws else ())))
+        given = {name: value for name, value in locals().items() if name in HypothesisOptions.model_fields}
+        tested = read_hypothesis(hypothesis, self._model)
+        result = hypothesis_test(self._model, tested, parse(HypothesisOptions, given, "test"))
+        asked_for = result.notes if result.draws else denominator_notes(hypothesis, tested.function, self._model)
+        warn((*self._corrected, *asked_for))
+        return replace(result, notes=(*self._corrected, *result.notes))
+
+    @public
+    def estimate(
+        self,
+        expressions: Expressions,
+        bootstrap: str | None = None,
+        draws: int | str = 999,
+        seed: int | None = None,
+        *,
+        interval: str | None = None,
+        adjust: str | None = None,
+        tails: str | None = None,
+        level: float = 0.05,
+        signs: str | None = None,
+        multipliers: str | None = None,
+        fixed_regressors: bool = False,
+        threads: int | None = None,
+    ) -> EstimatedValues:
+        """The value of an expression in the terms, with its standard error, interval and p-value against zero.
+
+        Args:
+            expressions: One, such as "long_run(x)" or "x + 2 * x:z", whose figures are then plain numbers. Or a list of
+                them, or a dict from labels to them, which give a table that can be plotted. The other arguments are
+                those of `bootstrap`, and with the scheme "none" the interval and the p-value are asymptotic.
+        """
+        given = {name: value for name, value in locals().items() if name in IntervalOptions.model_fields}
+        result = estimate_values(self._model, expressions, parse(IntervalOptions, given, "estimate"))
+        warn((*self._corrected, *(note for note in result.notes if note not in self.notes)))
         return replace(result, notes=(*self._corrected, *result.notes))
 
     @public
@@ -204,7 +239,9 @@ class Fit(ShownAsTable):
         seed: int | None = None,
         *,
         terms: str | Sequence[str] | None = None,
+        by_unit: bool = False,
         interval: str | None = None,
+        adjust: str | None = None,
         tails: str | None = None,
         level: float = 0.05,
         signs: str | None = None,
@@ -216,9 +253,11 @@ class Fit(ShownAsTable):
 
         Args:
             terms: Only for these.
+            by_unit: For each unit's own coefficients, by wild draws, after a mean-group estimator.
             interval: By default, the values that the test accepts, so that it agrees with the p-value. Where the draws
                 impose the null, that is "inverted". It costs a few tests a term after ols and fe, and otherwise some
                 forty. "percentile-t", "percentile" and "normal" come from one set of unrestricted draws.
+            adjust: "romano-wolf" adds p-values that allow for testing all these terms at once.
             tails: As in `test`, for the p-values and the intervals. One-sided intervals have one finite end.
             level: The intervals have confidence 1 - level. The other arguments are those of `test`.
         """

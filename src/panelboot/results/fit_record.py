@@ -38,7 +38,7 @@ def record_of(model: Model, estimate: Estimate) -> FitRecord:
         "notes": (*model.design.notes, *estimate.notes),
         "tests": [
             (name, test.null, test.statistic, test.distribution, test.p_value, " ".join(test.notes))
-            for name, test in estimate.tests.items()
+            for name, test in {**estimate.tests, **model.further_tests()}.items()
         ],
         "summary": {**model.summary(), **estimate.summary},
         "tables": dict(estimate.tables),
@@ -77,8 +77,8 @@ def lazy_parts(model: Model) -> FitRecord:
 
 def rebuild(record: FitRecord) -> Model:
     options = record["options"]
-    # dols shows the bandwidth that it chose, but may refuse the same one from a user.
-    if record["estimator"] == "dols" and options["bandwidth"] == newey_west_bandwidth(record["shape"][1]):
+    # These show the bandwidth that they chose, but may refuse the same one from a user.
+    if record["estimator"] in ("dols", "fmols") and options["bandwidth"] == newey_west_bandwidth(record["shape"][1]):
         options = options | {"bandwidth": None}
     try:
         chosen = resolve_estimator(record["estimator"], options)

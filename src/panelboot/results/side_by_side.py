@@ -8,16 +8,18 @@ from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, 
 from panelboot.errors import OptionError
 from panelboot.formula.expressions import formula_sides
 from panelboot.formula.parts import formula_parts
+from panelboot.inference.hypotheses import STATISTIC_NAMES
 from panelboot.inference.p_values import ONE_SIDED
 from panelboot.options import choose
 from panelboot.public import public
-from panelboot.results.coefficients import CoefficientBootstrap
+from panelboot.results.coefficients import CoefficientBootstrap, adjustment_in_words
 from panelboot.results.column import Column, from_records
 from panelboot.results.fit import Fit
 from panelboot.results.fit_record import FitRecord, absorbed_effects, clustered_by, same_coefficients, shown_options
+from panelboot.results.values import EstimatedValues
 from panelboot.results.wald import WaldTest, method_in_words
 
-ColumnResults = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest]
+ColumnResults = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest | EstimatedValues]
 
 
 @public
@@ -31,7 +33,8 @@ def table(
     """A table with a column for each model.
 
     Args:
-        *models: Each is a fit, or a list of a fit with its bootstrap and tests. A dict of them gives their headings.
+        *models: Each is a fit, or a list of a fit with its bootstrap, tests and estimated values. A dict of them
+            gives their headings.
         title: The caption.
         labels: What to print for some terms or hypotheses, such as {"log(k)": "Capital"}.
         stars: Mark p-values of at most 0.1, 0.05 and 0.01.
@@ -75,7 +78,8 @@ def _column(name: str, results: ColumnResults) -> Column:
     fits = [part for part in parts if isinstance(part, Fit)]
     bootstraps = [part for part in parts if isinstance(part, CoefficientBootstrap)]
     tests = [part for part in parts if isinstance(part, WaldTest)]
-    if len(fits) != 1 or len(bootstraps) > 1 or len(parts) > 1 + len(bootstraps) + len(tests):
+    values = [part for part in parts if isinstance(part, EstimatedValues)]
+    if len(fits) != 1 or len(bootstraps) > 1 or len(parts) > 1 + len(bootstraps) + len(tests) + len(values):
         raise OptionError(
             f"Model {name} must be one fit, or a list such as [fit, fit.bootstrap(), fit.test(...)]. "
             "Pass several models as separate arguments, or as a dict."
@@ -84,7 +88,10 @@ def _column(name: str, results: ColumnResults) -> Column:
         raise OptionError(f"The bootstrap of model {name} is of another fit. Pair each fit with its own.")
     if len({test.hypothesis for test in tests}) < len(tests):
         raise OptionError(f"Model {name} has two tests of one hypothesis. Give each a column of its own.")
-    return Column(name, fits[0], next(iter(bootstraps), None), tests)
+    labels = [str(label) for own in values for label in own.tidy().index]
+    if len(set(labels)) < len(labels):
+        raise OptionError(f"Model {name} has two estimated values with one label. Give each a label of its own.")
+    return Column(name, fits[0], next(iter(bootstraps), None), tests, values)
 
 
 def _is_of(bootstrap: CoefficientBootstrap, fit: Fit) -> bool:
@@ -117,12 +124,14 @@ def _relabelled(rows: list[list[object]], labels: Mapping[str, str]) -> list[lis
 
 
 def _term_cells(column: Column, stars: bool) -> dict[str, list[Marked]]:
+    """An estimated value that is named like a term takes its place."""
     cells = {}
-    for term, row in (column.bootstrap or column.fit).tidy().iterrows():
-        estimate = starred(row["estimate"], row["p_value"] if stars else 1)
-        cells[str(term)] = [estimate, Marked.of(row["std_error"], "({})")]
-        if column.bootstrap:
-            cells[str(term)].append(Marked.of(Probability(row["p_value"]), "[{}]"))
+    for result in column.bootstrap or column.fit, *column.values:
+        for term, row in result.tidy().iterrows():
+            p_value = row.get("adjusted_p_value", row["p_value"])
+            cells[str(term)] = [starred(row["estimate"], p_value if stars else 1), Marked.of(row["std_error"], "({})")]
+            if not isinstance(result, Fit) and result.draws:
+                cells[str(term)].append(Marked.of(Probability(p_value), "[{}]"))
     return cells
 
 
@@ -183,11 +192,20 @@ def _legend(column: Column) -> Iterator[str]:
             yield f"The coefficients' p-values are one-sided, against values {side} than zero."
     else:
         yield "Asymptotic standard errors are in parentheses."
+    for own in column.values:
+        drawn = f", and p-values in brackets from {_method(own)}" if own.draws else ""
+        yield f"Functions of the coefficients have standard errors by the delta method{drawn}."
+        if side := ONE_SIDED.get(own.tails):
+            yield f"The p-values of those functions are one-sided, against values {side} than zero."
+    for family in column.bootstrap, *column.values:
+        if family and family.adjusted_p_value is not None:
+            yield adjustment_in_words(len(family.tidy()))
     if len(column.fit.tests):
         yield "The estimator's own tests have their statistics, with asymptotic p-values in brackets."
     for test in column.tests:
         source = _method(test) if test.draws else "their asymptotic distribution"
-        yield f"Hypotheses have Wald statistics, with p-values in brackets from {source}."
+        kind = STATISTIC_NAMES[test.statistic_kind]
+        yield f"Hypotheses have {kind} statistics, with p-values in brackets from {source}."
         if side := ONE_SIDED.get(test.tails):
             yield f"The test of {test.hypothesis} is one-sided, against a {side} left side."
 
@@ -200,9 +218,10 @@ def _remarks(column: Column) -> Iterator[str]:
         yield "; ".join(f"{name}: {value:.7g}" for name, value in summary.items()) + "."
     yield from (f"{name}: {note}" for name, note in column.fit.tests["note"].items() if note)
     yield from (bootstrap or column.fit).notes
-    yield from (note for test in column.tests for note in test.notes)
+    yield from (note for result in column.tests for note in result.notes)
+    yield from (note for result in column.values for note in result.notes)
     yield from () if bootstrap else column.fit._cautions()
 
 
-def _method(result: CoefficientBootstrap | WaldTest) -> str:
+def _method(result: CoefficientBootstrap | WaldTest | EstimatedValues) -> str:
     return f"the {method_in_words(result.bootstrap, result.draws, result.seed, result.multipliers, result.signs)}"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from panelboot.data.panel import Panel
 from panelboot.diagnostics import UNIT_ROOT_TESTS
-from panelboot.diagnostics.time_series_options import LagOptions
+from panelboot.diagnostics.time_series_options import LagOptions, rule_in_words
 from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, starred
 from panelboot.errors import DataError, EstimationError, FormulaError, OptionError, listing
 from panelboot.formula.build import as_formula, build_design
@@ -100,10 +100,15 @@ def _entries(
 
 def _how_to_read(result: Diagnosis, asked: Mapping[str, Mapping[str, object]]) -> Iterator[str]:
     options = {name: value for own in asked.values() for name, value in own.items()}
-    yield f"Each unit has an intercept{', and in levels a trend' if options.get('trend') else ''}."
+    trend = ", and in levels a trend" if options.get("trend") else ""
+    yield f"Each unit has an intercept{trend}." if options.get("constant", True) else "The units have no intercepts."
+    if options.get("demean"):
+        yield "Each period's mean across units is taken out."
     if any(issubclass(UNIT_ROOT_TESTS[test].options_type, LagOptions) for test in asked):
         lags = options.get("lags", LagOptions().lags)
-        chosen = f"Lags are chosen for each unit by {str(lags).upper()}; the table's CSV and JSON forms show them."
+        chosen = (
+            f"Lags are chosen for each unit by {rule_in_words(str(lags))}; the table's CSV and JSON forms show them."
+        )
         yield f"Lags: {lags}." if isinstance(lags, int) else chosen
     if result.seed is not None:
         yield f"P-values, in brackets, are from a {method_in_words(result.bootstrap, result.draws, result.seed)}."

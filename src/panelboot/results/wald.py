@@ -10,13 +10,14 @@ import pydantic
 from panelboot.display.progress import Progress
 from panelboot.display.table import Probability, ShownAsTable, Table
 from panelboot.estimators.shared_options import no_effect
-from panelboot.formula.hypothesis import Restriction
+from panelboot.formula.hypothesis import Hypothesis
 from panelboot.inference.bootstrap.draws import DrawCount, DrawOptions, Draws
 from panelboot.inference.bootstrap.multipliers import Multipliers
 from panelboot.inference.bootstrap.schemes import Scheme, choose_scheme, supported_schemes
+from panelboot.inference.capabilities import StatisticKind
 from panelboot.inference.coefficients import critical_range
 from panelboot.inference.decision import Decision, choose_tails
-from panelboot.inference.hypotheses import WaldTester
+from panelboot.inference.hypotheses import STATISTIC_NAMES, HypothesisTester
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import (
     SIDES,
@@ -53,12 +54,16 @@ class TestOptions(Options):
         return DrawOptions.model_construct(bootstrap=scheme.name, draws=count, seed=seed, threads=self.threads)
 
 
+class HypothesisOptions(TestOptions):
+    statistic: StatisticKind = "wald"
+
+
 @dataclass(frozen=True, repr=False)
 class WaldTest(ShownAsTable):
-    """The test of a linear hypothesis, from `Fit.test`.
+    """The test of a hypothesis, from `Fit.test`.
 
     Attributes:
-        statistic: The Wald statistic, which has `df` degrees of freedom.
+        statistic: It has `df` degrees of freedom, and is Wald's unless `statistic_kind` is "lm" or "lr".
         p_value: From the bootstrap, or the asymptotic one when `bootstrap` is "none".
         asymptotic_p_value: From the chi-square distribution, or the F where the estimator has one.
         critical_value: What the statistic must exceed to reject at `level`, on the side where the estimate lies.
@@ -88,6 +93,7 @@ class WaldTest(ShownAsTable):
     critical_lower: float | None = None
     critical_upper: float | None = None
     signs: str | None = field(default=None, compare=False)  # Naming the default changes no result.
+    statistic_kind: str = "wald"
 
     def _content(self) -> dict[str, Any]:
         """Without the fields that say nothing of this test."""
@@ -100,7 +106,8 @@ class WaldTest(ShownAsTable):
 def tests_table(tests: Sequence[WaldTest]) -> Table:
     """Tests that share their settings."""
     first, signed = tests[0], any(test.t is not None for test in tests)
-    columns = ["hypothesis", "Wald", "df", f"{first.level * 100:g}% critical value", "p-value", "asymptotic p-value"]
+    name = STATISTIC_NAMES[first.statistic_kind]
+    columns = ["hypothesis", name, "df", f"{first.level * 100:g}% critical value", "p-value", "asymptotic p-value"]
     columns += ["t", "critical low", "critical high"] * signed
     rows = [
         (t.hypothesis, t.statistic, t.df, t.critical_value, Probability(t.p_value), Probability(t.asymptotic_p_value))
@@ -110,17 +117,24 @@ def tests_table(tests: Sequence[WaldTest]) -> Table:
     drawn = first.bootstrap, first.draws, first.seed, first.multipliers, first.signs
     method = method_in_words(*drawn) if first.draws else "no bootstrap"
     notes = [*(TAILS_IN_WORDS[t.tails] for t in tests if t.t is not None), *(note for t in tests for note in t.notes)]
-    return Table(columns, rows, f"Wald test, {method}", list(dict.fromkeys(notes)))
+    return Table(columns, rows, f"{name} test, {method}", list(dict.fromkeys(notes)))
 
 
-def wald_test(model: Model, restriction: Restriction, options: TestOptions) -> WaldTest:
-    tester, scheme, level = WaldTester(model, restriction), options.scheme(model), options.level
-    decision = Decision(choose_tails(model, scheme, options.tails, restriction), scheme.complete)
+def hypothesis_test(model: Model, hypothesis: Hypothesis, options: HypothesisOptions) -> WaldTest:
+    tester = HypothesisTester(model, hypothesis, kind=options.statistic)
+    test = _decided(tester, options)
+    return replace(test, statistic_kind=options.statistic, notes=(*tester.notes(), *test.notes))
+
+
+def _decided(tester: HypothesisTester, options: TestOptions) -> WaldTest:
+    model, hypothesis, level = tester.model, tester.hypothesis, options.level
+    scheme = options.scheme(model)
+    decision = Decision(choose_tails(model, scheme, options.tails, hypothesis), scheme.complete)
     [statistic], [asymptotic] = (
         decision.statistics(tester.observed),
         decision.asymptotic_p_values(tester.observed, tester.degrees),
     )
-    tested = restriction.text, float(tester.observed.wald[0]), len(restriction.values)
+    tested = hypothesis.text, float(tester.observed.wald[0]), hypothesis.equations
     if not scheme.fits:
         critical = decision.asymptotic_critical_value(level, tester.degrees)
         notes = (*model.caution(), *(no_effect(name, "there is no bootstrap") for name in scheme.wild_options))

@@ -72,3 +72,11 @@ def follows(design: Design) -> Mask:
     """Whether each row comes one period after the row before it, in the same unit."""
     steps = np.diff(design.calendar.positions[design.period_codes])
     return np.concatenate([[False], (steps == 1) & (np.diff(design.unit_codes) == 0)])
+
+
+def in_longest_run(design: Design) -> Mask:
+    """The rows of each unit's longest run of consecutive periods. Of equal runs, the later is taken."""
+    begins_a_run = ~follows(design)
+    runs, owners = np.cumsum(begins_a_run) - 1, design.unit_codes[begins_a_run]
+    order = np.lexsort((np.bincount(runs), owners))
+    return np.isin(runs, order[np.append(np.diff(owners[order]) > 0, True)])

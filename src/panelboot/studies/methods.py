@@ -15,7 +15,7 @@ from panelboot.formula.build import with_roles
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.multipliers import Multipliers
 from panelboot.inference.bootstrap.schemes import SCHEMES, Scheme, choose_scheme, drawing, supported_schemes
-from panelboot.inference.capabilities import RestrictedFit
+from panelboot.inference.capabilities import RestrictedFit, StatisticKind
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimator, Model
 from panelboot.inference.p_values import ONE_SIDED, Tails
@@ -67,11 +67,12 @@ class MethodSpec(Named):
     multipliers: Multipliers | None = None
     draws: Annotated[Literal["all"] | None, or_else("'all' (their number is a key of the experiment)")] = None
     tails: Tails | None = None
+    statistic: StatisticKind | None = None
     unit_dummies: bool = False
 
     @property
     def has_test_options(self) -> bool:
-        return any((self.signs is not None, self.multipliers, self.draws, self.tails))
+        return any((self.signs is not None, self.multipliers, self.draws, self.tails, self.statistic))
 
 
 class Method(NamedTuple):
@@ -82,6 +83,7 @@ class Method(NamedTuple):
     scheme: Scheme
     unit_dummies: bool = False
     tails: Tails | None = None
+    statistic: StatisticKind = "wald"
 
     @property
     def imposes_null(self) -> bool:
@@ -102,7 +104,12 @@ class Method(NamedTuple):
         return {"methods": [self.name], "drawing": [self.name] * bool(self.scheme.fits), "one_sided": one_sided}
 
     def identity(self, draws: int) -> object:
-        return self.model_key, self.scheme.identity, draws if self.scheme.fits and not self.scheme.complete else 0
+        count = draws if self.scheme.fits and not self.scheme.complete else 0
+        return self.model_key, self.scheme.identity, count, *[self.statistic] * (self.statistic != "wald")
+
+    def require_wald(self, subject: str) -> None:
+        if self.statistic != "wald":
+            raise OptionError(f"statistic is for tests of hypotheses, and not for {subject}. Leave it out.")
 
     def patterns(self, model: Model) -> list[tuple[str, int]]:
         """Its name and its number of draws, if it takes every pattern of signs."""
@@ -136,6 +143,7 @@ def resolve_methods(
     fixed_regressors: bool,
     complete: bool = False,
     tails: Tails | None = None,
+    statistic: StatisticKind | None = None,
 ) -> list[Method]:
     """By default, the model's asymptotic test and its default scheme. The other arguments are the experiment's."""
     if model is not None and not given:
@@ -143,7 +151,10 @@ def resolve_methods(
         given = [MethodSpec(name=name) for name in dict.fromkeys(["asymptotic", scheme])]
     if not given:
         raise OptionError("model is missing; add it, or methods that each have a model.")
-    return [_resolve(method, method.model or model, fixed_regressors, complete, tails) for method in given]
+    found = (_resolve(method, method.model or model, fixed_regressors, complete, tails) for method in given)
+    return [
+        own._replace(statistic=spec.statistic or statistic or "wald") for own, spec in zip(found, given, strict=True)
+    ]
 
 
 def resolve_diagnostic_methods(

@@ -7,12 +7,12 @@ import numpy as np
 
 from panelboot.data.names import find_term
 from panelboot.errors import OptionError
-from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.inference.hypotheses import read_hypothesis
+from panelboot.inference.model import Model
 from panelboot.simulation.process import Process
-from panelboot.studies.procedures.refusals import require_terms
 
 # A word that stands alone between operators. One inside a term, such as the k of lag(y, k), is passed over below.
-_WORD = re.compile(r"(?:^|(?<=[-+*/=,(]))\s*([^\W\d]\w*)\s*(?=$|[-+*/=,)])")
+_WORD = re.compile(r"(?:^|(?<=[-+*/^=,(]))\s*([^\W\d]\w*)\s*(?=$|[-+*/^=,)])")
 _INSIDE_A_TERM = re.compile(r"`[^`]*`|\[[^\]]*\]|\w\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)")
 
 
@@ -32,13 +32,14 @@ def with_values(hypothesis: str, parameters: Mapping[str, object], terms: Sequen
     return _WORD.sub(value, hypothesis)
 
 
-def gaps_from_truth(hypothesis: str, terms: Sequence[str], process: Process) -> list[float] | None:
+def gaps_from_truth(hypothesis: str, model: Model, process: Process) -> list[float] | None:
     """By how much each equation's left side exceeds its right. None unless all samples have one known truth."""
-    restriction, truth = parse_hypothesis(hypothesis, terms), process.example.truth
-    named = [term for term, weights in zip(terms, restriction.matrix.T, strict=True) if weights.any()]
+    function, truth = read_hypothesis(hypothesis, model).function, process.example.truth
+    named = [model.terms[at] for at in function.places]
     others = (sample.truth for sample in process.samples(range(8)) if not isinstance(sample, Exception))
     if any(term not in truth for term in named) or any(own.get(t) != truth[t] for own in others for t in named):
         return None
-    parts = restriction.matrix[:, require_terms(named, terms)] * [truth[term] for term in named]
-    gaps = parts.sum(axis=1) - restriction.values
-    return list(np.where(np.abs(gaps) <= 1e-12 * np.abs(parts).sum(axis=1), 0.0, gaps).tolist())
+    [gaps], [gradients] = function.compact.at(values := np.array([[truth[term] for term in named]]))
+    if not np.isfinite(gaps).all():
+        return None
+    return list(np.where(np.abs(gaps) <= 1e-12 * np.abs(gradients * values).sum(axis=1), 0.0, gaps).tolist())

@@ -15,8 +15,8 @@ from panelboot.data.panel import Panel
 from panelboot.errors import OptionError, listing, suggestion
 from panelboot.formula.dependents import from_outcome, roles_from_outcome
 from panelboot.formula.design import Design
-from panelboot.formula.hypothesis import parse_hypothesis
-from panelboot.inference.capabilities import RestrictedFit
+from panelboot.inference.capabilities import RestrictedFit, StatisticKind
+from panelboot.inference.hypotheses import read_hypothesis
 from panelboot.inference.p_values import Tails, fewest_draws
 from panelboot.inference.truth import fitted_truth, truth_with_errors
 from panelboot.options import Listed, OneOrMore, Options, choose, or_else
@@ -142,7 +142,8 @@ class ExperimentSpec(Options):
         return self.resolve(self.model, self.methods)
 
     def resolve(self, model: ModelSpec | None, methods: Sequence[MethodSpec] | None) -> list[Method]:
-        return resolve_methods(model, methods, self.fixed_regressors, self.draws == "all", getattr(self, "tails", None))
+        of_tests = getattr(self, "tails", None), getattr(self, "statistic", None)
+        return resolve_methods(model, methods, self.fixed_regressors, self.draws == "all", *of_tests)
 
     def on_data(self, process: Process, design: Design, identity: object, *key: object) -> Process:
         """A process that is made from real data, with its seed from `key`. `identity` is all else that decides it."""
@@ -170,7 +171,7 @@ class ExperimentSpec(Options):
                 f"The fit of {estimator.name} cannot be the truth, since {moving} is made from the outcome, and "
                 "simulated samples could not rebuild it. Leave it out of the model, or give the experiment a dgp."
             )
-        restriction = parse_hypothesis(hypothesis, model.terms) if hypothesis else None
+        restriction = read_hypothesis(hypothesis, model) if hypothesis else None
         truth = model, self.fixed_regressors, restriction, distance, scaled
         # Experiments on panels of one size share their units' variances and loadings, and so can be compared.
         process = truth_with_errors(*truth, law, derive_seed(key[0], design.shape)) if law else fitted_truth(*truth)
@@ -286,6 +287,7 @@ class TestingSpec(ExperimentSpec):
     tests: Annotated[dict[Label, str], pydantic.Field(min_length=1)] | None = None
     diagnostic: OneOrMore[DiagnosticSpec] | None = None
     tails: Tails | None = None  # of the methods that have none; without them, the estimator's own
+    statistic: StatisticKind | None = None  # likewise; without it, Wald's
 
     def entries(self) -> set[tuple[str, str]]:
         return super().entries() | {("diagnostic", spec.name) for spec in self.diagnostic or ()}
@@ -314,6 +316,10 @@ class TestingSpec(ExperimentSpec):
     def _suits_the_diagnostics(self) -> Self:
         if self.diagnostic and (self.draws == "all" or self.tails not in (None, "symmetric")):
             raise ValueError("a diagnostic takes neither tails nor all draws. Give those to the methods of the model.")
+        if self.statistic and not self.tests:
+            raise ValueError(
+                "statistic is for tests of hypotheses. Add tests, or give it to a diagnostic as an option."
+            )
         return self
 
 

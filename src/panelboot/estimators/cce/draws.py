@@ -4,13 +4,12 @@ import numpy as np
 
 from panelboot.estimators.cce.units import UnitFits
 from panelboot.inference.bootstrap.refitting import Refits
+from panelboot.inference.bootstrap.sampling import Statistics
 from panelboot.kernels.cce.layout import NO_FIXED_CONTROLS, FixedControls, Layout
-from panelboot.kernels.cce.mean_group import combine
 from panelboot.kernels.cce.moments import drawn_moments, observed_moments
 from panelboot.kernels.cce.wild import change_outcome, shift_moments
-from panelboot.kernels.simd.lanes import empty_groups, from_groups, to_groups
+from panelboot.kernels.simd.lanes import empty_groups, to_groups
 from panelboot.kernels.status import COLLINEAR_UNIT, OK
-from panelboot.stats.basis import unpack
 from panelboot.typing import Floats, Integers
 
 
@@ -19,7 +18,7 @@ def refit_units(fits: UnitFits, picks: Integers) -> Refits:
     count, units = picks.shape
     times = np.bincount((picks + units * np.arange(count)[:, None]).ravel(), minlength=count * units)
     weights = to_groups(times.reshape(count, units).astype(float))
-    return _refits(fits, drawn_moments(fits.sample.layout, weights), weights, count, fits.estimates)
+    return fits.refits(drawn_moments(fits.sample.layout, weights), weights, count, keeps_units=False)
 
 
 class NewErrors:
@@ -34,9 +33,20 @@ class NewErrors:
         self._layout, self._fixed_controls = (layout, NO_FIXED_CONTROLS) if fixed else _fixed_controls(fits)
         self._slopes = np.ascontiguousarray(fits.autoregression()[:, : 0 if fixed else None])
         self._earlier = np.ascontiguousarray(layout.earlier[layout.earlier[:, 0] >= 0, 1:])
-        self._truth = fits.combine(fits.ratios).estimates  # The samples are made from coefficients without a jackknife.
 
     def __call__(self, changes: Floats, count: int) -> Refits:
+        return self._fits.refits(*self._moments(changes, count), count, keeps_units=True)
+
+    def by_unit(self, changes: Floats, count: int) -> Statistics:
+        """With a column for each unit and term, in the order in which they are shown."""
+        with np.errstate(all="ignore"):
+            found = self._fits.unit_draws(self._moments(changes, count)[0], count)
+        deviations, variances = (own[:, self._fits.sample.design.shown_units].reshape(count, -1) for own in found)
+        status = np.where(np.isfinite(deviations).all(axis=1), OK, COLLINEAR_UNIT).astype(np.int8)
+        return Statistics(np.full(count, np.nan), deviations, np.where(variances > 0, variances, np.nan), status)
+
+    def _moments(self, changes: Floats, count: int) -> tuple[Floats, Floats]:
+        """With the units' weights, which are all 1."""
         fits = self._fits
         change_outcome(self._errors, fits.grid.cells.present, self._slopes, self._earlier, changes)
         weights = empty_groups(count, len(self._errors))
@@ -46,7 +56,7 @@ class NewErrors:
         else:
             moments = empty_groups(count, *fits.moments.shape)
             shift_moments(fits.moments, self._scores, changes, moments)
-        return _refits(fits, moments, weights, count, self._truth)
+        return moments, weights
 
 
 def _fixed_controls(fits: UnitFits) -> tuple[Layout, FixedControls]:
@@ -61,10 +71,3 @@ def _fixed_controls(fits: UnitFits) -> tuple[Layout, FixedControls]:
     rows = np.ascontiguousarray(fits.grid.gather(left.swapaxes(0, 1)))
     sums = np.array([layout.totals.sum(axis=0), layout.counts.sum(axis=0)])
     return layout._replace(columns=rows), FixedControls(count, left @ left.swapaxes(1, 2), sums)
-
-
-def _refits(fits: UnitFits, moments: Floats, weights: Floats, count: int, truth: Floats) -> Refits:
-    found = combine(moments, weights, fits.sample.lengths, fits.ratios)
-    deviations = from_groups(found.estimates, count) - truth
-    status = np.where(np.isfinite(deviations).all(axis=1), OK, COLLINEAR_UNIT).astype(np.int8)
-    return Refits(deviations, unpack(from_groups(found.covariance, count)), status)

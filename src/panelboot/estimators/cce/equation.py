@@ -47,17 +47,18 @@ def as_written(variables: Variables) -> Dynamics:
     return Dynamics(variables.outcome, [ReportedTerm.of(x) for x in variables.regressors])
 
 
-def distributed_lag(variables: Variables, x_lags: int) -> Dynamics:
-    _refuse_own_lags(variables)
+def distributed_lag(variables: Variables, x_lags: Sequence[int]) -> Dynamics:
     long_run = [ReportedTerm(f"long_run({x.name})", {x: 1.0}) for x in variables.regressors]
     changes, differenced = _changes(variables, x_lags)
     return Dynamics(variables.outcome, [*long_run, *changes], differenced)
 
 
-def ardl(variables: Variables, y_lags: int, x_lags: int) -> Dynamics:
-    _refuse_own_lags(variables)
+def ardl(variables: Variables, y_lags: int, x_lags: Sequence[int]) -> Dynamics:
     own = [variables.lag(variables.outcome, lag) for lag in range(1, y_lags + 1)]
-    others = {x: [variables.lag(x, lag) for lag in range(x_lags + 1)] for x in variables.regressors}
+    others = {
+        x: [variables.lag(x, lag) for lag in range(most + 1)]
+        for x, most in zip(variables.regressors, x_lags, strict=True)
+    }
     speed: Affine = {None: 1.0, **dict.fromkeys(own, -1.0)}
     short_run = [ReportedTerm.of(regressor) for lags in (own, *others.values()) for regressor in lags]
     long_run = [ReportedTerm(f"long_run({x.name})", dict.fromkeys(lags, 1.0), speed) for x, lags in others.items()]
@@ -65,8 +66,7 @@ def ardl(variables: Variables, y_lags: int, x_lags: int) -> Dynamics:
     return Dynamics(variables.outcome, [*short_run, *long_run, adjustment])
 
 
-def error_correction(variables: Variables, y_lags: int, x_lags: int) -> Dynamics:
-    _refuse_own_lags(variables)
+def error_correction(variables: Variables, y_lags: int, x_lags: Sequence[int]) -> Dynamics:
     level, change = variables.lag(variables.outcome, 1), variables.diff(variables.outcome)
     long_run = [ReportedTerm(f"long_run({x.name})", {x: 1.0}, {level: -1.0}) for x in variables.regressors]
     own = [ReportedTerm.of(variables.lag(change, lag)) for lag in range(1, y_lags)]
@@ -74,7 +74,7 @@ def error_correction(variables: Variables, y_lags: int, x_lags: int) -> Dynamics
     return Dynamics(change, [ReportedTerm("adjustment", {level: 1.0}), *long_run, *own, *changes], differenced)
 
 
-def _refuse_own_lags(variables: Variables) -> None:
+def refuse_own_lags(variables: Variables) -> None:
     if lags := listing(x.name for x in variables.regressors if x.outcome_weights):
         raise FormulaError(
             f"{lags} lags the outcome, but this estimator takes the long-run relation alone. Remove it, and set "
@@ -82,10 +82,13 @@ def _refuse_own_lags(variables: Variables) -> None:
         )
 
 
-def _changes(variables: Variables, lags: int) -> tuple[list[ReportedTerm], dict[Variable, tuple[Variable, Variable]]]:
-    differenced = {x: (variables.diff(x), variables.lag(x, 1)) for x in variables.regressors if lags}
-    terms = [ReportedTerm.of(variables.lag(change, lag)) for change, _ in differenced.values() for lag in range(lags)]
-    return terms, differenced
+def _changes(
+    variables: Variables, x_lags: Sequence[int]
+) -> tuple[list[ReportedTerm], dict[Variable, tuple[Variable, Variable]]]:
+    lags = dict(zip(variables.regressors, x_lags, strict=True))
+    differenced = {x: (variables.diff(x), variables.lag(x, 1)) for x in lags if lags[x]}
+    changes = (variables.lag(change, lag) for x, (change, _) in differenced.items() for lag in range(lags[x]))
+    return list(map(ReportedTerm.of, changes)), differenced
 
 
 class Equation(NamedTuple):
@@ -113,7 +116,8 @@ def build_equation(
 ) -> Equation:
     deterministic = [variables.deterministic(name) for name in ["Intercept"] * intercept + ["trend"] * options.trend]
     pooled = _pooled(options.pooled, dynamics, deterministic)
-    terms = [*dynamics.terms, *(ReportedTerm.of(variable) for variable in deterministic if variable in pooled)]
+    reported = [variable for variable in deterministic if variable in pooled or options.report_constant]
+    terms = [*dynamics.terms, *map(ReportedTerm.of, reported)]
     if not terms:
         raise FormulaError("The formula has no slope to estimate. Add a regressor.")
     regressors = sorted(Dynamics(dynamics.outcome, terms).regressors(), key=lambda regressor: regressor in pooled)
@@ -126,7 +130,7 @@ def build_equation(
         dynamics.outcome,
         regressors,
         _instruments(variables, dynamics, regressors, options),
-        [variable for variable in deterministic if variable not in pooled],
+        [variable for variable in deterministic if variable not in reported],
         _averaged(variables, options, usual_lags),
         tuple(term.name for term in terms),
         Ratios(above, below, len(regressors) - len(pooled)),

@@ -4,15 +4,20 @@ from typing import Annotated, Literal, Self
 
 import pydantic
 
-from panelboot.estimators.shared_options import Lags, PeriodCount, SampleOptions, Trend
-from panelboot.options import Listed, OneOrMore, or_else
+from panelboot.estimators.shared_options import Lags, MaxLags, Orders, PeriodCount, SampleOptions, Trend, one_criterion
+from panelboot.options import Listed, OneOrMore, Options, or_else
+from panelboot.stats.series.criteria import Criterion
 
 
-class MeanGroupOptions(SampleOptions):
+class UnitTermOptions(SampleOptions):
+    trend: Trend = False
+    report_constant: bool = pydantic.Field(False, description="report the mean of the units' constants and trends")
+
+
+class MeanGroupOptions(UnitTermOptions):
     pooled: Annotated[pydantic.StrictBool | Listed[str], or_else("true, false or names of terms")] = pydantic.Field(
         False, description="give all units the same slopes, or the same value of this term; repeatable"
     )
-    trend: Trend = False
     correction: Literal["jackknife", "recursive"] | None = pydantic.Field(
         None, description="against the bias of short dynamic panels: half-panel jackknife or recursive mean adjustment"
     )
@@ -37,12 +42,34 @@ class CceOptions(MeanGroupOptions):
     flip_factors: bool = pydantic.Field(False, description="let the wild bootstrap flip the common-factor part too")
 
 
-class DistributedLagOptions(CceOptions):
-    x_lags: Lags | None = pydantic.Field(None, description="lags of the regressors; default: cube root of T")
+_ABOUT_X_LAGS = "lags of the regressors: a number, a criterion, or TERM=N for each; default: {}"
 
 
-class ArdlOptions(CceOptions):
-    y_lags: Annotated[PeriodCount, pydantic.Field(ge=1, le=100)] = pydantic.Field(
-        1, description="lags of the outcome; default: 1"
-    )
-    x_lags: Lags = pydantic.Field(1, description="lags of the regressors; default: 1")
+class _ChosenOrders(Options):
+    max_lags: MaxLags = None
+
+    @property
+    def criterion(self) -> str:
+        return one_criterion(self.max_lags, **{name: own for name, own in self if name in ("y_lags", "x_lags")})
+
+    @pydantic.model_validator(mode="after")
+    def _can_choose(self) -> Self:
+        if self.criterion and getattr(self, "instruments", None):
+            raise ValueError("a criterion compares least-squares fits, and so takes no instruments. Give the lags.")
+        return self
+
+
+class DistributedLagOptions(_ChosenOrders, CceOptions):
+    x_lags: Orders | None = pydantic.Field(None, description=_ABOUT_X_LAGS.format("cube root of T"))
+
+
+class ArdlOrders(_ChosenOrders):
+    y_lags: Annotated[
+        Annotated[PeriodCount, pydantic.Field(ge=1, le=100)] | Criterion,
+        or_else("a number of periods from 1 to 100, 'aic', 'bic' or 'hqic'"),
+    ] = pydantic.Field(1, description="lags of the outcome, or the criterion that chooses them; default: 1")
+    x_lags: Orders = pydantic.Field(1, description=_ABOUT_X_LAGS.format(1))
+
+
+class ArdlOptions(ArdlOrders, CceOptions):
+    pass

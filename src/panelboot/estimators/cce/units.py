@@ -8,16 +8,19 @@ import pandas as pd
 from panelboot.estimators.cce.equation import Equation
 from panelboot.estimators.cce.sample import UnitSample
 from panelboot.formula.design import Design
+from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.model import unit_table
 from panelboot.kernels.cce.mean_group import Combined, Ratios, combine
 from panelboot.kernels.cce.moments import observed_moments
-from panelboot.kernels.simd.lanes import to_groups
+from panelboot.kernels.simd.lanes import from_groups, to_groups
+from panelboot.kernels.status import COLLINEAR_UNIT, OK
 from panelboot.simulation.errors import PanelErrors
 from panelboot.simulation.process import Regression
 from panelboot.stats.basis import unpack
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import dependent_column, rounded_columns
+from panelboot.stats.regression.stacked import inverse
 from panelboot.stats.rounding import Rounding
 from panelboot.stats.series.autoregression import largest_roots
 from panelboot.typing import Floats
@@ -27,7 +30,7 @@ class UnitFits:
     def __init__(self, equation: Equation, sample: UnitSample) -> None:
         self.sample, self.grid = sample, Grid(sample.design)
         self.terms, self.ratios = equation.terms, equation.ratios
-        self._names = [variable.name for variable in equation.columns]
+        self._names, self.regressors = ([own.name for own in part] for part in (equation.columns, equation.regressors))
         observed = observed_moments(sample.layout, self.grid.shape[1])
         self.moments, self._partialled = np.ascontiguousarray(observed.moments[0, ..., 0]), observed.partialled
         found = self.combine(self.ratios, len(self.moments))
@@ -43,6 +46,34 @@ class UnitFits:
         found = combine(to_groups(self.moments[None, :parts]), weights, self.sample.lengths[:parts], ratios)
         estimates, covariance, *by_unit = (array[..., 0].copy() for array in found)
         return Combined(estimates[0], covariance[0], *by_unit)
+
+    def refits(self, moments: Floats, weights: Floats, count: int, keeps_units: bool) -> Refits:
+        """From drawn moments. Draws that keep the units are made from coefficients without a jackknife."""
+        found = combine(moments, weights, self.sample.lengths, self.ratios)
+        deviations = from_groups(found.estimates, count) - (self._plain.estimates if keeps_units else self.estimates)
+        status = np.where(np.isfinite(deviations).all(axis=1), OK, COLLINEAR_UNIT).astype(np.int8)
+        return Refits(deviations, unpack(from_groups(found.covariance, count)), status)
+
+    def unit_draws(self, moments: Floats, count: int) -> tuple[Floats, Floats]:
+        """From the moments of wild draws, the units' deviations and their variances, each (count, units, terms).
+
+        Signs leave the errors' variances as they are, and the pooled terms' part in a variance is held fixed too.
+        """
+        products, weights = unpack(from_groups(moments, count)[:, 0]), to_groups(np.ones((1, self.grid.shape[0])))
+        groups = [
+            combine(moments[at : at + 1], weights, self.sample.lengths, self.ratios) for at in range(len(moments))
+        ]
+        values = from_groups(np.array([own.values for own in groups]), count)
+        coefficients = from_groups(np.array([own.coefficients for own in groups]), count)
+        return values - self._plain.values, self._own_variances(products, coefficients)[0] + self._pooled_variances
+
+    @cached_property
+    def _plain(self) -> Combined:
+        return self.combine(self.ratios)
+
+    @cached_property
+    def error_variances(self) -> Floats:
+        return np.asarray((self.residuals**2).sum(axis=1) / self.degrees)
 
     @cached_property
     def residuals(self) -> Floats:
@@ -62,19 +93,22 @@ class UnitFits:
         ratios = (coefficients @ above[:, :-1].T + above[:, -1]) / divisors
         return ratios, (above[:, :-1] - ratios[..., None] * below[:, :-1]) / divisors[..., None]
 
-    def regression(self, design: Design, shift: Floats, intercepts: bool) -> Regression:
-        """On the rows of `design`. All units' coefficients move alike, so that the terms move by about `shift`."""
+    def step(self, shift: Floats) -> Floats:
+        """(units or 1, regressors): all units' coefficients move alike, so that the terms move by about `shift`."""
         gradients, divides = self.terms_at(self.coefficients)[1].mean(axis=0), self.ratios[1][:, :-1] != 0
         # A coefficient that divides moves only as the terms without a divisor say.
         linear, free = ~divides.any(axis=1), ~divides.any(axis=0)
         step = np.linalg.lstsq(gradients[linear], shift[linear])[0]
         step[free] += np.linalg.lstsq(gradients[:, free], shift - gradients @ step)[0]
-        fitted, change = self.sample.design, step @ self.sample.layout.columns[self.sample.layout.instruments : -1]
+        return np.asarray(step[None], float)
+
+    def regression(self, design: Design, shift: Floats, intercepts: bool) -> Regression:
+        """On the rows of `design`, with the terms moved by about `shift`."""
+        fitted, layout, step = self.sample.design, self.sample.layout, self.step(shift)
+        change = np.vecdot(step[fitted.unit_codes % len(step)], layout.columns[layout.instruments : -1].T)
         # Units that have `intercepts` of their own keep their levels.
         mean = fitted.y - self.grid.gather(self.residuals) + (Effects(fitted).remove(change) if intercepts else change)
-        errors = PanelErrors(
-            fitted, np.zeros(self.grid.shape[0]), np.sqrt((self.residuals**2).sum(axis=1) / self.degrees)
-        )
+        errors = PanelErrors(fitted, np.zeros(self.grid.shape[0]), np.sqrt(self.error_variances))
         dynamics, truth = self.autoregression(step), self.terms_at(self.coefficients + step)[0].mean(axis=0)
         named = dict(zip(self.terms, truth.tolist(), strict=True))
         return Regression(design, mean, errors, dynamics if dynamics.size else None, fitted, truth=named)
@@ -115,7 +149,8 @@ class UnitFits:
         return None
 
     def table(self) -> pd.DataFrame:
-        return unit_table(self.sample.design, self.terms, self.values, self._delta_variances())
+        variances = self._own_variances(unpack(self.moments[0]), self.coefficients)[0] + self._pooled_variances
+        return unit_table(self.sample.design, self.terms, self.values, variances)
 
     def _collinear_but_for_rounding(self) -> dict[int, str]:
         """The units that the kernel would fit to rounding errors, each with the regressor at fault."""
@@ -129,17 +164,19 @@ class UnitFits:
         units = rounded_columns(cells[..., :own], Rounding(design, names[:own], controls))
         return {unit: names[column] for unit, column in units.items()}
 
-    def _delta_variances(self) -> Floats:
-        """(units, terms), from each unit's classical covariance and that of the pooled coefficients."""
-        own, k, gradients = self.ratios.own, self.coefficients.shape[1], self.terms_at(self.coefficients)[1]
-        products = unpack(self.moments[0]) * self.sample.lengths[0, :, None, None]
-        solved = np.linalg.solve(products[:, :own, :own], gradients[..., :own].mT).mT
-        variances = (solved * gradients[..., :own]).sum(axis=2) * ((self.residuals**2).sum(axis=1) / self.degrees)[
-            :, None
-        ]
-        if own < k:
-            identity = np.eye(k + 1)
-            pooled = unpack(self.combine(Ratios(identity[own:k], identity[[k] * (k - own)], own)).covariance)
-            total = gradients[..., own:] - solved @ products[:, :own, own:k]
-            variances += (total @ pooled * total).sum(axis=2)
-        return np.asarray(variances)
+    def _own_variances(self, moments: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
+        """(..., units, terms) from each unit's classical covariance; and the terms' slopes in the pooled ones."""
+        own, gradients = self.ratios.own, self.terms_at(coefficients)[1]
+        solved = gradients[..., :own] @ inverse(moments[..., :own, :own])
+        variances = np.vecdot(solved, gradients[..., :own]) * (self.error_variances / self.sample.lengths[0])[:, None]
+        return variances, gradients[..., own:] - solved @ moments[..., :own, own:-1]
+
+    @cached_property
+    def _pooled_variances(self) -> Floats | float:
+        """What the pooled coefficients add to those."""
+        own, k = self.ratios.own, self.coefficients.shape[1]
+        if own == k:
+            return 0.0
+        identity, slopes = np.eye(k + 1), self._own_variances(unpack(self.moments[0]), self.coefficients)[1]
+        pooled = unpack(self.combine(Ratios(identity[own:k], identity[[k] * (k - own)], own)).covariance)
+        return np.asarray(np.vecdot(slopes @ pooled, slopes))

@@ -1,47 +1,44 @@
 """Dynamic OLS: a cointegrating regression with leads and lags of the regressors' changes."""
 
-from functools import partial
-from typing import Literal, Self
+import itertools
+from typing import Self
 
 import numpy as np
 import pydantic
 
-from panelboot.errors import EstimationError
-from panelboot.estimators.cointegration.regression import CointegratingRegression
-from panelboot.estimators.cointegration.relation import (
-    deterministics,
-    refuse_absorbed,
-    rows_with_neighbours,
-    trending_levels,
-)
-from panelboot.estimators.shared_options import ABOUT_COV, Bandwidth, Lags, SampleOptions, Trend
+from panelboot.display.table import Table
+from panelboot.estimators.cointegration.group_mean import GroupMean, GroupMeanOptions
+from panelboot.estimators.cointegration.regression import CointegratingRegression, RelationRows, as_series
+from panelboot.estimators.cointegration.relation import rows_with_neighbours
+from panelboot.estimators.shared_options import MaxLags, Orders, one_criterion, orders_by_name
 from panelboot.formula.design import Design
-from panelboot.inference.capabilities import KeepsResiduals
-from panelboot.inference.finding import Finding
-from panelboot.inference.model import Estimate, Model, unit_table
-from panelboot.stats.grid import Grid
+from panelboot.inference.model import Estimate
 from panelboot.stats.leverage import few_clusters_notes
-from panelboot.stats.series.long_run import newey_west_bandwidth
-from panelboot.typing import Floats
+from panelboot.stats.series.criteria import penalty
+from panelboot.stats.series.unit_series import usual_most_lags
+from panelboot.typing import Floats, Integers, Mask
+
+_USUAL_ORDER = 1
+_SPARE_ROWS = 5  # that the most leads and lags must leave a unit, for a criterion to compare them
 
 
-class DolsOptions(SampleOptions):
-    leads: Lags = pydantic.Field(1, description="how many leads of the regressors' changes")
-    lags: Lags = pydantic.Field(1, description="how many lags of the changes")
+class DolsOptions(GroupMeanOptions):
+    leads: Orders = pydantic.Field(
+        _USUAL_ORDER, description="leads of the regressors' changes: a number, a criterion, or UNIT=N for each unit"
+    )
+    lags: Orders = pydantic.Field(_USUAL_ORDER, description="lags of the changes, given likewise")
+    max_lags: MaxLags = None
     pooled: bool = pydantic.Field(False, description="one slope for all units, not the mean of their own")
-    trend: Trend = False
-    cov: Literal["long-run", "cluster-unit"] = pydantic.Field("long-run", description=ABOUT_COV)
-    bandwidth: Bandwidth = None
-    null_slope: float | None = pydantic.Field(None, description="the slope that the group t tests; by default 0")
 
     @pydantic.model_validator(mode="after")
-    def _null_slope_is_used(self) -> Self:
+    def _is_consistent(self) -> Self:
+        one_criterion(self.max_lags, leads=self.leads, lags=self.lags)
         if self.pooled and self.null_slope is not None:
             raise ValueError("null_slope is for the group mean's t. Leave it out, and test a hypothesis on the fit.")
         return self
 
 
-class Dols(Model, KeepsResiduals):
+class Dols(GroupMean):
     """y_it = a_i + x_it'b + leads and lags of the changes in x + e_it, with those short-run terms each unit's own.
 
     It gives Pedroni's mean of the units' slopes, or one pooled slope. The source is the methodology chapter,
@@ -55,58 +52,73 @@ class Dols(Model, KeepsResiduals):
 
     def __init__(self, design: Design, options: DolsOptions) -> None:
         super().__init__(design, options)
-        levels = trending_levels(design, self.name)
-        self.terms, changes = levels.terms, levels.x - levels.shifted(levels.x, 1)
-        shifted = [levels.shifted(changes, steps) for steps in range(-options.leads, options.lags + 1)]
-        own = np.column_stack([deterministics(levels, options.trend), *shifted])
-        needed = own.shape[1] + (1 if options.pooled else len(self.terms) + 2)
-        design, kept = rows_with_neighbours(levels, own, needed, "leads and lags")
-        if (options.bandwidth or 0) >= (shortest := np.bincount(design.unit_codes).min()):
-            raise EstimationError(
-                f"A bandwidth of {options.bandwidth} needs more rows than that in each unit, and the shortest has "
-                f"{shortest}. Use a smaller one, or leave out short units with a row filter (where)."
-            )
-        bandwidth = newey_west_bandwidth(design.shape[1]) if options.bandwidth is None else options.bandwidth
-        self.design, self.options = design, options.model_copy(update={"bandwidth": bandwidth})
-        self._regression = CointegratingRegression(design, own[kept], bandwidth)
-        refuse_absorbed(self._regression, design, options.pooled)
-        if options.cov == "cluster-unit":
-            if len(design.units) <= len(self.terms):
-                raise EstimationError("cov='cluster-unit' needs more units than regressors. Use cov='long-run'.")
-            self.residual_degrees = len(design.units) - 1
+        self._orders = self._chosen_orders()  # (2, units in levels): leads, and lags
+        self._keep(*self._rows_for(self._orders), options.pooled)
+
+    def regression(self, series: Floats) -> CointegratingRegression:
+        return CointegratingRegression(self.rows, _net(self.rows, series, self._orders), self.bandwidth)
 
     def fit(self) -> Estimate:
-        clustered = self.options.cov == "cluster-unit"
-        summary = {"clusters": float(len(self.design.units))} if clustered else {}
-        if self.options.pooled:
-            x = Grid(self.design).gather(self._regression.x.transpose(2, 0, 1)).T
-            notes = few_clusters_notes(self.terms, x, self.design.unit_codes, "units") if clustered else ()
-            return Estimate(*self._regression.pooled(clustered), notes, summary=summary)
-        each, units, null = self._regression.each_unit(), len(self.design.units), self.options.null_slope or 0.0
-        mean, variances = each.coefficients.mean(axis=0), np.diagonal(each.covariance, axis1=1, axis2=2)
-        spread = each.coefficients - mean
-        covariance = spread.T @ spread / (units - 1) if clustered else each.covariance.mean(axis=0)
-        group_t = ((each.coefficients - null) / np.sqrt(variances)).sum(axis=0) / np.sqrt(units)
-        tests = {
-            f"group-t({term})": Finding.normal(t, null=f"the slope is {null:g} in every unit")
-            for term, t in zip(self.terms, group_t, strict=True)
-        }
-        by_unit = partial(unit_table, self.design, self.terms, each.coefficients, variances)
-        return Estimate(mean, covariance / units, (), tests, summary, by_unit)
+        estimate = self._pooled() if self.options.pooled else super().fit()
+        if isinstance(self.options.leads, int) and isinstance(self.options.lags, int):
+            return estimate
+        design, orders = self.design, self._orders[:, self.rows.units]
+        rows = [(design.units[unit], *orders[:, unit].tolist()) for unit in design.shown_units]
+        return estimate._replace(tables={"orders": Table(("unit", "leads", "lags"), rows, "Leads and lags")})
+
+    def refit(self, series: Floats) -> tuple[Floats, Floats]:
+        return self.regression(series).pooled(self._clustered) if self.options.pooled else super().refit(series)
 
     def residuals(self) -> Floats:
-        fit = self._regression
-        slopes = (fit.pooled() if self.options.pooled else fit.each_unit()).coefficients
-        return Grid(self.design).gather(fit.y - (fit.x @ slopes[..., None])[..., 0])
+        if not self.options.pooled:
+            return super().residuals()
+        return self.rows.grid.gather(self._observed.residuals(self.estimate.coefficients[None])[0])
 
     def cost(self) -> float:
-        width = len(self.terms) * (self.options.leads + self.options.lags + 2) + 3
-        return 1e6 + 1e5 * len(self.design.units) + 10.0 * len(self.design.y) * width**2
+        width = len(self.terms) * (self._orders.max(axis=1).sum() + 2) + 3
+        return 1e6 + 10.0 * len(self.design.y) * float(width) ** 2
 
-    def caution(self) -> tuple[str, ...]:
-        if self.options.cov == "cluster-unit":
-            return ()
-        return (
-            "Long-run standard errors take units to be independent and to share one slope, and are too small if the "
-            "errors are persistent. cov='cluster-unit' needs only the independence.",
-        )
+    def _pooled(self) -> Estimate:
+        [slopes], [covariance] = self._observed.pooled(self._clustered)
+        x = self.rows.grid.gather(self._observed.left[1:, 0]).T
+        notes = few_clusters_notes(self.terms, x, self.design.unit_codes, "units") if self._clustered else ()
+        return Estimate(slopes, covariance, notes, summary=self._clusters())
+
+    def _rows_for(self, orders: Integers) -> tuple[Design, Mask]:
+        levels, (leads, lags), k = self.levels, orders[:, self.levels.unit_codes], len(self.terms)
+        complete = np.ones(len(levels.y), bool)
+        for steps in range(-leads.max(), lags.max() + 2):
+            complete &= ~np.isnan(levels.shifted(levels.y, steps)) | (steps < -leads) | (steps > lags + 1)
+        needed = 1 + self.trend + k * (orders.sum(axis=0) + 1) + (1 if self.options.pooled else k + 2)
+        return rows_with_neighbours(levels, complete, needed, "leads and lags")
+
+    def _chosen_orders(self) -> Integers:
+        """A criterion compares each unit's regressions on the rows that the most leads and lags leave it."""
+        levels, options, k = self.levels, self.options, len(self.terms)
+        asked = {"leads": options.leads, "lags": options.lags}
+        orders = np.array([orders_by_name(*own, levels.units, "unit", _USUAL_ORDER) for own in asked.items()])
+        if not (criterion := one_criterion(options.max_lags, **asked)):
+            return orders
+        free, lengths = np.array([isinstance(own, str) for own in asked.values()]), np.bincount(levels.unit_codes)
+        room = lengths - (k + 1) * orders[~free].sum(axis=0) - 2 * k - 2 - self.trend - _SPARE_ROWS
+        most = usual_most_lags(lengths) if options.max_lags is None else options.max_lags
+        orders[free] = np.clip(room // ((k + 1) * free.sum()), 0, most)
+        rows = RelationRows(levels, self._rows_for(orders)[1], self.trend)
+        ranges = (range(own.max() + 1) if is_free else [own.max()] for own, is_free in zip(orders, free, strict=True))
+        trials = np.array([np.minimum(orders, np.array(pair)[:, None]) for pair in itertools.product(*ranges)])
+
+        def score(trial: Integers) -> Floats:
+            [left] = CointegratingRegression(rows, _net(rows, as_series(levels), trial), 0).unit_fits()[2]
+            charge = k * trial.sum(axis=0)[rows.units] * penalty(criterion, rows.counts)
+            return np.asarray(rows.counts * np.log(np.maximum(np.vecdot(left, left), 1e-300)) + charge)
+
+        best = np.zeros(len(lengths), np.intp)
+        best[rows.units] = np.argmin([score(trial) for trial in trials], axis=0)
+        return np.asarray(trials[best, :, np.arange(len(lengths))].T)
+
+
+def _net(rows: RelationRows, series: Floats, orders: Integers) -> Floats:
+    leads, lags = orders[:, rows.units, None]
+    shifts = range(-leads.max(), lags.max() + 1)
+    own = (rows.changes(series[1:], steps) * ((-leads <= steps) & (steps <= lags)) for steps in shifts)
+    return rows.net(rows.at(series), *own)

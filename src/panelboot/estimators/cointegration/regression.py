@@ -1,4 +1,8 @@
-"""Cointegrating regressions with terms of each unit's own, and their long-run covariances."""
+"""Cointegrating regressions with terms of each unit's own, for many samples at once, and their long-run covariances.
+
+Series are (variables, samples, rows) over the rows in levels, with the outcome first. Cells are (..., units, periods),
+with zeros where a unit has no row.
+"""
 
 from typing import NamedTuple
 
@@ -6,54 +10,97 @@ import numpy as np
 
 from panelboot.formula.design import Design
 from panelboot.stats.grid import Grid
-from panelboot.stats.rank import COLLINEARITY_TOLERANCE
+from panelboot.stats.regression.stacked import inverse, partial_out
 from panelboot.stats.series.long_run import long_run_squares
-from panelboot.typing import Floats
+from panelboot.typing import Floats, Indices, Mask
 
 
 class Slopes(NamedTuple):
-    coefficients: Floats  # (..., k)
-    covariance: Floats  # (..., k, k)
+    coefficients: Floats  # (samples, ..., k)
+    covariance: Floats  # (samples, ..., k, k)
 
 
-class CointegratingRegression:
-    """The design's y on its x, once `own` (rows, columns) is partialled out of both within each unit.
+def as_series(levels: Design) -> Floats:
+    """The observed sample."""
+    return np.vstack([levels.y, levels.x.T])[:, None]
+
+
+class RelationRows:
+    """The rows that a regression keeps, and where their neighbours lie among the rows in levels.
 
     Attributes:
-        y, x: What is left, as (units, periods) and (units, periods, k), with zeros where a unit has no row.
+        units: Where its units stand among those in levels.
     """
 
-    def __init__(self, design: Design, own: Floats, bandwidth: int) -> None:
-        self._bandwidth, self._counts = bandwidth, np.bincount(design.unit_codes)
-        grid = Grid(design)
-        own, left = grid.spread_columns(own), grid.spread_columns(np.column_stack([design.y, design.x]))
-        sizes = np.linalg.norm(own, axis=1, keepdims=True)
-        basis, spectrum, _ = np.linalg.svd(own / np.where(sizes > 0, sizes, 1), full_matrices=False)
-        basis *= (spectrum > COLLINEARITY_TOLERANCE)[:, None] * grid.cells.present[..., None]
-        left = left - basis @ (basis.mT @ left)
-        self.y, self.x = left[..., 0], left[..., 1:]
-        # Periods that no unit has must still keep their neighbours apart.
-        self._columns = np.append(0, np.cumsum(np.minimum(np.diff(design.calendar.positions), bandwidth + 1)))
+    def __init__(self, levels: Design, kept: Mask, trend: bool = False) -> None:
+        self._levels, self._kept, self.design = levels, kept, levels.select(kept)
+        self.grid, self.units = Grid(self.design), np.unique(levels.unit_codes[kept])
+        self.counts, self._places = np.bincount(self.design.unit_codes), dict[int, Indices]()
+        times = self.design.calendar.positions[self.design.period_codes].astype(float)
+        self._deterministics = self.grid.spread(np.vander(times - times.mean(), 1 + trend, increasing=True).T.copy())
+
+    def at(self, series: Floats, steps: int = 0) -> Floats:
+        """The cells of so many periods earlier. They are zero where there is no such row."""
+        if steps not in self._places:
+            earlier = self._levels.shifted(np.arange(1.0, len(self._kept) + 1), steps)[self._kept]
+            self._places[steps] = self.grid.spread(np.nan_to_num(earlier).astype(np.intp)) - 1
+        return np.asarray(series.take(self._places[steps], axis=-1) * (self._places[steps] >= 0))
+
+    def changes(self, series: Floats, steps: int = 0) -> Floats:
+        return self.at(series, steps) - self.at(series, steps + 1)
+
+    def net(self, cells: Floats, *own: Floats) -> Floats:
+        """What each unit's intercept, any trend and its `own` columns leave of (variables, samples, units, periods)."""
+        fixed = np.broadcast_to(self._deterministics[:, None], (len(self._deterministics), *cells.shape[1:]))
+        columns = np.concatenate([fixed, *own, cells])
+        partial_out(columns, len(columns) - len(cells))
+        return columns[-len(cells) :]
+
+    def spaced(self, cells: Floats, bandwidth: int) -> Floats:
+        """Periods that no unit has must still keep their neighbours apart."""
+        columns = np.append(0, np.cumsum(np.minimum(np.diff(self.design.calendar.positions), bandwidth + 1)))
+        if columns[-1] < len(columns):
+            return cells
+        spaced = np.zeros((*cells.shape[:-1], columns[-1] + 1))
+        spaced[..., columns] = cells
+        return spaced
+
+
+class CointegratingRegression(NamedTuple):
+    """Of the first variable that is `left` on the others, all net of each unit's own terms."""
+
+    rows: RelationRows
+    left: Floats  # (variables, samples, units, periods)
+    bandwidth: int
+
+    def residuals(self, slopes: Floats) -> Floats:
+        """At slopes (samples, k), or (samples, units, k)."""
+        by_regressor = np.moveaxis(slopes if slopes.ndim == 3 else slopes[:, None], -1, 0)
+        return np.asarray(self.left[0] - (by_regressor[..., None] * self.left[1:]).sum(axis=0))
+
+    def unit_fits(self) -> tuple[Floats, Floats, Floats]:
+        """Each unit's slopes, the inverse of its regressors' cross-products, and its residuals."""
+        columns = np.roll(self.left, -1, axis=0)
+        triangle = partial_out(columns, len(columns) - 1)
+        roots = inverse(triangle[..., :-1])
+        return (roots @ triangle[..., -1:])[..., 0], roots @ roots.mT, columns[-1]
 
     def each_unit(self) -> Slopes:
-        basis, triangles = np.linalg.qr(self.x)
-        roots, projections = np.linalg.inv(triangles), basis.mT @ self.y[..., None]
-        variances = self._long_run_variances(self.y - (basis @ projections)[..., 0])
-        return Slopes((roots @ projections)[..., 0], variances[:, None, None] * (roots @ roots.mT))
+        slopes, inverses, residuals = self.unit_fits()
+        return Slopes(slopes, self._long_run_variances(residuals)[..., None, None] * inverses)
 
     def pooled(self, clustered: bool = False) -> Slopes:
         """Units are independent, and may differ in their long-run variances."""
-        stacked, triangle = np.linalg.qr(self.x.reshape(-1, self.x.shape[2]))
-        root, projection, basis = np.linalg.inv(triangle), stacked.T @ self.y.ravel(), stacked.reshape(self.x.shape)
-        residuals = self.y - basis @ projection
+        columns = np.roll(self.left, -1, axis=0)
+        triangle = partial_out(columns.reshape(*columns.shape[:2], -1), len(columns) - 1)
+        root, basis, residuals = inverse(triangle[..., :-1]), np.moveaxis(columns[:-1], 0, 2), columns[-1]
         if clustered:
-            scores = np.einsum("itk,it->ik", basis, residuals)
-            middle = scores.T @ scores * (len(scores) / (len(scores) - 1))
+            scores = np.vecdot(basis, residuals[:, :, None])
+            middle = scores.mT @ scores * (scores.shape[1] / (scores.shape[1] - 1))
         else:
-            middle = np.tensordot(self._long_run_variances(residuals), basis.mT @ basis, 1)
-        return Slopes(root @ projection, root @ middle @ root.T)
+            middle = (self._long_run_variances(residuals)[..., None, None] * (basis @ basis.mT)).sum(axis=1)
+        return Slopes((root @ triangle[..., -1:])[..., 0], root @ middle @ root.mT)
 
     def _long_run_variances(self, residuals: Floats) -> Floats:
-        spaced = np.zeros((len(residuals), self._columns[-1] + 1))
-        spaced[:, self._columns] = residuals
-        return np.asarray(long_run_squares(spaced, self._bandwidth) / self._counts)
+        squares = long_run_squares(self.rows.spaced(residuals, self.bandwidth), self.bandwidth)
+        return np.asarray(squares / self.rows.counts)

@@ -10,7 +10,7 @@ from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column
 from panelboot.stats.rounding import Rounding
-from panelboot.typing import Floats, Mask
+from panelboot.typing import Integers, Mask
 
 
 def trending_levels(design: Design, estimator: str) -> Design:
@@ -26,29 +26,25 @@ def trending_levels(design: Design, estimator: str) -> Design:
     return levels
 
 
-def deterministics(design: Design, trend: bool) -> Floats:
-    return np.vander(design.calendar.positions[design.period_codes].astype(float), 1 + trend, increasing=True)
-
-
-def rows_with_neighbours(design: Design, shifted: Floats, needed: int, what: str) -> tuple[Design, Mask]:
-    """The rows that have all of `shifted`, in units with `needed` such rows; and which rows those are."""
-    complete = ~np.isnan(shifted).any(axis=1)
+def rows_with_neighbours(design: Design, complete: Mask, needed: int | Integers, what: str) -> tuple[Design, Mask]:
+    """The `complete` rows of the units that have as many as they need; and which rows those are."""
     counts = np.bincount(design.unit_codes, complete)
-    if counts.max() < needed:
+    if (lacking := counts < needed).all():
         raise EstimationError(
-            f"A unit needs {needed} rows beyond those that the {what} use up, and the longest has {counts.max():.0f}. "
-            f"Use fewer {what}, or a longer panel."
+            f"A unit needs {np.min(needed)} rows beyond those that the {what} use up, and the longest has "
+            f"{counts.max():.0f}. Use fewer {what if 'lags' in what else 'regressors'}, or a longer panel."
         )
-    short = [design.units[unit] for unit in design.shown_units if counts[unit] < needed]
-    notes = [f"Left out, with fewer than {needed} rows beyond the {what}: {listing(short)}."] if short else []
-    kept = complete & (counts >= needed)[design.unit_codes]
+    short = [design.units[unit] for unit in design.shown_units if lacking[unit]]
+    most = np.broadcast_to(needed, lacking.shape).max(where=lacking, initial=0)
+    notes = [f"Left out, with fewer than {most} rows beyond the {what}: {listing(short)}."] if short else []
+    kept = complete & ~lacking[design.unit_codes]
     return design.select(kept, *notes), kept
 
 
 def refuse_absorbed(regression: CointegratingRegression, design: Design, pooled: bool) -> None:
     """What is left of a variable must be more than rounding error, in all units together or in each."""
     names = (*design.terms, "the outcome")
-    left = np.concatenate([regression.x, regression.y[..., None]], axis=2)
+    left = np.roll(regression.left[:, 0], -1, axis=0).transpose(1, 2, 0)
     sizes = Effects(design).means(np.abs(np.vstack([design.x.T, design.y]))).T
     left = left * (np.abs(left).max(axis=1) > COLLINEARITY_TOLERANCE * sizes)[:, None]
     rounding, present = Rounding(design, names), Grid(design).cells.present > 0

@@ -8,12 +8,13 @@ import pydantic
 from panelboot.errors import EstimationError
 from panelboot.estimators.dynamic.instrumented import InstrumentedModel
 from panelboot.estimators.dynamic.instruments import Instruments
+from panelboot.estimators.dynamic.moments import Step, first_step
 from panelboot.estimators.dynamic.timeline import earlier
-from panelboot.estimators.shared_options import FixedEffectKinds, SampleOptions, SmallSample
+from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds, SampleOptions, SmallSample
 from panelboot.formula.design import Design
 from panelboot.inference.model import Estimate
-from panelboot.stats.deviations import FirstDifferences
-from panelboot.typing import Floats
+from panelboot.stats.deviations import ALL_UNITS, FirstDifferences
+from panelboot.typing import Floats, Integers
 
 
 class AndersonHsiaoOptions(SampleOptions):
@@ -22,6 +23,7 @@ class AndersonHsiaoOptions(SampleOptions):
     )
     effects: FixedEffectKinds = "unit"
     small_sample: SmallSample = True
+    cov: Literal["cluster-unit", "classical"] = pydantic.Field("cluster-unit", description=ABOUT_COV)
 
 
 class AndersonHsiao(InstrumentedModel):
@@ -51,16 +53,25 @@ class AndersonHsiao(InstrumentedModel):
         instrumented = self._dummies + np.flatnonzero(self._lagging[self._kept])
         columns[..., instrumented] = np.where(transform.rows[..., None], lags, 0)
         self._instrument(Instruments(transform, self._present, transform.transposed(columns)))
-        self.residual_degrees = self._units - 1 if options.small_sample else None
+        self.residual_degrees = self._units - 1 if options.small_sample and options.cov != "classical" else None
 
     def fit(self) -> Estimate:
-        step = self._first_step()
-        coefficients, covariance = self._of_terms(step)
-        if self.options.small_sample:
-            spare = self.nobs - len(step.coefficients)
-            covariance = covariance * self._units / (self._units - 1) * (self.nobs - 1) / spare
-        notes, summary = tuple(self._sample_notes()), {"equations": float(self.nobs), "clusters": float(self._units)}
-        return Estimate(coefficients, covariance, notes, self._serial_tests(step), summary)
+        step, summary = self._first_step(), {"equations": float(self.nobs)}
+        summary |= {"clusters": float(self._units)} if self.options.cov != "classical" else {}
+        reported = self._of_terms(self._with_covariance(step, ALL_UNITS))
+        return Estimate(*reported, tuple(self._sample_notes()), self._serial_tests(step), summary)
+
+    def _fit_draw(self, moments: Floats, units: Integers) -> Step:
+        return self._with_covariance(first_step(moments), units)
+
+    def _with_covariance(self, step: Step, units: Integers | slice) -> Step:
+        if self.options.cov == "classical":
+            return self._classical(step, units)
+        if not self.options.small_sample:
+            return step
+        clusters, rows = self._rows[units].any(axis=1).sum(), self._rows[units].sum()
+        factor = clusters / (clusters - 1) * (rows - 1) / (rows - len(step.coefficients))
+        return step._replace(covariance=step.covariance * factor)
 
     def _lagged_outcomes(self) -> Floats:
         """(units, periods, lags), NaN where unknown. A plain lag is known in rows that lack other regressors."""

@@ -73,6 +73,13 @@ class DynamicDesign:
         columns = np.unique(self._timeline.dates) + self.depth
         return Recursion(self.levels, self.lags, gammas, drift, grid.cells.present, columns)
 
+    def design_of(self, design: Design, levels: Floats) -> Design:
+        """The design, which may have an intercept, of a sample with these `levels`."""
+        x, units, dates = design.x.copy(), design.unit_codes, self._timeline.dates + self.depth
+        places = [design.terms.index(term) for term in np.array(self.terms)[self.is_lag]]
+        x[:, places] = levels[units[:, None], dates[:, None] - self.lags]
+        return design.with_values(levels[units, dates], x)
+
     def instability(self, coefficients: Floats) -> tuple[str, ...]:
         """A note if these coefficients describe an outcome that never settles."""
         gammas = np.zeros(self.lags.max())

@@ -11,7 +11,7 @@ from panelboot.estimators.dynamic.long_run_effects import LongRunEffects
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.estimators.shared_options import FixedEffectKinds, SampleOptions
 from panelboot.formula.design import Design
-from panelboot.formula.hypothesis import parse_hypothesis
+from panelboot.formula.hypothesis import Restriction, parse_hypothesis
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.capabilities import EstimatesSigma
 from panelboot.inference.model import Estimate
@@ -158,7 +158,10 @@ class Fglsdv(RecursiveModel, EstimatesSigma):
         text, size = self.options.restrictions, len(self._data.terms)
         if text is None:
             return np.empty((0, size)), np.empty(0)
-        matrix, values = self._long_run.in_short_run(parse_hypothesis(text, self.terms))
+        hypothesis = parse_hypothesis(text, self.terms)
+        if not (linear := hypothesis if isinstance(hypothesis, Restriction) else hypothesis.multiplied_out()):
+            raise FormulaError(f"The restrictions {text!r} are not linear. Write them as linear equations or ratios.")
+        matrix, values = self._long_run.in_short_run(linear)
         if len(matrix) >= size or dependent_column(matrix.T):
             raise FormulaError(
                 f"The restrictions {text!r} repeat or contradict each other, or leave none of the {size} coefficients "

@@ -1,17 +1,14 @@
 """Difference, level and system GMM for dynamic panels, in one or two steps."""
 
-import re
-from typing import Annotated, Any, Literal, Self
-
 import numpy as np
-import pydantic
 
-from panelboot.errors import EstimationError, OptionError
+from panelboot.data.names import find_term
+from panelboot.errors import EstimationError, OptionError, suggestion
+from panelboot.estimators.dynamic.gmm_options import GmmOptions, LagSpan
 from panelboot.estimators.dynamic.instrumented import InstrumentedModel
 from panelboot.estimators.dynamic.instruments import Instruments, LagBlock
-from panelboot.estimators.dynamic.moments import Step, efficient_root, second_step
+from panelboot.estimators.dynamic.moments import Step, criterion, efficient_root, first_step, quick_root, second_step
 from panelboot.estimators.dynamic.timeline import earlier
-from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount, SampleOptions
 from panelboot.formula.design import Design
 from panelboot.formula.expressions import Expression
 from panelboot.formula.lag_search import Lag, LagSearch
@@ -19,53 +16,12 @@ from panelboot.formula.lags import ready_lag
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate
 from panelboot.stats.deviations import Deviations, FirstDifferences, OrthogonalDeviations
-from panelboot.typing import Floats, Mask
-
-_Lag = Annotated[PeriodCount, pydantic.Field(le=10**6)]
-_Range = tuple[_Lag, _Lag | None]
+from panelboot.stats.rank import dependent_column, independent_columns
+from panelboot.typing import Floats, Integers, Mask
 
 _VALID = "the instruments are valid"
 _FEWER = "Limit their lags, or set collapse."
-
-
-class GmmOptions(SampleOptions):
-    instruments: dict[str, _Range] | None = pydantic.Field(
-        None, description="a variable and its lags that are instruments, as in n=2:4, or n=2: for all; may be repeated"
-    )
-    steps: Literal[1, 2] = pydantic.Field(2, description="one step, or two with Windmeijer's standard errors")
-    system: bool = pydantic.Field(False, description="add the equation in levels, instrumented by differences")
-    levels_only: bool = pydantic.Field(False, description="use the equation in levels alone")
-    transform: Literal["difference", "orthogonal"] = pydantic.Field(
-        "difference", description="remove unit effects by first differences or forward orthogonal deviations"
-    )
-    collapse: bool = pydantic.Field(False, description="one instrument for each lag, not for each lag and period")
-    effects: FixedEffectKinds = "unit"
-
-    @pydantic.field_validator("instruments", mode="before")
-    @classmethod
-    def _from_text(cls, given: Any) -> Any:
-        if not isinstance(given, str | list | tuple):
-            return given
-        ranges: dict[str, _Range] = {}
-        for entry in [given] if isinstance(given, str) else given:
-            if not (match := re.fullmatch(r"\s*([^:]+?)\s*=\s*(\d+)\s*:\s*(\d*)\s*", str(entry))):
-                raise ValueError(
-                    f"cannot read {entry!r:.60}. Give each variable its first and last lag, as in "
-                    "{'n': [2, 4], 'w': [1, None]}, or --instruments n=2:4 --instruments w=1: on the command line."
-                )
-            if match[1] in ranges:
-                raise ValueError(f"{match[1]} is given twice. Give it one range of lags.")
-            ranges[match[1]] = int(match[2]), int(match[3]) if match[3] else None
-        return ranges
-
-    @pydantic.model_validator(mode="after")
-    def _consistent(self) -> Self:
-        for name, (first, last) in (self.instruments or {}).items():
-            if last is not None and last < first:
-                raise ValueError(f"the lags of {name} run from {first} to {last}. Give the nearer lag first.")
-        if self.levels_only and (self.system or self.transform != "difference"):
-            raise ValueError("levels_only has no transformed equation. Leave out system and transform.")
-        return self
+_FEW_INSTRUMENTS = 0.5  # for each unit
 
 
 class Gmm(InstrumentedModel):
@@ -78,6 +34,7 @@ class Gmm(InstrumentedModel):
     name = "gmm"
     title = "GMM"
     options_type = GmmOptions
+    revision = 2
     options: GmmOptions
 
     def __init__(self, design: Design, options: GmmOptions) -> None:
@@ -88,8 +45,10 @@ class Gmm(InstrumentedModel):
         )
         self._arrange(self._transform, in_levels, options.effects == "twoway")
         exogenous, transformed_lags, level_lags = ~self._lagging, [], []
-        self._instrument_notes = []
-        for variable, (first, last) in self._ranges():
+        self._instrument_notes, ranges = [], self._ranges()
+        for name in options.endogenous or ():
+            exogenous &= ~self._endogenous(name)
+        for variable, (first, last) in ranges:
             exogenous &= ~self._made_from(variable)
             series, width = self._timeline.series(variable), 0
             if not options.levels_only:
@@ -105,6 +64,8 @@ class Gmm(InstrumentedModel):
                 )
         plain = self._own_instruments(exogenous[self._kept])
         self._instrument(Instruments(self._transform, present, plain, transformed_lags, level_lags))
+        self._variables = [variable.text for variable, _ in ranges]
+        self._own_terms = [term for term, own in zip(design.terms, exogenous & self._kept, strict=True) if own]
 
     def fit(self) -> Estimate:
         first = self._first_step()
@@ -118,8 +79,10 @@ class Gmm(InstrumentedModel):
             )
         tests = {"hansen": self._hansen(second, root), "sargan": self._sargan(first)} | self._serial_tests(step)
         summary = {"equations": float(self.nobs), "instruments": float(count), "clusters": float(self._units)}
+        if self.options.cov == "classical":
+            step, _ = self._classical(step), summary.pop("clusters")
         if self.options.steps == 1 and np.isfinite(tests["hansen"].statistic):
-            summary["j_at_one_step"] = _criterion(first, root)
+            summary["j_at_one_step"] = criterion(first, root)
         notes = [*self._sample_notes(), *self._instrument_notes]
         if count > self._units:
             notes.append(
@@ -128,7 +91,66 @@ class Gmm(InstrumentedModel):
             )
         return Estimate(*self._of_terms(step), tuple(notes), tests, summary)
 
-    def _ranges(self) -> list[tuple[Expression, _Range]]:
+    def further_tests(self) -> dict[str, Finding]:
+        """Difference-in-Hansen tests of each group of instruments that the others can do without.
+
+        Both criteria take their weights from the whole model's first step, so the difference is never negative.
+        """
+        if not np.isfinite((hansen := self.estimate.tests["hansen"]).statistic):
+            return {}
+        (moments, gram), first, tests = self._instruments.moments(self._data), self._first_step(), {}
+        count = len(efficient_root(first))
+        for name, group in self._groups().items():
+            kept, whitening = independent_columns(gram[np.ix_(~group, ~group)])
+            others = whitening @ moments[:, ~group][:, kept]
+            if not len(first.coefficients) <= len(kept) < count or dependent_column(others.sum(axis=0)[:, :-1]):
+                continue
+            start = first_step(others)._replace(scores=others @ np.append(-first.coefficients, 1))
+            root = efficient_root(start)
+            difference = max(hansen.statistic - criterion(second_step(others, start, root), root), 0.0)
+            null = f"these instruments are valid, if the other {len(root)} are"
+            tests[f"difference-hansen({name})"] = _overidentification(difference, count - len(root), null)
+        return tests
+
+    def _groups(self) -> dict[str, Mask]:
+        """Which instruments come from each variable's lags, serve the equation in levels, or are regressors."""
+        instruments, names = self._instruments, self._variables
+        blocks = [
+            *zip(names, instruments.transformed_lags, strict=False),
+            *zip(names, instruments.level_lags, strict=False),
+        ]
+        own = [""] * self._dummies + ["" if term == "Intercept" else "regressors" for term in self._own_terms]
+        sources = np.array([*own, *(f"lags of {name}" for name, block in blocks for _ in range(block.width))])
+        groups = {name: sources == name for name in (*(f"lags of {name}" for name in names), "regressors")}
+        in_levels = np.arange(len(sources)) >= len(sources) - sum(block.width for block in instruments.level_lags)
+        return ({"levels": in_levels} if self.options.system else {}) | groups
+
+    def _fit_draw(self, moments: Floats, units: Integers) -> Step | None:
+        first = first_step(moments)
+        if self.options.steps == 1:
+            return self._classical(first, units) if self.options.cov == "classical" else first
+        if not np.isfinite(first.scores).all() or len(root := quick_root(first)) < len(first.coefficients):
+            return None
+        return second_step(moments, first, root)
+
+    def unit_conditions(self) -> tuple[str, ...]:
+        if (count := self._moments.shape[1]) <= _FEW_INSTRUMENTS * self._units:
+            return ()
+        return (
+            f"{count:,} instruments are too many for draws from {self._units:,} units, which hold about 63% of them. "
+            f"The draws then miss much of the bias of GMM. {_FEWER}",
+        )
+
+    def _endogenous(self, name: str) -> Mask:
+        """A term stands for itself alone, unless it is a plain variable, which covers all that is made from it."""
+        terms = self.design.terms
+        if (at := find_term(name, terms)) is not None and terms[at] not in self.design.panel.frame:
+            return np.array(terms) == terms[at]
+        if not (made := self._made_from(self.design.variable(name))).any():
+            raise OptionError(f"endogenous: no regressor is made from {name!r}. {suggestion(name, terms)}")
+        return np.asarray(made)
+
+    def _ranges(self) -> list[tuple[Expression, LagSpan]]:
         """The outcome's lags from 2 are instruments unless it has a range of its own, or is not lagged at all."""
         ranges = [(self.design.variable(name), lags) for name, lags in (self.options.instruments or {}).items()]
         outcome = self.design.parsed.outcome
@@ -189,7 +211,7 @@ class Gmm(InstrumentedModel):
         if len(root) >= self._units or second is None:
             reason = f"Not computed: with no more units than instruments it says nothing about them. {_FEWER}"
             return Finding.unavailable(reason, _VALID)
-        return _overidentification(_criterion(second, root), len(root) - len(second.coefficients))
+        return _overidentification(criterion(second, root), len(root) - len(second.coefficients))
 
     def _sargan(self, first: Step) -> Finding:
         if self.options.levels_only:
@@ -203,10 +225,6 @@ class Gmm(InstrumentedModel):
         degrees, in_levels = len(totals) - len(first.coefficients), self.options.system or self.options.levels_only
         null = f"{_VALID} and the errors homoskedastic{', without unit effects' * in_levels}"
         return _overidentification(totals @ totals * count / squares.sum(), degrees, null)
-
-
-def _criterion(step: Step, root: Floats) -> float:
-    return float(((root @ step.scores.sum(axis=0)) ** 2).sum())
 
 
 def _overidentification(statistic: float, degrees: int, null: str = _VALID) -> Finding:

@@ -1,32 +1,36 @@
 """The base of dynamic panel estimators that rest on instruments: their checks, and the tests that come with them."""
 
+from abc import abstractmethod
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from panelboot import limits
 from panelboot.errors import EstimationError, listing
-from panelboot.estimators.dynamic.instruments import Instruments
+from panelboot.estimators.dynamic.instruments import Instruments, RecentredMoments
 from panelboot.estimators.dynamic.moments import Step, first_step, serial_correlation
 from panelboot.estimators.dynamic.timeline import Timeline
 from panelboot.estimators.refusals import refuse_collinear, refuse_exact_fit
 from panelboot.formula.design import Design
 from panelboot.formula.lags import lagging_terms, plain_lags
-from panelboot.inference.capabilities import KeepsResiduals, Simulates
+from panelboot.inference.bootstrap.refitting import Refits
+from panelboot.inference.capabilities import KeepsResiduals, ResamplesUnits, Simulates
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Model
 from panelboot.inference.truth import by_term, linear_process
+from panelboot.kernels.status import OK, REFUSED
 from panelboot.options import Options
 from panelboot.simulation.errors import PanelErrors
 from panelboot.simulation.process import Process
-from panelboot.stats.deviations import Deviations, FirstDifferences
+from panelboot.stats.deviations import ALL_UNITS, Deviations, FirstDifferences
 from panelboot.stats.effects import Effects
 from panelboot.stats.leverage import few_clusters_notes
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column, independent_columns
-from panelboot.typing import Floats
+from panelboot.typing import Floats, Integers
 
 
-class InstrumentedModel(Model, Simulates, KeepsResiduals):
+class InstrumentedModel(Model, ResamplesUnits, Simulates, KeepsResiduals):
     """A subclass calls `_arrange` and then `_instrument`, with arrays laid out by `_timeline`.
 
     The columns of `_data` (units, periods, columns) are any period dummies, then the terms, then the outcome.
@@ -73,6 +77,7 @@ class InstrumentedModel(Model, Simulates, KeepsResiduals):
             )
 
     def _instrument(self, instruments: Instruments) -> None:
+        self._instruments = instruments
         moments, gram = instruments.moments(self._data)
         kept, whitening = independent_columns(gram)
         self._moments = whitening @ moments[:, kept]
@@ -109,6 +114,37 @@ class InstrumentedModel(Model, Simulates, KeepsResiduals):
         )
         about = "Samples rebuild the outcome and its lags, and keep all other variables fixed, instruments included."
         return replace(process, about=about, notes=(note,) if self._rows is self._present else ())
+
+    @abstractmethod
+    def _fit_draw(self, moments: Floats, units: Integers) -> Step | None:
+        """The reported step for these of the units, from their moments. None if it does not exist."""
+
+    def refit_units(self, picks: Integers, count: int) -> Refits:
+        draws, size = self._draws, len(self.terms)
+        refits = Refits(np.zeros((count, size)), np.zeros((count, size, size)), np.full(count, REFUSED, np.int8))
+        for draw, units in enumerate(picks):
+            moments = draws.moments(units)
+            with np.errstate(all="ignore"):
+                step = self._fit_draw(moments, units) if moments.shape[1] >= moments.shape[2] - 1 else None
+            if step is not None:
+                coefficients, refits.covariances[draw] = self._of_terms(step)
+                refits.deviations[draw], refits.status[draw] = coefficients - self.estimate.coefficients, OK
+        return refits
+
+    @cached_property
+    def _draws(self) -> RecentredMoments:
+        step = self._fit_draw(self._moments, np.arange(len(self._moments)))
+        assert step is not None
+        return RecentredMoments.of(self._instruments, self._data, step.coefficients)
+
+    def caution(self) -> tuple[str, ...]:
+        return ("Asymptotic p-values need many units and strong instruments. Check them with bootstrap='unit'.",)
+
+    def _classical(self, step: Step, units: Integers | slice = ALL_UNITS) -> Step:
+        """With the covariance of a first step whose errors in levels are independent and have one variance."""
+        residuals, spare = step.residuals(self._equations[units]), self._rows[units].sum() - len(step.coefficients)
+        variance = (residuals**2).sum() / spare / self._instruments.transform.variance
+        return step._replace(covariance=variance * step.projection @ step.projection.T)
 
     def cost(self) -> float:
         units, count, _ = self._moments.shape

@@ -11,7 +11,8 @@ import numpy as np
 
 from panelboot import limits
 from panelboot.stats.deviations import Deviations
-from panelboot.typing import Floats, Indices, Mask
+from panelboot.stats.rank import independent_columns
+from panelboot.typing import Floats, Indices, Integers, Mask
 
 _VALUES_AT_ONCE = 2**19  # so that the instruments of a large panel never exist all together
 
@@ -50,6 +51,11 @@ class Instruments(NamedTuple):
     def width(self) -> int:
         return int(self.plain.shape[2]) + sum(lags.width for lags in (*self.transformed_lags, *self.level_lags))
 
+    def of_units(self, some: slice) -> Floats:
+        """(units, periods, instruments)."""
+        transformed = self.transform.transposed(_filled(self.transformed_lags, self.transform.rows, some), some)
+        return np.concatenate([self.plain[some], transformed, _filled(self.level_lags, self.present, some)], axis=2)
+
     def moments(self, data: Floats) -> tuple[Floats, Floats]:
         """Each unit's moments (units, instruments, k) with data (units, periods, k), and the cross-product Z'HZ."""
         (units, periods, k), count = data.shape, self.width
@@ -58,13 +64,40 @@ class Instruments(NamedTuple):
         moments, gram = np.empty((units, count, k)), np.zeros((count, count))
         size = max(_VALUES_AT_ONCE // max(periods * count, 1), 1)
         for first in range(0, units, size):
-            some = slice(first, first + size)
-            transformed = self.transform.transposed(_filled(self.transformed_lags, self.transform.rows, some), some)
-            z = np.concatenate([self.plain[some], transformed, _filled(self.level_lags, self.present, some)], axis=2)
+            z = self.of_units(some := slice(first, first + size))
             moments[some] = z.mT @ data[some]
             flat = z.reshape(len(z) * periods, count)
             gram += flat.T @ flat
         return moments, gram
+
+
+class RecentredMoments(NamedTuple):
+    """What a draw of units needs. As Hall and Horowitz showed, the draws' population must obey the moments.
+
+    With more instruments than coefficients the sample does not, so each unit's moments lose their mean at the estimate.
+    """
+
+    instruments: Floats  # (units, periods, instruments)
+    centred: Floats  # (units, k + 1, instruments)
+
+    @staticmethod
+    def of(instruments: Instruments, data: Floats, coefficients: Floats) -> "RecentredMoments":
+        limits.INSTRUMENT_VALUES.check(instruments.present.size * instruments.width, "The bootstrap of the model")
+        z = instruments.of_units(slice(None))
+        moments = data.mT @ z
+        moments[:, -1] -= np.append(-coefficients, 1) @ moments.mean(axis=0)
+        return RecentredMoments(z, moments)
+
+    def moments(self, units: Integers) -> Floats:
+        """(units, instruments, k + 1), of instruments that are orthonormal among these units."""
+        times = np.bincount(units)
+        drawn = np.flatnonzero(times)
+        z = (self.instruments[drawn] * np.sqrt(times[drawn])[:, None, None]).reshape(-1, self.centred.shape[2])
+        kept, whitening = independent_columns(z.T @ z)
+        to_orthonormal = np.zeros((z.shape[1], len(kept)))
+        to_orthonormal[kept] = whitening.T
+        moments = self.centred[units].reshape(-1, z.shape[1]) @ to_orthonormal
+        return moments.reshape(len(units), self.centred.shape[1], len(kept)).mT
 
 
 def _filled(blocks: Sequence[LagBlock], rows: Mask, units: slice) -> Floats:

@@ -1,16 +1,12 @@
 """The long-run effects of an autoregressive model: each variable's coefficients over one minus the outcome's."""
 
-import re
-
 import numpy as np
 
 from panelboot.errors import FormulaError
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
-from panelboot.formula.lags import plain_lag
+from panelboot.formula.long_run import lagged_variables
 from panelboot.typing import Floats, Mask
-
-_SHIFTED = re.compile(r"(?:lag|lead)\((.+?)(?:, \d+)?\)")
 
 
 class LongRunEffects:
@@ -21,7 +17,7 @@ class LongRunEffects:
     """
 
     def __init__(self, design: Design, is_lag: Mask) -> None:
-        terms, variables = design.terms, _variables(design, is_lag)
+        terms, variables = design.terms, lagged_variables(design, is_lag)
         names = [name for name in dict.fromkeys(variables) if name]
         self.terms = (*terms, *(f"long_run({name})" for name in names))
         self._lags = is_lag.astype(float)
@@ -53,17 +49,3 @@ class LongRunEffects:
 
     def _adjustment(self, coefficients: Floats) -> Floats:
         return np.asarray(1 - np.vecdot(coefficients, self._lags)[:, None])
-
-
-def _variables(design: Design, is_lag: Mask) -> list[str | None]:
-    """For each term, the name of the variable that it is a lag of, or is. None if it has no long-run effect."""
-    factors = design.parsed.factors
-    numeric = {
-        term: x for term, x, lag in zip(design.terms, design.x.T, is_lag, strict=True) if term in factors and not lag
-    }
-    names = {}
-    for term, values in numeric.items():
-        lags = {other: plain_lag(design, factors[term], factors[other], values, design.rows) for other in numeric}
-        latest = max(lags, key=lambda other: (lags[other], other == term))
-        names[term] = match[1] if (match := _SHIFTED.fullmatch(latest)) else latest
-    return [names.get(term) for term in design.terms]

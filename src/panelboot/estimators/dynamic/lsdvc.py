@@ -1,6 +1,5 @@
 """Kiviet's bias-corrected fixed effects, for one lag of the outcome and strictly exogenous regressors."""
 
-from functools import partial
 from typing import Literal, Self
 
 import numpy as np
@@ -9,15 +8,17 @@ import pydantic
 from panelboot import limits
 from panelboot.errors import EstimationError, FormulaError, listing
 from panelboot.estimators.dynamic.design import DynamicDesign, RecursiveModel, dynamic_panel
-from panelboot.estimators.dynamic.lsdvc_starts import differenced_equation, level_instruments
+from panelboot.estimators.dynamic.lsdvc_starts import Start, differenced_equation, level_instruments, start_model
+from panelboot.estimators.dynamic.lsdvc_variance import added_variance
 from panelboot.estimators.refusals import refuse_exact_fit
-from panelboot.estimators.shared_options import FixedEffectKinds, PeriodCount, SampleOptions
+from panelboot.estimators.shared_options import ABOUT_COV, FixedEffectKinds, PeriodCount, SampleOptions
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.model import Estimate
 from panelboot.kernels.dynamic.lsdvc import LsdvFits, fit_lsdvc, lsdv_bias
 from panelboot.kernels.simd.lanes import from_groups, to_groups
 from panelboot.simulation.errors import PanelErrors
+from panelboot.simulation.process import SAMPLE_ERRORS
 from panelboot.stats.basis import orthonormal
 from panelboot.stats.effects import Effects
 from panelboot.stats.rank import span
@@ -26,18 +27,19 @@ from panelboot.typing import Floats
 
 class LsdvcOptions(SampleOptions):
     order: Literal[0, 1, 2, 3] = pydantic.Field(2, description="how many terms of the bias to remove")
-    start: Literal["anderson-hsiao", "gmm"] = pydantic.Field(
-        "anderson-hsiao", description="the consistent estimate at which the bias is evaluated"
-    )
+    start: Start = pydantic.Field("anderson-hsiao", description="the first estimate, at which the bias is evaluated")
     start_lags: PeriodCount | None = pydantic.Field(
-        None, ge=1, le=10**6, description="the most lagged levels that instrument a period in the gmm start"
+        None, ge=1, le=10**6, description="the most lagged levels that instrument a period in a GMM start"
     )
     effects: FixedEffectKinds = "unit"
+    cov: Literal["classical", "analytic"] = pydantic.Field("classical", description=ABOUT_COV)
 
     @pydantic.model_validator(mode="after")
     def _start_lags_are_used(self) -> Self:
-        if self.start_lags is not None and self.start != "gmm":
-            raise ValueError(f"start_lags is for start 'gmm', not {self.start!r}. Leave it out.")
+        if self.start_lags is not None and "gmm" not in self.start:
+            raise ValueError(f"start_lags is for start 'gmm' and its like, not {self.start!r}. Leave it out.")
+        if self.cov == "analytic" and self.start != "anderson-hsiao":
+            raise ValueError("cov 'analytic' is known only for the anderson-hsiao start. Use that, or the bootstrap.")
         return self
 
 
@@ -68,30 +70,31 @@ class Lsdvc(RecursiveModel):
         self._shown = slice(dummies.shape[1], None)
         self._to_terms = data.to_terms(triangle[self._shown, self._shown])
         self._panel = dynamic_panel(data.lags, regressors, data.spread(np.ones((len(design.y), 1)))[:, 0].copy())
-        equation = differenced_equation(self._panel)
-        self._start, self._entries = equation.anderson_hsiao, 0
-        if gmm:
-            instruments = level_instruments(equation, data.depth, options.start_lags)
-            self._start, self._entries = partial(equation.one_step_gmm, instruments), instruments.entries
+        if options.cov == "analytic":
+            design.require_balanced("the analytic variance of lsdvc")
+        self._equation = differenced_equation(self._panel) if options.start in ("anderson-hsiao", "gmm") else None
+        self._instruments = (
+            level_instruments(self._equation, data.depth, options.start_lags) if self._equation and gmm else None
+        )
 
     def fit(self) -> Estimate:
         sample = to_groups(self._data.levels[None])
-        starts = self._start(sample)
+        starts = self._starts(sample, 1)
         fits = self._fit(sample, starts, 1)
         start, uncorrected = self._in_terms(from_groups(starts, 1))[0], self._in_terms(fits.uncorrected)[0]
         refuse_exact_fit(self._data.residuals(uncorrected), self.design.y)
-        coefficients, covariance = self._in_terms(fits.uncorrected - fits.bias)[0], self._covariances(fits)[0]
+        coefficients, covariance = self._in_terms(fits.uncorrected - fits.bias)[0], self._covariances(fits, sample)[0]
         if not np.isfinite(coefficients).all():
             raise EstimationError(
                 f"The bias cannot be evaluated, because the {self.options.start} start is not identified or explodes "
-                "on these data. Try the other start."
+                "on these data. Try another start."
             )
         lag = int(self._data.is_lag.argmax())
         notes = self._data.instability(coefficients)
         if abs(start[lag]) >= 1:
             notes += (
                 f"The {self.options.start} start puts the lag's coefficient at {start[lag]:.4g}, outside the stable "
-                "range that the correction assumes. Compare the other start.",
+                "range that the correction assumes. Compare another start.",
             )
         summary = {"uncorrected_gamma": float(uncorrected[lag]), "start_gamma": float(start[lag])}
         return Estimate(coefficients, covariance, notes, summary=summary)
@@ -102,34 +105,68 @@ class Lsdvc(RecursiveModel):
 
     def cost(self) -> float:
         (units, k, periods), patterns = self._panel.regressors.basis.shape, len(self._panel.patterns)
-        start = self._entries * (units + periods)
+        start = self._instruments.entries * (units + periods) if self._instruments else 0
+        start += 10**7 * (self._equation is None and self.options.start != "lsdv")
         return float((40 + 14 * k) * units * periods + 10 * patterns * periods**2 + start)
 
     def caution(self) -> tuple[str, ...]:
+        if self.options.cov == "analytic":
+            return ("The analytic variance is for many units, and breaks down if the outcome is persistent.",)
         return (
             "The standard errors are those of uncorrected LSDV, which are too small for the lag unless T is large. "
             "Report the bootstrap's instead.",
         )
 
+    def _starts(self, samples: Floats, count: int) -> Floats:
+        """As groups, in the kernel's coefficients."""
+        if self._equation and self._instruments:
+            return self._equation.one_step_gmm(self._instruments, samples)
+        if self._equation:
+            return self._equation.anderson_hsiao(samples)
+        if self.options.start == "lsdv":
+            nothing = to_groups(np.zeros((count, 1 + self._panel.regressors.basis.shape[1])))
+            return to_groups(self._fit(samples, nothing, count).uncorrected)
+        return to_groups(np.array([self._fitted_start(levels) for levels in from_groups(samples, count)]))
+
+    def _fitted_start(self, levels: Floats) -> Floats:
+        """By an estimator that has no kernel. A draw that it refuses has no start."""
+        data, options, basis = self._data, self.options, self._panel.regressors.basis
+        try:
+            start = start_model(data.design_of(self.given, levels), options.start, options.start_lags, options.effects)
+            coefficients = start.estimate.coefficients[[start.terms.index(term) for term in self.terms]]
+        except SAMPLE_ERRORS as error:
+            if np.array_equal(levels, data.levels):
+                raise EstimationError(f"The {options.start} start of lsdvc fails: {error}") from None
+            return np.full(1 + basis.shape[1], np.nan)
+        gamma, *slopes = np.linalg.solve(self._to_terms, coefficients)
+        left = levels[:, data.depth :] - gamma * levels[:, data.depth - 1 : -1]
+        return np.concatenate([[gamma], np.tensordot(basis[:, : self._shown.start], left, ([0, 2], [0, 1])), slopes])
+
     def _fit(self, samples: Floats, starts: Floats, count: int) -> LsdvFits:
         return fit_lsdvc(self._panel, samples, starts, count, self.options.order, self._data.degrees)
 
     def _refit(self, samples: Floats, count: int) -> Refits:
-        fits = self._fit(samples, self._start(samples), count)
+        fits = self._fit(samples, self._starts(samples, count), count)
         with np.errstate(all="ignore"):  # A draw that overflows is counted as failed.
             deviations = self._in_terms(fits.uncorrected - fits.bias) - self.estimate.coefficients
-            return Refits(deviations, self._covariances(fits), np.zeros(count, np.int8))
+            return Refits(deviations, self._covariances(fits, samples), np.zeros(count, np.int8))
 
     def _in_terms(self, coefficients: Floats) -> Floats:
         """A stack of products, so that rounding does not depend on the count."""
         shown = np.hstack([coefficients[:, :1], coefficients[:, 1:][:, self._shown]])
         return np.asarray((self._to_terms @ shown[..., None])[..., 0])
 
-    def _covariances(self, fits: LsdvFits) -> Floats:
+    def _covariances(self, fits: LsdvFits, samples: Floats) -> Floats:
         """The error variance times inv(W'AW), by partitioning out the lag."""
         direction = self._in_terms(np.hstack([np.ones((len(fits.variance), 1)), -fits.lag_slopes]))
         from_lag = direction[:, :, None] * direction[:, None] / fits.lag_squares[:, None, None]
-        return np.asarray(fits.variance[:, None, None] * (self._to_terms[:, 1:] @ self._to_terms[:, 1:].T + from_lag))
+        variance, bias = fits.variance, fits.bias[:, 0]
+        if self._equation and self.options.cov == "analytic":  # at the corrected estimate, and its larger residuals
+            variance = variance + bias**2 * fits.lag_squares / self._data.degrees
+            lag = np.ascontiguousarray(from_groups(samples, len(bias))[..., :-1])
+            added = added_variance(lag, self._equation, fits.uncorrected[:, 0] - bias, variance)
+            from_lag *= (1 + added / variance / fits.lag_squares)[:, None, None]
+        return np.asarray(variance[:, None, None] * (self._to_terms[:, 1:] @ self._to_terms[:, 1:].T + from_lag))
 
 
 def known_biases(path: Floats, x: Floats, gamma: float, variance: float) -> list[Floats]:

@@ -1,15 +1,33 @@
-"""Prepare the kernels that give LSDVc its consistent start."""
+"""The first estimates at which LSDVc evaluates the bias. The two that are most used have kernels."""
+
+from typing import Literal
 
 import numpy as np
 
 from panelboot.errors import EstimationError
+from panelboot.estimators.dynamic.anderson_hsiao import AndersonHsiao, AndersonHsiaoOptions
+from panelboot.estimators.dynamic.gmm import Gmm
+from panelboot.estimators.dynamic.gmm_options import GmmOptions
+from panelboot.estimators.shared_options import FixedEffectKinds
+from panelboot.formula.design import Design
+from panelboot.inference.model import Model
 from panelboot.kernels.dynamic.autoregression import DynamicPanel
 from panelboot.kernels.dynamic.starts import Differences, LevelInstruments
 from panelboot.kernels.simd.jit import WIDTH
 from panelboot.stats.basis import orthonormal
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE
 
+Start = Literal["anderson-hsiao", "anderson-hsiao-difference", "gmm", "orthogonal-gmm", "system-gmm", "lsdv"]
 _LARGEST_MOMENTS_BYTES = 2**30
+
+
+def start_model(design: Design, start: Start, most: int | None, effects: FixedEffectKinds) -> Model:
+    """One of those without a kernel. GMM has one step, and up to `most` levels from two periods back."""
+    if start == "anderson-hsiao-difference":
+        return AndersonHsiao(design, AndersonHsiaoOptions(instrument="difference", effects=effects))
+    form = {"system": True} if start == "system-gmm" else {"transform": "orthogonal"}
+    lags = {design.parsed.outcome.text: (2, most and most + 1)}
+    return Gmm(design, GmmOptions.model_validate({"instruments": lags, "steps": 1, "effects": effects, **form}))
 
 
 def differenced_equation(panel: DynamicPanel) -> Differences:

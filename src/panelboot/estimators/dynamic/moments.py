@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from panelboot.stats.rank import independent_columns
 from panelboot.typing import Floats
 
 
@@ -36,6 +37,17 @@ def efficient_root(first: Step) -> Floats:
     _, values, vectors = np.linalg.svd(first.scores, full_matrices=False)
     kept = values > 1e-10 * values[0]
     return np.asarray(vectors[kept] / values[kept, None])
+
+
+def quick_root(first: Step) -> Floats:
+    """The same by Cholesky's method where that serves. It keeps fewer digits, which is enough for a draw."""
+    kept, whitening = independent_columns(first.scores.T @ first.scores)
+    return whitening[:, np.argsort(kept)] if len(kept) == first.scores.shape[1] else efficient_root(first)
+
+
+def criterion(step: Step, root: Floats) -> float:
+    """Hansen's J at these coefficients."""
+    return float(((root @ step.scores.sum(axis=0)) ** 2).sum())
 
 
 def second_step(moments: Floats, first: Step, root: Floats) -> Step:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.estimators.selection.copulas import Copula, Selected, log_normal_cdf
-from panelboot.typing import Floats, Indices, Mask
+from panelboot.typing import Floats, Indices, Integers, Mask
 
 
 class Coordinates(NamedTuple):
@@ -27,6 +27,14 @@ class SelectionRows(NamedTuple):
     z: Floats
     selected: Mask
     unit_codes: Indices
+
+    def of_units(self, units: Integers) -> "SelectionRows":
+        """One that comes twice is two."""
+        counts = np.bincount(self.unit_codes)
+        lengths, codes = counts[units], np.repeat(np.arange(len(units)), counts[units])
+        rows = np.arange(len(codes)) + (np.cumsum(counts)[units] - np.cumsum(lengths))[codes]
+        outcomes = (np.cumsum(self.selected) - 1)[rows[self.selected[rows]]]
+        return SelectionRows(self.y[outcomes], self.x[outcomes], self.z[rows], self.selected[rows], codes)
 
 
 class SelectionLikelihood:

@@ -16,6 +16,7 @@ _SAME_MAXIMUM = 1e-4
 _LEAST_INFORMATION = 1e-3
 _NEWTON_STEPS = 8
 _CONVERGED = 1e-7
+_NEAR_ENOUGH = 1e-4  # for a draw, which is then spared a second Hessian
 
 
 @dataclass(frozen=True)
@@ -47,23 +48,32 @@ def maximise(objective: Objective, starts: Iterable[Floats], observations: int) 
     return sorted(ends, key=lambda end: -end.log_likelihood)
 
 
+def nearby_maximum(objective: Objective, start: Floats, covariance: Floats, observations: int) -> EndPoint:
+    """For a sample much like one whose maximum is at `start`, and has this covariance."""
+    with np.errstate(all="ignore"):
+        found = _bfgs(objective, start, observations, (covariance + covariance.T) * (observations / 2))
+        return _newton(objective, *found, _NEAR_ENOUGH)
+
+
 def _reaches(end: EndPoint, log_likelihood: float) -> bool:
     return end.log_likelihood == log_likelihood or abs(end.log_likelihood - log_likelihood) < _SAME_MAXIMUM
 
 
-def _bfgs(objective: Objective, start: Floats, observations: int) -> tuple[Floats, float]:
+def _bfgs(objective: Objective, start: Floats, observations: int, guess: Floats | None = None) -> tuple[Floats, float]:
+    """`guess` is of the inverse Hessian of the mean."""
+
     def loss(point: Floats) -> tuple[float, Floats]:
         value, gradient = objective(point)
         if not np.isfinite(value + gradient.sum()):
             return np.inf, np.zeros_like(point)
         return -value / observations, -gradient / observations
 
-    options = {"gtol": 1e-4 / observations, "maxiter": 400 + 10 * len(start)}
+    options = {"gtol": 1e-4 / observations, "maxiter": 400 + 10 * len(start), "hess_inv0": guess}
     found = scipy.optimize.minimize(loss, start, jac=True, method="BFGS", options=options)
     return found.x, -float(found.fun) * observations
 
 
-def _newton(objective: Objective, point: Floats, log_likelihood: float) -> EndPoint:
+def _newton(objective: Objective, point: Floats, log_likelihood: float, converged: float = _CONVERGED) -> EndPoint:
     """Newton's steps shrink to nothing at a maximum, but not on a slope that only flattens out."""
     stopped = EndPoint(point, log_likelihood, None)
     for _ in range(_NEWTON_STEPS):
@@ -77,7 +87,7 @@ def _newton(objective: Objective, point: Floats, log_likelihood: float) -> EndPo
         covariance = np.asarray(np.linalg.inv(information), float)
         step = covariance @ gradient
         point = point + step
-        if np.abs(step).max() < _CONVERGED:
+        if np.abs(step).max() < converged:
             return EndPoint(point, log_likelihood, covariance)
     return stopped
 

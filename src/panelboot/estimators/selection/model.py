@@ -1,6 +1,7 @@
 """Sample selection by maximum likelihood, with a copula between the errors and discrete random effects."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
@@ -16,14 +17,16 @@ from panelboot.estimators.selection.search import SelectionSearch, Solution
 from panelboot.estimators.shared_options import ABOUT_COV
 from panelboot.formula.build import build_design
 from panelboot.formula.design import Design, parsed_formula
-from panelboot.inference.capabilities import Simulates
+from panelboot.inference.bootstrap.refitting import Refits
+from panelboot.inference.capabilities import ResamplesUnits, Simulates
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, Model
 from panelboot.inference.truth import by_term
+from panelboot.kernels.status import NOT_CONVERGED, OK
 from panelboot.options import Listed, Options, or_else
 from panelboot.simulation.process import Process
 from panelboot.stats.rank import dependent_column
-from panelboot.typing import Floats
+from panelboot.typing import Floats, Integers
 
 CopulaName = Literal["gaussian", "clayton", "frank", "gumbel", "joe", "amh"]
 
@@ -52,7 +55,7 @@ class SelectionOptions(Options):
         return text
 
 
-class Selection(Model, Simulates):
+class Selection(Model, ResamplesUnits, Simulates):
     """y_it = x_it'b + a_i + sigma e_it, seen only where z_it'g + h_i + u_it > 0, by maximum likelihood.
 
     A copula joins the normal e and u, and each effect takes two values. The source is the methodology chapter, (3.63).
@@ -90,8 +93,7 @@ class Selection(Model, Simulates):
             )
 
     def fit(self) -> Estimate:
-        options, rows = self.options, self._sample.rows
-        search = SelectionSearch(rows, options.effects == "unit", options.starts, options.cov == "cluster-unit")
+        options, rows, search = self.options, self._sample.rows, self._search
         if search.pooled().errors is None:
             raise EstimationError(
                 "The selection equation has no maximum likelihood estimate: some of its regressors predict selection "
@@ -115,6 +117,24 @@ class Selection(Model, Simulates):
         summary |= {"clusters": len(self.design.units)} if options.cov == "cluster-unit" else {}
         return Estimate(best.values.coefficients, best.covariance, tuple(notes), tests, summary, tables=tables)
 
+    @cached_property
+    def _search(self) -> SelectionSearch:
+        options = self.options
+        return SelectionSearch(self._sample.rows, options.effects == "unit", options.starts, options.cov != "classical")
+
+    def refit_units(self, picks: Integers, count: int) -> Refits:
+        truth, size = self.estimate.coefficients, len(self.terms)
+        refits = Refits(np.zeros((count, size)), np.zeros((count, size, size)), np.full(count, NOT_CONVERGED, np.int8))
+        for draw, units in enumerate(picks):
+            if (found := self._search.redrawn(COPULAS[self._best[0]], self._best[1], units)).errors is not None:
+                refits.deviations[draw], refits.covariances[draw] = found.values.coefficients - truth, found.covariance
+                refits.status[draw] = OK
+        return refits
+
+    def unit_conditions(self) -> tuple[str, ...]:
+        note = "Each draw keeps the copula that was chosen, so the bootstrap does not allow for that choice."
+        return (note,) * (self.options.copula == "all")
+
     def cost(self) -> float:
         options = self.options
         searches = options.starts * (len(COPULAS) if options.copula == "all" else 1) + 3
@@ -127,9 +147,10 @@ class Selection(Model, Simulates):
         return SelectionProcess(self.design, indicator, means, *self._best, truth=by_term(self, truth))
 
     def caution(self) -> tuple[str, ...]:
+        remedy = "Check asymptotic p-values with bootstrap='unit'."
         if self._repeated and self.options.effects == "none" and self.options.cov == "classical":
-            return ("These standard errors take a unit's rows to be independent. cov='cluster-unit' does not.",)
-        return ()
+            return ("These standard errors take a unit's rows to be independent. cov='cluster-unit' does not.", remedy)
+        return (remedy,)
 
     def _check_effects(self) -> None:
         if not self._repeated:

@@ -7,8 +7,8 @@ import numpy as np
 
 from panelboot.estimators.selection.copulas import Copula
 from panelboot.estimators.selection.likelihood import SelectionLikelihood, SelectionRows, support_probabilities
-from panelboot.estimators.selection.maxima import EndPoint, jacobian, maximise
-from panelboot.typing import Floats
+from panelboot.estimators.selection.maxima import EndPoint, jacobian, maximise, nearby_maximum
+from panelboot.typing import Floats, Integers
 
 _AT_LIMIT = 1e-8
 # Starting chances of the outcome's high point, and of the selection's high point given the outcome's low and high.
@@ -36,6 +36,7 @@ class Solution(NamedTuple):
     covariance: Floats  # of the coefficients
     theta_at_limit: bool
     perfect_dependence: bool
+    end: EndPoint
 
 
 class SelectionSearch:
@@ -69,11 +70,18 @@ class SelectionSearch:
                 base = self._with_effects(generator.uniform(0.1, 0.9, 3)) if self._effects else self._pooled.point
                 base = base + generator.normal(0, 0.2, len(base))
                 angle = generator.uniform(copula.angle(min(copula.starts)), copula.angle(max(copula.starts)))
-            start = np.append(base, angle)
-            shares = likelihood.split(start).shares  # A search could never leave a probability of exactly zero.
-            shares[:] = np.arcsin(np.sqrt(np.clip(np.sin(shares) ** 2, 0.02, 0.98)))
-            starts.append(start)
+            starts.append(start := np.append(base, angle))
+            _move_inside(likelihood.split(start).shares)
         return [self._solution(likelihood, end) for end in maximise(likelihood, starts, len(self._rows.z))]
+
+    def redrawn(self, copula: Copula, best: Solution, units: Integers) -> Solution:
+        """For these of the units, where a search from the sample's `best` maximum ends."""
+        likelihood = SelectionLikelihood(self._rows.of_units(units), copula, self._effects)
+        start, covariance = best.end.point.copy(), best.end.covariance
+        _move_inside(likelihood.split(start).shares)
+        _move_inside(likelihood.split(start).dependence if best.theta_at_limit else start[:0])
+        assert covariance is not None
+        return self._solution(likelihood, nearby_maximum(likelihood, start, covariance, len(likelihood.rows.z)))
 
     @cached_property
     def _pooled(self) -> EndPoint:
@@ -108,7 +116,7 @@ class SelectionSearch:
             if at_limit:
                 values.dependence[:], errors.dependence[:] = values.dependence.round(6), np.nan
         log_likelihood = end.log_likelihood - len(self._rows.y) * float(np.log(self._scale))
-        return Solution(log_likelihood, end.starts, likelihood.size, values, errors, covariance, at_limit, perfect)
+        return Solution(log_likelihood, end.starts, likelihood.size, values, errors, covariance, at_limit, perfect, end)
 
     def _covariance(self, likelihood: SelectionLikelihood, end: EndPoint) -> Floats:
         assert end.covariance is not None
@@ -133,6 +141,11 @@ class SelectionSearch:
         coefficients = self._from_x @ (self._least_squares + self._scale * outcome), self._from_z @ selection
         sigma = self._scale * np.exp(at.log_sigma)
         return ParameterValues(np.concatenate(coefficients), sigma, dependence, points, probabilities)
+
+
+def _move_inside(angles: Floats) -> None:
+    """A search could never leave the end of a parameter's range, where the gradient vanishes."""
+    angles[:] = np.arcsin(np.sqrt(np.clip(np.sin(angles) ** 2, 0.02, 0.98)))
 
 
 def _standardised(x: Floats) -> tuple[Floats, Floats]:

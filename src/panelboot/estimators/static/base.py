@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -91,7 +91,8 @@ class StaticModel(FixedRegressorModel):
 
     def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
         self._refuse_too_many(restriction)
-        return StaticTester(self, *self.regressors.centre(restriction))
+        contrasts, null_mean = self.regressors.centre(restriction)
+        return StaticTester(self, contrasts, null_mean, partial(self.statistics, contrasts, WALD))
 
     def _refuse_too_many(self, restriction: Restriction) -> None:
         if len(restriction.values) > self.most_equations:
@@ -117,10 +118,6 @@ class StaticModel(FixedRegressorModel):
         """The unrestricted fit to the observed data."""
         return self.fit_errors(self.arrange(self.design.y[None]), np.empty((0, self.regressors.size)))[0][0]
 
-    def arrange(self, outcomes: Floats) -> Floats:
-        """Outcomes (count, the design's rows) as the kernel's samples (count, units, width)."""
-        return self.grid.spread(outcomes)
-
     def fit_errors(self, samples: Floats, contrasts: Floats) -> list[tuple[FittedErrors, int]]:
         fits = self.kernel.errors(as_samples(samples), len(samples), contrasts)
         return [(FittedErrors(y, contrasts, *fit), int(code)) for y, *fit, code in zip(samples, *fits[:3], strict=True)]
@@ -132,7 +129,7 @@ class StaticModel(FixedRegressorModel):
         return errors.residuals
 
     def recursive(self, fit: ErrorFit) -> Refit:
-        feedback, (contrasts, task) = self.feedback(self.error_series(fit.errors)), self._asked(fit.errors)
+        feedback, (contrasts, task) = self.feedback(self.error_series(fit.errors)), self._asked(fit)
         return lambda errors, count: self.lagged_statistics(contrasts, task, errors, feedback.lags(errors), count)
 
     def lagged_statistics(self, contrasts: Floats, task: int, samples: Floats, lags: Floats, count: int) -> Statistics:
@@ -140,9 +137,15 @@ class StaticModel(FixedRegressorModel):
             self._lagged_kernel.tests(samples, count, contrasts @ self.lagged.to_basis, task, lags), task
         )
 
-    def _asked(self, errors: FittedErrors) -> tuple[Floats, int]:
+    def watching(self, fit: ErrorFit, matrix: Floats) -> ErrorFit:
+        fit = fit._replace(watched=matrix)
+        return fit._replace(refit=partial(self.statistics, *self._asked(fit)))
+
+    def _asked(self, fit: ErrorFit) -> tuple[Floats, int]:
         """The contrasts and the task of the draws from a fit."""
-        return (errors.contrasts, WALD) if len(errors.contrasts) else (self.regressors.to_terms, VARIANCES)
+        if fit.watched is not None:
+            return fit.watched @ self.regressors.to_terms, VARIANCES
+        return (fit.errors.contrasts, WALD) if len(fit.errors.contrasts) else (self.regressors.to_terms, VARIANCES)
 
     @cached_property
     def _lagged_kernel(self) -> StaticKernel:
@@ -195,14 +198,14 @@ class StaticTester:
     model: StaticModel
     contrasts: Floats
     null_mean: Floats  # taking it from a sample turns the hypothesis into contrasts = 0
+    refit: Refit
 
     def statistics(self, outcomes: Floats) -> Statistics:
-        return self.model.statistics(self.contrasts, WALD, as_samples(self._centred(outcomes)), len(outcomes))
+        return cast(Statistics, self.refit(as_samples(self._centred(outcomes)), len(outcomes)))
 
     def null_fits(self, outcomes: Floats) -> list[ErrorFit]:
-        refit = partial(self.model.statistics, self.contrasts, WALD)
         fits = self.model.fit_errors(self._centred(outcomes), self.contrasts)
-        return [ErrorFit(errors, refit, code) for errors, code in fits]
+        return [ErrorFit(errors, self.refit, code) for errors, code in fits]
 
     def _centred(self, outcomes: Floats) -> Floats:
         return self.model.arrange(outcomes) - self.null_mean

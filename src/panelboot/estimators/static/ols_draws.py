@@ -195,13 +195,24 @@ class OlsDraws(LeastSquaresModel, ClusterScores, KeepsMemory):
             return self.statistics(*self._on_kernel(contrasts), samples, count)
         if isinstance(samples, np.ndarray):
             samples = (error_sample(self.regression, errors) for errors in self._rows(samples, count))
-        return self.refits(samples).statistics(contrasts.matrix if contrasts.imposed else None)
+        fits = self.refits(samples)
+        if contrasts.imposed:
+            return fits.statistics(contrasts.matrix)
+        return (fits if contrasts is self._every_term else fits.of_contrasts(contrasts.matrix)).statistics(None)
 
     def _on_kernel(self, contrasts: Contrasts) -> tuple[Floats, int]:
         return contrasts.matrix @ self.regressors.to_terms, WALD if contrasts.imposed else VARIANCES
 
-    def _asked(self, errors: Fitted) -> tuple[Floats, int]:  # type: ignore[override]
-        return self._on_kernel(errors.contrasts)
+    def _asked(self, fit: ErrorFit) -> tuple[Floats, int]:
+        return self._on_kernel(fit.errors.contrasts)
+
+    def coefficients_of(self, errors: Fitted) -> Floats:
+        return errors.coefficients
+
+    def watching(self, fit: ErrorFit, matrix: Floats) -> ErrorFit:
+        contrasts = Contrasts(self.regression, matrix, imposed=False)
+        errors = fit.errors._replace(contrasts=contrasts, held=fit.errors.contrasts)
+        return ErrorFit(errors, partial(self.refit, contrasts), fit.status, matrix)
 
     def _rows(self, groups: Floats, count: int) -> Floats:
         return self.grid.gather(from_groups(groups, count))
@@ -224,7 +235,7 @@ class OlsDraws(LeastSquaresModel, ClusterScores, KeepsMemory):
     def recursive(self, fit: ErrorFit) -> Refit:
         if self.has_kernel:
             return super().recursive(fit)
-        (contrasts, coefficients, residuals, _), regression, grid = fit.errors, self.regression, self.grid
+        (contrasts, coefficients, residuals, *_), regression, grid = fit.errors, self.regression, self.grid
         places, unweighted = self.lags.places, grid.spread(1 / regression.absorber.roots)
         nothing = np.zeros((len(places), *grid.shape))  # so that the lags come as their changes
         feedback = self.lags.feedback(nothing, coefficients[places], grid.spread(residuals) * unweighted)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from panelboot.errors import DataError, EstimationError, listing
 from panelboot.estimators.shared_options import SampleOptions
+from panelboot.estimators.static.likelihood_ratio import LikelyFits, likelihood_ratios, parks_log_likelihood
 from panelboot.estimators.static.regressors import FixedRegressorModel, FixedRegressors
 from panelboot.formula.design import Design
 from panelboot.formula.hypothesis import Restriction
@@ -20,11 +21,13 @@ from panelboot.inference.capabilities import (
     DrawsNormal,
     ErrorFit,
     EstimatesSigma,
+    HasLikelihood,
     KeepsMemory,
     Refit,
     RefitsDraws,
     ResamplesPeriods,
     Rhos,
+    StatisticKind,
     Tester,
 )
 from panelboot.inference.model import Estimate
@@ -37,6 +40,7 @@ from panelboot.kernels.static.parks import (
     WildSamples,
     lagged_parks_tests,
     parks_errors,
+    parks_multipliers,
     parks_tests,
     second_samples,
 )
@@ -52,7 +56,9 @@ class ParksOptions(SampleOptions):
     )
 
 
-class Parks(FixedRegressorModel, KeepsMemory, RefitsDraws, DrawsNormal, ResamplesPeriods, EstimatesSigma):
+class Parks(
+    FixedRegressorModel, KeepsMemory, HasLikelihood, RefitsDraws, DrawsNormal, ResamplesPeriods, EstimatesSigma
+):
     """y_it = x_it'b + e_it, with e_it = rho_i e_i,t-1 + v_it and a covariance Sigma of the v_it across units.
 
     Rho comes from OLS residuals, and Sigma from those after quasi-differencing; GLS follows. The estimator is Parks's,
@@ -117,6 +123,14 @@ class Parks(FixedRegressorModel, KeepsMemory, RefitsDraws, DrawsNormal, Resample
     def tester(self, restriction: Restriction, truth: ErrorModel | None = None) -> Tester:
         return ParksTester(self.regressors.arrays, *self.regressors.centre(restriction))
 
+    def likelihood_tester(self, restriction: Restriction, kind: StatisticKind) -> Tester:
+        tester = _MultiplierTester if kind == "lm" else _RatioTester
+        return tester(self.regressors.arrays, *self.regressors.centre(restriction))
+
+    def watching(self, fit: ErrorFit, matrix: Floats) -> ErrorFit:
+        refit = partial(_statistics, self.regressors.arrays, matrix @ self.regressors.to_terms, False)
+        return fit._replace(refit=refit, watched=matrix)
+
     def null_notes(self, errors: ParksErrorModel) -> tuple[str, ...]:
         return _clipped(errors, self.design, "With the null imposed, rho")
 
@@ -134,7 +148,8 @@ class Parks(FixedRegressorModel, KeepsMemory, RefitsDraws, DrawsNormal, Resample
 
     def recursive(self, fit: ErrorFit) -> Refit:
         feedback, lagged, joint = self.feedback(fit.errors.residuals), self.lagged, isinstance(fit.refit, ParksTester)
-        contrasts = (cast(ParksTester, fit.refit).contrasts if joint else self.regressors.to_terms) @ lagged.to_basis
+        alone = self.regressors.to_terms if fit.watched is None else fit.watched @ self.regressors.to_terms
+        contrasts = (cast(ParksTester, fit.refit).contrasts if joint else alone) @ lagged.to_basis
         return lambda errors, count: Statistics.from_kernel(
             *lagged_parks_tests(lagged.arrays, errors, feedback.lags(errors), count, contrasts, joint)
         )
@@ -215,6 +230,18 @@ class ParksTester:
 
     def centred(self, outcomes: Floats) -> Floats:
         return to_groups(outcomes.reshape(-1, *self.null_mean.shape) - self.null_mean)
+
+
+class _MultiplierTester(ParksTester):
+    def __call__(self, samples: Samples, count: int) -> Statistics:
+        return Statistics.from_kernel(*parks_multipliers(self.regressors, samples, count, self.contrasts))
+
+
+class _RatioTester(ParksTester):
+    def __call__(self, samples: Samples, count: int) -> Statistics:
+        fits = (parks_errors(self.regressors, samples, count, held) for held in (self.contrasts[:0], self.contrasts))
+        likely = (LikelyFits(parks_log_likelihood(own.rho, own.residuals), own.residuals, own.status) for own in fits)
+        return likelihood_ratios(self.regressors, self.contrasts, *likely)
 
 
 class _FlippedPeriods(NamedTuple):

@@ -1,6 +1,6 @@
 """Feasible GLS and panel-corrected standard errors after a Prais-Winsten transformation: Stata's xtgls and xtpcse."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, Self
 
 import numpy as np
@@ -8,16 +8,35 @@ import pydantic
 
 from panelboot.errors import DataError, EstimationError, OptionError, listing
 from panelboot.estimators.shared_options import ABOUT_COV, SampleOptions, no_effect
-from panelboot.estimators.static.base import FittedErrors, StaticModel
+from panelboot.estimators.static.base import FittedErrors, StaticModel, StaticTester
 from panelboot.estimators.static.covariances import COVARIANCES, Counts, panel_corrected
+from panelboot.estimators.static.likelihood_ratio import LikelyFits, likelihood_ratios, prais_log_likelihood
 from panelboot.estimators.static.regressors import FixedRegressors
 from panelboot.formula.design import Design
+from panelboot.formula.hypothesis import Restriction
 from panelboot.inference.bootstrap.error_draws import NormalErrors, Picks
-from panelboot.inference.bootstrap.sampling import ErrorDraws
-from panelboot.inference.capabilities import DrawsNormal, EstimatesSigma, KeepsMemory, ResamplesPeriods, Rhos
+from panelboot.inference.bootstrap.sampling import ErrorDraws, Statistics
+from panelboot.inference.capabilities import (
+    DrawsNormal,
+    EstimatesSigma,
+    HasLikelihood,
+    KeepsMemory,
+    ResamplesPeriods,
+    Rhos,
+    StatisticKind,
+    Tester,
+)
 from panelboot.kernels import status
 from panelboot.kernels.static import transforms
-from panelboot.kernels.static.recipes import ACROSS_UNITS, BY_UNIT, MOST_STEPS, UNWEIGHTED, Recipe, as_samples
+from panelboot.kernels.static.recipes import (
+    ACROSS_UNITS,
+    BY_UNIT,
+    MOST_STEPS,
+    MULTIPLIERS,
+    UNWEIGHTED,
+    Recipe,
+    as_samples,
+)
 from panelboot.kernels.static.regression import RHO_BOUND
 from panelboot.kernels.static.sandwich import CLASSICAL, UNIT_VARIANCES, Sandwich
 from panelboot.simulation.errors import ErrorModel, PanelErrors
@@ -176,7 +195,7 @@ class _Prais(StaticModel, KeepsMemory, DrawsNormal, ResamplesPeriods, EstimatesS
         return PanelErrors(self.design, rho, loadings=root)
 
 
-class Fgls(_Prais):
+class Fgls(_Prais, HasLikelihood):
     """y_it = x_it'b + e_it, weighted by the inverse of the errors' estimated variances or covariance across units.
 
     With `ar`, each unit's series is first transformed by Prais and Winsten's method. It follows Stata's xtgls.
@@ -211,6 +230,26 @@ class Fgls(_Prais):
         weighting = _WEIGHTINGS[options.errors]
         iterates = options.iterate and weighting != UNWEIGHTED
         self._prepare(regressors, recipe._replace(weighting=weighting, iterates=iterates))
+
+    def likelihood_tester(self, restriction: Restriction, kind: StatisticKind) -> Tester:
+        if kind == "lr" and self.options.cov != "classical":
+            raise OptionError(
+                f"A likelihood ratio rests on the model of the errors, and so cannot use cov={self.options.cov!r}. Use "
+                "the lm statistic, which can, or leave out cov."
+            )
+        self._refuse_too_many(restriction)
+        contrasts, null_mean = self.regressors.centre(restriction)
+        refit = partial(self.statistics, contrasts, MULTIPLIERS) if kind == "lm" else partial(self._ratios, contrasts)
+        return StaticTester(self, contrasts, null_mean, refit)
+
+    def _ratios(self, contrasts: Floats, samples: Floats, count: int) -> Statistics:
+        def likely(held: Floats) -> LikelyFits:
+            rho, residuals, codes = self.kernel.errors(samples, count, held)
+            return LikelyFits(
+                prais_log_likelihood(rho, residuals, self.grid.cells, self.options.errors), residuals, codes
+            )
+
+        return likelihood_ratios(self.regressors.arrays, contrasts, likely(contrasts[:0]), likely(contrasts))
 
     def caution(self) -> tuple[str, ...]:
         (units, periods), options = self.design.shape, self.options

@@ -167,8 +167,7 @@ class Between(_EffectsAsErrors):
 
     def _whole_fit(self, errors: FittedErrors) -> tuple[Floats, Floats]:
         """Its coefficients, and its residuals in every row."""
-        fitted = self.arrange(self.design.y) - errors.residuals
-        coefficients = self.regressors.to_terms @ np.tensordot(self.regressors.arrays.basis, fitted, ([0, 2], [0, 1]))
+        coefficients = self.coefficients_of(errors)
         return coefficients, self._rows_grid.spread(self.design.y - self.predict(coefficients))
 
     def recursive_flips(self, errors: FittedErrors, signs: str) -> SignDraws:
@@ -178,7 +177,7 @@ class Between(_EffectsAsErrors):
     def recursive(self, fit: ErrorFit) -> Refit:
         (coefficients, residuals), places, rows = self._whole_fit(fit.errors), self.lags.places, self._rows_grid
         observed = rows.spread(self.design.x.T[[self.design.terms.index(self.terms[at]) for at in places]])
-        feedback, asked = self.lags.feedback(observed, coefficients[places], residuals), self._asked(fit.errors)
+        feedback, asked = self.lags.feedback(observed, coefficients[places], residuals), self._asked(fit)
 
         def means(groups: Floats) -> Floats:
             return np.asarray(groups.sum(axis=-2, keepdims=True) / rows.cells.counts[:, None, None])

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -93,6 +94,11 @@ class FixedRegressors:
         point = columns @ np.linalg.solve(triangle.T, restriction.values)
         contrasts = np.ascontiguousarray((columns * np.sign(np.diag(triangle))).T)  # the sign keeps t ratios' own
         return contrasts, self._fitted(point)
+
+    def coefficients(self, fitted: Floats) -> Floats:
+        """Those of the terms, behind fitted values (units, width)."""
+        sums = np.vecdot(self.arrays.basis, fitted[:, None])
+        return np.asarray(self.to_terms @ (sums.ravel() if self._unit_slopes else sums.sum(axis=0)))
 
     def dense(self) -> Floats:
         """The orthonormal regressors in full: (units, periods, coefficients)."""
@@ -203,6 +209,13 @@ class FixedRegressorModel(RefitsErrors, Simulates):
     @cached_property
     def lagged(self) -> LaggedBasis:
         return self.regressors.lagged(self.lags.places)
+
+    def arrange(self, outcomes: Floats) -> Floats:
+        """Outcomes (count, the design's rows) as the kernel's samples (count, units, width)."""
+        return self.grid.spread(outcomes)
+
+    def coefficients_of(self, errors: Any) -> Floats:
+        return self.regressors.coefficients(self.arrange(self.design.y[None])[0] - self.error_series(errors))
 
     def feedback(self, residuals: Floats) -> Feedback:
         """Of the fit to the observed outcome that left these residuals (units, width)."""

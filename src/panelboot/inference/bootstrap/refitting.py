@@ -22,11 +22,14 @@ class Refits(NamedTuple):
     covariances: Floats  # (count, terms, terms)
     status: Statuses
 
+    def of_contrasts(self, matrix: Floats, values: Floats | float = 0.0) -> "Refits":
+        """Of matrix @ deviations - values. Products are stacked, so that rounding does not depend on the count."""
+        deviations = (matrix @ self.deviations[..., None])[..., 0] - values
+        return Refits(deviations, matrix @ self.covariances @ matrix.T, self.status)
+
     def statistics(self, matrix: Floats | None, values: Floats | float = 0.0) -> Statistics:
         """The Wald statistics of matrix @ deviations = values. Without a matrix, of each term alone."""
-        deviations, covariances, status = self
-        if matrix is not None:  # Stacks of products, so that rounding does not depend on the count.
-            deviations, covariances = (matrix @ deviations[..., None])[..., 0] - values, matrix @ covariances @ matrix.T
+        deviations, covariances, status = self if matrix is None else self.of_contrasts(matrix, values)
         variances = np.diagonal(covariances, axis1=1, axis2=2)
         finite = np.isfinite(deviations).all(axis=1) & np.isfinite(covariances).all(axis=(1, 2))
         status = np.where((status == OK) & ~finite, NOT_FINITE, status)

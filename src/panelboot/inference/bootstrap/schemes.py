@@ -110,8 +110,8 @@ class Scheme:
         """How many draws it makes. Only one that is `complete` can be asked for all."""
         return int(asked)
 
-    def line_sampler(self, model: Model, term: int) -> Sampler | None:
-        """Draws that serve for every null value of a term, if it has such."""
+    def line_sampler(self, model: Model, contrast: Floats, se: float) -> Sampler | None:
+        """Draws that serve for every null value of a contrast (1, terms) with this standard error, if it has such."""
         return None
 
     def sampler(self, model: Any, null: ErrorFit | None = None) -> Sampler:
@@ -207,14 +207,14 @@ class Wild(Scheme):
         fit, signs, rebuilds = self._source(model, null), self._signs(model), self.rebuilds_lags(model)
         errors, fast = fit.errors, None
         if isinstance(model, ClusterScores):
-            groups = model.sign_groups(signs)
-            errors = errors._replace(residuals=self._flipped_series(errors.contrasts, errors.residuals, groups))
+            groups, held = model.sign_groups(signs), errors.held or errors.contrasts
+            errors = errors._replace(residuals=self._flipped_series(held, errors.residuals, groups))
             if not rebuilds:
                 fast = score_sampler(model, errors, Flips(groups, model.carried(errors.residuals, signs)))
         flipped = model.recursive_flips if rebuilds else model.flipped
         return self._with_multipliers(model, fast or Sampler(flipped(errors, signs), fit.refit))
 
-    def line_sampler(self, model: Model, term: int) -> Sampler | None:
+    def line_sampler(self, model: Model, contrast: Floats, se: float) -> Sampler | None:
         if (
             not isinstance(model, ClusterScores)
             or model.regression.instruments is not None
@@ -224,8 +224,8 @@ class Wild(Scheme):
         fit, signs = model.regression, self._signs(model)
         if model.carried(fit.residuals, signs) is not None:  # What is carried over changes with the null value.
             return None
-        contrasts, [scale] = Contrasts.tested(fit, np.eye(1, len(model.terms), term), np.ones(1))
-        _, added = contrasts.moved(scale * model.estimate.std_errors[[term]])  # by each unit of the t ratio
+        contrasts, [scale] = Contrasts.tested(fit, contrast, np.ones(1))
+        _, added = contrasts.moved(np.array([scale * se]))  # by each unit of the t ratio
         groups = model.sign_groups(signs)
         series = self._flipped_series(contrasts, np.array([fit.residuals, added]), groups)
         found = line_sampler(model, contrasts, series, Flips(groups))
@@ -284,7 +284,7 @@ class WildArma(Wild):
         draws = FilteredErrors(filtered(*series, memory.phi, memory.share), model.grid.cells)
         return self._with_multipliers(model, Sampler(draws, fit.refit))
 
-    def line_sampler(self, model: Model, term: int) -> None:
+    def line_sampler(self, model: Model, contrast: Floats, se: float) -> None:
         """The memory changes with the null value."""
 
     def _signs(self, model: Any) -> str:
@@ -307,7 +307,7 @@ class Double(Wild):
 
     def sampler(self, model: RefitsDraws, null: ErrorFit | None = None) -> Sampler:
         """The second level corrects tests, so unrestricted draws are the wild ones."""
-        return model.doubled(null) if null else super().sampler(model)
+        return model.doubled(null) if null and null.watched is None else super().sampler(model, null)
 
 
 class Parametric(Scheme):
@@ -340,13 +340,13 @@ class Unit(Scheme):
     @classmethod
     def serves(cls, model_type: type[Model]) -> bool:
         """An estimator that models its errors has schemes that keep the dependence across units."""
-        return (
-            issubclass(model_type, ResamplesUnits) or not issubclass(model_type, BatchRefit) or model_type.is_own_code
-        )
+        if issubclass(model_type, ResamplesUnits) or model_type.is_own_code:
+            return True
+        return not issubclass(model_type, BatchRefit) or model_type.also_resamples_units
 
     def check(self, model: Model) -> tuple[str, ...]:
         note = "Each draw refits the model to resampled units, which takes them to be many and independent."
-        return super().check(model) if isinstance(model, ResamplesUnits) else (*super().check(model), note)
+        return *super().check(model), *(model.unit_conditions() if isinstance(model, ResamplesUnits) else [note])
 
     def sampler(self, model: Model, null: ErrorFit | None = None) -> Sampler:
         if isinstance(model, ResamplesUnits):

@@ -1,6 +1,6 @@
 """The sieve bootstrap: an autoregression for each unit under the null, and innovations drawn by whole periods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from panelboot.kernels.series.sieve import sieve_samples
 from panelboot.kernels.simd.lanes import empty_groups
 from panelboot.kernels.status import NOT_FINITE, OK
 from panelboot.stats.series import autoregression
-from panelboot.stats.series.unit_series import UnitColumn, UnitSeries, deterministic, within_spans
+from panelboot.stats.series.unit_series import UnitColumn, UnitSeries, within_spans
 from panelboot.typing import Floats, Integers
 
 SIEVE_SCHEMES = "none", "residual", "wild"
@@ -40,8 +40,8 @@ class Sieve(NamedTuple):
         return UnitSeries(out, self.spans - np.array([self.integrated, 0]))
 
 
-def random_walks(series: UnitSeries, keep_drift: bool = False) -> Sieve:
-    """Every variable has a unit root, and none are cointegrated."""
+def random_walks(series: UnitSeries, keep_drift: bool = False, keep_start: bool = False) -> Sieve:
+    """Every variable has a unit root, and none are cointegrated. Only a test without intercepts sees their start."""
     steps = series.differences()
     values, spans, lengths = steps.values[0, ..., 0], steps.spans, steps.lengths
     means = values.sum(axis=2) / lengths
@@ -52,15 +52,18 @@ def random_walks(series: UnitSeries, keep_drift: bool = False) -> Sieve:
     levers = np.eye(len(values)) - slopes.sum(axis=2)
     drifts = _drifts(means.T, levers, innovations, lengths) if keep_drift else np.zeros_like(means.T)
     start, constants = centred + drifts.T[..., None] * steps.present, np.einsum("iev,iv->ie", levers, drifts)
+    if keep_start:
+        units, firsts = np.arange(len(spans)), series.spans[:, 0]
+        start[:, units, firsts] = series.values[0, ..., 0][:, units, firsts]
     return Sieve(start, spans, slopes, constants, innovations, integrated=True)
 
 
-def stationary(series: UnitSeries, trend: bool) -> Sieve:
-    """One variable is stationary about its mean or trend.
+def stationary(series: UnitSeries, fixed: Sequence[UnitColumn]) -> Sieve:
+    """One variable is stationary about its `fixed` terms.
 
     The bound on the roots is that of Sul, Phillips and Choi. Without it the sieve would copy a unit root.
     """
-    values = series.residuals(deterministic(trend), UnitColumn(0))[0].values[0, ..., 0]
+    values = series.residuals(fixed, UnitColumn(0))[0].values[0, ..., 0]
     slopes = autoregression.stationary_slopes(values, series.spans, bounds=1 - series.lengths**-0.5)
     innovations, constants = autoregression.innovations(values, series.spans, slopes)
     return Sieve(values, series.spans, slopes, np.zeros_like(constants), innovations, integrated=False)

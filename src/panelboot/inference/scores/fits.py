@@ -81,6 +81,7 @@ class Fitted(NamedTuple):
     coefficients: Floats
     residuals: Floats
     is_one_of_many: bool = False  # as in a study, where each sample gets few draws
+    held: Contrasts | None = None  # those that it was fitted under, if the draws estimate others
 
 
 class FirstStage:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from panelboot.kernels.simd import linalg
-from panelboot.kernels.simd.jit import WIDTH, kernel, routine
+from panelboot.kernels.simd.jit import WIDTH, inline, kernel, routine
 from panelboot.kernels.simd.lanes import Lanes, splat, where_finite, where_less
 from panelboot.kernels.simd.linalg import packed, second_moments
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, flat, release, row
-from panelboot.kernels.simd.rows import add_lags, add_scaled, centre, copy, dot, fill, pick, subtract_scaled, write_out
+from panelboot.kernels.simd.rows import add_lags, centre, copy, dot, fill, pick, subtract_scaled, write_out
 from panelboot.kernels.status import NOT_FINITE, OK, SINGULAR_SIGMA
 from panelboot.typing import Floats, Indices, Integers, Statuses
 
@@ -27,21 +27,23 @@ class Pool(NamedTuple):
     errors: Floats  # (rows,)
     starts: Indices  # (units + 1,): each unit's first row
     lags: Indices  # (k,): how far a regressor lags the outcome; 0 holds it fixed
-    slopes: Floats  # (k,)
+    slopes: Floats  # (units, k)
     intercepts: Floats  # (units,)
     demean: bool  # whether each unit has an intercept of its own
     weighting: int
+    own: int  # so many of the first regressors keep a slope for each unit
 
 
 class PoolFits(NamedTuple):
     ratio: Floats  # (count,): what pooling adds to the weighted sum of squares, as a share of it
-    slopes: Floats  # (count, k): of the errors on the pooled regressors
+    slopes: Floats  # of the errors on the pooled regressors. If units are correlated, those of each unit's own go first
     status: Statuses
 
 
 def pool_fits(pool: Pool, picks: Integers) -> PoolFits:
     """A sample for each row of `picks` (count, periods), which says whose error each of a unit's periods gets."""
-    fits = PoolFits(np.empty(len(picks)), np.empty((len(picks), len(pool.x))), np.empty(len(picks), np.int8))
+    size = len(pool.x) - pool.own + pool.own * len(pool.intercepts) * (pool.weighting == CORRELATED)
+    fits = PoolFits(np.empty(len(picks)), np.empty((len(picks), size)), np.empty(len(picks), np.int8))
     _pool_fits(pool, picks, fits)
     return fits
 
@@ -58,14 +60,14 @@ class _Workspace(NamedTuple):
 
 @kernel
 def _pool_fits(pool: Pool, picks: Integers, out: PoolFits) -> None:
-    units, k, periods = len(pool.intercepts), len(pool.x), picks.shape[1]
+    units, k, periods, size = len(pool.intercepts), len(pool.x), picks.shape[1], out.slopes.shape[1]
     correlated = pool.weighting == CORRELATED
     held = units if correlated else 1  # independent units need not be remembered
     stacked, triangle = (held * (k + 1), periods), packed(held * (k + 1))
-    work = allocate(_Workspace(stacked, (held, periods), (held, held), periods, packed(k + 1), triangle, triangle))
+    work = allocate(_Workspace(stacked, (held, periods), (held, held), periods, packed(size + 1), triangle, triangle))
     found = allocate(out)
     for group in range(-(-len(picks) // WIDTH)):
-        fill(work.pooled, packed(k + 1), 0.0)
+        fill(work.pooled, packed(size + 1), 0.0)
         separate, inflation = splat(0.0), splat(1.0)
         for i in range(units):
             start, length = pool.starts[i], pool.starts[i + 1] - pool.starts[i]
@@ -78,10 +80,10 @@ def _pool_fits(pool: Pool, picks: Integers, out: PoolFits) -> None:
             else:
                 separate += _add_unit(pool, own, length, work)
         if correlated:
-            separate, inflation = _system(work)
-        found.ratio[0] = ratio = _unexplained(work.pooled, k) / separate - 1.0
-        copy(work.pooled + packed(k), found.slopes, k)
-        linalg.back_solve(work.pooled, k, found.slopes)
+            separate, inflation = _system(work, pool.own)
+        found.ratio[0] = ratio = _unexplained(work.pooled, size) / separate - 1.0
+        copy(work.pooled + packed(size), found.slopes, size)
+        linalg.back_solve(work.pooled, size, found.slopes)
         code = linalg.unless_singular(inflation, where_finite(ratio, OK, NOT_FINITE))
         found.status[0] = where_less(0.0, inflation, code, SINGULAR_SIGMA)
         write_out(found, out, group)
@@ -94,7 +96,7 @@ def _rebuild(pool: Pool, unit: int, outcome: Row, series: LaneArray) -> None:
     k, start = len(pool.x), pool.starts[unit]
     length = pool.starts[unit + 1] - start
     first = series.shape[1] - length
-    lags, slopes = flat(pool.lags), flat(pool.slopes)
+    lags, slopes = flat(pool.lags), row(pool.slopes, unit)
     for t in range(length):
         drift = pool.intercepts[unit]
         for a in range(k):
@@ -125,7 +127,10 @@ def _add_unit(pool: Pool, series: LaneArray, length: int, work: _Workspace) -> L
     mean_square = _unexplained(factor, k)
     degrees = float(length - k - int(pool.demean))
     weight = degrees / mean_square if pool.weighting == HETEROSKEDASTIC else splat(length)
-    add_scaled(work.pooled, weight, moments, packed(k + 1))
+    for a in range(pool.own, k + 1):  # net of the regressors that stay the unit's own
+        for b in range(pool.own, a + 1):
+            left = moments[packed(a) + b] - dot(factor + packed(a), factor + packed(b), pool.own)
+            work.pooled[packed(a - pool.own) + b - pool.own] += weight * left
     return weight * mean_square
 
 
@@ -140,7 +145,7 @@ def _unit_residuals(series: LaneArray, moments: Row, out: Row) -> None:
 
 
 @routine
-def _system(work: _Workspace) -> tuple[Lanes, Lanes]:
+def _system(work: _Workspace, own: int) -> tuple[Lanes, Lanes]:
     """Weight correlated units by Sigma's inverse: fill the pool's moments, and return their own sum of squares.
 
     The second value is large where Sigma is nearly singular.
@@ -161,6 +166,13 @@ def _system(work: _Workspace) -> tuple[Lanes, Lanes]:
                     value = weight * linalg.entry(moments, source, other)
                     if column <= target:
                         system[packed(target) + column] += value
-                    if b <= a:
-                        pooled[packed(a) + b] += value
+                    pooled_row, pooled_column = _place(i, a, units, own), _place(j, b, units, own)
+                    if pooled_column <= pooled_row:
+                        pooled[packed(pooled_row) + pooled_column] += value
     return _unexplained(system, units * k), inflation
+
+
+@inline
+def _place(unit: int, column: int, units: int, own: int) -> int:
+    """Where a unit's column stands in the pooled system."""
+    return unit * own + column if column < own else (units - 1) * own + column

@@ -52,13 +52,15 @@ def dickey_fuller(
     fewest: int,
     most: Integers,
     penalties: Floats,
+    stepwise: bool,
     pooled: bool,
     out: Floats,
 ) -> None:
     """Regress the last term on the one before it and on the first sizes[p], with p chosen for each unit and lane.
 
-    The choice is from `fewest` to most[unit], on the rows that all of those have, and each further lag must divide the
-    residual sum of squares by penalties[unit]. The chosen regression then uses all of its own rows.
+    The choice is from `fewest` to most[unit], on the rows that all of those have. It is the p whose residual sum of
+    squares times penalties[unit, p] is least, or if `stepwise` the last at which that is below the plain sum of p - 1.
+    The chosen regression then uses all of its own rows.
 
     `out` (groups, 4, units) gets the level's sum of squares and its product with the outcome, both net of the other
     regressors, the residual sum of squares, and p. If `pooled`, all units share one regression and one column of it.
@@ -71,7 +73,8 @@ def dickey_fuller(
             _lay_out(as_lanes(samples)[group], i, first, stop - first, terms, work.design)
             _add_moments(work, stop - first, fewest, most[i], pooled and i > 0)
             if not pooled or i == units - 1:
-                _choose_lags(work, sizes, fewest, most[i], penalties[i], as_lanes(out)[group], 0 if pooled else i)
+                own, results = row(penalties, i), as_lanes(out)[group]
+                _choose_lags(work, sizes, fewest, most[i], own, stepwise, results, 0 if pooled else i)
     release()
 
 
@@ -141,7 +144,9 @@ def _add_moments(work: _Work, length: int, fewest: int, most: int, accumulate: b
 
 
 @routine
-def _choose_lags(work: _Work, sizes: Integers, fewest: int, most: int, penalty: float, out: LaneArray, i: int) -> None:
+def _choose_lags(
+    work: _Work, sizes: Integers, fewest: int, most: int, penalties: Row, stepwise: bool, out: LaneArray, i: int
+) -> None:
     """Fill column i of the results."""
     size, factor, best, chosen = len(work.design), work.factor, splat(np.inf), splat(fewest)
     squares = products = residual_squares = splat(np.nan)
@@ -151,11 +156,13 @@ def _choose_lags(work: _Work, sizes: Integers, fewest: int, most: int, penalty: 
         criterion = splat(0.0)
         if fewest < most:
             usable = _factor(row(work.by_lags, most), size, at + 2, factor)
-            criterion = usable * penalty**lags / (outcome[at + 1] * outcome[at + 1])
+            criterion = usable * penalties[lags] / (outcome[at + 1] * outcome[at + 1])
         usable = _factor(row(work.by_lags, lags), size, at + 2, factor)
         squares = where_less(criterion, best, usable / (level[at] * level[at]), squares)
         products = where_less(criterion, best, usable * outcome[at] / level[at], products)
         residual_squares = where_less(criterion, best, usable / (outcome[at + 1] * outcome[at + 1]), residual_squares)
         chosen, best = where_less(criterion, best, lags, chosen), where_less(criterion, best, criterion, best)
+        if stepwise:
+            best = criterion / penalties[lags]
     row(out, _LEVEL_SQUARES)[i], row(out, _PRODUCTS)[i] = squares, products
     row(out, _RESIDUAL_SQUARES)[i], row(out, _LAGS)[i] = residual_squares, chosen

@@ -41,7 +41,7 @@ class WildSamples(NamedTuple):
 Samples = Floats | WildSamples  # or given, as (groups, units, periods, WIDTH)
 
 _CACHE_BYTES = 2**20  # of a core's L2 cache
-_JOINT, _SEPARATE, _ERRORS, _SECOND_SAMPLES = range(4)
+_JOINT, _SEPARATE, _ERRORS, _SECOND_SAMPLES, _MULTIPLIERS = range(5)
 # A kernel has one signature, so what a task does not use is passed empty.
 _NO_SAMPLES, _NO_BITS = np.empty((0, 0, 0, WIDTH)), np.empty((0, 0), np.uint64)
 _NOT_WILD = WildSamples(np.empty(0), np.empty((0, 0)), _NO_BITS)
@@ -59,6 +59,13 @@ def parks_tests(regressors: Regressors, samples: Samples, count: int, contrasts:
     """Fit `count` samples, and estimate contrasts (q, coefficients): their variances, or if `joint` their test."""
     tests = normal.empty_tests(count, len(contrasts), joint)
     _run(regressors, samples, count, contrasts, _JOINT if joint else _SEPARATE, _Outputs(tests=tests))
+    return tests
+
+
+def parks_multipliers(regressors: Regressors, samples: Samples, count: int, contrasts: Floats) -> Tests:
+    """The Lagrange multiplier test of orthonormal contrasts: Wald's, with the weights of the restricted fit."""
+    tests = normal.empty_tests(count, len(contrasts), joint=True)
+    _run(regressors, samples, count, contrasts, _MULTIPLIERS, _Outputs(tests=tests))
     return tests
 
 
@@ -143,7 +150,7 @@ def _fit_groups(
     regressors: Regressors, given: Floats, wild: WildSamples, contrasts: Floats, task: int, groups: int, out: _Outputs
 ) -> None:
     (series, process), periods = _workspace(regressors), regressors.basis.shape[2]
-    equations = normal.new_equations(contrasts, task in (_ERRORS, _SECOND_SAMPLES))
+    equations = normal.new_equations(contrasts, task in (_ERRORS, _SECOND_SAMPLES, _MULTIPLIERS))
     signs, found, residuals = allocate(periods), allocate(out.tests), flat(series.residuals)
     for group in range(groups):
         if len(given):
@@ -152,8 +159,8 @@ def _fit_groups(
             read_signs(wild.sign_bits, group, signs, periods)
             flip(flat(wild.rho), flat(wild.residuals), signs, series.residuals, None, None)
         inflation = _five_steps(regressors, equations, series, process)
-        if task in (_JOINT, _SEPARATE):
-            result = normal.estimate_contrasts(equations, task == _JOINT, found)
+        if task in (_JOINT, _SEPARATE, _MULTIPLIERS):
+            result = normal.estimate_contrasts(equations, task != _SEPARATE, found)
         else:
             normal.solve(equations)
             subtract_fit(regressors, equations.step, residuals, series.residuals)

@@ -11,9 +11,17 @@ import numpy as np
 from panelboot.kernels import status
 from panelboot.kernels.simd.jit import WIDTH, expand, inline, kernel, routine
 from panelboot.kernels.simd.lanes import Lanes, any_positive, splat, sqrt, to_groups, where_finite, where_less
-from panelboot.kernels.simd.linalg import back_solve, invert, multiply, packed, second_moments, unless_singular
+from panelboot.kernels.simd.linalg import (
+    back_solve,
+    invert,
+    multiply,
+    packed,
+    second_moments,
+    solve_appended,
+    unless_singular,
+)
 from panelboot.kernels.simd.memory import LaneArray, Row, allocate, as_lanes, flat, release, row
-from panelboot.kernels.simd.rows import copy, dot, fill, rescale, write_out
+from panelboot.kernels.simd.rows import add_scaled, copy, dot, fill, rescale, write_out
 from panelboot.kernels.static import normal_equations as normal
 from panelboot.kernels.static import transforms
 from panelboot.kernels.static.lagged import in_lanes, renew_unit_moments, renewed_components, take_lags
@@ -25,7 +33,8 @@ from panelboot.typing import Floats, Statuses
 
 UNWEIGHTED, BY_UNIT, ACROSS_UNITS = range(3)
 # What to compute of the contrasts' covariance: all of it with the Wald statistic, all of it, or the diagonal.
-WALD, COVARIANCE, VARIANCES, _RESTRICTED = range(4)
+# MULTIPLIERS is the Lagrange multiplier test: Wald's, with the weights and the residuals of the restricted fit.
+WALD, COVARIANCE, VARIANCES, _RESTRICTED, MULTIPLIERS = range(5)
 
 MOST_STEPS = 10_000
 _CONVERGED = 1e-8  # the length of a step, in standard errors
@@ -116,13 +125,15 @@ def _workspace(model: StaticKernel, size: int) -> tuple[Series, _Weights]:
 def _fit_samples(
     model: StaticKernel, samples: Floats, contrasts: Floats, task: int, tests: Tests, errors: StaticErrors
 ) -> None:
-    equations = normal.new_equations(contrasts, task == _RESTRICTED)
+    equations = normal.new_equations(contrasts, task in (_RESTRICTED, MULTIPLIERS))
     series, weights = _workspace(model, equations.size)
     found, residuals = allocate(tests), flat(series.residuals)
     for group in range(len(samples)):
         load_sample(samples, group, residuals, series.residuals.size)
         _start(model, equations, series, weights)
         code = _refit(model, equations, series, weights)
+        if task == MULTIPLIERS:
+            _release_contrasts(model, equations, series, weights)
         if task == _RESTRICTED:
             later_code = where_finite(residuals[0], status.OK, status.NOT_FINITE)
         else:
@@ -218,6 +229,17 @@ def _refit(model: StaticKernel, equations: Equations, series: Series, weights: _
 
 
 @routine
+def _release_contrasts(model: StaticKernel, equations: Equations, series: Series, weights: _Weights) -> None:
+    """Move the coefficients of a restricted fit to their unrestricted values under its weights. The residuals stay."""
+    (_, cells, recipe), size = model, equations.size
+    copy(flat(series.residuals), flat(series.work), series.work.size)
+    transform(recipe.transformation, cells, weights.parameters, series.work, False)
+    _project_weighted(model, recipe.weighting, series, weights, equations.system + packed(size))
+    copy(weights.normal_matrix, equations.system, packed(size))
+    add_scaled(equations.coefficients, splat(1.0), solve_appended(equations.system, size), size)
+
+
+@routine
 def _weights_across_units(regressors: Regressors, series: Series, weights: _Weights) -> Lanes:
     """From the transformed residuals in `series.work`, with their normal matrix. Returns what `invert` does."""
     second_moments(series.work, 0, series.scratch)
@@ -303,6 +325,6 @@ def _estimate_contrasts(
         result, smallest = result + found.estimates[c] * own[c], where_less(own[c], smallest, own[c], smallest)
 
     found.wald[0] = np.nan
-    if task == WALD:
+    if task in (WALD, MULTIPLIERS):
         found.wald[0] = result = normal.wald_statistic(equations, found)
     return where_less(0.0, smallest, where_finite(result, status.OK, status.NOT_FINITE), status.NO_VARIANCE)

@@ -31,11 +31,17 @@ def deterministic(trend: bool) -> list[UnitColumn]:
 
 
 class LagRange(NamedTuple):
-    """The lags from which an information criterion chooses."""
+    """The lags from which an information criterion or t tests choose."""
 
     fewest: int
     most: Integers  # (units,)
-    penalties: Floats  # (units,): by what factor one more lag must reduce the residual sum of squares
+    penalties: Floats  # (units, lags): what multiplies the residual sum of squares with so many lags
+    stepwise: bool = False  # Whether that is compared with the plain sum of one lag fewer, as in a t test.
+
+    @staticmethod
+    def of(lags: int, units: int) -> "LagRange":
+        """Without a choice."""
+        return LagRange(lags, np.full(units, lags), np.ones((units, lags + 1)))
 
 
 class DickeyFuller(NamedTuple):
@@ -99,7 +105,7 @@ class UnitSeries:
     ) -> DickeyFuller:
         """Of the first variable, with the `fixed` terms and lagged changes of the `lagged` variables."""
         groups, _, units, _, _ = self.values.shape
-        lags = lags or LagRange(0, np.zeros(units, np.int64), np.ones(units))
+        lags = lags or LagRange.of(0, units)
         longest = int(lags.most.max())
         changes = [change(variable, lag) for lag in range(1, longest + 1) for variable in lagged]
         terms = np.array([*fixed, *changes, UnitColumn(0, 1), change(0)], np.int64)
@@ -136,12 +142,16 @@ class UnitSeries:
     def _checked(self, squares: Floats) -> Floats:
         if self.names and not (usable := np.isfinite(squares[0])).all():
             where = listing(np.array(self.names)[~usable]) if len(usable) == len(self.names) else "the pooled units"
-            raise EstimationError(
-                f"The test's regression is collinear or fits exactly in {where}. A variable may be constant there, a "
-                "straight line, or a combination of the others. Leave out that variable, or those units with a row "
-                "filter (where), or use fewer lags."
-            )
+            raise collinear_in(where)
         return squares
+
+
+def collinear_in(units: str) -> EstimationError:
+    return EstimationError(
+        f"The test's regression is collinear or fits exactly in {units}. A variable may be constant there, a straight "
+        "line, or a combination of the others. Leave out that variable, or those units with a row filter (where), or "
+        "use fewer lags."
+    )
 
 
 def within_spans(spans: Integers, periods: int) -> Floats:

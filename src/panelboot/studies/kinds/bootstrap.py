@@ -9,13 +9,14 @@ from typing import Any, Self
 import numpy as np
 import pydantic
 
-from panelboot.errors import OptionError
+from panelboot.errors import OptionError, listing
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap.schemes import drawing, supported_schemes
 from panelboot.inference.coefficients import Interval, TermDraws, critical_range, infer_term, measured_p_value
 from panelboot.inference.finding import outward
 from panelboot.inference.monte_carlo import Measured, upper_quantile
 from panelboot.inference.p_values import Tails, recalibrated, recalibrated_t, signed_p_value, t_p_value, upper_p_value
+from panelboot.inference.step_down import Adjustment, step_down_p_values
 from panelboot.kernels.status import OK
 from panelboot.options import OneOrMore
 from panelboot.simulation.process import OneSample
@@ -26,14 +27,18 @@ from panelboot.studies.procedures.draws import CoefficientDraws, DiagnosticDraws
 from panelboot.studies.schema import TestingSpec
 from panelboot.studies.sources import Point, located
 from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, tidy_rows
+from panelboot.typing import Floats
+
+_P_VALUES = "p_value", "asymptotic_p_value", "adjusted_p_value"
 
 
 class BootstrapSpec(TestingSpec):
     at_level = "lower", "upper", "critical_value", "critical_lower", "critical_upper"
-    measure_names = "estimate", "std_error", "statistic", "t", "p_value", "asymptotic_p_value", *at_level
+    measure_names = "estimate", "std_error", "statistic", "t", *_P_VALUES, *at_level
 
     terms: OneOrMore[str] | None = None  # without them, every coefficient
     interval: Interval | None = None  # without it, the one that agrees with the p-value
+    adjust: Adjustment | None = None
 
     def build(self, seed: int, folder: Path) -> Experiment:
         """Inverted intervals follow all other cells."""
@@ -69,7 +74,7 @@ class BootstrapSpec(TestingSpec):
         for method, model in () if self.tests else models:
             drawn = CoefficientDraws(method, model, self.terms, self.interval)
             count = method.scheme.count(model, self.draws) if method.scheme.fits else 1
-            yield cell(point.design, {}, method.name, drawn, count, **drawn.details)
+            yield cell(point.design, {}, method.name, drawn, count, adjust=self.adjust, **drawn.details)
             for level in self.level if drawn.details["interval"] == "inverted" else ():
                 ends, terms = IntervalEnds(drawn, count, drawn.details["tails"], level), drawn.details["terms"]
                 about = {"intervals_of": terms, "interval_level": level, "draws": count}
@@ -93,6 +98,8 @@ class BootstrapSpec(TestingSpec):
             yield from _test_measures(cell, column, experiment.level)
         for column in range(len(cell.details.terms)):
             yield from _term_measures(cell, column, cell.details.tails or experiment.tails, experiment.level)
+        if cell.details.adjust and cell.details.interval:
+            yield from _adjusted_measures(cell, cell.details.tails)
         for term, estimate in cell.details.without_variance.items():
             yield Measure({"term": term}, "estimate", estimate, 0.0, 0, 0)
 
@@ -108,8 +115,8 @@ class BootstrapSpec(TestingSpec):
 
     @pydantic.model_validator(mode="after")
     def _has_one_sort_of_row(self) -> Self:
-        if (self.tests or self.diagnostic) and self.changed(("terms", "interval")):
-            raise ValueError("interval and terms are for the bootstrap of coefficients. Leave them out, or else tests.")
+        if (self.tests or self.diagnostic) and (keys := self.changed(("terms", "interval", "adjust"))):
+            raise ValueError(f"{listing(keys)}: only for the bootstrap of coefficients. Leave that out, or else tests.")
         if self.diagnostic and self.model and not self.tests:
             raise ValueError(
                 "a model beside a diagnostic needs tests. Give its coefficients an experiment of their own."
@@ -152,10 +159,8 @@ def _term_measures(cell: StoredCell, column: int, tails: Tails, level: float) ->
             labels, {"estimate": Measured(estimate), "asymptotic_p_value": asymptotic}, np.empty(0, bool)
         )
         return
-    draws = TermDraws(*(arrays[name][:, column] for name in ("deviation", "t", "null_t")))
-    draws = draws._replace(complete=bool(details.patterns))
-    if "second_null_t" in arrays:
-        draws = draws._replace(null_t=recalibrated_t(draws.null_t, arrays["second_null_t"][:, column], tails))
+    deviations, t_ratios = (arrays[name][:, column] for name in ("deviation", "t"))
+    draws = TermDraws(deviations, t_ratios, _null_t(cell, column, tails), bool(details.patterns))
     found = infer_term(estimate, se, draws, details.interval, tails, level)
     usable, under_null = arrays["status"][:] == OK, ~np.isnan(draws.null_t)
     yield from tidy_rows(labels, {"estimate": Measured(estimate), "std_error": found.std_error}, usable)
@@ -167,3 +172,18 @@ def _term_measures(cell: StoredCell, column: int, tails: Tails, level: float) ->
         yield from tidy_rows(
             labels, {"critical_lower": found.critical_lower, "critical_upper": found.critical_upper}, under_null
         )
+
+
+def _null_t(cell: StoredCell, column: int, tails: Tails) -> Floats:
+    arrays = cell.arrays
+    draws: Floats = arrays["null_t"][:, column]
+    return recalibrated_t(draws, arrays["second_null_t"][:, column], tails) if "second_null_t" in arrays else draws
+
+
+def _adjusted_measures(cell: StoredCell, tails: Tails) -> Iterator[Measure]:
+    details, complete = cell.details, bool(cell.details.patterns)
+    draws = np.column_stack([_null_t(cell, column, tails) for column in range(len(details.terms))])
+    adjusted = step_down_p_values(np.divide(details.estimates, details.std_errors), draws, tails, complete)
+    for term, p_value in zip(details.terms, adjusted.tolist(), strict=True):
+        found = {"adjusted_p_value": measured_p_value(p_value, len(draws), "symmetric", complete)}
+        yield from tidy_rows({"term": term}, found, ~np.isnan(draws.sum(axis=1)))

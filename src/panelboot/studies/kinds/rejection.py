@@ -28,7 +28,7 @@ from panelboot.studies.kinds.size_adjustment import is_exact_enough, null_partne
 from panelboot.studies.methods import DiagnosticMethod, Method
 from panelboot.studies.parameters import gaps_from_truth, with_values
 from panelboot.studies.procedures.refusals import tried_model, try_out
-from panelboot.studies.procedures.tests import DiagnosticTest, Hypothesis, HypothesisTest
+from panelboot.studies.procedures.tests import DiagnosticTest, HypothesisTest, NamedHypothesis
 from panelboot.studies.schema import StoppingSpec, TestingSpec
 from panelboot.studies.sources import Point, in_words, located, table_value
 from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, StoredExperiment, tidy_rows
@@ -86,7 +86,7 @@ class RejectionSpec(StoppingSpec, TestingSpec):
             key, scaled = (seed, self.name, point.values, name), self.alternative_in == "std-errors"
             with located(f"test {name}"):
                 truth = self.fitted_process(point, *key, hypothesis=text, distance=distance, scaled=scaled)
-                procedures = self._tests(truth, _tried(truth, methods), [Hypothesis(name, text, self.level, True)])
+                procedures = self._tests(truth, _tried(truth, methods), [NamedHypothesis(name, text, self.level, True)])
             notes = [note for procedure in procedures for note in procedure.notes]
             yield self.cell(self._at(point, name, distance), truth, procedures, hypothesis=text, notes=notes)
         for ways in diagnostics:
@@ -138,9 +138,11 @@ class RejectionSpec(StoppingSpec, TestingSpec):
         tried, typed = _tried(process, methods), self.tests or {}
         terms = list(dict.fromkeys(term for _, model in tried for term in model.terms))
         tests = {name: with_values(text, point.parameters, terms) for name, text in typed.items()}
-        procedures = self._tests(process, tried, [Hypothesis(*test, (), len(tests) == 1) for test in tests.items()])
+        procedures = self._tests(
+            process, tried, [NamedHypothesis(*test, (), len(tests) == 1) for test in tests.items()]
+        )
         checks = [own for ways in diagnostics for own in self._diagnostic(process, ways)]
-        gaps = {name: own for name, text in tests.items() if (own := gaps_from_truth(text, tried[0][1].terms, process))}
+        gaps = {name: own for name, text in tests.items() if (own := gaps_from_truth(text, tried[0][1], process))}
         return self.cell(point, process, [*procedures, *checks], hypotheses=typed, tested=tests, gaps=gaps)
 
     def _placebo_cell(self, point: Point, placebo: PlaceboSpec, methods: list[Method], seed: int) -> Cell:
@@ -150,7 +152,7 @@ class RejectionSpec(StoppingSpec, TestingSpec):
         about = "Samples are the real panel, with a random regressor whose true coefficient is zero."
         process: Process = Placebo(design, **dict(placebo), truth={TERM: 0.0}, about=about, notes=design.notes)
         process = self.on_data(process, design, (TERM, dict(placebo)), seed, self.name, point.values)
-        procedures = self._tests(process, _tried(process, methods), [Hypothesis(name, text, self.level, True)])
+        procedures = self._tests(process, _tried(process, methods), [NamedHypothesis(name, text, self.level, True)])
         notes = [note for procedure in procedures for note in procedure.notes]
         return self.cell(point.having(test=name), process, procedures, hypothesis=text, notes=notes)
 
@@ -158,7 +160,7 @@ class RejectionSpec(StoppingSpec, TestingSpec):
         return (point.having(alternative=distance) if self.alternative else point).having(test=test)
 
     def _tests(
-        self, process: Process, tried: list[tuple[Method, Model]], hypotheses: list[Hypothesis]
+        self, process: Process, tried: list[tuple[Method, Model]], hypotheses: list[NamedHypothesis]
     ) -> list[HypothesisTest]:
         procedures = []
         for method, model in tried:

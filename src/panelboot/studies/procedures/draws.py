@@ -12,13 +12,12 @@ import numpy as np
 from panelboot.data.names import choose_term
 from panelboot.errors import OptionError
 from panelboot.formula.design import Design
-from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.bootstrap.draws import DrawOptions, Draws
 from panelboot.inference.bootstrap.sampling import Sampler, Statistics, run_draws
 from panelboot.inference.bootstrap.schemes import Scheme
-from panelboot.inference.coefficients import Interval, Inversion, choose_interval, term_tester
+from panelboot.inference.coefficients import Interval, Inversion, Quantity, choose_interval
 from panelboot.inference.decision import Decision, choose_tails
-from panelboot.inference.hypotheses import WaldTester, unrestricted_sampler
+from panelboot.inference.hypotheses import STATISTIC_NAMES, HypothesisTester, read_hypothesis, unrestricted_sampler
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import Tails
 from panelboot.studies.cell import Arrays, Batch, Procedure
@@ -56,24 +55,28 @@ class _ModelDraws(_Draws):
 
 class HypothesisDraws(_ModelDraws):
     def __init__(self, method: Method, model: Model, test: str, hypothesis: str) -> None:
-        self.hypothesis, tester = hypothesis, WaldTester(model, parse_hypothesis(hypothesis, model.terms))
-        self.decision = decision = Decision(choose_tails(model, method.scheme, method.tails, tester.restriction))
+        self.hypothesis, self.method = hypothesis, method
+        (tester := self._tester(model)).check(method.scheme)
+        self.decision = decision = Decision(choose_tails(model, method.scheme, method.tails, tester.hypothesis))
         super().__init__(method, model, (hypothesis, "signed") if decision.is_signed else hypothesis)
         statistic = float(tester.observed.wald[0])
         observed = test, statistic, float(decision.asymptotic_p_values(tester.observed, tester.degrees)[0]), "upper"
         self.details |= {
             "hypothesis": hypothesis,
             "statistic": statistic,
+            "statistic_name": STATISTIC_NAMES[method.statistic],
             "df": tester.degrees[0],
             "observed": [observed],
             "tails": decision.tails,
             "t": float(decision.statistics(tester.observed)[0]) if decision.is_signed else None,
         }
-        self.details["notes"] += tester.null_notes()
+        self.details["notes"] += (*tester.notes(), *tester.null_notes())
+
+    def _tester(self, model: Model) -> HypothesisTester:
+        return HypothesisTester(model, read_hypothesis(self.hypothesis, model), kind=self.method.statistic)
 
     def _samplers(self, design: Design) -> list[Sampler]:
-        model = self.method.fit(design)
-        tester = WaldTester(model, parse_hypothesis(self.hypothesis, model.terms))
+        tester = self._tester(self.method.fit(design))
         return [tester.sampler(self.scheme, tester.null)]
 
     def _arrays(self, *draws: Statistics) -> Arrays:
@@ -91,6 +94,7 @@ class CoefficientDraws(_ModelDraws):
     """Unrestricted draws, and where the estimator can, those with each term at zero."""
 
     def __init__(self, method: Method, model: Model, terms: Sequence[str] | None, interval: Interval | None) -> None:
+        method.require_wald("the bootstrap of coefficients")
         estimate, self.columns = model.estimate, _columns(model, terms)
         super().__init__(method, model, self.columns)
         # A term that a restriction fixes is no estimate, but one whose variance is negative or cancels still is.
@@ -110,8 +114,9 @@ class CoefficientDraws(_ModelDraws):
         """A method without draws has only its estimates to show, beside the others."""
         return super().run(batch) if self.scheme.fits else {"status": np.zeros(len(batch.replications), np.int8)}
 
-    def _null_testers(self, model: Model) -> list[WaldTester]:
-        testers = (term_tester(model, at) for at in self.columns if self.method.imposes_null and self.scheme.fits)
+    def _null_testers(self, model: Model) -> list[HypothesisTester]:
+        columns = self.columns if self.method.imposes_null and self.scheme.fits else ()
+        testers = (Quantity.term(model, at).tester(model) for at in columns)
         return [tester for tester in testers if tester.null]
 
     def _samplers(self, design: Design) -> list[Sampler]:
@@ -149,7 +154,8 @@ class IntervalEnds(Procedure):
         options = DrawOptions(bootstrap=None, draws=self.draws, seed=batch.process.seed, threads=1)
         run, rows = Draws(self.drawn.scheme, options, model.cost()), []
         for term, upper in (divmod(replication, 2) for replication in batch.replications):
-            inversion, side = Inversion(model, self.drawn.columns[term], run, self.tails, self.level), 2 * upper - 1
+            quantity = Quantity.term(model, self.drawn.columns[term])
+            inversion, side = Inversion(model, quantity, run, self.tails, self.level), 2 * upper - 1
             end = inversion.end(side)
             rows.append((end, *(inversion.precision(end, side) if np.isfinite(end) else (np.nan, 0))))
         ends, errors, failed = np.transpose(rows)

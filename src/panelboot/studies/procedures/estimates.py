@@ -45,6 +45,7 @@ class Estimation(MethodProcedure):
     def __init__(self, process: Process, method: Method, model: Model, terms: list[str], draws: int) -> None:
         if method.tails:
             raise OptionError("tails is for tests, and an estimation experiment has none. Leave it out.")
+        method.require_wald("estimates")
         super().__init__(method, model, draws, "estimation", terms)
         self.terms, self.stacks = terms, not method.scheme.fits
         labels: dict[str, Any] = {

@@ -1,7 +1,7 @@
 """Test a hypothesis, or run a diagnostic, on each sample by one method."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +9,15 @@ import numpy as np
 from panelboot.diagnostics.diagnostic import CarriesDiagnostic, bootstrap_p_values
 from panelboot.errors import EstimationError, FormulaError, OptionError
 from panelboot.formula.dependents import roles_from_outcome
-from panelboot.formula.hypothesis import Restriction, parse_hypothesis, term_equals
+from panelboot.formula.design import Design
+from panelboot.formula.hypothesis import Hypothesis, parse_hypothesis, term_equals
 from panelboot.inference.bootstrap.early_stopping import draws_until_settled
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.bootstrap.sampling import Sampler, Statistics, run_draws
 from panelboot.inference.bootstrap.schemes import Scheme
 from panelboot.inference.decision import Decision, Degrees, choose_tails
 from panelboot.inference.finding import Finding
-from panelboot.inference.hypotheses import WaldTester
+from panelboot.inference.hypotheses import HypothesisTester, read_hypothesis, wald_statistics_of
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import Tails
 from panelboot.kernels.status import NOT_FINITE, OK
@@ -27,7 +28,6 @@ from panelboot.studies.cell import Arrays, Batch
 from panelboot.studies.methods import DiagnosticMethod, Method
 from panelboot.studies.procedures.refusals import Fits, MethodProcedure, Refusable, require_terms
 from panelboot.studies.stored.arrays import CRITICAL_LEVELS, USUAL_LEVELS
-from panelboot.typing import Floats
 
 
 class DrawPlan(NamedTuple):
@@ -56,7 +56,7 @@ class DrawPlan(NamedTuple):
         return run_draws(sampler, stream, 0, self.most)
 
 
-class _WaldProcedure(MethodProcedure):
+class _TestProcedure(MethodProcedure):
     def __init__(
         self, process: Process, method: Method, model: Model, draws: DrawPlan, tails: Tails, *subject: object
     ) -> None:
@@ -68,11 +68,13 @@ class _WaldProcedure(MethodProcedure):
         self.stacks = not method.imposes_null and not method.scheme.fits
         self.own_code = process.is_own_code or model.is_own_code
 
-    def _tester(self, batch: Batch, key: object, restriction: Callable[[Sequence[str]], Restriction]) -> WaldTester:
-        model = self.model(batch)
-        return batch.once((model, key), lambda: WaldTester(model, restriction(model.terms), _errors(batch.process)))
+    def _tester(self, batch: Batch, key: object, read: Callable[[Model], Hypothesis]) -> HypothesisTester:
+        model, kind = self.model(batch), self.method.statistic
+        return batch.once(
+            (model, key, kind), lambda: HypothesisTester(model, read(model), _errors(batch.process), kind)
+        )
 
-    def _test(self, batch: Batch, tester: WaldTester, out: Arrays, levels: Sequence[float] = ()) -> Statistics:
+    def _test(self, batch: Batch, tester: HypothesisTester, out: Arrays, levels: Sequence[float] = ()) -> Statistics:
         """Fills the arrays of its `plan`, and at any `levels` also `critical_values`."""
         scheme, outcomes = self.method.scheme, batch.outcomes if self.batched else tester.model.design.y[None]
         observed = batch.once(tester, lambda: tester.statistics(outcomes), for_outcomes=True)
@@ -110,22 +112,26 @@ class _WaldProcedure(MethodProcedure):
         return observed
 
 
-class Hypothesis(NamedTuple):
+class NamedHypothesis(NamedTuple):
     name: str
     text: str
     levels: Sequence[float]  # at which its critical values are wanted, if they are
     alone: bool  # in its cell
 
 
-class HypothesisTest(_WaldProcedure):
+class HypothesisTest(_TestProcedure):
     levels: tuple[float, ...] = ()  # of the critical values that it keeps
 
-    def __init__(self, process: Process, method: Method, model: Model, draws: DrawPlan, hypothesis: Hypothesis) -> None:
-        self.text, restriction = hypothesis.text, parse_hypothesis(hypothesis.text, model.terms)
-        tails = choose_tails(model, method.scheme, method.tails, restriction)
+    def __init__(
+        self, process: Process, method: Method, model: Model, draws: DrawPlan, hypothesis: NamedHypothesis
+    ) -> None:
+        self.text, self.terms, self.tested = hypothesis.text, model.terms, read_hypothesis(hypothesis.text, model)
+        tails = choose_tails(model, method.scheme, method.tails, self.tested)
         super().__init__(process, method, model, draws, tails, "test", self.text, bool(hypothesis.levels))
         # This refuses a hypothesis that no sample could test.
-        WaldTester(model, restriction, _errors(process))
+        tester = HypothesisTester(model, self.tested, _errors(process), method.statistic)
+        tester.check(method.scheme)
+        self.batched &= tester.takes_outcomes
         axes: dict[str, tuple[str, ...]] = dict.fromkeys(("statistic", *self.plan.arrays), ("columns",))
         labels: dict[str, Any] = {"columns": [(hypothesis.name, method.name)], **self.method_labels}
         labels |= self.plan.labels(method.name)
@@ -140,46 +146,49 @@ class HypothesisTest(_WaldProcedure):
         return super().blank(count) | ({"other_level": np.full((count, 1), self.levels[-1])} if self.levels else {})
 
     def fill(self, batch: Batch, out: Arrays) -> None:
-        tester = self._tester(batch, self.text, partial(_restriction, self.text))
+        tester = self._tester(batch, self.text, lambda model: self._on(model.terms, model.design))
         out["statistic"][:, 0] = self._test(batch, tester, out, self.levels).usable_wald()
 
     def fill_stacked(self, fits: Fits, out: Arrays) -> None:
-        restriction = _restriction(self.text, fits.terms)
-        observed = _statistics(fits, restriction.matrix, restriction.values)
-        self._asymptotic(observed, (len(restriction.values), fits.residual_degrees), out, self.levels)
+        observed = wald_statistics_of(self._on(fits.terms), _as_refits(fits))
+        self._asymptotic(observed, (self.tested.equations, fits.residual_degrees), out, self.levels)
         out["statistic"][:, 0] = observed.usable_wald()
 
-
-@lru_cache(maxsize=64)
-def _restriction(text: str, terms: Sequence[str]) -> Restriction:
-    """The pilot has read the hypothesis, so it can only fail here if this sample's fit lacks one of its terms."""
-    try:
-        return parse_hypothesis(text, terms)
-    except FormulaError as error:
-        raise EstimationError(str(error)) from None
+    def _on(self, terms: Sequence[str], design: Design | None = None) -> Hypothesis:
+        """The pilot has read the hypothesis, so it can only fail here if this sample's fit lacks one of its terms."""
+        try:
+            return self.tested if terms == self.terms else parse_hypothesis(self.text, terms, design)
+        except FormulaError as error:
+            raise EstimationError(str(error)) from None
 
 
-def _statistics(fits: Fits, matrix: Floats, values: Floats) -> Statistics:
-    return Refits(fits.coefficients, fits.covariances, np.zeros(len(fits.truths), np.int8)).statistics(matrix, values)
+def _as_refits(fits: Fits) -> Refits:
+    return Refits(fits.coefficients, fits.covariances, np.zeros(len(fits.truths), np.int8))
 
 
-class SlopeTest(_WaldProcedure):
+class SlopeTest(_TestProcedure):
     """Estimates one term, and tests it against its true value."""
 
     def __init__(self, process: Process, method: Method, model: Model, draws: DrawPlan, term: str) -> None:
         super().__init__(process, method, model, draws, choose_tails(model, method.scheme, method.tails), "slope", term)
+        method.require_wald("a comparison")
         self.term = term
         axes = dict.fromkeys(("deviation", "std_error", *self.plan.arrays), ("methods",))
         self.share(method.name, self.own_code, axes, **self.method_labels, **self.plan.labels(method.name))
 
     def fill(self, batch: Batch, out: Arrays) -> None:
         truth = batch.sample.truth.get(self.term, np.nan)
-        tester = self._tester(batch, self.term, lambda own: term_equals(own, require_terms([self.term], own)[0], truth))
+
+        def at_truth(model: Model) -> Hypothesis:
+            return term_equals(model.terms, require_terms([self.term], model.terms)[0], truth)
+
+        tester = self._tester(batch, self.term, at_truth)
         self._fill_estimates(self._test(batch, tester, out), tester.scale, out)
 
     def fill_stacked(self, fits: Fits, out: Arrays) -> None:
         matrix = np.eye(1, len(fits.terms), require_terms([self.term], fits.terms)[0])
-        observed = _statistics(fits, matrix, np.array([[truth.get(self.term, np.nan)] for truth in fits.truths]))
+        truths = np.array([[truth.get(self.term, np.nan)] for truth in fits.truths])
+        observed = _as_refits(fits).statistics(matrix, truths)
         self._fill_estimates(self._asymptotic(observed, (1, fits.residual_degrees), out), 1.0, out)
 
     def _fill_estimates(self, observed: Statistics, scale: float, out: Arrays) -> None:

@@ -63,6 +63,7 @@ class CellDetails:
     without_variance: Mapping[str, float] = field(default_factory=dict)  # estimates that have no draws
     residual_degrees: int | None = None
     interval: Any = None
+    adjust: str | None = None  # how its terms' p-values are adjusted for each other
     interval_level: float | None = None  # of the inverted intervals that the cell holds
 
     def draws_of(self, method: str) -> int:

@@ -50,3 +50,52 @@ experiments:
       - {name: cluster-time, model: {estimator: vecm, cov: cluster-time}}
     tests: *no-causality
     replications: 1000
+
+  - &drawn
+    name: causality-bootstrap
+    kind: rejection
+    description: The same tests by the wild bootstrap, with and without common shocks.
+    dgp: {name: error-correction}
+    grid: {units: 20, periods: 70, common: [0, 0.5]}
+    methods:
+      - {name: robust, bootstrap: wild, model: {estimator: vecm}}
+      - {name: cluster-time, bootstrap: wild, model: {estimator: vecm, cov: cluster-time}}
+      - {name: by unit, bootstrap: wild, model: {estimator: vecm, short_run: unit}}
+    tests: *no-causality
+    replications: 1000
+    draws: 99
+    early_stopping: true
+
+  - <<: *drawn
+    name: causality-unlike-units
+    description: Each unit has its own dynamics and its own loading on a factor, which the model does not know.
+    dgp: &unlike {name: unit-root, slope: 1, root: 0.7, factor: 1}
+    formula: y ~ x
+    grid: {units: 20, periods: 50}
+
+  - &slopes
+    <<: *drawn
+    name: slope-bootstrap
+    description: The test of the true long-run slope. With one lag, pmg lacks some of the process's dynamics.
+    grid: {units: 20, periods: 50, common: [0, 0.5]}
+    methods:
+      - {name: dols, bootstrap: none, model: &dols {estimator: dols, leads: 2, lags: 2}}
+      - {name: dols wild, bootstrap: wild, model: *dols}
+      - {name: clustered wild, bootstrap: wild, model: {<<: *dols, cov: cluster-unit}}
+      - {name: pooled wild, bootstrap: wild, model: {<<: *dols, pooled: true}}
+      - {name: bic wild, bootstrap: wild, model: {estimator: dols, leads: bic, lags: bic}}
+      - {name: fmols, bootstrap: none, model: {estimator: fmols}}
+      - {name: fmols wild, bootstrap: wild, model: {estimator: fmols}}
+      - {name: vecm wild, bootstrap: wild, model: {estimator: vecm}}
+      - {name: pmg, bootstrap: none, model: &pmg {estimator: pmg, y_lags: 2, x_lags: 2, starts: 3}}
+      - {name: pmg wild, bootstrap: wild, model: *pmg}
+      - {name: pmg unit, bootstrap: unit, model: *pmg}
+      - {name: one lag wild, bootstrap: wild, model: {estimator: pmg, starts: 3}}
+    tests: {slope: long_run(x) = 1}
+
+  - <<: *slopes
+    name: slope-unlike-units
+    description: The same where each unit has its own dynamics and its own loading on a factor.
+    dgp: *unlike
+    formula: y ~ x
+    grid: {units: 20, periods: 50}

@@ -43,3 +43,22 @@ experiments:
     tests:
       no means: mean(x) = mean(z) = selection:mean(x) = selection:mean(z) = 0
     replications: 400
+
+  - &drawn
+    name: bootstrap
+    kind: rejection
+    description: The test of a true slope, with the right model.
+    dgp: {name: selection}
+    grid: {units: 200, periods: 4}
+    model: {estimator: selection, selection: d ~ x + z, starts: 1}
+    methods: [asymptotic, unit]
+    tests: {slope: x = 1}
+    replications: 600
+    draws: 39
+    early_stopping: true
+
+  - <<: *drawn
+    name: bootstrap-wrong-model
+    description: The same where the fit leaves out the units' effects on the outcome.
+    dgp: {name: selection, selection_effect: 0}
+    model: {estimator: selection, selection: d ~ x + z, starts: 1, effects: none}

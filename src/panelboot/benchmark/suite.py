@@ -41,6 +41,7 @@ MEASUREMENTS: dict[str, Measurement] = {
     "cce": against_libraries.cs_ardl,
     "cce-large": large_panels.cs_ardl,
     "gmm": gmm.two_step,
+    "gmm-draws": gmm.draws,
     "poolability": against_dense.poolability,
     "units": thesis_times.against_units,
     "regressors": thesis_times.against_regressors,

@@ -49,5 +49,22 @@ def two_step(bench: Bench) -> Iterator[Timing]:
         yield {"data": f"{process.units} x {PERIODS}", "model": name, "seconds": timer(ours, bench.repeats(3))()}
 
 
+@measurement("A draw of units for two-step GMM, against one fit by R's pgmm", case=("model",), time="draw_microseconds")
+def draws(bench: Bench) -> Iterator[Timing]:
+    path, count = bundle.shipped("data", ".csv")["empluk"], bench.size(999, least=19)
+    for name, (formula, effects) in EMPLUK.items():
+        fitted = fit(formula, read_panel(path, "firm", "year"), "gmm", effects=effects)
+        ours = partial(fitted.bootstrap, "unit", count, seed=1, threads=1)
+        call = _PGMM.format(formula, "twoways" if effects == "twoway" else "individual")
+        theirs = partial(plm_seconds, call, path, float(fitted.coef.iloc[0]))
+        seconds, pgmm, ratio = race(timer(ours, 1), theirs, bench.repeats(3))
+        yield {
+            "model": name,
+            "draw_microseconds": 1e6 * seconds / count,
+            "pgmm_seconds": pgmm,
+            "times_faster": ratio * count,
+        }
+
+
 def _first_coefficient(frame: pd.DataFrame, unit: str, time: str, formula: str, **options: Any) -> float:
     return float(fit(formula, read_panel(frame, unit, time), "gmm", **options).coef.iloc[0])

@@ -10,7 +10,7 @@ import numpy as np
 from panelboot.stats.regression.stacked import inverse
 from panelboot.typing import Floats, Mask
 
-_MOST_STEPS = 3000
+_MOST_STEPS = 500
 _CONVERGED = 1e-7  # the length of a step, in standard errors
 
 

@@ -61,16 +61,17 @@ class AndersonHsiao(InstrumentedModel):
         reported = self._of_terms(self._with_covariance(step, ALL_UNITS))
         return Estimate(*reported, tuple(self._sample_notes()), self._serial_tests(step), summary)
 
-    def _fit_draw(self, moments: Floats, units: Integers) -> Step:
-        return self._with_covariance(first_step(moments), units)
+    def _fit_draws(self, moments: Floats, picks: Integers) -> Step:
+        return self._with_covariance(first_step(moments), picks)
 
     def _with_covariance(self, step: Step, units: Integers | slice) -> Step:
         if self.options.cov == "classical":
             return self._classical(step, units)
         if not self.options.small_sample:
             return step
-        clusters, rows = self._rows[units].any(axis=1).sum(), self._rows[units].sum()
-        factor = clusters / (clusters - 1) * (rows - 1) / (rows - len(step.coefficients))
+        counts = self._rows.sum(axis=1)[units]
+        clusters, rows = ((own.sum(axis=-1))[..., None, None] for own in (counts > 0, counts))
+        factor = clusters / (clusters - 1) * (rows - 1) / (rows - step.coefficients.shape[-1])
         return step._replace(covariance=step.covariance * factor)
 
     def _lagged_outcomes(self) -> Floats:

@@ -7,7 +7,7 @@ from panelboot.errors import EstimationError, OptionError, suggestion
 from panelboot.estimators.dynamic.gmm_options import GmmOptions, LagSpan
 from panelboot.estimators.dynamic.instrumented import InstrumentedModel
 from panelboot.estimators.dynamic.instruments import Instruments, LagBlock
-from panelboot.estimators.dynamic.moments import Step, criterion, efficient_root, first_step, quick_root, second_step
+from panelboot.estimators.dynamic.moments import Step, criterion, efficient_root, first_step, quick_roots, second_step
 from panelboot.estimators.dynamic.timeline import earlier
 from panelboot.formula.design import Design
 from panelboot.formula.expressions import Expression
@@ -69,7 +69,7 @@ class Gmm(InstrumentedModel):
 
     def fit(self) -> Estimate:
         first = self._first_step()
-        root, (count, k) = efficient_root(first), first.projection.T.shape
+        root, (count, k) = efficient_root(first.scores), first.projection.T.shape
         second = second_step(self._moments, first, root) if len(root) >= k else None
         step = first if self.options.steps == 1 else second
         if step is None or not (np.diag(step.covariance) > 0).all():
@@ -99,14 +99,14 @@ class Gmm(InstrumentedModel):
         if not np.isfinite((hansen := self.estimate.tests["hansen"]).statistic):
             return {}
         (moments, gram), first, tests = self._instruments.moments(self._data), self._first_step(), {}
-        count = len(efficient_root(first))
+        count = len(efficient_root(first.scores))
         for name, group in self._groups().items():
             kept, whitening = independent_columns(gram[np.ix_(~group, ~group)])
             others = whitening @ moments[:, ~group][:, kept]
             if not len(first.coefficients) <= len(kept) < count or dependent_column(others.sum(axis=0)[:, :-1]):
                 continue
             start = first_step(others)._replace(scores=others @ np.append(-first.coefficients, 1))
-            root = efficient_root(start)
+            root = efficient_root(start.scores)
             difference = max(hansen.statistic - criterion(second_step(others, start, root), root), 0.0)
             null = f"these instruments are valid, if the other {len(root)} are"
             tests[f"difference-hansen({name})"] = _overidentification(difference, count - len(root), null)
@@ -125,13 +125,11 @@ class Gmm(InstrumentedModel):
         in_levels = np.arange(len(sources)) >= len(sources) - sum(block.width for block in instruments.level_lags)
         return ({"levels": in_levels} if self.options.system else {}) | groups
 
-    def _fit_draw(self, moments: Floats, units: Integers) -> Step | None:
+    def _fit_draws(self, moments: Floats, picks: Integers) -> Step:
         first = first_step(moments)
-        if self.options.steps == 1:
-            return self._classical(first, units) if self.options.cov == "classical" else first
-        if not np.isfinite(first.scores).all() or len(root := quick_root(first)) < len(first.coefficients):
-            return None
-        return second_step(moments, first, root)
+        if self.options.steps == 2:
+            return second_step(moments, first, quick_roots(first.scores))
+        return self._classical(first, picks) if self.options.cov == "classical" else first
 
     def unit_conditions(self) -> tuple[str, ...]:
         if (count := self._moments.shape[1]) <= _FEW_INSTRUMENTS * self._units:

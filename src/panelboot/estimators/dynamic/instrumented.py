@@ -19,7 +19,6 @@ from panelboot.inference.capabilities import KeepsResiduals, ResamplesUnits, Sim
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Model
 from panelboot.inference.truth import by_term, linear_process
-from panelboot.kernels.status import OK, REFUSED
 from panelboot.options import Options
 from panelboot.simulation.errors import PanelErrors
 from panelboot.simulation.process import Process
@@ -28,6 +27,8 @@ from panelboot.stats.effects import Effects
 from panelboot.stats.leverage import few_clusters_notes
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column, independent_columns
 from panelboot.typing import Floats, Integers
+
+_VALUES_AT_ONCE = 2**17  # of the draws' moments, so that they stay in the cache
 
 
 class InstrumentedModel(Model, ResamplesUnits, Simulates, KeepsResiduals):
@@ -116,35 +117,31 @@ class InstrumentedModel(Model, ResamplesUnits, Simulates, KeepsResiduals):
         return replace(process, about=about, notes=(note,) if self._rows is self._present else ())
 
     @abstractmethod
-    def _fit_draw(self, moments: Floats, units: Integers) -> Step | None:
-        """The reported step for these of the units, from their moments. None if it does not exist."""
+    def _fit_draws(self, moments: Floats, picks: Integers) -> Step:
+        """The reported step of each draw of units, from their moments."""
 
     def refit_units(self, picks: Integers, count: int) -> Refits:
-        draws, size = self._draws, len(self.terms)
-        refits = Refits(np.zeros((count, size)), np.zeros((count, size, size)), np.full(count, REFUSED, np.int8))
-        for draw, units in enumerate(picks):
-            moments = draws.moments(units)
-            with np.errstate(all="ignore"):
-                step = self._fit_draw(moments, units) if moments.shape[1] >= moments.shape[2] - 1 else None
-            if step is not None:
-                coefficients, refits.covariances[draw] = self._of_terms(step)
-                refits.deviations[draw], refits.status[draw] = coefficients - self.estimate.coefficients, OK
-        return refits
+        size = max(_VALUES_AT_ONCE // self._draws.centred.size, 1)
+        with np.errstate(all="ignore"):  # A draw that is not identified is counted as failed.
+            batches = np.split(picks, range(size, count, size))
+            steps = [self._of_terms(self._fit_draws(self._draws.moments(some), some)) for some in batches]
+        coefficients, covariances = map(np.concatenate, zip(*steps, strict=True))
+        return Refits(coefficients - self.estimate.coefficients, covariances, np.zeros(count, np.int8))
 
     @cached_property
     def _draws(self) -> RecentredMoments:
-        step = self._fit_draw(self._moments, np.arange(len(self._moments)))
-        assert step is not None
-        return RecentredMoments.of(self._instruments, self._data, step.coefficients)
+        [coefficients] = self._fit_draws(self._moments[None], np.arange(len(self._moments))[None]).coefficients
+        return RecentredMoments.of(self._instruments, self._data, coefficients)
 
     def caution(self) -> tuple[str, ...]:
         return ("Asymptotic p-values need many units and strong instruments. Check them with bootstrap='unit'.",)
 
     def _classical(self, step: Step, units: Integers | slice = ALL_UNITS) -> Step:
         """With the covariance of a first step whose errors in levels are independent and have one variance."""
-        residuals, spare = step.residuals(self._equations[units]), self._rows[units].sum() - len(step.coefficients)
-        variance = (residuals**2).sum() / spare / self._instruments.transform.variance
-        return step._replace(covariance=variance * step.projection @ step.projection.T)
+        squares, rows = step.residuals(self._equations[units]) ** 2, self._rows[units].sum(axis=(-2, -1), keepdims=True)
+        variance = squares.sum(axis=(-2, -1), keepdims=True) / (rows - step.coefficients.shape[-1])
+        covariance = variance / self._instruments.transform.variance * step.projection @ step.projection.mT
+        return step._replace(covariance=covariance)
 
     def cost(self) -> float:
         units, count, _ = self._moments.shape
@@ -158,7 +155,7 @@ class InstrumentedModel(Model, ResamplesUnits, Simulates, KeepsResiduals):
     def _of_terms(self, step: Step) -> tuple[Floats, Floats]:
         """The coefficients and their covariance, without the period effects."""
         own = slice(self._dummies, None)
-        return step.coefficients[own], step.covariance[own, own]
+        return step.coefficients[..., own], step.covariance[..., own, own]
 
     def _serial_tests(self, step: Step) -> dict[str, Finding]:
         differences = FirstDifferences(self._present)

@@ -78,7 +78,7 @@ class RecentredMoments(NamedTuple):
     """
 
     instruments: Floats  # (units, periods, instruments)
-    centred: Floats  # (units, k + 1, instruments)
+    centred: Floats  # (k + 1, units, instruments)
 
     @staticmethod
     def of(instruments: Instruments, data: Floats, coefficients: Floats) -> "RecentredMoments":
@@ -86,18 +86,21 @@ class RecentredMoments(NamedTuple):
         z = instruments.of_units(slice(None))
         moments = data.mT @ z
         moments[:, -1] -= np.append(-coefficients, 1) @ moments.mean(axis=0)
-        return RecentredMoments(z, moments)
+        return RecentredMoments(z, moments.swapaxes(0, 1).copy())
 
-    def moments(self, units: Integers) -> Floats:
-        """(units, instruments, k + 1), of instruments that are orthonormal among these units."""
-        times = np.bincount(units)
-        drawn = np.flatnonzero(times)
-        z = (self.instruments[drawn] * np.sqrt(times[drawn])[:, None, None]).reshape(-1, self.centred.shape[2])
-        kept, whitening = independent_columns(z.T @ z)
-        to_orthonormal = np.zeros((z.shape[1], len(kept)))
-        to_orthonormal[kept] = whitening.T
-        moments = self.centred[units].reshape(-1, z.shape[1]) @ to_orthonormal
-        return moments.reshape(len(units), self.centred.shape[1], len(kept)).mT
+    def moments(self, picks: Integers) -> Floats:
+        """(draws, units, instruments, k + 1), of instruments that are orthonormal in each draw, or else zero."""
+        columns, units, count = self.centred.shape
+        moments = np.empty((len(picks), columns * units, count))
+        for out, drawn in zip(moments, picks, strict=True):
+            times = np.bincount(drawn)
+            z = self.instruments[distinct := np.flatnonzero(times)]
+            z *= np.sqrt(times[distinct])[:, None, None]
+            kept, whitening = independent_columns(z.reshape(-1, count).T @ z.reshape(-1, count))
+            to_orthonormal = np.zeros((count, count))
+            to_orthonormal[kept, : len(kept)] = whitening.T
+            np.matmul(self.centred.take(drawn, axis=1).reshape(-1, count), to_orthonormal, out=out)
+        return np.moveaxis(moments.reshape(-1, columns, units, count), 1, -1)
 
 
 def _filled(blocks: Sequence[LagBlock], rows: Mask, units: slice) -> Floats:

@@ -90,7 +90,7 @@ def test_granger_finds_the_lag_that_matters():
 
 @pytest.mark.parametrize(("statistic", "level"), [(-2.36, 0.01), (-2.2, 0.05), (-2.11, 0.1)])
 def test_the_table_of_cips_is_pesarans(statistic, level):
-    assert constants.cips_critical_values(False, 20, 50)[constants.CIPS_LEVELS.index(level)] == statistic
+    assert constants.cips_critical_values("intercept", 20, 50)[constants.CIPS_LEVELS.index(level)] == statistic
 
 
 @pytest.mark.parametrize("name", FORMULAS)

@@ -42,8 +42,7 @@ def test_spaces_in_terms_do_not_matter_and_equations_chain():
         ("x = 1,", "expected a term"),
         ("x = (1", r"expected \)"),
         ("x = 1 2", "expected an operator"),
-        ("x * x2 = 1", "not linear"),
-        ("1 / x = 1", "not linear"),
+        ("1 / x = 0", "restricts no term"),
         ("x / 0 = 1", "divides by zero"),
         ("x - x = 0", "restricts no term"),
         ("x = 0, 2 * x = 1", "Equation 2.*repeats or contradicts"),
@@ -112,7 +111,7 @@ def test_random_text_is_read_or_refused_but_never_crashes():
     for _ in range(2000):
         try:
             found = parse_hypothesis("".join(generator.choice(pieces, generator.integers(1, 7))), SLOPES)
-            outcomes.add(np.linalg.matrix_rank(found.matrix) == len(found.values))
+            outcomes.add(np.linalg.matrix_rank(found.function.at(np.ones((1, len(SLOPES))))[1][0]) == found.equations)
         except pb.PanelbootError:
             outcomes.add("refused")
     assert outcomes == {True, "refused"}

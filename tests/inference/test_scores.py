@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles.plain_wild import PlainWild, dummies, signs_of
+from support.internals import line_sampler, term_tester
 
 import panelboot as pb
 from panelboot.estimators.static.ols_draws import OlsDraws
 from panelboot.formula.hypothesis import parse_hypothesis
 from panelboot.inference.bootstrap.sampling import run_draws
 from panelboot.inference.bootstrap.schemes import SCHEMES
-from panelboot.inference.coefficients import term_tester
 from panelboot.inference.hypotheses import HypothesisTester, unrestricted_sampler
 from panelboot.inference.scores import samplers
 from panelboot.inference.scores.line import NullLine
@@ -155,7 +155,7 @@ def test_one_set_of_draws_serves_every_null_value(seed, form):
     case, name = Case(seed), ("wild", "wild-jackknife")[seed // 4 % 2]
     scheme, stream, model = SCHEMES[name](case.signs, False, case.multipliers), Stream(2, name), case.model
     at = int(np.argmax(case.fit.se > 0))
-    line = NullLine(run_draws(scheme.line_sampler(model, at), stream, 0, 40), 1.0, False)
+    line = NullLine(run_draws(line_sampler(scheme, model, at), stream, 0, 40), 1.0, False)
     for t in -300.0, -1.7, 0.0, 2.5:
         tester = term_tester(model, at, case.fit.coef.iloc[at] - t * case.fit.se.iloc[at])
         expected = run_draws(tester.sampler(scheme, tester.null), stream, 0, 40)
@@ -189,7 +189,7 @@ def test_tables_of_sums_give_what_the_scores_do(clusters, formula, options, form
 
     def drawn(start=0):
         tester = term_tester(model, term, 0.3)
-        both = tester.sampler(scheme, tester.null), scheme.line_sampler(model, term)
+        both = tester.sampler(scheme, tester.null), line_sampler(scheme, model, term)
         return [own for sampler in both for own in run_draws(sampler, stream, start, 70)[1:3]]
 
     monkeypatch.setattr(SignTables, "of", lambda scores: made.append(tables_of(scores)) or made[-1])

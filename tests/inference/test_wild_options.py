@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles.plain_wild import PlainWild, signs_of
 from scipy import stats
 from support import INVESTMENT, grunfeld_frame
+from support.internals import term_tester
 
 import panelboot as pb
 from panelboot.benchmark.dense.scores import wild_t_ratios
@@ -19,7 +20,6 @@ from panelboot.estimators.static.ols_draws import OlsDraws
 from panelboot.inference.bootstrap.multipliers import BareSigns, Multiplied, as_multipliers
 from panelboot.inference.bootstrap.sampling import Statistics, run_draws
 from panelboot.inference.bootstrap.schemes import SCHEMES
-from panelboot.inference.coefficients import term_tester
 from panelboot.inference.p_values import signed_p_value
 from panelboot.inference.scores.line import NullLine
 from panelboot.simulation.streams import Stream

@@ -89,8 +89,10 @@ def pedroni(y, x, trend, lags, q):
         "group-t": sum(b / np.sqrt(long * a)) / units**0.5,
         "group-adf": sum(t) / units**0.5,
     }
-    moments = {name: constants.pedroni_moments(trend, len(x), name.replace("adf", "t")) for name in raw}
-    return [(raw[name] - mean * units**0.5) / spread**0.5 for name, (mean, spread) in moments.items()]
+    terms, rows = ("none", "intercept", "trend")[1 + trend], [name.replace("adf", "t") for name in raw]
+    moments = constants.cointegration_moments("pedroni", terms, len(x), rows)
+    means, variances = (0, 1) if moments is None else moments
+    return list((np.array(list(raw.values())) - means * units**0.5) / variances**0.5)
 
 
 def kao(y, x, most, q):

@@ -31,3 +31,15 @@ def test_agrees_with_xtabond2(case):
     figures = {**fit.tests.statistic, **fit.summary}
     printed = {name: value for name, value in case["also"].items() if name != "sargan_2009"}  # defined otherwise
     assert {name: round(figures[name], 2) for name in printed} == printed
+
+
+def test_differences_in_hansen_agree_with_xtabond2():
+    """As printed in the benchmark of the Python package pydynpd, and in Roodman (2009), Stata Journal 9(1)."""
+    panel = pb.read_panel("empluk", "firm", "year")
+    tests = pb.fit("n ~ lag(n) + lag(n, 2) + w + k", panel, "gmm", instruments={"n": [2, 4], "w": [1, 3]}).tests[4:]
+    assert tests.statistic.round(2).tolist() == [24.11, 30.61, 9.53]
+    assert tests.distribution.tolist() == ["chi2(17)", "chi2(18)", "chi2(1)"]
+    years = " + ".join(f"I(year == {year})" for year in range(1979, 1985))
+    formula = f"n ~ lag(n) + lag(n, 2) + w + lag(w) + k + lag(k) + lag(k, 2) + ys + lag(ys) + lag(ys, 2) + {years}"
+    own = pb.fit(formula, panel, "gmm", steps=1).tests.loc["difference-hansen(regressors)"]
+    assert (round(own.statistic, 2), own.distribution) == (19.37, "chi2(14)")

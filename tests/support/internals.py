@@ -3,6 +3,7 @@
 import numpy as np
 
 from panelboot.inference.bootstrap.schemes import SCHEMES
+from panelboot.inference.coefficients import Quantity
 from panelboot.inference.hypotheses import HypothesisTester, unrestricted_sampler
 
 
@@ -28,3 +29,12 @@ def simulator(cell):
         return {name: np.hstack([part[name] for part in parts if name in part]) for name in set().union(*parts)}
 
     return arrays
+
+
+def term_tester(model, term, value=0.0):
+    return Quantity.term(model, term).tester(model, value)
+
+
+def line_sampler(scheme, model, term):
+    quantity = Quantity.term(model, term)
+    return scheme.line_sampler(model, quantity.contrast, quantity.se)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from panelboot.errors import EstimationError, listing
-from panelboot.formula.hypothesis import Hypothesis, NonlinearRestriction, Restriction
+from panelboot.formula.hypothesis import NonlinearRestriction, Restriction
 from panelboot.formula.smooth import Smooth
 from panelboot.inference.bootstrap.refitting import Refits
 from panelboot.inference.model import Estimate, Model
@@ -68,18 +68,23 @@ def denominator_notes(text: str, function: Smooth, model: Model) -> tuple[str, .
     )
 
 
-def tangent(hypothesis: Hypothesis, estimate: Estimate, distances: Floats | float = 0.0) -> Restriction:
-    """Linear equations that agree with the hypothesis where it is nearest to the estimate.
+def tangent(hypothesis: NonlinearRestriction, estimate: Estimate) -> Restriction:
+    """Linear equations that agree with the hypothesis where it is nearest to the estimate."""
+    if flat := hypothesis.multiplied_out():
+        return flat
+    point = nearest_point(hypothesis, estimate.coefficients, estimate.covariance)
+    [matrix] = hypothesis.function.at(point[None])[1]
+    return Restriction(hypothesis.text, matrix, matrix @ point)
 
-    Each equation's sides are to differ by its distance.
-    """
-    if isinstance(hypothesis, Restriction):
-        return Restriction(hypothesis.text, hypothesis.matrix, hypothesis.values + distances)
+
+def pinned(hypothesis: NonlinearRestriction, estimate: Estimate, distances: Floats | float) -> Restriction:
+    """Linear equations under which the sides of the hypothesis differ by these distances, near the estimate."""
     if flat := hypothesis.multiplied_out(distances):
         return flat
     point = nearest_point(hypothesis, estimate.coefficients, estimate.covariance, distances)
-    [matrix] = hypothesis.function.at(point[None])[1]
-    return Restriction(hypothesis.text, matrix, matrix @ point)
+    return Restriction(
+        hypothesis.text, np.eye(len(point))[hypothesis.function.places], point[hypothesis.function.places]
+    )
 
 
 def nearest_point(

@@ -93,7 +93,7 @@ class HypothesisTester:
         """A nonlinear hypothesis is imposed as its tangent, which for a ratio is the hypothesis itself."""
         if self._linear:
             return self._linear.null_fits(outcomes)
-        if not isinstance(self.model, RefitsErrors):
+        if not isinstance(self.model, RefitsErrors) or isinstance(self.hypothesis, Restriction):
             return [None]
         return self.model.tester(delta_method.tangent(self.hypothesis, self.model.estimate)).null_fits(outcomes)
 

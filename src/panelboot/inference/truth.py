@@ -46,7 +46,7 @@ def fitted_truth(
     else:
         delta_method.require_defined(hypothesis.text, hypothesis.function, estimate)
         errors = np.sqrt(delta_method.of_estimate(hypothesis.function, estimate)[1].diagonal())
-        restriction = delta_method.tangent(hypothesis, estimate, distance * (errors if in_std_errors else 1))
+        restriction = delta_method.pinned(hypothesis, estimate, distance * (errors if in_std_errors else 1))
         distance = 0.0
     matrix, directions = restriction.matrix, estimate.covariance @ restriction.matrix.T
     if not ((variances := np.diag(matrix @ directions)) > 0).all():

@@ -11,6 +11,7 @@ from support.samples import refused
 import panelboot as pb
 from panelboot.cli import main
 from panelboot.estimators.dynamic import instruments
+from panelboot.inference.bootstrap.refitting import refit_plainly
 from panelboot.studies.dgps.feedback import Feedback
 
 FORMULA = "y ~ lag(y, 1) + x + w"
@@ -28,8 +29,8 @@ def fit(frame, formula=FORMULA, estimator="gmm", **options):
     return pb.fit(formula, pb.read_panel(frame, "unit", "time"), estimator, **options)
 
 
-def textbook(frame, ranges, steps, transform="difference", system=False, levels_only=False, collapse=False):
-    """One unit at a time, with a dictionary of instruments for each equation."""
+def textbook(frame, ranges, steps, transform="difference", system=False, levels_only=False, collapse=False, draw=None):
+    """One unit at a time, with a dictionary of instruments for each equation. A `draw` is its units and its truth."""
     units = []
     for _, rows in frame.groupby("unit"):
         at = rows.set_index("time").to_dict()
@@ -59,14 +60,18 @@ def textbook(frame, ranges, steps, transform="difference", system=False, levels_
             units.append((np.array(weights), data[:, 0 if system or levels_only else 1 :], equations))
     columns = list({key: 0 for _, _, equations in units for row in equations for key in row})
     parts = [(np.array([[row.get(key, 0) for key in columns] for row in rows]), b, b @ d) for b, d, rows in units]
-    cross = sum(z.T @ d for z, _, d in parts)
+    moments = np.array([z.T @ d for z, _, d in parts])
+    if draw:
+        moments[..., -1] -= moments.mean(axis=0) @ np.append(-draw[1], 1)
+        parts, moments = [parts[unit] for unit in draw[0]], moments[draw[0]]
+    cross = moments.sum(axis=0)
 
     def solve(weight):
         bread = np.linalg.inv(cross[:, :-1].T @ weight @ cross[:, :-1])
         return bread @ cross[:, :-1].T @ weight @ cross[:, -1], bread
 
     def spread(beta):
-        return sum(np.outer(g := z.T @ d @ np.append(-beta, 1), g) for z, _, d in parts)
+        return sum(np.outer(g, g) for g in moments @ np.append(-beta, 1))
 
     first_weight = np.linalg.inv(sum(z.T @ b @ b.T @ z for z, b, _ in parts))
     one, bread = solve(first_weight)
@@ -209,3 +214,63 @@ def test_the_command_line_takes_one_flag_for_each_instrument(capsys):
 def test_refusals(arguments, message):
     with refused(message):
         fit(**{"frame": simulated()} | arguments)
+
+
+@pytest.mark.parametrize("steps", [1, 2])
+@pytest.mark.parametrize("options", [{}, {"system": True, "collapse": True}, {"transform": "orthogonal"}])
+def test_a_draw_is_the_textbook_fit_to_resampled_units_with_recentred_moments(options, steps):
+    frame, ranges = simulated(120, 6, absent=0.03), {"y": (2, None), "x": (1, 2)}
+    found, picks = (
+        fit(frame, instruments=ranges, steps=steps, **options),
+        np.random.default_rng(1).integers(120, size=(3, 120)),
+    )
+    refits = found._model.refit_units(picks, 3)
+    for units, deviations, covariance in zip(picks, refits.deviations, refits.covariances, strict=True):
+        coefficients, expected, *_ = textbook(frame, ranges, steps, draw=(units, found.coef.to_numpy()), **options)
+        assert deviations + found.coef.to_numpy() == pytest.approx(coefficients, rel=1e-7)
+        assert covariance == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"cov": "classical"}, {"effects": "twoway", "instrument": "difference"}])
+def test_a_draw_of_anderson_hsiao_is_a_plain_refit(options):
+    model = fit(simulated(absent=0.15), estimator="anderson-hsiao", **options)._model
+    picks = np.random.default_rng(1).integers(len(model.design.units), size=(4, len(model.design.units)))
+    for quick, plain in zip(model.refit_units(picks, 4), refit_plainly(model, picks, 4), strict=True):
+        assert quick == pytest.approx(plain, rel=1e-7)
+
+
+def test_draws_survive_absent_instruments_and_singular_weights():
+    frame = simulated(20, 8).query("time < 7 or unit < 2")
+    drawn = fit(frame).bootstrap("unit", 99, 1)
+    assert drawn.failed == 0 and np.isfinite(drawn.interval).all(axis=None)
+    assert any("too many for draws from 20 units" in note for note in drawn.notes)
+    assert "bootstrap='unit'" in repr(fit(frame))
+
+
+def test_classical_errors_are_those_of_the_thesis():
+    """Equations (2.50) and (2.51). With one instrument for each coefficient, the second is the first."""
+    frame = simulated()
+    y, x, w = (frame[name].to_numpy().reshape(60, 7) for name in "yxw")
+    changes, regressors = (
+        np.diff(y)[:, 1:],
+        np.stack([np.diff(y)[:, :-1], np.diff(x)[:, 1:], np.diff(w)[:, 1:]], axis=2),
+    )
+    z = np.concatenate([y[:, :-2, None], regressors[..., 1:]], axis=2)
+    bread, h = np.linalg.inv((z.mT @ regressors).sum(axis=0)), 2 * np.eye(5) - np.eye(5, k=1) - np.eye(5, k=-1)
+    residuals = changes - regressors @ bread @ np.einsum("itk,it->k", z, changes)
+    expected = (residuals**2).sum() / (2 * (300 - 3)) * bread @ (z.mT @ h @ z).sum(axis=0) @ bread.T
+    assert fit(frame, estimator="anderson-hsiao", cov="classical").cov.to_numpy() == pytest.approx(expected)
+    nearest = fit(frame, steps=1, cov="classical", instruments={"y": [2, 2]}, collapse=True)
+    assert nearest.cov.to_numpy() == pytest.approx(expected)
+    with refused("is for one step on the transformed equation"):
+        fit(frame, cov="classical")
+
+
+@pytest.mark.parametrize(("named", "formula"), [("w", f"{FORMULA} + lag(w)"), ("lag(x)", "y ~ lag(y) + lag(x) + w")])
+def test_an_endogenous_regressor_does_not_instrument_itself(named, formula):
+    plain = fit(simulated(), formula, endogenous=named)
+    by_empty_lags = fit(simulated(), formula, instruments={named: [99, 99]})
+    assert plain.coef.tolist() == by_empty_lags.coef.tolist() != fit(simulated(), formula).coef.tolist()
+    assert not any("no instrument" in note for note in plain.notes)
+    with refused("no regressor is made from 'time'"):
+        fit(simulated(), endogenous="time")

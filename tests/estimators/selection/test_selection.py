@@ -11,6 +11,7 @@ from support.references import assert_estimates_agree, each_case
 
 import panelboot as pb
 from panelboot.cli import main
+from panelboot.inference.bootstrap.refitting import refit_plainly
 from panelboot.studies.dgps.selection import SelectedSample
 
 WAGE = "lwage ~ educ + exper + expersq"
@@ -199,3 +200,17 @@ def test_the_test_of_independence_has_its_size_at_a_boundary():
     rate = np.mean([fit_panel(frame, copula="clayton", starts=1).tests.p_value.item() < 0.05 for frame in frames])
     print(f"rejection rate: {rate}")
     assert rate == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / 400))
+
+
+@pytest.mark.parametrize("options", [{}, {"effects": "none", "cov": "cluster-unit", "mundlak": True}])
+def test_a_draw_ends_where_a_whole_search_on_its_units_does(options):
+    columns = SelectedSample().sample(np.random.default_rng(0), 150, 4).columns
+    unit, time = np.indices((150, 4)).reshape(2, -1)
+    frame = pd.DataFrame({"unit": unit, "time": time} | {name: own.ravel() for name, own in columns.items()})
+    panel = pb.read_panel(frame.drop(index=[0, 5, 6]), "unit", "time")
+    model = pb.fit("y ~ x", panel, "selection", selection="d ~ x + z", starts=2, **options)._model
+    picks = np.random.default_rng(1).integers(150, size=(3, 150))
+    quick, plain = model.refit_units(picks, 3), refit_plainly(model, picks, 3)
+    assert not quick.status.any()
+    assert quick.deviations == pytest.approx(plain.deviations, abs=1e-5)
+    assert quick.covariances == pytest.approx(plain.covariances, rel=1e-2, abs=1e-6)

@@ -162,7 +162,8 @@ class Lsdvc(RecursiveModel):
         from_lag = direction[:, :, None] * direction[:, None] / fits.lag_squares[:, None, None]
         variance, bias = fits.variance, fits.bias[:, 0]
         if self._equation and self.options.cov == "analytic":  # at the corrected estimate, and its larger residuals
-            variance = variance + bias**2 * fits.lag_squares / self._data.degrees
+            through_x = fits.bias[:, 1:] + bias[:, None] * fits.lag_slopes
+            variance = variance + (bias**2 * fits.lag_squares + np.vecdot(through_x, through_x)) / self._data.degrees
             lag = np.ascontiguousarray(from_groups(samples, len(bias))[..., :-1])
             added = added_variance(lag, self._equation, fits.uncorrected[:, 0] - bias, variance)
             from_lag *= (1 + added / variance / fits.lag_squares)[:, None, None]

@@ -38,7 +38,7 @@ FITS = [
     ("re", "grunfeld", INVESTMENT, {}, ("wild",)),
     ("between", "produc", PRODUCTION, {"cov": "robust"}, ("wild",)),
     ("anderson-hsiao", "empluk", "n ~ lag(n, 1) + w", {}, ("unit",)),
-    ("gmm", "empluk", "n ~ lag(n, 1) + w", {"system": True}, ()),
+    ("gmm", "empluk", "n ~ lag(n, 1) + w", {"system": True}, ("unit",)),
     ("lsdvc", "grunfeld", DYNAMIC, {}, ("parametric",)),
     ("lsdvc", "empluk", "n ~ lag(n, 1) + w", {"start": "gmm", "effects": "twoway"}, ("parametric",)),
     ("fglsdv", "grunfeld", DYNAMIC, {}, ("parametric",)),
@@ -48,26 +48,29 @@ FITS = [
     ("cs-dl", "produc", PRODUCTION, {"x_lags": 1}, ("unit", "wild")),
     ("cs-ardl", "produc", PRODUCTION, {"cs_lags": 1}, ("unit", "wild")),
     ("cs-ecm", "produc", PRODUCTION, {"cs_lags": 1, "flip_factors": True}, ("unit", "wild")),
-    ("dols", "produc", PRODUCTION, {}, ()),
-    ("vecm", "produc", PRODUCTION, {}, ()),
-    ("selection", "mroz", "lwage ~ educ", {"selection": "lfp ~ age + kids5", "starts": 1}, ()),
+    ("pmg", "produc", PRODUCTION, {}, ("wild", "unit")),
+    ("dols", "produc", PRODUCTION, {}, ("wild",)),
+    ("fmols", "produc", PRODUCTION, {}, ("wild",)),
+    ("vecm", "produc", PRODUCTION, {}, ("wild",)),
+    ("selection", "mroz", "lwage ~ educ", {"selection": "lfp ~ age + kids5", "starts": 1}, ("unit",)),
 ]
 
 SIEVE = "wild", "residual"
 UNIT_ROOTS = "llc", "breitung", "ips", "fisher-adf", "fisher-pp", "choi-z", "choi-pm", "cips", "hadri"
 ASYMPTOTIC = "unit-effects", "hausman", "serial-correlation", "heteroskedasticity"
+BY_UNIT = "slope-homogeneity", "breusch-godfrey", "jarque-bera"
 DEPENDENCE = "cd", "cd-lm", "cd-lm-scaled", "cd-lm-corrected", "cd-exponent"
 DIAGNOSES = [
-    *((name, "grunfeld", INVESTMENT, {}, ()) for name in ASYMPTOTIC),
+    *((name, "grunfeld", INVESTMENT, {}, ()) for name in (*ASYMPTOTIC, *BY_UNIT)),
     *((name, "produc", PRODUCTION, {}, ()) for name in DEPENDENCE),
     *((name, "grunfeld", "log(value)", {}, SIEVE) for name in UNIT_ROOTS),
-    *((name, "grunfeld", "invest ~ value", {}, SIEVE) for name in ("pedroni", "kao", "granger")),
+    *((name, "grunfeld", "invest ~ value", {}, SIEVE) for name in ("pedroni", "kao", "westerlund", "granger")),
     ("poolability", "grunfeld", DYNAMIC, {"errors": "heteroskedastic"}, ("residual",)),
 ]
 
 
-# Figures of `summary` that no study stores, and that the reference cases cover.
-DESCRIPTIVE = "r_squared|^clusters|^sigma_|^effects_share"
+# Figures of `summary` and `tests` that no study stores, and that the reference cases cover.
+DESCRIPTIVE = "r_squared|^clusters|^sigma_|^effects_share|^difference-hansen"
 
 
 @functools.cache
@@ -83,7 +86,7 @@ def fit_figures(estimator, data, formula, options, scheme):
         further = [
             fit.nobs,
             *fit.summary[~fit.summary.index.astype(str).str.contains(DESCRIPTIVE)],
-            *fit.tests["statistic"],
+            *fit.tests["statistic"][~fit.tests.index.astype(str).str.contains(DESCRIPTIVE)],
         ]
         return figures | {"coef": list(fit.coef), "se": list(fit.se), "further": further}
     drawn = fit.bootstrap(scheme, draws=39, seed=1, interval="percentile-t")

@@ -51,6 +51,21 @@ experiments:
     replications: 1000
     draws: 199
     published: published/dynamic-bias-2.6.csv
+  - name: analytic
+    description: The analytic variance of Table 2.6 and its classical errors of IV and GMM, and a further start.
+    kind: rejection
+    dgp: dynamic
+    grid: [{periods: 20, units: 10}, {periods: 10, units: [10, 20, 200]}]
+    methods:
+      - {name: lsdvc-analytic, bootstrap: none, model: {estimator: lsdvc, order: 1, cov: analytic}}
+      - {name: lsdvc-parametric, bootstrap: parametric, model: {estimator: lsdvc}}
+      - {name: lsdvc-from-lsdv, bootstrap: parametric, model: {estimator: lsdvc, start: lsdv}}
+      - {name: anderson-hsiao, bootstrap: none, model: {estimator: anderson-hsiao, cov: classical}}
+      - {name: gmm-8, bootstrap: none, model: {estimator: gmm, steps: 1, instruments: {y: [2, 9]}, cov: classical}}
+    tests: {lag: lag(y) = gamma, long run: long_run(x) = 1}
+    replications: 1000
+    draws: 99
+    early_stopping: true
   - name: generalised
     description: Chapter 4's estimators, where the units' variances differ.
     kind: estimation

@@ -81,6 +81,7 @@ experiments:
     methods:
       - {name: dols, bootstrap: none, model: &dols {estimator: dols, leads: 2, lags: 2}}
       - {name: dols wild, bootstrap: wild, model: *dols}
+      - {name: dols upper, bootstrap: wild, tails: upper, model: *dols}
       - {name: clustered wild, bootstrap: wild, model: {<<: *dols, cov: cluster-unit}}
       - {name: pooled wild, bootstrap: wild, model: {<<: *dols, pooled: true}}
       - {name: bic wild, bootstrap: wild, model: {estimator: dols, leads: bic, lags: bic}}

@@ -37,3 +37,26 @@ experiments:
     fixed_regressors: true
     replications: 1000
     draws: 199
+  - name: size
+    description: The default bootstrap of each long-run estimator, where the units' slopes differ.
+    kind: rejection
+    dgp: {name: long-run}
+    grid: {periods: 100, units: 50}
+    methods:
+      - {name: cs-dl, model: {estimator: cs-dl}, bootstrap: unit}
+      - {name: cs-ardl, model: {estimator: cs-ardl, y_lags: 2}, bootstrap: unit}
+      - {name: cs-ecm, model: {estimator: cs-ecm, y_lags: 2}, bootstrap: unit}
+    tests: {long run: long_run(x) = 1}
+    replications: 1000
+    draws: 99
+    early_stopping: true
+  - name: static-size
+    description: The same for the static estimators, with persistent errors, and without and with common factors.
+    kind: rejection
+    dgp: {name: static, rho: 0.5, regressor_rho: 0.5, heteroskedasticity: 0.3, fixed_regressors: false}
+    grid: {periods: 50, units: 30, factors: [0, 1]}
+    methods: [{name: mg, model: {estimator: mg}, bootstrap: unit}, {name: cce, model: {estimator: cce}, bootstrap: unit}]
+    tests: {slope: x = 1}
+    replications: 1000
+    draws: 99
+    early_stopping: true

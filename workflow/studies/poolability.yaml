@@ -26,3 +26,28 @@ experiments:
     replications: 2000
     draws: 99
     published: published/poolability-5.5.csv
+  - name: corrected
+    description: The bootstrap from a fit without its bias, where the plain one does worst; and the test of one slope.
+    kind: rejection
+    dgp: {name: dynamic, effect: 0, heteroskedastic: true}
+    grid: {rho: [0.8, 1.0], gamma: [0.2, 0.8], periods: 20, units: [5, 10, 20]}
+    diagnostic:
+      - {name: poolability, label: all slopes, errors: heteroskedastic, corrected: true}
+      - {name: poolability, label: x alone, errors: heteroskedastic, corrected: true, terms: x}
+    methods: [residual]
+    replications: 2000
+    draws: 99
+  - &by-unit
+    name: by-unit
+    description: The tests on each unit's own regression, with a lagged outcome.
+    kind: rejection
+    dgp: {name: dynamic, heteroskedastic: true}
+    grid: {periods: [20, 50], units: [10, 50]}
+    diagnostic: [slope-homogeneity, breusch-godfrey, jarque-bera]
+    replications: 2000
+  - <<: *by-unit
+    name: by-unit-static
+    description: The same without a lag. Where rho is 0.5, the errors are serially correlated.
+    dgp: {name: static, heteroskedasticity: 0.3, regressor_rho: 0.8, fixed_regressors: false}
+    grid: {periods: [20, 50], units: 50, rho: [0, 0.5]}
+    diagnostic: [slope-homogeneity, jarque-bera]

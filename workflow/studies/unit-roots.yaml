@@ -58,3 +58,57 @@ experiments:
     dgp: {name: unit-root, root: 0, x_root: 0, lagged_slope: 0.15}
     hypothesis_holds: false
     replications: 200
+
+  - &further
+    <<: *cointegration
+    name: westerlund size
+    diagnostic: westerlund
+    replications: 1000
+  - <<: *further
+    name: westerlund power
+    description: x has a unit root, and y - x a root of 0.9.
+    dgp: {name: unit-root, slope: 1, root: 0.9}
+    hypothesis_holds: false
+    replications: 200
+
+  - &options
+    <<: *further
+    name: options
+    description: The size of some tests with other options than the defaults.
+    methods: [asymptotic, wild]
+    diagnostic:
+      - {name: pedroni, label: pedroni demean, demean: true}
+      - {name: kao, label: kao demean, demean: true}
+      - {name: pedroni, label: pedroni no constant, constant: false}
+      - {name: westerlund, label: westerlund no constant, constant: false}
+  - <<: *options
+    name: unit-root options
+    dgp: {name: unit-root}
+    formula: y
+    diagnostic:
+      - {name: ips, label: ips demean, demean: true}
+      - {name: ips, label: ips t tests, lags: t-test}
+      - {name: ips, label: ips no constant, constant: false}
+      - {name: llc, label: llc no constant, constant: false}
+  - <<: *options
+    name: unbalanced llc
+    description: Units start up to half of the periods late.
+    dgp: {name: unit-root, late: 0.5}
+    formula: y
+    diagnostic: llc
+  - <<: *options
+    name: unbalanced kao
+    description: Units start up to half of the periods late.
+    dgp: {name: unit-root, slope: 1, late: 0.5}
+    diagnostic: kao
+  - <<: *options
+    name: unequal drifts
+    description: The units drift at rates from 0.5 to 1.5.
+    dgp: {name: unit-root, slope: 1, drift: 1, drift_spread: 0.5}
+    methods: [residual, wild]
+    diagnostic: [kao, {name: kao, label: kao trend, trend: true}]
+  - <<: *options
+    name: causality in levels
+    description: x and y are unrelated random walks.
+    dgp: {name: unit-root}
+    diagnostic: [granger, {name: granger, label: granger extra lag, extra_lag: true}]

@@ -12,7 +12,7 @@ from panelboot.estimators.refusals import refuse_rounding_within_units
 from panelboot.formula.design import Design
 from panelboot.formula.lags import lagging_terms, require_plain_lags
 from panelboot.inference.bootstrap.error_draws import Picks
-from panelboot.inference.bootstrap.sampling import ErrorDraws, Statistics
+from panelboot.inference.bootstrap.sampling import ErrorDraws, Statistics, pilot_noise
 from panelboot.inference.capabilities import ErrorFit, ResamplesPeriods
 from panelboot.inference.finding import Finding
 from panelboot.kernels.dynamic.poolability import CORRELATED, HETEROSKEDASTIC, IID, Pool, pool_fits
@@ -30,7 +30,7 @@ _WEIGHTINGS = {"iid": IID, "heteroskedastic": HETEROSKEDASTIC, "correlated": COR
 _TOLERANCE = 1e-6
 _MOST_CORRELATED_SERIES = 3000
 _BOUNDS_LEVEL = 0.05
-_CORRECTIONS, _PILOT_DRAWS = 2, 64
+_CORRECTIONS = 2
 _SHORT = 30  # periods
 
 
@@ -123,7 +123,7 @@ class _Problem(ResamplesPeriods):
         """The units' own residuals, on the pooled fit."""
         pool = self._drawing_from(self._slopes)
         for _ in range(_CORRECTIONS if self._options.corrected and pool.lags.any() else 0):
-            errors = pool_fits(pool, self._pilot).slopes
+            errors = pool_fits(pool, pilot_noise(self.periods(None))).slopes
             pool = self._drawing_from(self._slopes - np.nan_to_num(np.nanmedian(errors, axis=0)))
 
         def refit(picks: Integers, count: int) -> Statistics:
@@ -151,11 +151,6 @@ class _Problem(ResamplesPeriods):
         unexplained = self._y - np.vecdot(slopes[self._design.unit_codes], self._x.T)
         intercepts = self._effects.means(unexplained) * self._own_intercepts
         return self._pool._replace(errors=errors, lags=self._lags(), slopes=slopes, intercepts=intercepts)
-
-    @property
-    def _pilot(self) -> Integers:
-        """Draws that measure the bias. They are the same in every call, so that the test's own seed decides nothing."""
-        return np.random.default_rng(0).integers(self._grid.shape[1], size=(_PILOT_DRAWS, self._grid.shape[1]))
 
     def _within(self, columns: Floats) -> Floats:
         return self._effects.remove(columns) if self._own_intercepts else columns

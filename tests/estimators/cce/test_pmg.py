@@ -83,14 +83,17 @@ def test_a_draw_of_units_is_a_plain_refit():
 def test_a_wild_draw_rebuilds_the_outcome_and_measures_each_unit_from_its_own_truth():
     frame = cointegrated()
     found = fit(frame, "y ~ x", estimator="pmg", report_constant=True)
-    model, own = found._model, found.by_unit.estimate.to_numpy().reshape(5, 4)
+    model, own = found._model, found._model._truth.values
     sampler = Wild().sampler(model)
     noise = sampler.noise(np.random.default_rng(0), 1)
     [errors], (y, x) = (
         from_groups(sampler.draws.errors(noise), 1),
         frame[["y", "x"]].to_numpy().T.reshape(2, 5, 40).copy(),
     )
-    assert_allclose(np.abs(errors).ravel(), np.abs(found.residuals) * (39 / 36) ** 0.5)
+    left = np.diff(y) - own[:, :1] * (y[:, :-1] - own[:, 1:2] * x[:, 1:]) - own[:, 2:3] * np.diff(x) - own[:, 3:]
+    assert_allclose(left.mean(axis=1), 0, atol=1e-10)
+    restored = found.residuals.to_numpy().reshape(5, 39) * ((39 / 36) ** 0.5 - 1)
+    assert_allclose(np.abs(errors), np.abs(left + restored))
     for t in range(1, 40):
         change = own[:, 0] * (y[:, t - 1] - own[:, 1] * x[:, t]) + own[:, 2] * (x[:, t] - x[:, t - 1]) + own[:, 3]
         y[:, t] = y[:, t - 1] + change + errors[:, t - 1]
@@ -98,12 +101,18 @@ def test_a_wild_draw_rebuilds_the_outcome_and_measures_each_unit_from_its_own_tr
         fit(frame.assign(y=y.ravel()), "y ~ x", estimator="pmg", report_constant=True),
         sampler.evaluate(noise),
     )
-    assert_allclose(refits.deviations[0], again.coef - found.coef, atol=1e-7)
+    assert_allclose(refits.deviations[0], again.coef - own.mean(axis=0), atol=1e-7)
     deviations = again.by_unit.estimate.to_numpy().reshape(5, 4) - own
     variances = np.where([0, 1, 0, 0], again.se**2, deviations.var(axis=0, ddof=1) / 5)
     assert_allclose(refits.covariances[0].diagonal(), variances, rtol=1e-5)
     by_unit = Wild().sampler(model, model.unit_error_fit(False)).evaluate(noise)
     assert_allclose(by_unit.estimates[0], deviations.ravel(), atol=1e-7)
+
+
+def test_the_draws_come_from_adjustments_without_the_fits_bias_and_noise():
+    model = fit(cointegrated(units=300, periods=30), "y ~ x", estimator="pmg", y_lags=2, x_lags=2)._model
+    fitted, drawn_from = model.fits.values[:, 0], model._truth.values[:, 0]
+    assert abs(drawn_from.mean() + 0.3) < abs(fitted.mean() + 0.3) / 2 and drawn_from.std() < fitted.std() / 2
 
 
 def test_as_a_truth_it_keeps_one_long_run_for_all_units():

@@ -1,5 +1,6 @@
 """The pooled mean group: units share their long run, and each adjusts to it in its own way."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ import pydantic
 
 from panelboot.display.table import Rounded, Table
 from panelboot.errors import EstimationError, OptionError, listing
+from panelboot.estimators.cce.draws import NewErrors
 from panelboot.estimators.cce.equation import Equation
 from panelboot.estimators.cce.models import CsEcm
 from panelboot.estimators.cce.options import ArdlOrders, UnitTermOptions
@@ -16,12 +18,15 @@ from panelboot.estimators.cce.sample import UnitSample
 from panelboot.estimators.cce.units import UnitFits
 from panelboot.estimators.refusals import refuse_exact_fit
 from panelboot.inference.bootstrap.refitting import Refits
+from panelboot.inference.bootstrap.sampling import PILOT_DRAWS, pilot_noise
+from panelboot.inference.capabilities import ErrorFit
 from panelboot.inference.finding import Finding
 from panelboot.inference.model import Estimate, unit_table
 from panelboot.kernels.simd.lanes import from_groups
 from panelboot.kernels.status import NOT_CONVERGED, OK
 from panelboot.stats.basis import unpack
 from panelboot.stats.regression.stacked import inverse, spread_covariance
+from panelboot.stats.series.autoregression import shrunk
 from panelboot.stats.wald import wald_statistics
 from panelboot.typing import Floats
 
@@ -79,6 +84,20 @@ class PooledFits(UnitFits):
 
     def step(self, shift: Floats) -> Floats:
         return self._coefficients(self.values + shift) - self.coefficients
+
+    def without(self, bias: Floats) -> "PooledFits":
+        """The same long run, with the units' own slopes rid of this bias and of the spread that is only noise."""
+        moments, moved = unpack(self.moments[0]), copy(self)
+        moved.values = shrunk(self.values, self._variances(moments[None], self.best)[0]) - bias
+        moved.values[:, self.long_run] = self.values[:, self.long_run]
+        moved.coefficients = self._coefficients(moved.values)
+        # Constants and trends take the values that fit best beside those slopes.
+        fixed = np.flatnonzero(np.isin(self.terms, ["Intercept", "trend"]))
+        pulls = moments[:, fixed, :-1] @ (moved.coefficients - self.coefficients)[..., None]
+        for own in moved.values, moved.coefficients:
+            own[:, fixed] -= np.linalg.solve(moments[:, fixed[:, None], fixed], pulls)[..., 0]
+        vars(moved).pop("residuals", None)
+        return moved
 
     def _refit(self, moments: Floats, times: Floats) -> tuple[Maxima, Floats]:
         """A draw's search starts from the estimate. A unit that was not drawn need not be one that can be fitted."""
@@ -177,6 +196,16 @@ class Pmg(CsEcm):
         tests = {"hausman": self._hausman(mean, covariance), **estimate.tests}
         summary = {"log_likelihood": fits.maxima[0][0], **estimate.summary}
         return estimate._replace(notes=notes, tests=tests, summary=summary, tables=tables)
+
+    def error_fit(self, fixed_regressors: bool) -> ErrorFit:
+        return ErrorFit(self._truth.residuals, NewErrors(self._truth, self._truth.residuals, False))
+
+    @cached_property
+    def _truth(self) -> PooledFits:
+        """Units adjust too fast in the fit, and draws from it would make the long run look too precise."""
+        draws = self.flipped(errors := self.fits.residuals, "period")
+        pilot = NewErrors(self.fits, errors, False)(draws.errors(pilot_noise(draws)), PILOT_DRAWS)
+        return self.fits.without(np.nan_to_num(np.median(pilot.deviations, axis=0)))
 
     def conditions(self, fixed_regressors: bool) -> tuple[str, ...]:
         if fixed_regressors:

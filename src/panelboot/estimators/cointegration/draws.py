@@ -119,7 +119,8 @@ def sieve_in_levels(levels: Design, slopes: Floats, trend: bool) -> Floats:
     cells = np.tensordot(now, rows.at(series), 1) - np.tensordot(before, rows.at(series, 1), 1)
     state = Grid(rows.design, aligned=False).spread(rows.grid.gather(rows.net(cells)[:, 0]))
     spans = np.column_stack([np.zeros_like(rows.counts), rows.counts])
-    own = stationary_slopes(state, spans, bounds=1 - 1 / rows.counts)
+    # It takes two lags to hold the outcome's lagged change. Without it, the draws can get the slope's bias backwards.
+    own = stationary_slopes(state, spans, bounds=1 - 1 / rows.counts, least_order=2)
     sieve = np.tile(own.mean(axis=0), (len(levels.units), 1, 1, 1))  # for the units that are too short
     sieve[rows.units] = own
     in_levels = np.zeros((*sieve.shape[:2], sieve.shape[2] + 1, variables))

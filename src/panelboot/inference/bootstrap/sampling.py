@@ -19,6 +19,7 @@ from panelboot.typing import Floats, Mask, Statuses
 _WORK_PER_THREAD = 3e7
 # A batch of samples should stay in the processor's cache between being made and being fitted.
 BATCH_NUMBERS = 2**16
+PILOT_DRAWS = 64
 
 
 class Statistics(NamedTuple):
@@ -149,6 +150,11 @@ def run_draws(
         return collect(pool.map(task, firsts))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def pilot_noise(draws: ErrorDraws) -> NDArray[Any]:
+    """For draws that measure a fit's bias. They are always the same, so the fit that is drawn from needs no seed."""
+    return draws.noise(np.random.default_rng(0), PILOT_DRAWS)
 
 
 def default_threads(multiplications: float) -> int:

@@ -16,13 +16,13 @@ def least_squares_slopes(series: Floats, spans: Integers, order: int) -> Floats:
     return _as_slopes(_solved(_moments(series, spans, order), len(series) * order), len(series))
 
 
-def stationary_slopes(series: Floats, spans: Integers, bounds: Floats) -> Floats:
+def stationary_slopes(series: Floats, spans: Integers, bounds: Floats, least_order: int = 1) -> Floats:
     """Of an order chosen for all units together, with each unit's roots within its bound.
 
     A panel statistic adds up its units, so errors of order 1/T that one series could ignore distort it. The slopes
     are therefore rid of their bias, and of the spread across units that is only sampling noise.
     """
-    order, variables = _order(series, spans), len(series)
+    order, variables = _order(series, spans, least_order), len(series)
     size, rows = variables * order, np.diff(spans)[..., None] - order
     moments = _moments(series, spans, order)
     slopes = _solved(moments, size)
@@ -80,10 +80,10 @@ def _as_slopes(coefficients: Floats, variables: int) -> Floats:
     return coefficients.reshape(len(coefficients), variables, coefficients.shape[2] // variables, variables)
 
 
-def _order(series: Floats, spans: Integers) -> int:
+def _order(series: Floats, spans: Integers, least: int) -> int:
     """By Akaike's criterion, corrected for short series and summed over the units.
 
-    It is at least one where the series are long enough: a correlation too weak to detect still matters in a sum.
+    It is at least `least` where the series are long enough: a correlation too weak to detect still matters in a sum.
     """
     variables, lengths = len(series), spans[:, 1] - spans[:, 0]
     most = int(min(usual_most_lags(lengths).min(), max(lengths.min() - variables - 3, 0) // (2 * variables + 1)))
@@ -97,7 +97,7 @@ def _order(series: Floats, spans: Integers) -> int:
         penalty = variables * (rows + size) / (rows - size - variables - 1)
         return float(rows @ (np.linalg.slogdet(unexplained @ unexplained.mT)[1] + penalty))
 
-    return min(range(1, most + 1), key=criterion)
+    return min(range(min(least, most), most + 1), key=criterion)
 
 
 def _companion(coefficients: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from oracles.textbook_roots import panel_of
 from scipy import linalg, stats
 from support.internals import diagnostic_sampler
 from support.panels import made_up
@@ -12,6 +13,7 @@ from support.samples import refused
 import panelboot as pb
 from panelboot.diagnostics import resolve_diagnostic
 from panelboot.formula.build import build_design
+from panelboot.studies.dgps.static import Static
 
 
 def diagnose(name, frame, formula="y ~ a + b", **options):
@@ -111,3 +113,10 @@ def test_naming_every_slope_is_the_usual_test():
     assert diagnose("poolability", frame, terms=["b", "a"]).statistic == diagnose("poolability", frame).statistic
     with refused("the formula has no slope 'c'"):
         diagnose("poolability", frame, terms="c")
+
+
+@pytest.mark.parametrize("rho", [0, 0.5])
+def test_slope_homogeneity_warns_of_the_persistent_errors_that_mislead_it(rho):
+    columns = Static(rho=rho, regressor_rho=0.8).sample(np.random.default_rng(0), 30, 20).columns
+    notes = pb.diagnose("slope-homogeneity", "y ~ x", panel_of(**columns)).notes
+    assert any("rejects far too often" in note for note in notes) == (rho > 0)

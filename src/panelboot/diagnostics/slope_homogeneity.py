@@ -15,6 +15,9 @@ from panelboot.options import Options
 from panelboot.stats.effects import Effects
 from panelboot.stats.grid import Grid
 from panelboot.stats.regression.stacked import partial_out
+from panelboot.typing import Floats, Indices
+
+_PERSISTENT = 0.1
 
 
 class SlopeHomogeneityOptions(Options):
@@ -56,4 +59,17 @@ def slope_homogeneity(design: Design, options: SlopeHomogeneityOptions) -> Findi
         "delta-adjusted": Finding.normal((excess / np.sqrt(1 - (k + 2) / rows)).sum(), "upper"),
         "delta": Finding.normal(excess.sum(), "upper"),
     }
-    return replace(found[options.statistic], others=found)
+    notes = _persistence_notes(columns[-1], rows, k)
+    return replace(found[options.statistic], others=found, notes=notes)
+
+
+def _persistence_notes(residuals: Floats, rows: Indices, k: int) -> tuple[str, ...]:
+    """From the mean of the units' autocorrelations, less the most that fitting k slopes and a mean takes from them."""
+    squares = np.vecdot(residuals, residuals)
+    own = np.vecdot(residuals[:, 1:], residuals[:, :-1])[squares > 0] / squares[squares > 0]
+    rho = (own + (k + 1) / rows[squares > 0]).mean()
+    note = (
+        f"The units' residuals have an autocorrelation of about {rho:.2f}, and this test then rejects far too often. "
+        "Add a lag of the outcome, or take changes."
+    )
+    return (note,) * bool(rho > _PERSISTENT + 2 / np.sqrt(rows.sum()))

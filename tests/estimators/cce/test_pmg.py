@@ -115,6 +115,11 @@ def test_the_draws_come_from_adjustments_without_the_fits_bias_and_noise():
     assert abs(drawn_from.mean() + 0.3) < abs(fitted.mean() + 0.3) / 2 and drawn_from.std() < fitted.std() / 2
 
 
+def test_no_unit_of_the_draws_moves_away_from_the_long_run():
+    model = fit(cointegrated(units=30, adjustment=-0.02), "y ~ x", estimator="pmg")._model
+    assert model._truth.values[:, 0].max() == -1 / 39
+
+
 def test_as_a_truth_it_keeps_one_long_run_for_all_units():
     model = fit(cointegrated(periods=400), "y ~ x", estimator="pmg")._model
     process = fitted_truth(model, False, read_hypothesis("long_run(x) = 1.3", model))

@@ -90,6 +90,7 @@ class PooledFits(UnitFits):
         moments, moved = unpack(self.moments[0]), copy(self)
         moved.values = shrunk(self.values, self._variances(moments[None], self.best)[0]) - bias
         moved.values[:, self.long_run] = self.values[:, self.long_run]
+        moved.values[:, 0] = np.minimum(moved.values[:, 0], -1 / self.sample.lengths[0])  # Every unit still adjusts.
         moved.coefficients = self._coefficients(moved.values)
         # Constants and trends take the values that fit best beside those slopes.
         fixed = np.flatnonzero(np.isin(self.terms, ["Intercept", "trend"]))

@@ -21,7 +21,7 @@ class UnitRoot(Dgp):
     serial: float = pydantic.Field(0.4, ge=0, lt=1)  # each unit's shocks are AR(1), with a slope from U(0, serial)
     factor: float = pydantic.Field(0.0, ge=0)  # each unit's loading is from U(0, 2 factor)
     drift: float = 0.0  # the mean of the shocks
-    drift_spread: float = pydantic.Field(0.0, ge=0)  # each unit's drift is uniform within this distance of that
+    drift_spread: float = pydantic.Field(0.0, ge=0)  # a unit's u and x drift alike, within this distance of that
     late: float = pydantic.Field(0.0, ge=0, lt=1)  # the last unit lacks this share of the periods, and the first none
     slope: float = 0.0
     lagged_slope: float = 0.0
@@ -31,7 +31,7 @@ class UnitRoot(Dgp):
         common = generator.uniform(0, 2 * self.factor, (2, units, 1)) * generator.standard_normal((2, 1, length))
         shocks = common + generator.standard_normal((2, units, length))
         shocks = self.drift + autoregressive(generator.uniform(0, self.serial, (2, units)), shocks)
-        shocks += generator.uniform(-self.drift_spread, self.drift_spread, (2, units, 1))
+        shocks += generator.uniform(-self.drift_spread, self.drift_spread, (units, 1))
         u, x = autoregressive(np.array([[self.root], [self.x_root]]), shocks)
         y = u + self.slope * x + self.lagged_slope * np.roll(x, 1, axis=1)
         y[np.arange(length) < _BURN_IN + np.linspace(0, self.late * periods, units).round()[:, None]] = np.nan

@@ -8,7 +8,7 @@ import numpy as np
 import pydantic
 from scipy import special
 
-from panelboot.diagnostics.time_series import outcome_and_regressors, upper_normal, with_bootstrap
+from panelboot.diagnostics.time_series import Judges, outcome_and_regressors, upper_normal, with_bootstrap
 from panelboot.diagnostics.time_series_options import ABOUT_STATISTIC, LAG_TEST_LEVEL, LagOptions
 from panelboot.errors import listing
 from panelboot.formula.design import Design
@@ -51,7 +51,7 @@ def granger(design: Design, options: GrangerOptions) -> Finding:
         return np.column_stack([exact, (wald - tested).sum(axis=1) / np.sqrt(2 * tested * len(degrees))])
 
     settings = ["unit intercepts", options.lags_in_words(np.array([lags]), most), *["one more untested"] * extra]
-    judges = dict.fromkeys(get_args(GrangerStatistic), upper_normal)
+    judges: Judges = dict.fromkeys(get_args(GrangerStatistic), upper_normal)
     found = with_bootstrap(
         series, statistics, judges, partial(sieve.not_caused, series, lags + extra), settings, options.statistic
     )

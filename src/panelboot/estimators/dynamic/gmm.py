@@ -143,7 +143,7 @@ class Gmm(InstrumentedModel):
         """A term stands for itself alone, unless it is a plain variable, which covers all that is made from it."""
         terms = self.design.terms
         if (at := find_term(name, terms)) is not None and terms[at] not in self.design.panel.frame:
-            return np.array(terms) == terms[at]
+            return np.asarray(np.array(terms) == terms[at])
         if not (made := self._made_from(self.design.variable(name))).any():
             raise OptionError(f"endogenous: no regressor is made from {name!r}. {suggestion(name, terms)}")
         return np.asarray(made)

@@ -28,7 +28,7 @@ from panelboot.stats.leverage import few_clusters_notes
 from panelboot.stats.rank import COLLINEARITY_TOLERANCE, dependent_column, independent_columns
 from panelboot.typing import Floats, Integers
 
-_VALUES_AT_ONCE = 2**17  # of the draws' moments, so that they stay in the cache
+_VALUES_AT_ONCE = 2**19  # of the draws' moments, so that they stay in the cache
 
 
 class InstrumentedModel(Model, ResamplesUnits, Simulates, KeepsResiduals):

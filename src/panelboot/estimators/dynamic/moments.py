@@ -24,7 +24,7 @@ class Step(NamedTuple):
 
 def first_step(moments: Floats) -> Step:
     """`moments` (units, instruments, k + 1) are of orthonormal instruments. The covariance is robust."""
-    totals = moments.sum(axis=-3)
+    totals = _totals(moments)
     projection = _left_inverse(totals[..., :-1])
     coefficients = (projection @ totals[..., -1:])[..., 0]
     scores = _residuals(moments, coefficients)
@@ -60,7 +60,7 @@ def criterion(step: Step, root: Floats) -> float:
 
 def second_step(moments: Floats, first: Step, root: Floats) -> Step:
     """The covariance is Windmeijer's, which allows for the weights having been estimated."""
-    totals, slopes = moments.sum(axis=-3), np.moveaxis(moments[..., :-1], -1, -3)
+    totals, slopes = _totals(moments), np.moveaxis(moments[..., :-1], -1, -3)
     weighted = _left_inverse(root @ totals[..., :-1])
     projection, plain = weighted @ root, weighted @ weighted.mT
     coefficients = (projection @ totals[..., -1:])[..., 0]
@@ -80,6 +80,11 @@ def serial_correlation(step: Step, residuals: Floats, regressors: Floats, lag: i
     shared = slope @ step.projection @ (products @ step.scores)
     variance = products @ products - 2 * shared + slope @ step.covariance @ slope
     return float(products.sum() / np.sqrt(variance)) if variance > 0 else np.nan
+
+
+def _totals(moments: Floats) -> Floats:
+    """Over the units. A product is several times quicker than a sum along that axis."""
+    return np.asarray(np.ones(moments.shape[-3]) @ np.moveaxis(moments, -1, -3)).mT
 
 
 def _residuals(data: Floats, coefficients: Floats) -> Floats:

@@ -42,7 +42,7 @@ def each(pages):
 
 @pytest.fixture(autouse=True)
 def a_new_users_folder(tmp_path, monkeypatch):
-    shutil.copy(DOCS / "investment.xlsx", tmp_path)
+    shutil.copy(DOCS / "tutorials" / "investment.xlsx", tmp_path)
     monkeypatch.chdir(tmp_path)
 
 
@@ -71,7 +71,7 @@ def test_examples_with_their_whole_studies(page, capsys, request):
 
 @needs_latex
 def test_the_tutorials_table_compiles():
-    code = {block.language: block.code for block in manual.blocks(DOCS / "tutorial.md")}
+    code = {block.language: block.code for block in manual.blocks(DOCS / "tutorials" / "first-steps.md")}
     exec(code["python"], {})
     Path("paper.tex").write_text(code["latex"])
     subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper"], check=True, capture_output=True)

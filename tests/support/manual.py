@@ -15,7 +15,7 @@ from panelboot.plugins.loading import load_study_with
 from panelboot.report.outcome import StudyResults
 from support import ROOT, panelboot, steps
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 _FENCED = re.compile(r"^```(\w*)\n(.*?)^```\n(?:```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
 
 

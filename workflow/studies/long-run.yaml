@@ -1,7 +1,7 @@
 title: Long-run effects in panels with a common factor
 description: >
   The ARDL(2, 1) design of Ditzen (2019), in which the units' long-run effects have mean 1. His slides omit several
-  parameters, so this reproduces their pattern and not their digits; docs/cce.md lists what was assumed.
+  parameters, so this reproduces their pattern and not their digits; the manual lists what was assumed.
 seed: 2019
 experiments:
   - name: accuracy

@@ -45,7 +45,7 @@ def read_panel(
         time: The column that gives each row's period, likewise. For a wide table, the name to give that column.
         **options: `where` keeps the rows that meet a condition such as "year >= 1960". `balance` is "drop-units",
             "drop-periods" or "largest-block". `sheet`, `header`, `encoding`, `delimiter`, `decimal`, `na_values`,
-            `time_format`, `frequency` and `series` settle what a file leaves open; see docs/data.md.
+            `time_format`, `frequency` and `series` settle what a file leaves open; see docs/how-to/data.md.
     """
     chosen = parse(ReadOptions, {"unit": unit, "time": time, **options}, "Reading the data")
     if not isinstance(source, str | os.PathLike | pd.DataFrame):

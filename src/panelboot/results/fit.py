@@ -309,7 +309,7 @@ class Fit(ShownAsTable):
         """A note if the model no longer gives the stored estimate."""
         note = (
             "This release does not reproduce the stored fit, whose figures may since have been corrected (see "
-            "docs/upgrading.md). Tests and bootstraps are of the new estimate. Fit the model again to see it."
+            "docs/how-to/upgrading.md). Tests and bootstraps are of the new estimate. Fit the model again to see it."
         )
         return () if reproduces(self._model, self._stored) else (note,)
 

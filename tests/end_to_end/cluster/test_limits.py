@@ -86,7 +86,7 @@ def switch(centre, state):
 
 def test_the_manual_leads_to_results_under_a_qos_limit_on_whole_nodes(centre, work, out, home, small_tables):
     limit(centre, MaxWall=30)
-    [first, *_] = manual.blocks(ROOT / "docs" / "cluster.md")
+    [first, *_] = manual.blocks(ROOT / "docs" / "how-to" / "cluster.md")
     site, said = Path(centre.panelboot("site").stdout.strip()), {}
     site.write_text(site.read_text() + "partition: whole\nmpi_type: pmix  # a guess\npoll_seconds: 1\n")
     try:

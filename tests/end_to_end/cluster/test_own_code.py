@@ -16,7 +16,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
 
 
 def test_one_process_two_ranks_a_script_and_a_detached_job_give_the_same_tables(cluster, tmp_path):
-    blocks = manual.blocks(ROOT / "docs" / "methods-paper.md")
+    blocks = manual.blocks(ROOT / "docs" / "tutorials" / "methods-paper.md")
     code, study = tmp_path / "methods.py", tmp_path / "study.yaml"
     code.write_text(blocks[0].code)
     study.write_text(next(block.code for block in blocks if block.language == "yaml"))

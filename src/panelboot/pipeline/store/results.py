@@ -1,4 +1,7 @@
-"""Read results.h5: every replication of a study, and all that is needed to interpret it. See docs/reference/results-format.md."""
+"""Read results.h5: every replication of a study, and all that is needed to interpret it.
+
+See docs/reference/results-format.md.
+"""
 
 import json
 from collections.abc import Iterator

@@ -1,5 +1,6 @@
-"""What results.h5 holds beside its arrays. Measures and reports read nothing else. See docs/reference/results-format.md.
+"""What results.h5 holds beside its arrays. Measures and reports read nothing else.
 
+See docs/reference/results-format.md.
 A field that an earlier release did not store has its default, so every new field needs one.
 """
 

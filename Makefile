@@ -10,7 +10,7 @@ PYTEST := $(BIN)/pytest --numprocesses=$(WORKERS)
 # The tests start hundreds of processes, and each would compile the package's Python again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install test test-slow test-all lint
+.PHONY: run install test test-slow test-all lint reference docs
 
 run: install
 	$(BIN)/panelboot run $(STUDY)
@@ -31,6 +31,15 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
 	$(BIN)/lint-imports
+
+reference: install
+	$(BIN)/python docs/tools/write_reference.py
+
+# From nothing each time, since Sphinx does not repeat the warnings of a page that has not changed.
+docs: reference
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

@@ -28,20 +28,61 @@ _NAMED_DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 
 
 class ReadOptions(Options):
-    unit: Columns | None = pydantic.Field(None, description="the column that names each row's unit, or one of several")
-    time: NonEmpty | None = pydantic.Field(None, description="the column that gives each row's period")
-    where: str | None = pydantic.Field(None, description="keep only these rows, such as 'year >= 1960'")
-    balance: Balance | None = pydantic.Field(None, description="how to balance the rows that a formula can use")
-    sheet: NonEmpty | None = pydantic.Field(None, description="the name of a workbook's sheet")
-    header: int | None = pydantic.Field(None, ge=1, le=HEAD_ROWS, description="the row that names the columns, from 1")
-    encoding: NonEmpty | None = pydantic.Field(None, description="of the file's text, such as cp1250")
-    delimiter: str | None = pydantic.Field(None, description="between fields: one character, tab or space")
-    decimal: Decimal | None = pydantic.Field(None, description="the decimal mark; the other one marks thousands")
-    na_values: tuple[NonEmpty, ...] = pydantic.Field((), description="a further mark of a missing value, such as -999")
-    time_format: NonEmpty | None = pydantic.Field(None, description="such as %d/%m/%Y, %Y%m or, for quarters, %Y%q")
-    frequency: Frequency | None = pydantic.Field(None, description="count each date by the period in which it falls")
+    """The options of reading a panel. What is left out is taken from the file, and any guess is reported."""
+
+    unit: Columns | None = pydantic.Field(
+        None,
+        description="the column that names each row's unit, or several that do so together; by default it is taken "
+        "from a two-level index, or guessed",
+    )
+    time: NonEmpty | None = pydantic.Field(
+        None,
+        description="the column that gives each row's period; by default it is taken from a two-level index, or "
+        "guessed",
+    )
+    where: str | None = pydantic.Field(
+        None, description="keep only the rows that meet this condition, such as 'year >= 1960'"
+    )
+    balance: Balance | None = pydantic.Field(
+        None,
+        description="balance the rows that a formula can use, by keeping the units that have every period, the "
+        "periods that every unit has, or the largest complete block of consecutive periods",
+    )
+    sheet: NonEmpty | None = pydantic.Field(
+        None, description="the name of the workbook's sheet to read; by default the only one that holds the table"
+    )
+    header: int | None = pydantic.Field(
+        None,
+        ge=1,
+        le=HEAD_ROWS,
+        description="the number of the row that names the columns, counted from 1; by default the row that names "
+        "unit and time",
+    )
+    encoding: NonEmpty | None = pydantic.Field(
+        None, description="the encoding of the file's text, such as cp1250; by default it is detected"
+    )
+    delimiter: str | None = pydantic.Field(
+        None,
+        description="what separates the fields: one character, or the word tab or space; by default it is detected",
+    )
+    decimal: Decimal | None = pydantic.Field(
+        None, description="the decimal mark, with the other of the two marking thousands; by default it is detected"
+    )
+    na_values: tuple[NonEmpty, ...] = pydantic.Field(
+        (), description="one or more further marks of a missing value, such as -999"
+    )
+    time_format: NonEmpty | None = pydantic.Field(
+        None,
+        description="the strptime format of the periods, such as %d/%m/%Y, %Y%m or, for quarters, %Y%q; by default "
+        "it is detected",
+    )
+    frequency: Frequency | None = pydantic.Field(
+        None, description="count each date as the year, quarter, month or week in which it falls"
+    )
     series: NonEmpty | None = pydantic.Field(
-        None, description="the column that names each row's variable, if there is one"
+        None,
+        description="the column that names each row's variable, in a table that has such a column; by default it is "
+        "detected",
     )
 
     @property

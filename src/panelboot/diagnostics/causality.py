@@ -23,8 +23,12 @@ _PERSISTENT = 0.8
 
 
 class GrangerOptions(LagOptions):
-    statistic: GrangerStatistic = pydantic.Field("z-tilde", description=ABOUT_STATISTIC)
-    extra_lag: bool = pydantic.Field(False, description="add one lag that is not tested, for persistent series")
+    statistic: GrangerStatistic = pydantic.Field(
+        "z-tilde", description=f"{ABOUT_STATISTIC}: z-tilde allows for the panel's length, and z-bar assumes a long one"
+    )
+    extra_lag: bool = pydantic.Field(
+        False, description="fit one more lag than is tested, as Toda and Yamamoto do, for series with a root near 1"
+    )
 
     @pydantic.model_validator(mode="after")
     def _has_a_lag(self) -> Self:
@@ -34,7 +38,11 @@ class GrangerOptions(LagOptions):
 
 
 def granger(design: Design, options: GrangerOptions) -> Finding:
-    """Whether the regressors' lags help to predict the outcome in any unit."""
+    """Dumitrescu and Hurlin's test of whether the regressors' lags help to predict the outcome in any unit.
+
+    Each unit has its own intercept and coefficients, and the test averages the units' Wald statistics. A rule for
+    `lags` chooses once for all units. Large values reject.
+    """
     series, variables = outcome_and_regressors(design, "granger"), len(design.terms)
     # The variance of a unit's Wald statistic exists from five residual degrees of freedom.
     extra, each = int(options.extra_lag), variables + 1

@@ -46,16 +46,24 @@ _UNEQUAL_DRIFTS = (
 
 
 class PedroniOptions(BandwidthOptions, LagOptions, TrendOptions):
-    statistic: PedroniStatistic = pydantic.Field("group-adf", description=ABOUT_STATISTIC)
+    statistic: PedroniStatistic = pydantic.Field(
+        "group-adf", description=f"{ABOUT_STATISTIC}: the panel ones pool the units, and the group ones average them"
+    )
 
 
 class KaoOptions(BandwidthOptions, LagOptions, DemeanOptions):
     trend: Trend = False
-    statistic: KaoStatistic = pydantic.Field("df-t-star", description=ABOUT_STATISTIC)
+    statistic: KaoStatistic = pydantic.Field(
+        "df-t-star", description=f"{ABOUT_STATISTIC}: the starred ones and adf allow for endogenous regressors"
+    )
 
 
 def pedroni(design: Design, options: PedroniOptions) -> Finding:
-    """Each unit has its own cointegrating vector."""
+    """The tests of Pedroni (1999) for cointegration, where each unit has its own long-run slopes.
+
+    They look for a unit root in the residuals of each unit's regression in levels. All seven statistics are computed.
+    Large values of `panel-v` reject, and small values of the others do.
+    """
     series, fixed = outcome_and_regressors(design, "pedroni", options.constant), options.fixed_terms()
     regressors, units, lengths = range(1, len(design.terms)), design.shape[0], series.lengths
     lags, bandwidths = options.lag_range(series, len(fixed) + len(regressors)), options.bandwidths(series)
@@ -102,7 +110,12 @@ def pedroni(design: Design, options: PedroniOptions) -> Finding:
 
 
 def kao(design: Design, options: KaoOptions) -> Finding:
-    """All units share one cointegrating vector."""
+    """Kao's tests for cointegration, where all units share their long-run slopes.
+
+    They look for a unit root in the residuals of a fixed-effects regression in levels. All five statistics are
+    computed, and small values reject. A rule for `lags` chooses once for all units. With `trend` there are only
+    bootstrap p-values.
+    """
     series = outcome_and_regressors(design, "kao", pooled=True)
     lags, bandwidths = options.lag_range(series, 1, pooled=True), options.bandwidths(series)
     # A unit weighs with its squared length, so these are the T and the root of the N of a balanced panel like it.

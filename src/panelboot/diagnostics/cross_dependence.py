@@ -42,31 +42,49 @@ class _Series(NamedTuple):
 
 
 def cd(design: Design, options: EstimatorChoice) -> Finding:
-    """Pesaran's test, on the sum of the correlations."""
+    """The CD test of Pesaran (2015) for dependence across units, in a model's residuals or in one variable.
+
+    It sums the correlations of all pairs of units, so correlations of opposite sign cancel. Period effects or averages
+    across units make the residuals sum to about zero in each period, and the test then rejects too often.
+    """
     sums, series = _pair_sums(design, options)
     return _counted(Finding.normal(sums.cd, notes=series.notes), series)
 
 
 def lm(design: Design, options: EstimatorChoice) -> Finding:
-    """Breusch and Pagan's test, on the sum of their squares. It needs many more periods than units."""
+    """Breusch and Pagan's test for correlation across units, in a model's residuals or in one variable.
+
+    It sums the squared correlations of all pairs of units, and needs many more periods than units.
+    """
     sums, series = _pair_sums(design, options)
     return _counted(Finding.chi_square(sums.lm, sums.pairs, series.notes), series)
 
 
 def scaled_lm(design: Design, options: EstimatorChoice) -> Finding:
+    """Breusch and Pagan's test for correlation across units, standardised for many units and many periods.
+
+    It takes a model's residuals or one variable, as `cd-lm` does.
+    """
     sums, series = _pair_sums(design, options)
     return _counted(Finding.normal(sums.scaled_lm, notes=series.notes), series)
 
 
 def corrected_lm(design: Design, options: EstimatorChoice) -> Finding:
-    """Baltagi, Feng and Kao's test: the scaled one, less the bias that estimating unit effects gives it."""
+    """Baltagi, Feng and Kao's test for correlation across units, for the residuals of fixed effects.
+
+    It is the statistic of `cd-lm-scaled`, less the bias that comes from estimating the units' effects.
+    """
     sums, series = _pair_sums(design, options)
     bias = len(series.cells) / (2 * (sums.longest - 1))
     return _counted(Finding.normal(sums.scaled_lm - bias, notes=series.notes), series)
 
 
 def exponent(design: Design, options: EstimatorChoice) -> Finding:
-    """An estimate and not a test: it is identified only above 1/2, which is where a null would lie."""
+    """Bailey, Kapetanios and Pesaran's exponent, which measures how strong the dependence across units is.
+
+    It estimates alpha, where a common factor reaches `N^alpha` of the N units. Dependence is weak up to 1/2, and alpha
+    is identified only above that. So this is an estimate with a standard error, and it has no p-value.
+    """
     series = _series(design, options)
     if min(series.cells.shape) <= COMPONENTS + 1:
         raise EstimationError(f"The exponent needs at least {COMPONENTS + 2} units and periods. Use more data, or cd.")

@@ -34,7 +34,10 @@ class EstimatorChoice(Options):
     """The options of a diagnostic of some estimator's residuals. Any others are passed on to that."""
 
     model_config = pydantic.ConfigDict(extra="allow")
-    estimator: str | None = pydantic.Field(None, description="whose residuals to test; default: fe")
+    estimator: str | None = pydantic.Field(
+        None,
+        description="the estimator whose residuals are tested, to which the other options are passed; by default fe",
+    )
 
 
 class CarriesDiagnostic(Options):

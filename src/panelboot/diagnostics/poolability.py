@@ -36,20 +36,44 @@ _SHORT = 30  # periods
 
 class PoolabilityOptions(Options):
     intercepts: Literal["unit", "common"] = pydantic.Field(
-        "unit", description="under the null, each unit keeps its own intercept, or shares that too"
+        "unit",
+        description="whether each unit keeps its own intercept under the null, or the intercepts are tested for "
+        "equality too",
     )
     terms: OneOrMore[str] | None = pydantic.Field(
-        None, description="test only this slope, and leave each unit its others; repeatable"
+        None,
+        description="test only this slope (repeatable), and let each unit keep its own values of the others; by "
+        "default all are tested",
     )
     errors: Literal["iid", "heteroskedastic", "correlated"] = pydantic.Field(
-        "iid", description="iid gives the standard F test, and the others the generalised one"
+        "iid",
+        description="iid gives the standard F test, and the others give the generalised one; correlated needs a "
+        "balanced panel with many more periods than units",
     )
-    bounds: bool = pydantic.Field(False, description="bound the standard 5% test's true size, given the units' errors")
-    fixed_regressors: bool = pydantic.Field(False, description="hold lags of the outcome fixed across draws")
-    corrected: bool = pydantic.Field(False, description="draw from a fit without the bias that a lagged outcome brings")
+    bounds: bool = pydantic.Field(
+        False,
+        description="add size_at_least and size_at_most to the summary, which bound how often the standard 5% test "
+        "rejects a true null with these units' errors",
+    )
+    fixed_regressors: bool = pydantic.Field(
+        False,
+        description="hold lags of the outcome at their observed values in the bootstrap, which otherwise rebuilds "
+        "them and takes only plain lags",
+    )
+    corrected: bool = pydantic.Field(
+        False,
+        description="draw the bootstrap's samples from a fit without the bias that a lagged outcome brings; use it "
+        "with fewer than 30 periods",
+    )
 
 
 def poolability(design: Design, options: PoolabilityOptions) -> Finding:
+    """The F test of whether all units share their slopes, so that the panel can be pooled.
+
+    It compares a regression for each unit with the pooled one. With a lagged outcome or unequal error variances the
+    standard test rejects far too often, so use the generalised test with the `residual` bootstrap, which needs a
+    balanced panel. The source is Bun (2001), chapter 5.
+    """
     problem = _Problem(design, options)
     statistic, restrictions, degrees = problem.statistic, problem.restrictions, problem.degrees
     others = {

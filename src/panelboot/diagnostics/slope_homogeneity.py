@@ -21,11 +21,18 @@ _PERSISTENT = 0.1
 
 
 class SlopeHomogeneityOptions(Options):
-    statistic: Literal["delta-adjusted", "delta"] = pydantic.Field("delta-adjusted", description=ABOUT_STATISTIC)
+    statistic: Literal["delta-adjusted", "delta"] = pydantic.Field(
+        "delta-adjusted",
+        description=f"{ABOUT_STATISTIC}: delta-adjusted corrects the variance of delta for short panels",
+    )
 
 
 def slope_homogeneity(design: Design, options: SlopeHomogeneityOptions) -> Finding:
-    """Each unit's squared distance from the weighted pooled slopes, standardised and summed."""
+    """Pesaran and Yamagata's test of whether all units share their slopes, for panels with many units.
+
+    It sums the standardised squared distances of the units' slopes from the weighted pooled slopes. It allows for an
+    unbalanced panel and for variances that differ by unit, but it needs errors without serial correlation.
+    """
     slopes, effects, grid = design.without_intercept(), Effects(design), Grid(design, aligned=False)
     k, units, rows = len(slopes.terms), np.array(design.units), effects.counts
     if not k or len(units) < 2:

@@ -18,7 +18,10 @@ from panelboot.typing import Floats
 
 
 def unit_effects(design: Design, options: Options) -> Finding:
-    """The F test of fixed effects against pooled OLS."""
+    """The F test of whether the units need their own intercepts, which compares fixed effects with pooled OLS.
+
+    It assumes errors without serial correlation, and rejects too often if they are persistent.
+    """
     within, degrees = _within_residuals(design)
     pooled = span(design.x)
     restrictions = len(design.y) - pooled.shape[1] - degrees
@@ -32,7 +35,11 @@ def unit_effects(design: Design, options: Options) -> Finding:
 
 
 def hausman(design: Design, options: Options) -> Finding:
-    """Fixed against random effects, on the slopes that both estimate, each with its own covariance."""
+    """The test of Hausman (1978) of whether the units' effects may be treated as random.
+
+    It compares the slopes that both fixed and random effects estimate, each with its own covariance. A rejection speaks
+    for fixed effects. The test assumes errors without serial correlation, and rejects too often if they are persistent.
+    """
     varies = Effects(design).remove_from_regressors(design.x)[1]
     if not varies.any():
         raise EstimationError("No regressor varies within units, so fe has no slope to compare. Add one that does.")
@@ -55,7 +62,11 @@ def hausman(design: Design, options: Options) -> Finding:
 
 
 def serial_correlation(design: Design, options: Options) -> Finding:
-    """Wooldridge's test: differences of uncorrelated errors have an autocorrelation of -0.5."""
+    """Wooldridge's test for serial correlation in the errors of a static panel model.
+
+    The first differences of uncorrelated errors have an autocorrelation of -0.5, and it tests for that value. With a
+    lagged outcome, use `breusch-godfrey` instead.
+    """
     linked = np.flatnonzero(follows(design))
     pairs = np.flatnonzero(np.diff(linked) == 1)
     units = design.unit_codes[linked[pairs]]
@@ -75,7 +86,11 @@ def serial_correlation(design: Design, options: Options) -> Finding:
 
 
 def heteroskedasticity(design: Design, options: Options) -> Finding:
-    """Koenker's n R^2 of squared fixed-effects residuals on unit dummies, which needs no normal errors."""
+    """Koenker's test of whether the variance of the errors differs between units.
+
+    It regresses the squared fixed-effects residuals on unit dummies, and does not need normal errors. It assumes no
+    serial correlation, and leaves out units with fewer than three rows.
+    """
     residuals, counts = _within_residuals(design)[0], np.bincount(design.unit_codes)
     # With two rows a unit's two squares are equal, and with one they are zero.
     long = counts[design.unit_codes] > 2

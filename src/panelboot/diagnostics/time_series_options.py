@@ -19,7 +19,7 @@ from panelboot.typing import Floats, Integers
 
 LagRule = Lags | Criterion | Literal["t-test"]
 LAG_TEST_LEVEL = 0.1
-ABOUT_STATISTIC = "which of the test's statistics to report as its own"
+ABOUT_STATISTIC = "the statistic to report as the main result"
 
 # Below this a t-ratio has no variance.
 _FEWEST_DEGREES = 3
@@ -40,7 +40,7 @@ class DemeanOptions(SeriesOptions):
 
 class TrendOptions(DemeanOptions):
     trend: Trend = False
-    constant: bool = pydantic.Field(True, description="give each unit an intercept")
+    constant: bool = pydantic.Field(True, description="give each unit an intercept, which a trend requires")
 
     @pydantic.model_validator(mode="after")
     def _a_trend_has_an_intercept(self) -> Self:
@@ -71,7 +71,9 @@ class BandwidthOptions(Options):
 
 class LagOptions(SeriesOptions):
     lags: Annotated[LagRule, or_else("a number from 0 to 100, 'aic', 'bic', 'hqic' or 't-test'")] = pydantic.Field(
-        "bic", description="a number of lags, or the criterion or the t tests that choose it"
+        "bic",
+        description="the number of lags, or the rule that chooses it: an information criterion, or t-test, which "
+        "drops the last lag until it is significant at 10%",
     )
     max_lags: MaxLags = None
 

@@ -23,11 +23,18 @@ _TOGETHER = "all units"
 
 class BreuschGodfreyOptions(Options):
     lags: Lags = pydantic.Field(1, ge=1, description="the highest order of serial correlation to test")
-    statistic: Literal["f", "lm"] = pydantic.Field("f", description=ABOUT_STATISTIC)
+    statistic: Literal["f", "lm"] = pydantic.Field(
+        "f", description=f"{ABOUT_STATISTIC}: the F form, or the chi-square form (lm)"
+    )
 
 
 def breusch_godfrey(design: Design, options: BreuschGodfreyOptions) -> Finding:
-    """The residuals on the regressors and on their own lags, of which those that are missing count as zero."""
+    """Breusch and Godfrey's test for serial correlation in each unit's own regression.
+
+    It regresses the residuals on the regressors and on their own lags, of which those that are missing count as zero.
+    It is valid with a lagged outcome. Each unit gets a result, as in Table 5.7 of Bun (2001), and the main result is
+    Fisher's combination of their p-values, which takes the units to be independent.
+    """
     fits, lags = _UnitFits(design), options.lags
     residuals = fits.grid.gather(fits.residuals)
     earlier = np.nan_to_num([design.shifted(residuals, lag) for lag in range(1, lags + 1)])
@@ -45,6 +52,12 @@ def breusch_godfrey(design: Design, options: BreuschGodfreyOptions) -> Finding:
 
 
 def jarque_bera(design: Design, options: Options) -> Finding:
+    """Jarque and Bera's test of whether the errors of each unit's own regression are normal.
+
+    It rests on the skewness and kurtosis of the residuals, and rejects too seldom in short series. Each unit gets a
+    result, as in Table 5.7 of Bun (2001), and the main result is Fisher's combination of their p-values, which takes
+    the units to be independent.
+    """
     fits = _UnitFits(design)
     usable = fits.has_errors & (fits.degrees > 2)
     rows, residuals, present = fits.rows[usable], fits.residuals[usable], fits.grid.cells.present[usable]

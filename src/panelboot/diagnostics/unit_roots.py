@@ -19,7 +19,7 @@ from panelboot.diagnostics.time_series_options import (
     terms_in_words,
 )
 from panelboot.errors import DataError
-from panelboot.estimators.shared_options import no_effect
+from panelboot.estimators.shared_options import Bandwidth, no_effect
 from panelboot.formula.design import Design
 from panelboot.inference.bootstrap import sieve
 from panelboot.inference.finding import Finding
@@ -42,7 +42,9 @@ class CipsOptions(AdfOptions):
 
 
 class LlcOptions(BandwidthOptions, AdfOptions):
-    pass
+    bandwidth: Bandwidth = pydantic.Field(
+        None, description="the number of lags in the long-run variance; by default 3.21 T^(1/3), rounded"
+    )
 
 
 class PhillipsPerronOptions(BandwidthOptions, TrendOptions):
@@ -50,11 +52,19 @@ class PhillipsPerronOptions(BandwidthOptions, TrendOptions):
 
 
 class HadriOptions(BandwidthOptions, TrendOptions):
+    bandwidth: Bandwidth = pydantic.Field(
+        None,
+        description="the number of lags in the long-run variance; by default 0, which assumes no serial correlation",
+    )
     heteroskedastic: bool = pydantic.Field(True, description="let each unit have its own variance")
 
 
 def llc(design: Design, options: LlcOptions) -> Finding:
-    """Levin, Lin and Chu's pooled t-ratio, less its bias."""
+    """The unit-root test of Levin, Lin and Chu (2002), for a variable whose root is the same in all units.
+
+    Its statistic is a pooled Dickey-Fuller t ratio, less its bias, and small values reject. The asymptotic p-value
+    assumes independent units.
+    """
     adf = _Adf(one_variable(design, "llc", options.constant), options)
     units, periods = design.shape[0], round(adf.series.lengths.mean())
     bandwidths = options.bandwidths(adf.series, lambda length: round(3.21 * length ** (1 / 3)))
@@ -75,7 +85,11 @@ def llc(design: Design, options: LlcOptions) -> Finding:
 
 
 def breitung(design: Design, options: AdfOptions) -> Finding:
-    """A pooled t-ratio on series transformed so that it has no bias."""
+    """Breitung's unit-root test, for a variable whose root is the same in all units.
+
+    Its statistic is a pooled t ratio on series that are transformed so that it has no bias, and small values reject.
+    The asymptotic p-value assumes independent units.
+    """
     adf = _Adf(one_variable(design, "breitung", options.constant), options)
     unit_sums = _breitung_with_trend if options.trend else partial(_breitung_without_trend, constant=options.constant)
 
@@ -111,7 +125,11 @@ def _breitung_without_trend(samples: UnitSeries, lags: int, constant: bool) -> F
 
 
 def ips(design: Design, options: AdfOptions) -> Finding:
-    """Im, Pesaran and Shin's standardised mean of the units' t-ratios."""
+    """The unit-root test of Im, Pesaran and Shin (2003), which lets each unit have its own root.
+
+    Its statistic is the standardised mean of the units' augmented Dickey-Fuller t ratios, and small values reject. The
+    asymptotic p-value assumes independent units.
+    """
     adf = _Adf(one_variable(design, "ips", options.constant), options)
     lengths, units = adf.series.lengths, np.arange(design.shape[0])
     table = np.stack(
@@ -133,25 +151,41 @@ def ips(design: Design, options: AdfOptions) -> Finding:
 
 
 def fisher_adf(design: Design, options: AdfOptions) -> Finding:
-    """Maddala and Wu's sum of the logarithms of the units' p-values."""
+    """The unit-root test of Maddala and Wu (1999), which combines the units' augmented Dickey-Fuller tests.
+
+    Its statistic is Fisher's, which is -2 times the sum of the logarithms of the units' p-values, and large values
+    reject. The asymptotic p-value assumes independent units.
+    """
     adf = _Adf(one_variable(design, "fisher-adf", options.constant), options)
     return adf.finding(lambda samples: _fisher(adf.quantiles(samples)), _chi_square(design))
 
 
 def choi_pm(design: Design, options: AdfOptions) -> Finding:
-    """Fisher's sum, standardised for many units."""
+    """The modified Fisher unit-root test of Choi (2001), for panels with many units.
+
+    Its statistic is that of `fisher-adf`, standardised, and large values reject. The asymptotic p-value assumes
+    independent units.
+    """
     adf, units = _Adf(one_variable(design, "choi-pm", options.constant), options), design.shape[0]
     return adf.finding(lambda samples: (_fisher(adf.quantiles(samples)) / 2 - units) / units**0.5, upper_normal)
 
 
 def choi_z(design: Design, options: AdfOptions) -> Finding:
-    """The standardised sum of the normal quantiles of the units' p-values."""
+    """The inverse normal unit-root test of Choi (2001), which combines the units' augmented Dickey-Fuller tests.
+
+    Its statistic is the standardised sum of the normal quantiles of the units' p-values, and small values reject. The
+    asymptotic p-value assumes independent units.
+    """
     adf = _Adf(one_variable(design, "choi-z", options.constant), options)
     return adf.finding(lambda samples: adf.quantiles(samples).sum(axis=1) / design.shape[0] ** 0.5, lower_normal)
 
 
 def fisher_pp(design: Design, options: PhillipsPerronOptions) -> Finding:
-    """Fisher's sum on Phillips and Perron's t-ratios."""
+    """The unit-root test of Maddala and Wu (1999), applied to the units' Phillips-Perron tests.
+
+    It combines p-values as `fisher-adf` does, but allows for serial correlation by a long-run variance in place of
+    lags. Large values reject. The asymptotic p-value assumes independent units.
+    """
     series, fixed = one_variable(design, "fisher-pp", options.constant), options.fixed_terms()
     require_periods(series, len(fixed) + 5)
     bandwidths = options.bandwidths(series)
@@ -169,7 +203,11 @@ def fisher_pp(design: Design, options: PhillipsPerronOptions) -> Finding:
 
 
 def hadri(design: Design, options: HadriOptions) -> Finding:
-    """The standardised mean of the units' KPSS statistics."""
+    """The test of Hadri (2000), whose null is that the variable is stationary in every unit.
+
+    Its statistic is the standardised mean of the units' KPSS statistics, and large values speak for a unit root. The
+    asymptotic p-value assumes independent units.
+    """
     series, fixed = one_variable(design, "hadri", options.constant), options.fixed_terms()
     require_periods(series, len(fixed) + 3)
     bandwidths = options.bandwidths(series, lambda length: 0)
@@ -189,7 +227,11 @@ def hadri(design: Design, options: HadriOptions) -> Finding:
 
 
 def cips(design: Design, options: CipsOptions) -> Finding:
-    """Pesaran's mean of t-ratios from regressions that include the cross-section average."""
+    """The unit-root test of Pesaran (2007), for units that share a common factor.
+
+    Its statistic is the mean of the units' t ratios from Dickey-Fuller regressions that include the average across
+    units, and small values reject. That average leaves `demean` nothing to do.
+    """
     if design.shape[0] < 2:
         raise DataError("cips compares each unit with the average of all, so it needs several. Use more units.")
     adf = _AdfWithAverage(one_variable(design, "cips", options.constant), options)

@@ -36,9 +36,11 @@ WesterlundStatistic = Literal["gt", "ga", "pt", "pa"]
 
 class WesterlundOptions(BandwidthOptions, LagOptions, TrendOptions):
     leads: Annotated[Lags | Criterion, or_else("a number from 0 to 100, or the criterion of lags")] = pydantic.Field(
-        0, description="leads of the regressors' changes, or the criterion of lags"
+        0, description="the number of leads of the regressors' changes, or the same criterion that chooses lags"
     )
-    statistic: WesterlundStatistic = pydantic.Field("gt", description=ABOUT_STATISTIC)
+    statistic: WesterlundStatistic = pydantic.Field(
+        "gt", description=f"{ABOUT_STATISTIC}: gt and ga average over the units, and pt and pa pool them"
+    )
 
     @pydantic.model_validator(mode="after")
     def _has_one_criterion(self) -> Self:
@@ -48,7 +50,11 @@ class WesterlundOptions(BandwidthOptions, LagOptions, TrendOptions):
 
 
 def westerlund(design: Design, options: WesterlundOptions) -> Finding:
-    """gt and ga are means over the units, and pt and pa pool them. It follows Stata's xtwest."""
+    """The tests of Westerlund (2007) for cointegration, which ask whether the outcome adjusts to a long run.
+
+    They rest on the adjustment coefficient in each unit's error-correction equation, and follow Stata's `xtwest`. All
+    four statistics are computed, and small values reject. `lags` cannot be `t-test` here.
+    """
     series, k = outcome_and_regressors(design, "westerlund", options.constant), len(design.terms) - 1
     chooses_leads, bandwidths = isinstance(options.leads, str), options.bandwidths(series)
     leads = options.leads if isinstance(options.leads, int) else 0

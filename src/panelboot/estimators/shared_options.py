@@ -25,17 +25,29 @@ def _not_a_switch(given: object) -> object:
 PeriodCount = Annotated[int, pydantic.Field(ge=0), pydantic.BeforeValidator(_not_a_switch)]
 Lags = Annotated[PeriodCount, pydantic.Field(le=100)]
 Bandwidth = Annotated[
-    Annotated[PeriodCount, pydantic.Field(le=1000)] | None, pydantic.Field(description="lags in the long-run variance")
+    Annotated[PeriodCount, pydantic.Field(le=1000)] | None,
+    pydantic.Field(description="the number of lags in the long-run variance; by default 4 (T/100)^(2/9), rounded"),
 ]
-MaxLags = Annotated[Lags | None, pydantic.Field(description="the most lags that a criterion may choose")]
-Demean = Annotated[bool, pydantic.Field(description="first take out each period's mean across units")]
+MaxLags = Annotated[
+    Lags | None,
+    pydantic.Field(
+        description="the most lags that a criterion may choose; by default 4 (T/100)^(1/4), rounded down, and at most 8"
+    ),
+]
+Demean = Annotated[
+    bool,
+    pydantic.Field(description="first subtract each period's mean across units, to remove shocks that hit all alike"),
+]
 Trend = Annotated[bool, pydantic.Field(description="give each unit a linear trend")]
 FixedEffectKinds = Annotated[
-    Literal["unit", "twoway"], pydantic.Field(description="effects for units, or for units and periods")
+    Literal["unit", "twoway"],
+    pydantic.Field(description="allow an effect for each unit, or with twoway for each period as well"),
 ]
-SmallSample = Annotated[bool, pydantic.Field(description="scale robust and clustered covariances as Stata does")]
+SmallSample = Annotated[
+    bool, pydantic.Field(description="apply Stata's small-sample factors to robust and clustered covariances")
+]
 # Each estimator has its own choice of covariances.
-ABOUT_COV = "how the coefficients' covariance is estimated"
+ABOUT_COV = "how the standard errors are estimated, and so which errors they allow for"
 
 
 def _orders_from_text(given: object) -> object:
@@ -77,5 +89,6 @@ def orders_by_name(option: str, orders: object, names: Sequence[str], kind: str,
 
 class SampleOptions(Options):
     sample: Annotated[str, pydantic.Field(min_length=1)] | None = pydantic.Field(
-        None, description="fit only the rows that meet this condition, after lags are taken"
+        None,
+        description="fit only the rows that meet this condition; lags are taken first, so they can use the other rows",
     )

@@ -29,7 +29,7 @@ class ModelSpec(Options):
 
     model_config = pydantic.ConfigDict(extra="allow")
 
-    estimator: str
+    estimator: str = pydantic.Field(description="the name of the estimator; any further keys are its options")
 
     def resolve(self) -> Estimator:
         return resolve_estimator(self.estimator, self.model_extra or {}, in_study=True)
@@ -51,24 +51,61 @@ class NamedSpec(Named):
 
     model_config = pydantic.ConfigDict(extra="allow")
 
+    name: Label = pydantic.Field(description="the name of the process; any further keys are its parameters")
+
     @property
     def options(self) -> dict[str, Any]:
         return self.model_extra or {}
 
 
 class DiagnosticSpec(NamedSpec):
-    label: Label | None = None  # what tables call it; by default its name
+    """A diagnostic, with its options as further keys. Its name alone will do if it needs none."""
+
+    name: Label = pydantic.Field(description="the name of the diagnostic; any further keys are its options")
+    label: Label | None = pydantic.Field(None, description="what tables call the diagnostic; by default its name")
 
 
 class MethodSpec(Named):
-    model: ModelSpec | None = None
-    bootstrap: str | None = None
-    signs: str | None = None
-    multipliers: Multipliers | None = None
-    draws: Annotated[Literal["all"] | None, or_else("'all' (their number is a key of the experiment)")] = None
-    tails: Tails | None = None
-    statistic: StatisticKind | None = None
-    unit_dummies: bool = False
+    """One way to estimate and test, which is tried on all of an experiment's samples.
+
+    A name alone can be `asymptotic`, a bootstrap scheme, or one of the comparators `parks-known` and `parks-pcse`. In a
+    `comparison` it is one of the eleven estimators of Moundigbaye (2017). A diagnostic's method takes only `name` and
+    `bootstrap`.
+    """
+
+    name: Label = pydantic.Field(description="what tables call the method")
+    model: ModelSpec | None = pydantic.Field(
+        None, description="the method's own estimator and options; by default those of the experiment"
+    )
+    bootstrap: str | None = pydantic.Field(
+        None,
+        description="the bootstrap scheme, or none for the asymptotic test; by default the scheme that the name "
+        "stands for, or else the estimator's own",
+    )
+    signs: str | None = pydantic.Field(
+        None,
+        description="what shares a random sign in the wild bootstrap: unit, period, observation or a column; by "
+        "default the estimator chooses",
+    )
+    multipliers: Multipliers | None = pydantic.Field(
+        None,
+        description="the distribution of the wild bootstrap's multipliers; by default rademacher, which gives random "
+        "signs",
+    )
+    draws: Annotated[Literal["all"] | None, or_else("'all' (their number is a key of the experiment)")] = (
+        pydantic.Field(
+            None,
+            description="all takes every pattern of signs; otherwise the method makes the experiment's number of draws",
+        )
+    )
+    tails: Tails | None = pydantic.Field(
+        None, description="the tails of the method's p-values; by default those of the experiment"
+    )
+    statistic: StatisticKind | None = pydantic.Field(
+        None,
+        description="the Wald, Lagrange multiplier or likelihood ratio statistic; by default that of the experiment",
+    )
+    unit_dummies: bool = pydantic.Field(False, description="add a dummy for each unit to the formula before fitting")
 
     @property
     def has_test_options(self) -> bool:

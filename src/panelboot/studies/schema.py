@@ -58,19 +58,62 @@ class ExperimentSpec(Options):
     measure_names: ClassVar[tuple[str, ...]] = ()
     at_level: ClassVar[tuple[str, ...]] = ()  # how the names of those measures begin that depend on the level
 
-    name: Label
-    kind: str
-    description: str = ""
-    data: DataSpec | None = None
-    dgp: NamedSpec | None = None
-    formula: str | None = None
-    grid: OneOrMore[GridEntry] = [GridEntry()]  # noqa: RUF012 (pydantic copies defaults)
-    model: ModelSpec | None = None
-    methods: OneOrMore[MethodSpec] | None = None
-    draws: Annotated[Count | Literal["all"], or_else("a whole number from 1 to 1,000,000,000, or all")] = 999
-    level: OneOrMore[Level] = [_USUAL_LEVEL]  # noqa: RUF012
-    fixed_regressors: bool = False
-    tables: Listed[Layout] = []  # noqa: RUF012
+    name: Label = pydantic.Field(
+        description="the experiment's name, which also names its table; it may have up to 80 letters, digits, "
+        "spaces, dots and hyphens"
+    )
+    kind: str = pydantic.Field(
+        description="what the experiment measures: rejection, bootstrap, estimation or comparison"
+    )
+    description: str = pydantic.Field("", description="a text about the experiment, for the report")
+    data: DataSpec | None = pydantic.Field(
+        None,
+        description="the real panel that samples are based on, given by file, unit, time and any other option of "
+        "reading",
+    )
+    dgp: NamedSpec | None = pydantic.Field(
+        None,
+        description="in place of data, the process that draws whole panels: its name, or a mapping of its name and "
+        "parameters",
+    )
+    formula: str | None = pydantic.Field(
+        None,
+        description="the formula to fit; it is required with data, and with a dgp it is by default the process's own",
+    )
+    grid: OneOrMore[GridEntry] = pydantic.Field(
+        [GridEntry()],
+        description="the sizes of panel and the values of a dgp's parameters to try, as one entry or a list of "
+        "entries; by default the whole real panel is used",
+    )
+    model: ModelSpec | None = pydantic.Field(
+        None,
+        description="the estimator and its options, for the methods that have no model of their own; where samples "
+        "are simulated from real data, its fit is also the truth",
+    )
+    methods: OneOrMore[MethodSpec] | None = pydantic.Field(
+        None,
+        description="the methods to try on the same samples, each a name or a mapping; by default the model's "
+        "asymptotic test and its default bootstrap",
+    )
+    draws: Annotated[Count | Literal["all"], or_else("a whole number from 1 to 1,000,000,000, or all")] = (
+        pydantic.Field(
+            999,
+            description="the number of draws in each bootstrap, or all for every pattern of signs in a wild bootstrap",
+        )
+    )
+    level: OneOrMore[Level] = pydantic.Field(
+        [_USUAL_LEVEL],
+        description="the significance level of tests and intervals, or a list of levels; the report speaks of 0.05 "
+        "if it is listed, and otherwise of the first",
+    )
+    fixed_regressors: bool = pydantic.Field(
+        False,
+        description="hold lags of the outcome at their observed values in bootstrap draws, and in samples that are "
+        "simulated from a static fit",
+    )
+    tables: Listed[Layout] = pydantic.Field(
+        [], description="tables of your own design, which appear in the report and are saved as LaTeX and Markdown"
+    )
 
     @property
     def main_level(self) -> float:
@@ -225,13 +268,41 @@ class SimulationSpec(ExperimentSpec):
     data_keys: ClassVar[tuple[str, ...]] = "innovations", "errors"
     dgp_keys: ClassVar[tuple[str, ...]] = ("common_random_numbers",)
 
-    replications: Count
-    precision: dict[str, Annotated[float, pydantic.Field(gt=0)]] | None = None
-    common_random_numbers: bool = False
-    innovations: str = "normal"
-    errors: OneOrMore[str] | None = None  # laws, in place of the errors that the model assumes
-    published: str | None = None
-    curves: Listed[str] | None = None
+    replications: Count = pydantic.Field(
+        description="the number of samples in each cell; with precision it is only the upper limit"
+    )
+    precision: dict[str, Annotated[float, pydantic.Field(gt=0)]] | None = pydantic.Field(
+        None,
+        description="add replications until the Monte Carlo errors are at most this: a number for the kind's first "
+        "measure (rejection_rate, bias or coverage), or a mapping such as {rmse: 0.002}",
+    )
+    common_random_numbers: bool = pydantic.Field(
+        False,
+        description="with a dgp, give all cells of one size the same random numbers, which makes curves over a "
+        "parameter smooth but correlates their Monte Carlo errors",
+    )
+    innovations: str = pydantic.Field(
+        "normal",
+        description="with data, the distribution of the simulated shocks: normal, heavy-tailed (t with 5 degrees of "
+        "freedom), skewed (exponential) or time-varying (normal, with a standard deviation that falls to "
+        "a third halfway)",
+    )
+    errors: OneOrMore[str] | None = pydantic.Field(
+        None,
+        description="with data, one or more laws of errors to simulate in place of those that the model assumes: "
+        "white, mild, moderate, persistent, unequal, independent, falling-scale, slow-noise, slow-fast, "
+        "cycle or long-memory",
+    )
+    published: str | None = pydantic.Field(
+        None,
+        description="a CSV file of published figures for the report to show beside yours; it has the table's columns "
+        "up to method, then replications and a column for each measure",
+    )
+    curves: Listed[str] | None = pydantic.Field(
+        None,
+        description="the axes of the grid over which the report draws curves; by default each axis that needs at "
+        "most four panels",
+    )
 
     def build(self, seed: int, folder: Path) -> Experiment:
         choose("innovations", self.innovations, list(INNOVATIONS))
@@ -274,7 +345,11 @@ class SimulationSpec(ExperimentSpec):
 class StoppingSpec(SimulationSpec):
     """An experiment that needs only to know whether each test rejects."""
 
-    early_stopping: bool = False
+    early_stopping: bool = pydantic.Field(
+        False,
+        description="end a replication's draws once its test can no longer reject at the largest level, which saves "
+        "time and changes no rejection rate or coverage",
+    )
 
     @property
     def draw_plan(self) -> DrawPlan:
@@ -284,10 +359,24 @@ class StoppingSpec(SimulationSpec):
 class TestingSpec(ExperimentSpec):
     """An experiment with hypotheses on a model, diagnostics, or both."""
 
-    tests: Annotated[dict[Label, str], pydantic.Field(min_length=1)] | None = None
-    diagnostic: OneOrMore[DiagnosticSpec] | None = None
-    tails: Tails | None = None  # of the methods that have none; without them, the estimator's own
-    statistic: StatisticKind | None = None  # likewise; without it, Wald's
+    tests: Annotated[dict[Label, str], pydantic.Field(min_length=1)] | None = pydantic.Field(
+        None,
+        description="the hypotheses to test, as a mapping from a name to a hypothesis; with a dgp, a hypothesis may "
+        "name a parameter of the process",
+    )
+    diagnostic: OneOrMore[DiagnosticSpec] | None = pydantic.Field(
+        None, description="one or more diagnostics to run, each a name or a mapping of its name, label and options"
+    )
+    tails: Tails | None = pydantic.Field(
+        None,
+        description="the tails of the p-values, for the methods that have none of their own; by default the "
+        "estimator chooses",
+    )
+    statistic: StatisticKind | None = pydantic.Field(
+        None,
+        description="the Wald, Lagrange multiplier or likelihood ratio statistic for the tests, where a method has "
+        "none of its own; by default wald",
+    )
 
     def entries(self) -> set[tuple[str, str]]:
         return super().entries() | {("diagnostic", spec.name) for spec in self.diagnostic or ()}

@@ -29,23 +29,36 @@ Count = Annotated[int, pydantic.Field(ge=1, le=10**9, strict=True)]
 
 
 class DataSpec(ReadOptions):
-    """A study is meant to last, so it names its keys and does not leave them to a guess."""
+    """A real panel, with any option of reading. A study is meant to last, so it must name its unit and time."""
 
-    file: str
-    unit: Columns
-    time: Label
+    file: str = pydantic.Field(
+        description="the path of a data file, relative to the study file, or the name of a bundled panel"
+    )
+    unit: Columns = pydantic.Field(
+        description="the column that names each row's unit, or a list of columns that do so together"
+    )
+    time: Label = pydantic.Field(description="the column that gives each row's period")
 
     def read(self, folder: Path) -> Panel:
         return read_panel(locate_data(self.file, folder), **self.model_dump(exclude={"file"}))
 
 
 class GridEntry(Options):
-    """Further keys are the parameters of a dgp."""
+    """One entry of the grid, which stands for every combination of its values.
+
+    With a `dgp`, `units` and `periods` are required, and any parameter of the process can be a further key.
+    """
 
     model_config = pydantic.ConfigDict(extra="allow")
 
-    periods: OneOrMore[Count] | None = None
-    units: OneOrMore[Count] | None = None
+    periods: OneOrMore[Count] | None = pydantic.Field(
+        None,
+        description="one or more numbers of periods, not counting those lost to lags; a real panel gives its first "
+        "so many, and by default all",
+    )
+    units: OneOrMore[Count] | None = pydantic.Field(
+        None, description="one or more numbers of units; a real panel gives its first so many, and by default all"
+    )
 
     def points(self) -> Iterator[dict[str, Any]]:
         axes = {name: values if isinstance(values, list) else [values] for name, values in self.model_dump().items()}

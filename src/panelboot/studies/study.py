@@ -29,10 +29,16 @@ _SWITCHES_OR_LISTS_OF_NAMES = {"pooled", "mundlak"}
 
 
 class StudySpec(Options):
-    seed: int = pydantic.Field(ge=0, strict=True)
-    title: str = ""
-    description: str = ""
-    experiments: list[dict[str, Any]] = pydantic.Field(min_length=1)
+    """The top-level keys of a study file. An unknown or repeated key is an error."""
+
+    seed: int = pydantic.Field(
+        ge=0, strict=True, description="the whole number from which all the study's random numbers are derived"
+    )
+    title: str = pydantic.Field("", description="the title of the study's report")
+    description: str = pydantic.Field("", description="a text about the study, for its report")
+    experiments: list[dict[str, Any]] = pydantic.Field(
+        min_length=1, description="the list of experiments, each with the keys of its kind"
+    )
 
 
 @dataclass(frozen=True)

@@ -59,10 +59,12 @@ _SIMULATED = (
 
 
 class Cce(Model, ResamplesUnits, DrawsByUnit, Simulates, KeepsResiduals):
-    """y_it = a_i + x_it'b_i + g_i'f_t + e_it by unit, with cross-section averages for the factors f; then the mean b_i.
+    """Common correlated effects, for units that have their own slopes and share unobserved common factors.
 
-    The estimator is Pesaran's, with Chudik and Pesaran's lags of the averages. This family follows Ditzen (2019) and
-    Stata's xtdcce2.
+    It fits `y_it = a_i + x_it'b_i + g_i'f_t + e_it` for each unit, with averages across units standing in for the
+    factors f_t, and reports the mean of the slopes b_i. The estimator is that of Pesaran (2006). If the formula lags
+    the outcome, lags of the averages are added, as in Chudik and Pesaran (2015). It follows Ditzen (2019) and Stata's
+    `xtdcce2`.
     """
 
     name = "cce"
@@ -207,7 +209,11 @@ class Cce(Model, ResamplesUnits, DrawsByUnit, Simulates, KeepsResiduals):
 
 
 class MeanGroup(Cce):
-    """Pesaran and Smith's: y_it = a_i + x_it'b_i + e_it by unit, and then the mean b_i."""
+    """The mean-group estimator of Pesaran and Smith (1995), for units that have their own slopes.
+
+    It fits `y_it = a_i + x_it'b_i + e_it` for each unit, and reports the mean of the slopes b_i. It makes no allowance
+    for common factors.
+    """
 
     name = "mg"
     title = "Mean group"
@@ -243,7 +249,12 @@ class _LongRun(Cce):
 
 
 class CsDl(_LongRun):
-    """Chudik and others': y on x, its lagged changes and the averages. The slope of x is the long-run effect."""
+    """The cross-sectionally augmented distributed lag (CS-DL), which estimates long-run effects directly.
+
+    The formula gives the long-run relation. Each unit's outcome is regressed on the regressors, their current and
+    lagged changes, and averages across units that stand in for common factors. The mean slope of a regressor is its
+    long-run effect. The estimator is that of Chudik, Mohaddes, Pesaran and Raissi, as described by Ditzen (2019).
+    """
 
     name = "cs-dl"
     title = "Cross-sectionally augmented distributed lag"
@@ -257,7 +268,12 @@ class CsDl(_LongRun):
 
 
 class CsArdl(_LongRun):
-    """y on its own lags, x, its lags and the averages. A long-run effect is x's sum over one less that of y's lags."""
+    """The cross-sectionally augmented ARDL model, which derives long-run effects from each unit's dynamics.
+
+    The formula gives the long-run relation. Each unit's outcome is regressed on its own lags, the regressors and their
+    lags, and averages across units that stand in for common factors. A long-run effect is the sum of a regressor's
+    coefficients, divided by one less the sum of those of the outcome's lags. It follows Ditzen (2019).
+    """
 
     name = "cs-ardl"
     title = "Cross-sectionally augmented ARDL"
@@ -268,7 +284,11 @@ class CsArdl(_LongRun):
 
 
 class CsEcm(_LongRun):
-    """The model of cs-ardl, written for the change in y. `adjustment` is the coefficient of its lagged level."""
+    """The model of `cs-ardl` in error-correction form, which shows how fast the outcome returns to its long run.
+
+    The formula gives the long-run relation, and each unit's equation is written for the change in the outcome. The term
+    `adjustment` is the coefficient of the outcome's lagged level. It follows Ditzen (2019).
+    """
 
     name = "cs-ecm"
     title = "Cross-sectionally augmented error correction"

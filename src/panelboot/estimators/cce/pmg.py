@@ -34,7 +34,9 @@ _SAME_MAXIMUM = 1e-3  # in standard errors
 
 
 class PmgOptions(ArdlOrders, UnitTermOptions):
-    starts: int = pydantic.Field(20, ge=1, le=1000, description="how many searches look for the highest maximum")
+    starts: int = pydantic.Field(
+        20, ge=1, le=1000, description="the most searches that are made for the highest maximum of the likelihood"
+    )
 
 
 class PooledFits(UnitFits):
@@ -162,10 +164,11 @@ def _distinct(found: Maxima) -> list[tuple[float, int, Floats]]:
 
 
 class Pmg(CsEcm):
-    """diff(y_it) = phi_i (y_i,t-1 - x_it'theta) + short-run terms + a_i + e_it, by maximum likelihood.
+    """The pooled mean group, for units that share their long-run slopes but adjust to them in their own ways.
 
-    Only theta is common, and the other terms are means over the units. The estimator is Pesaran, Shin and Smith's, with
-    the conventions of Stata's xtpmg.
+    It fits `diff(y_it) = phi_i (y_i,t-1 - x_it'theta) + short-run terms + a_i + e_it` by maximum likelihood. Only the
+    long-run slopes theta are common, and the other terms are reported as means over the units. The estimator is
+    Pesaran, Shin and Smith's, with the conventions of Stata's `xtpmg`.
     """
 
     name = "pmg"

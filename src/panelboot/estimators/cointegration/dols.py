@@ -24,11 +24,17 @@ _SPARE_ROWS = 5  # that the most leads and lags must leave a unit, for a criteri
 
 class DolsOptions(GroupMeanOptions):
     leads: Orders = pydantic.Field(
-        _USUAL_ORDER, description="leads of the regressors' changes: a number, a criterion, or UNIT=N for each unit"
+        _USUAL_ORDER,
+        description="the leads of the regressors' changes: a number, an information criterion by which each unit "
+        "chooses, or UNIT=N for single units",
     )
-    lags: Orders = pydantic.Field(_USUAL_ORDER, description="lags of the changes, given likewise")
+    lags: Orders = pydantic.Field(
+        _USUAL_ORDER, description="the lags of the regressors' changes, in any of the forms that leads takes"
+    )
     max_lags: MaxLags = None
-    pooled: bool = pydantic.Field(False, description="one slope for all units, not the mean of their own")
+    pooled: bool = pydantic.Field(
+        False, description="estimate one slope for all units, in place of the mean of their own slopes"
+    )
 
     @pydantic.model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -39,10 +45,14 @@ class DolsOptions(GroupMeanOptions):
 
 
 class Dols(GroupMean):
-    """y_it = a_i + x_it'b + leads and lags of the changes in x + e_it, with those short-run terms each unit's own.
+    """Dynamic OLS, which estimates the long-run relation between cointegrated variables.
 
-    It gives Pedroni's mean of the units' slopes, or one pooled slope. The source is the methodology chapter,
-    (3.51) and (3.52).
+    It fits `y_it = a_i + x_it'b + e_it` with leads and lags of the changes in x added, and each unit has its own
+    coefficients on those. It reports Pedroni's mean of the units' slopes, or one pooled slope. The source is the
+    anonymous methodology chapter, equations (3.51) and (3.52).
+
+    The `long-run` covariance uses the long-run variance of each unit's errors. `cluster-unit` allows the slopes to
+    differ and needs no bandwidth. Both take the units to be independent.
     """
 
     name = "dols"

@@ -13,9 +13,11 @@ from panelboot.typing import Floats
 
 
 class Fmols(GroupMean):
-    """y_it = a_i + x_it'b_i + e_it by Phillips and Hansen's method in each unit, and then Pedroni's mean of the b_i.
+    """Fully modified OLS, which estimates the long-run relation between cointegrated variables.
 
-    It follows the conventions of RATS.
+    It fits `y_it = a_i + x_it'b_i + e_it` for each unit, with Phillips and Hansen's corrections for endogeneity and
+    serial correlation, and reports Pedroni's mean of the slopes b_i. It follows the conventions of RATS. The choices of
+    `cov` mean the same as in `dols`.
     """
 
     name = "fmols"

@@ -26,7 +26,9 @@ class GroupMeanOptions(SampleOptions):
     trend: Trend = False
     cov: Literal["long-run", "cluster-unit"] = pydantic.Field("long-run", description=ABOUT_COV)
     bandwidth: Bandwidth = None
-    null_slope: float | None = pydantic.Field(None, description="the slope that the group t tests; by default 0")
+    null_slope: float | None = pydantic.Field(
+        None, description="the value of the slope that the group-mean t statistic tests; by default 0"
+    )
     demean: Demean = False
 
 

@@ -43,12 +43,18 @@ _WEAK = 10
 
 
 class VecmOptions(SampleOptions):
-    lags: Lags = pydantic.Field(1, description="how many lags of the changes")
-    first_step: Literal["within", "dols"] = pydantic.Field("within", description="what fits the long-run relation")
-    instrumented: bool = pydantic.Field(False, description="instrument the lagged terms, for short panels")
+    lags: Lags = pydantic.Field(1, description="the number of lags of every variable's change")
+    first_step: Literal["within", "dols"] = pydantic.Field(
+        "within",
+        description="fit the long-run relation by fixed effects (within), or by pooled dynamic OLS with as many "
+        "leads and lags as lags gives (dols)",
+    )
+    instrumented: bool = pydantic.Field(
+        False, description="instrument the lagged terms, which removes their bias in short panels"
+    )
     cov: Literal["robust", "cluster-unit", "cluster-time"] = pydantic.Field("robust", description=ABOUT_COV)
     short_run: Literal["common", "unit"] = pydantic.Field(
-        "common", description="one set of slopes on the lagged changes, or the mean of each unit's own"
+        "common", description="estimate one set of slopes on the lagged changes, or report the mean of each unit's own"
     )
 
     @pydantic.model_validator(mode="after")
@@ -59,9 +65,15 @@ class VecmOptions(SampleOptions):
 
 
 class Vecm(RebuiltRelation, Simulates):
-    """First u = y - x'b; then each variable's change on last period's u and all lagged changes, with unit effects.
+    """A panel error-correction model, which shows how cointegrated variables adjust and which predicts which.
 
-    These are Engle and Granger's two steps. The source is the methodology chapter, (3.53) and (3.54).
+    It takes the two steps of Engle and Granger (1987). The first estimates the long-run relation, and so the
+    disequilibrium `u = y - x'b`. The second regresses each variable's change on the last period's u and on the lagged
+    changes of all variables, with unit effects. The source is the anonymous methodology chapter, equations (3.53) and
+    (3.54).
+
+    The `robust` covariance lets the errors' variances differ. `cluster-unit` also allows for correlation within units,
+    and `cluster-time` for shocks that units share.
     """
 
     name = "vecm"

@@ -19,7 +19,9 @@ from panelboot.typing import Floats, Integers
 
 class AndersonHsiaoOptions(SampleOptions):
     instrument: Literal["level", "difference"] = pydantic.Field(
-        "level", description="what instruments the differenced lag of the outcome: its earlier level or difference"
+        "level",
+        description="whether each differenced lag of the outcome is instrumented by its previous level or by its "
+        "previous difference",
     )
     effects: FixedEffectKinds = "unit"
     small_sample: SmallSample = True
@@ -27,9 +29,11 @@ class AndersonHsiaoOptions(SampleOptions):
 
 
 class AndersonHsiao(InstrumentedModel):
-    """y_it = gamma y_i,t-1 + x_it'b + a_i + e_it in first differences, by two-stage least squares.
+    """The instrumental variables estimator of Anderson and Hsiao (1982), for a panel with a lagged outcome.
 
-    An earlier level or difference of y is the instrument. The source is Bun (2001), chapter 2.
+    It fits `y_it = gamma y_i,t-1 + x_it'b + a_i + e_it` in first differences, by two-stage least squares. An earlier
+    level or difference of the outcome is the instrument. Standard errors are clustered by unit, unless `cov` is
+    `classical`, which assumes independent errors with one variance. The source is Bun (2001), chapter 2.
     """
 
     name = "anderson-hsiao"

@@ -28,17 +28,28 @@ _MOST_UNITS = 2000  # Sigma and its workspace then take 1.3 GB
 
 
 class FglsdvOptions(SampleOptions):
-    generalised: bool = pydantic.Field(True, description="weight by the inverse of the errors' covariance across units")
-    corrected: bool = pydantic.Field(True, description="remove the bias of order 1/T")
-    restrictions: str | None = pydantic.Field(None, description="equations to impose, written like a hypothesis")
+    generalised: bool = pydantic.Field(
+        True,
+        description="weight by the inverse of the errors' covariance across units, which needs more periods than "
+        "units; otherwise only the standard errors and the bias allow for that covariance",
+    )
+    corrected: bool = pydantic.Field(
+        True, description="subtract the bias of order 1/T from the coefficients and the long-run effects"
+    )
+    restrictions: str | None = pydantic.Field(
+        None,
+        description="equations to impose on the coefficients, written like a hypothesis; one equation cannot mix "
+        "long_run terms with others",
+    )
     effects: FixedEffectKinds = "unit"
 
 
 class Fglsdv(RecursiveModel, EstimatesSigma):
-    """y_it = the sum of gamma_p y_i,t-p + x_it'b + a_i + e_it, with a covariance Sigma of the e_it across units.
+    """Bias-corrected, generalised fixed effects, for a dynamic panel with few units whose errors are correlated.
 
-    Fixed effects are weighted by the inverse of Sigma, and lose their bias of order 1/T. The source is Bun (2001),
-    chapter 4.
+    It fits `y_it = gamma_1 y_i,t-1 + ... + gamma_p y_i,t-p + x_it'b + a_i + e_it` to a balanced panel. The
+    fixed-effects regression is weighted by the inverse of the errors' covariance across units, and its bias of order
+    1/T is subtracted. The source is Bun (2001), chapter 4.
     """
 
     name = "fglsdv"

@@ -25,10 +25,15 @@ _FEW_INSTRUMENTS = 0.5  # for each unit
 
 
 class Gmm(InstrumentedModel):
-    """y_it = the sum of gamma_p y_i,t-p + x_it'b + a_i + e_it, by Arellano and Bond's or Blundell and Bond's GMM.
+    """Difference, level and system GMM, for a dynamic panel with many units and few periods.
 
-    Lagged levels instrument the equation net of a_i, and lagged differences that in levels. The source is Bun (2001),
-    chapters 2 and 3, with the conventions of R's plm and of gretl.
+    It fits `y_it = gamma_1 y_i,t-1 + ... + gamma_p y_i,t-p + x_it'b + a_i + e_it`. Lagged levels instrument the
+    equation from which the effects a_i have been removed, as in Arellano and Bond (1991). Lagged differences instrument
+    the equation in levels, as in Blundell and Bond (1998). The source is Bun (2001), chapters 2 and 3, with the
+    conventions of R's plm and of gretl.
+
+    Standard errors are clustered by unit. The `classical` covariance assumes independent errors with one variance, and
+    needs one step and no equation in levels.
     """
 
     name = "gmm"

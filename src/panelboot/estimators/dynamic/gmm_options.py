@@ -14,18 +14,30 @@ LagSpan = tuple[_Lag, _Lag | None]
 
 class GmmOptions(SampleOptions):
     instruments: dict[str, LagSpan] | None = pydantic.Field(
-        None, description="a variable and its lags that are instruments, as in n=2:4, or n=2: for all; may be repeated"
+        None,
+        description="a variable whose lags are instruments, with its first and last lag, as in n=2:4, or n=2: for "
+        "all from the second (repeatable); by default the outcome from lag 2",
     )
-    steps: Literal[1, 2] = pydantic.Field(2, description="one step, or two with Windmeijer's standard errors")
-    system: bool = pydantic.Field(False, description="add the equation in levels, instrumented by differences")
+    steps: Literal[1, 2] = pydantic.Field(
+        2, description="use one step with robust standard errors, or two steps with Windmeijer's corrected ones"
+    )
+    system: bool = pydantic.Field(
+        False,
+        description="add the equation in levels, which is instrumented by lagged differences and has an intercept "
+        "unless the formula removes it",
+    )
     levels_only: bool = pydantic.Field(False, description="use the equation in levels alone")
     transform: Literal["difference", "orthogonal"] = pydantic.Field(
-        "difference", description="remove unit effects by first differences or forward orthogonal deviations"
+        "difference",
+        description="remove the unit effects by first differences, or by forward orthogonal deviations, which lose "
+        "fewer rows to gaps",
     )
-    collapse: bool = pydantic.Field(False, description="one instrument for each lag, not for each lag and period")
+    collapse: bool = pydantic.Field(
+        False, description="use one instrument for each lag, in place of one for each lag and period"
+    )
     effects: FixedEffectKinds = "unit"
     endogenous: Listed[str] | None = pydantic.Field(
-        None, description="a regressor that does not instrument itself, and adds no instruments; repeatable"
+        None, description="a regressor that does not instrument itself, and adds no instruments of its own (repeatable)"
     )
     cov: Literal["cluster-unit", "classical"] = pydantic.Field("cluster-unit", description=ABOUT_COV)
 

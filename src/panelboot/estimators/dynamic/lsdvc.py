@@ -26,10 +26,21 @@ from panelboot.typing import Floats
 
 
 class LsdvcOptions(SampleOptions):
-    order: Literal[0, 1, 2, 3] = pydantic.Field(2, description="how many terms of the bias to remove")
-    start: Start = pydantic.Field("anderson-hsiao", description="the first estimate, at which the bias is evaluated")
+    order: Literal[0, 1, 2, 3] = pydantic.Field(
+        2,
+        description="the order of the approximate bias that is subtracted; 1 to 3 are bias(1) to bias(3) of Stata's "
+        "xtlsdvc",
+    )
+    start: Start = pydantic.Field(
+        "anderson-hsiao",
+        description="the estimator that gives the first estimate, at which the bias is evaluated; all but lsdv are "
+        "consistent",
+    )
     start_lags: PeriodCount | None = pydantic.Field(
-        None, ge=1, le=10**6, description="the most lagged levels that instrument a period in a GMM start"
+        None,
+        ge=1,
+        le=10**6,
+        description="the most lagged levels that instrument a period in a GMM start; by default all are used",
     )
     effects: FixedEffectKinds = "unit"
     cov: Literal["classical", "analytic"] = pydantic.Field("classical", description=ABOUT_COV)
@@ -44,9 +55,14 @@ class LsdvcOptions(SampleOptions):
 
 
 class Lsdvc(RecursiveModel):
-    """y_it = gamma y_i,t-1 + x_it'b + a_i + e_it by fixed effects, less Kiviet's approximation to their bias.
+    """Bias-corrected fixed effects, for a short panel with one lag of the outcome.
 
-    The bias is evaluated at a consistent first estimate. The source is Bun (2001), chapter 2.
+    It fits `y_it = gamma y_i,t-1 + x_it'b + a_i + e_it` by fixed effects, and subtracts the approximate bias of Kiviet
+    (1995), evaluated at a first estimate. It assumes strictly exogenous regressors, and independent errors with one
+    variance. The panel may be unbalanced. The source is Bun (2001), chapter 2.
+
+    The `classical` covariance is that of uncorrected fixed effects. The `analytic` one allows for the correction, and
+    needs a balanced panel and the default `start`.
     """
 
     name = "lsdvc"

@@ -32,20 +32,30 @@ CopulaName = Literal["gaussian", "clayton", "frank", "gumbel", "joe", "amh"]
 
 
 class SelectionOptions(Options):
-    selection: str = pydantic.Field(description="the equation for which rows are observed, such as 'works ~ age'")
+    selection: str = pydantic.Field(
+        description="the equation for which rows are observed, such as 'works ~ age', with a 0/1 indicator or a "
+        "condition on its left; include a regressor that the outcome's equation lacks"
+    )
     copula: Literal[CopulaName, "all"] = pydantic.Field(
-        "gaussian", description="what joins the two errors; all ranks the six and reports the best"
+        "gaussian",
+        description="the copula that joins the errors of the two equations; all ranks the six and reports the best",
     )
     effects: Literal["unit", "none"] | None = pydantic.Field(
-        None, description="random effects for units; by default, if any unit has several rows"
+        None,
+        description="unit gives both equations a random effect, and none pools the rows; by default unit if any unit "
+        "has several rows",
     )
     mundlak: Annotated[pydantic.StrictBool | Listed[str], or_else("true, false or names of variables")] = (
         pydantic.Field(
-            False, description="add units' means to both equations: of every regressor that varies, or of those named"
+            False,
+            description="add the units' means to both equations, either of every regressor that varies or of the "
+            "variables that are named",
         )
     )
     cov: Literal["classical", "cluster-unit"] = pydantic.Field("classical", description=ABOUT_COV)
-    starts: int = pydantic.Field(8, ge=1, le=1000, description="how many searches look for the highest maximum")
+    starts: int = pydantic.Field(
+        8, ge=1, le=1000, description="how many searches are made for the highest maximum of the likelihood"
+    )
 
     @pydantic.field_validator("selection")
     @classmethod
@@ -56,9 +66,14 @@ class SelectionOptions(Options):
 
 
 class Selection(Model, ResamplesUnits, Simulates):
-    """y_it = x_it'b + a_i + sigma e_it, seen only where z_it'g + h_i + u_it > 0, by maximum likelihood.
+    """A sample-selection model, for an outcome that is observed only in some rows, such as the wage of workers.
 
-    A copula joins the normal e and u, and each effect takes two values. The source is the methodology chapter, (3.63).
+    It fits `y_it = x_it'b + a_i + sigma e_it`, which is observed only where `z_it'g + h_i + u_it > 0`, by maximum
+    likelihood. A copula joins the normal errors e and u, and each of the random effects a_i and h_i takes two values.
+    The source is the anonymous methodology chapter, equation (3.63).
+
+    The `classical` covariance is the inverse of the Hessian. Use the sandwich `cluster-unit` for a panel that is fitted
+    without effects.
     """
 
     name = "selection"

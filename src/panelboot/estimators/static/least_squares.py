@@ -27,7 +27,10 @@ PanelCovariances = Literal[
 class CovarianceOptions(SampleOptions):
     cov: PanelCovariances = pydantic.Field("classical", description=ABOUT_COV)
     bandwidth: int | None = pydantic.Field(
-        None, ge=0, le=10**6, description="lags in the Driscoll-Kraay covariance; by default the fourth root of T"
+        None,
+        ge=0,
+        le=10**6,
+        description="the number of lags in the Driscoll-Kraay covariance; by default T^(1/4), rounded down",
     )
     small_sample: SmallSample = True
 

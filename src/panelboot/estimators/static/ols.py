@@ -35,11 +35,17 @@ _Column = Annotated[str, pydantic.Field(min_length=1)]
 
 class OlsOptions(CovarianceOptions):
     cov: Literal[PanelCovariances, "cluster", "jackknife"] = pydantic.Field("classical", description=ABOUT_COV)  # type: ignore[assignment]
-    weights: _Column | None = pydantic.Field(None, description="a column or expression of analytic weights")
+    weights: _Column | None = pydantic.Field(
+        None, description="a column or expression that gives analytic weights, such as a population"
+    )
     cluster: Annotated[
         _Column | Annotated[list[_Column], pydantic.Field(min_length=1, max_length=2)] | None,
         or_else("the name of a column, or a list of two"),
-    ] = pydantic.Field(None, description="a column to cluster by; repeat it for two-way clusters")
+    ] = pydantic.Field(
+        None,
+        description="the column to cluster by, where a^b stands for the combinations of two; for two-way clusters, "
+        "give a list or repeat the flag",
+    )
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -67,9 +73,17 @@ class FixedEffectsOptions(OlsOptions):
 
 
 class Ols(OlsDraws):
-    """y_it = x_it'b + e_it, by least squares net of the formula's effects, in two stages if it has instruments.
+    """Pooled least squares, with optional weights, clusters, absorbed effects and instruments.
 
-    The covariances follow Stata's regress and R's plm. Effects and singletons are counted as in R's fixest.
+    It fits `y_it = x_it'b + e_it` net of any effects in the formula, and uses two stages if the formula has
+    instruments. The covariances follow Stata's `regress` and R's plm. Effects and singletons are counted as in R's
+    fixest.
+
+    The `classical` covariance assumes independent errors with one variance, and `robust` lets their variances differ.
+    `cluster-unit`, `cluster-time` and `cluster-twoway` allow for correlation within units, within periods, or both.
+    `pcse` is the covariance of Beck and Katz (1995) for correlated units, and `driscoll-kraay` also allows for
+    correlation between nearby periods. `cluster` uses the columns that the option `cluster` names, and is the default
+    if that is given. `jackknife` leaves out one such cluster at a time, or one unit if none is named.
     """
 
     name = "ols"
@@ -247,9 +261,11 @@ class Ols(OlsDraws):
 
 
 class FixedEffects(Ols):
-    """y_it = a_i + x_it'b + e_it, with an effect for each period too if asked, by least squares net of the effects.
+    """Fixed effects: least squares with an intercept for each unit, and if asked for each period too.
 
-    It follows Stata's xtreg. Effects in the formula are absorbed beside those.
+    It fits `y_it = x_it'b + a_i + e_it`, where the effects a_i may be correlated with the regressors. It follows
+    Stata's `xtreg`. Any effects in the formula are absorbed as well. Weights, instruments and the choices of `cov` are
+    those of `ols`.
     """
 
     name = "fe"

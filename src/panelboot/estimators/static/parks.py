@@ -52,17 +52,19 @@ from panelboot.typing import Floats
 
 class ParksOptions(SampleOptions):
     slopes: Literal["common", "unit"] = pydantic.Field(
-        "common", description="one set of coefficients for all units, or a set for each"
+        "common", description="estimate one set of coefficients for all units, or a set for each unit"
     )
 
 
 class Parks(
     FixedRegressorModel, KeepsMemory, HasLikelihood, RefitsDraws, DrawsNormal, ResamplesPeriods, EstimatesSigma
 ):
-    """y_it = x_it'b + e_it, with e_it = rho_i e_i,t-1 + v_it and a covariance Sigma of the v_it across units.
+    """The feasible GLS estimator of Parks (1967), for errors that are correlated over time and across units.
 
-    Rho comes from OLS residuals, and Sigma from those after quasi-differencing; GLS follows. The estimator is Parks's,
-    in the form of Moundigbaye, Messemer, Parks and Reed (2020).
+    It fits `y_it = x_it'b + e_it` with `e_it = rho_i e_i,t-1 + v_it`, where the innovations v_it have a covariance
+    Sigma across units. Each unit's rho is estimated from least-squares residuals, and Sigma from the residuals after
+    quasi-differencing. GLS then uses both. It needs a balanced panel with enough periods to estimate Sigma. The form is
+    that of Moundigbaye et al. (2020).
     """
 
     name = "parks"

@@ -17,7 +17,10 @@ from panelboot.typing import Floats
 
 
 class ParksKnown(Parks):
-    """GLS with the true rho and Sigma, whose Wald statistic is exactly chi-square under normal errors."""
+    """GLS with the true rho and Sigma of the Parks model, which only a study can know.
+
+    Its Wald statistic is exactly chi-square under normal errors, so Moundigbaye et al. (2020) use it as a yardstick.
+    """
 
     name = "parks-known"
     title = "GLS with the true covariance"
@@ -31,7 +34,11 @@ class ParksKnown(Parks):
 
 
 class ParksPcse(Parks):
-    """OLS after Parks's own transformation, with panel-corrected standard errors: the paper's (7) and (8)."""
+    """Least squares with panel-corrected standard errors, after the transformation of the Parks estimator.
+
+    It is available only in studies, as a rival of the Parks bootstrap. The source is Moundigbaye et al. (2020),
+    equations (7) and (8).
+    """
 
     name = "parks-pcse"
     title = "PCSE on Parks's transformation"

@@ -48,7 +48,7 @@ from panelboot.typing import Floats
 
 Errors = Literal["iid", "heteroskedastic", "correlated"]
 
-_ERRORS = "one variance, one for each unit, or correlation across units as well"
+_ERRORS = "whether the errors have one variance, a variance for each unit, or correlation across units as well"
 _WEIGHTINGS = {"iid": UNWEIGHTED, "heteroskedastic": BY_UNIT, "correlated": ACROSS_UNITS}
 _RHO_FORMULAS = {
     "regress": transforms.REGRESS,
@@ -62,16 +62,23 @@ _BOOTSTRAP = "Report wild bootstrap p-values instead."
 class _PraisOptions(SampleOptions):
     errors: Errors
     ar: Literal["none", "common", "unit"] = pydantic.Field(
-        "none", description="no AR(1), one rho, or one for each unit"
+        "none",
+        description="whether the errors have no serial correlation, one AR(1) coefficient rho, or a rho for each unit",
     )
-    rho: Literal["regress", "freg", "tscorr", "dw"] = pydantic.Field("regress", description="how rho is estimated")
+    rho: Literal["regress", "freg", "tscorr", "dw"] = pydantic.Field(
+        "regress",
+        description="how rho is estimated from the residuals: by regression on their lag (regress) or their lead "
+        "(freg), as their autocorrelation (tscorr), or from the Durbin-Watson statistic (dw)",
+    )
 
 
 class FglsOptions(_PraisOptions):
     errors: Errors = pydantic.Field("heteroskedastic", description=_ERRORS)
-    iterate: bool = pydantic.Field(False, description="re-estimate Sigma until the coefficients converge")
+    iterate: bool = pydantic.Field(
+        False, description="estimate the errors' covariance again and again, until the coefficients converge"
+    )
     slopes: Literal["common", "unit"] = pydantic.Field(
-        "common", description="one set of coefficients for all units, or a set for each"
+        "common", description="estimate one set of coefficients for all units, or a set for each unit"
     )
     cov: Literal["classical", "robust", "cluster-unit", "cluster-time"] = pydantic.Field(
         "classical", description=ABOUT_COV
@@ -87,7 +94,9 @@ class FglsOptions(_PraisOptions):
 class PcseOptions(_PraisOptions):
     errors: Errors = pydantic.Field("correlated", description=_ERRORS)
     missing: Literal["casewise", "pairwise"] = pydantic.Field(
-        "casewise", description="estimate Sigma from the periods that all units share, or that each pair does"
+        "casewise",
+        description="in an unbalanced panel, estimate the errors' covariance from the periods that all units share "
+        "(casewise), or that each pair of units shares (pairwise)",
     )
 
 
@@ -196,9 +205,14 @@ class _Prais(StaticModel, KeepsMemory, DrawsNormal, ResamplesPeriods, EstimatesS
 
 
 class Fgls(_Prais, HasLikelihood):
-    """y_it = x_it'b + e_it, weighted by the inverse of the errors' estimated variances or covariance across units.
+    """Feasible GLS for errors whose variances differ by unit, or that are correlated across units.
 
-    With `ar`, each unit's series is first transformed by Prais and Winsten's method. It follows Stata's xtgls.
+    It fits `y_it = x_it'b + e_it`, weighted by the inverse of the errors' estimated covariance. With `ar`, each unit's
+    series is first transformed by Prais and Winsten's method to remove serial correlation. With correlated errors and
+    each unit's own slopes, it is the estimator of seemingly unrelated regressions. It follows Stata's `xtgls`.
+
+    The `classical` covariance takes the model of the errors to be right. The other choices of `cov` are robust or
+    clustered, as in `ols`.
     """
 
     name = "fgls"
@@ -313,9 +327,11 @@ class Fgls(_Prais, HasLikelihood):
 
 
 class Pcse(_Prais):
-    """y_it = x_it'b + e_it by least squares, with Beck and Katz's standard errors for correlated units.
+    """Least squares with the panel-corrected standard errors of Beck and Katz (1995).
 
-    With `ar`, each unit's series is first transformed by Prais and Winsten's method. It follows Stata's xtpcse.
+    It fits `y_it = x_it'b + e_it`, and its standard errors allow for errors that are correlated across units. With
+    `ar`, each unit's series is first transformed by Prais and Winsten's method to remove serial correlation. It follows
+    Stata's `xtpcse`.
     """
 
     name = "pcse"

@@ -33,7 +33,9 @@ from panelboot.typing import Floats
 
 
 class OneWayOptions(CovarianceOptions):
-    effects: FixedEffectKinds = "unit"
+    effects: FixedEffectKinds = pydantic.Field(
+        "unit", description="only effects for units are allowed, so twoway is refused"
+    )
 
     @pydantic.model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -75,9 +77,11 @@ class _EffectsAsErrors(LeastSquaresModel):
 
 
 class RandomEffects(_EffectsAsErrors):
-    """y_it = x_it'b + a_i + e_it with a random a_i, by least squares net of a share theta_i of each unit's means.
+    """Random effects: GLS for unit effects that are uncorrelated with the regressors.
 
-    The variance components are Swamy and Arora's, as in Stata's xtreg and R's plm.
+    It fits `y_it = x_it'b + a_i + e_it` by least squares, after subtracting a share of each unit's means. That share
+    comes from Swamy and Arora's variance components, as in Stata's `xtreg` and R's plm. The choices of `cov` mean the
+    same as in `ols`.
     """
 
     name = "re"
@@ -124,7 +128,11 @@ class RandomEffects(_EffectsAsErrors):
 
 
 class Between(_EffectsAsErrors):
-    """Least squares of each unit's mean of y on its means of x, as in Stata's xtreg and R's plm."""
+    """The between estimator: least squares of each unit's mean outcome on its means of the regressors.
+
+    It uses only the differences between units, and follows Stata's `xtreg` and R's plm. It has one row for each unit,
+    so `cov` can only be `classical`, `robust` or `cluster-unit`.
+    """
 
     name = "between"
     title = "Between units"

@@ -35,16 +35,22 @@ _SHRINKAGE = "rho_shrinkage", "variance_shrinkage", "correlation_shrinkage", "co
 
 class ShrunkOptions(SampleOptions):
     effects: Literal["unit", "twoway"] | None = pydantic.Field(
-        None, description="effects for units, or for units and periods"
+        None,
+        description="allow an effect for each unit, or with twoway for each period as well; by default only the "
+        "formula's effects are absorbed",
     )
-    ar: Literal["none", "unit"] = pydantic.Field("unit", description="no AR(1), or one rho for each unit")
+    ar: Literal["none", "unit"] = pydantic.Field(
+        "unit", description="whether the errors have no serial correlation, or an AR(1) coefficient rho for each unit"
+    )
 
 
 class ShrunkParks(StaticModel, KeepsMemory, EstimatesSigma):
-    """y_it = x_it'b + effects + e_it, with Parks's errors: an AR(1) for each unit, and correlated innovations.
+    """A form of the GLS estimator of Parks (1967) that also takes short, wide and unbalanced panels.
 
-    Each unit's rho and variance, and each pair's correlation, is drawn towards their mean as far as it is uncertain.
-    Sigma is then positive definite at any N and T, and each period is weighted by its part for the units present.
+    It fits `y_it = x_it'b + effects + e_it`, where each unit's errors are AR(1) and their innovations are correlated
+    across units. Each unit's rho and variance, and each pair's correlation, is shrunk towards the mean of its kind, as
+    far as it is uncertain. The innovations' covariance is then positive definite for any numbers of units and periods.
+    Each period is weighted by the part of that covariance for the units that are present.
     """
 
     name = "parks-shrunk"

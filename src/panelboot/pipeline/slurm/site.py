@@ -54,26 +54,87 @@ def _memory(given: object) -> object:
 
 
 class Site(Options):
-    account: SlurmName | None = None
-    partition: SlurmName | None = None
-    qos: SlurmName | None = None
-    constraint: Verbatim | None = None
-    sbatch_options: tuple[Annotated[Verbatim, pydantic.AfterValidator(_one_option)], ...] = ()
-    allocation: bool = False
-    mpi_type: SlurmName = "auto"
-    modules: tuple[Verbatim, ...] = ()
-    environment: dict[Annotated[str, pydantic.Field(pattern=r"^[A-Za-z_]\w*$")], Verbatim] = pydantic.Field({})
-    wrapper: tuple[Verbatim, ...] = ()
-    ranks: pydantic.PositiveInt = 4
-    nodes: pydantic.PositiveInt | None = None
-    memory: Annotated[int | str, pydantic.BeforeValidator(_memory)] = "auto"
-    shard_minutes: pydantic.PositiveFloat = 30
-    max_jobs: pydantic.PositiveInt = 100
-    max_minutes: pydantic.PositiveInt = 1440
-    retries: pydantic.NonNegativeInt = 2
-    checkpoint_seconds: pydantic.PositiveFloat = 60
-    status_command: Literal["squeue", "sacct"] = "squeue"
-    poll_seconds: pydantic.PositiveInt = 5
+    """The keys of a site file, which tells panelboot how to use one Slurm cluster.
+
+    A study is cut into shards, and each shard runs as a group of MPI processes, which are called ranks.
+    """
+
+    account: SlurmName | None = pydantic.Field(
+        None, description="the Slurm account that jobs are charged to; by default your own"
+    )
+    partition: SlurmName | None = pydantic.Field(
+        None, description="the partition in which jobs run; by default the cluster's own choice"
+    )
+    qos: SlurmName | None = pydantic.Field(
+        None, description="the quality of service (QOS) that jobs ask for; by default the cluster's own choice"
+    )
+    constraint: Verbatim | None = pydantic.Field(
+        None,
+        description="the features that nodes must have; name one type of processor, and results repeat bit for bit",
+    )
+    sbatch_options: tuple[Annotated[Verbatim, pydantic.AfterValidator(_one_option)], ...] = pydantic.Field(
+        (), description="further options of sbatch for every job, as in [--reservation=course, --exclusive]"
+    )
+    allocation: bool = pydantic.Field(
+        False, description="put all shards of a submitted study in one job, for sites where a job cannot submit others"
+    )
+    mpi_type: SlurmName = pydantic.Field(
+        "auto",
+        description="the value for srun --mpi; auto is the site's default with the site's own MPI, and otherwise "
+        "pmix or pmi2",
+    )
+    modules: tuple[Verbatim, ...] = pydantic.Field(
+        (), description="the environment modules to load at the start of every job"
+    )
+    environment: dict[Annotated[str, pydantic.Field(pattern=r"^[A-Za-z_]\w*$")], Verbatim] = pydantic.Field(
+        {}, description="the environment variables to set at the start of every job, as a mapping of names to values"
+    )
+    wrapper: tuple[Verbatim, ...] = pydantic.Field(
+        (), description="a command that starts each rank, as in [numactl, --localalloc]; it must pass on signals"
+    )
+    ranks: pydantic.PositiveInt = pydantic.Field(
+        4,
+        description="the number of ranks in each shard; where jobs get whole nodes, the default is a node's number "
+        "of cores",
+    )
+    nodes: pydantic.PositiveInt | None = pydantic.Field(
+        None, description="the number of nodes for each shard; by default Slurm uses whatever is free"
+    )
+    memory: Annotated[int | str, pydantic.BeforeValidator(_memory)] = pydantic.Field(
+        "auto",
+        description="the memory for each rank: a size such as 2G, measured (by the pilot run), node (all of a "
+        "node's) or none (no request); auto is node where jobs get whole nodes and otherwise measured, "
+        "or none if the site refuses those",
+    )
+    shard_minutes: pydantic.PositiveFloat = pydantic.Field(
+        30, description="how many minutes a shard should run, which decides how finely the work is cut"
+    )
+    max_jobs: pydantic.PositiveInt = pydantic.Field(100, description="the most jobs that may be in the queue at once")
+    max_minutes: pydantic.PositiveInt = pydantic.Field(
+        1440,
+        description="the longest time limit that a job asks for; no job asks for more than the partition, the QOS or "
+        "the account allows",
+    )
+    retries: pydantic.NonNegativeInt = pydantic.Field(
+        2,
+        description="how often a failed job is tried again, each time with twice the time and half as much memory "
+        "again",
+    )
+    checkpoint_seconds: pydantic.PositiveFloat = pydantic.Field(
+        60,
+        description="how often a rank saves its work, and so the most that a killed rank loses; it also applies to "
+        "runs on one machine",
+    )
+    status_command: Literal["squeue", "sacct"] = pydantic.Field(
+        "squeue",
+        description="the command that asks Slurm about jobs; sacct spares Slurm's controller while all jobs are "
+        "running",
+    )
+    poll_seconds: pydantic.PositiveInt = pydantic.Field(
+        5,
+        description="the seconds between looks at the output folder; questions to Slurm slow down to one in twelve "
+        "times this interval",
+    )
 
     def prelude(self) -> str:
         """Bash commands that set up a job's environment."""

@@ -15,21 +15,43 @@ _SHARED = 0.5  # the share of a regressor's variance that they have in common
 
 
 class Clustered(Dgp):
-    """y = effect law + error. The regressors x and w have no effect, and z is an instrument for w.
+    """Units in clusters of unequal size, some of which pass a law, for studying clustered tests.
 
-    The sizes of the clusters grow geometrically, as in MacKinnon, Nielsen and Webb (2023).
+    The outcome is `y = effect law + error`. The regressors `x` and `w` have no effect, `w` is correlated with the
+    error, and `z` is an instrument for it. The column `cluster` names each unit's cluster. The sizes of the clusters
+    grow geometrically, as in MacKinnon, Nielsen and Webb (2023).
     """
 
     formula: ClassVar[str] = "y ~ law + x | unit + time"
 
-    clusters: int = pydantic.Field(12, ge=2)
-    inequality: float = pydantic.Field(2.0, ge=0, le=20)  # about the log of the largest size over the smallest
-    treated: int | None = pydantic.Field(None, ge=1)  # how many clusters pass the law, halfway; by default, half
-    effect: float = 0.0
-    correlation: float = pydantic.Field(0.2, ge=0, le=1)  # of two units' errors in one cluster
-    period_share: float = pydantic.Field(0.0, ge=0, le=1)  # of each variable that a period's shocks make up
-    heteroskedasticity: float = pydantic.Field(0.0, ge=0)  # what |x| adds to an error's standard deviation
-    strength: float = 0.5  # the slope of w on z
+    clusters: int = pydantic.Field(
+        12, ge=2, description="the number of clusters, which cannot exceed the number of units"
+    )
+    inequality: float = pydantic.Field(
+        2.0,
+        ge=0,
+        le=20,
+        description="roughly the logarithm of the largest cluster's size over the smallest's, so 0 makes them equal",
+    )
+    treated: int | None = pydantic.Field(
+        None,
+        ge=1,
+        description="how many clusters pass the law, halfway through the periods; by default half of them do",
+    )
+    effect: float = pydantic.Field(0.0, description="the true effect of the law on y")
+    correlation: float = pydantic.Field(
+        0.2, ge=0, le=1, description="the correlation between the errors of two units in the same cluster"
+    )
+    period_share: float = pydantic.Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="the share of each variable's variance that comes from shocks which hit all units in a period",
+    )
+    heteroskedasticity: float = pydantic.Field(
+        0.0, ge=0, description="each error is multiplied by one plus this number times the absolute value of x"
+    )
+    strength: float = pydantic.Field(0.5, description="the strength of the instrument, which is the slope of w on z")
 
     @pydantic.model_validator(mode="after")
     def _leaves_a_control(self) -> Self:

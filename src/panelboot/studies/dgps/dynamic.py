@@ -13,15 +13,28 @@ from panelboot.typing import Floats
 
 
 class Dynamic(Dgp):
-    """y = gamma lag(y) + (1 - gamma) x + effect + error, with x = rho lag(x) + shock, from a stationary start."""
+    """A panel with a lagged outcome and one strictly exogenous regressor.
+
+    The outcome is `y = gamma lag(y) + (1 - gamma) x + effect + error`, so the long-run effect of x is one. The
+    regressor is `x = rho lag(x) + shock`, and samples begin from a stationary start. The design is that of Bun (2001),
+    appendices 2.B and 5.A.
+    """
 
     formula: ClassVar[str] = "y ~ lag(y, 1) + x"
 
-    gamma: float = pydantic.Field(0.5, gt=-1, lt=1)
-    rho: float = pydantic.Field(0.8, gt=-1, le=1)
-    signal: float = pydantic.Field(2.0, gt=0)  # the variance that the regressors explain, over that of the error
-    effect: float = pydantic.Field(1.0, ge=0)  # the impact of the units' effects on y, over that of the error
-    heteroskedastic: bool = False  # each unit's variances are scaled by a draw from U(0.5, 1.5)
+    gamma: float = pydantic.Field(0.5, gt=-1, lt=1, description="the coefficient of the lagged outcome")
+    rho: float = pydantic.Field(
+        0.8, gt=-1, le=1, description="the autocorrelation of the regressor, which is a random walk at 1"
+    )
+    signal: float = pydantic.Field(
+        2.0, gt=0, description="the variance of y that the regressors explain, divided by the variance of the error"
+    )
+    effect: float = pydantic.Field(
+        1.0, ge=0, description="the size of the units' effects on y, relative to the standard deviation of the error"
+    )
+    heteroskedastic: bool = pydantic.Field(
+        False, description="multiply each unit's variances by a number that is drawn uniformly between 0.5 and 1.5"
+    )
 
     @pydantic.model_validator(mode="after")
     def _leaves_room_for_x(self) -> Self:

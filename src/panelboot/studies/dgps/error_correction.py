@@ -12,18 +12,36 @@ _BURN_IN = 100
 
 
 class ErrorCorrection(Dgp):
-    """Each change depends on last period's y - slope x and on both last changes. Units differ in level and scale."""
+    """Two cointegrated variables, y and x, that obey a panel error-correction model.
+
+    The change in each variable depends on the last period's disequilibrium, `y - slope x`, and on the last changes in
+    both variables. Units differ in their levels and in the scale of their shocks.
+    """
 
     formula: ClassVar[str] = "y ~ x"
 
-    slope: float = 1.0
-    adjustment: float = -0.3  # of y
-    x_adjustment: float = 0.0
-    persistence: float = 0.3  # of each change on its own lag
-    x_to_y: float = 0.2
-    y_to_x: float = 0.0
-    correlation: float = pydantic.Field(0.5, gt=-1, lt=1)  # of the two equations' errors
-    common: float = pydantic.Field(0.0, ge=0, lt=1)  # the share of their variance that all units share
+    slope: float = pydantic.Field(1.0, description="the long-run slope of y on x")
+    adjustment: float = pydantic.Field(
+        -0.3, description="the coefficient of the last period's disequilibrium in the equation for the change in y"
+    )
+    x_adjustment: float = pydantic.Field(
+        0.0, description="the coefficient of the last period's disequilibrium in the equation for the change in x"
+    )
+    persistence: float = pydantic.Field(
+        0.3, description="the coefficient of each variable's change on its own last change"
+    )
+    x_to_y: float = pydantic.Field(
+        0.2, description="the coefficient of the last change in x in the equation for the change in y"
+    )
+    y_to_x: float = pydantic.Field(
+        0.0, description="the coefficient of the last change in y in the equation for the change in x"
+    )
+    correlation: float = pydantic.Field(
+        0.5, gt=-1, lt=1, description="the correlation between the errors of the two equations"
+    )
+    common: float = pydantic.Field(
+        0.0, ge=0, lt=1, description="the share of the errors' variance that comes from shocks which all units share"
+    )
 
     @pydantic.model_validator(mode="after")
     def _is_cointegrated(self) -> Self:

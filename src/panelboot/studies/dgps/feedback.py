@@ -18,17 +18,37 @@ _Y, _X, _ERROR, _OWN = range(4)
 
 
 class Feedback(Dgp):
-    """y = gamma lag(y) + (1 - gamma) x + effect + error, where x responds to the last error or the last y."""
+    """A dynamic panel whose regressor is predetermined, which means that it responds to earlier errors.
+
+    The outcome is `y = gamma lag(y) + (1 - gamma) x + effect + error`. Under scheme 1,
+    `x = z + feedback lag(error) + loading effect`, where `z = rho lag(z) + shock`. Under scheme 2,
+    `x = rho lag(x) + phi lag(y) + loading effect + shock`, where
+    `phi = feedback (1 - gamma) (1 - rho) / (1 + (1 - gamma) feedback)`.
+
+    The design is that of Bun (2001), section 3.5. Samples start from the stationary distribution, and their first
+    period has y but no x.
+    """
 
     formula: ClassVar[str] = "y ~ 0 + lag(y, 1) + x"
 
-    scheme: Literal[1, 2] = 1  # what feeds back: the error, or the outcome
-    feedback: float = 0.0  # the long-run response of x to an error, under either scheme
-    gamma: float = pydantic.Field(0.75, gt=-1, lt=1)
-    rho: float = pydantic.Field(0.5, gt=-1, lt=1)
-    signal: float = pydantic.Field(2.0, gt=0)  # the variance of y within a unit, over that of the error, less 1
-    effect: float = pydantic.Field(1.0, ge=0)  # the impact of the units' effects on y, over that of the errors
-    loading: float = 0.0  # of the unit's effect, in the equation of x
+    scheme: Literal[1, 2] = pydantic.Field(
+        1, description="what x responds to: the last period's error under scheme 1, or its outcome under scheme 2"
+    )
+    feedback: float = pydantic.Field(
+        0.0, description="the long-run response of x to an error, under either scheme; at 0, x is strictly exogenous"
+    )
+    gamma: float = pydantic.Field(0.75, gt=-1, lt=1, description="the coefficient of the lagged outcome")
+    rho: float = pydantic.Field(0.5, gt=-1, lt=1, description="the autoregressive coefficient in the equation of x")
+    signal: float = pydantic.Field(
+        2.0, gt=0, description="the variance of y within a unit divided by the variance of the error, less 1"
+    )
+    effect: float = pydantic.Field(
+        1.0,
+        ge=0,
+        description="the standard deviation of the part of y that is due to the units' effects, divided by that of "
+        "the part that is due to the errors",
+    )
+    loading: float = pydantic.Field(0.0, description="the coefficient of the unit's effect in the equation of x")
 
     @pydantic.model_validator(mode="after")
     def _exists(self) -> Self:

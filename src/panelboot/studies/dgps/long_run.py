@@ -15,17 +15,43 @@ _LOADING_SD, _MOST_PERSISTENT_X = 0.2, 0.95
 
 
 class LongRun(Dgp):
-    """Each sample draws new units. The truth is the mean of their population, whose long-run effect is 1."""
+    """A dynamic panel with a common factor and slopes that differ by unit, for studying long-run effects.
+
+    Each unit's outcome depends on two of its own lags, on x and one lag of x, and on a factor that also moves x. Each
+    sample draws new units. The truth is the mean over their population, whose long-run effect is 1. The design is that
+    of Ditzen (2019), who follows Chudik, Mohaddes, Pesaran and Raissi.
+    """
 
     formula: ClassVar[str] = "y ~ x"
 
-    theta_sd: float = pydantic.Field(0.2, ge=0)  # of the units' long-run effects
-    lambda_max: float = pydantic.Field(0.6, ge=0, lt=1)  # the sum of a unit's two lags is uniform up to this
-    factor_rho: float = pydantic.Field(0.0, gt=-1, lt=1)
-    error_rho_max: float = pydantic.Field(0.0, ge=0, lt=1)  # a unit's error autocorrelation is uniform up to this
-    feedback_max: float = pydantic.Field(0.0, ge=0, lt=1)  # and so is the effect of its last outcome on x
-    spatial: float = pydantic.Field(0.4, gt=-1, lt=1)  # how an error depends on the mean of its two neighbours'
-    x_scale: float | None = pydantic.Field(0.5, gt=0)  # of the shocks to x; without it, each unit's impact effect
+    theta_sd: float = pydantic.Field(
+        0.2, ge=0, description="the standard deviation of the units' long-run effects around their mean of 1"
+    )
+    lambda_max: float = pydantic.Field(
+        0.6,
+        ge=0,
+        lt=1,
+        description="the sum of a unit's two coefficients on the lagged outcome is drawn uniformly between 0 and this",
+    )
+    factor_rho: float = pydantic.Field(0.0, gt=-1, lt=1, description="the autocorrelation of the common factor")
+    error_rho_max: float = pydantic.Field(
+        0.0, ge=0, lt=1, description="the autocorrelation of a unit's errors is drawn uniformly between 0 and this"
+    )
+    feedback_max: float = pydantic.Field(
+        0.0,
+        ge=0,
+        lt=1,
+        description="the effect of a unit's last outcome on its x is drawn uniformly between 0 and this",
+    )
+    spatial: float = pydantic.Field(
+        0.4, gt=-1, lt=1, description="how strongly a unit's error depends on the mean of its two neighbours' errors"
+    )
+    x_scale: float | None = pydantic.Field(
+        0.5,
+        gt=0,
+        description="the scale of the shocks to x; with null it is each unit's own coefficient on the current x, as "
+        "printed in Ditzen (2019)",
+    )
 
     def sample(self, generator: np.random.Generator, units: int, periods: int) -> Drawn:
         def uniform(low: float, high: float) -> Floats:

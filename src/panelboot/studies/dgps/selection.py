@@ -11,16 +11,30 @@ from panelboot.studies.dgps.dgp import Dgp, Drawn
 
 
 class SelectedSample(Dgp):
-    """y = 1 + x + effect + error, seen where d = 1: where 0.3 + 0.5 x + z + another effect + another error > 0."""
+    """A panel whose outcome is observed only in selected rows, for studying the estimator `selection`.
+
+    The outcome is `y = 1 + x + effect + error`. It is observed where the column `d` is 1, which is where
+    `0.3 + 0.5 x + z + another effect + another error` is positive. A copula joins the two normal errors, and each
+    effect takes two values.
+    """
 
     formula: ClassVar[str] = "y ~ x"
 
-    copula: CopulaName = "gaussian"
-    theta: float = 0.5
-    effect: float = pydantic.Field(1.0, ge=0)  # the outcome's is minus or plus this
-    selection_effect: float = pydantic.Field(0.6, ge=0)
-    agreement: float = pydantic.Field(0.7, ge=0, le=1)  # the chance that the two effects have the same sign
-    mean_effect: float = 0.0  # of a unit's mean of x on y
+    copula: CopulaName = pydantic.Field(
+        "gaussian",
+        description="the copula that joins the error of the outcome with the error of the selection equation",
+    )
+    theta: float = pydantic.Field(
+        0.5, description="the copula's parameter of dependence, whose range depends on the copula"
+    )
+    effect: float = pydantic.Field(1.0, ge=0, description="a unit's effect on the outcome is plus or minus this number")
+    selection_effect: float = pydantic.Field(
+        0.6, ge=0, description="a unit's effect in the selection equation is plus or minus this number"
+    )
+    agreement: float = pydantic.Field(
+        0.7, ge=0, le=1, description="the chance that a unit's two effects have the same sign"
+    )
+    mean_effect: float = pydantic.Field(0.0, description="the coefficient of a unit's mean of x in the equation of y")
 
     @pydantic.model_validator(mode="after")
     def _theta_is_in_range(self) -> Self:

@@ -29,26 +29,74 @@ class _Layout(NamedTuple):
 
 
 class Static(Dgp):
-    """y = intercept + slope x + effects + error. The regressor has variance one, and so has the average error."""
+    """A static regression whose errors can have any mix of serial correlation, correlation and unequal variances.
+
+    The outcome is `y = intercept + slope x + effects + error`. The regressor has a variance of one, and so has the
+    average error. The design extends that of Beck and Katz (1995).
+    """
 
     formula: ClassVar[str] = "y ~ x"
     revision: ClassVar[int] = 2
 
-    slope: float = 1.0
-    intercept: float = 1.0
-    rho: float | tuple[float, float] = 0.0  # two values are the ends of a range, over which the units are evenly spread
-    correlation: Share = 0.0  # of any two units' innovations
-    factors: int = pydantic.Field(0, ge=0, le=100)  # in place of that, common factors with random loadings
-    factor_share: Share = 0.5  # of the innovations' variance
-    heteroskedasticity: float = pydantic.Field(0.0, ge=0, le=5)  # the spread of the units' log standard deviations
-    white_noise: float = pydantic.Field(0.0, ge=0, le=1)  # the share of the errors' variance that is independent
-    innovations: str = "normal"
-    regressor_rho: float = pydantic.Field(0.0, gt=-1, lt=1)
-    regressor_correlation: Share = 0.0
-    effects: float = pydantic.Field(0.0, ge=0)  # the standard deviation of the units' effects
-    period_effects: float = pydantic.Field(0.0, ge=0)
-    missing: Share = 0.0  # the chance that a cell has no outcome
-    fixed_regressors: bool = True
+    slope: float = pydantic.Field(1.0, description="the true coefficient of x")
+    intercept: float = pydantic.Field(1.0, description="the true intercept")
+    rho: float | tuple[float, float] = pydantic.Field(
+        0.0,
+        description="the errors' autocorrelation; a pair such as [0.2, 0.8] spreads the units evenly over that "
+        "range, and in a grid such a pair is a list inside the list of values",
+    )
+    correlation: Share = pydantic.Field(
+        0.0,
+        description="the correlation between any two units' innovations, which are the shocks that drive the errors",
+    )
+    factors: int = pydantic.Field(
+        0,
+        ge=0,
+        le=100,
+        description="the number of common factors, with random loadings of either sign, that correlate the units in "
+        "place of correlation",
+    )
+    factor_share: Share = pydantic.Field(
+        0.5, description="the share of each innovation's variance that the common factors make up"
+    )
+    heteroskedasticity: float = pydantic.Field(
+        0.0,
+        ge=0,
+        le=5,
+        description="the standard deviation across units of the logarithm of their errors' standard deviations; at "
+        "0.3, the largest of ten units' is 2.6 times the smallest",
+    )
+    white_noise: float = pydantic.Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="the share of the errors' variance that is independent over time and across units; with any such "
+        "share the errors are no longer AR(1)",
+    )
+    innovations: str = pydantic.Field(
+        "normal",
+        description="the distribution of the innovations: normal, heavy-tailed (t with 5 degrees of freedom), skewed "
+        "(exponential) or time-varying (normal, with a standard deviation that falls to a third halfway)",
+    )
+    regressor_rho: float = pydantic.Field(0.0, gt=-1, lt=1, description="the autocorrelation of the regressor")
+    regressor_correlation: Share = pydantic.Field(
+        0.0, description="the correlation of the regressor between any two units"
+    )
+    effects: float = pydantic.Field(
+        0.0,
+        ge=0,
+        description="the standard deviation of the units' effects, which are normal, independent of the regressor "
+        "and new in each sample",
+    )
+    period_effects: float = pydantic.Field(
+        0.0, ge=0, description="the standard deviation of the periods' effects, which are drawn like those of the units"
+    )
+    missing: Share = pydantic.Field(0.0, description="the chance that a unit's outcome is missing in a period")
+    fixed_regressors: bool = pydantic.Field(
+        True,
+        description="give all samples the same regressor, missing rows, loadings and order of the units' variances; "
+        "all cells of one size make these from the same random numbers",
+    )
 
     @pydantic.field_validator("rho", mode="wrap")
     @classmethod

@@ -12,19 +12,49 @@ _BURN_IN = 50
 
 
 class UnitRoot(Dgp):
-    """y = u + slope x + lagged_slope lag(x), where u and x are independent and each has a factor of its own."""
+    """Series with or without unit roots, for studying the tests of unit roots, cointegration and causality.
+
+    The outcome is `y = u + slope x + lagged_slope lag(x)`, where u and x are independent AR(1) series. The shocks of
+    each are serially correlated, and may have a common factor of their own.
+    """
 
     formula: ClassVar[str] = "y"
 
-    root: float = pydantic.Field(1.0, gt=-1, le=1)  # of u
-    x_root: float = pydantic.Field(1.0, gt=-1, le=1)
-    serial: float = pydantic.Field(0.4, ge=0, lt=1)  # each unit's shocks are AR(1), with a slope from U(0, serial)
-    factor: float = pydantic.Field(0.0, ge=0)  # each unit's loading is from U(0, 2 factor)
-    drift: float = 0.0  # the mean of the shocks
-    drift_spread: float = pydantic.Field(0.0, ge=0)  # a unit's u and x drift alike, within this distance of that
-    late: float = pydantic.Field(0.0, ge=0, lt=1)  # the last unit lacks this share of the periods, and the first none
-    slope: float = 0.0
-    lagged_slope: float = 0.0
+    root: float = pydantic.Field(
+        1.0,
+        gt=-1,
+        le=1,
+        description="the autoregressive root of u, the part of y that x does not explain; 1 is a unit root",
+    )
+    x_root: float = pydantic.Field(1.0, gt=-1, le=1, description="the autoregressive root of x; 1 is a unit root")
+    serial: float = pydantic.Field(
+        0.4,
+        ge=0,
+        lt=1,
+        description="each unit's shocks are AR(1), with a coefficient that is drawn uniformly between 0 and this",
+    )
+    factor: float = pydantic.Field(
+        0.0,
+        ge=0,
+        description="the mean loading on the common factor; each unit's is drawn uniformly between 0 and twice this",
+    )
+    drift: float = pydantic.Field(
+        0.0, description="the mean of the shocks, which gives a series with a unit root its drift"
+    )
+    drift_spread: float = pydantic.Field(
+        0.0,
+        ge=0,
+        description="each unit's drift, which its u and x share, is drawn uniformly within this distance of drift",
+    )
+    late: float = pydantic.Field(
+        0.0,
+        ge=0,
+        lt=1,
+        description="the share of the periods by which the last unit starts late; the first unit lacks none, and the "
+        "others lack proportionally many",
+    )
+    slope: float = pydantic.Field(0.0, description="the coefficient of x in y")
+    lagged_slope: float = pydantic.Field(0.0, description="the coefficient of the last period's x in y")
 
     def sample(self, generator: np.random.Generator, units: int, periods: int) -> Drawn:
         length = _BURN_IN + periods

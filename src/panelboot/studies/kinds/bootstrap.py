@@ -33,12 +33,28 @@ _P_VALUES = "p_value", "asymptotic_p_value", "adjusted_p_value"
 
 
 class BootstrapSpec(TestingSpec):
+    """Bootstraps one panel, and shares the draws out over processes, to give p-values and intervals.
+
+    The panel is the real one, or the first that a `dgp` draws. With `tests` or `diagnostic` it bootstraps those, and
+    otherwise it bootstraps each coefficient.
+    """
+
     at_level = "lower", "upper", "critical_value", "critical_lower", "critical_upper"
     measure_names = "estimate", "std_error", "statistic", "t", *_P_VALUES, *at_level
 
-    terms: OneOrMore[str] | None = None  # without them, every coefficient
-    interval: Interval | None = None  # without it, the one that agrees with the p-value
-    adjust: Adjustment | None = None
+    terms: OneOrMore[str] | None = pydantic.Field(
+        None, description="without tests, the coefficients to bootstrap and show; by default all of them"
+    )
+    interval: Interval | None = pydantic.Field(
+        None,
+        description="without tests, the kind of confidence interval, by default the one that agrees with the "
+        "p-value; with very many draws, percentile-t is much quicker than inverted",
+    )
+    adjust: Adjustment | None = pydantic.Field(
+        None,
+        description="without tests, add Romano and Wolf's adjusted_p_value, which allows for testing all the terms "
+        "at once",
+    )
 
     def build(self, seed: int, folder: Path) -> Experiment:
         """Inverted intervals follow all other cells."""

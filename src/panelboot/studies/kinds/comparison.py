@@ -47,15 +47,41 @@ _CALIBRATION_KEYS = "effects", "regressor", "calibration"
 
 
 class ComparisonSpec(StoppingSpec):
+    """Compares the efficiency and coverage of several estimators of one slope.
+
+    By default the samples have errors that are calibrated to the real panel, as in chapter 2 of Moundigbaye (2017). The
+    fit of a `model`, or a `dgp`, can be the truth instead; `effects`, `regressor` and `calibration` are then left out.
+    """
+
     data_keys: ClassVar[tuple[str, ...]] = *StoppingSpec.data_keys, *_CALIBRATION_KEYS
     measure_names = "coverage", "efficiency", "se_ratio", "overconfidence", *DEPENDENCE_MEASURES
     at_level = ("coverage",)
 
-    term: str | None = None
-    methods: OneOrMore[MethodSpec] = [MethodSpec(name=name) for name in THESIS_ESTIMATORS]  # noqa: RUF012
-    effects: OneOrMore[Literal["unit", "twoway"]] = ["unit"]  # noqa: RUF012 (pydantic copies defaults)
-    regressor: OneOrMore[Literal["corrected", "original"]] = ["corrected"]  # noqa: RUF012
-    calibration: OneOrMore[Literal["windows", "adjusted", "memory"]] = ["windows"]  # noqa: RUF012
+    term: str | None = pydantic.Field(
+        None, description="the coefficient whose estimators are compared; by default the first slope"
+    )
+    methods: OneOrMore[MethodSpec] = pydantic.Field(
+        [MethodSpec(name=name) for name in THESIS_ESTIMATORS],
+        description="the estimators to compare, by default the eleven of Moundigbaye (2017); the first is the "
+        "yardstick of efficiency, and none is bootstrapped unless it names a bootstrap",
+    )
+    effects: OneOrMore[Literal["unit", "twoway"]] = pydantic.Field(
+        ["unit"],
+        description="the effects that the calibration removes from the real panel: those of units, or of units and "
+        "periods; a list tries both",
+    )
+    regressor: OneOrMore[Literal["corrected", "original"]] = pydantic.Field(
+        ["corrected"],
+        description="in the calibration on windows, corrected takes the regressors from one window of periods, "
+        "chosen by the seed, and original takes the mean of all windows, which exaggerates their "
+        "persistence; a list tries both",
+    )
+    calibration: OneOrMore[Literal["windows", "adjusted", "memory"]] = pydantic.Field(
+        ["windows"],
+        description="how errors are fitted to the real panel: windows follows Moundigbaye (2017) and needs a "
+        "balanced panel, adjusted uses the cell's own rows as advise does, and memory adds the memory "
+        "that the residuals show; a list tries several",
+    )
 
     def details(self) -> dict[str, Any]:
         return super().details() | {"calibration": ", ".join(self.calibration)}

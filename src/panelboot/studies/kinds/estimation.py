@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
+import pydantic
 
 from panelboot.data.names import choose_term
 from panelboot.errors import OptionError, listing
@@ -21,6 +22,11 @@ from panelboot.typing import Floats, Mask
 
 
 class EstimationSpec(SimulationSpec):
+    """Measures the bias and precision of estimates, and how often their intervals cover the truth.
+
+    With `data`, the samples are simulated from the fit of `model`. With a `dgp`, each sample is a new panel.
+    """
+
     dgp_keys = *SimulationSpec.dgp_keys, "approximations", "average_over"
     measure_names = (
         *("bias", "median_bias", "sd", "rmse", "se_ratio", "coverage", "bootstrap_se_ratio"),
@@ -29,9 +35,15 @@ class EstimationSpec(SimulationSpec):
     )
     at_level = ("coverage",)
 
-    terms: OneOrMore[str] | None = None  # without them, every term whose true value is known
-    approximations: bool = False
-    average_over: str | None = None  # a parameter in the grid, whose cells the report shows as one
+    terms: OneOrMore[str] | None = pydantic.Field(
+        None, description="the coefficients to measure; by default every term whose true value is known"
+    )
+    approximations: bool = pydantic.Field(
+        False, description="with a dgp, add as further methods the biases that theory predicts for the process"
+    )
+    average_over: str | None = pydantic.Field(
+        None, description="with a dgp, a parameter in the grid over whose values the report shows means"
+    )
 
     def cells(self, point: Point, seed: int) -> Iterator[Cell]:
         if self.average_over and self.average_over not in list(point.values)[2:]:

@@ -39,20 +39,46 @@ _NO_EFFECT = f"{TERM} = 0"
 
 
 class PlaceboSpec(Options):
-    rho: float = pydantic.Field(0.8, gt=-1, lt=1)
-    correlation: float = pydantic.Field(0.5, ge=0, lt=1)
+    """The random regressor of a placebo experiment, which is an AR(1) series with a common factor."""
+
+    rho: float = pydantic.Field(0.8, gt=-1, lt=1, description="the autocorrelation of the placebo regressor")
+    correlation: float = pydantic.Field(
+        0.5, ge=0, lt=1, description="the correlation of the placebo regressor between any two units"
+    )
 
 
 class RejectionSpec(StoppingSpec, TestingSpec):
+    """Measures how often tests reject, which is their size if the hypothesis is true and their power if not.
+
+    With `data`, the samples are simulated from the fit of `model`, moved onto each hypothesis, or under a diagnostic's
+    null. With a `dgp`, each sample is a new panel.
+    """
+
     data_keys: ClassVar[tuple[str, ...]] = *StoppingSpec.data_keys, "alternative", "alternative_in", "placebo"
     measure_names = "rejection_rate", "size_adjusted_rate", "mean_critical_value", "failed_draw_share", "mean_draws"
     at_level = measure_names[:3]
 
-    alternative: OneOrMore[float] | None = None
-    alternative_in: Literal["coefficients", "std-errors"] = "coefficients"
-    # Whether the report speaks of size or of power, or the values of the grid at which it is size.
-    hypothesis_holds: bool | dict[str, Any] = True
-    placebo: PlaceboSpec | None = None
+    alternative: OneOrMore[float] | None = pydantic.Field(
+        None,
+        description="with data, by how much the left side of each hypothesis truly exceeds its right, by default 0; "
+        "a list gives a power curve, and needs a 0 for size-adjusted rates",
+    )
+    alternative_in: Literal["coefficients", "std-errors"] = pydantic.Field(
+        "coefficients",
+        description="the units of alternative: those of the coefficients, or standard errors of the fit to the real "
+        "panel (with errors, the true standard errors under that law)",
+    )
+    hypothesis_holds: bool | dict[str, Any] = pydantic.Field(
+        True,
+        description="whether the rates are size (true) or power (false) where the truth cannot tell, as for a "
+        "diagnostic; with a dgp it may give the values of the grid at which the hypothesis is true, such "
+        "as {rho: 1}",
+    )
+    placebo: PlaceboSpec | None = pydantic.Field(
+        None,
+        description="keep the real outcome, add a random regressor named placebo to each sample and test that it has "
+        "no effect; give true, or a mapping of rho and correlation",
+    )
 
     def real_data(self, folder: Path) -> tuple[str, Panel]:
         return with_placebo(*super().real_data(folder)) if self.placebo else super().real_data(folder)

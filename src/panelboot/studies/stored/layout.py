@@ -17,15 +17,27 @@ _FIGURES = "value", "mc_se", "replications", "failed"
 
 
 class Layout(Options):
-    """`rows`, `columns` and `where` name columns of the tidy table, such as a parameter, `method` or `measure`."""
+    """A table of your own design, made from an experiment's tidy table of results.
 
-    rows: Listed[str] = []  # noqa: RUF012 (pydantic copies defaults)
-    columns: Listed[str] = ["method"]  # noqa: RUF012
-    measures: Listed[str] = []  # noqa: RUF012
-    where: dict[str, Listed[bool | int | float | str]] = {}  # noqa: RUF012
-    digits: int = pydantic.Field(3, ge=0, le=12)
-    errors: bool = False  # whether each figure has its Monte Carlo error in parentheses
-    title: str = ""
+    `rows`, `columns` and `where` name columns of the tidy table, such as `periods`, a parameter, `method`, `level` or
+    `measure`. Whatever else varies is added to the rows, so no figure is hidden or averaged.
+    """
+
+    rows: Listed[str] = pydantic.Field([], description="the columns of the tidy table whose values label the rows")
+    columns: Listed[str] = pydantic.Field(
+        ["method"], description="the columns of the tidy table whose values label the columns"
+    )
+    measures: Listed[str] = pydantic.Field(
+        [], description="the measures to show, in this order; by default all are shown"
+    )
+    where: dict[str, Listed[bool | int | float | str]] = pydantic.Field(
+        {}, description="show only the results that have these values, such as {term: x, units: [10, 20]}"
+    )
+    digits: int = pydantic.Field(3, ge=0, le=12, description="the number of decimals")
+    errors: bool = pydantic.Field(False, description="show each figure's Monte Carlo standard error in parentheses")
+    title: str = pydantic.Field(
+        "", description="the table's title; by default the experiment's name and the values that all its figures share"
+    )
 
     def check(self, keys: Sequence[str], measures: Sequence[str]) -> None:
         for what, names, known in (

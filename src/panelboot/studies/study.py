@@ -34,7 +34,9 @@ class StudySpec(Options):
     seed: int = pydantic.Field(
         ge=0, strict=True, description="the whole number from which all the study's random numbers are derived"
     )
-    title: str = pydantic.Field("", description="the title of the study's report")
+    title: str = pydantic.Field(
+        "", description="the title of the study's report; by default the name of the study file"
+    )
     description: str = pydantic.Field("", description="a text about the study, for its report")
     experiments: list[dict[str, Any]] = pydantic.Field(
         min_length=1, description="the list of experiments, each with the keys of its kind"

@@ -16,6 +16,7 @@ include_patterns = [
     "src/panelboot/diagnostics/constants/README.md",
     "tests/reference/README.md",
 ]
+exclude_patterns = [".*", "build", "results"]  # which need not be searched
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 smartquotes = False  # It would turn the two hyphens of a flag into a dash.

@@ -5,7 +5,7 @@ import importlib
 import re
 from collections.abc import Iterator
 
-from markup import codes, fenced, prose, sentence, table
+from markup import codes, either, fenced, prose, sentence, table
 
 from panelboot.cli import COMMANDS
 
@@ -13,7 +13,7 @@ from panelboot.cli import COMMANDS
 def commands() -> Iterator[str]:
     yield "# Commands"
     yield (
-        "`panelboot COMMAND --help` prints the same flags in a terminal. A command exits with status 0 if it succeeds,\n"
+        "With `--help`, a command prints its flags in the terminal. A command exits with status 0 if it succeeds,\n"
         "with 2 if its input is wrong, and with 1 if it fails for another reason."
     )
     for command, purpose in COMMANDS.items():
@@ -28,28 +28,29 @@ def commands() -> Iterator[str]:
 
 
 def parser(command: str) -> argparse.ArgumentParser:
-    made = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    made = argparse.ArgumentParser(allow_abbrev=False)
     importlib.import_module(f"panelboot.cli.{command.replace('-', '_')}").add_arguments(made)
     return made
 
 
 def _synopsis(command: str, own: argparse.ArgumentParser) -> str:
     positional = [_value(action) for action in own._actions if not action.option_strings]
-    flags = [action for action in own._actions if action.option_strings]
+    flags = [action for action in own._actions if action.option_strings and action.dest != "help"]
     required = [f"{action.option_strings[0]} {action.dest.upper()}" for action in flags if action.required]
     return " ".join(["panelboot", command, *positional, *required, *["[FLAGS]"] * bool(flags)])
 
 
 def _flags(actions: list[argparse.Action]) -> str:
-    shown = [action for action in actions if action.help != argparse.SUPPRESS]
+    shown = [action for action in actions if action.help != argparse.SUPPRESS and action.dest != "help"]
     return table(("Argument", "Meaning"), map(_row, shown))
 
 
 def _row(action: argparse.Action) -> tuple[str, str]:
     """A list of choices goes with the meaning, where it has room."""
     value, meaning = _value(action), sentence((action.help or "") % vars(action))
-    if "|" in value:
-        meaning += f" The values are {codes(re.findall(r'[^][| ]+', value.removesuffix('...')))}."
+    if "|" in value and not value.isupper():
+        values = ["a whole number" if own == "N" else f"`{own}`" for own in re.findall(r"[^][|]+", value)]
+        meaning += f" Choose {either(values)}."
         value = action.dest.upper()
     if isinstance(action.default, str | int) and action.default and "default" not in meaning:
         meaning += f" The default is `{action.default}`."

@@ -20,7 +20,7 @@ RESULTS = {name: own for name, own in _IN_ORDER.items() if name not in FUNCTIONS
 
 def functions() -> Iterator[str]:
     yield "# Functions"
-    yield "The examples assume `import panelboot as pb`. What the functions return is described in [Results](results.md)."
+    yield "The examples assume `import panelboot as pb`. [Results](results.md) describes what the functions return."
     for name, function in FUNCTIONS.items():
         yield f"## {name}"
         yield from _call(f"pb.{name}", function)
@@ -29,8 +29,8 @@ def functions() -> Iterator[str]:
 def results() -> Iterator[str]:
     yield "# Results"
     yield (
-        "The [functions](functions.md) return these objects, so you never need to construct one. Each prints as a table\n"
-        "and can be pickled. The examples assume `import panelboot as pb`."
+        "The [functions](functions.md) return these objects, so you never need to construct one. Each prints as a\n"
+        "table and can be pickled. The examples assume `import panelboot as pb`."
     )
     for name, result in RESULTS.items():
         docstring = Docstring.of(result)

@@ -42,12 +42,17 @@ def prose(text: str) -> str:
 def sentence(text: str) -> str:
     """The help of a flag or an option starts in lower case and has no full stop, as is usual in a terminal."""
     text = " ".join(text.split())
-    text = re.sub(r"^[a-z]+(?=[ ,:;']|$)", lambda word: word[0].capitalize(), text)
+    text = re.sub(r"^[a-z-]+(?=[ ,:;']|$)", lambda word: word[0].capitalize(), text)
     return prose(text if not text or text.endswith((".", "?")) else f"{text}.")
 
 
 def codes(names: Iterable[object]) -> str:
     return ", ".join(f"`{name}`" for name in names)
+
+
+def either(alternatives: Iterable[str]) -> str:
+    *others, last = dict.fromkeys(alternatives)
+    return f"{', '.join(others)} or {last}" if others else last
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -1,11 +1,9 @@
 """The pages on options and keys, from the registries and their Options classes."""
 
-import typing
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from markup import Docstring, codes, prose
-from option_tables import option_table
+from option_tables import option_table, schemas_in
 
 from panelboot.data.read_options import ReadOptions
 from panelboot.diagnostics import DIAGNOSTICS
@@ -27,8 +25,8 @@ _SPELLING = (
 def estimators() -> Iterator[str]:
     yield "# Estimators"
     yield (
-        "Give one of these names to [`fit`](functions.md#fit). [Fitting and testing](../how-to/fitting.md) compares the\n"
-        "estimators and explains the bootstrap schemes."
+        "Give one of these names to [`fit`](functions.md#fit). [Fitting and testing](../how-to/fitting.md) compares\n"
+        "the estimators and explains the bootstrap schemes."
     )
     yield _SPELLING
     for name, model in ESTIMATORS.items():
@@ -71,8 +69,8 @@ def reading() -> Iterator[str]:
     yield "# Options of reading data"
     yield (
         "[`read_panel`](functions.md#read_panel), every command that reads a data file, and the key\n"
-        "[`data`](study-keys.md#data) of a study take these options. What you leave out is taken from the file, and any\n"
-        "guess is reported. [The guide](../how-to/data.md) has examples."
+        "[`data`](study-keys.md#data) of a study take these options. What you leave out is taken from the file, and\n"
+        "any guess is reported. [The guide](../how-to/data.md) has examples."
     )
     yield _SPELLING
     yield option_table(ReadOptions, "Option")
@@ -116,13 +114,7 @@ def study_keys() -> Iterator[str]:
 def nested_schemas() -> dict[str, type[Options]]:
     """Those of the mappings inside an experiment, by their key."""
     fields = {key: field for kind in KINDS.values() for key, field in kind.model_fields.items()}
-    return {key: schema for key, field in fields.items() for schema in _schemas_in(field.annotation)}
-
-
-def _schemas_in(annotation: Any) -> list[type[Options]]:
-    if isinstance(annotation, type) and issubclass(annotation, Options):
-        return [annotation]
-    return [schema for argument in typing.get_args(annotation) for schema in _schemas_in(argument)]
+    return {key: schema for key, field in fields.items() for schema in schemas_in(field.annotation)}
 
 
 def _schemes(schemes: Sequence[str]) -> str:

@@ -1,11 +1,12 @@
 """The fields of an Options class as a table: each with its values, its default and its meaning."""
 
 import json
+import typing
 from collections.abc import Iterable
 from typing import Any
 
 import pydantic
-from markup import sentence, table
+from markup import either, sentence, table
 from pydantic.fields import FieldInfo
 
 from panelboot.options import Options
@@ -13,10 +14,10 @@ from panelboot.options import Options
 _TYPES = {"string": "text", "integer": "a whole number", "number": "a number"}
 # pydantic keeps its own name for a bound that follows a validator.
 _BOUNDS = {
-    "at least": ("minimum", "ge"),
-    "above": ("exclusiveMinimum", "gt"),
-    "at most": ("maximum", "le"),
-    "below": ("exclusiveMaximum", "lt"),
+    "of at least": (max, "minimum", "ge"),
+    "above": (max, "exclusiveMinimum", "gt"),
+    "up to": (min, "maximum", "le"),
+    "below": (min, "exclusiveMaximum", "lt"),
 }
 
 
@@ -25,7 +26,7 @@ def option_table(schema: type[Options], what: str, names: Iterable[str] | None =
     properties, fields = schema.model_json_schema()["properties"], schema.model_fields
     rows = [
         (
-            f"`{name}`",
+            f"[`{name}`](#{name})" if schemas_in(fields[name].annotation) else f"`{name}`",
             _values(properties[name], in_yaml),
             _default(fields[name], in_yaml),
             sentence(fields[name].description or ""),
@@ -35,9 +36,15 @@ def option_table(schema: type[Options], what: str, names: Iterable[str] | None =
     return table((what, "Values", "Default", "Meaning"), rows)
 
 
+def schemas_in(annotation: Any) -> list[type[Options]]:
+    """Those of a key that holds further keys, which have a section of their own under its name."""
+    if isinstance(annotation, type) and issubclass(annotation, Options):
+        return [annotation]
+    return [schema for argument in typing.get_args(annotation) for schema in schemas_in(argument)]
+
+
 def _values(schema: dict[str, Any], in_yaml: bool) -> str:
-    *others, last = dict.fromkeys(_alternatives(schema, in_yaml))
-    return f"{', '.join(others)} or {last}" if others else last
+    return either(_alternatives(schema, in_yaml))
 
 
 def _alternatives(schema: dict[str, Any], in_yaml: bool) -> list[str]:
@@ -54,9 +61,19 @@ def _alternatives(schema: dict[str, Any], in_yaml: bool) -> list[str]:
     if kind == "object":
         return ["a mapping"]
     if kind == "array":
-        return ["a pair"] if "prefixItems" in schema else [f"a list (each {_values(schema['items'], in_yaml)})"]
-    bounds = [f"{words} {schema[key]:,.10g}" for words, keys in _BOUNDS.items() for key in keys if key in schema]
-    return [_TYPES[kind] + (f" ({' and '.join(bounds)})" if bounds else "")]
+        return ["a pair"] if "prefixItems" in schema else [f"a list (each item is {_values(schema['items'], in_yaml)})"]
+    return [f"{_TYPES[kind]} {_range(schema)}".strip()]
+
+
+def _range(schema: dict[str, Any]) -> str:
+    bounds = {
+        words: f"{tightest(given):,.10g}"
+        for words, (tightest, *keys) in _BOUNDS.items()
+        if (given := [schema[key] for key in keys if key in schema])
+    }
+    if bounds.keys() == {"of at least", "up to"}:
+        return "from {} to {}".format(*bounds.values())
+    return " and ".join(f"{words} {bound}" for words, bound in bounds.items())
 
 
 def _default(field: FieldInfo, in_yaml: bool) -> str:

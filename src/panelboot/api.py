@@ -30,10 +30,20 @@ def fit(formula: str, panel: Panel, estimator: str | None = None, **options: obj
     """Fit a model to a panel.
 
     Args:
-        formula: Such as "invest ~ value + capital".
-        panel: From `read_panel`.
-        estimator: Such as "pcse". It must be given, since none suits every panel.
-        **options: The estimator's own, such as slopes="unit".
+        formula: The model, such as "invest ~ value + capital". Its syntax is in docs/reference/formulas.md.
+        panel: The data, as `read_panel` returns them.
+        estimator: The name of an estimator, such as "fe" or "pcse". You must give one, since none suits every panel.
+        **options: The estimator's own options, such as `cov="cluster-unit"`. They are listed with each estimator in
+            docs/reference/estimators.md.
+
+    Returns:
+        A `Fit`, which holds the estimates and has methods that test hypotheses with a bootstrap.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> fit = pb.fit("invest ~ value + capital", panel, "fe", cov="cluster-unit")
+        >>> fit.coef.round(3).to_dict()
+        {'value': 0.11, 'capital': 0.31}
     """
     if estimator is None:
         raise OptionError(f"Name an estimator, since none suits every panel: {listing(estimator_names(), most=40)}.")
@@ -57,15 +67,28 @@ def diagnose(
     threads: int | None = None,
     **options: object,
 ) -> Diagnosis:
-    """Test an assumption of a model.
+    """Test an assumption of a model, or a property of one variable.
 
     Args:
-        diagnostic: Such as "hausman" or "serial-correlation".
-        formula: Such as "invest ~ value + capital", or one variable such as "log(value)".
-        panel: From `read_panel`.
-        bootstrap: A scheme that the diagnostic has, or "none". By default, the diagnostic's own.
-        draws, seed, threads: As in `Fit.test`.
-        **options: The diagnostic's own.
+        diagnostic: The name of a test, such as "hausman" or "serial-correlation".
+        formula: The model, such as "invest ~ value + capital". A test of one variable, such as a unit-root test, takes
+            that variable alone, as in "log(value)".
+        panel: The data, as `read_panel` returns them.
+        bootstrap: One of the test's bootstrap schemes. Without one, the p-value is asymptotic.
+        draws: How many bootstrap samples to draw.
+        seed: A number that fixes the draws. Without one, a seed is chosen and the result shows it.
+        threads: How many threads make the draws. The default is one for each core, and it never changes a result.
+        **options: The test's own options, such as `lags=1`. They are listed with each test and its schemes in
+            docs/reference/diagnostics.md.
+
+    Returns:
+        A `Diagnosis`, with the null hypothesis, the statistic and its p-value.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> test = pb.diagnose("hausman", "invest ~ value + capital", panel)
+        >>> round(test.statistic, 2), round(test.p_value, 3)
+        (2.33, 0.312)
     """
     choose_entry("diagnostic", diagnostic, list(DIAGNOSTICS))
     _require_panel(panel)
@@ -87,14 +110,28 @@ def unit_root_table(
     threads: int | None = None,
     **options: object,
 ) -> Table:
-    """Every unit-root test on several variables, in levels and in first differences.
+    """Tabulate unit-root tests of several variables, each in levels and in first differences.
+
+    A test that the data do not allow leaves a blank, and a note gives the reason. All the tests use the same seed.
 
     Args:
-        variables: Such as ["log(gsp)", "log(emp)"].
-        panel: From `read_panel`.
-        tests: Such as ["ips", "cips"]; by default, all nine.
-        bootstrap, draws, seed, threads: As in `diagnose`. Every test uses the same seed.
-        **options: Such as lags=1. Each goes to the tests that have it; trend=True applies to the levels.
+        variables: The columns or expressions to test, such as `["log(gsp)", "log(emp)"]`.
+        panel: The data, as `read_panel` returns them.
+        tests: The names of the tests to run, such as `["ips", "cips"]`. The default is every unit-root test.
+        bootstrap: The bootstrap scheme, "residual" or "wild". Without one, the p-values are asymptotic.
+        draws: How many bootstrap samples to draw.
+        seed: A number that fixes the draws. Without one, a seed is chosen and the result shows it.
+        threads: How many threads make the draws. The default is one for each core, and it never changes a result.
+        **options: Options of the tests, such as `lags=1`. Each goes to the tests that have it, and `trend=True` applies
+            only to the levels.
+
+    Returns:
+        A `Table` with a row for each test, and a column for each variable and for its difference.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> table = pb.unit_root_table(["log(invest)", "log(value)"], panel, tests=["ips", "cips"], lags=1)
+        >>> table.save("unit-roots.tex")
     """
     _require_panel(panel)
     drawn = parse(DrawOptions, {"bootstrap": bootstrap, "draws": draws, "seed": seed, "threads": threads}, "The table")
@@ -115,17 +152,28 @@ def advise(
     fixed_regressors: bool = False,
     study: str | os.PathLike[str] | None = None,
 ) -> "Advice | WrittenStudy":
-    """Recommend an estimator and a test, by trying them on simulated panels that resemble this one.
+    """Recommend a static estimator and a test, by trying them on simulated panels that resemble yours.
+
+    How the choice is made is explained in docs/how-to/advice.md.
 
     Args:
-        formula: Such as "invest ~ value + capital".
-        panel: From `read_panel`.
-        term: The slope on which to compare the estimators; by default, the first.
-        replications: How many panels to simulate.
-        draws: How many bootstrap draws each of their tests makes.
-        seed: Fixes the simulation. Without one, a seed is drawn and the result shows it.
-        fixed_regressors: Hold a lagged outcome fixed instead of refusing.
-        study: Simulate nothing, but write the work to this study file, with the data beside it, for `run`.
+        formula: The model, such as "invest ~ value + capital".
+        panel: The data, as `read_panel` returns them.
+        term: The regressor on whose slope the estimators are compared. The default is the first one.
+        replications: How many panels to simulate. It must be at least 100.
+        draws: How many bootstrap draws each test makes on each simulated panel. It must be at least 19.
+        seed: A number that fixes the simulation. Without one, a seed is chosen and the result shows it.
+        fixed_regressors: Whether to hold a lagged outcome at its observed values. Otherwise such a model is refused.
+        study: The path of a study file. If you give one, nothing is simulated now. The work is written to that file
+            instead, with the data beside it, so that `run` or a cluster can do it.
+
+    Returns:
+        An `Advice`, or a `WrittenStudy` if `study` was given.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> advice = pb.advise("invest ~ value + capital", panel, replications=100, draws=19, seed=1)
+        >>> fit = pb.fit(advice.formula, panel, advice.estimator, **advice.options)
     """
     from panelboot.advice.measure import AdviceOptions, Question
 
@@ -150,23 +198,36 @@ def run(
     dated: bool = False,
     dry_run: bool = False,
 ) -> "StudyResults | DryRun":
-    """Run a study, computing only what its folder does not hold yet.
+    """Run a Monte Carlo study, and write its tables, figures and report.
+
+    Only the replications that the study's folder does not hold yet are computed. The work is cut into jobs, which are
+    called shards, and each shard runs on one or more MPI processes, which are called ranks. Neither number changes a
+    result.
 
     Args:
-        study: A study file, or the name of a shipped study such as "quick".
-        out: The folder for results; by default results/STUDY. It is refused if files of yours would be overwritten.
-        code: Python files of your own estimators, processes and diagnostics. Those defined in this process need none.
-        cores: The most cores in use at once; by default, all.
-        ranks: MPI ranks in each shard.
-        shards: How many jobs to cut the work into. Neither this nor `ranks` changes a result.
-        profile: "local", "slurm", "allocation", or the folder of a Snakemake profile of one's own.
-        site: The file of the cluster's settings; by default the user's own.
-        force: Compute everything again.
-        dated: Also keep a dated copy of the results, with what has moved since the last one.
-        dry_run: Only work out the shards and their cost.
+        study: The path of a study file, or the name of a shipped study such as "quick". The keys of a study file are
+            listed in docs/reference/study-keys.md.
+        out: The folder for the results. The default is `results/STUDY`, after the study's name. A folder is refused if
+            files of yours would be overwritten.
+        code: One or more Python files that define your own estimators, processes and diagnostics. Those that the
+            calling script or notebook has defined need no file.
+        cores: The most cores to use at once. The default is all of them.
+        ranks: How many MPI ranks each shard has.
+        shards: How many shards to cut the work into.
+        profile: Where the shards run. It is "local" for this machine, "slurm" for a Slurm job each, "allocation" for
+            the Slurm allocation that you are in, or the folder of a Snakemake profile of your own.
+        site: The file of the cluster's settings. The default is the one whose path `panelboot site` prints.
+        force: Whether to compute every replication again.
+        dated: Whether to keep a dated copy of the results too, with what has changed since the last such copy.
+        dry_run: Whether to stop after working out the shards and their cost.
 
     Returns:
-        What `load` gives for its folder.
+        The `StudyResults` of the finished study, or a `DryRun` if `dry_run` is true.
+
+    Example:
+        >>> results = pb.run("quick")
+        >>> list(results.tables)
+        ['size', 'power', 'observed']
     """
     refuse_windows("Running a study")
     # Fitting a model should not wait for HDF5 and the rest of the pipeline to load.
@@ -196,13 +257,20 @@ def run(
 
 @public
 def load(results: str | os.PathLike[str]) -> "StudyResults":
-    """Open a study's stored results, of any release and finished or not. It runs and loads no code of the study's.
+    """Open the stored results of a study.
+
+    They may come from any release, and the study need not have finished. None of the study's own code is loaded or run.
 
     Args:
-        results: The study's folder, or a results.h5.
+        results: The study's folder, or the path of its file `results.h5`.
 
     Returns:
-        An object with `tables`, `replications(experiment)`, `table(experiment, ...)` and `sample(experiment, ...)`.
+        The `StudyResults`, which give the study's tables, its single replications and their samples.
+
+    Example:
+        >>> results = pb.load("results/quick")  # which pb.run("quick") has written
+        >>> list(results.tables)
+        ['size', 'power', 'observed']
     """
     from panelboot.report.outcome import load_results
 

@@ -12,7 +12,15 @@ LACK_OF_MEMORY = (
 
 
 class PanelbootError(Exception):
-    """Base of every error that a user can cause. The message says what is wrong, where, and what to do."""
+    """The base of every error that a user can cause. The message says what is wrong, where, and what to do.
+
+    Example:
+        >>> try:
+        ...     pb.read_panel("absent.csv")
+        ... except pb.PanelbootError as error:
+        ...     print(error)
+        There is no file absent.csv. Check the path, or name a bundled panel: ...
+    """
 
 
 class DataError(PanelbootError):
@@ -32,7 +40,7 @@ class ArgumentError(OptionError, TypeError):
 
 
 class EstimationError(PanelbootError):
-    """The estimator does not exist on these data."""
+    """The estimator cannot be computed on these data, for instance because the regressors are collinear."""
 
 
 class CodeError(EstimationError):
@@ -51,7 +59,7 @@ class WrongReturn(CodeError):
 
 
 class RunError(PanelbootError):
-    """A study stopped for a reason other than its input: a failed job, a full disk, a damaged file."""
+    """A study stopped for a reason other than its input, such as a failed job, a full disk or a damaged file."""
 
 
 class OutOfMemoryError(PanelbootError, MemoryError):
@@ -59,7 +67,15 @@ class OutOfMemoryError(PanelbootError, MemoryError):
 
 
 class PanelbootWarning(UserWarning):
-    """The result stands, but something about it should be known. The result's `notes` repeat it."""
+    """The result stands, but there is something about it that you should know. The result's `notes` repeat the warning.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=pb.PanelbootWarning):
+        ...     panel = pb.read_panel("grunfeld")
+        >>> print(panel.notes[0])
+        The unit is taken to be 'firm' and the time 'year'. If not, set unit and time.
+    """
 
 
 def out_of_memory(

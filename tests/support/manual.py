@@ -1,7 +1,5 @@
 """The manual's pages, and a reader who does what they say."""
 
-import argparse
-import importlib
 import re
 import shlex
 import sys
@@ -9,13 +7,16 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
+from command_page import parser
+
 from panelboot.cli import main
 from panelboot.pipeline.store.folder import Folder
 from panelboot.plugins.loading import load_study_with
 from panelboot.report.outcome import StudyResults
 from support import ROOT, panelboot, steps
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 _FENCED = re.compile(r"^```(\w*)\n(.*?)^```\n(?:```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
 
 
@@ -38,7 +39,7 @@ def code_spans(text):
 
 
 def links(text):
-    return re.findall(r"\]\(([^)\s]+)\)", re.sub(r"(`+).+?\1", "", text, flags=re.DOTALL))
+    return re.findall(r"(?<!\\)\]\(([^)\s]+)\)", re.sub(r"(`+|\$+).+?\1", "", text, flags=re.DOTALL))
 
 
 def anchors(page):
@@ -56,12 +57,6 @@ def commands(block):
         pairs = [(line, "") for line in text.splitlines()] if block.language == "sh" else []
     split = [(shlex.split(line, comments=True), shown) for line, shown in pairs]
     return [(words[1:], shown) for words, shown in split if words and Path(words[0]).name == "panelboot"]
-
-
-def parser(command):
-    made = argparse.ArgumentParser(allow_abbrev=False)
-    importlib.import_module(f"panelboot.cli.{command.replace('-', '_')}").add_arguments(made)
-    return made
 
 
 def needs_a_cluster_or_hours(words):

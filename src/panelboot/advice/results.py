@@ -27,14 +27,20 @@ _DEPENDENCE = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Advice(Recorded):
-    """A recommended estimator and test, from `advise`.
+    """A recommended estimator and test, as `advise` returns them. Printing the advice shows the evidence for it.
 
     Attributes:
-        estimator, formula, options: What to pass to `fit`. The formula may have gained unit dummies.
-        bootstrap: What to pass to `Fit.test`: "wild", "wild-arma" or "none".
-        term: The slope on which the estimators were compared.
-        seed: Reproduces the simulation.
-        notes: What else the reader should know.
+        estimator, formula, options: The arguments to pass to `fit`. The formula may have gained unit dummies.
+        bootstrap: The scheme to pass to `Fit.test`, which is "wild", "wild-arma" or "none".
+        term: The regressor on whose slope the estimators were compared.
+        seed: The seed that reproduces the simulation.
+        notes: Sentences on anything else that a reader of the advice should know.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> advice = pb.advise("invest ~ value", panel, replications=100, draws=19, seed=1)
+        >>> fit = pb.fit(advice.formula, panel, advice.estimator, **advice.options)
+        >>> test = fit.test("value = 0", advice.bootstrap, seed=1)
     """
 
     estimator: str
@@ -58,17 +64,21 @@ class Advice(Recorded):
 
     @property
     def evidence(self) -> pd.DataFrame:
-        """For each method: efficiency, size, size_memory, their Monte Carlo errors, se_ratio and failed."""
+        """A DataFrame with a row for each method that was tried.
+
+        It has the method's `efficiency`, its `size` under AR(1) errors and its `size_memory` under errors with the
+        measured memory, each with a Monte Carlo error, and also its `se_ratio` and the count of panels that `failed`.
+        """
         return self._evidence.copy()
 
     @property
     def dependence(self) -> pd.Series:
-        """The panel's units, periods, rho, hetcoef, cscorr and effect_sd."""
+        """The figures that describe the panel: `units`, `periods`, `rho`, `hetcoef`, `cscorr` and `effect_sd`."""
         return pd.Series(self._dependence)
 
     @property
     def command(self) -> str:
-        """What to run: Python, or a shell command if the advice was asked for in one."""
+        """The Python call that follows the advice, or the shell command if the advice was asked for in a shell."""
         resampled, fixed = self.bootstrap != "none", self._fixed_regressors
         options = {"estimator": self.estimator, **self._options}
         if self._data_arguments:
@@ -136,7 +146,19 @@ class Advice(Recorded):
 
 @dataclass(frozen=True, repr=False)
 class WrittenStudy(Recorded):
-    """The files of a study that measures what `advise` would, and the command that runs it."""
+    """A study that measures what `advise` would, as `advise` returns it when `study` is given.
+
+    Attributes:
+        study: The path of the study file.
+        data: The path of the copy of the data that the study reads.
+        command: The shell command that runs the study. The study's report then gives the recommendation.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> written = pb.advise("invest ~ value + capital", panel, study="advice.yaml")
+        >>> written.command
+        'panelboot run advice.yaml'
+    """
 
     study: Path
     data: Path

@@ -21,14 +21,20 @@ from panelboot.typing import Indices, Integers, Mask
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Panel(ShownAsTable):
-    """Panel data, from `read_panel`.
+    """Panel data, as `read_panel` returns them. Printing a panel shows its size, its columns and its notes.
 
     Attributes:
         unit, time: The names of the two columns that identify a row.
-        units: The units' labels, in order of first appearance.
-        periods: The periods' labels, in time order.
-        notes: What was guessed, and which rows were left out, in reading it.
-        step_notes: How long one lag is, if that may be a surprise.
+        units: The labels of the units, in the order in which they first appear in the data.
+        periods: The labels of the periods, in time order.
+        frame: The rows as a DataFrame, sorted by unit and then by time. Copy it before you change it.
+        notes: Sentences on what was guessed, and on which rows were left out, when the data were read.
+        step_notes: Sentences on how long one lag is, if that may be a surprise.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> panel.units[:2], panel.periods[0], len(panel.frame)
+        (('General Motors', 'US Steel'), '1935', 200)
     """
 
     unit: str

@@ -35,17 +35,27 @@ def read_panel(
     time: str | None = None,
     **options: object,
 ) -> Panel:
-    """Read panel data. What is guessed or left out is a warning, and stays in the panel's `notes`.
+    """Read panel data from a file or a DataFrame.
+
+    Whatever has to be guessed or left out is reported in a warning, and stays in the panel's `notes`.
 
     Args:
         source: A DataFrame, the name of a bundled panel such as "grunfeld", or the path of a CSV, TSV, Excel, Stata,
             SPSS, SAS or Parquet file, which may be gzipped.
-        unit: The column that names each row's unit, or several that do so together. By default, the first of two
-            index levels, or else a guess.
-        time: The column that gives each row's period, likewise. For a wide table, the name to give that column.
-        **options: `where` keeps the rows that meet a condition such as "year >= 1960". `balance` is "drop-units",
-            "drop-periods" or "largest-block". `sheet`, `header`, `encoding`, `delimiter`, `decimal`, `na_values`,
-            `time_format`, `frequency` and `series` settle what a file leaves open; see docs/how-to/data.md.
+        unit: The column that names each row's unit, or a list of columns that do so together. The default is the first
+            level of a DataFrame's two-level index, or else a guess.
+        time: The column that gives each row's period. The default is the second level of such an index, or else a
+            guess. For a wide table, whose periods are in its headings, this is the name to give the new column.
+        **options: Options that choose rows, such as `where="year >= 1960"`, or that settle what a file leaves open,
+            such as `sheet` and `decimal`. They are listed in docs/reference/reading.md.
+
+    Returns:
+        A `Panel`, to pass to `fit`, `diagnose` and the other functions.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year", where="year >= 1945")
+        >>> len(panel.units), len(panel.periods)
+        (10, 10)
     """
     chosen = parse(ReadOptions, {"unit": unit, "time": time, **options}, "Reading the data")
     if not isinstance(source, str | os.PathLike | pd.DataFrame):

@@ -36,12 +36,18 @@ from panelboot.studies.stored.replications import tidy_replications
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StudyResults(Recorded):
-    """A study's results, from `run` or `load`.
+    """The results of a study, as `run` and `load` return them. Printing them shows a summary of each experiment.
 
     Attributes:
-        folder: Where its files are.
-        report: The path of its HTML report.
-        partial: Empty if the study is finished, and otherwise a sentence on how much of it these results have.
+        folder: The folder that holds the study's files.
+        report: The path of the study's HTML report.
+        partial: A sentence on how much of an unfinished study these results have. It is empty for a finished study.
+
+    Example:
+        >>> results = pb.load("results/quick")  # which pb.run("quick") has written
+        >>> size = results.tables["size"]
+        >>> list(size.method.unique())
+        ['asymptotic', 'parametric', 'residual', 'wild']
     """
 
     folder: Path
@@ -60,7 +66,7 @@ class StudyResults(Recorded):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Each experiment's tidy table, by name."""
+        """A DataFrame for each experiment, by its name. It is a tidy table, with one measured figure in each row."""
         return {name: frame.copy() for name, frame in self._frames.items()}
 
     @public
@@ -76,15 +82,24 @@ class StudyResults(Recorded):
         errors: bool = False,
         title: str = "",
     ) -> Table:
-        """An experiment's measures in a table for a paper, which `save` writes as LaTeX, Markdown, HTML or CSV.
+        """Lay out an experiment's measures as a table for a paper.
 
         Args:
-            rows, columns: Columns of the tidy table, such as "periods", "method" or "measure". Whatever else varies
-                is added to the rows.
-            measures: Those to show, in order; by default, all.
-            where: Only the rows with these values, such as {"term": "x", "units": [10, 20]}.
+            experiment: The name of the experiment.
+            rows, columns: The columns of the tidy table whose values run down and across the new table, such as
+                "periods", "method" or "measure". Whatever else varies is added to the rows.
+            measures: The measures to show, in order. The default is all of them.
+            where: The values to keep, by column of the tidy table, such as `{"term": "x", "units": [10, 20]}`.
             digits: How many decimals to show.
-            errors: Give each figure's Monte Carlo error in parentheses.
+            errors: Whether each figure has its Monte Carlo error in parentheses.
+            title: The table's title. The default names the experiment and the values that all its figures share.
+
+        Returns:
+            A `Table`, which `save` writes to a file.
+
+        Example:
+            >>> results = pb.load("results/quick")  # which pb.run("quick") has written
+            >>> results.table("size", rows="units", measures="rejection_rate", errors=True).save("size.tex")
         """
         given = {name: value for name, value in locals().items() if name in Layout.model_fields and value is not None}
         tidy = self._frames[choose("experiment", experiment, list(self._frames))]
@@ -93,10 +108,20 @@ class StudyResults(Recorded):
 
     @public
     def replications(self, experiment: str, /, **cell: object) -> pd.DataFrame:
-        """All that was stored, with a row for each replication and each test, method and term.
+        """Give all that an experiment stored about its single replications.
 
         Args:
-            **cell: Only the cells with these values, such as periods=20.
+            experiment: The name of the experiment.
+            **cell: Values of the grid, such as `periods=20`. Only the cells that have these values are given.
+
+        Returns:
+            A DataFrame with a row for each replication and each test, method and term.
+
+        Example:
+            >>> results = pb.load("results/quick")  # which pb.run("quick") has written
+            >>> rows = results.replications("size", units=10)
+            >>> rows.groupby("method").size().to_dict()
+            {'asymptotic': 200, 'parametric': 200, 'residual': 200, 'wild': 200}
         """
         with self._opened(experiment) as (_, stored):
             cells = [own for own in choose_cells(stored, cell) if not own.details.intervals_of]
@@ -113,13 +138,23 @@ class StudyResults(Recorded):
         study: str | os.PathLike[str] | None = None,
         **cell: object,
     ) -> Panel:
-        """The panel of one replication, made again from its seed.
+        """Make the simulated panel of one replication again from its seed, for instance to see why it failed.
 
         Args:
-            replication: Its number, from 0.
-            code: The file that defines the process, if it is your own and is not defined in this process.
-            study: The study file, if it has moved with its data since it ran.
-            **cell: Enough values to choose one cell, such as units=10, periods=20.
+            experiment: The name of the experiment.
+            replication: The number of the replication, counted from 0.
+            code: The file that defines the process, if it is your own and the calling script has not defined it.
+            study: The path of the study file, if it has moved with its data since it ran.
+            **cell: Enough values of the grid to choose one cell, such as `units=10, periods=20`.
+
+        Returns:
+            A `Panel`, which you can fit like any other.
+
+        Example:
+            >>> results = pb.load("results/quick")  # which pb.run("quick") has written
+            >>> panel = results.sample("size", replication=17, units=5)
+            >>> len(panel.units), len(panel.periods)
+            (5, 20)
         """
         with self._opened(experiment) as (results, stored):
             if stored.kind == "bootstrap":
@@ -171,7 +206,14 @@ def load_results(path: Path, as_reported: bool = False) -> StudyResults:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class DryRun(ShownAsTable):
-    """The shards that a run would start."""
+    """The jobs that a study would start, as `run` returns them when `dry_run` is true.
+
+    Printing it shows each job's ranks, replications and estimated time, and the study's cost in core-hours.
+
+    Example:
+        >>> print(pb.run("quick", out="trial", dry_run=True))
+        Dry run...
+    """
 
     _plan: Plan
     _settings: Settings

@@ -42,19 +42,28 @@ class CoefficientOptions(IntervalOptions):
 
 @dataclass(frozen=True, repr=False)
 class CoefficientBootstrap(ShownAsTable):
-    """Bootstrap inference on every coefficient, from `Fit.bootstrap`.
+    """A bootstrap p-value and interval for each coefficient, as `Fit.bootstrap` returns them.
 
     Attributes:
-        p_value: For each term, that of testing it against zero with that null imposed.
-        adjusted_p_value: With `adjust`, the same allowing for the tests of all the other terms; else None.
-        se: The standard deviation of each coefficient over unrestricted draws.
-        interval: Columns `lower` and `upper`, with confidence 1 - `level`.
-        critical_range: Columns `lower` and `upper`: a term's t ratio is significant at `level` outside them.
+        p_value: The p-value of each term's test against zero. The draws impose that null if the estimator can.
+        adjusted_p_value: The p-values that allow for testing all the terms at once. It is None without `adjust`.
+        se: The standard deviation of each coefficient over draws that impose no hypothesis.
+        interval: The confidence intervals, in the columns `lower` and `upper`. Their confidence is 1 - `level`.
+        critical_range: The values `lower` and `upper` outside which each term's t ratio is significant at `level`.
+        level: The significance level.
+        bootstrap: The name of the bootstrap scheme.
         draws: How many draws each p-value and interval rests on.
-        failed: How many draws could not be fitted, over the p-values and the unrestricted draws together.
-        seed: Reproduces the draws. None with every sign pattern.
-        notes: What else the reader should know.
-        signs: What shared a random sign, if it was chosen.
+        failed: How many draws could not be fitted, among those of all the p-values and standard errors together.
+        seed: The seed that reproduces the draws. It is None if every pattern of signs was used.
+        multipliers: The distribution of a wild bootstrap's random multipliers.
+        signs: What shared one random sign in a wild bootstrap, if you chose that, and otherwise None.
+        notes: Sentences on anything else that a reader of the result should know.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> fit = pb.fit("invest ~ value + capital", panel, "fe", cov="cluster-unit")
+        >>> fit.bootstrap(seed=1).p_value.to_dict()
+        {'value': 0.005, 'capital': 0.025}
     """
 
     bootstrap: str
@@ -73,7 +82,17 @@ class CoefficientBootstrap(ShownAsTable):
 
     @public
     def tidy(self) -> pd.DataFrame:
-        """One row for each term: estimate, std_error, p_value, lower and upper, and any adjusted_p_value."""
+        """Give the results as a DataFrame with one row for each term.
+
+        Returns:
+            The columns `estimate`, `std_error`, `p_value`, `lower` and `upper`, and with `adjust` also
+            `adjusted_p_value`.
+
+        Example:
+            >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+            >>> fit = pb.fit("invest ~ value + capital", panel, "fe", cov="cluster-unit")
+            >>> fit.bootstrap(seed=1).tidy().to_csv("coefficients.csv")
+        """
         columns = ["term", "estimate", "std_error", "p_value", "lower", "upper"]
         frame = pd.DataFrame(self._rows, columns=columns).set_index("term")
         return frame.assign(adjusted_p_value=self._adjusted) if self._adjusted else frame

@@ -20,18 +20,29 @@ _USUAL_LEVEL = 0.05
 
 @dataclass(frozen=True, repr=False)
 class Diagnosis(ShownAsTable):
-    """The result of `diagnose`.
+    """The test of an assumption, as `diagnose` returns it.
 
     Attributes:
-        null: The hypothesis, in words. A small p-value is evidence against it.
-        distribution: That of the statistic under the null, such as "F(9, 188)".
-        p_value: From the bootstrap, or the asymptotic one when `bootstrap` is "none".
-        notes: What else the reader should know.
+        diagnostic: The name of the test.
+        null: The null hypothesis in words. A small p-value is evidence against it.
+        statistic: The test statistic.
+        distribution: The statistic's asymptotic distribution under the null, such as "F(9, 188)".
+        p_value: The bootstrap p-value, or the asymptotic one if `bootstrap` is "none".
+        asymptotic_p_value: The p-value from `distribution`, whether or not there was a bootstrap.
+        nobs: The number of rows that the test used.
+        bootstrap: The name of the bootstrap scheme.
         draws, failed: How many draws were made, and how many of them could not be fitted.
-        seed: Reproduces the draws. None without a bootstrap.
-        statistics: For a test that has several statistics, a result like this one for each.
+        seed: The seed that reproduces the draws. It is None without a bootstrap.
+        statistics: If the test has several statistics, a `Diagnosis` for each of them.
         settings: How the test was set up, in words, such as the lags that a criterion chose.
         summary: Further figures by name, such as bounds on the test's size.
+        notes: Sentences on anything else that a reader of the result should know.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> test = pb.diagnose("unit-effects", "invest ~ value + capital", panel)
+        >>> test.null, test.distribution, round(test.statistic, 1)
+        ('the units share one intercept', 'F(9, 188)', 49.2)
     """
 
     diagnostic: str

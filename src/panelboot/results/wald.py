@@ -60,19 +60,33 @@ class HypothesisOptions(TestOptions):
 
 @dataclass(frozen=True, repr=False)
 class WaldTest(ShownAsTable):
-    """The test of a hypothesis, from `Fit.test`.
+    """The test of a hypothesis, as `Fit.test` returns it.
 
     Attributes:
-        statistic: It has `df` degrees of freedom, and is Wald's unless `statistic_kind` is "lm" or "lr".
-        p_value: From the bootstrap, or the asymptotic one when `bootstrap` is "none".
-        asymptotic_p_value: From the chi-square distribution, or the F where the estimator has one.
+        hypothesis: The hypothesis that was tested, as text.
+        statistic: The test statistic. Wald's statistic is F times the number of equations.
+        statistic_kind: Which statistic it is: "wald", "lm" or "lr".
+        df: Its degrees of freedom, which are the number of equations in the hypothesis.
+        p_value: The bootstrap p-value, or the asymptotic one if `bootstrap` is "none".
+        asymptotic_p_value: The p-value from the chi-square distribution, or from the F where the estimator has one.
+        level: The significance level of the critical values.
         critical_value: What the statistic must exceed to reject at `level`, on the side where the estimate lies.
+        tails: Which tails were tested: "symmetric", "equal", "upper" or "lower".
+        t: The signed square root of the statistic. It is None if the tails are symmetric.
+        critical_lower, critical_upper: The values outside which `t` is significant at `level`, if there is a `t`.
+        bootstrap: The name of the bootstrap scheme.
         draws, failed: How many draws were made, and how many of them could not be fitted.
-        seed: Reproduces the draws. None without a bootstrap, or with every sign pattern.
-        notes: What else the reader should know.
-        signs: What shared a random sign, if it was chosen.
-        t: Unless the `tails` are symmetric, the signed root of the statistic.
-        critical_lower, critical_upper: That t is significant at `level` outside them.
+        seed: The seed that reproduces the draws. It is None without a bootstrap, or if every pattern of signs was used.
+        multipliers: The distribution of a wild bootstrap's random multipliers.
+        signs: What shared one random sign in a wild bootstrap, if you chose that, and otherwise None.
+        notes: Sentences on anything else that a reader of the result should know.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> fit = pb.fit("invest ~ value + capital", panel, "fe", cov="cluster-unit")
+        >>> test = fit.test("value = capital", seed=1)
+        >>> round(test.statistic, 2), test.df, test.p_value
+        (19.25, 1, 0.17)
     """
 
     hypothesis: str

@@ -16,6 +16,7 @@ def commands() -> Iterator[str]:
         "With `--help`, a command prints its flags in the terminal. A command exits with status 0 if it succeeds,\n"
         "with 2 if its input is wrong, and with 1 if it fails for another reason."
     )
+    first_with: dict[str, str] = {}  # for each table of a group's flags, the command that shows it
     for command, purpose in COMMANDS.items():
         own = parser(command)
         yield f"## panelboot {command}"
@@ -24,7 +25,8 @@ def commands() -> Iterator[str]:
         yield _flags([action for group in own._action_groups[:2] for action in group._group_actions])
         for group in own._action_groups[2:]:
             yield f"**{(group.title or '').capitalize()}.** {prose(group.description or '')}".strip()
-            yield _flags(group._group_actions)
+            first = first_with.setdefault(flags := _flags(group._group_actions), command)
+            yield flags if first == command else f"These flags are those of [`panelboot {first}`](#panelboot-{first})."
 
 
 def parser(command: str) -> argparse.ArgumentParser:

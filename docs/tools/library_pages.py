@@ -87,15 +87,21 @@ def _call(name: str, function: Callable[..., Any]) -> Iterator[str]:
     yield prose(docstring.text)
     yield _meanings("Argument", docstring.entries("Args"))
     if returns := docstring.sections.get("Returns"):
-        yield f"**Returns:** {prose(returns)}"
+        yield f"**Returns:** {_linked(prose(returns))}"
     yield _meanings("Raises", docstring.entries("Raises"))
     yield fenced("pycon", docstring.sections.get("Example", ""))
+
+
+def _linked(text: str) -> str:
+    for name in RESULTS:
+        text = text.replace(f"`{name}`", f"[`{name}`](results.md#{name.lower()})")
+    return text
 
 
 def _signature(name: str, function: Callable[..., Any]) -> str:
     """Without annotations, whose spelling depends on the versions of Python and pandas."""
     parameters = [own.replace(annotation=own.empty) for own in inspect.signature(function).parameters.values()]
-    line = name + str(inspect.Signature([own for own in parameters if own.name != "self"]))
+    line = name + str(inspect.Signature([own for own in parameters if own.name != "self"])).replace("'", '"')
     if len(line) <= 80:
         return line
     return f"{name}(\n    " + line[len(name) + 1 : -1].replace(", ", ",\n    ") + ",\n)"

@@ -42,7 +42,8 @@ def prose(text: str) -> str:
 def sentence(text: str) -> str:
     """The help of a flag or an option starts in lower case and has no full stop, as is usual in a terminal."""
     text = " ".join(text.split())
-    text = re.sub(r"^[a-z-]+(?=[ ,:;']|$)", lambda word: word[0].capitalize(), text)
+    # A first word before a comma or "(default)" is a value, whose case matters.
+    text = re.sub(r"^[a-z-]+(?=[ :;']|$)(?! \(default)", lambda word: word[0].capitalize(), text)
     return prose(text if not text or text.endswith((".", "?")) else f"{text}.")
 
 

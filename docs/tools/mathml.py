@@ -16,7 +16,7 @@ def setup(app: Sphinx) -> None:
 
 
 def _typeset(translator: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
-    latex = node.astext()
+    latex = re.sub(r"\\bar(?![A-Za-z])", r"\\overline", node.astext())  # The short bar is too faint on a screen.
     try:
         mathml = convert(latex, display="block" if isinstance(node, nodes.math_block) else "inline")
     except Exception as error:  # latex2mathml's errors have no common base.

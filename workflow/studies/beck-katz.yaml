@@ -1,8 +1,9 @@
 title: Parks against panel-corrected standard errors
 description: >
-  After Beck and Katz (1995). Parks's estimator promises more precision than least squares when units' errors are
-  correlated, but estimates so many covariances that its standard errors are far too small unless T is much larger
-  than N. The designs, whose regressor is held fixed, are of their kind but not their own.
+  This study follows Beck and Katz (1995). The Parks estimator promises more precision than least squares when the
+  units' errors are correlated. But it estimates so many covariances that its standard errors are far too small, unless
+  T is much larger than N. The designs hold the regressor fixed. They resemble those of Beck and Katz, but are not the
+  same.
 seed: 1995
 experiments:
   - name: overconfidence
@@ -54,7 +55,8 @@ experiments:
   - name: autocorrelation
     kind: comparison
     description: >
-      Parks also estimates a rho for each unit, where Beck and Katz advise one for all. Here the true ones differ.
+      Parks also estimates an autocorrelation for each unit, whereas Beck and Katz (1995) advise one for all units. Here
+      the units' true autocorrelations differ.
     dgp: {name: static, rho: [0.3, 0.9], correlation: 0.25, regressor_rho: 0.7, regressor_correlation: 0.25}
     grid: {units: 15, periods: [20, 30, 40, 80]}
     methods:

@@ -1,9 +1,10 @@
 title: The size and power of the bootstraps on real designs
 description: >
-  The first part simulates from the fit of Parks itself, in 72 designs from six panels: levels and growth rates; common
-  and unit slopes; T/N from 1.1 to 10; and four laws of innovations. The second tries six estimators where their error
-  model is wrong: on ten laws of errors, with a lagged outcome, and on real outcomes with a placebo regressor. Schemes
-  were tuned on grunfeld, produc, sumhes and empluk, and confirmed on gasoline, guns and pwt10.
+  The first part simulates from the fit of Parks itself, in 72 designs from six panels. The designs cover levels and
+  growth rates, common and unit slopes, T/N from 1.1 to 10, and four laws of innovations. The second part tries six
+  estimators where their model of the errors is wrong: on ten laws of errors, with a lagged outcome, and on real
+  outcomes with a placebo regressor. The bootstrap schemes were tuned on the panels grunfeld, produc, sumhes and empluk,
+  and confirmed on gasoline, guns and pwt10.
 seed: 2026
 experiments:
   - &grunfeld-levels-common
@@ -226,7 +227,7 @@ experiments:
     tests: {h: "diff(log(rnna))[Australia] = diff(log(rnna))[Austria]"}
     innovations: normal
 
-  # Power, four standard errors of the real fit away from the hypothesis.
+  # Power, where the truth is four of the real fit's standard errors away from the hypothesis.
   - name: grunfeld-levels-common-power
     <<: [&power {alternative: 4, alternative_in: std-errors, replications: 2000}, *grunfeld-levels-common]
   - {name: grunfeld-levels-unit-power, <<: [*power, *grunfeld-levels-unit]}
@@ -253,7 +254,7 @@ experiments:
   - {name: pwt10-growth-common-power, <<: [*power, *pwt10-growth-common]}
   - {name: pwt10-growth-unit-power, <<: [*power, *pwt10-growth-unit]}
 
-  # Errors that no estimator assumes. Stopping at the level 0.1 leaves what size-adjusted power needs.
+  # Errors that no estimator assumes. The level 0.1 keeps exact the p-values that size-adjusted power needs.
   - name: grunfeld-parks-shrunk
     <<:
       - &grunfeld-test
@@ -416,7 +417,7 @@ experiments:
   - {name: pwt10-fe-driscoll-kraay, <<: [*pwt10-test, *pwt10, *fe-driscoll-kraay, *laws]}
   - {name: pwt10-fe-twoway, <<: [*pwt10-test, *pwt10, *fe-twoway, *laws]}
 
-  # A lagged outcome.
+  # Size with a lagged outcome among the regressors.
   - name: grunfeld-lag-parks-shrunk
     <<:
       - &grunfeld-lag
@@ -477,7 +478,7 @@ experiments:
   - {name: guns-lag-fe-driscoll-kraay, <<: [*guns-lag, *guns, *fe-driscoll-kraay, *lagged]}
   - {name: guns-lag-fe-twoway, <<: [*guns-lag, *guns, *fe-twoway, *lagged]}
 
-  # The real outcomes.
+  # Size on the real outcomes, with a placebo regressor.
   - name: grunfeld-placebo-parks-shrunk
     <<:
       - *grunfeld
@@ -532,7 +533,7 @@ experiments:
   - {name: pwt10-placebo-fe-driscoll-kraay, <<: [*pwt10, *fe-driscoll-kraay, *placebo]}
   - {name: pwt10-placebo-fe-twoway, <<: [*pwt10, *fe-twoway, *placebo]}
 
-  # Precision with AR(1) errors.
+  # The precision of the estimators, with AR(1) errors.
   - name: grunfeld-precision
     <<:
       - *grunfeld

@@ -1,13 +1,15 @@
 title: The bias of fixed effects in small dynamic panels, and its correction
 description: >
-  Tables 2.1, 2.3 and 2.6 of Bun (2001), and chapter 4's estimators on the same process. The thesis does not state its
-  signal or the size of its unit effects; 2 and 1 are taken. Its corrected estimators are taken to be of order 1.
-  gmm-1, gmm-5 and gmm-8 have one step and at most so many lagged levels a period. Our errors of Anderson-Hsiao and GMM
-  are clustered by unit, and the thesis's are not.
+  This study measures the bias of fixed effects with a lagged outcome, and how well the corrections remove it. It
+  repeats Tables 2.1, 2.3 and 2.6 of Bun (2001), and tries the estimators of its chapter 4 on the same process. Bun does
+  not state the signal-to-noise ratio or the size of the unit effects, so they are taken to be 2 and 1. The corrected
+  estimators are taken to be of order 1. The methods gmm-1, gmm-5 and gmm-8 are one-step GMM, with at most 1, 5 and 8
+  lagged levels as instruments in each period. The standard errors of Anderson-Hsiao and GMM are clustered by unit here,
+  but not in Bun (2001).
 seed: 2001
 experiments:
   - name: estimators
-    description: Table 2.1.
+    description: The bias and precision of each estimator, as in Table 2.1 of Bun (2001).
     kind: estimation
     dgp: dynamic
     grid: &grid
@@ -26,7 +28,9 @@ experiments:
     replications: 1000
     published: published/dynamic-bias-2.1.csv
   - name: approximations
-    description: Table 2.3. B0 to B3 are Kiviet's approximations at the true values.
+    description: >
+      The bias of fixed effects beside its approximations, as in Table 2.3 of Bun (2001). B0 to B3 are Kiviet's
+      approximations, evaluated at the true values.
     kind: estimation
     dgp: dynamic
     grid: *grid
@@ -35,7 +39,7 @@ experiments:
     replications: 1000
     published: published/dynamic-bias-2.3.csv
   - name: coverage
-    description: Table 2.6, with gamma 0.5.
+    description: The coverage of each estimator's intervals when gamma is 0.5, as in Table 2.6 of Bun (2001).
     kind: estimation
     dgp: dynamic
     grid: [{periods: 20, units: 10}, {periods: 10, units: [10, 20]}]
@@ -52,7 +56,10 @@ experiments:
     draws: 199
     published: published/dynamic-bias-2.6.csv
   - name: analytic
-    description: The analytic variance of Table 2.6 and its classical errors of IV and GMM, and a further start.
+    description: >
+      The size of tests with the variances of Table 2.6 of Bun (2001), which are analytic for the corrected estimator
+      and classical for Anderson-Hsiao and GMM. The bootstrap is also tried with a correction that starts from fixed
+      effects.
     kind: rejection
     dgp: dynamic
     grid: [{periods: 20, units: 10}, {periods: 10, units: [10, 20, 200]}]
@@ -67,7 +74,7 @@ experiments:
     draws: 99
     early_stopping: true
   - name: generalised
-    description: Chapter 4's estimators, where the units' variances differ.
+    description: The estimators of chapter 4 of Bun (2001), where the units' variances differ.
     kind: estimation
     dgp: {name: dynamic, heteroskedastic: true}
     grid: {periods: 40, units: [5, 10]}

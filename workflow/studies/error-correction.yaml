@@ -1,4 +1,4 @@
-# How dols and vecm estimate a known error-correction model, and how often their tests reject what is true.
+# How well dols, fmols, vecm and pmg do on a known error-correction model, and how often their tests reject the truth.
 seed: 1987
 experiments:
   - name: long-run
@@ -17,7 +17,7 @@ experiments:
 
   - name: short-run
     kind: estimation
-    description: The outcome's equation, with and without instruments.
+    description: The coefficients of the outcome's equation, estimated with and without instruments.
     dgp: {name: error-correction}
     grid: &sizes
       - {units: 20, periods: [50, 200]}
@@ -30,7 +30,7 @@ experiments:
 
   - name: causality
     kind: rejection
-    description: y does not cause x, in the long run or the short.
+    description: Tests of the true hypothesis that y does not cause x, in the long run or in the short run.
     dgp: {name: error-correction}
     grid: *sizes
     methods: *second-steps
@@ -42,7 +42,7 @@ experiments:
 
   - name: common-shocks
     kind: rejection
-    description: The same, where half of each error's variance is common to all units.
+    description: The tests that y does not cause x, where half of each error's variance is common to all units.
     dgp: {name: error-correction, common: 0.5}
     grid: {units: 20, periods: 70}
     methods:
@@ -54,7 +54,7 @@ experiments:
   - &drawn
     name: causality-bootstrap
     kind: rejection
-    description: The same tests by the wild bootstrap, with and without common shocks.
+    description: The tests that y does not cause x, by the wild bootstrap, with and without common shocks.
     dgp: {name: error-correction}
     grid: {units: 20, periods: 70, common: [0, 0.5]}
     methods:
@@ -68,7 +68,9 @@ experiments:
 
   - <<: *drawn
     name: causality-unlike-units
-    description: Each unit has its own dynamics and its own loading on a factor, which the model does not know.
+    description: >
+      The bootstrap tests that y does not cause x, where each unit has its own dynamics and its own loading on a factor
+      that the model leaves out.
     dgp: &unlike {name: unit-root, slope: 1, root: 0.7, factor: 1}
     formula: y ~ x
     grid: {units: 20, periods: 50}
@@ -96,7 +98,8 @@ experiments:
 
   - <<: *slopes
     name: slope-unlike-units
-    description: The same where each unit has its own dynamics and its own loading on a factor.
+    description: >
+      The test of the true long-run slope, where each unit has its own dynamics and its own loading on a factor.
     dgp: *unlike
     formula: y ~ x
     grid: {units: 20, periods: 50}

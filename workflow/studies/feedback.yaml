@@ -1,9 +1,12 @@
 title: LSDV and GMM when the outcome feeds back into a regressor
 description: >
-  Tables 3.3, 3.5 and 3.6 of Bun (2001), without their corrected LSDV, and the leading term of each estimator's bias
-  ("theory"). GMM has one step, in orthogonal deviations or in levels, with all lags as instruments, the nearest two, or
-  the nearest. The thesis's GMMpl(1) stands beside two lags, which reproduce it; its text says one. Where the error feeds
-  back, the signals 1.143 and 2.857 give the variances of the thesis's Table 3.2, which states a signal of 2.
+  This study measures the bias of fixed effects (LSDV) and GMM when a regressor responds to past errors or outcomes. It
+  repeats Tables 3.3, 3.5 and 3.6 of Bun (2001), without their corrected LSDV. The methods marked "theory" give the
+  leading term of each estimator's bias. GMM has one step, in orthogonal deviations or in levels, and its instruments
+  are all lags, the nearest two, or the nearest one. Bun describes the estimator GMMpl(1) as using one lag, but two lags
+  reproduce its published figures, so those figures are shown beside two lags. Where the error feeds back, the
+  signal-to-noise ratios 1.143 and 2.857 give the variances in Table 3.2 of Bun (2001), although that table states a
+  ratio of 2.
 seed: 2001
 experiments:
   - name: from-error

@@ -1,7 +1,8 @@
 title: The bootstrap of Anderson-Hsiao and GMM
 description: >
-  How often each test rejects the true coefficient of the lag, and the true long-run effect, asymptotically and with draws
-  of units whose moments are recentred. The units' variances differ. Collapsed instruments have one column for each lag.
+  This study measures how often each test rejects the true coefficient of the lagged outcome, and the true long-run
+  effect. Each test is made both asymptotically and by a bootstrap that resamples units and recentres their moments. The
+  units' variances differ. Collapsed instruments have one column for each lag.
 seed: 1996
 experiments:
   - name: size

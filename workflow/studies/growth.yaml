@@ -1,9 +1,10 @@
 title: Growth regressions with four kinds of p-value
 description: >
-  The layout of Table 5.5 of Moundigbaye (2017): 12 countries over 15 years, with an intercept and a trend for each.
-  The thesis's African data could not be obtained, so these are the first 12 countries of the bundled Penn World Table panel.
-  As in the thesis, Parks here is FGLS with correlated errors and one rho, and lagged GDP per worker is held fixed in
-  the bootstrap. That hides the bias of a dynamic model, so the p-value of the lag is not a valid test of convergence.
+  This study fits a growth regression in the layout of Table 5.5 of Moundigbaye (2017), with 12 countries over 15 years
+  and an intercept and a trend for each country. The African data of that table are not available, so these are the
+  first 12 countries of the bundled Penn World Table panel. As in Moundigbaye (2017), Parks here is FGLS with correlated
+  errors and one autocorrelation for all countries, and lagged GDP per worker is held fixed in the bootstrap. That hides
+  the bias of a dynamic model, so the p-value of the lag is not a valid test of convergence.
 seed: 2017
 experiments:
   - name: growth

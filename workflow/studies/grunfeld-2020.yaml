@@ -1,8 +1,9 @@
 title: The Parks bootstrap against GLS and PCSE
 description: >
-  Tables 1 and 2 of Moundigbaye, Messemer, Parks and Reed (2020), with the wild bootstrap added and twice the
-  replications. The paper has N = 10 at T = 11, where Sigma is singular; this study has N = 9. The data are a
-  reconstruction of the authors' version of Grunfeld's panel, which differs from the usual one in three cells.
+  This study repeats Tables 1 and 2 of Moundigbaye et al. (2020), with the wild bootstrap added and twice the
+  replications. Those tables have N = 10 at T = 11, where the estimated covariance of the errors across firms is
+  singular, so this study has N = 9 there. The data are a reconstruction of the authors' version of Grunfeld's panel,
+  which differs from the usual one in three values.
 seed: 2020
 experiments:
   - name: size

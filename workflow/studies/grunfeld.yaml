@@ -1,8 +1,9 @@
 title: The Parks bootstrap on Grunfeld's investment data
 description: >
-  Table 3.3 of Moundigbaye (2017), with the wild bootstrap added. The thesis has N = 10 at T = 11, where Sigma is
-  singular; this study has N = 9. The data are a reconstruction of the thesis's version of Grunfeld's panel, which
-  differs from the usual one in three cells.
+  This study measures how often tests after the Parks estimator reject true hypotheses. It repeats Table 3.3 of
+  Moundigbaye (2017), with the wild bootstrap added. That table has N = 10 at T = 11, where the estimated covariance of
+  the errors across firms is singular, so this study has N = 9 there. The data are a reconstruction of Moundigbaye's
+  version of Grunfeld's panel, which differs from the usual one in three values.
 seed: 1002
 experiments:
   - name: size

@@ -1,7 +1,8 @@
 title: Nonlinear hypotheses, and the LM and LR statistics
 description: >
-  The size and power of the three statistics after Parks and FGLS, and the size of tests of a ratio, in two tails and in
-  one. The errors follow the fit, and then a law that the estimator does not know.
+  This study measures the size and power of the Wald, LM and LR statistics after Parks and FGLS, and the size of
+  two-sided and one-sided tests of nonlinear hypotheses. The errors first follow the fitted model, and then a law that
+  the estimator does not assume.
 seed: 1977
 experiments:
   - &statistics
@@ -39,7 +40,7 @@ experiments:
 
   - &ratio
     name: ratio
-    description: A ratio of two slopes, and a curve in them.
+    description: Tests of the ratio and of the product of two slopes.
     kind: rejection
     data: {file: produc, unit: state, time: year}
     formula: log(gsp) ~ log(pc) + log(emp)
@@ -56,7 +57,9 @@ experiments:
     early_stopping: true
   - <<: *ratio
     name: ratio-wrong-model
-    description: The same with errors that are persistent and correlated across units, and two-way clusters.
+    description: >
+      Tests of the ratio and of the product with two-way clusters, where the errors are persistent and correlated across
+      units.
     errors: slow-noise
     model: {estimator: fe, cov: cluster-twoway}
     methods:

@@ -1,11 +1,14 @@
 title: Long-run effects in panels with a common factor
 description: >
-  The ARDL(2, 1) design of Ditzen (2019), in which the units' long-run effects have mean 1. His slides omit several
-  parameters, so this reproduces their pattern and not their digits; the manual lists what was assumed.
+  This study uses the ARDL(2, 1) design of Ditzen (2019), in which the units' long-run effects have a mean of 1. Ditzen
+  does not state several parameters, so the study reproduces the pattern of the published results and not their digits.
+  The manual lists the values that are assumed.
 seed: 2019
 experiments:
   - name: accuracy
-    description: The slides' grid. CS-DL with one difference keeps its bias as T grows, and CS-ARDL loses it.
+    description: >
+      Bias and coverage on the grid of Ditzen (2019). CS-DL with one difference keeps its bias as T grows, and CS-ARDL
+      loses it.
     kind: estimation
     dgp: {name: long-run}
     grid: {periods: [40, 50, 100, 150, 200], units: [40, 50, 100, 150, 200]}
@@ -27,7 +30,7 @@ experiments:
     replications: 1000
     draws: 199
   - name: coverage-fixed
-    description: The wild bootstrap of the slides, with a sign for each observation and the regressors held fixed.
+    description: The wild bootstrap of Ditzen (2019), with a sign for each observation and the regressors held fixed.
     kind: estimation
     dgp: {name: long-run}
     grid: {periods: 100, units: 50, theta_sd: [0, 0.2, 0.8]}
@@ -38,7 +41,7 @@ experiments:
     replications: 1000
     draws: 199
   - name: size
-    description: The default bootstrap of each long-run estimator, where the units' slopes differ.
+    description: The size of each long-run estimator's default bootstrap test, where the units' slopes differ.
     kind: rejection
     dgp: {name: long-run}
     grid: {periods: 100, units: 50}
@@ -51,7 +54,9 @@ experiments:
     draws: 99
     early_stopping: true
   - name: static-size
-    description: The same for the static estimators, with persistent errors, and without and with common factors.
+    description: >
+      The size of the default bootstrap tests of mg and cce in a static model with persistent errors, without and with
+      common factors.
     kind: rejection
     dgp: {name: static, rho: 0.5, regressor_rho: 0.5, heteroskedasticity: 0.3, fixed_regressors: false}
     grid: {periods: 50, units: 30, factors: [0, 1]}

@@ -1,8 +1,9 @@
 title: The size of poolability tests in dynamic panels
 description: >
-  Tables 5.4 and 5.5 of Bun (2001), with twice the replications. All units share their slopes, so each test should
-  reject 5% of the time. The first experiment has equal error variances and the standard test; the second has unequal
-  ones, the generalised test and its recursive bootstrap.
+  This study measures how often tests that all units share their slopes reject when the units do share them, which
+  should be 5% of the time. Its first two experiments repeat Tables 5.4 and 5.5 of Bun (2001), with twice the
+  replications. The first has equal error variances and the standard test. The second has unequal variances, the
+  generalised test and its recursive bootstrap.
 seed: 2001
 experiments:
   - name: standard
@@ -27,7 +28,9 @@ experiments:
     draws: 99
     published: published/poolability-5.5.csv
   - name: corrected
-    description: The bootstrap from a fit without its bias, where the plain one does worst; and the test of one slope.
+    description: >
+      The bootstrap that draws from a bias-corrected fit, in the designs where the plain bootstrap does worst. It tests
+      all slopes, and then the slope of x alone.
     kind: rejection
     dgp: {name: dynamic, effect: 0, heteroskedastic: true}
     grid: {rho: [0.8, 1.0], gamma: [0.2, 0.8], periods: 20, units: [5, 10, 20]}
@@ -47,7 +50,9 @@ experiments:
     replications: 2000
   - <<: *by-unit
     name: by-unit-static
-    description: The same without a lag. Where rho is 0.5, the errors are serially correlated.
+    description: >
+      The tests on each unit's own regression, without a lagged outcome. Where rho is 0.5, the errors are serially
+      correlated.
     dgp: {name: static, heteroskedasticity: 0.3, regressor_rho: 0.8, fixed_regressors: false}
     grid: {periods: [20, 50], units: 50, rho: [0, 0.5]}
     diagnostic: [slope-homogeneity, jarque-bera]

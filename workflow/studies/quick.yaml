@@ -1,5 +1,6 @@
 title: A quick trial
-description: A few seconds' work of each kind, to see that a machine runs panelboot. Too small to draw conclusions from.
+description: >
+  This study does a few seconds' work, to show that a machine runs panelboot. It is too small to draw conclusions from.
 seed: 1
 experiments:
   - name: size

@@ -1,12 +1,14 @@
 title: The Parks bootstrap on other panels
 description: >
-  The four designs of Table 3 of Moundigbaye, Messemer, Parks and Reed (2020). The paper's data on aid, tourism and
-  taxes are not available, so public panels of the same shapes stand in for them. The published rates come from other
-  data: compare their pattern, not their digits. Cells with T = N + 1, where Sigma is singular, have one unit fewer.
+  This study tries the Parks bootstrap in the four designs of Table 3 of Moundigbaye et al. (2020). Their data on aid,
+  tourism and taxes are not available, so public panels of the same shapes stand in for them. Since the published rates
+  come from other data, compare their pattern and not their digits. Where T = N + 1, the estimated covariance of the
+  errors across units is singular, so those cells have one unit fewer.
 seed: 2021
 experiments:
   - name: a-growth-and-saving
-    description: Growth on the saving rate in African countries stands in for aid and growth.
+    description: >
+      A regression of growth on the saving rate in African countries stands in for the data on aid and growth.
     kind: rejection
     data: {file: sumhes, unit: country, time: year}
     formula: diff(log(gdp)) ~ sr
@@ -23,7 +25,9 @@ experiments:
     published: published/robustness-a.csv
 
   - name: b-crime
-    description: Violent crime on seven regressors in US states stands in for tourism and crime in Italian provinces.
+    description: >
+      A regression of violent crime on seven regressors in US states stands in for the data on tourism and crime in
+      Italian provinces.
     kind: rejection
     data: {file: guns, unit: state, time: year}
     formula: log(violent) ~ log(prisoners) + log(income) + log(population) + density + afam + cauc + male
@@ -41,8 +45,8 @@ experiments:
 
   - name: c-growth-and-capital
     description: >
-      Growth per head on the growth of capital, 1961 to 2000, stands in for taxes and growth across countries. The
-      panel has 22 countries, where the paper goes to 25.
+      A regression of growth per head on the growth of capital, from 1961 to 2000, stands in for the data on taxes and
+      growth across countries. The panel has 22 countries, whereas Moundigbaye et al. (2020) go up to 25.
     kind: rejection
     data: &countries {file: pwt10, unit: country, time: year, where: year >= 1960}
     formula: diff(log(rgdpna / pop)) ~ diff(log(rnna))
@@ -60,8 +64,8 @@ experiments:
 
   - name: d-employment-and-schooling
     description: >
-      Employment growth on human capital in the same countries stands in for taxes and growth in US states, since no
-      bundled state panel has 40 years.
+      A regression of employment growth on human capital in the same countries stands in for the data on taxes and
+      growth in US states, since no bundled panel of states has 40 years.
     kind: rejection
     data: *countries
     formula: diff(log(emp)) ~ hc

@@ -47,7 +47,7 @@ experiments:
   - &drawn
     name: bootstrap
     kind: rejection
-    description: The test of a true slope, with the right model.
+    description: The test of a true slope, where the fitted model is the right one.
     dgp: {name: selection}
     grid: {units: 200, periods: 4}
     model: {estimator: selection, selection: d ~ x + z, starts: 1}
@@ -59,6 +59,6 @@ experiments:
 
   - <<: *drawn
     name: bootstrap-wrong-model
-    description: The same where the fit leaves out the units' effects on the outcome.
+    description: The test of a true slope, where the fit leaves out the units' effects on the outcome.
     dgp: {name: selection, selection_effect: 0}
     model: {estimator: selection, selection: d ~ x + z, starts: 1, effects: none}

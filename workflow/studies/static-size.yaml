@@ -1,8 +1,8 @@
 title: Size and power of the static estimators' tests
 description: >
-  Each estimator's default bootstrap beside its asymptotic test. The first eight experiments measure the size of fgls and
-  pcse precisely; the others add power, more units than periods, and the remaining estimators. In each, the truth is the
-  fit of `model` to the real panel.
+  This study sets each static estimator's default bootstrap beside its asymptotic test. The first eight experiments
+  measure the size of fgls and pcse precisely. The others add power, panels with more units than periods, and the
+  remaining estimators. In each experiment, the truth is the fit of its model to the real panel.
 seed: 2020
 experiments:
   - &grunfeld

@@ -13,7 +13,7 @@ experiments:
     draws: 79
   - <<: *size
     name: unit-root power
-    description: Every unit has a root of 0.9.
+    description: Every unit is stationary, with an autoregressive root of 0.9.
     dgp: {name: unit-root, root: 0.9}
     hypothesis_holds: false
     replications: 200
@@ -34,13 +34,13 @@ experiments:
   - &cointegration
     <<: *size
     name: cointegration size
-    description: x and y - x have unit roots.
+    description: Both x and y - x have unit roots, so x and y are not cointegrated.
     dgp: {name: unit-root, slope: 1}
     formula: y ~ x
     diagnostic: [pedroni, kao]
   - <<: *cointegration
     name: cointegration power
-    description: x has a unit root, and y - x a root of 0.9.
+    description: x has a unit root and y - x has a root of 0.9, so x and y are cointegrated.
     dgp: {name: unit-root, slope: 1, root: 0.9}
     hypothesis_holds: false
     replications: 200
@@ -66,7 +66,7 @@ experiments:
     replications: 1000
   - <<: *further
     name: westerlund power
-    description: x has a unit root, and y - x a root of 0.9.
+    description: x has a unit root and y - x has a root of 0.9, so x and y are cointegrated.
     dgp: {name: unit-root, slope: 1, root: 0.9}
     hypothesis_holds: false
     replications: 200
@@ -92,13 +92,13 @@ experiments:
       - {name: llc, label: llc no constant, constant: false}
   - <<: *options
     name: unbalanced llc
-    description: Units start up to half of the periods late.
+    description: The panel is unbalanced, with units that start late by up to half of the periods.
     dgp: {name: unit-root, late: 0.5}
     formula: y
     diagnostic: llc
   - <<: *options
     name: unbalanced kao
-    description: Units start up to half of the periods late.
+    description: The panel is unbalanced, with units that start late by up to half of the periods.
     dgp: {name: unit-root, slope: 1, late: 0.5}
     diagnostic: kao
   - <<: *options

@@ -1,9 +1,9 @@
 title: Which panel estimator?
 description: >
-  The design of chapter 2 of Moundigbaye (2017): eleven estimators of one slope, on errors calibrated to rolling windows
-  of real panels, with one-way and two-way effects and with the corrected and the original regressor. The panels are
-  22 countries of the Penn World Table and two of US states, standing in for the thesis's own, so the figures are not
-  those that it prints.
+  This study follows chapter 2 of Moundigbaye (2017). It compares eleven estimators of one slope, on errors that are
+  calibrated to rolling windows of real panels. The calibration removes one-way or two-way effects. The regressor is
+  either one window (corrected) or the mean of all windows (original). The data are 22 countries of the Penn World Table
+  and two panels of US states. They stand in for Moundigbaye's own data, so the figures differ from the published ones.
 seed: 2017
 experiments:
   - &countries

@@ -1,12 +1,15 @@
 title: Size of clustered tests with few, unequal or few treated clusters
 description: >
-  Every hypothesis is true. The largest cluster has about seven times the units of the smallest, and a cluster's units
-  share persistent shocks, which the effects do not absorb. The samples come from a design, and not from any fit.
+  Every hypothesis in this study is true. The largest cluster has about seven times as many units as the smallest, and a
+  cluster's units share persistent shocks, which the fixed effects do not absorb. The samples come from a simulated
+  design, and not from a fit to real data.
 seed: 2023
 experiments:
   - &few
     name: few-clusters
-    description: Half of the clusters pass the law. x is skewed, and the errors' spread grows with it.
+    description: >
+      Half of the clusters are treated by passing a law. The regressor x is skewed, and the errors' spread grows with
+      it.
     kind: rejection
     dgp: {name: clustered, heteroskedasticity: 1}
     grid: {units: 200, periods: 6, clusters: [6, 12, 50]}
@@ -23,14 +26,16 @@ experiments:
     draws: 399
   - <<: *few
     name: few-treated
-    description: So many of 50 clusters pass the law.
+    description: Only 1, 2, 4 or 8 of the 50 clusters are treated by passing a law.
     dgp: {name: clustered, clusters: 50}
     grid: {units: 200, periods: 6, treated: [1, 2, 4, 8]}
     tests: {law: law = 0}
     methods: [asymptotic, *jackknife, wild, wild-jackknife, {name: wild by unit, bootstrap: wild, signs: unit}]
   - <<: *few
     name: instrument
-    description: Half of the variance of the first stage's errors is that of the outcome's errors.
+    description: >
+      The regressor w is endogenous, and z is its instrument. Half of the variance of the first stage's errors comes
+      from the outcome's errors.
     dgp: clustered
     formula: y ~ 1 | unit + time | w ~ z
     tests: {w: w = 0}

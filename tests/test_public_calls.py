@@ -7,6 +7,7 @@ import pytest
 from support import INVESTMENT
 
 import panelboot as pb
+from panelboot import errors, pickles
 from panelboot.cli import main
 
 
@@ -23,7 +24,7 @@ def calls():
         pb.run: ("quick",),
         pb.load: ("results",),
         **dict.fromkeys((pb.estimator, pb.process, pb.diagnostic), (len,)),
-        pb.table: (fit,),
+        **dict.fromkeys((pb.table, pb.plot), (fit,)),
         fit.test: ("value = 0",),
         pb.table(fit).save: ("table.txt",),
     }
@@ -72,3 +73,11 @@ def test_a_repeated_flag_is_reported(capsys):
     assert main(["describe", "grunfeld", "--unit", "firm", "--time", "year", "--time", "year", *filters]) == 0
     warned = capsys.readouterr().err
     assert "--where takes one value, so 'year > 1940' is not used" in warned and "--time" not in warned
+
+
+def test_every_result_and_error_is_exported():
+    cells_and_parts = {"Calendar", "Rounded", "Exact", "Rate", "Probability", "Marked"}
+    results = [pickles.class_of(kind) for kind in pickles.RESULT_KINDS if kind in pb.__all__]
+    raised = [own for own in vars(errors).values() if inspect.isclass(own) and issubclass(own, Exception)]
+    assert [kind for kind in pickles.RESULT_KINDS if kind not in {*pb.__all__, *cells_and_parts}] == []
+    assert all(getattr(pb, own.__name__) is own for own in [*results, *raised])

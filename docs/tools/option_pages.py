@@ -44,12 +44,17 @@ def diagnostics() -> Iterator[str]:
         "which test answers which question."
     )
     yield _SPELLING
+    first_with: dict[str, str] = {}  # for each table of options, the diagnostic that shows it
     for name, diagnostic in DIAGNOSTICS.items():
         yield f"## {name}"
         yield prose(Docstring.of(diagnostic.compute).text)
         yield f"**Null hypothesis:** {prose(diagnostic.null)}."
         yield _schemes(diagnostic.schemes)
-        yield option_table(diagnostic.options_type, "Option") or "It has no options."
+        if not (options := option_table(diagnostic.options_type, "Option")):
+            yield "It has no options."
+        else:
+            first = first_with.setdefault(options, name)
+            yield options if first == name else f"It has the same options as [`{first}`](#{first})."
 
 
 def processes() -> Iterator[str]:

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from panelboot.report.outcome import DryRun, StudyResults
     from panelboot.results.coefficients import CoefficientBootstrap
     from panelboot.results.diagnosis import Diagnosis
+    from panelboot.results.figures import plot
     from panelboot.results.fit import Fit
     from panelboot.results.side_by_side import table
     from panelboot.results.values import EstimatedValues
@@ -63,6 +64,7 @@ __all__ = [
     "estimator",
     "fit",
     "load",
+    "plot",
     "process",
     "read_panel",
     "run",
@@ -81,6 +83,7 @@ _HOMES = {
     **dict.fromkeys(("DryRun", "StudyResults"), "report.outcome"),
     "CoefficientBootstrap": "results.coefficients",
     "Diagnosis": "results.diagnosis",
+    "plot": "results.figures",
     "Fit": "results.fit",
     "table": "results.side_by_side",
     "EstimatedValues": "results.values",

@@ -1,14 +1,13 @@
-# Writes residuals_and_roots.jsonl. From the project's top folder: Rscript tests/reference/residuals_and_roots.R
+# Prints residuals_and_roots.jsonl.
 suppressMessages({library(plm); library(lmtest)})
 frame <- read.csv("data/grunfeld.csv")
 panel <- pdata.frame(frame, index = c("firm", "year"))
-out <- file("tests/reference/residuals_and_roots.jsonl", "w")
 write_case <- function(id, package, diagnostic, formula, options, statistic, p_value, more = "") {
   p <- if (is.na(p_value)) "" else sprintf(', "p_value": %.15g', p_value)
   writeLines(sprintf(
     '{"id": "%s", "source": "R %s %s", "data": "grunfeld.csv", "unit": "firm", "time": "year", "diagnostic": "%s", "formula": "%s", "options": {%s}, "statistic": %.15g%s%s}',
     id, package, packageVersion(package), diagnostic, formula, options, statistic, p, more
-  ), out)
+  ))
 }
 
 for (lags in 0:1) {
@@ -27,4 +26,3 @@ for (firm in c("General Motors", "IBM")) for (lags in c(1, 4)) for (form in c("F
   options <- sprintf('"lags": %d, "statistic": "%s"', lags, if (form == "F") "f" else "lm")
   write_case(paste("bg", firm, lags, form), "lmtest", "breusch-godfrey", "invest ~ lag(invest) + value", options, found$statistic, found$p.value, sprintf(', "of_unit": "%s"', firm))
 }
-close(out)

@@ -1,7 +1,7 @@
-# Writes fixest.jsonl: Rscript fixest.R > fixest.jsonl
+# Prints fixest.jsonl.
 library(fixest)
 setFixest_notes(FALSE)
-whole <- read.csv("grunfeld11_gaps.csv")
+whole <- read.csv("tests/reference/grunfeld11_gaps.csv")
 # IBM and Chrysler keep one year each. Goodyear alone has 1954, and without that row it too has only one.
 thinned <- paste(
   "(firm != 'IBM' or year == 1940) and (firm != 'Chrysler' or year == 1950)",

@@ -1,8 +1,8 @@
-# Writes instruments.jsonl: Rscript instruments.R > instruments.jsonl
+# Prints instruments.jsonl.
 library(fixest)
 setFixest_notes(FALSE)
 setFixest_ssc(ssc(G.df = "conventional"))
-guns <- read.csv("../../data/guns.csv")
+guns <- read.csv("data/guns.csv")
 covariances <- list(classical = "iid", robust = "hetero", cluster = ~state)
 for (effects in c("", "state + year |", "state[year, density] + year |", "state + state[[year]] |")) {
   formula <- paste("log(violent) ~ log(income) |", effects, "log(prisoners) ~ male + afam")

@@ -1,4 +1,4 @@
-"""What the estimators on the static kernel share: fitting, testing and drawing. Each supplies only its recipe."""
+"""What the static estimators share: fitting, testing and drawing. Most supply only a recipe for the static kernel."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ from panelboot.kernels import status
 from panelboot.kernels.static.normal_equations import Tests
 from panelboot.kernels.static.recipes import ACROSS_UNITS, COVARIANCE, VARIANCES, WALD, Recipe, StaticKernel, as_samples
 from panelboot.kernels.static.sandwich import CLUSTERED, PANEL_RESIDUALS, PANEL_SIGMA, Sandwich
+from panelboot.kernels.static.shrunk import ShrunkKernel
 from panelboot.simulation.errors import ErrorModel
 from panelboot.stats.basis import unpack
 from panelboot.typing import Floats, Mask
@@ -43,16 +44,12 @@ class FittedErrors(NamedTuple):
 
 
 class StaticModel(FixedRegressorModel):
-    """A subclass's constructor ends by calling `_prepare`."""
+    """An estimator whose every fit, to the observed sample or to a drawn one, is made by its `kernel`."""
 
+    kernel: StaticKernel | ShrunkKernel
     # A clustered covariance has no more independent directions than this.
     most_equations: float = np.inf
     takes_multipliers = True
-
-    def _prepare(self, regressors: FixedRegressors, recipe: Recipe) -> None:
-        self._use(regressors)
-        self.grid = regressors.grid
-        self.kernel = StaticKernel(regressors.arrays, self.grid.cells, recipe)
 
     @cached_property
     def _signs(self) -> dict[str, Signs]:
@@ -104,15 +101,6 @@ class StaticModel(FixedRegressorModel):
     def error_fit(self, fixed_regressors: bool) -> ErrorFit:
         return ErrorFit(self.fitted, partial(self.statistics, self.regressors.to_terms, VARIANCES))
 
-    def cost(self) -> float:
-        (units, k, width), recipe = self.regressors.arrays.basis.shape, self.kernel.recipe
-        cost = (8 * k + 30) * units * width + 6 * units * k**2 + self.regressors.size**3 / 2
-        if recipe.weighting == ACROSS_UNITS:
-            cost += units**2 * (1.5 * width + 2 * k**2 + units / 2)
-        if recipe.sandwich.kind in (PANEL_SIGMA, PANEL_RESIDUALS):
-            cost += units * width * (1.5 * units if recipe.sandwich.kind == PANEL_SIGMA else 4 * width)
-        return float(cost * (100 if recipe.iterates else 1))
-
     @cached_property
     def fitted(self) -> FittedErrors:
         """The unrestricted fit to the observed data."""
@@ -147,14 +135,10 @@ class StaticModel(FixedRegressorModel):
             return fit.watched @ self.regressors.to_terms, VARIANCES
         return (fit.errors.contrasts, WALD) if len(fit.errors.contrasts) else (self.regressors.to_terms, VARIANCES)
 
-    @cached_property
-    def _lagged_kernel(self) -> StaticKernel:
-        arrays = self.lagged.arrays
-        return self.kernel._replace(regressors=arrays, recipe=self._recipe_for(arrays.basis))
-
-    def _recipe_for(self, basis: Floats) -> Recipe:
-        """The recipe on the `lagged` basis."""
-        return self.kernel.recipe
+    @property
+    @abstractmethod
+    def _lagged_kernel(self) -> StaticKernel | ShrunkKernel:
+        """The kernel on the `lagged` basis."""
 
     def null_notes(self, errors: FittedErrors) -> tuple[str, ...]:
         return ()
@@ -177,13 +161,7 @@ class StaticModel(FixedRegressorModel):
 
     def _cancelled(self, sample: Floats, covariance: Floats) -> Mask:
         """The terms whose variance is zero but for rounding, which would pass for great precision."""
-        to_terms, variances = self.regressors.to_terms, np.abs(covariance.diagonal())
-        # This ceiling on the robust variances spares most fits the second one.
-        if (variances > CANCELLED * (sample**2).sum() * (to_terms**2).sum(axis=1)).all():
-            return np.zeros(len(variances), bool)
-        robust = self.kernel._replace(recipe=self.kernel.recipe._replace(sandwich=Sandwich(CLUSTERED, by_row=1.0)))
-        [yardsticks] = robust.tests(sample, 1, to_terms, VARIANCES).covariance
-        return np.asarray(variances < CANCELLED * yardsticks)
+        return np.zeros(len(covariance), bool)
 
     def _refuse_exact_fit(self) -> None:
         if self.regressors.fits_exactly(np.abs(self.design.y).max()).all():
@@ -191,6 +169,44 @@ class StaticModel(FixedRegressorModel):
 
     def _failure(self, code: int) -> EstimationError:
         return EstimationError(f"{self.name} cannot be fitted: {status.CAUSES[code]}. Use fewer regressors.")
+
+
+class RecipeModel(StaticModel):
+    """An estimator that is a recipe for the static kernel. A subclass's constructor ends by calling `_prepare`."""
+
+    kernel: StaticKernel
+
+    def _prepare(self, regressors: FixedRegressors, recipe: Recipe) -> None:
+        self._use(regressors)
+        self.grid = regressors.grid
+        self.kernel = StaticKernel(regressors.arrays, self.grid.cells, recipe)
+
+    def cost(self) -> float:
+        (units, k, width), recipe = self.regressors.arrays.basis.shape, self.kernel.recipe
+        cost = (8 * k + 30) * units * width + 6 * units * k**2 + self.regressors.size**3 / 2
+        if recipe.weighting == ACROSS_UNITS:
+            cost += units**2 * (1.5 * width + 2 * k**2 + units / 2)
+        if recipe.sandwich.kind in (PANEL_SIGMA, PANEL_RESIDUALS):
+            cost += units * width * (1.5 * units if recipe.sandwich.kind == PANEL_SIGMA else 4 * width)
+        return float(cost * (100 if recipe.iterates else 1))
+
+    @cached_property
+    def _lagged_kernel(self) -> StaticKernel:
+        arrays = self.lagged.arrays
+        return self.kernel._replace(regressors=arrays, recipe=self._recipe_for(arrays.basis))
+
+    def _recipe_for(self, basis: Floats) -> Recipe:
+        """The recipe on the `lagged` basis."""
+        return self.kernel.recipe
+
+    def _cancelled(self, sample: Floats, covariance: Floats) -> Mask:
+        to_terms, variances = self.regressors.to_terms, np.abs(covariance.diagonal())
+        # This ceiling on the robust variances spares most fits the second one.
+        if (variances > CANCELLED * (sample**2).sum() * (to_terms**2).sum(axis=1)).all():
+            return np.zeros(len(variances), bool)
+        robust = self.kernel._replace(recipe=self.kernel.recipe._replace(sandwich=Sandwich(CLUSTERED, by_row=1.0)))
+        [yardsticks] = robust.tests(sample, 1, to_terms, VARIANCES).covariance
+        return np.asarray(variances < CANCELLED * yardsticks)
 
 
 @dataclass(frozen=True)

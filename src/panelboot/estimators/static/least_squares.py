@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from panelboot import limits
 from panelboot.errors import OptionError
 from panelboot.estimators.shared_options import ABOUT_COV, SampleOptions, SmallSample, no_effect
-from panelboot.estimators.static.base import FittedErrors, StaticModel
+from panelboot.estimators.static.base import FittedErrors, RecipeModel
 from panelboot.estimators.static.covariances import COVARIANCES, Classical, Counts
 from panelboot.formula.design import Design
 from panelboot.kernels.static.regression import RHO_BOUND
@@ -41,7 +41,7 @@ class CovarianceOptions(SampleOptions):
         return self
 
 
-class LeastSquaresModel(StaticModel):
+class LeastSquaresModel(RecipeModel):
     options: CovarianceOptions
 
     def __init__(self, design: Design, options: CovarianceOptions) -> None:

@@ -156,10 +156,6 @@ class Parks(
             *lagged_parks_tests(lagged.arrays, errors, feedback.lags(errors), count, contrasts, joint)
         )
 
-    @cached_property
-    def has_unit_effects(self) -> bool:
-        return self.regressors.spans_units()
-
     @property
     def rhos(self) -> Rhos:
         return "unit"

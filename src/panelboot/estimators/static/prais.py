@@ -1,6 +1,6 @@
 """Feasible GLS and panel-corrected standard errors after a Prais-Winsten transformation: Stata's xtgls and xtpcse."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Literal, Self
 
 import numpy as np
@@ -8,7 +8,7 @@ import pydantic
 
 from panelboot.errors import DataError, EstimationError, OptionError, listing
 from panelboot.estimators.shared_options import ABOUT_COV, SampleOptions, no_effect
-from panelboot.estimators.static.base import FittedErrors, StaticModel, StaticTester
+from panelboot.estimators.static.base import FittedErrors, RecipeModel, StaticTester
 from panelboot.estimators.static.covariances import COVARIANCES, Counts, panel_corrected
 from panelboot.estimators.static.likelihood_ratio import LikelyFits, likelihood_ratios, prais_log_likelihood
 from panelboot.estimators.static.regressors import FixedRegressors
@@ -100,7 +100,7 @@ class PcseOptions(_PraisOptions):
     )
 
 
-class _Prais(StaticModel, KeepsMemory, DrawsNormal, ResamplesPeriods, EstimatesSigma):
+class _Prais(RecipeModel, KeepsMemory, DrawsNormal, ResamplesPeriods, EstimatesSigma):
     options: _PraisOptions
     formula_parts = ("effects",)
     wild_signs = "period", "unit", "observation"
@@ -121,10 +121,6 @@ class _Prais(StaticModel, KeepsMemory, DrawsNormal, ResamplesPeriods, EstimatesS
 
     def _recipe_for(self, basis: Floats) -> Recipe:
         return self.kernel.recipe._replace(unit_moments=prais_moments(basis, self.grid.cells))
-
-    @cached_property
-    def has_unit_effects(self) -> bool:
-        return self.regressors.spans_units()
 
     @property
     def rhos(self) -> Rhos:

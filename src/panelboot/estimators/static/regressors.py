@@ -152,8 +152,7 @@ class FixedRegressors:
         if self._unit_slopes:
             self._refuse_unit_slopes()
             return
-        limits.COEFFICIENTS.check(k, "With a dummy for every effect, the model")
-        limits.REGRESSOR_CELLS.check(k * len(design.y), "With a dummy for every effect, the model")
+        refuse_too_many_dummies(k, len(design.y))
         found = identify(design, Absorber(sets, ones := np.ones(len(design.y))))
         self.design, self.columns = replace(found.design, x=found.x), found.x
         if sets:
@@ -177,6 +176,12 @@ class FixedRegressors:
                     f"{explain_dependence(terms, *found)} there. Remove that regressor or that unit, or use common "
                     "slopes."
                 )
+
+
+def refuse_too_many_dummies(columns: int, rows: int) -> None:
+    subject = "With a dummy for every effect, the model"
+    limits.COEFFICIENTS.check(columns, subject)
+    limits.REGRESSOR_CELLS.check(columns * rows, subject)
 
 
 class FixedRegressorModel(RefitsErrors, Simulates):
@@ -209,6 +214,10 @@ class FixedRegressorModel(RefitsErrors, Simulates):
     @cached_property
     def lagged(self) -> LaggedBasis:
         return self.regressors.lagged(self.lags.places)
+
+    @cached_property
+    def has_unit_effects(self) -> bool:
+        return self.regressors.spans_units()
 
     def arrange(self, outcomes: Floats) -> Floats:
         """Outcomes (count, the design's rows) as the kernel's samples (count, units, width)."""

@@ -13,7 +13,7 @@ from panelboot.estimators.refusals import residual_degrees
 from panelboot.estimators.shared_options import SampleOptions
 from panelboot.estimators.static.base import FittedErrors, StaticModel
 from panelboot.estimators.static.identification import identify
-from panelboot.estimators.static.regressors import FixedRegressors
+from panelboot.estimators.static.regressors import FixedRegressors, refuse_too_many_dummies
 from panelboot.formula.design import Design, EffectSet
 from panelboot.inference.bootstrap.error_draws import FilteredErrors
 from panelboot.inference.bootstrap.multipliers import SignDraws
@@ -27,7 +27,7 @@ from panelboot.simulation.errors import PanelErrors
 from panelboot.stats.grid import Grid
 from panelboot.stats.rank import independent_columns, span
 from panelboot.stats.regression.absorption import Absorber, effect_columns, effect_count
-from panelboot.typing import Floats, Indices, Mask
+from panelboot.typing import Floats, Indices
 
 _FEWEST_PAIRS = 2  # of consecutive rows, for a unit to have a rho and a variance of its own
 _SHRINKAGE = "rho_shrinkage", "variance_shrinkage", "correlation_shrinkage", "common_correlation"
@@ -59,7 +59,7 @@ class ShrunkParks(StaticModel, KeepsMemory, EstimatesSigma):
     options: ShrunkOptions
     formula_parts = ("effects",)
     default_scheme = "wild-arma"
-    kernel: ShrunkKernel  # type: ignore[assignment]
+    kernel: ShrunkKernel
 
     def __init__(self, design: Design, options: ShrunkOptions) -> None:
         super().__init__(design.taking_lags(), options)
@@ -83,9 +83,7 @@ class ShrunkParks(StaticModel, KeepsMemory, EstimatesSigma):
         others = [own for own in sets if own.slopes or id(own.groups.codes) not in known]
         found, dummies = identify(design, Absorber(sets, ones) if others else absorber), None
         if others:
-            count = sum(map(effect_count, others))
-            limits.COEFFICIENTS.check(count, "With a dummy for every effect, the model")
-            limits.REGRESSOR_CELLS.check(count * len(ones), "With a dummy for every effect, the model")
+            refuse_too_many_dummies(sum(map(effect_count, others)), len(ones))
             columns = effect_columns(others, ones).toarray()
             dummies = span(absorber.remove(columns.T).T, np.linalg.norm(columns, axis=0))
         within = replace(found.design, x=found.x, y=absorber.remove(design.y))
@@ -111,7 +109,7 @@ class ShrunkParks(StaticModel, KeepsMemory, EstimatesSigma):
         return ShrunkKernel(x, cells, pairs, np.maximum(steps, 0), by_unit, len(free), places, repeats, has_rho)
 
     @cached_property
-    def _lagged_kernel(self) -> ShrunkKernel:  # type: ignore[override]
+    def _lagged_kernel(self) -> ShrunkKernel:
         return self.kernel._replace(x=np.ascontiguousarray(self.lagged.arrays.basis.swapaxes(0, 1)))
 
     @cached_property
@@ -206,9 +204,6 @@ class ShrunkParks(StaticModel, KeepsMemory, EstimatesSigma):
             "fit the few innovations of some unit exactly. Leave out the shortest units, or use fewer regressors or "
             "effects, or pcse."
         )
-
-    def _cancelled(self, sample: Floats, covariance: Floats) -> Mask:
-        return np.zeros(len(covariance), bool)
 
     def _refuse_exact_fit(self) -> None:
         super()._refuse_exact_fit()

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import panelboot
-from panelboot.cli import add_code_flag
+from panelboot.cli import add_code_flag, paper
 from panelboot.cli.flags import (
     FORMATS,
     add_data_arguments,
@@ -28,7 +28,6 @@ from panelboot.inference.step_down import Adjustment
 from panelboot.options import Options, choices
 from panelboot.results.column import Column, from_records
 from panelboot.results.fit import Fit
-from panelboot.results.side_by_side import side_by_side
 from panelboot.results.wald import tests_table
 from panelboot.simulation.streams import fresh_seed
 
@@ -50,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help="such as 'invest ~ value + capital'; several are set side by side",
     )
-    parser.add_argument("--format", choices=FORMATS, default="text")
+    parser.add_argument("--format", choices=(*FORMATS, "html"), default="text")
     add_code_flag(parser)
     parser.add_argument("--plot-units", metavar="FILE", help="draw the units' own estimates into a .pdf, .png or .svg")
 
@@ -86,26 +85,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     draws.add_argument("--tails", metavar="|".join(choices(Tails)), help="for p-values and intervals")
     draws.add_argument("--plot-p-values", metavar="FILE", help="draw them by null value into a .pdf, .png or .svg")
     draws.add_argument("--fixed-regressors", action="store_true", default=None, help="hold a lagged outcome fixed")
+    paper.add_arguments(parser)
 
 
 def main(arguments: argparse.Namespace) -> None:
-    _refuse_idle_flags(arguments)
+    layout = paper.Layout(arguments)
+    _refuse_idle_flags(arguments, layout.is_asked_for)
     estimators, panel = options_for("estimator", arguments.estimator, _schemas(), arguments), read_data(arguments)
     plots = given(arguments, ("plot_units", "plot_p_values", "plot_estimates"))
     if (single := plots | given(arguments, ["by_unit"])) and len(arguments.formulas) * len(estimators) > 1:
         raise OptionError(f"{_flag(single)} is for one model. Give one formula and one estimator.")
     draws = {"seed": fresh_seed()} | given(arguments, _DRAW_OPTIONS)  # one seed reproduces the whole command
-    models = enumerate(itertools.product(arguments.formulas, estimators), 1)
+    models = list(itertools.product(arguments.formulas, estimators))
     columns = [
-        _column(f"({number})", panelboot.fit(formula, panel, estimator, **options), arguments, draws)
-        for number, (formula, (estimator, options)) in models
+        _column(name, panelboot.fit(formula, panel, estimator, **options), arguments, draws, layout.is_asked_for)
+        for name, (formula, (estimator, options)) in zip(layout.headings(len(models)), models, strict=True)
     ]
-    shown = _one(columns[0], arguments.format) if len(columns) == 1 else _several(columns, arguments)
+    if len(columns) == 1 and not layout.has_table:
+        shown = _one(columns[0], arguments.format)
+    else:
+        shown = _several(columns, layout.table(columns), arguments)
+    layout.draw(columns)
     print(shown.rstrip("\n"))
 
 
-def _refuse_idle_flags(arguments: argparse.Namespace) -> None:
-    has_others = arguments.test or arguments.estimate or arguments.bootstrap == "none"
+def _refuse_idle_flags(arguments: argparse.Namespace, for_paper: bool) -> None:
+    has_others = (not for_paper and (arguments.test or arguments.estimate)) or arguments.bootstrap == "none"
     idle = [name for name in _COEFFICIENT_OPTIONS if not (arguments.estimate and name in _ESTIMATE_OPTIONS)]
     if has_others and (typed := given(arguments, idle)):
         raise OptionError(f"{_flag(typed)} is for the bootstrap of coefficients. Leave out --test and --estimate.")
@@ -118,20 +123,26 @@ def _flag(names: Iterable[str]) -> str:
     return "--" + next(iter(names)).replace("_", "-")
 
 
-def _column(name: str, fit: Fit, arguments: argparse.Namespace, draws: dict[str, Any]) -> Column:
+def _column(name: str, fit: Fit, arguments: argparse.Namespace, draws: dict[str, Any], for_paper: bool) -> Column:
     if arguments.plot_units:
         fit.plot_units(arguments.plot_units)
     if arguments.plot_p_values:
         fit.plot_p_values(arguments.plot_p_values, arguments.terms, **draws)
     tests = [fit.test(hypothesis, **draws, **given(arguments, _TEST_OPTIONS)) for hypothesis in arguments.test]
-    if arguments.estimate:
-        values = fit.estimate(arguments.estimate, **draws, **given(arguments, _ESTIMATE_OPTIONS))
-        if arguments.plot_estimates:
-            values.plot(arguments.plot_estimates)
-        return Column(name, fit, None, tests, [values])
+    estimates = given(arguments, _ESTIMATE_OPTIONS)
+    values = [fit.estimate(arguments.estimate, **draws, **estimates)] if arguments.estimate else []
+    if arguments.plot_estimates:
+        values[0].plot(arguments.plot_estimates)
     asked = given(arguments, (*_DRAW_OPTIONS, *_COEFFICIENT_OPTIONS, "plot_p_values"))
-    drawn = asked and not tests and arguments.bootstrap != "none"
-    return Column(name, fit, fit.bootstrap(**draws, **given(arguments, _COEFFICIENT_OPTIONS)) if drawn else None, tests)
+    if for_paper:  # Its coefficients have the same kind of inference as its tests.
+        drawn = (
+            bool(asked or tests or values or arguments.plot)
+            and (arguments.bootstrap or fit._model.default_scheme) != "none"
+        )
+    else:
+        drawn = bool(asked) and not (tests or values) and arguments.bootstrap != "none"
+    bootstrap = fit.bootstrap(**draws, **given(arguments, _COEFFICIENT_OPTIONS)) if drawn else None
+    return Column(name, fit, bootstrap, tests, values)
 
 
 def _one(column: Column, form: str) -> str:
@@ -154,8 +165,8 @@ def _coefficients(column: Column) -> Table:
     return replace(drawn, title=fitted.title, notes=[f"{drawn.title}.", *drawn.notes, *column.fit._findings()])
 
 
-def _several(columns: list[Column], arguments: argparse.Namespace) -> str:
+def _several(columns: list[Column], table: Table, arguments: argparse.Namespace) -> str:
     if arguments.format != "json":
-        return str(getattr(side_by_side(columns), arguments.format)())
+        return str(getattr(table, arguments.format)())
     models = zip(itertools.product(arguments.formulas, arguments.estimator), columns, strict=True)
     return json_text({"models": [{"formula": f, "estimator": e, **column.content()} for (f, e), column in models]})

@@ -5,7 +5,7 @@ import contextlib
 import functools
 import typing
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 from pydantic.fields import FieldInfo
@@ -96,12 +96,18 @@ def options_for(
     ]
 
 
-def add_option_flags(group: "argparse._ActionsContainer", schemas: Mapping[str, type[Options]]) -> None:
+def add_option_flags(
+    group: "argparse._ActionsContainer",
+    schemas: Mapping[str, type[Options]],
+    renamed: Mapping[str, str] | None = None,
+    without: Container[str] = (),
+) -> None:
     """One flag for each option of any of these schemas, which may share a name and differ in its values."""
-    for name in option_names(schemas.values()):
+    for name in (own for own in option_names(schemas.values()) if own not in without):
         fields = {owner: schema.model_fields[name] for owner, schema in schemas.items() if name in schema.model_fields}
         kinds = {kind for field in fields.values() for kind in _kinds(field.annotation)}
         about = _help(fields) if len(schemas) > 1 else next(iter(fields.values())).description or ""
+        name = (renamed or {}).get(name, name)
         flag: dict[str, Any] = {"dest": name, "help": about.replace("%", "%%")}
         if kinds == {bool}:
             flag["action"] = argparse.BooleanOptionalAction

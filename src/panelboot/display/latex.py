@@ -1,8 +1,11 @@
 """Set a table in LaTeX. It needs no package but booktabs, so that it drops into any paper."""
 
+import itertools
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+
+from panelboot.display.cells import Cell, Layout, ems
+from panelboot.display.page_width import PAGE, Part, lines_of, parts_of
 
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon "
@@ -18,6 +21,9 @@ _ESCAPES = str.maketrans(
         **{character: "{" + character + "}" for character in "[]*"},  # after \\ these would be read as its arguments
         **{character: f"$\\{name}$" for character, name in _SYMBOLS.items()},  # which pdflatex would refuse
         "\u2212": "$-$",
+        "\u00d7": r"$\times$",
+        "\u00b2": "$^2$",
+        "\u221e": r"$\infty$",
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
         "^": r"\textasciicircum{}",
@@ -28,48 +34,87 @@ _ESCAPES = str.maketrans(
         "|": r"\textbar{}",
     }
 )
-_ROWS_ON_A_PAGE = 36
-# The most characters across that fit an article's page at each size.
-_SIZES = {66: "", 74: r"\small", 82: r"\footnotesize", 10**9: r"\scriptsize\setlength{\tabcolsep}{3pt}"}
+_SMALLER_TYPE = r"\small", r"\footnotesize", r"\scriptsize", r"\tiny"
+_NARROWEST_PAGE = 33  # ems, those of the article class
+_LINES_ON_A_PAGE = 42  # of ordinary type
 
 
-class Entry(NamedTuple):
-    text: str
-    is_number: bool
-
-
-def floats(
-    title: str, head: Sequence[str], alignment: str, rows: Sequence[Sequence[Entry]], rules: Sequence[int], note: str
-) -> str:
-    """A float cannot break across pages, so a long table goes on in further ones."""
-    widths = (
-        max(map(len, column)) for column in zip(head, *([cell.text for cell in row] for row in rows), strict=True)
-    )
-    across = sum(widths) + 2 * len(head)
-    size = next(command for most, command in _SIZES.items() if across <= most)
+def floats(layout: Layout) -> str:
+    """A float cannot break across pages, so a long or very wide table goes on in further ones."""
+    pieces = [(part, rows) for part in parts_of(layout) for rows in _pages(layout, part)]
     lines = []
-    for first in range(0, max(len(rows), 1), _ROWS_ON_A_PAGE):
-        last = min(first + _ROWS_ON_A_PAGE, len(rows))
-        lines += [r"\begin{table}[htbp]", r"\centering", *_caption(title, continued=first > 0), size]
-        lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", _row(list(map(_escape, head))), r"\midrule"]
-        for at in range(first, last):
-            lines += [r"\midrule"] if at in rules and at > first else []
-            lines.append(_row([_number(text) if is_number else _escape(text) for text, is_number in rows[at]]))
-        lines += [r"\bottomrule", r"\end{tabular}"]
-        if note and last == len(rows):
-            lines.append(rf"\par\smallskip\parbox{{0.9\linewidth}}{{\footnotesize {_escape(note)}}}")
+    for number, (part, rows) in enumerate(pieces):
+        lines += [r"\begin{table}[htbp]", r"\centering", *_caption(layout, is_continued=number > 0)]
+        lines += ["{%", *_tabular(layout, part, rows), r"\par}"]
+        if layout.notes and number == len(pieces) - 1:
+            notes, share = " ".join(map(_text, layout.notes)), 1 if part.width > _NARROWEST_PAGE else 0.9
+            lines.append(rf"\smallskip\parbox{{{share}\linewidth}}{{\footnotesize {notes}}}")
         lines.append(r"\end{table}")
-    return "\n".join(filter(None, lines))
+    return "\n".join(lines)
 
 
-def _caption(title: str, continued: bool) -> list[str]:
-    if title and continued:
-        return [rf"\addtocounter{{table}}{{-1}}\caption[]{{{_escape(title)} (continued)}}"]
-    return [rf"\caption{{{_escape(title)}}}"] if title else []
+def _pages(layout: Layout, part: Part) -> Iterator[range]:
+    """A row without a label stays with the one above it, and the last page leaves room for the notes."""
+    heights = [max(len(lines_of(row[at], width)) for at, width in zip(*part[:2], strict=True)) for row in layout.rows]
+    scale = max(part.width / PAGE, 1) ** 1.6  # Smaller type fits more lines.
+    room, of_notes = _LINES_ON_A_PAGE * scale, sum(ems(note.text) for note in layout.notes) / PAGE * scale * 0.8
+    starts = [at for at, row in enumerate(layout.rows) if row[0].text or not at]
+    first = 0
+    for start, stop in itertools.pairwise([*starts, len(heights)]):
+        if start > first and sum(heights[first:stop]) + of_notes * (stop == len(heights)) > room:
+            yield range(first, start)
+            first = start
+        while stop - first > room:
+            yield range(first, first := first + int(room))
+    yield range(first, len(heights))
 
 
-def _row(cells: Sequence[str]) -> str:
-    return " & ".join(cells) + r" \\"
+def _caption(layout: Layout, is_continued: bool) -> list[str]:
+    title = _text(layout.title)
+    if not (title or layout.label):
+        return []
+    if is_continued:
+        return [rf"\addtocounter{{table}}{{-1}}\caption[]{{{title} (continued)}}\smallskip"]
+    return [rf"\caption{{{title}}}" + rf"\label{{{layout.label}}}" * bool(layout.label) + r"\smallskip"]
+
+
+def _tabular(layout: Layout, part: Part, rows: range) -> Iterator[str]:
+    """LaTeX itself chooses the size of type, since only it knows the page."""
+    if part.width > _NARROWEST_PAGE:
+        yield from (rf"\ifdim{part.width:.1f}em>\linewidth{size}\fi" for size in _SMALLER_TYPE)
+    yield rf"\setlength{{\tabcolsep}}{{{part.gap / 2:.2f}em}}"
+    points = {at: layout.point_widths(at) for at in part.columns if layout.alignments[at] == "decimal"}
+    macros = {own: rf"\dec{chr(ord('A') + at)}" for at, own in enumerate(dict.fromkeys(points.values()))}
+    for (before, after), name in macros.items():  # Two boxes that meet at the decimal point.
+        yield rf"\def{name}#1#2{{\makebox[{before}em][r]{{$#1$}}\makebox[{after}em][l]{{$#2$}}}}"
+    letters = {at: layout.alignments[at].replace("decimal", "center")[0] for at in part.columns}
+
+    def entry(row: Sequence[Cell], at: int, width: float) -> str:
+        if layout.is_lined_up(row, at):
+            return macros[points[at]] + "".join(f"{{{_number(own)}}}" for own in row[at].at_point())
+        if row[at].number is not None:
+            return f"${_number(row[at].text)}$"
+        first, *further = map(_text, lines_of(row[at].with_minus_signs(), width))
+        stacked = r"\\{}".join([first, *further])
+        return rf"\begin{{tabular}}[t]{{@{{}}{letters[at]}@{{}}}}{stacked}\end{{tabular}}" if further else first
+
+    def line(row: Sequence[Cell]) -> str:
+        return " & ".join(entry(row, *own) for own in zip(part.columns, part.widths, strict=True)) + r" \\"
+
+    yield from (
+        rf"\begin{{tabular}}{{@{{}}{''.join(letters.values())}@{{}}}}",
+        r"\toprule",
+        line(layout.head),
+        r"\midrule",
+    )
+    for at in rows:
+        yield from [r"\midrule"] * (at in layout.rules and at > rows.start)
+        yield line(layout.rows[at])
+    yield from (r"\bottomrule", r"\end{tabular}")
+
+
+def _text(cell: Cell) -> str:
+    return "".join(f"${piece}$" if is_formula else _escape(piece) for piece, is_formula in cell.pieces())
 
 
 def _escape(text: str) -> str:
@@ -77,7 +122,7 @@ def _escape(text: str) -> str:
 
 
 def _number(text: str) -> str:
-    """With a true minus sign, powers of ten and raised stars."""
-    text = re.sub(r"e([-+]\d+)", lambda power: rf"\times10^{{{int(power[1])}}}", text)
-    text = re.sub(r"\*+$", r"^{\g<0>}" if "^" not in text else r"{}^{\g<0>}", text).replace("inf", r"\infty")
-    return f"${text}$" if text else ""
+    """With powers of ten and raised stars."""
+    text = re.sub(r"e([-+]\d+)", lambda power: rf"{{\times}}10^{{{int(power[1])}}}", text)
+    text = re.sub(r"\*+$", r"^{\g<0>}" if "^" not in text else r"{}^{\g<0>}", text)
+    return text.replace("inf", r"\infty").replace(",", "{,}").replace("<", "{<}")

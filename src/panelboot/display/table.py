@@ -1,7 +1,6 @@
-"""One table as text, Markdown, LaTeX, HTML, CSV or JSON. Whatever a label contains, it stays text in each."""
+"""One table in any format. Whatever a label contains, it stays text in each."""
 
 import csv
-import html
 import io
 import json
 import math
@@ -15,6 +14,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from panelboot.display import latex
+from panelboot.display.cells import Alignment, Cell, Layout
+from panelboot.display.mathematics import as_plain_text
+from panelboot.display.web import table_html
 from panelboot.errors import OptionError, listing
 from panelboot.pickles import Recorded
 from panelboot.public import public
@@ -30,72 +32,104 @@ _FORMAT_OF_SUFFIX = {
     ".html": "html",
     ".csv": "csv",
     ".json": "json",
+    ".docx": "word",
+    ".xlsx": "excel",
 }
 
 
 @dataclass(frozen=True, repr=False)
 class Table(Recorded):
-    """Rows of labels and numbers, with a title above and notes below. Each format's method returns text."""
+    """Rows of labels and numbers, with a title above and notes below. Each format's method returns text.
+
+    Attributes:
+        columns: The headings.
+        rows: The cells of each row, in which numbers are numbers.
+        title: The caption.
+        notes: The sentences that stand below the table.
+        rules: The rows that have a line above them.
+        data: The table that CSV and JSON hold, where this one is laid out for the eye.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> pb.table({"Within": pb.fit("invest ~ value", panel, "fe")}).columns
+        ['', 'Within']
+    """
 
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
     title: str = ""
     notes: Sequence[str] = ()
-    rules: Sequence[int] = ()  # the rows that have a line above them
-    data: "Table | None" = None  # what CSV and JSON hold, where this table is laid out for the eye
+    rules: Sequence[int] = ()
+    data: "Table | None" = None
+    _lines_up_points: bool = False
+    _latex_label: str = ""
+    _with_mathematics: Sequence[str] = ()  # the texts in which the author marked formulas
 
     @public
     def text(self) -> str:
-        grid = [[_one_line(name) for name in self.columns], *self._cells()]
-        widths = [max(map(_width, column)) for column in zip(*grid, strict=True)]
-        aligned = list(zip(self._alignments(), widths, strict=True))
-        head, *body = ("  ".join(_padded(c, *how) for c, how in zip(row, aligned, strict=True)) for row in grid)
+        """The table as it prints in a terminal.
+
+        Example:
+            >>> print(pb.Table(["firm", "slope"], [["IBM", 0.25]]).text())
+            firm   slope
+            ------------
+            IBM   0.2500
+        """
+        layout = self._layout()
+        columns = [_text_column(layout, at) for at in range(len(layout.head))]
+        head, *body = map("  ".join, zip(*columns, strict=True))
         rule = "-" * _width(head)
         body = [line for at, row in enumerate(body) for line in ([rule, row] if at in self.rules else [row])]
         wrapper = textwrap.TextWrapper(max(len(rule), 100), break_long_words=False, break_on_hyphens=False)
-        notes = [wrapper.fill(_one_line(note)) for note in self.notes]  # A path or a name stays whole.
-        lines = [_one_line(self.title), head, rule, *body, *notes]
-        return "\n".join(line.rstrip() for line in lines if line)
+        notes = [wrapper.fill(as_plain_text(note)) for note in layout.notes]  # A path or a name stays whole.
+        return "\n".join(line.rstrip() for line in [as_plain_text(layout.title), head, rule, *body, *notes] if line)
 
     @public
     def markdown(self) -> str:
-        def line(cells: Sequence[str]) -> str:
-            return "| " + " | ".join(map(_escape_markdown, cells)) + " |"
+        """The table in GitHub's Markdown.
 
-        marks = {"left": ":--", "center": ":-:", "right": "--:"}
-        rule = "|" + "|".join(marks[alignment] for alignment in self._alignments()) + "|"
-        table = "\n".join([line(self.columns), rule, *map(line, self._cells())])
-        title = [f"**{_escape_markdown(self.title.strip())}**"] if self.title.strip() else []
+        Example:
+            >>> print(pb.Table(["firm", "slope"], [["IBM", 0.25]]).markdown())
+            | firm | slope |
+            |:--|--:|
+            | IBM | 0.2500 |
+        """
+        layout, marks = self._layout(), {"left": ":--", "center": ":-:", "decimal": ":-:", "right": "--:"}
+        head, *body = ("| " + " | ".join(map(_markdown, row)) + " |" for row in (layout.head, *layout.rows))
+        rule = "|" + "|".join(marks[alignment] for alignment in layout.alignments) + "|"
+        title = [f"**{_markdown(layout.title).strip()}**"] if self.title.strip() else []
         # A note could otherwise start a list or a heading.
-        notes = (re.sub(r"^(\d*)([-+=.)])", r"\1\\\2", _escape_markdown(note.strip())) for note in self.notes)
-        return "\n\n".join([*title, table, *notes])
+        notes = (re.sub(r"^(\d*)([-+=.)])", r"\1\\\2", _markdown(note).strip()) for note in layout.notes)
+        return "\n\n".join([*title, "\n".join([head, rule, *body]), *notes])
 
     @public
     def latex(self) -> str:
-        """Table floats that need only the booktabs package."""
-        cells = [
-            [latex.Entry(text, isinstance(value, numbers.Real)) for text, value in zip(texts, row, strict=True)]
-            for texts, row in zip(self._cells(), self.rows, strict=True)
-        ]
-        head, alignment = list(map(_one_line, self.columns)), "".join(name[0] for name in self._alignments())
-        return latex.floats(_one_line(self.title), head, alignment, cells, self.rules, _one_line(" ".join(self.notes)))
+        """LaTeX table floats that need only the booktabs package, and that fit the width of the page.
+
+        Example:
+            >>> "toprule" in pb.Table(["firm", "slope"], [["IBM", 0.25]]).latex()
+            True
+        """
+        return latex.floats(self._layout())
 
     @public
     def html(self) -> str:
-        styles = [f' style="text-align:{alignment}"' for alignment in self._alignments()]
+        """The table in HTML, with a plain style that gives way to that of any page.
 
-        def line(tag: str, cells: Sequence[str], ruled: bool = False) -> str:
-            inner = "".join(f"<{tag}{style}>{html.escape(c)}</{tag}>" for c, style in zip(cells, styles, strict=True))
-            return f'<tr style="border-top:1px solid">{inner}</tr>' if ruled else f"<tr>{inner}</tr>"
-
-        caption = f"<caption>{html.escape(self.title)}</caption>" if self.title else ""
-        body = "\n".join(line("td", row, at in self.rules) for at, row in enumerate(self._cells()))
-        notes = "".join(f'\n<p class="note">{html.escape(note)}</p>' for note in self.notes)
-        return f"<table>{caption}\n<thead>{line('th', self.columns)}</thead>\n<tbody>\n{body}\n</tbody></table>{notes}"
+        Example:
+            >>> "IBM</td>" in pb.Table(["firm", "slope"], [["IBM", 0.25]]).html()
+            True
+        """
+        return table_html(self._layout())
 
     @public
     def csv(self) -> str:
-        """The header and rows alone, with numbers in full."""
+        """The header and rows alone, with numbers in full.
+
+        Example:
+            >>> pb.Table(["firm", "slope"], [["IBM", 0.25]]).csv().split()
+            ['firm,slope', 'IBM,0.25']
+        """
         table, out = self.data or self, io.StringIO()
         writer = csv.writer(out, lineterminator="\n")
         writer.writerows([_spreadsheet_cell(value) for value in row] for row in [table.columns, *table.rows])
@@ -103,20 +137,38 @@ class Table(Recorded):
 
     @public
     def json(self) -> str:
-        """An object with the title, the notes, and the rows as objects with numbers in full."""
+        """An object with the title, the notes, and the rows as objects with numbers in full.
+
+        Example:
+            >>> import json
+            >>> json.loads(pb.Table(["firm", "slope"], [["IBM", 0.25]]).json())["rows"]
+            [{'firm': 'IBM', 'slope': 0.25}]
+        """
         table = self.data or self
         rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
         return json_text({"title": self.title, "rows": rows, "notes": list(self.notes)})
 
     @public
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the format that the name ends in: .txt, .md, .tex, .html, .csv or .json."""
+        """Write the table to a file.
+
+        Args:
+            path: Its ending chooses the format: .txt, .md, .tex, .html, .csv, .json, .docx or .xlsx. The last two
+                need the extra `panelboot[office]`.
+
+        Example:
+            >>> pb.Table(["firm", "slope"], [["IBM", 0.25]]).save("slopes.tex")
+        """
         path = Path(path).expanduser()
-        if path.suffix.lower() not in _FORMAT_OF_SUFFIX:
-            raise OptionError(f"Cannot tell a format from the name {path}. End it in {listing(_FORMAT_OF_SUFFIX)}.")
-        content = getattr(self, _FORMAT_OF_SUFFIX[path.suffix.lower()])()
+        if (form := format_of(path)) in ("word", "excel"):
+            from panelboot.display import office  # Its libraries are an extra, and slow to load.
+
+            data = self.data._layout() if self.data else None
+            content = office.word(self._layout()) if form == "word" else office.excel(self._layout(), data)
+        else:
+            content = (getattr(self, form)().rstrip("\n") + "\n").encode()
         try:
-            path.write_text(content.rstrip("\n") + "\n", encoding="utf-8")
+            path.write_bytes(content)
         except OSError as error:
             raise OptionError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
@@ -126,15 +178,23 @@ class Table(Recorded):
     def _repr_html_(self) -> str:
         return self.html()
 
-    def _cells(self) -> list[list[str]]:
-        return [[_shown(value) for value in row] for row in self.rows]
+    def _layout(self) -> Layout:
+        def cell(value: object) -> Cell:
+            if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+                return Cell(f"{value:,}" if self._lines_up_points else str(value), int(value))
+            if (text := _shown(value)) and isinstance(value, float):
+                return Cell(text, float(value))
+            return Cell(text, has_mathematics=isinstance(value, str) and value in self._with_mathematics)
 
-    def _alignments(self) -> list[str]:
-        def has(kind: type, at: int) -> bool:
-            return any(isinstance(row[at], kind) for row in self.rows)
+        def alignment(at: int) -> Alignment:
+            kinds = {kind for row in self.rows for kind in (Marked, numbers.Real) if isinstance(row[at], kind)}
+            if self._lines_up_points:
+                return "decimal" if at else "left"
+            return "center" if Marked in kinds else "right" if kinds else "left"
 
-        columns = range(len(self.columns))
-        return ["center" if has(Marked, at) else "right" if has(numbers.Real, at) else "left" for at in columns]
+        head, notes, *rows = (list(map(cell, row)) for row in (self.columns, self.notes, *self.rows))
+        alignments = list(map(alignment, range(len(head))))
+        return Layout(cell(self.title), head, rows, alignments, self.rules, notes, self._latex_label)
 
 
 class ShownAsTable(Recorded):
@@ -186,14 +246,20 @@ class Marked(float, Recorded):
     _recorded = "real", "text"
 
     @staticmethod
-    def of(number: float, pattern: str) -> "Marked":
+    def of(number: float, pattern: str, shown: str | None = None) -> "Marked":
         marked = Marked(number)
-        marked.text = pattern.format(_shown(number))
+        marked.text = pattern.format(_shown(number) if shown is None else shown)
         return marked
 
 
-def starred(number: float, p_value: float) -> Marked:
-    return Marked.of(number, "{}" + "*" * sum(p_value <= level for level in _STAR_LEVELS))
+def starred(number: float, p_value: float, shown: str | None = None) -> Marked:
+    return Marked.of(number, "{}" + "*" * sum(p_value <= level for level in _STAR_LEVELS), shown)
+
+
+def format_of(path: Path) -> str:
+    if path.suffix.lower() not in _FORMAT_OF_SUFFIX:
+        raise OptionError(f"Cannot tell a format from the name {path}. End it in {listing(_FORMAT_OF_SUFFIX)}.")
+    return _FORMAT_OF_SUFFIX[path.suffix.lower()]
 
 
 def json_text(content: object) -> str:
@@ -225,8 +291,26 @@ def _one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
-def _escape_markdown(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|~&$#]", r"\\\g<0>", _one_line(text))
+def _markdown(cell: Cell) -> str:
+    return "".join(
+        "$" + piece.replace("|", r"\vert ").strip() + "$"
+        if is_formula
+        else re.sub(r"[\\`*_\[\]<>|~&$#]", r"\\\g<0>", piece)
+        for piece, is_formula in cell.pieces()
+    )
+
+
+def _text_column(layout: Layout, at: int) -> list[str]:
+    """Its heading and its cells, all of one width."""
+    rows = layout.head, *layout.rows
+    parts = [row[at].at_point() if layout.is_lined_up(row, at) else None for row in rows]
+    before, after = (max((len(own[side]) for own in parts if own), default=0) for side in (0, 1))
+    texts = [
+        own[0].rjust(before) + own[1].ljust(after) if own else as_plain_text(row[at])
+        for own, row in zip(parts, rows, strict=True)
+    ]
+    width = max(map(_width, texts))
+    return [_padded(text, layout.alignments[at], width) for text in texts]
 
 
 def _width(text: str) -> int:
@@ -238,7 +322,7 @@ def _width(text: str) -> int:
 
 def _padded(text: str, alignment: str, width: int) -> str:
     spare = width - _width(text)
-    before = {"left": 0, "center": spare // 2, "right": spare}[alignment]
+    before = {"left": 0, "center": spare // 2, "decimal": spare // 2, "right": spare}[alignment]
     return " " * before + text + " " * (spare - before)
 
 

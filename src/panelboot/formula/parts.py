@@ -37,9 +37,13 @@ class EffectTerm(NamedTuple):
 
 @functools.lru_cache(maxsize=64)  # A study asks this of every sample.
 def formula_parts(text: str) -> Parts:
-    regression, *later = _split(text, "|")
-    instrumented = _split(later.pop(), "~") if later and len(_split(later[-1], "~")) > 1 else []
-    misplaced = len(later) > 1 or len(instrumented) > 2 or any(len(_split(part, "~")) > 1 for part in later)
+    regression, *later = split_outside_brackets(text, "|")
+    instrumented = (
+        split_outside_brackets(later.pop(), "~") if later and len(split_outside_brackets(later[-1], "~")) > 1 else []
+    )
+    misplaced = (
+        len(later) > 1 or len(instrumented) > 2 or any(len(split_outside_brackets(part, "~")) > 1 for part in later)
+    )
     if misplaced or not all([*later, *instrumented]):
         raise FormulaError(f"Cannot read the parts of the formula {text!r:.200}. Write it as {_SHAPE}.")
     effects = "".join(later)
@@ -63,7 +67,7 @@ def refuse_formula_parts(parts: Parts, owner: str, taken: Collection[str] = ()) 
 def effect_terms(text: str) -> tuple[EffectTerm, ...]:
     """Those with the same groups become one, so that `a + a[x]` has one set of intercepts."""
     terms: dict[frozenset[str], EffectTerm] = {}
-    for term in map(_effect_term, _split(text, "+") if text else ()):
+    for term in map(_effect_term, split_outside_brackets(text, "+") if text else ()):
         earlier = terms.setdefault(key := frozenset(group.text for group in term.groups), term)
         slopes = {slope.text: slope for slope in (*earlier.slopes, *term.slopes)}
         terms[key] = EffectTerm(earlier.groups, tuple(slopes.values()), earlier.intercept or term.intercept)
@@ -78,7 +82,7 @@ def cluster_variables(text: str, columns: Collection[str]) -> tuple[Expression, 
         f"Cannot read the cluster {text!r:.200}. Name a column, or write a^b for the combinations of two. For two-way "
         "clusters, give a list of two columns, or repeat --cluster."
     )
-    return tuple(_variable(name, problem) for name in _split(text, "^"))
+    return tuple(_variable(name, problem) for name in split_outside_brackets(text, "^"))
 
 
 def _effect_term(text: str) -> EffectTerm:
@@ -86,13 +90,15 @@ def _effect_term(text: str) -> EffectTerm:
         f"Cannot read the effect {text!r:.200}. After |, join columns with +, write a^b for their combinations and "
         "a[x] for slopes on x, and put a column name that has spaces or symbols in `backticks`."
     )
-    head, *bracketed = _split(text, "[")
+    head, *bracketed = split_outside_brackets(text, "[")
     inside = text[len(head) :].strip()
     depth = 2 if inside.startswith("[[") else len(bracketed)
     if len(bracketed) > 1 or not inside.endswith("]" * depth):
         raise problem
-    groups = tuple(_variable(name, problem) for name in _split(head, "^"))
-    slopes = tuple(_variable(name, problem) for name in _split(inside[depth:-depth], ",")) if depth else ()
+    groups = tuple(_variable(name, problem) for name in split_outside_brackets(head, "^"))
+    slopes = (
+        tuple(_variable(name, problem) for name in split_outside_brackets(inside[depth:-depth], ",")) if depth else ()
+    )
     return EffectTerm(groups, slopes, intercept=depth < 2)
 
 
@@ -107,7 +113,7 @@ def _variable(name: str, problem: FormulaError) -> Expression:
     return found
 
 
-def _split(text: str, sign: str) -> list[str]:
+def split_outside_brackets(text: str, sign: str) -> list[str]:
     """At each sign that is outside quotes and brackets."""
     depth, places = 0, []
     for match in re.finditer(r"""'[^']*'|"[^"]*"|`[^`]*`|[^\w\s]""", text):

@@ -7,10 +7,14 @@ from typing import Any
 import pandas as pd
 
 from panelboot.display.table import Table
+from panelboot.errors import OptionError
 from panelboot.results.coefficients import CoefficientBootstrap
 from panelboot.results.fit import Fit
+from panelboot.results.fit_record import same_coefficients
 from panelboot.results.values import EstimatedValues
 from panelboot.results.wald import WaldTest
+
+ModelResults = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest | EstimatedValues]
 
 
 @dataclass(frozen=True)
@@ -69,3 +73,42 @@ def _settings(bootstrap: CoefficientBootstrap) -> dict[str, Any]:
 def from_records(records: Sequence[Mapping[str, object]]) -> Table:
     columns = list(dict.fromkeys(key for record in records for key in record))
     return Table(columns, [[record.get(key) for key in columns] for record in records])
+
+
+def columns_of(models: Sequence[ModelResults | Mapping[str, ModelResults]]) -> list[Column]:
+    """Those without names are numbered."""
+    named: list[tuple[object, ModelResults]] = []
+    for model in models:
+        named += model.items() if isinstance(model, Mapping) else [(f"({len(named) + 1})", model)]
+    if not named:
+        raise OptionError("A table or a figure needs at least one fit, as in table(fit) or table({'Pooled': fit}).")
+    return [_column(str(name), results) for name, results in named]
+
+
+def _column(name: str, results: ModelResults) -> Column:
+    parts = list(results) if isinstance(results, list | tuple) else [results]
+    fits = [part for part in parts if isinstance(part, Fit)]
+    bootstraps = [part for part in parts if isinstance(part, CoefficientBootstrap)]
+    tests = [part for part in parts if isinstance(part, WaldTest)]
+    values = [part for part in parts if isinstance(part, EstimatedValues)]
+    if len(fits) != 1 or len(bootstraps) > 1 or len(parts) > 1 + len(bootstraps) + len(tests) + len(values):
+        raise OptionError(
+            f"Model {name} must be one fit, or a list such as [fit, fit.bootstrap(), fit.test(...)]. "
+            "Pass several models as separate arguments, or as a dict."
+        )
+    if bootstraps and not _is_of(bootstraps[0], fits[0]):
+        raise OptionError(f"The bootstrap of model {name} is of another fit. Pair each fit with its own.")
+    if len({test.hypothesis for test in tests}) < len(tests):
+        raise OptionError(f"Model {name} has two tests of one hypothesis. Give each a column of its own.")
+    labels = [str(label) for own in values for label in own.tidy().index]
+    if len(set(labels)) < len(labels):
+        raise OptionError(f"Model {name} has two estimated values with one label. Give each a label of its own.")
+    return Column(name, fits[0], next(iter(bootstraps), None), tests, values)
+
+
+def _is_of(bootstrap: CoefficientBootstrap, fit: Fit) -> bool:
+    """It may cover only some of the terms."""
+    some = bootstrap.tidy()["estimate"]
+    return set(some.index) <= set(fit.coef.index) and same_coefficients(
+        some.reindex(fit.coef.index).fillna(fit.coef), fit._stored
+    )

@@ -1,7 +1,7 @@
 """The Fit: estimates, and the way to tests and bootstraps."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, cast
@@ -35,6 +35,7 @@ from panelboot.results.fit_record import (
     reproduces,
     shown_options,
 )
+from panelboot.results.paper.options import FigureOptions
 from panelboot.results.values import EstimatedValues, Expressions, estimate_values
 from panelboot.results.wald import HypothesisOptions, WaldTest, hypothesis_test
 
@@ -48,7 +49,13 @@ class _Level(Options):
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Fit(ShownAsTable):
-    """A fitted model, from `fit`. Its pandas attributes are keyed by term or by unit, and each is a fresh copy."""
+    """A fitted model, from `fit`. Its pandas attributes are keyed by term or by unit, and each is a fresh copy.
+
+    Example:
+        >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+        >>> fit.coef.round(3).to_dict()
+        {'value': 0.11, 'capital': 0.31}
+    """
 
     _stored: FitRecord
 
@@ -57,19 +64,22 @@ class Fit(ShownAsTable):
 
     @property
     def coef(self) -> pd.Series:
+        """The estimated coefficients."""
         return pd.Series(self._stored["coefficients"], self._terms(), name="estimate", copy=True)
 
     @property
     def se(self) -> pd.Series:
-        """Asymptotic standard errors."""
+        """The asymptotic standard errors."""
         return pd.Series(self._stored["std_errors"], self._terms(), name="std_error", copy=True)
 
     @property
     def cov(self) -> pd.DataFrame:
+        """The asymptotic covariance of the coefficients."""
         return pd.DataFrame(self._stored["covariance"], self._terms(), self._terms(), copy=True)
 
     @property
     def nobs(self) -> int:
+        """How many rows the fit used."""
         return int(self._stored["nobs"])
 
     @property
@@ -130,6 +140,10 @@ class Fit(ShownAsTable):
         Args:
             path: Also save it in this .pdf, .png or .svg file.
             terms: Which to draw; by default, all.
+
+        Example:
+            >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "mg")
+            >>> figure = fit.plot_units("units.pdf", "value")
         """
         from panelboot.display import plots, spread  # matplotlib is slow to load
 
@@ -147,7 +161,13 @@ class Fit(ShownAsTable):
 
     @public
     def tidy(self) -> pd.DataFrame:
-        """One row for each term: estimate, std_error, statistic (z or t) and the asymptotic p_value."""
+        """One row for each term: estimate, std_error, statistic (z or t) and the asymptotic p_value.
+
+        Example:
+            >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+            >>> list(fit.tidy())
+            ['estimate', 'std_error', 'statistic', 'p_value']
+        """
         z = self.coef / self.se.replace(0, np.nan)  # A term that a restriction fixes has nothing to test.
         return pd.concat([self.coef, self.se], axis=1).assign(
             statistic=z, p_value=wald_p_value(z.to_numpy() ** 2, 1, self._stored["degrees"])
@@ -155,11 +175,19 @@ class Fit(ShownAsTable):
 
     @public
     def conf_int(self, level: float = 0.05) -> pd.DataFrame:
-        """Each term's asymptotic interval, as `lower` and `upper`. As in `bootstrap`, its confidence is 1 - level."""
+        """Each term's asymptotic interval, as `lower` and `upper`.
+
+        Args:
+            level: The intervals have confidence 1 - level.
+
+        Example:
+            >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+            >>> fit.conf_int().loc["value"].round(3).tolist()
+            [0.087, 0.134]
+        """
         level = parse(_Level, {"level": level}, "conf_int").level
         warn(self._cautions())
-        reach = np.sqrt(wald_critical_value(level, 1, self._stored["degrees"])) * self.se
-        return pd.DataFrame({"lower": self.coef - reach, "upper": self.coef + reach})
+        return self._interval(level)
 
     @public
     def test(
@@ -194,6 +222,14 @@ class Fit(ShownAsTable):
             multipliers: In place of those signs ("rademacher"): "webb", "mammen" or "normal".
             fixed_regressors: Hold a lagged outcome fixed across draws instead of rebuilding it.
             threads: How many cores to use; by default, all. It never changes the result.
+
+        Returns:
+            A `WaldTest`.
+
+        Example:
+            >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+            >>> fit.test("value = capital", seed=1).df
+            1
         """
         given = {name: value for name, value in locals().items() if name in HypothesisOptions.model_fields}
         tested = read_hypothesis(hypothesis, self._model)
@@ -223,8 +259,18 @@ class Fit(ShownAsTable):
 
         Args:
             expressions: One, such as "long_run(x)" or "x + 2 * x:z", whose figures are then plain numbers. Or a list of
-                them, or a dict from labels to them, which give a table that can be plotted. The other arguments are
-                those of `bootstrap`, and with the scheme "none" the interval and the p-value are asymptotic.
+                them, or a dict from labels to them, which give a table that can be plotted.
+            bootstrap: As in `test`. With "none", the interval and the p-value are asymptotic.
+            draws, seed, interval, adjust, tails, level, signs, multipliers, fixed_regressors, threads: As in
+                `Fit.bootstrap`.
+
+        Returns:
+            An `EstimatedValues`.
+
+        Example:
+            >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+            >>> round(fit.estimate("value + capital", seed=1).estimate, 2)
+            0.42
         """
         given = {name: value for name, value in locals().items() if name in IntervalOptions.model_fields}
         result = estimate_values(self._model, expressions, parse(IntervalOptions, given, "estimate"))
@@ -252,19 +298,66 @@ class Fit(ShownAsTable):
         """A bootstrap p-value, standard error and confidence interval for every coefficient.
 
         Args:
-            terms: Only for these.
+            bootstrap, draws, seed: As in `test`.
+            terms: Bootstrap only these terms.
             by_unit: For each unit's own coefficients, by wild draws, after a mean-group estimator.
             interval: By default, the values that the test accepts, so that it agrees with the p-value. Where the draws
                 impose the null, that is "inverted". It costs a few tests a term after ols and fe, and otherwise some
                 forty. "percentile-t", "percentile" and "normal" come from one set of unrestricted draws.
             adjust: "romano-wolf" adds p-values that allow for testing all these terms at once.
             tails: As in `test`, for the p-values and the intervals. One-sided intervals have one finite end.
-            level: The intervals have confidence 1 - level. The other arguments are those of `test`.
+            level: The intervals have confidence 1 - level.
+            signs, multipliers, fixed_regressors, threads: As in `test`.
+
+        Returns:
+            A `CoefficientBootstrap`.
+
+        Example:
+            >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+            >>> list(fit.bootstrap(seed=1).interval)
+            ['lower', 'upper']
         """
         given = {name: value for name, value in locals().items() if name in CoefficientOptions.model_fields}
         result = bootstrap_coefficients(self._model, parse(CoefficientOptions, given, "bootstrap"))
         warn((*self._corrected, *(note for note in result.notes if note not in self.notes)))
         return replace(result, notes=(*self._corrected, *result.notes))
+
+    @public
+    def plot(
+        self,
+        terms: str | Sequence[str] | None = None,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str = "",
+        labels: Mapping[str, str] | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        notes: bool = True,
+        math: bool = False,
+        **bootstrap: Any,
+    ) -> "Figure":
+        """Draw coefficients with their bootstrap intervals. The dummies of a numeric variable make an event study.
+
+        Args:
+            terms: Which to draw, such as "C(event)" for all its levels. By default all but the intercept are drawn.
+            path: Also save the figure in this .pdf, .png or .svg file.
+            title, labels, xlabel, ylabel, notes, math: As in `plot`, which draws several models.
+            **bootstrap: Arguments of `Fit.bootstrap`, such as seed=1. With the scheme "none" the intervals are
+                asymptotic.
+
+        Returns:
+            A matplotlib figure.
+
+        Example:
+            >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+            >>> figure = fit.plot(path="slopes.pdf", seed=1)
+        """
+        given = {name: value for name, value in locals().items() if name in FigureOptions.model_fields}
+        from panelboot.results.figures import figure_of_fit  # It sets fits side by side, and so imports this module.
+
+        figure, warnings = figure_of_fit(self, parse(FigureOptions, given | {"keep": terms}, "plot"), bootstrap, path)
+        warn(warnings)
+        return figure
 
     @public
     def plot_p_values(
@@ -286,7 +379,12 @@ class Fit(ShownAsTable):
 
         Args:
             path: Also save it in this .pdf, .png or .svg file.
-            terms: Which to draw; by default, all. The other arguments are those of `bootstrap`.
+            terms: Which to draw; by default, all.
+            bootstrap, draws, seed, tails, level, signs, multipliers, fixed_regressors, threads: As in `test`.
+
+        Example:
+            >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+            >>> figure = fit.plot_p_values("curve.pdf", "value", seed=1)
         """
         given = {name: value for name, value in locals().items() if name in CoefficientOptions.model_fields}
         from panelboot.display import curves, plots  # matplotlib is slow to load
@@ -312,6 +410,10 @@ class Fit(ShownAsTable):
             "docs/how-to/upgrading.md). Tests and bootstraps are of the new estimate. Fit the model again to see it."
         )
         return () if reproduces(self._model, self._stored) else (note,)
+
+    def _interval(self, level: float) -> pd.DataFrame:
+        reach = np.sqrt(wald_critical_value(level, 1, self._stored["degrees"])) * self.se
+        return pd.DataFrame({"lower": self.coef - reach, "upper": self.coef + reach})
 
     def _lazy(self, part: str) -> Any:
         if part in self._stored["parts"]:

@@ -1,227 +1,173 @@
 """Models side by side, as a paper prints them."""
 
-import itertools
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from panelboot.display.table import STARS_IN_WORDS, Marked, Probability, Table, starred
-from panelboot.errors import OptionError
-from panelboot.formula.expressions import formula_sides
-from panelboot.formula.parts import formula_parts
-from panelboot.inference.hypotheses import STATISTIC_NAMES
-from panelboot.inference.p_values import ONE_SIDED
-from panelboot.options import choose
-from panelboot.public import public
-from panelboot.results.coefficients import CoefficientBootstrap, adjustment_in_words
-from panelboot.results.column import Column, from_records
-from panelboot.results.fit import Fit
-from panelboot.results.fit_record import FitRecord, absorbed_effects, clustered_by, same_coefficients, shown_options
-from panelboot.results.values import EstimatedValues
-from panelboot.results.wald import WaldTest, method_in_words
+from panelboot.display.table import STARS_IN_WORDS, Marked, Table, starred
+from panelboot.options import parse
+from panelboot.public import public, warn
+from panelboot.results.column import Column, ModelResults, columns_of, from_records
+from panelboot.results.paper import facts, notes
+from panelboot.results.paper.numbers import decimal, probability
+from panelboot.results.paper.options import TableOptions
+from panelboot.results.paper.rows import Entry, Row, by_term, chosen_terms, labelled, labels_for
 
-ColumnResults = Fit | Sequence[Fit | CoefficientBootstrap | WaldTest | EstimatedValues]
+Lines = list[list[object]]
+_MOST_REPEATS = 4  # More models than this name their one outcome in a note, which keeps their columns narrow.
 
 
 @public
 def table(
-    *models: ColumnResults | Mapping[str, ColumnResults],
+    *models: ModelResults | Mapping[str, ModelResults],
     title: str = "",
     labels: Mapping[str, str] | None = None,
+    keep: str | Sequence[str] | None = None,
+    drop: str | Sequence[str] | None = None,
+    order: str | Sequence[str] | None = None,
+    digits: int | None = None,
+    below: str | Sequence[str] | None = None,
     stars: bool = True,
-    notes: bool = True,
+    fit_statistics: str | Sequence[str] | None = None,
+    notes: bool | None = None,
+    note: str = "",
+    latex_label: str = "",
+    math: bool = False,
 ) -> Table:
-    """A table with a column for each model.
+    """Make a table for a paper, with a column for each model.
 
     Args:
         *models: Each is a fit, or a list of a fit with its bootstrap, tests and estimated values. A dict of them
             gives their headings.
         title: The caption.
-        labels: What to print for some terms or hypotheses, such as {"log(k)": "Capital"}.
+        labels: What to print for terms, variables, hypotheses or other rows, such as {"log(k)": "Capital"}. A
+            variable's label passes on to its lags, levels and interactions. Terms with one label share a row.
+        keep: Show only these terms, in this order. "C(year)" stands for all its levels, and * for any text.
+        drop: Hide these terms or other rows. Hidden dummies are listed among the effects.
+        order: Put these terms first.
+        digits: How many decimals to print. By default there are three, with more for very small numbers and fewer
+            for large ones.
+        below: What stands under each estimate: "se", "interval" or "p-value", a list of those, or "none". By default
+            it is the standard error, and also the p-value if that is a bootstrap's.
         stars: Mark p-values of at most 0.1, 0.05 and 0.01.
-        notes: Print each model's options and notes, and not only how to read the table.
+        fit_statistics: Which figures of `fit.summary` and which of `fit.tests` to show. By default, the usual ones.
+        notes: By default the notes say how to read the table, and which options the models have. True adds every
+            warning about the results, and False leaves out the options.
+        note: A note of your own, such as the source of the data.
+        latex_label: The name by which LaTeX refers to the table, such as "tab:main".
+        math: Typeset what stands between dollar signs in the title, headings, labels and note as mathematics.
 
     Returns:
-        An object that prints, and has `latex`, `markdown`, `html`, `text`, `csv`, `json` and `save(path)`.
+        A `Table`, which prints, and which `save` writes in any format.
+
+    Example:
+        >>> panel = pb.read_panel("grunfeld", unit="firm", time="year")
+        >>> fits = {name: pb.fit("invest ~ value + capital", panel, name) for name in ("ols", "fe")}
+        >>> pb.table(fits, keep="value", labels={"value": "Market value"}, digits=2).save("table.tex")
     """
-    named: list[tuple[object, ColumnResults]] = []
-    for model in models:
-        named += model.items() if isinstance(model, Mapping) else [(f"({len(named) + 1})", model)]
-    if not named:
-        raise OptionError("A table needs at least one fit, as in table(fit) or table({'Pooled': fit}).")
-    return side_by_side([_column(str(name), results) for name, results in named], title, labels, stars, notes)
+    given = {name: value for name, value in locals().items() if name in TableOptions.model_fields}
+    made, warnings = side_by_side(columns_of(models), parse(TableOptions, given, "table"))
+    warn(warnings)
+    return made
 
 
-def side_by_side(
-    columns: Sequence[Column],
-    title: str = "",
-    labels: Mapping[str, str] | None = None,
-    stars: bool = True,
-    notes: bool = True,
-) -> Table:
-    terms = _aligned(_term_cells(column, stars) for column in columns)
-    tests = _aligned(_test_cells(column) for column in columns)
-    facts = _aligned(_facts(column) for column in columns)
-    facts[2:2] = _roles([column.fit._stored for column in columns])
-    records = [{"model": c.name, **record, "nobs": c.fit.nobs} for c in columns for record in c.records()]
-    return Table(
-        ["", *(column.name for column in columns)],
-        _relabelled([*terms, *tests, *facts], labels or {}),
-        title,
-        list(_notes(columns, stars, notes)),
-        rules=(len(terms), len(terms) + len(tests)),
-        data=from_records(records),
+def side_by_side(columns: Sequence[Column], options: TableOptions) -> tuple[Table, list[str]]:
+    """With what its author should be warned of. A fit raises its notes itself, but not its cautions."""
+    fits, rows = [own.fit for own in columns], by_term(columns)
+    records, tests = [fit._stored for fit in fits], _test_rows(columns, options.digits)
+    figures = facts.fit_rows(fits, options.fit_statistics, options.digits)
+
+    # The names of the other rows depend on the labels and on the hidden dummies, and both may in turn name those rows.
+    others, variables = facts.other_names(columns)
+    labels = labels_for(columns, [*rows, *others, *variables], options)
+    shown, dropped = chosen_terms(list(rows), options, [*others, *facts.design_rows(records, (), labels.of)])
+
+    def lines(named: Mapping[str, Sequence[Sequence[object]]]) -> Lines:
+        kept = {labels.own(name) or name: own for name, own in named.items() if name not in dropped}
+        return [line for label, own in kept.items() for line in _under_one_label(label, own)]
+
+    def one_line_each(named: facts.Rows) -> Lines:
+        return lines({name: [cells] for name, cells in named.items()})
+
+    heading = facts.heading_rows(records, labels.of)
+    is_repeated = len(columns) > _MOST_REPEATS and len(set(heading["Outcome"])) == 1 and "Outcome" not in dropped
+    outcome = f"The outcome is {heading.pop('Outcome')[0]}." if is_repeated else ""
+    terms = labelled(rows, shown, labels)
+    below = _below(options, [entry for _, row in terms for entry in row.values()])
+    blocks = [
+        one_line_each(heading),
+        [line for label, row in terms for line in _under_one_label(label, _term_lines(row, columns, below, options))],
+        lines(tests),
+        one_line_each(facts.design_rows(records, shown, labels.of)),
+        one_line_each(figures),
+    ]
+    starts = [sum(map(len, blocks[:at])) for at, block in enumerate(blocks) if block]
+    headings = [own.name for own in columns]
+    authored = {options.title, options.note, *headings, *labels.authored}
+    made = Table(
+        ["", *headings],
+        body := [line for block in blocks for line in block],
+        options.title,
+        footnotes := list(filter(None, [outcome, *_notes(columns, below, options)])),
+        rules=starts[1:],
+        data=from_records([{"model": c.name, **own, "nobs": c.fit.nobs} for c in columns for own in c.records()]),
+        _lines_up_points=True,
+        _latex_label=options.latex_label,
+        _with_mathematics=_marked([options.title, *headings, *footnotes], body, authored) if options.math else (),
     )
+    return made, [*labels.unused, *([] if options.notes else notes.grouped(columns, notes.cautions))]
 
 
-def _column(name: str, results: ColumnResults) -> Column:
-    parts = list(results) if isinstance(results, list | tuple) else [results]
-    fits = [part for part in parts if isinstance(part, Fit)]
-    bootstraps = [part for part in parts if isinstance(part, CoefficientBootstrap)]
-    tests = [part for part in parts if isinstance(part, WaldTest)]
-    values = [part for part in parts if isinstance(part, EstimatedValues)]
-    if len(fits) != 1 or len(bootstraps) > 1 or len(parts) > 1 + len(bootstraps) + len(tests) + len(values):
-        raise OptionError(
-            f"Model {name} must be one fit, or a list such as [fit, fit.bootstrap(), fit.test(...)]. "
-            "Pass several models as separate arguments, or as a dict."
-        )
-    if bootstraps and not _is_of(bootstraps[0], fits[0]):
-        raise OptionError(f"The bootstrap of model {name} is of another fit. Pair each fit with its own.")
-    if len({test.hypothesis for test in tests}) < len(tests):
-        raise OptionError(f"Model {name} has two tests of one hypothesis. Give each a column of its own.")
-    labels = [str(label) for own in values for label in own.tidy().index]
-    if len(set(labels)) < len(labels):
-        raise OptionError(f"Model {name} has two estimated values with one label. Give each a label of its own.")
-    return Column(name, fits[0], next(iter(bootstraps), None), tests, values)
+def _marked(texts: Sequence[str], body: Lines, authored: set[str]) -> list[str]:
+    """Those that hold a formula of the author's. A dollar sign that comes from the data stays a dollar sign."""
+    formulas = [own.casefold() for own in authored if "$" in own]
+    cells = [*texts, *(cell for line in body for cell in line if isinstance(cell, str))]
+    return [text for text in dict.fromkeys(cells) if any(own in text.casefold() for own in formulas)]
 
 
-def _is_of(bootstrap: CoefficientBootstrap, fit: Fit) -> bool:
-    """It may cover only some of the terms."""
-    some = bootstrap.tidy()["estimate"]
-    return set(some.index) <= set(fit.coef.index) and same_coefficients(
-        some.reindex(fit.coef.index).fillna(fit.coef), fit._stored
+def _under_one_label(label: str, lines: Sequence[Sequence[object]]) -> Lines:
+    return [["" if at else label, *line] for at, line in enumerate(lines)]
+
+
+def _below(options: TableOptions, shown: Sequence[Entry]) -> list[str]:
+    usual = ["se", "p-value"] if any(own.is_bootstrapped for own in shown) else ["se"]
+    return [own for own in dict.fromkeys(options.below or usual) if own != "none"]
+
+
+def _term_lines(row: Row, columns: Sequence[Column], below: Sequence[str], options: TableOptions) -> Lines:
+    cells = [_term_cells(row[at], options) if at in row else {} for at in range(len(columns))]
+    lines = [[own.get(kind) for own in cells] for kind in ("estimate", *below)]
+    return [line for line in lines if any(cell is not None for cell in line)] or lines[:1]
+
+
+def _term_cells(entry: Entry, options: TableOptions) -> dict[str, object]:
+    estimate, se, lower, upper = (
+        decimal(own, options.digits, entry.se) for own in (entry.estimate, entry.se, entry.lower, entry.upper)
     )
-
-
-def _aligned(columns: Iterable[Mapping[str, Sequence[object]]]) -> list[list[object]]:
-    """Rows for each label in any column. A label may have several lines, and is shown on its first."""
-    cells = list(columns)
-    rows = []
-    for label in dict.fromkeys(label for column in cells for label in column):
-        lines = itertools.zip_longest(*(column.get(label, ()) for column in cells))
-        rows += [[label if at == 0 else "", *line] for at, line in enumerate(lines)]
-    return rows
-
-
-def _relabelled(rows: list[list[object]], labels: Mapping[str, str]) -> list[list[object]]:
-    """Backticks are for typing a name, not for reading it."""
-
-    def unquoted(name: object) -> str:
-        return re.sub(r"`([^`]+)`", r"\1", str(name))
-
-    names = [unquoted(row[0]) for row in rows]
-    new = {choose("row to label", unquoted(old), list(filter(None, names))): str(text) for old, text in labels.items()}
-    return [[new.get(name, name), *row[1:]] for name, row in zip(names, rows, strict=True)]
-
-
-def _term_cells(column: Column, stars: bool) -> dict[str, list[Marked]]:
-    """An estimated value that is named like a term takes its place."""
-    cells = {}
-    for result in column.bootstrap or column.fit, *column.values:
-        for term, row in result.tidy().iterrows():
-            p_value = row.get("adjusted_p_value", row["p_value"])
-            cells[str(term)] = [starred(row["estimate"], p_value if stars else 1), Marked.of(row["std_error"], "({})")]
-            if not isinstance(result, Fit) and result.draws:
-                cells[str(term)].append(Marked.of(Probability(p_value), "[{}]"))
-    return cells
-
-
-def _test_cells(column: Column) -> dict[str, list[float]]:
-    """The hypotheses that were asked for, and then the estimator's own tests, such as Hansen's."""
-    own = column.fit.tests[["statistic", "p_value"]].dropna().itertuples()
-    tests = [*((test.hypothesis, test.statistic, test.p_value) for test in column.tests), *own]
-    return {name: [statistic, Marked.of(Probability(p_value), "[{}]")] for name, statistic, p_value in tests}
-
-
-def _facts(column: Column) -> dict[str, list[object]]:
-    stored = column.fit._stored
-    units, periods = stored["shape"]
-    facts = {
-        "Outcome": formula_sides(stored["formula"])[0],
-        "Estimator": stored["title"],
-        "Units": units,
-        "Periods": periods,
-        "Observations": column.fit.nobs,
+    p_value = probability(entry.p_value, options.digits) if entry.is_bootstrapped or options.below else ""
+    return {
+        "estimate": starred(entry.estimate, entry.p_value if options.stars else 1, estimate),
+        "se": Marked.of(entry.se, "({})", se) if se else None,
+        "interval": f"[{lower}, {upper}]" if lower and upper else None,
+        "p-value": Marked.of(entry.p_value, "[{}]", p_value) if p_value else None,
     }
-    return {label: [value] for label, value in facts.items()}
 
 
-def _roles(records: Sequence[FitRecord]) -> list[list[object]]:
-    """A row for each role that some model gives to variables, since nothing else need show that they differ in it."""
-    rows: list[list[object]] = []
-    parts, options = [formula_parts(own["formula"]) for own in records], [shown_options(own) for own in records]
-    if any(own.effects for own in parts):
-        rows.append(["Absorbed effects", *(", ".join(absorbed_effects(own)) for own in records)])
-    if any(own.instruments for own in parts):
-        rows += [
-            ["Instrumented", *(own.endogenous for own in parts)],
-            ["Instruments", *(own.instruments for own in parts)],
-        ]
-    if any("cluster" in own for own in options):
-        rows.append(["Clustered by", *map(clustered_by, records)])
-    for label, name in ("Weights", "weights"), ("Sample", "sample"):
-        if any(name in own for own in options):
-            rows.append([label, *(own.get(name, "") for own in options)])
+def _test_rows(columns: Sequence[Column], digits: int | None) -> dict[str, Lines]:
+    rows: dict[str, Lines] = {}
+    for at, column in enumerate(columns):
+        for test in column.tests:
+            statistics, p_values = rows.setdefault(test.hypothesis, [[None] * len(columns) for _ in range(2)])
+            statistics[at] = Marked.of(test.statistic, "{}", decimal(test.statistic, digits, 1))
+            p_values[at] = Marked.of(test.p_value, "[{}]", probability(test.p_value, digits))
     return rows
 
 
-def _notes(columns: Sequence[Column], stars: bool, in_full: bool) -> Iterator[str]:
-    """Each note once, with the names of its models unless it is about them all."""
-    owners: dict[str, list[str]] = {}
-    for column in columns:
-        for note in dict.fromkeys([*_legend(column), *(_remarks(column) if in_full else ())]):
-            owners.setdefault(note, []).append(column.name)
-    yield from (note if len(names) == len(columns) else f"{', '.join(names)}: {note}" for note, names in owners.items())
-    if stars:
-        yield STARS_IN_WORDS
-
-
-def _legend(column: Column) -> Iterator[str]:
-    if column.bootstrap:
-        yield f"Standard errors in parentheses and p-values in brackets are from {_method(column.bootstrap)}."
-        if side := ONE_SIDED.get(column.bootstrap._tails):
-            yield f"The coefficients' p-values are one-sided, against values {side} than zero."
-    else:
-        yield "Asymptotic standard errors are in parentheses."
-    for own in column.values:
-        drawn = f", and p-values in brackets from {_method(own)}" if own.draws else ""
-        yield f"Functions of the coefficients have standard errors by the delta method{drawn}."
-        if side := ONE_SIDED.get(own.tails):
-            yield f"The p-values of those functions are one-sided, against values {side} than zero."
-    for family in column.bootstrap, *column.values:
-        if family and family.adjusted_p_value is not None:
-            yield adjustment_in_words(len(family.tidy()))
-    if len(column.fit.tests):
-        yield "The estimator's own tests have their statistics, with asymptotic p-values in brackets."
-    for test in column.tests:
-        source = _method(test) if test.draws else "their asymptotic distribution"
-        kind = STATISTIC_NAMES[test.statistic_kind]
-        yield f"Hypotheses have {kind} statistics, with p-values in brackets from {source}."
-        if side := ONE_SIDED.get(test.tails):
-            yield f"The test of {test.hypothesis} is one-sided, against a {side} left side."
-
-
-def _remarks(column: Column) -> Iterator[str]:
-    stored, bootstrap = column.fit._stored, column.bootstrap
-    if options := [f"{name} {value}" for name, value in shown_options(stored).items()]:
-        yield f"Options: {', '.join(options)}."
-    if len(summary := column.fit.summary):
-        yield "; ".join(f"{name}: {value:.7g}" for name, value in summary.items()) + "."
-    yield from (f"{name}: {note}" for name, note in column.fit.tests["note"].items() if note)
-    yield from (bootstrap or column.fit).notes
-    yield from (note for result in column.tests for note in result.notes)
-    yield from (note for result in column.values for note in result.notes)
-    yield from () if bootstrap else column.fit._cautions()
-
-
-def _method(result: CoefficientBootstrap | WaldTest | EstimatedValues) -> str:
-    return f"the {method_in_words(result.bootstrap, result.draws, result.seed, result.multipliers, result.signs)}"
+def _notes(columns: Sequence[Column], below: Sequence[str], options: TableOptions) -> Iterator[str]:
+    if below:
+        levels = (own.level if own else 0.05 for column in columns for own in (column.bootstrap, *column.values))
+        yield notes.key(below, levels)
+    yield from notes.grouped(columns, notes.inference)
+    if options.notes is not False:
+        yield from notes.grouped(columns, lambda column: notes.settings(column.fit._stored))
+    if options.notes:
+        yield from notes.grouped(columns, notes.warnings)
+    yield from (STARS_IN_WORDS * options.stars, options.note)

@@ -22,8 +22,13 @@ from panelboot.inference.decision import choose_tails
 from panelboot.inference.delta_method import denominator_notes
 from panelboot.inference.model import Model
 from panelboot.inference.p_values import ONE_SIDED, SIDES, t_p_value, wald_critical_value
+from panelboot.options import parse
 from panelboot.public import public
 from panelboot.results.coefficients import IntervalOptions, adjustment_in_words, bootstrap_quantities
+from panelboot.results.paper.drawing import draw
+from panelboot.results.paper.names import Labels
+from panelboot.results.paper.options import FigureOptions
+from panelboot.results.paper.rows import entries_of
 from panelboot.results.wald import method_in_words
 
 if TYPE_CHECKING:
@@ -44,7 +49,12 @@ class EstimatedValues(ShownAsTable):
         p_value: That of testing the expression against zero.
         adjusted_p_value: With `adjust`, the same allowing for the tests of all the other expressions; else None.
         bootstrap_se: Its standard deviation over unrestricted draws, which for a ratio a few draws can dominate.
-        draws, failed, seed, notes: As in the result of `Fit.test`.
+        bootstrap, draws, failed, seed, level, tails, multipliers, signs, notes: As in the result of `Fit.test`.
+
+    Example:
+        >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+        >>> round(fit.estimate("capital / value", seed=1).estimate, 2)
+        2.82
     """
 
     bootstrap: str
@@ -63,7 +73,13 @@ class EstimatedValues(ShownAsTable):
 
     @public
     def tidy(self) -> pd.DataFrame:
-        """One row for each expression: estimate, std_error, p_value, lower and upper, and the bootstrap's figures."""
+        """One row for each expression: estimate, std_error, p_value, lower and upper, and the bootstrap's figures.
+
+        Example:
+            >>> fit = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+            >>> list(fit.estimate({"sum": "value + capital"}, "none").tidy().index)
+            ['sum']
+        """
         return pd.DataFrame(self._columns, pd.Index(self._labels, name="expression"))
 
     @property
@@ -91,19 +107,35 @@ class EstimatedValues(ShownAsTable):
         return self._figure("bootstrap_std_error")
 
     @public
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The estimates with their intervals, as a matplotlib figure. Labels that are numbers make a curve.
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str = "",
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        notes: bool = True,
+        math: bool = False,
+    ) -> "Figure":
+        """Draw the estimates with their intervals. Labels that are numbers make a curve, as for a marginal effect.
 
         Args:
-            path: Also save it in this .pdf, .png or .svg file.
-        """
-        from panelboot.display import intervals, plots  # matplotlib is slow to load
+            path: Also save the figure in this .pdf, .png or .svg file.
+            title, xlabel, ylabel, notes, math: As in `plot`.
 
-        with plots.styled():
-            figure = intervals.interval_figure(self.tidy(), f"{self._intervals_in_words()}, {self._method()}")
-            if path is not None:
-                plots.save(figure, path)
-        return figure
+        Returns:
+            A matplotlib figure.
+
+        Example:
+            >>> fit = pb.fit("invest ~ value * capital", pb.read_panel("grunfeld", "firm", "year"), "fe")
+            >>> effects = fit.estimate({k: f"value + {k} * value:capital" for k in (0, 500, 1000)}, seed=1)
+            >>> figure = effects.plot("effect.pdf", xlabel="Capital", ylabel="Effect of value")
+        """
+        given = {name: value for name, value in locals().items() if name in FigureOptions.model_fields}
+        options, rows = parse(FigureOptions, given, "plot"), entries_of(self.tidy(), self.draws > 0)
+        labels, note = Labels({}, rows), f"{self._intervals_in_words()}, {self._method()}." * bool(options.notes)
+        labels.authored |= set(rows)
+        return draw([""], {name: {0: own} for name, own in rows.items()}, labels, options, note, path)
 
     def _figure(self, name: str) -> Any:
         if name not in self._columns:

@@ -1,0 +1,1 @@
+"""What tables and figures of models share: their rows, labels and notes."""

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 from support import ROOT
+from support.tutorials import code, compile_paper
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("install")]
 
@@ -39,6 +40,11 @@ def install_and_run(environment, folder, *requirements):
 def test_a_wheel_built_from_the_source_distribution(environment, tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], check=True, capture_output=True)
     install_and_run(environment, tmp_path / "empty", next(tmp_path.glob("*.whl")))
+    for name in ("country-panel", "state-policy", "macro-panel") if shutil.which("pdflatex") else ():
+        (folder := tmp_path / name).mkdir()
+        done = subprocess.run([environment / "python", "-c", code(name, "python")], cwd=folder, capture_output=True)
+        assert done.returncode == 0, done.stderr.decode()
+        compile_paper(name, folder)
 
 
 @pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="not a git checkout")

@@ -179,7 +179,7 @@ def test_a_denominator_near_zero_brings_a_warning():
     found = fit(frame, "y ~ a + b + z", estimator="fe")
     distance = abs(found.tidy().statistic["z"])
     for call in lambda: found.estimate("a / z", "none"), lambda: found.test("a / z = 1", "none"):
-        with pytest.warns(pb.PanelbootWarning, match=f"made from z, is only {distance:.2g} standard errors from zero"):
+        with pytest.warns(pb.PanelbootWarning, match=f"made from z, is only {distance:.1f} standard errors from zero"):
             call()
     assert found.estimate("z / a", "none").notes == ()
 
@@ -262,3 +262,14 @@ def test_one_sided_tests_and_intervals_work_with_every_estimator_and_scheme(esti
         assert upper.t == pytest.approx(1) and upper.critical_lower == -np.inf
         assert upper.p_value + lower.p_value == pytest.approx(1, abs=0.16)
         assert found.estimate(f"2 * {term}", scheme, 19, 1, tails="lower").interval[0] == -np.inf
+
+
+def test_a_long_run_whose_bias_passes_the_unit_root_gets_the_values_that_its_test_accepts():
+    panel = pb.read_panel("pwt10", "country", "year", where="year >= 1959")
+    formula = "log(rgdpna / emp) ~ lag(log(rgdpna / emp)) + log(rnna / emp) | country + year"
+    found, effect = pb.fit(formula, panel, "ols", cluster="country"), "long_run(log(rnna / emp))"
+    estimated = found.estimate({1: effect, 2: f"2 * {effect}"}, draws=99, seed=1)
+    lower = estimated.interval.lower[1]
+    assert estimated.estimate[1] < 0 < lower < 10
+    assert [found.test(f"{effect} = {lower * own}", draws=99, seed=1).p_value > 0.05 for own in (0.99, 1.01)] == [0, 1]
+    assert sum("denominator" in note for note in estimated.notes) == 1

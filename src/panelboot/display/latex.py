@@ -36,6 +36,7 @@ _ESCAPES = str.maketrans(
 )
 _SMALLER_TYPE = r"\small", r"\footnotesize", r"\scriptsize", r"\tiny"
 _NARROWEST_PAGE = 33  # ems, those of the article class
+_NARROWEST_NOTES = 28
 _LINES_ON_A_PAGE = 42  # of ordinary type
 
 
@@ -47,8 +48,8 @@ def floats(layout: Layout) -> str:
         lines += [r"\begin{table}[htbp]", r"\centering", *_caption(layout, is_continued=number > 0)]
         lines += ["{%", *_tabular(layout, part, rows), r"\par}"]
         if layout.notes and number == len(pieces) - 1:
-            notes, share = " ".join(map(_text, layout.notes)), 1 if part.width > _NARROWEST_PAGE else 0.9
-            lines.append(rf"\smallskip\parbox{{{share}\linewidth}}{{\footnotesize {notes}}}")
+            width = r"\linewidth" if part.width > _NARROWEST_PAGE else f"{max(part.width, _NARROWEST_NOTES):.0f}em"
+            lines.append(rf"\smallskip\parbox{{{width}}}{{\footnotesize {' '.join(map(_text, layout.notes))}}}")
         lines.append(r"\end{table}")
     return "\n".join(lines)
 

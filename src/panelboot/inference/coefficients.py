@@ -31,6 +31,7 @@ _FARTHEST = 1e4
 # In standard errors too: a piece of the accepted values, or a gap, that is narrower is only the draws' roughness.
 _NARROWEST = 0.1
 _PROBES = 2, 8, 32, 1000  # beyond an interval's end
+_RUNAWAY = 200  # standard errors, which no bias spans
 _CENTRING_STEPS, _CENTRAL = 20, 0.5  # in the search for a value whose p-value is above that
 _UNBOUNDED = Measured(math.inf)
 
@@ -160,7 +161,7 @@ class Inversion:
 
     def end(self, side: int) -> float:
         """The lower for -1, and the upper for 1."""
-        if not self._se > 0:
+        if not self._se > 0 or np.isnan(self._centre):
             return np.nan
         return (
             inverted_end(self._centre, side * self._se, self._accepts) if -side in SIDES[self.tails] else side * np.inf
@@ -179,7 +180,15 @@ class Inversion:
             if not signed_p_value(observed, draws, "equal", self.run.scheme.complete) <= max(self.level, _CENTRAL):
                 break
             value += self._se * (observed - float(np.median(draws[~np.isnan(draws)])))
+            if abs(value - self._estimate) > _RUNAWAY * self._se:
+                return self._likeliest()
         return value
+
+    def _likeliest(self) -> float:
+        """The bias can take a ratio's denominator through zero, and so its accepted values to the other side."""
+        values = self._estimate + self._se * np.outer([-1, 1], 2.0 ** np.arange(-1, 8)).ravel()
+        p_values = np.nan_to_num([self.p_value(own) for own in values])
+        return float(values[p_values.argmax()]) if p_values.max() > self.level else np.nan
 
     def pieces(self) -> list[tuple[float, float]]:
         """All the accepted values, in order. Only a `line` gives them."""

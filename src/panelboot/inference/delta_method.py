@@ -63,7 +63,7 @@ def denominator_notes(text: str, function: Smooth, model: Model) -> tuple[str, .
         return ()
     terms = listing(model.terms[at] for at in nearest.places)
     return (
-        f"A denominator of {text:.200} or of its derivative, made from {terms}, is only {distance:.2g} standard errors "
+        f"A denominator in {text:.200} or in the derivative, made from {terms}, is only {distance:.1f} standard errors "
         "from zero. The standard error is then unreliable, and an honest interval may be unbounded.",
     )
 

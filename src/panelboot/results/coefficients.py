@@ -275,6 +275,8 @@ def _places(terms: Sequence[str], options: CoefficientOptions) -> list[int]:
 def _beyond_the_interval(inversion: Inversion, lower: float, upper: float) -> list[str]:
     """A note if the accepted values are not one interval. Without a line, only weak instruments are worth a search."""
     model, term = inversion.model, inversion.quantity.name
+    if np.isnan(lower) and inversion.quantity.se > 0:
+        return [f"The test rejects every value of {term} that was tried, so it has no interval. Check the dynamics."]
     if len(pieces := inversion.pieces()) > 1:
         shown = listing((f"{low:.4g} to {high:.4g}" for low, high in pieces), most=5)
         return [f"The values of {term} that the test accepts are in pieces: {shown}. Plot the p-values to see them."]

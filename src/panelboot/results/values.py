@@ -172,7 +172,8 @@ class EstimatedValues(ShownAsTable):
 def estimate_values(model: Model, expressions: Expressions, options: IntervalOptions) -> EstimatedValues:
     functions = _read(model, expressions)
     quantities = [Quantity.of(model, str(label), function) for label, function in functions.items()]
-    notes = tuple(note for label, own in functions.items() for note in denominator_notes(str(label), own, model))
+    name = str(next(iter(functions))) if len(functions) == 1 else "these expressions"
+    notes = tuple(dict.fromkeys(note for own in functions.values() for note in denominator_notes(name, own, model)))
     if (scheme := options.scheme(model)).fits:
         together = partial(centred_sampler, model, function=stacked(list(functions.values())), joint=False)
         drawn = bootstrap_quantities(model, options, quantities, together, range(len(quantities)))

@@ -45,6 +45,14 @@ def draw(
             figure = intervals.event_figure(models, base if dummies[2] is None else dummies[2], texts)
         elif is_curve:
             figure = intervals.curve_figure(_by_model(headings, numbers.tolist(), list(rows.values())), texts)
+        elif len(merged) == 1 and len(headings) > 1:  # The models themselves are then the rows.
+            [(label, row)] = merged
+            each = [{0: row[at]} for at in sorted(row)]
+            figure = intervals.coefficient_figure(
+                _by_model([""], range(len(each)), each),
+                [headings[at] for at in sorted(row)],
+                texts._replace(values=label if values is None else values),
+            )
         else:
             models = _by_model(headings, range(len(merged)), [row for _, row in merged])
             figure = intervals.coefficient_figure(models, [label for label, _ in merged], texts)

@@ -121,7 +121,7 @@ def settings(record: FitRecord) -> Iterator[str]:
     defaults = {name: own.default for name, own in estimator.options_type.model_fields.items()} if estimator else {}
     changed = {name: value for name, value in shown_options(record).items() if value != defaults.get(name)}
     if phrases := [own for name, value in changed.items() if (own := _phrase(name, value))]:
-        yield f"Estimated with {in_words(phrases)}."
+        yield f"Estimated with {in_words(sorted(phrases, key=len))}."
 
 
 def warnings(column: Column) -> Iterator[str]:

@@ -125,28 +125,24 @@ def test_a_unit_without_noise_is_named(walks, name, constant):
         ("ips", "y ~ x", {}, "tests one variable"),
         ("pedroni", "y", {}, "needs an outcome, an intercept and regressors"),
         ("kao", "y ~ 0 + x", {}, "needs an outcome, an intercept and regressors"),
-        ("llc", "gap", {}, "unbalanced, and llc.*unit 101 has none between the periods 9 and 11"),
-        ("llc", "late", {}, "unbalanced, and llc"),
-        ("kao", "late ~ x", {}, "unbalanced, and kao"),
         ("ips", "late", {"lags": 4}, "needs 14 periods in each unit, but 100 has 10.*fewer lags"),
         ("granger", "late ~ x", {"lags": 2}, "needs 12 periods"),
         ("ips", "y", {"lags": 9}, "no moments for 9 lags in 40 periods. Use at most 8"),
-        ("ips", "y", {"lags": "sic"}, "'aic', 'bic' or 'hqic', not 'sic'"),
+        ("ips", "y", {"lags": "sic"}, "'aic', 'bic', 'hqic' or 't-test', not 'sic'"),
         ("ips", "y", {"lags": -1}, "a number from 0"),
         ("ips", "y", {"lags": 1, "max_lags": 2}, "Leave out one"),
         ("granger", "y ~ x", {"lags": 0}, "needs a lag"),
         ("ips", "late", {"bootstrap": "residual"}, "Use the wild bootstrap"),
-        ("pedroni", "y ~ " + " + ".join(f"lag(x, {k})" for k in range(1, 9)), {}, "ends at 7 regressors"),
     ],
 )
 def test_refusals(walks, name, formula, options, message):
-    gap, late = walks["y"].copy(), walks["y"].copy()
-    gap[1, 10] = late[0, :30] = np.nan
+    late = walks["y"].copy()
+    late[0, :30] = np.nan
     with pytest.raises(pb.PanelbootError, match=message):
-        pb.diagnose(name, formula, panel_of(**walks, gap=gap, late=late), **options)
+        pb.diagnose(name, formula, panel_of(**walks, late=late), **options)
 
 
-@pytest.mark.parametrize("name", [name for name in FORMULAS if name not in ("llc", "kao")])
+@pytest.mark.parametrize("name", FORMULAS)
 def test_a_unit_with_a_gap_gives_its_longest_run(walks, name):
     gaps, runs = walks["y"].copy(), walks["y"].copy()
     gaps[1, 1] = gaps[4, 30] = runs[1, :2] = runs[4, 30:] = np.nan
@@ -172,11 +168,11 @@ def test_the_table_holds_what_diagnose_gives(walks):
 
 def test_the_command_explains_a_blank_and_refuses_a_stray_option(capsys):
     words = ["unit-roots", "pwt10", "log(emp)", "--unit", "country", "--time", "year"]
-    assert main([*words, "--tests", "llc,ips", "--lags", "aic", "--format", "json"]) == 0
+    assert main([*words, "--tests", "ips,fisher-adf", "--lags", "9", "--format", "json"]) == 0
     printed = capsys.readouterr()
     assert [row["statistic"] is None for row in json.loads(printed.out)["rows"]] == [True, False, True, False]
-    assert "llc has no result for log(emp). The panel is unbalanced" in printed.err
+    assert "ips has no result for log(emp). The table of ips has no moments for 9 lags" in printed.err
     assert main([*words, "--tests", "hadri", "--lags", "1"]) == 2
     assert "Unknown option for these tests: 'lags'" in capsys.readouterr().err
-    assert main([*words, "--tests", "llc"]) == 2
-    assert "The panel is unbalanced" in capsys.readouterr().err
+    assert main([*words, "--tests", "ips", "--lags", "9"]) == 2
+    assert "no moments for 9 lags" in capsys.readouterr().err

@@ -73,7 +73,7 @@ def test_options_name_terms_as_hypotheses_do(panel):
 
 @pytest.mark.parametrize(("estimator", "option"), [("cs-ardl", "y_lags"), ("cce", "cs_lags"), ("dols", "bandwidth")])
 def test_a_switch_is_no_number_of_lags(panel, estimator, option):
-    with pytest.raises(pb.PanelbootError, match="number of periods, not True"):
+    with pytest.raises(pb.PanelbootError, match=f"{option}.*should be a number of periods.*, not True"):
         pb.fit("y ~ x", panel, estimator, **{option: True})
 
 

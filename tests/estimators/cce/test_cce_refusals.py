@@ -79,7 +79,7 @@ def test_the_growth_of_the_outcomes_denominator_is_a_regressor_like_any_other():
         ({"frame": FRAME[FRAME["unit"] < "u2"]}, "needs 3 units, and has 2"),
         ({"cs_lags": [1, 1, 1, 1]}, "the averages are y, x, w"),
         ({"cs_lags": -1}, "greater than or equal to 0"),
-        ({"y_lags": 0}, "greater than or equal to 1"),
+        ({"y_lags": 0}, "y_lags: should be a number of periods from 1 to 100.*not 0"),
         ({"pooled": "long_run(v)"}, "Did you mean 'long_run"),
         ({"pooled": "trend"}, "no term 'trend'"),
         ({"pooled": 3}, "true, false or names of terms"),

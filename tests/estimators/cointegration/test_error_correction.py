@@ -180,7 +180,7 @@ def test_units_of_measurement_change_no_test(estimator):
         ("y ~ a + C(country)", {"lags": 0}, "Nothing is left of C"),
         ("y ~ a + I(y - a)", {}, "fit the outcome exactly"),
         ("y ~ a", {"lags": 50}, "Use fewer"),
-        ("y ~ a", {"lags": -1}, "greater than or equal to 0"),
+        ("y ~ a", {"lags": -1}, "lags: .*(from|greater than or equal to) 0"),
     ],
 )
 def test_refusals(estimator, formula, options, message):

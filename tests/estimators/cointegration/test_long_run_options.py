@@ -175,9 +175,13 @@ def test_a_draw_is_a_plain_recursion_with_one_sign_a_period_and_a_new_fit(option
 @pytest.mark.parametrize("options", MODELS, ids=name)
 def test_the_system_that_draws_come_from_has_the_estimated_relation(options):
     found = fit(cointegrated(ragged=True), RELATION, **options)
-    long_run = found._model.autoregression().sum(axis=2) - np.eye(3)
-    assert_allclose(long_run @ np.r_[[found.coef[:2]], np.eye(2)], 0, atol=1e-10)
-    assert (long_run[:, 0, 0] < 0).all()
+    slopes = found._model.autoregression()
+    assert_allclose((slopes.sum(axis=2) - np.eye(3)) @ np.r_[[found.coef[:2]], np.eye(2)], 0, atol=1e-10)
+    for own in slopes.reshape(len(slopes), 3, -1):
+        roots = np.linalg.eigvals(np.vstack([own, np.eye(own.shape[1])[:-3]]))  # of the companion matrix
+        at_one = np.abs(roots - 1) < 1e-8
+        assert at_one.sum() == 2  # one for each regressor
+        assert (np.abs(roots[~at_one]) < 1).all()
 
 
 def test_the_system_of_vecm_leaves_the_residuals_of_its_equations():

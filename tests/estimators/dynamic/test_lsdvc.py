@@ -160,7 +160,7 @@ def test_unstable_estimates_are_pointed_out():
     x = np.random.default_rng(1).standard_normal((10, 10, 2))
     notes = " ".join(pb.fit(FORMULA, as_panel(simulate(np.random.default_rng(2), x, [1.2]), x), "lsdvc").notes)
     assert "not stable" in notes
-    assert "Compare the other start" in notes
+    assert "Compare another start" in notes
 
 
 @pytest.mark.parametrize("effects", ["unit", "twoway"])
@@ -182,6 +182,6 @@ def test_the_kernels_starts_equal_the_estimators(start, estimator, effects):
     ):
         fit = pb.fit(formula, panel, "lsdvc", effects=effects, **start)
         model, expected = fit._model, pb.fit(formula, panel, effects=effects, **estimator).coef[fit.coef.index]
-        starts = from_groups(model._start(to_groups(model._data.levels[None])), 1)
+        starts = from_groups(model._starts(to_groups(model._data.levels[None]), 1), 1)
         assert fit.summary["start_gamma"] == pytest.approx(expected.iloc[0], rel=1e-8)
         np.testing.assert_allclose(model._in_terms(starts)[0], expected, rtol=1e-8)

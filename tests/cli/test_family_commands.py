@@ -40,7 +40,7 @@ def test_an_estimators_own_tests_reach_csv_and_side_by_side_tables(capsys):
     rows = pd.read_csv(io.StringIO(output(capsys, "fit", *EMPLOYMENT, "--estimator", "gmm", "--format", "csv")))
     assert rows.set_index("test").p_value["hansen"] == pytest.approx(fit.tests.p_value["hansen"])
     assert rows.set_index("figure").value["instruments"] == fit.summary["instruments"]
-    assert f"hansen {fit.tests.statistic['hansen']:.4g} [" in " ".join(pb.table(fit).text().split())
+    assert ["Hansen test, p-value", fit.tests.p_value["hansen"]] in pb.table(fit).rows
 
 
 def test_a_diagnostics_csv_has_its_further_figures_and_its_seed(capsys):

@@ -209,7 +209,7 @@ def test_a_list_makes_a_table_that_plots_pickles_and_joins_its_model(tmp_path):
     named = found.estimate({"$ratio$": "a / b", "sum": "a + b"}, "none")
     assert [label.get_text() for label in named.plot().axes[0].get_yticklabels()] == ["$ratio$", "sum"]
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(effects)).tidy(), effects.tidy())
-    assert f"{named.estimate['sum']:.4g}" in next(
+    assert f"{named.estimate['sum']:.3f}" in next(
         line for line in pb.table([found, named]).text().splitlines() if "sum" in line
     )
 

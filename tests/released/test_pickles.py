@@ -239,7 +239,7 @@ def test_an_old_fit_is_shown_and_tabulated_without_fitting(monkeypatch):
         if kept["kind"] == "Fit":
             fit = opened(name)
             assert repr(fit).splitlines()[0] == kept["text"].splitlines()[0]
-            assert f"{fit.coef.iloc[0]:#.4g}" in pb.table(fit).text()
+            assert f"{fit.coef.iloc[0]:.5f}" in pb.table(fit, digits=5).text()
 
 
 def test_a_corrected_fit_keeps_its_figures_and_says_that_tests_are_of_the_new_ones():
@@ -251,7 +251,7 @@ def test_a_corrected_fit_keeps_its_figures_and_says_that_tests_are_of_the_new_on
     with pytest.warns(pb.PanelbootWarning, match=CORRECTED):
         drawn = old.bootstrap(draws=39, seed=1, interval="normal")
     assert test.statistic == new.test("x = 1", "none").statistic
-    assert CORRECTED in " ".join(pb.table([old, drawn]).notes)
+    assert CORRECTED in " ".join(pb.table([old, drawn], notes=True).notes)
     assert_same(again(old).se, made("418f4a9")["fe 7"]["attributes"]["se"])
 
 

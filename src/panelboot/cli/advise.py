@@ -13,14 +13,16 @@ _OPTIONS = "term", "replications", "draws", "seed", "fixed_regressors", "study"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser)
-    parser.add_argument("formula", metavar="FORMULA", help="such as 'invest ~ value + capital'")
+    parser.add_argument("formula", metavar="FORMULA", help="the model, such as 'invest ~ value + capital'")
     parser.add_argument("--term", help="the slope that matters most; default: the first")
-    parser.add_argument("--replications", metavar="R", type=int, help="simulated panels; default: 1000")
-    parser.add_argument("--draws", metavar="B", type=int, help="bootstrap draws for each; default: 99")
-    parser.add_argument("--seed", type=int, help="default: a fresh one, which is shown")
+    parser.add_argument("--replications", metavar="R", type=int, help="how many panels to simulate; default: 1000")
+    parser.add_argument(
+        "--draws", metavar="B", type=int, help="how many bootstrap draws each of their tests makes; default: 99"
+    )
+    parser.add_argument("--seed", type=int, help="fixes the random numbers; default: a fresh seed, which is shown")
     parser.add_argument("--fixed-regressors", action="store_true", default=None, help="hold a lagged outcome fixed")
     parser.add_argument("--study", metavar="FILE", help="simulate nothing, but write a study for `run` or `submit`")
-    parser.add_argument("--format", choices=["text", "json"], default="text")
+    parser.add_argument("--format", choices=["text", "json"], default="text", help="the format of the output")
 
 
 def main(arguments: argparse.Namespace) -> None:

@@ -23,7 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="DIR", help="where tables, plots and the history go (default: results/benchmark)"
     )
     parser.add_argument("--ranks", metavar="N", type=int, help="the most ranks to scale to")
-    parser.add_argument("--profile", metavar="NAME|DIR", default="local", help="local (default), slurm or allocation")
+    parser.add_argument(
+        "--profile", metavar="NAME|DIR", default="local", help="where to run: local (default), slurm or allocation"
+    )
     parser.add_argument("--site", metavar="FILE", help="the cluster's settings (default: those of `panelboot site`)")
     parser.add_argument("--effort", metavar="X", type=float, default=1.0, help="scale repeats and sizes, as by 0.1")
 

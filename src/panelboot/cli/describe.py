@@ -11,7 +11,9 @@ from panelboot.readers.description import describe
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser)
     parser.add_argument("formula", metavar="FORMULA", nargs="?", help="describe the rows that this formula can use")
-    parser.add_argument("--format", choices=["text", "json", "markdown", "latex"], default="text")
+    parser.add_argument(
+        "--format", choices=["text", "json", "markdown", "latex"], default="text", help="the format of the output"
+    )
 
 
 def main(arguments: argparse.Namespace) -> None:

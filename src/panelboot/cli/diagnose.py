@@ -28,8 +28,10 @@ def _schemas() -> dict[str, type[Options]]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("names", metavar="DIAGNOSTIC", help=f"one of {', '.join(DIAGNOSTICS)}, or several with commas")
     add_data_arguments(parser)
-    parser.add_argument("formula", metavar="FORMULA", help="such as 'invest ~ value + capital', or one variable")
-    parser.add_argument("--format", choices=FORMATS, default="text")
+    parser.add_argument(
+        "formula", metavar="FORMULA", help="a model such as 'invest ~ value + capital', or one variable"
+    )
+    parser.add_argument("--format", choices=FORMATS, default="text", help="the format of the output")
     add_code_flag(parser)
     add_option_flags(parser.add_argument_group("options", "Each goes to the diagnostics that have it."), _schemas())
     add_draw_flags(parser.add_argument_group("bootstrap"), {name: d.schemes for name, d in DIAGNOSTICS.items()})

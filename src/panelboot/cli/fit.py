@@ -47,33 +47,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "formulas",
         metavar="FORMULA",
         nargs="+",
-        help="such as 'invest ~ value + capital'; several are set side by side",
+        help="the model, such as 'invest ~ value + capital'; several are set side by side",
     )
-    parser.add_argument("--format", choices=(*FORMATS, "html"), default="text")
+    parser.add_argument("--format", choices=(*FORMATS, "html"), default="text", help="the format of the output")
     add_code_flag(parser)
     parser.add_argument("--plot-units", metavar="FILE", help="draw the units' own estimates into a .pdf, .png or .svg")
 
     model = parser.add_argument_group("estimator", "Each option goes to the estimators that have it.")
     names = "|".join(_schemas())
     model.add_argument(
-        "--estimator", required=True, action="append", metavar=names, help="repeat it to compare several"
+        "--estimator", required=True, action="append", metavar=names, help="the estimator; repeat it to compare several"
     )
     add_option_flags(model, _schemas())
 
     about = "Each --test and --estimate is bootstrapped. Without those, any other flag here bootstraps every term."
     draws = parser.add_argument_group("inference", about)
-    draws.add_argument("--test", metavar="HYPOTHESIS", action="append", default=[], help="such as 'a = b'; repeatable")
-    draws.add_argument("--statistic", metavar="|".join(choices(StatisticKind)), help="of each --test; default: wald")
-    about = "such as 'long_run(x)' or 'a + 2 * b'; repeatable"
+    draws.add_argument(
+        "--test",
+        metavar="HYPOTHESIS",
+        action="append",
+        default=[],
+        help="a hypothesis to test, such as 'a = b'; repeatable",
+    )
+    draws.add_argument(
+        "--statistic", metavar="|".join(choices(StatisticKind)), help="the statistic of each --test; default: wald"
+    )
+    about = "an expression to estimate, such as 'long_run(x)' or 'a + 2 * b'; repeatable"
     draws.add_argument("--estimate", metavar="EXPRESSION", action="append", default=[], help=about)
-    draws.add_argument("--plot-estimates", metavar="FILE", help="draw those into a .pdf, .png or .svg")
+    draws.add_argument(
+        "--plot-estimates", metavar="FILE", help="draw the values of --estimate into a .pdf, .png or .svg"
+    )
     schemes = {name: supported_schemes(ESTIMATORS[name]) for name in _schemas()}
     add_draw_flags(draws, schemes, "; all takes every pattern of signs")
-    draws.add_argument("--level", type=float, help="default: 0.05")
+    draws.add_argument("--level", type=float, help="the significance level; default: 0.05")
     draws.add_argument(
         "--signs", help="what shares a random sign in the wild bootstrap: unit, period, observation or a column"
     )
-    draws.add_argument("--multipliers", metavar="|".join(choices(Multipliers)), help="in place of those signs")
+    draws.add_argument(
+        "--multipliers",
+        metavar="|".join(choices(Multipliers)),
+        help="what the wild bootstrap multiplies by in place of signs",
+    )
     draws.add_argument("--terms", metavar="TERM", action="append", help="bootstrap only this coefficient; repeatable")
     draws.add_argument("--by-unit", action="store_true", default=None, help="bootstrap each unit's own coefficients")
     draws.add_argument("--adjust", metavar="|".join(choices(Adjustment)), help="add p-values for testing all at once")
@@ -82,8 +96,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KIND",
         help="inverted, percentile-t, percentile or normal; by default, the one that agrees with the p-value",
     )
-    draws.add_argument("--tails", metavar="|".join(choices(Tails)), help="for p-values and intervals")
-    draws.add_argument("--plot-p-values", metavar="FILE", help="draw them by null value into a .pdf, .png or .svg")
+    draws.add_argument("--tails", metavar="|".join(choices(Tails)), help="the tails of the p-values and the intervals")
+    draws.add_argument(
+        "--plot-p-values", metavar="FILE", help="draw the p-values by null value into a .pdf, .png or .svg"
+    )
     draws.add_argument("--fixed-regressors", action="store_true", default=None, help="hold a lagged outcome fixed")
     paper.add_arguments(parser)
 

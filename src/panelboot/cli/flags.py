@@ -40,9 +40,13 @@ def add_draw_flags(
         if len(own) > 1:
             owners.setdefault("|".join(own), []).append(owner)
     about = "; ".join(f"{own} ({', '.join(names)})" for own, names in owners.items())
-    draws.add_argument("--bootstrap", metavar="SCHEME", help=f"the first is the default: {about}")
-    draws.add_argument("--draws", metavar="B", type=_count_or_word, help=f"default: 999{other_draws}")
-    draws.add_argument("--seed", type=int, help="default: a fresh one, which is shown")
+    draws.add_argument(
+        "--bootstrap", metavar="SCHEME", help=f"the bootstrap scheme, of which the first is the default: {about}"
+    )
+    draws.add_argument(
+        "--draws", metavar="B", type=_count_or_word, help=f"how many bootstrap draws; default: 999{other_draws}"
+    )
+    draws.add_argument("--seed", type=int, help="fixes the random numbers; default: a fresh seed, which is shown")
 
 
 def _count_or_word(text: str) -> int | str:

@@ -19,9 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "formula", metavar="FORMULA", nargs="?", help="default: the first numeric column on the next two"
     )
-    parser.add_argument("--out", metavar="FILE", type=Path, default="study.yaml", help="default: study.yaml")
+    parser.add_argument(
+        "--out", metavar="FILE", type=Path, default="study.yaml", help="the study file to write; default: study.yaml"
+    )
     model = parser.add_argument_group("estimator")
-    about = "default: parks if the panel is long enough, and otherwise fe"
+    about = "the estimator; default: parks if the panel is long enough, and otherwise fe"
     model.add_argument("--estimator", metavar="|".join(_SCHEMAS), help=about)
     add_option_flags(model, _SCHEMAS)
 

@@ -12,7 +12,9 @@ from panelboot.pipeline.execute.standby import head_start
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_study_arguments(parser)
-    parser.add_argument("--profile", metavar="NAME|DIR", default="local", help="local (default), slurm or allocation")
+    parser.add_argument(
+        "--profile", metavar="NAME|DIR", default="local", help="where to run: local (default), slurm or allocation"
+    )
     parser.add_argument("--dated", action="store_true", help="also keep a dated copy, and say what has moved")
     parser.add_argument("--dry-run", action="store_true", help="show the shards and their cost, and write nothing")
 

@@ -9,7 +9,7 @@ from panelboot.pipeline.store.folder import Folder
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", type=Path, help="a study's output folder, such as results/quick")
-    parser.add_argument("--format", choices=["text", "json"], default="text")
+    parser.add_argument("--format", choices=["text", "json"], default="text", help="the format of the output")
 
 
 def main(arguments: argparse.Namespace) -> None:

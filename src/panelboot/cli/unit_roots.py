@@ -20,9 +20,9 @@ _SCHEMAS = {name: diagnostic.options_type for name, diagnostic in UNIT_ROOT_TEST
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser)
-    parser.add_argument("variables", metavar="VARIABLE", nargs="+", help="such as 'log(gsp)'")
+    parser.add_argument("variables", metavar="VARIABLE", nargs="+", help="a variable to test, such as 'log(gsp)'")
     parser.add_argument("--tests", help=f"some of {', '.join(UNIT_ROOT_TESTS)}, with commas; default: all")
-    parser.add_argument("--format", choices=FORMATS, default="text")
+    parser.add_argument("--format", choices=FORMATS, default="text", help="the format of the output")
     add_option_flags(parser.add_argument_group("options", "Each goes to the tests that have it."), _SCHEMAS)
     add_draw_flags(parser.add_argument_group("bootstrap"), {name: d.schemes for name, d in UNIT_ROOT_TESTS.items()})
 

@@ -37,7 +37,7 @@ _ESCAPES = str.maketrans(
 _SMALLER_TYPE = r"\small", r"\footnotesize", r"\scriptsize", r"\tiny"
 _NARROWEST_PAGE = 33  # ems, those of the article class
 _NARROWEST_NOTES = 28
-_LINES_ON_A_PAGE = 42  # of ordinary type
+_LINES_ON_A_PAGE = 40  # of ordinary type
 
 
 def floats(layout: Layout) -> str:

@@ -1,4 +1,4 @@
-"""Report a comparison of estimators, and how often the thesis's two rules pick the best."""
+"""Report a comparison of estimators, and how often the two rules of Moundigbaye (2017) pick the best."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -45,7 +45,7 @@ class ComparisonSection(Section):
         ]
         for rule, right in self._rule_successes().items():
             if len(right):
-                sentences.append(f"The thesis's {rule} picks the best in {right.sum()} of {len(right)} designs.")
+                sentences.append(f"Moundigbaye's {rule} picks the best in {right.sum()} of {len(right)} designs.")
         return " ".join(sentences)
 
     def summary(self) -> Table:

@@ -28,7 +28,7 @@ def windows(whole: Design, periods: int) -> Floats:
 
 
 def window_errors(design: Design, runs: Floats, twoway: bool) -> PanelErrors:
-    """The thesis's: rho and Sigma of a Prais-Winsten fixed-effects regression, averaged over the windows."""
+    """Moundigbaye's (2017): the windows' mean rho and Sigma of a Prais-Winsten fixed-effects regression."""
     cells, (units, periods) = Grid(design).cells, design.shape
     rho, sigma = 0.0, np.zeros((units, units))
     for run in runs:

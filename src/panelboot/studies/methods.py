@@ -47,7 +47,7 @@ class Named(Options):
 
 
 class NamedSpec(Named):
-    """An entry of a registry, with its options as further keys."""
+    """A name, with the options or parameters that it takes as further keys."""
 
     model_config = pydantic.ConfigDict(extra="allow")
 

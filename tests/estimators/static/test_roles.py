@@ -195,8 +195,8 @@ def test_a_table_shows_how_its_models_differ(panel):
     weighted = pb.fit(f"{OUTPUT} | state | pc ~ water", panel, "ols", weights="emp", cluster=["region", "year"])
     models = pb.fit(OUTPUT, panel, "ols"), pb.fit(OUTPUT, panel, "fe", effects="twoway", cov="cluster-unit"), weighted
     rows = {row[0]: list(row[1:]) for row in pb.table(*models, notes=False).rows}
-    assert rows["Estimator"] == ["Pooled OLS", "Fixed effects", "Two-stage least squares"]
-    assert rows["Absorbed effects"] == ["", "state, year", "state"]
+    assert rows["Estimator"] == ["OLS", "FE", "2SLS"]
+    assert (rows["State effects"], rows["Year effects"]) == (["No", "Yes", "Yes"], ["No", "Yes", "No"])
     assert rows["Clustered by"] == ["", "state", "region and year"]
     assert [rows[name] for name in ("Instrumented", "Instruments", "Weights")] == [
         ["", "", own] for own in ("pc", "water", "emp")

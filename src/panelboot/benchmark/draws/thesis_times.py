@@ -1,7 +1,7 @@
 """Table 3.6 and Figures 3.1 and 3.2 of Moundigbaye (2017): time against units, restrictions and regressors.
 
 As there, T is 18, each restriction is a test of its own, and each gets the parametric and the residual bootstrap.
-The thesis's largest panel of 17 units has a singular Sigma, so ours end at 16.
+Its largest panel of 17 units has a singular Sigma, so ours end at 16.
 """
 
 import itertools

@@ -6,12 +6,12 @@ _USUAL_DECIMALS, _MOST_DECIMALS = 3, 6
 
 
 def decimal(number: float, digits: int | None, scale: float = math.nan) -> str:
-    """Without `digits`, a number has the decimals that show two digits of its `scale`, such as its standard error."""
+    """Without `digits`, it has enough decimals for its `scale`, such as its standard error, to show."""
     if not math.isfinite(number):
         return "" if math.isnan(number) else "-" * (number < 0) + "\u221e"
     if digits is None:
         size = scale if scale > 0 else abs(number) or 1
-        needed = 1 - math.floor(math.log10(size))
+        needed = 1 - math.floor(math.log10(2 * size))
         digits = max(needed, _USUAL_DECIMALS if size < 10 else 1 if size < 1000 else 0)
         if digits > _MOST_DECIMALS or abs(number) >= 1e9:
             return f"{number:.2e}"

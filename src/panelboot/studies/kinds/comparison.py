@@ -29,7 +29,7 @@ from panelboot.studies.schema import StoppingSpec
 from panelboot.studies.sources import Point
 from panelboot.studies.stored import ExperimentDetails, Measure, StoredCell, tidy_rows
 
-# Table 2.1 of the thesis, under its names.
+# Table 2.1 of Moundigbaye (2017), under its names.
 THESIS_ESTIMATORS: dict[str, dict[str, str]] = {
     "OLS": {"estimator": "ols"},
     "OLShet": {"estimator": "ols", "cov": "robust"},
@@ -133,7 +133,7 @@ class ComparisonSpec(StoppingSpec):
             yield from tidy_rows({"method": ""}, {name: monte_carlo.mean(values[drawn])}, drawn)
 
     def resolved_methods(self) -> list[Method]:
-        """A name alone is one of the thesis's, and a method makes no draws unless it is asked to."""
+        """A name alone is one of those eleven, and a method makes no draws unless it is asked to."""
         methods = []
         for method in self.methods:
             named = {} if method.model else THESIS_ESTIMATORS[choose("method", method.name, list(THESIS_ESTIMATORS))]

@@ -58,6 +58,8 @@ def test_numeric_dummies_make_an_event_study(panel, dummies, base):
     assert_allclose(bars(axes)[:, 0, 0], [year for year in range(1935, 1941) if year != base])
     assert_allclose(bars(axes)[..., 1], found.bootstrap(seed=1, draws=99).interval.drop("value"))
     assert (axes.lines[1].get_xydata().tolist(), axes.get_xlabel()) == ([[base, 0]], "Season")
+    [axes] = pb.plot(found, keep="C(year)", labels={"C(year)[1940]": "Last"}).axes
+    assert [own.get_text() for own in axes.get_xticklabels()][-2:] == ["1939", "Last"]
 
 
 def test_marginal_effects_make_a_curve_for_each_model(panel):

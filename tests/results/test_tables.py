@@ -17,6 +17,7 @@ from panelboot.cli import main
 from panelboot.display.table import Table
 from panelboot.results.paper.numbers import decimal
 
+ONE_INCH_MARGINS = r"\setlength{\linewidth}{6.5in}\setlength{\columnwidth}{6.5in}\hsize=6.5in"
 LABELS = ["=1+1", "<b>x</b>", "a/b", "50% & $5 #1_{x}", r"\input{nothing}", "[a]|*b*", "x--y ~^", "- item", "1. first"]
 
 
@@ -135,7 +136,7 @@ def test_what_stands_below_an_estimate(models):
     ends = (own.loc["value"] for own in (short.conf_int(), bootstrap.interval))
     assert table.rows[3][1:] == [f"[{lower:z.2f}, {upper:z.2f}]" for lower, upper in ends]
     assert table.rows[4][1:] == [short.tidy().p_value["value"], bootstrap.p_value["value"]]
-    assert table.notes[0] == "95% confidence intervals are in brackets and p-values are in brackets."
+    assert table.notes[0] == "95% confidence intervals and p-values are in brackets."
     assert "[<0.01]" in table.text() and pb.table(models, keep="value", below="none").rules[:2] == [2, 3]
 
 
@@ -233,7 +234,7 @@ def ten_models():
 @pytest.mark.parametrize("count", [7, 10, 20])
 def test_many_models_fit_a_page_with_one_inch_margins(ten_models, count, tmp_path):
     table = pb.table(*(2 * ten_models)[:count], title="Many", latex_label="tab:many").latex()
-    text = typeset(tmp_path, r"\setlength{\linewidth}{6.5in}\setlength{\columnwidth}{6.5in}\hsize=6.5in", table)
+    text = typeset(tmp_path, ONE_INCH_MARGINS, table)
     assert all(f"({number + 1})" in text for number in range(count))
     assert (table.count(r"\begin{table}"), table.count(r"\label{tab:many}")) == (1 + (count > 10), 1)
     assert "Overfull \\hbox" not in (tmp_path / "paper.log").read_text(errors="replace")
@@ -279,3 +280,46 @@ def test_the_command_line_makes_the_same_table(tmp_path, capsys):
     assert capsys.readouterr().out == table.text() + "\n" and (tmp_path / "t.tex").read_text() == table.latex() + "\n"
     for wrong in ["--out=t.doc"], ["--headings=A", "--headings=B"], ["--xlabel=x"], ["--labels=value"]:
         assert main([*command, *wrong]) == 2
+
+
+def test_a_name_stands_for_a_common_slope_and_for_the_units_own(models):
+    table = pb.table(models["Short"], fit_grunfeld(), keep="value", labels={"value": "Q"})
+    assert len(terms(table)) == 11 and {"Q", "Q, IBM"} < set(terms(table))
+    logs = pb.fit("log(invest) ~ log(value)", pb.read_panel("grunfeld", "firm", "year"), "fe")
+    assert terms(pb.table(logs, labels={"value": "Q"})) == ["log(Q)"]
+
+
+def test_notes_cover_what_is_shown_and_nothing_else():
+    found = pb.fit("invest ~ value + capital", pb.read_panel("grunfeld", "firm", "year"), "mg")
+    some, ratio = found.bootstrap(draws=39, seed=1, terms="value", level=0.1), found.estimate("value / capital", "none")
+    assert pb.table([found, some], [found, ratio], keep=["value", "capital"], below="interval").notes[:4] == [
+        "Confidence intervals are in brackets.",
+        "(1): Their confidence is 90%.",
+        "(2): Their confidence is 95%.",
+        "(1): Terms that were not bootstrapped are left blank.",
+    ]
+    assert "delta" not in pb.table([found, ratio], keep="value").text()
+    by_unit = found.bootstrap(draws=39, seed=1, by_unit=True, terms="value")
+    assert by_label(pb.table([found, by_unit]))["value[IBM]"] == [found.by_unit.estimate["IBM", "value"]]
+    with refused("labelled like its term value"):
+        pb.table([found, found.estimate({"value": "2 * value"}, "none")])
+    with refused("is no model"):
+        pb.plot(found, "figure.png")
+    with refused("labels: should be a dict from names to texts"):
+        pb.table(found, labels={"value": None})
+
+
+def test_a_level_on_the_command_line_reaches_asymptotic_intervals(capsys):
+    command = ["fit", "grunfeld", "invest ~ value", "--unit=firm", "--time=year", "--estimator=fe", "--bootstrap=none"]
+    assert main([*command, "--level=0.1", "--below=interval"]) == 0
+    [ends] = pb.fit("invest ~ value", pb.read_panel("grunfeld", "firm", "year"), "fe").conf_int(0.1).to_numpy()
+    assert "[{:.3f}, {:.3f}]".format(*ends) in capsys.readouterr().out
+    assert main([*command, "--level=7", "--below=interval"]) == 2
+
+
+@needs_latex
+def test_a_split_table_has_no_empty_rows_and_odd_notes_and_formulas_compile(ten_models, tmp_path):
+    note, labels = "https://example.org" + "/a-long-folder" * 9, {"log(income)": "$5%$"}
+    table = pb.table(*ten_models[:6] * 2, *ten_models[4:], note=note, labels=labels, math=True).latex()
+    assert table.count("AR(2) test") == 1 and "5%" in typeset(tmp_path, ONE_INCH_MARGINS, table)
+    assert "Overfull \\hbox" not in (tmp_path / "paper.log").read_text(errors="replace")

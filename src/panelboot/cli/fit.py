@@ -25,9 +25,9 @@ from panelboot.inference.bootstrap.schemes import supported_schemes
 from panelboot.inference.capabilities import StatisticKind
 from panelboot.inference.p_values import Tails
 from panelboot.inference.step_down import Adjustment
-from panelboot.options import Options, choices
+from panelboot.options import Options, choices, parse
 from panelboot.results.column import Column, from_records
-from panelboot.results.fit import Fit
+from panelboot.results.fit import Fit, Level
 from panelboot.results.wald import tests_table
 from panelboot.simulation.streams import fresh_seed
 
@@ -144,6 +144,8 @@ def _column(name: str, fit: Fit, arguments: argparse.Namespace, draws: dict[str,
         fit.plot_units(arguments.plot_units)
     if arguments.plot_p_values:
         fit.plot_p_values(arguments.plot_p_values, arguments.terms, **draws)
+    if for_paper and arguments.level is not None:
+        parse(Level, {"level": arguments.level}, "fit")
     tests = [fit.test(hypothesis, **draws, **given(arguments, _TEST_OPTIONS)) for hypothesis in arguments.test]
     estimates = given(arguments, _ESTIMATE_OPTIONS)
     values = [fit.estimate(arguments.estimate, **draws, **estimates)] if arguments.estimate else []
@@ -158,7 +160,7 @@ def _column(name: str, fit: Fit, arguments: argparse.Namespace, draws: dict[str,
     else:
         drawn = bool(asked) and not (tests or values) and arguments.bootstrap != "none"
     bootstrap = fit.bootstrap(**draws, **given(arguments, _COEFFICIENT_OPTIONS)) if drawn else None
-    return Column(name, fit, bootstrap, tests, values)
+    return Column(name, fit, bootstrap, tests, values, **given(arguments, ["level"]))
 
 
 def _one(column: Column, form: str) -> str:

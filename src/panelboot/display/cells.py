@@ -26,7 +26,9 @@ class Cell(NamedTuple):
             return
         for at, piece in enumerate(_MATHEMATICS.split(self.text)):
             if piece:
-                yield (piece, True) if at % 2 else (piece.replace(r"\$", "$"), False)
+                yield (
+                    (re.sub(r"(?<!\\)[%#&]", r"\\\g<0>", piece), True) if at % 2 else (piece.replace(r"\$", "$"), False)
+                )
 
     def with_minus_signs(self) -> "Cell":
         """True ones in place of hyphens, in a number or an interval."""

@@ -43,7 +43,7 @@ def coefficient_figure(models: Models, labels: list[str], texts: Texts) -> Figur
     return _finished(figure, models, texts)
 
 
-def event_figure(models: Models, base: float | None, texts: Texts) -> Figure:
+def event_figure(models: Models, base: float | None, named: Mapping[float, str], texts: Texts) -> Figure:
     """The levels of a numeric category along the axis. The base level is zero by construction, and is hollow."""
     figure = new_figure(3.7, _WIDTH)
     axes, frame = figure.add_subplot(), _frame(models)
@@ -59,6 +59,8 @@ def event_figure(models: Models, base: float | None, texts: Texts) -> Figure:
     if levels[0] < 0 <= levels[-1]:  # The levels count from an event.
         axes.axvline(-step / 2, **REFERENCE_LINE).set_linestyle(":")
     axes.xaxis.set_major_locator(MaxNLocator(15, integer=bool((levels % 1 == 0).all())))
+    if named:
+        axes.set_xticks(levels, [named.get(own, f"{own:g}".replace("-", "\u2212")) for own in levels.tolist()])
     return _along_axis(figure, frame, models, texts)
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from panelboot.display.cells import Cell, Layout, ems
-from panelboot.display.page_width import PAGE, Part, lines_of, parts_of
+from panelboot.display.page_width import PAGE, Part, lines_of, parts_of, rows_in
 
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon "
@@ -42,14 +42,16 @@ _LINES_ON_A_PAGE = 40  # of ordinary type
 
 def floats(layout: Layout) -> str:
     """A float cannot break across pages, so a long or very wide table goes on in further ones."""
-    pieces = [(part, rows) for part in parts_of(layout) for rows in _pages(layout, part)]
+    parts = [(rows_in(layout, part), part) for part in parts_of(layout)]
+    pieces = [(own, part, rows) for own, part in parts for rows in _pages(own, part)]
     lines = []
-    for number, (part, rows) in enumerate(pieces):
+    for number, (own, part, rows) in enumerate(pieces):
         lines += [r"\begin{table}[htbp]", r"\centering", *_caption(layout, is_continued=number > 0)]
-        lines += ["{%", *_tabular(layout, part, rows), r"\par}"]
+        lines += ["{%", *_tabular(own, part, rows), r"\par}"]
         if layout.notes and number == len(pieces) - 1:
             width = r"\linewidth" if part.width > _NARROWEST_PAGE else f"{max(part.width, _NARROWEST_NOTES):.0f}em"
-            lines.append(rf"\smallskip\parbox{{{width}}}{{\footnotesize {' '.join(map(_text, layout.notes))}}}")
+            notes = re.sub(r"\S{40,}", _breakable, " ".join(map(_text, layout.notes)))
+            lines.append(rf"\smallskip\parbox{{{width}}}{{\footnotesize {notes}}}")
         lines.append(r"\end{table}")
     return "\n".join(lines)
 
@@ -116,6 +118,11 @@ def _tabular(layout: Layout, part: Part, rows: range) -> Iterator[str]:
 
 def _text(cell: Cell) -> str:
     return "".join(f"${piece}$" if is_formula else _escape(piece) for piece, is_formula in cell.pieces())
+
+
+def _breakable(word: re.Match[str]) -> str:
+    """Such as a web address."""
+    return word[0].replace("/", r"/\linebreak[0]{}")
 
 
 def _escape(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from panelboot.display.cells import Cell, Layout, ems
 from panelboot.display.mathematics import as_plain_text, runs
-from panelboot.display.page_width import Part, parts_of
+from panelboot.display.page_width import Part, parts_of, rows_in
 from panelboot.errors import OptionError
 
 try:
@@ -41,7 +41,8 @@ def word(layout: Layout) -> bytes:
         title = _write(document.add_paragraph(), layout.title if not number else Cell(""), _LARGEST_TYPE)
         title.alignment, title.paragraph_format.keep_with_next = WD_ALIGN_PARAGRAPH.CENTER, True
         title.paragraph_format.space_after = Pt(6)
-        _word_table(document.add_table(len(layout.rows) + 1, len(part.columns)), layout, part)
+        own = rows_in(layout, part)
+        _word_table(document.add_table(len(own.rows) + 1, len(part.columns)), own, part)
     notes = document.add_paragraph()
     notes.paragraph_format.space_before = Pt(4)
     for note in layout.notes:
@@ -124,7 +125,10 @@ def _fill(sheet: Any, name: str, layout: Layout) -> None:
         border = Border(top=thin if place in (-1, 0, *layout.rules) else None, bottom=thin if is_last else None)
         for at, cell in enumerate(row):
             own = _put(sheet.cell(top + 1 + place, at + 1), cell)
-            own.border, own.alignment = border, Alignment(layout.alignments[at].replace("decimal", "center"))
+            own.border, own.alignment = (
+                border,
+                Alignment(layout.alignments[at].replace("decimal", "center"), wrap_text=True),
+            )
             if layout.is_lined_up(row, at) and own.data_type == "n":
                 own.number_format = _lined_up(layout, cell, at)
     widths = [2 + 2.1 * max(ems(row[at].text) for row in (layout.head, *layout.rows)) for at in range(count)]

@@ -1,5 +1,6 @@
 """Fit a table to the width of a page, by breaking its text into lines and, if need be, its columns into parts."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -32,6 +33,17 @@ def parts_of(layout: Layout) -> list[Part]:
     columns = list(range(len(layout.head)))
     count = next(count for count in range(1, len(columns) + 1) if _fits(layout, count))
     return _split(layout, count)
+
+
+def rows_in(layout: Layout, part: Part) -> Layout:
+    """A part of a split table needs only the labels for which its own columns have something."""
+    if len(part.columns) == len(layout.head):
+        return layout
+    starts = [at for at, row in enumerate(layout.rows) if row[0].text or not at]
+    groups = (range(*own) for own in itertools.pairwise([*starts, len(layout.rows)]))
+    kept = [at for own in groups if any(layout.rows[at][c].text for at in own for c in part.columns[1:]) for at in own]
+    rules = [sum(at < rule for at in kept) for rule in layout.rules]
+    return layout._replace(rows=[layout.rows[at] for at in kept], rules=rules)
 
 
 def lines_of(cell: Cell, width: float) -> list[Cell]:

@@ -1,9 +1,12 @@
 """One model with its bootstrap and tests, as the data that JSON and CSV hold."""
 
+import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from panelboot.display.table import Table
@@ -26,6 +29,7 @@ class Column:
     bootstrap: CoefficientBootstrap | None
     tests: Sequence[WaldTest]
     values: Sequence[EstimatedValues] = ()
+    level: float = 0.05  # of the fit's own asymptotic intervals
 
     def content(self, with_units: bool = True) -> dict[str, Any]:
         """Every number in full."""
@@ -86,6 +90,10 @@ def columns_of(models: Sequence[ModelResults | Mapping[str, ModelResults]]) -> l
 
 
 def _column(name: str, results: ModelResults) -> Column:
+    if isinstance(results, str | os.PathLike):
+        raise OptionError(
+            f"{str(results)!r:.60} is no model. Give a figure's file as path=, and save a table afterwards."
+        )
     parts = list(results) if isinstance(results, list | tuple) else [results]
     fits = [part for part in parts if isinstance(part, Fit)]
     bootstraps = [part for part in parts if isinstance(part, CoefficientBootstrap)]
@@ -93,7 +101,8 @@ def _column(name: str, results: ModelResults) -> Column:
     values = [part for part in parts if isinstance(part, EstimatedValues)]
     if len(fits) != 1 or len(bootstraps) > 1 or len(parts) > 1 + len(bootstraps) + len(tests) + len(values):
         raise OptionError(
-            f"Model {name} must be one fit, or a list such as [fit, fit.bootstrap(), fit.test(...)]. "
+            f"Model {name} must be one fit, or a list of one fit with at most one bootstrap, such as "
+            "[fit, fit.bootstrap(), fit.test(...)]. "
             "Pass several models as separate arguments, or as a dict."
         )
     if bootstraps and not _is_of(bootstraps[0], fits[0]):
@@ -103,12 +112,19 @@ def _column(name: str, results: ModelResults) -> Column:
     labels = [str(label) for own in values for label in own.tidy().index]
     if len(set(labels)) < len(labels):
         raise OptionError(f"Model {name} has two estimated values with one label. Give each a label of its own.")
+    for own in values:
+        for label, value in own.tidy()["estimate"].items():
+            if label in fits[0].coef.index and not math.isclose(value, fits[0].coef[str(label)], rel_tol=1e-9):
+                raise OptionError(f"An estimated value of model {name} is labelled like its term {label}. Relabel it.")
     return Column(name, fits[0], next(iter(bootstraps), None), tests, values)
 
 
 def _is_of(bootstrap: CoefficientBootstrap, fit: Fit) -> bool:
-    """It may cover only some of the terms."""
+    """It may cover only some of the terms, or those of single units."""
     some = bootstrap.tidy()["estimate"]
+    if not set(some.index) <= set(fit.coef.index) and (by_unit := fit.by_unit) is not None:
+        own = by_unit["estimate"].set_axis([f"{term}[{unit}]" for unit, term in by_unit.index])
+        return bool(np.allclose(some, own.reindex(some.index)))
     return set(some.index) <= set(fit.coef.index) and same_coefficients(
         some.reindex(fit.coef.index).fillna(fit.coef), fit._stored
     )

@@ -82,7 +82,7 @@ def figure_of(
     def note_of(column: Column) -> Iterator[str]:
         labelled = [set(entries_of(own.tidy(), False)) for own in column.values]
         if set(shown).difference(*labelled) & set(column.fit.coef.index):
-            yield notes.intervals(column.bootstrap)
+            yield notes.intervals(column.bootstrap or column)
         yield from (
             notes.intervals(own) for own, names in zip(column.values, labelled, strict=True) if names & {*shown}
         )

@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class _Level(Options):
+class Level(Options):
     level: float = pydantic.Field(gt=0, le=0.5)
 
 
@@ -185,7 +185,7 @@ class Fit(ShownAsTable):
             >>> fit.conf_int().loc["value"].round(3).tolist()
             [0.087, 0.134]
         """
-        level = parse(_Level, {"level": level}, "conf_int").level
+        level = parse(Level, {"level": level}, "conf_int").level
         warn(self._cautions())
         return self._interval(level)
 

@@ -1,6 +1,7 @@
 """Models side by side, as a paper prints them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from panelboot.display.table import STARS_IN_WORDS, Marked, Table, starred
 from panelboot.options import parse
@@ -9,7 +10,7 @@ from panelboot.results.column import Column, ModelResults, columns_of, from_reco
 from panelboot.results.paper import facts, notes
 from panelboot.results.paper.numbers import decimal, probability
 from panelboot.results.paper.options import TableOptions
-from panelboot.results.paper.rows import Entry, Row, by_term, chosen_terms, labelled, labels_for
+from panelboot.results.paper.rows import Entry, Row, by_term, chosen_terms, entries, entries_of, labelled, labels_for
 
 Lines = list[list[object]]
 _MOST_REPEATS = 4  # More models than this name their one outcome in a note, which keeps their columns narrow.
@@ -106,7 +107,7 @@ def side_by_side(columns: Sequence[Column], options: TableOptions) -> tuple[Tabl
         ["", *headings],
         body := [line for block in blocks for line in block],
         options.title,
-        footnotes := list(filter(None, [outcome, *_notes(columns, below, options)])),
+        footnotes := list(filter(None, [outcome, *_notes(columns, shown, below, options)])),
         rules=starts[1:],
         data=from_records([{"model": c.name, **own, "nobs": c.fit.nobs} for c in columns for own in c.records()]),
         _lines_up_points=True,
@@ -161,10 +162,18 @@ def _test_rows(columns: Sequence[Column], digits: int | None) -> dict[str, Lines
     return rows
 
 
-def _notes(columns: Sequence[Column], below: Sequence[str], options: TableOptions) -> Iterator[str]:
-    if below:
-        levels = (own.level if own else 0.05 for column in columns for own in (column.bootstrap, *column.values))
-        yield notes.key(below, levels)
+def _notes(
+    columns: Sequence[Column], shown: Collection[str], below: Sequence[str], options: TableOptions
+) -> Iterator[str]:
+    def on_blanks(column: Column) -> list[str]:
+        lacking = set(column.fit.coef.index).intersection(shown).difference(entries(column))
+        return ["Terms that were not bootstrapped are left blank."] * bool(lacking)
+
+    columns = [
+        replace(own, values=[v for v in own.values if entries_of(v.tidy(), False).keys() & shown]) for own in columns
+    ]
+    yield from notes.key(columns, below)
+    yield from notes.grouped(columns, on_blanks)
     yield from notes.grouped(columns, notes.inference)
     if options.notes is not False:
         yield from notes.grouped(columns, lambda column: notes.settings(column.fit._stored))

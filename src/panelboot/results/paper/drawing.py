@@ -42,7 +42,8 @@ def draw(
     with plots.styled():
         if dummies:
             models = _by_model(headings, dummies[1], list(rows.values()))
-            figure = intervals.event_figure(models, base if dummies[2] is None else dummies[2], texts)
+            named = {level: own for level, term in zip(dummies[1], rows, strict=True) if (own := labels.own(term))}
+            figure = intervals.event_figure(models, base if dummies[2] is None else dummies[2], named, texts)
         elif is_curve:
             figure = intervals.curve_figure(_by_model(headings, numbers.tolist(), list(rows.values())), texts)
         elif len(merged) == 1 and len(headings) > 1:  # The models themselves are then the rows.

@@ -10,7 +10,9 @@ from panelboot.formula.parts import split_outside_brackets
 _LEVEL = re.compile(r"(.+?)\[(?:T\.)?(.*)\]", re.DOTALL)
 _CATEGORY = re.compile(r"C\((.+?)(?:, base=(.*))?\)", re.DOTALL)
 _SHIFT = re.compile(r"(lag|lead)\((.+?)(?:, (\d+))?\)")
-_WRAPPERS = {"long_run": "{}, long run", "diff": "\u0394 {}"}
+_WRAPPERS = {"long_run": "{}, long run", "diff": "\u0394 {}"} | {
+    own: f"{own}({{}})" for own in ("log", "exp", "sqrt", "abs")
+}
 
 
 def unquoted(name: str) -> str:
@@ -19,11 +21,12 @@ def unquoted(name: str) -> str:
 
 
 def matching(pattern: str, names: Sequence[str], option: str) -> list[str]:
-    """The term of this name, or all the levels or units of it, or those that fit where * stands for any text."""
-    for candidates in names, list(map(family, names)):
-        for wanted, known in spellings(pattern, candidates):
-            if found := [name for name, own in zip(names, known, strict=True) if own == wanted]:
-                return found
+    """The term of this name with all its levels or units, or else those that fit where * stands for any text."""
+    for (wanted, spelt_names), (_, families) in zip(
+        *(spellings(pattern, own) for own in (names, list(map(family, names)))), strict=True
+    ):
+        if found := [name for name, *own in zip(names, spelt_names, families, strict=True) if wanted in own]:
+            return found
     wildcard = re.compile(".*".join(map(re.escape, canonical(pattern).split("*"))), re.IGNORECASE)
     spelt = {name: (canonical(name), without_bases(canonical(name))) for name in names}
     if found := [name for name in names if any(map(wildcard.fullmatch, spelt[name]))]:

@@ -76,12 +76,24 @@ def grouped(columns: Sequence[Column], notes_of: Callable[[Column], Iterable[str
     return [note if len(own) == len(columns) else f"{_names(columns, own)}: {note}" for note, own in owners.items()]
 
 
-def key(below: Sequence[str], levels: Iterable[float]) -> str:
+def key(columns: Sequence[Column], below: Sequence[str]) -> Iterator[str]:
     """What stands under the estimates."""
-    confidence = in_words([f"{(1 - level) * 100:g}%" for level in sorted(set(levels))], "or")
-    words = {"se": "standard errors are in parentheses", "p-value": "p-values are in brackets"}
-    sentence = in_words([words.get(own, f"{confidence} confidence intervals are in brackets") for own in below])
-    return sentence[0].upper() + sentence[1:] + "."
+    levels = {own for column in columns for own in _confidences(column)}
+    shared = f"{min(levels)} " if len(levels) == 1 else ""
+    words = {"p-value": "p-values", "interval": f"{shared}confidence intervals"}
+    bracketed = [words[own] for own in below if own in words]
+    clauses = ["standard errors are in parentheses"] * ("se" in below)
+    if sentence := (", and " if len(bracketed) > 1 else " and ").join(
+        clauses + [f"{in_words(bracketed)} are in brackets"] * bool(bracketed)
+    ):
+        yield sentence[0].upper() + sentence[1:] + "."
+    if not shared and "interval" in below:
+        yield from grouped(columns, lambda own: [f"Their confidence is {', and then '.join(_confidences(own))}."])
+
+
+def _confidences(column: Column) -> list[str]:
+    levels = ((column.bootstrap or column).level, *(own.level for own in column.values))
+    return list(dict.fromkeys(f"{(1 - level) * 100:g}%" for level in levels))
 
 
 def inference(column: Column) -> Iterator[str]:
@@ -141,9 +153,9 @@ def method(result: CoefficientBootstrap | WaldTest | EstimatedValues) -> str:
     return f"the {words}" + f", in which {result.failed:,} draws failed" * bool(result.failed)
 
 
-def intervals(result: CoefficientBootstrap | EstimatedValues | None) -> str:
-    if result is None or not result.draws:
-        return f"{(1 - (result.level if result else 0.05)) * 100:g}% asymptotic confidence intervals."
+def intervals(result: CoefficientBootstrap | EstimatedValues | Column) -> str:
+    if isinstance(result, Column) or not result.draws:
+        return f"{(1 - result.level) * 100:g}% asymptotic confidence intervals."
     return f"{(1 - result.level) * 100:g}% confidence intervals by {method(result)}."
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 import pydantic
 
-from panelboot.options import Listed, OneOrMore, Options
+from panelboot.options import Listed, OneOrMore, Options, or_else
 
 Below = Literal["se", "interval", "p-value", "none"]
 Text = Annotated[str, pydantic.BeforeValidator(lambda given: str(given) if isinstance(given, int | float) else given)]
@@ -15,8 +15,8 @@ class RowOptions(Options):
     keep: OneOrMore[Text] | None = pydantic.Field(None, description="show only these terms, in this order; repeatable")
     drop: Listed[Text] = pydantic.Field([], description="hide these terms or rows, such as 'C(year)'; repeatable")
     order: Listed[Text] = pydantic.Field([], description="put these terms first; repeatable")
-    labels: dict[Text, Text] | Listed[str] = pydantic.Field(
-        {}, description="what to print for a term, a variable or a row, as TERM=TEXT; repeatable"
+    labels: Annotated[dict[Text, Text] | Listed[str], or_else("a dict from names to texts, such as {'x': 'Price'}")] = (
+        pydantic.Field({}, description="what to print for a term, a variable or a row, as TERM=TEXT; repeatable")
     )
     math: bool = pydantic.Field(False, description="typeset what stands between dollar signs in your own texts")
     notes: bool | None = pydantic.Field(

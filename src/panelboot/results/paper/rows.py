@@ -30,7 +30,7 @@ Row = dict[int, Entry]  # by column
 
 def entries(column: "Column") -> dict[str, Entry]:
     """An estimated value that is named like a term takes its place."""
-    asymptotic = column.fit.tidy().join(column.fit._interval(0.05))
+    asymptotic = column.fit.tidy().join(column.fit._interval(column.level))
     found = entries_of(column.bootstrap.tidy(), True) if column.bootstrap else entries_of(asymptotic, False)
     for own in column.values:
         found |= entries_of(own.tidy(), own.draws > 0)

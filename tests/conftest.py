@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 
@@ -34,6 +35,12 @@ def pytest_collection_modifyitems(config, items):
 
     if hasattr(config, "workerinput"):
         items.sort(key=length, reverse=True)
+
+
+def pytest_collection_finish():
+    """Otherwise each full garbage collection goes through all modules and thousands of tests again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

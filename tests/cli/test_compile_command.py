@@ -23,6 +23,7 @@ def kernels_in_the_sources():
             yield from (f"{name}_narrow" for name in re.findall(r"= narrowed\((\w+)\)", source.read_text()))
 
 
+@pytest.mark.slow
 def test_every_kernel_is_built_and_all_can_read_it_whatever_the_umask(tmp_path):
     tmp_path.chmod(0o700)
     cache = tmp_path / "group" / "kernels"

@@ -33,10 +33,13 @@ WITH_RUNS = [
     for page in WITH_EXAMPLES
     if any(manual.is_a_local_run(words) for block in manual.blocks(page) for words, _ in manual.commands(block))
 ]
+# Their examples run whole simulations. The test of the format page follows studies.md in the quick set too.
+SIMULATING = [DOCS / "how-to" / "advice.md", DOCS / "how-to" / "studies.md", DOCS / "tutorials" / "methods-paper.md"]
 
 
-def each(pages):
-    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
+def each(pages, slow=()):
+    marked = [pytest.param(page, marks=[pytest.mark.slow] * (page in slow)) for page in pages]
+    return pytest.mark.parametrize("page", marked, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 @pytest.fixture(autouse=True)
@@ -52,7 +55,7 @@ def kinds_as_they_were():
         yield
 
 
-@each(WITH_EXAMPLES)
+@each(WITH_EXAMPLES, slow=SIMULATING)
 def test_examples(page, capsys):
     manual.follow(page, capsys)
 

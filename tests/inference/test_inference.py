@@ -99,7 +99,7 @@ def test_clipped_rho_is_reported():
 def test_results_are_immutable_and_survive_pickling(fit):
     for result in fit, fit.test(EQUAL_SLOPES, seed=1), fit.bootstrap(draws=39, seed=1):
         assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
-        assert result._repr_html_().startswith("<table>")
+        assert '<table class="panelboot">' in result._repr_html_()
         with pytest.raises(dataclasses.FrozenInstanceError, match="seed"):
             result.seed = 2
     coef, cov, before = fit.coef, fit.cov, repr(fit)

@@ -82,6 +82,7 @@ def test_files_of_an_experiment_that_is_gone_are_removed_but_not_the_users(tmp_p
     assert {path.stem for path in (tmp_path / "out" / "tables").iterdir()} == {"new"}
 
 
+@pytest.mark.slow
 def test_many_experiments_with_the_same_methods_are_summed_up(tmp_path):
     keys = {"grid": {"units": 3}, "methods": ["asymptotic", "wild"], "replications": 100}
     sizes = [experiment(name=f"size {at}", **keys) for at in range(7)]

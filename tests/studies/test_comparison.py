@@ -139,6 +139,7 @@ def test_advice_on_spherical_errors_is_ols():
     assert (found.estimator, found.formula) == ("ols", "y ~ x")
 
 
+@pytest.mark.slow
 def test_advice_on_a_wide_unequal_persistent_panel_is_weighted_prais_winsten():
     found = advice(planted(25, 15, rho=0.7, spread=1.2))
     assert (found.estimator, found.options) == ("fgls", {"errors": "heteroskedastic", "ar": "common"})
@@ -146,6 +147,7 @@ def test_advice_on_a_wide_unequal_persistent_panel_is_weighted_prais_winsten():
     assert "Not tried: " in repr(found)
 
 
+@pytest.mark.slow
 def test_advice_on_a_long_correlated_panel_with_effects_is_shrunk_parks_ahead_of_sur_with_dummies():
     found = advice(planted(6, 50, common=0.8, effects=3))
     assert (found.estimator, found.options, found.formula) == ("parks-shrunk", {"effects": "unit"}, "y ~ x")

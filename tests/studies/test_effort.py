@@ -38,6 +38,7 @@ def test_each_cell_gets_the_replications_that_reach_the_precision(tmp_path):
     assert rates(tmp_path / "plain").value.iloc[0] == found.value.iloc[0]
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_shards_interruptions_or_what_is_stored(tmp_path):
     steps.run(precise(tmp_path), tmp_path / "whole")
     round_, planned = steps.plan(precise(tmp_path), tmp_path / "broken", shards=3)

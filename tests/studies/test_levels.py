@@ -28,6 +28,7 @@ def at_level(folder, level, experiments=EXPERIMENTS):
     return write_study(folder, *(keys | {"level": level} for keys in experiments))
 
 
+@pytest.mark.slow
 def test_a_list_of_levels_equals_a_run_at_each_and_simulates_nothing(tmp_path):
     out, levels = tmp_path / "out", [0.1, 0.05, 0.01]
     steps.run(at_level(tmp_path, 0.05), out)

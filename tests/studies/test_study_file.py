@@ -12,6 +12,7 @@ def test_shipped_studies_load(name, cells):
     assert len({tuple(cell.fingerprints) for cell in load_study(name).cells}) == cells
 
 
+@pytest.mark.slow
 def test_the_calibration_loads_with_the_last_law_of_each_experiment(tmp_path):
     """All of them would take a minute."""
     study = yaml.safe_load((ROOT / "workflow" / "studies" / "calibration.yaml").read_text())

@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import cache
 
 import pandas as pd
 import pytest
@@ -24,7 +25,13 @@ def _data_file(case):
 
 
 def case_panel(case):
-    return pb.read_panel(_data_file(case), case["unit"], case["time"], where=case.get("where"))
+    return _panel(_data_file(case), case["unit"], case["time"], case.get("where"))
+
+
+@cache
+def _panel(file, unit, time, where):
+    """Hundreds of cases share a few files, and reading takes longer than fitting."""
+    return pb.read_panel(file, unit, time, where=where)
 
 
 def _complete_rows(case):

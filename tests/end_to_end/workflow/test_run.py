@@ -97,6 +97,7 @@ def test_a_second_run_does_nothing(study, one_process, capsys):
     assert MARKUP in set(results.tables["size"].method)
 
 
+@pytest.mark.slow
 def test_changed_data_are_never_answered_with_old_results(study, one_process, tmp_path):
     copy = shutil.copytree(study.parent, tmp_path / "copy")
     grunfeld_frame().replace(317.6, 417.6).to_csv(copy / "my data.csv", index=False)

@@ -31,17 +31,17 @@ def test_each_regressor_can_have_its_own_lags():
 @pytest.mark.parametrize("criterion", ["aic", "bic", "hqic"])
 def test_a_criterion_summed_over_the_units_chooses_the_lags(criterion):
     frame = cointegrated(1, ragged=True, periods=50, persistence=0.4)
+    lags = list(itertools.product("yxz", range(4)))
+    units = [
+        pd.concat([rows[own].shift(lag) for own, lag in lags], axis=1).dropna().to_numpy() for rows in by_unit(frame)
+    ]
 
     def score(orders):
         total = 0
-        for rows in by_unit(frame):
-            lags = {(own, lag): rows[own].shift(lag) for own in "yxz" for lag in range(4)}
-            columns = pd.DataFrame(lags).dropna()
-            kept = [(own, lag) for own, most in zip("yxz", orders, strict=True) for lag in range(most + 1)]
-            [squares], rows = (
-                np.linalg.lstsq(np.c_[columns[kept[1:]], np.ones(len(columns))], columns[kept[0]])[1],
-                len(columns),
-            )
+        kept = [lags.index((own, lag)) for own, most in zip("yxz", orders, strict=True) for lag in range(most + 1)]
+        for columns in units:
+            rows = len(columns)
+            [squares] = np.linalg.lstsq(np.c_[columns[:, kept[1:]], np.ones(rows)], columns[:, kept[0]])[1]
             total += (
                 rows * np.log(squares)
                 + len(kept) * {"aic": 2, "bic": np.log(rows), "hqic": 2 * np.log(np.log(rows))}[criterion]

@@ -166,6 +166,7 @@ def simulated_biases(generalised, restrictions=None, units=5, periods=80, sample
         yield estimates.mean(axis=0) - truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restrictions", [None, "x1 = x2"])
 @pytest.mark.parametrize("generalised", [False, True])
 def test_the_correction_removes_most_of_the_simulated_bias(generalised, restrictions):

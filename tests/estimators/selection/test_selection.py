@@ -78,6 +78,7 @@ def test_a_boundary_solution_is_least_squares_and_says_so():
     assert fit_mroz(copula="clayton", cov="cluster-unit").se.iloc[:4].to_numpy() == pytest.approx(robust, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("copula", "theta"), THETAS.items())
 def test_the_panel_model_recovers_known_parameters(copula, theta):
     fit = fit_panel(simulated(1500, 6, copula=copula, theta=theta), copula=copula, starts=3)

@@ -34,7 +34,10 @@ WITH_RUNS = [
     if any(manual.is_a_local_run(words) for block in manual.blocks(page) for words, _ in manual.commands(block))
 ]
 # Their examples run whole simulations. The test of the format page follows studies.md in the quick set too.
-SIMULATING = [DOCS / "how-to" / "advice.md", DOCS / "how-to" / "studies.md", DOCS / "tutorials" / "methods-paper.md"]
+SIMULATING = [
+    ROOT / "README.md",
+    *(DOCS / f"{name}.md" for name in ("how-to/advice", "how-to/studies", "tutorials/methods-paper")),
+]
 
 
 def each(pages, slow=()):

@@ -50,6 +50,7 @@ def test_its_attributes_are_described_and_exist(name):
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "run")) for name in WITH_EXAMPLES]
 )
+@pytest.mark.xdist_group("docstrings")  # One worker then runs the quick study for all.
 def test_its_example_runs(name, tmp_path, monkeypatch, request):
     example, report = Docstring.of(PUBLIC[name]).sections["Example"], []
     if "results/quick" in example:

@@ -33,6 +33,7 @@ class Deadly:
         return signal.raise_signal, (signal.SIGKILL,)
 
 
+@pytest.mark.slow
 def test_a_killed_step_or_server_is_logged_and_the_next_step_runs(tmp_path, monkeypatch):
     round_, _ = steps.simulate(write_study(tmp_path, experiment(methods="asymptotic")), tmp_path / "out")
     round_.log("plan").parent.mkdir()
@@ -92,6 +93,7 @@ def test_a_killed_worker_is_an_error_with_a_remedy():
         pool.submit(signal.raise_signal, signal.SIGKILL).result()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_the_report_is_the_same_on_several_cores(tmp_path):
     steps.run(write_study(tmp_path, experiment(methods="asymptotic")), tmp_path / "out")

@@ -137,6 +137,7 @@ def test_a_retried_shard_goes_on_from_its_partials(study, out, tmp_path):
     ] * 8  # 2 cells, 4 methods
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_replications(tmp_path, monkeypatch):
     monkeypatch.setattr(PartialWriter, "LARGEST_BYTES", 2**17)
 

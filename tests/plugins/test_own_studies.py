@@ -64,14 +64,14 @@ def test_a_study_equals_a_plain_loop_over_the_functions(tmp_path):
 @pytest.mark.parametrize(
     "file, old, new, recomputed",
     [
-        ("methods.py", "SHIFT = 0", "SHIFT = 50", {0}),
-        ("methods.py", "np.eye(2)", "2 * np.eye(2)", {0}),
+        pytest.param("methods.py", "SHIFT = 0", "SHIFT = 50", {0}, marks=pytest.mark.slow),
+        pytest.param("methods.py", "np.eye(2)", "2 * np.eye(2)", {0}, marks=pytest.mark.slow),
         ("helpers.py", "2 * value", "3 * value", {0}),
-        ("helpers.py", "MORE = 0", "MORE = 1", {0}),
+        pytest.param("helpers.py", "MORE = 0", "MORE = 1", {0}, marks=pytest.mark.slow),
         ("methods.py", "+ errors", "- errors", {0, 1}),
-        ("methods.py", "return 1", "return 2", set()),
+        pytest.param("methods.py", "return 1", "return 2", set(), marks=pytest.mark.slow),
         ("methods.py", "    coef =", "    # a comment\n\n    coef =", set()),
-        ("methods.py", "Least squares.", "Ordinary least squares.", set()),
+        pytest.param("methods.py", "Least squares.", "Ordinary least squares.", set(), marks=pytest.mark.slow),
     ],
 )
 def test_an_edit_recomputes_exactly_what_uses_it(tmp_path, file, old, new, recomputed):
@@ -134,6 +134,7 @@ def ridge(data):
 """
 
 
+@pytest.mark.slow
 def test_any_of_the_users_objects_is_hashed_alike_in_every_process_and_reaches_a_rank(tmp_path):
     study, code = own_study(tmp_path, methods=METHODS[:1]), write_code(tmp_path, SHOCKS, ELABORATE)
     loaded = load_study_with(study, code)

@@ -64,6 +64,7 @@ def test_the_unit_bootstrap_of_a_bare_fit_is_that_of_a_loop_in_pandas():
     assert "own" in pb.table([fit, found, fit.test("value = 0", "unit", 39, 1)]).text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [REAL, DRAWN], ids=["data", "dgp"])
 def test_a_bare_fit_takes_part_in_every_kind_and_agrees_with_ols(tmp_path, source):
     slope, truth = ("value", {"model": {"estimator": "own"}}) if source is REAL else ("x", {})

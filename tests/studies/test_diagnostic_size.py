@@ -49,6 +49,7 @@ def violating(diagnostic):
     return pd.DataFrame({"unit": unit, "time": time, "y": y.ravel(), "x": x.ravel()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("diagnostic", "formula", "method"),
     [

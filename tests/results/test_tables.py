@@ -252,7 +252,7 @@ def test_word_and_excel_hold_the_table_and_labels_stay_text(models, label, tmp_p
     assert [(sheet[place].value, sheet[place].data_type) for place in ("A1", "B2", "A5")] == [(label, "s")] * 3
     assert sheet["B5"].value == pytest.approx(value, rel=1e-15) and '0.000"*"' in sheet["B5"].number_format
     assert not any(cell.data_type == "f" for own in book for row in own.rows for cell in row)
-    assert list(pd.read_excel(tmp_path / "t.xlsx", "Figures").estimate.dropna()) == pytest.approx(
+    assert list(pd.read_excel(tmp_path / "t.xlsx", "Figures", engine="openpyxl").estimate.dropna()) == pytest.approx(
         list(models["Full"][0].coef)
     )
 

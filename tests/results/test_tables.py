@@ -106,6 +106,20 @@ def test_hidden_dummies_become_a_row_of_effects_and_any_row_can_be_dropped(with_
     assert list(by_label(pb.table(with_dummies, fit_statistics="clusters")))[-2:] == ["Periods", "Clusters"]
 
 
+def test_hidden_dummies_of_a_selection_equation_are_listed_too():
+    frame = grunfeld_frame().assign(late=lambda own: own.year % 3)
+    panel = pb.read_panel(frame.assign(seen=(frame.index % 4 > 0).astype(int)), "firm", "year")
+    fit = pb.fit("log(invest) ~ log(value) + C(late)", panel, "selection", selection="seen ~ log(capital) + C(late)")
+    for pattern, listed in {
+        "C(late)": ["Late effects"],
+        "selection:C(late)": ["Late effects in selection"],
+        "*C(late)*": ["Late effects", "Late effects in selection"],
+    }.items():
+        table = pb.table(fit, drop=pattern)
+        assert [label for label in by_label(table) if "effects" in label] == listed
+        assert sum("late" in label for label in terms(table)) == 4 - 2 * len(listed)
+
+
 def test_a_variables_label_passes_on_to_all_that_is_made_from_it(with_dummies):
     labels = {
         "INVEST": "Outlay",
@@ -209,6 +223,14 @@ def test_latex_compiles_and_labels_stay_text(models, tmp_path):
         assert label in text
     assert "Overfull" not in (tmp_path / "paper.log").read_text(errors="replace")
     assert "too large" not in (tmp_path / "paper.log").read_text(errors="replace")
+
+
+@needs_latex
+def test_an_interval_has_powers_of_ten_like_its_estimate(tmp_path):
+    fit = fit_grunfeld(formula="invest ~ I(value * 1e7)", slopes="common")
+    latex = pb.table(fit, below="interval", keep="I(*", labels={"invest": "e-08"}).latex()
+    assert latex.count(r"{\times}10^{-") == 3 and latex.count("e-08") == 1
+    assert typeset(tmp_path, latex).count("\u00d710") == 3
 
 
 def test_mathematics_only_where_the_author_marks_it():

@@ -30,9 +30,13 @@ class Cell(NamedTuple):
                     (re.sub(r"(?<!\\)[%#&]", r"\\\g<0>", piece), True) if at % 2 else (piece.replace(r"\$", "$"), False)
                 )
 
+    @property
+    def is_interval(self) -> bool:
+        return bool(_INTERVAL.fullmatch(self.text))
+
     def with_minus_signs(self) -> "Cell":
         """True ones in place of hyphens, in a number or an interval."""
-        is_figure = self.number is not None or _INTERVAL.fullmatch(self.text)
+        is_figure = self.number is not None or self.is_interval
         return self._replace(text=self.text.replace("-", "\u2212")) if is_figure else self
 
     def at_point(self) -> tuple[str, str]:

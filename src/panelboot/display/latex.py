@@ -97,7 +97,8 @@ def _tabular(layout: Layout, part: Part, rows: range) -> Iterator[str]:
             return macros[points[at]] + "".join(f"{{{_number(own)}}}" for own in row[at].at_point())
         if row[at].number is not None:
             return f"${_number(row[at].text)}$"
-        first, *further = map(_text, lines_of(row[at].with_minus_signs(), width))
+        as_latex = _interval if at and row[at].is_interval else _text
+        first, *further = map(as_latex, lines_of(row[at].with_minus_signs(), width))
         stacked = r"\\{}".join([first, *further])
         return rf"\begin{{tabular}}[t]{{@{{}}{letters[at]}@{{}}}}{stacked}\end{{tabular}}" if further else first
 
@@ -118,6 +119,12 @@ def _tabular(layout: Layout, part: Part, rows: range) -> Iterator[str]:
 
 def _text(cell: Cell) -> str:
     return "".join(f"${piece}$" if is_formula else _escape(piece) for piece, is_formula in cell.pieces())
+
+
+def _interval(cell: Cell) -> str:
+    """Its ends have powers of ten where the estimate above it has one."""
+    pieces = enumerate(re.split(r"(e[+\u2212]\d+)", cell.text))
+    return "".join("$" + _number(own.replace("\u2212", "-")) + "$" if at % 2 else _escape(own) for at, own in pieces)
 
 
 def _breakable(word: re.Match[str]) -> str:

@@ -70,12 +70,11 @@ def variables(record: FitRecord) -> list[str]:
 
 def design_rows(records: Sequence[FitRecord], shown: Collection[str], name: Naming) -> Rows:
     """A row for each effect and each role that some model has. Dummies that are hidden count as effects."""
-    hidden = {found[0] for own in records for term in own["terms"] if term not in shown and (found := category(term))}
-    effects = [_effects(own, name) for own in records]
-    absorbed = [label for own in effects for label in own]
-    for own, record in zip(effects, records, strict=True):
-        dummies = dict.fromkeys(found[0] for term in record["terms"] if (found := category(term)))
-        own += [label for text in dummies if (label := f"{name(text)} effects") in absorbed or text in hidden]
+    effects, dummies = [_effects(own, name) for own in records], [_dummies(own, name) for own in records]
+    listed = {label for own in effects for label in own}
+    listed |= {label for own in dummies for term, label in own.items() if term not in shown}
+    for own, as_dummies in zip(effects, dummies, strict=True):
+        own += [label for label in as_dummies.values() if label in listed]
     rows: Rows = {
         label[0].upper() + label[1:]: ["Yes" if label in own else "No" for own in effects]
         for label in dict.fromkeys(label for own in effects for label in own)
@@ -159,6 +158,16 @@ def _effects(record: FitRecord, name: Naming) -> list[str]:
             is_trend = unquoted(slope.text) in (panel.time, "trend()")
             labels.append(f"{groups} trends" if is_trend else f"{groups} slopes on {name(slope.text)}")
     return labels
+
+
+def _dummies(record: FitRecord, name: Naming) -> dict[str, str]:
+    """By term, the row of effects that can stand for each dummy."""
+    rows = {}
+    for term in record["terms"]:
+        bare = term.removeprefix("selection:") if record["estimator"] == "selection" else term
+        if found := category(bare):
+            rows[term] = f"{name(found[0])} effects" + " in selection" * (bare != term)
+    return rows
 
 
 def other_names(columns: Sequence[Column]) -> tuple[list[str], list[str]]:

@@ -239,6 +239,14 @@ def test_a_draw_of_anderson_hsiao_is_a_plain_refit(options):
         assert quick == pytest.approx(plain, rel=1e-7)
 
 
+def test_the_bootstrap_after_one_step_warns_unless_a_second_would_change_nothing():
+    def warns(**options):
+        return any("After one step" in note for note in fit(simulated(), **options).bootstrap("unit", 19, 1).notes)
+
+    assert warns(steps=1) and not warns(steps=2)
+    assert not warns(steps=1, collapse=True, instruments={"y": [2, 2]})
+
+
 def test_draws_survive_absent_instruments_and_singular_weights():
     frame = simulated(20, 8).query("time < 7 or unit < 2")
     drawn = fit(frame).bootstrap("unit", 99, 1)

@@ -83,7 +83,6 @@ experiments:
     methods:
       - {name: dols, bootstrap: none, model: &dols {estimator: dols, leads: 2, lags: 2}}
       - {name: dols wild, bootstrap: wild, model: *dols}
-      - {name: dols upper, bootstrap: wild, tails: upper, model: *dols}
       - {name: clustered wild, bootstrap: wild, model: {<<: *dols, cov: cluster-unit}}
       - {name: pooled wild, bootstrap: wild, model: {<<: *dols, pooled: true}}
       - {name: bic wild, bootstrap: wild, model: {estimator: dols, leads: bic, lags: bic}}
@@ -94,6 +93,15 @@ experiments:
       - {name: pmg wild, bootstrap: wild, model: *pmg}
       - {name: pmg unit, bootstrap: unit, model: *pmg}
       - {name: one lag wild, bootstrap: wild, model: {estimator: pmg, starts: 3}}
+      - {name: dols upper, bootstrap: wild, tails: upper, model: *dols}
+      - {name: dols lower, bootstrap: wild, tails: lower, model: *dols}
+      - {name: dols equal, bootstrap: wild, tails: equal, model: *dols}
+      - {name: fmols upper, bootstrap: wild, tails: upper, model: {estimator: fmols}}
+      - {name: fmols lower, bootstrap: wild, tails: lower, model: {estimator: fmols}}
+      - {name: fmols equal, bootstrap: wild, tails: equal, model: {estimator: fmols}}
+      - {name: vecm upper, bootstrap: wild, tails: upper, model: {estimator: vecm}}
+      - {name: vecm lower, bootstrap: wild, tails: lower, model: {estimator: vecm}}
+      - {name: vecm equal, bootstrap: wild, tails: equal, model: {estimator: vecm}}
     tests: {slope: long_run(x) = 1}
 
   - <<: *slopes

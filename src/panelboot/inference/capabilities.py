@@ -53,6 +53,7 @@ class FlipsSigns(BatchRefit):
 
     wild_signs: tuple[str, ...] = ("period",)  # what may share a sign
     takes_multipliers = False  # other than signs
+    signed_test_notes: tuple[str, ...] = ()  # on tests by these draws whose tails are not symmetric
 
     @abstractmethod
     def flipped(self, errors: Any, signs: str) -> SignDraws: ...

@@ -264,7 +264,8 @@ def _drawing_scheme(model: Model, options: TestOptions) -> tuple[Scheme, tuple[s
     """With the notes on it."""
     if not (scheme := options.scheme(model)).fits:
         raise OptionError(f"Choose a bootstrap: {listing(drawing(supported_schemes(type(model))))}.")
-    return scheme, (*scheme.check(model), *scheme.cautions(model, options.level))
+    tails = choose_tails(model, scheme, options.tails)
+    return scheme, (*scheme.check(model), *scheme.cautions(model, options.level, tails))
 
 
 def _places(terms: Sequence[str], options: CoefficientOptions) -> list[int]:

@@ -154,7 +154,8 @@ def _decided(tester: HypothesisTester, options: TestOptions) -> WaldTest:
         notes = (*model.caution(), *(no_effect(name, "there is no bootstrap") for name in scheme.wild_options))
         test = WaldTest(*tested, float(asymptotic), float(asymptotic), critical, level, scheme.name, 0, 0, None, notes)
         return _signed(test, decision, statistic, -math.sqrt(critical), math.sqrt(critical))
-    notes, drawn = (*scheme.check(model), *scheme.cautions(model, level)), options.for_draws(model, scheme)
+    notes = *scheme.check(model), *scheme.cautions(model, level, decision.tails)
+    drawn = options.for_draws(model, scheme)
     with Progress("Bootstrap", drawn.draws) as progress:
         run = Draws(scheme, drawn, model.cost(), progress.advance)
         draws = decision.reference(run.draw(tester.sampler(scheme, tester.null)))

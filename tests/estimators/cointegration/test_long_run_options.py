@@ -203,3 +203,13 @@ def test_any_cut_of_the_draws_gives_the_same_bits(options):
     whole, part = (run_draws(sampler, Stream(1, "wild"), *ends) for ends in ((0, 40), (17, 18)))
     assert not whole.failed.any()
     assert (whole.t_ratios()[17:18] == part.t_ratios()).all()
+
+
+@pytest.mark.parametrize("estimator", ["dols", "fmols", "vecm"])
+@pytest.mark.parametrize(("tails", "warns"), [(None, False), ("upper", True), ("equal", True)])
+def test_wild_draws_warn_of_tests_that_are_not_symmetric(estimator, tails, warns):
+    found = fit(cointegrated(), RELATION, estimator=estimator)
+    drawn = {"bootstrap": "wild", "draws": 39, "seed": 1, "tails": tails}
+    slope = "long_run(x)"
+    for result in found.test(f"{slope} = 1", **drawn), found.estimate(slope, **drawn), found.bootstrap(**drawn):
+        assert any("Leave out tails" in note for note in result.notes) == warns

@@ -32,6 +32,10 @@ class RebuiltRelation(Model, FlipsSigns):
     """
 
     also_resamples_units = True
+    signed_test_notes = (
+        "The error of a long-run slope shifts these draws, so a one-sided or equal-tailed test of it rejects too "
+        "often: in simulations, up to 12% at a level of 5%. The symmetric test does better. Leave out tails.",
+    )
     levels: Design
     trend = False
 

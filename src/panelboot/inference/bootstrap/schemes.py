@@ -34,6 +34,7 @@ from panelboot.inference.capabilities import (
     ResamplesUnits,
 )
 from panelboot.inference.model import Model
+from panelboot.inference.p_values import Tails
 from panelboot.inference.scores.fits import Contrasts
 from panelboot.inference.scores.flips import Flips
 from panelboot.inference.scores.samplers import line_sampler, score_sampler
@@ -97,7 +98,7 @@ class Scheme:
             raise OptionError(f"{options[0]} applies to the wild bootstrap, not to {self.name}. Leave it out.")
         return model.conditions(self.fixed_regressors) if issubclass(self.needs, BatchRefit) else ()
 
-    def cautions(self, model: Model, level: float) -> tuple[str, ...]:
+    def cautions(self, model: Model, level: float, tails: Tails) -> tuple[str, ...]:
         """Notes on a test at this level."""
         return memory_notes(model) if self.fits and isinstance(model, KeepsMemory) else ()
 
@@ -151,13 +152,14 @@ class Wild(Scheme):
             self.count(model, "all")
         return notes
 
-    def cautions(self, model: Model, level: float) -> tuple[str, ...]:
+    def cautions(self, model: Model, level: float, tails: Tails) -> tuple[str, ...]:
         """Signs that are the same in all of a unit's periods keep any memory, but cancel beside a rebuilt lag."""
         notes, rebuilds = self._few_signs(model, level), self.rebuilds_lags(model)
+        notes += cast(FlipsSigns, model).signed_test_notes * (tails != "symmetric")
         if not rebuilds and (not isinstance(model, KeepsMemory) or model.lacks_memory()):
             return notes
         if not self._signs_last(model):
-            return *notes, *super().cautions(model, level)
+            return *notes, *super().cautions(model, level, tails)
         return (*notes, _SIGNS_CANCEL) if rebuilds else notes
 
     def _signs_last(self, model: Model) -> bool:
@@ -274,7 +276,7 @@ class WildArma(Wild):
             raise OptionError(f"{self.name} {reason}")
         return super().check(model)
 
-    def cautions(self, model: Model, level: float) -> tuple[str, ...]:
+    def cautions(self, model: Model, level: float, tails: Tails) -> tuple[str, ...]:
         return self._few_signs(model, level)
 
     def sampler(self, model: KeepsMemory, null: ErrorFit | None = None) -> Sampler:

@@ -115,3 +115,9 @@ def test_random_text_is_read_or_refused_but_never_crashes():
         except pb.PanelbootError:
             outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+@pytest.mark.parametrize("text", ["x > 1", "1 < x", "x / (1 - lag(y)) < -1", "2 * x2 / 3 >= 1", "x = 0, (x2) <= 1"])
+def test_an_inequality_is_sent_to_the_tails(text):
+    with pytest.raises(pb.PanelbootError, match="For a one-sided test, write an equation and set tails"):
+        parse_hypothesis(text, TERMS)

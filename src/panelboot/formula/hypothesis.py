@@ -29,6 +29,7 @@ _EXAMPLES = {
     "hypothesis": "equations joined by commas, as in 'a = 0, b / c = 2'",
     "expression": "arithmetic on the terms without an equals sign, as in 'a + 2 * b' or 'b / (1 - c)'",
 }
+_ONE_SIDED = "For a one-sided test, write an equation and set tails to 'upper' or 'lower'."
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,7 +260,7 @@ class _Parser:
             hint = f"Name one, such as {next(t for t in self.terms if t.startswith(name + '['))}; or write {name}[*] "
             hint += f"for each in turn, or equal({name}) to say that all are equal."
         elif re.search(r"[<>][^)\]]*$", name):
-            hint = "For a one-sided test, write an equation and set tails to 'upper' or 'lower'."
+            hint = _ONE_SIDED
         elif name.startswith("abs("):
             hint = f"It must be smooth, so its only functions are {', '.join(smooth.FUNCTIONS)} and powers."
         return FormulaError(
@@ -320,9 +321,9 @@ class _Parser:
         return found
 
     def error(self, problem: str) -> FormulaError:
+        remedy = _ONE_SIDED if self.peek() in ("<", ">") else f"Write {_EXAMPLES[self.kind]}."
         return FormulaError(
-            f"Cannot read the {self.kind} {self.text!r:.200} at character {self.at + 1}: {problem}. "
-            f"Write {_EXAMPLES[self.kind]}."
+            f"Cannot read the {self.kind} {self.text!r:.200} at character {self.at + 1}: {problem}. {remedy}"
         )
 
 

@@ -117,7 +117,15 @@ def test_random_text_is_read_or_refused_but_never_crashes():
     assert outcomes == {True, "refused"}
 
 
-@pytest.mark.parametrize("text", ["x > 1", "1 < x", "x / (1 - lag(y)) < -1", "2 * x2 / 3 >= 1", "x = 0, (x2) <= 1"])
+@pytest.mark.parametrize(
+    "text",
+    ["x > 1", "1 < x", "x / (1 - lag(y)) < -1", "2 * x2 / 3 >= 1", "x = 0, (x2) <= 1", "x < lag(y)", "x[*] ≥ 0"],
+)
 def test_an_inequality_is_sent_to_the_tails(text):
     with pytest.raises(pb.PanelbootError, match="For a one-sided test, write an equation and set tails"):
         parse_hypothesis(text, TERMS)
+
+
+def test_a_sign_within_a_term_is_no_inequality():
+    with pytest.raises(pb.PanelbootError, match=r"Did you mean 'I\(x > 1\)'\?$"):
+        parse_hypothesis("I(x > 2) = 0", ("x", "I(x > 1)"))

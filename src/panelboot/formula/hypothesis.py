@@ -29,7 +29,6 @@ _EXAMPLES = {
     "hypothesis": "equations joined by commas, as in 'a = 0, b / c = 2'",
     "expression": "arithmetic on the terms without an equals sign, as in 'a + 2 * b' or 'b / (1 - c)'",
 }
-_ONE_SIDED = "For a one-sided test, write an equation and set tails to 'upper' or 'lower'."
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,9 +123,20 @@ def _read(
             function = rule(_Parser(kind, text, terms, design))
     except RecursionError:
         raise FormulaError(f"The {kind} nests too deeply. Remove some parentheses.") from None
+    except FormulaError as error:
+        if not _is_inequality(text):
+            raise
+        remedy = "For a one-sided test, write an equation and set tails to 'upper' or 'lower'."
+        raise FormulaError(f"{error} {remedy}") from None
     if not all(np.isfinite(ratio.above).all() and np.isfinite(ratio.below).all() for ratio in function.ratios()):
         raise FormulaError(f"The {kind} {text!r:.200} divides by zero or overflows. Correct its numbers.")
     return function
+
+
+def _is_inequality(text: str) -> bool:
+    """A sign inside brackets belongs to a term, as in I(x > 1)."""
+    depths = np.cumsum([(character in "([") - (character in ")]") for character in text])
+    return any(character in "<>≤≥" and depth == 0 for character, depth in zip(text, depths, strict=True))
 
 
 class _Parser:
@@ -259,8 +269,6 @@ class _Parser:
         if any(term.startswith(f"{name}[") for term in self.terms):
             hint = f"Name one, such as {next(t for t in self.terms if t.startswith(name + '['))}; or write {name}[*] "
             hint += f"for each in turn, or equal({name}) to say that all are equal."
-        elif re.search(r"[<>][^)\]]*$", name):
-            hint = _ONE_SIDED
         elif name.startswith("abs("):
             hint = f"It must be smooth, so its only functions are {', '.join(smooth.FUNCTIONS)} and powers."
         return FormulaError(
@@ -321,9 +329,9 @@ class _Parser:
         return found
 
     def error(self, problem: str) -> FormulaError:
-        remedy = _ONE_SIDED if self.peek() in ("<", ">") else f"Write {_EXAMPLES[self.kind]}."
         return FormulaError(
-            f"Cannot read the {self.kind} {self.text!r:.200} at character {self.at + 1}: {problem}. {remedy}"
+            f"Cannot read the {self.kind} {self.text!r:.200} at character {self.at + 1}: {problem}. "
+            f"Write {_EXAMPLES[self.kind]}."
         )
 
 
